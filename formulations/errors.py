@@ -1,0 +1,68 @@
+"""The typed errors that a caller can catch, each with the command's exit code."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class EPQError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+    exit_code = 4
+
+
+class InputError(EPQError, ValueError):
+    """A file, parameter, expression or option is wrong."""
+
+    exit_code = 2
+
+
+class LimitError(InputError):
+    """The input is, or implies, more than a documented limit."""
+
+
+class MethodError(InputError):
+    """The chosen method is not installed, or does not apply to the problem."""
+
+
+class NoOptimumError(EPQError):
+    """The problem is well stated but has no optimum."""
+
+    exit_code = 3
+
+
+class InfeasibleError(NoOptimumError):
+    """No plan meets the constraints. `conflict` names a smallest set that cannot hold together."""
+
+    def __init__(self, message: str, conflict: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.conflict = conflict
+
+
+class UnboundedError(NoOptimumError):
+    """The cost keeps falling as a decision runs off to zero or infinity."""
+
+
+class SolverError(EPQError):
+    """The solver stopped short of an optimum."""
+
+
+class CheckError(SolverError):
+    """The re-simulation disagrees with the solver's plan."""
+
+
+class TimeLimitError(SolverError):
+    """The time limit ran out before a plan was found and checked."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The sentence that follows "unknown name": the nearest known name, or else all of them."""
+    names = sorted(known)
+    if nearest := get_close_matches(name[:100].lower(), names, n=1):
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
+
+
+def brief(value: object, width: int = 60) -> str:
+    """A value as a message quotes it: on one line, and cut short if long."""
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 3] + "..."
