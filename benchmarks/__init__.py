@@ -1,0 +1,1 @@
+"""Benchmarks of the solution methods, and the baselines that they are measured against."""
