@@ -1,0 +1,48 @@
+"""The few kinds of value that a table's cell holds, whatever the table came from."""
+
+import datetime
+import math
+import numbers
+from decimal import Decimal
+
+Cell = str | int | float | datetime.date
+"""Text has no outer blanks, numbers are finite, and an empty cell is ""."""
+
+Record = tuple[int, list[Cell]]
+"""A row's number as the user sees it, and its cells."""
+
+BLANKS = " \t\n\r\v\f\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+
+
+class Percentage(float):
+    """A fraction that a spreadsheet shows with a percent sign."""
+
+
+class UnsavedFormula(str):
+    """A formula whose result is not in the workbook."""
+
+
+def to_cell(value: object) -> Cell:
+    """A value from a workbook or a DataFrame as a cell."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value.strip(BLANKS)
+    if isinstance(value, bool):
+        return str(value)
+    if isinstance(value, float | int | numbers.Real | Decimal):
+        try:
+            number = float(value)
+        except (OverflowError, ValueError):
+            return "inf"
+        if not math.isfinite(number):
+            return str(number)
+        return value if isinstance(value, int) else number
+    if isinstance(value, datetime.date):
+        return datetime.date(value.year, value.month, value.day)
+    return str(value).strip(BLANKS)
+
+
+def to_text(cell: Cell) -> str:
+    """A cell as a name or a label: 7.0 is "7"."""
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

@@ -1,0 +1,110 @@
+"""Column names: their normal form, the row that holds them, and likely misspellings."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher
+
+from formulations.files.cells import Cell, Record, to_text
+from formulations.files.numerals import read_numeral
+
+HEAD_ROWS = 50
+"""How many rows with content are searched for the header."""
+
+_UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[(?!\s*-?\d+\s*\])[^\[\]]*\]|\bin\s*[%€$£]|[%€$£])$")
+_INDEX = re.compile(r"\s*\[\s*(-?\d+)\s*\]")
+_SYNONYMS = {"decay": "deterioration", "spoilage": "deterioration", "changeover": "setup", "price": "cost"}
+
+
+def unit_of(heading: str) -> str:
+    """The unit that ends a heading, such as "(%)" or "[kg]", or ""."""
+    match = _UNIT.search(heading[:200])
+    return match[1] if match else ""
+
+
+def normalise(heading: str, *, paths: bool = False, keep_unit: bool = False) -> str:
+    """ "Setup Cost (€)" as "setup_cost". With `paths`, "a.b" and "a[0]" keep their form."""
+    text = unicodedata.normalize("NFKC", heading[:200])
+    if not keep_unit:
+        text = _UNIT.sub("", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", text).lower()
+    if not paths:
+        return _snake(text)
+    name = ""
+    for position, piece in enumerate(_INDEX.split(text)):
+        if position % 2:
+            name += f"[{piece}]"
+        else:
+            name += "".join(f".{_snake(part)}" for part in piece.split(".") if _snake(part))
+    return name.removeprefix(".")
+
+
+def _snake(text: str) -> str:
+    return re.sub(r"[\W_]+", "_", text).strip("_")
+
+
+def stem(name: str) -> str:
+    """A name without its dotted or indexed tail."""
+    return re.split(r"[.\[]", name, maxsplit=1)[0]
+
+
+class Vocabulary:
+    """The column names that a reader looks for, however they are spaced or capitalised."""
+
+    def __init__(self, names: Iterable[str], required: Iterable[str] = (), *, paths: bool = False) -> None:
+        self.paths = paths
+        self.required = frozenset(required)
+        stems = (stem(name) if paths else name for name in names)
+        self._known = {name.replace("_", "").lower(): name for name in stems}
+
+    def name(self, heading: str) -> str:
+        """The normal form of a heading, spelled as the known name if it is one."""
+        name = normalise(heading, paths=self.paths)
+        start = stem(name)
+        return self._known.get(start.replace("_", ""), start) + name[len(start) :]
+
+    def names(self, headings: Sequence[str]) -> list[str]:
+        """A header's names. Headings that differ only in their units keep them."""
+        names = [self.name(heading) for heading in headings]
+        counts = Counter(names)
+        return [
+            normalise(heading, paths=self.paths, keep_unit=True)
+            if counts[name] > 1 and not self.knows(name)
+            else name
+            for heading, name in zip(headings, names, strict=True)
+        ]
+
+    def knows(self, name: str) -> bool:
+        """Whether a normalised name is looked for."""
+        return stem(name).replace("_", "").lower() in self._known
+
+    def found(self, cells: Sequence[Cell]) -> set[str]:
+        """The known names in a row."""
+        return {name for cell in cells if cell != "" and self.knows(name := self.name(to_text(cell)))}
+
+    def score(self, cells: Sequence[Cell]) -> tuple[int, int]:
+        """How like the header a row is: first by known names, then by cells of text."""
+        words = sum(isinstance(cell, str) and cell != "" and not read_numeral(cell) for cell in cells)
+        return len(self.found(cells)), words
+
+    def header(self, head: Sequence[Record]) -> Record:
+        """The first of the rows most like a header."""
+        return max(head, key=lambda record: self.score(record[1]), default=(0, []))
+
+
+def misspelling_of(name: str, absent: Iterable[str]) -> str | None:
+    """The name in `absent` that `name` seems meant for: mistyped, shortened, reordered or added to."""
+    words = [_SYNONYMS.get(word, word) for word in name.split("_")]
+    likely = []
+    for candidate in absent:
+        parts = candidate.split("_")
+        likeness = SequenceMatcher(None, "_".join(words), candidate).ratio()
+        covered = all(any(_shortens(word, part) for word in words) for part in parts)
+        if likeness >= 0.82 or (len(parts) > 1 and (covered or words == parts[:1])):
+            likely.append((likeness, candidate.endswith("_rate"), candidate))
+    return max(likely)[-1] if likely else None
+
+
+def _shortens(word: str, whole: str) -> bool:
+    return word == whole or (len(word) >= 3 and whole.startswith(word))
