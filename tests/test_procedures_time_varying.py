@@ -133,3 +133,10 @@ def test_free_setups_have_no_optimum():
 def test_a_start_pinned_at_a_jump_in_demand_is_no_root():
     with pytest.raises(SolverError, match="n = 4"):
         shooting(bai(demand_rate=lambda t: 100 + 100 * (t > 0.43)), cycles=4)
+
+
+def test_the_walk_steps_over_a_count_that_no_shot_fits():
+    p = bai(demand_rate=lambda t: 100 + 100 * (t > 0.43))
+    outcome = shooting(p)
+    assert outcome.cost == approx(min(shooting(p, cycles=n).cost for n in (3, 5, 6)), rel=1e-12)
+    assert "local optimum" in outcome.warnings[0]

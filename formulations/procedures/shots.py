@@ -109,7 +109,7 @@ class Shooter:
         sign = np.sign(at_high - at_low)
         rising = roots.with_slope(lambda stop: sign * self.fire(stop, most)[2][last, :, shot].T)
         secant = low + (high - low) * at_low / (at_low - at_high)
-        starts, stops, misses = self.fire(roots.newton(rising, secant, low, high, 1e-7 * low), most)
+        starts, stops, misses = self.fire(roots.newton(rising, secant, low, high, 1e-9 * low), most)
         for index, row in enumerate(last.tolist()):
             if abs(misses[row, index]) < 1e-7:  # otherwise the bracket held a jump, not a root
                 found[row + 1].append(self._close(starts[: row + 1, index], stops[: row + 1, index]))
