@@ -83,7 +83,7 @@ def test_peaked_demand_takes_the_cheapest_of_several_shots_and_warns():
     ("demand", "rate", "cycles"),
     [
         (lambda t: 100 + 150 * np.abs(t - 0.43), 0.09, None),
-        (lambda t: 100 + 100 * (t > 0.43), 0.09, None),
+        (lambda t: 100 + 100 * (t > 0.43), 0.09, 3),
         (lambda t: 200 * np.sqrt(t * (1 - t)), 0.09, None),
         (lambda t: 100 + 150 * t, 40, 12),
         (lambda t: 100 + 150 * t, 400, 149),
@@ -130,13 +130,12 @@ def test_free_setups_have_no_optimum():
         shooting(bai(setup_cost=0.0))
 
 
-def test_a_start_pinned_at_a_jump_in_demand_is_no_root():
-    with pytest.raises(SolverError, match="n = 4"):
-        shooting(bai(demand_rate=lambda t: 100 + 100 * (t > 0.43)), cycles=4)
+@pytest.mark.parametrize("cycles", [4, None])
+def test_a_start_that_belongs_on_a_jump_in_demand_is_an_error_and_not_a_poor_plan(cycles):
+    with pytest.raises(SolverError, match="jump in demand"):
+        shooting(bai(demand_rate=lambda t: 100 + 100 * (t > 0.43)), cycles=cycles)
 
 
-def test_the_walk_steps_over_a_count_that_no_shot_fits():
-    p = bai(demand_rate=lambda t: 100 + 100 * (t > 0.43))
-    outcome = shooting(p)
-    assert outcome.cost == approx(min(shooting(p, cycles=n).cost for n in (3, 5, 6)), rel=1e-12)
-    assert "local optimum" in outcome.warnings[0]
+def test_free_stock_is_made_in_one_run():
+    outcome = shooting(bai(holding_cost=0, deterioration_rate=0, unit_cost=3, forgetting_rate=1))
+    assert outcome.cost == approx(200 + 3 * 175, rel=1e-12)

@@ -60,6 +60,15 @@ class _Search:
         found = self.visited[cycles] = self._shot[cycles]
         return found[0].cost if found else np.inf
 
+    def best(self, cycles: int) -> Schedule:
+        """The cheapest schedule with this many cycles."""
+        if np.isinf(self.cost(cycles)):
+            raise SolverError(
+                f"No shot on (3.3) and (3.4) ends at the horizon with n = {cycles}, "
+                f"as happens when a run is best started at a jump in demand. {_MEND}"
+            )
+        return self.visited[cycles][0]
+
     def _neighbour(self, cycles: int, direction: int) -> int:
         """The next n in a direction, stepping over a few for which no shot fits."""
         for count in range(cycles + direction, max(0, cycles + direction * (2 + _MOST_SKIPS)), direction):
@@ -76,6 +85,8 @@ class _Search:
                     raise LimitError(
                         f"The best plan has over {limits.CYCLES} cycles. Shorten the horizon, or fix cycles."
                     )
+        for neighbour in (max(1, cycles - 1), cycles + 1):
+            self.best(neighbour)  # without its cost, nothing shows that the walk ended at a minimum
         return cycles
 
     def warnings(self) -> tuple[str, ...]:
@@ -88,13 +99,18 @@ class _Search:
         return (warning,) if odd else ()
 
 
+def _only_setups_matter(p: Any) -> bool:
+    """Whether stock is free to hold and to waste, and costs the same whenever it is made."""
+    price = p.unit_cost.constant
+    if price is None:
+        return False
+    return p.holding_cost.constant + p.deterioration_rate.constant * (price + p.deterioration_cost) == 0
+
+
 def _first_count(p: Any, edges: np.ndarray) -> int:
     """Step 0: the best n if demand and unit cost kept to their means."""
     time, weights = gauss(edges)
     demand, price = (float(np.sum(weights * law(time))) / p.horizon for law in (p.demand_rate, p.unit_cost))
-    spoilage = p.deterioration_rate.constant * (price + p.deterioration_cost)
-    if p.setup_cost == 0 and (p.holding_cost.constant + spoilage > 0 or p.unit_cost.constant is None):
-        raise shrinks_to_zero("cycle time")
     return constant_rate_cycles(p, demand, price)
 
 
@@ -102,6 +118,10 @@ def _first_count(p: Any, edges: np.ndarray) -> int:
 def shooting(p: Any, cycles: int | None = None) -> Outcome:
     """The schedule that meets (3.3) and (3.4), with the given number of cycles or else Algorithm A's."""
     edges = _checked_mesh(p)
+    if cycles is None and _only_setups_matter(p):
+        cycles = 1
+    if cycles is None and p.setup_cost == 0:
+        raise shrinks_to_zero("cycle time")
     search = _Search(Shooter(p, edges), reach=3 if cycles is None else 0)
     if cycles is None:
         first = _first_count(p, edges)
@@ -111,10 +131,8 @@ def shooting(p: Any, cycles: int | None = None) -> Outcome:
         )
     else:
         summary = f"Shooting from t₁ solved (3.3) and (3.4) for n = {cycles}."
-    if np.isinf(search.cost(cycles)):
-        raise SolverError(f"No shot on (3.3) and (3.4) ends at the horizon with n = {cycles}. {_MEND}")
 
-    best = search.visited[cycles][0]
+    best = search.best(cycles)
     iterates = tuple(
         {"cycles": float(count), "first_stop_time": float(found[0].stop_time[0]), "cost": found[0].cost}
         for count, found in search.visited.items()
