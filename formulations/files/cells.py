@@ -38,7 +38,7 @@ def to_cell(value: object) -> Cell:
         if not math.isfinite(number):
             return str(number)
         return value if isinstance(value, int) else number
-    if isinstance(value, datetime.date):
+    if isinstance(value, datetime.date) and value == value:  # pandas' NaT passes for a date
         return datetime.date(value.year, value.month, value.day)
     return str(value).strip(BLANKS)
 

@@ -45,7 +45,8 @@ def open_delimited(settings: Settings, vocabulary: Vocabulary) -> Table:
     layout = max(layouts, key=lambda layout: (vocabulary.score(layout.header), len(layout.header)))
     if not delimiters and len(layout.header) == 1:
         layout = layout._replace(delimiter=_ONE_COLUMN)
-    return Table.under(label, layout.header, vocabulary, partial(_body, settings, layout), layout.delimiter)
+    header = layout.last_line, layout.header
+    return Table.under(label, header, vocabulary, partial(_body, settings, layout), layout.delimiter)
 
 
 def _lines(stream: TextIO, label: str) -> Iterator[str]:
@@ -94,6 +95,7 @@ def _body(settings: Settings, layout: _Layout) -> Iterator[Record]:
                 cells: list[Cell] = [field.strip(BLANKS) for field in fields]
                 if any(cells):
                     split = len(cells) > width and (exact or any(cells[named:]))
+                    split |= exact and len(cells) > named and str(cells[named]).isdigit()
                     yield number, SplitRow(cells[: limits.TABLE_COLUMNS + 1]) if split else cells[:named]
                 number = layout.last_line + reader.line_num + 1
         except csv.Error as error:

@@ -54,9 +54,8 @@ def _find(table: Table, heading: str) -> int:
     if table.headings.count(heading) == 1:
         return table.headings.index(heading)
     name = normalise(heading)
-    for candidate in filter(None, table.names):
-        if candidate.replace("_", "") == name.replace("_", ""):
-            return table.column(candidate) or 0
+    if name and (column := table.column(Vocabulary(table.names).name(heading))) is not None:
+        return column
     nearest = suggestion(name, filter(None, table.names))
     hint = nearest if nearest.startswith("Did") else table.contents()
     raise InputError(f"{table.label} has no column {brief(heading)}. {hint}")
@@ -117,7 +116,7 @@ def _holds_dates(table: Table, records: Sequence[Record], column: int) -> bool:
 
 def _check_no_gap(table: Table, records: Sequence[Record]) -> None:
     """With one column, an empty row is a missing figure, and skipping it would shift all later periods."""
-    rows = [row for row, _ in records]
+    rows = [table.header_row, *(row for row, _ in records)]
     usual = 2 if len(rows) > 2 and rows[-1] - rows[0] == 2 * (len(rows) - 1) else 1  # double-spaced
     for before, row in pairwise(rows):
         if row - before != usual:

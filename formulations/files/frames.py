@@ -36,7 +36,7 @@ def open_frame(frame: Any, vocabulary: Vocabulary) -> Table:
             if cells.count("") < len(cells):
                 yield number, list(cells)
 
-    return Table.under(label, header, vocabulary, body)
+    return Table.under(label, (0, list(header)), vocabulary, body)
 
 
 def open_series(series: Any) -> Table:

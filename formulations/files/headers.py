@@ -14,7 +14,11 @@ HEAD_ROWS = 50
 
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[(?!\s*-?\d+\s*\])[^\[\]]*\]|\bin\s*[%€$£]|[%€$£])$")
 _INDEX = re.compile(r"\s*\[\s*(-?\d+)\s*\]")
-_SYNONYMS = {"decay": "deterioration", "spoilage": "deterioration", "changeover": "setup", "price": "cost"}
+_SYNONYMS = (
+    dict.fromkeys(("decay", "spoilage", "theta", "θ"), "deterioration")
+    | dict.fromkeys(("minutes", "hours", "days", "duration"), "time")
+    | {"changeover": "setup", "price": "cost"}
+)
 
 
 def unit_of(heading: str) -> str:
@@ -95,7 +99,7 @@ class Vocabulary:
 
 def misspelling_of(name: str, absent: Iterable[str]) -> str | None:
     """The name in `absent` that `name` seems meant for: mistyped, shortened, reordered or added to."""
-    words = [_SYNONYMS.get(word, word) for word in name.split("_")]
+    words = [_SYNONYMS.get(word, word) for word in name.replace("set_up", "setup").split("_")]
     likely = []
     for candidate in absent:
         parts = candidate.split("_")

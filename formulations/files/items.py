@@ -57,7 +57,7 @@ def _check_required(table: Table, required: Sequence[str], further: Sequence[int
     if not missing:
         return
     for column in further:
-        if meant := misspelling_of(table.names[column], missing):
+        if len(table.names) > 1 and (meant := misspelling_of(table.names[column], missing)):
             raise _misspelt(table, column, meant)
     listed = ", ".join(f"'{name}'" for name in missing)
     raise InputError(f"{table.label} has no column {listed}. Add or rename columns. {table.contents()}")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from formulations.errors import InputError, brief
 from formulations.files.cells import Cell, Record, UnsavedFormula, to_text
@@ -75,6 +76,11 @@ class Notation:
     ) -> list[float]:
         """A column in which every cell must be a number."""
         self.check_heading(column)
+        evidence = self._columns[column]
+        marks = evidence.marks | ({self._decimal} if self._decimal else set())
+        if len(marks) == 1 and all(numerals) and not self._per_cent[column] and "%" not in evidence.units:
+            # The usual case, and a long table's time: one decimal mark fits every cell.
+            return list(map(attrgetter("point" if "." in marks else "comma"), numerals))
         return [
             self.value(row, column, cells[column], numeral)
             for (row, cells), numeral in zip(records, numerals, strict=True)

@@ -15,7 +15,7 @@ class Numeral(NamedTuple):
     unit: str = ""  # "%" (already applied to the values), a currency, or nothing
 
 
-_PLAIN = re.compile(r"-?[0-9]{1,30}(?:([.,])(?:[0-9]{1,2}|[0-9]{4,30}))?|-?0([.,])[0-9]{3}")
+_PLAIN = re.compile(r"(-?[0-9]{1,30})(?:([.,])([0-9]{1,30}))?(?: ?([€$£%]))?")
 _SIMPLER = str.maketrans(
     {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
     | dict.fromkeys("\xa0\u2007\u2009\u202f\u3000", " ")
@@ -51,12 +51,20 @@ def read_numeral(cell: Cell) -> Numeral | None:
             return Numeral(float(cell), float(cell), "%" if isinstance(cell, Percentage) else "")
         return None
     if plain := _PLAIN.fullmatch(cell):
-        mark = plain[1] or plain[2]
-        if mark == ",":
-            return Numeral(None, float(cell.replace(",", ".")))
-        value = float(cell)
-        return Numeral(value, None if mark else value)
+        return _read_plain(*plain.groups(""))
     return _read_dressed(cell) if len(cell) <= 100 else None
+
+
+def _read_plain(whole: str, mark: str, fraction: str, unit: str) -> Numeral:
+    """A short cut for the commonest spellings, with the same result as `_read_dressed`."""
+    power = "e-2" if unit == "%" else ""
+    value = float(f"{whole}.{fraction}{power}")
+    if not mark:
+        return Numeral(value, value, unit)
+    grouped = None
+    if len(fraction) == 3 and len(digits := whole.lstrip("-")) <= 3 and digits[0] != "0":
+        grouped = float(whole + fraction + power)
+    return Numeral(value, grouped, unit) if mark == "." else Numeral(grouped, value, unit)
 
 
 def _read_dressed(text: str) -> Numeral | None:

@@ -41,10 +41,9 @@ class Rows:
         figures = [position for position in self._positions if table.names[position] not in LABEL_COLUMNS]
         sought = {position for position in figures if vocabulary.knows(table.names[position])}
         self._notation = Notation(table, decimal, sought)
-        self._length = 0
+        self._length = sum(1 for _ in self._records())  # on its own, to refuse a long table quickly
         records = self._records()
         while batch := list(islice(records, 500)):
-            self._length += len(batch)
             whole = [cells for _, cells in batch if not isinstance(cells, SplitRow)]
             for position in figures:
                 self._notation.observe(position, (cells[position] for cells in whole))

@@ -1,6 +1,6 @@
 """A table from any source: a header, and rows that can be gone through more than once."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from formulations import limits
@@ -22,24 +22,25 @@ class Table:
     names: list[str]
     body: Callable[[], Iterator[Record]]
     delimiter: str | None = None
+    header_row: int = 0
 
     @classmethod
     def under(
         cls,
         label: str,
-        header: Sequence[Cell],
+        header: Record,
         vocabulary: Vocabulary,
         body: Callable[[], Iterator[Record]],
         delimiter: str | None = None,
     ) -> "Table":
         """The table whose header row is `header`."""
-        headings = [to_text(cell) for cell in header]
+        headings = [to_text(cell) for cell in header[1]]
         while headings and not headings[-1]:
             headings.pop()
         if not headings:
             raise InputError(f"{label} is empty. It needs a row of column names and rows of data.")
         check_width(label, len(headings))
-        return cls(label, headings, vocabulary.names(headings), body, delimiter)
+        return cls(label, headings, vocabulary.names(headings), body, delimiter, header[0])
 
     def records(self, limit: int, what: str) -> Iterator[Record]:
         """At least one and at most `limit` rows, each with a cell for every heading."""

@@ -11,13 +11,14 @@ from formulations.files.table import Table
 
 _WORD = re.compile(
     r"\W*(?:(?:grand|sub)[ -]?)?(?:totals?|totale|totaal|totalt|totaux|sum|summe|summa|suma|somme|gesamt"
+    r"|average|mean|avg|durchschnitt|mittelwert|moyenne"
     r"|gesamtsumme|gesamtergebnis|insgesamt|zwischensumme|razem|celkem|toplam|итого|всего|合計|合计|总计|합계)\b\W*",
     re.IGNORECASE,
 )
 
 
 def says_total(cell: Cell) -> bool:
-    """Whether a cell is just a word for "total"."""
+    """Whether a cell is just a word for "total" or "average"."""
     return isinstance(cell, str) and len(cell) < 40 and bool(_WORD.fullmatch(cell))
 
 
@@ -43,18 +44,15 @@ def without_totals(
 def _is_totals(
     last: list[Cell], above: Sequence[Record], labels: Collection[int], figures: Collection[int]
 ) -> bool:
-    sums = [
-        _adds_up(last[column], (cells[column] for _, cells in above))
-        for column in figures
-        if read_numeral(last[column])
-    ]
+    given = [column for column in figures if read_numeral(last[column])]
+    sums = (_adds_up(last[column], (cells[column] for _, cells in above)) for column in given)
     if any(says_total(last[column]) for column in labels):
-        return any(sums) or not sums
+        return not given or any(sums)
     # "Total 0%" may be a yoghurt and a missing label a slip, so these need every figure to add up.
     worded = any(_WORD.match(str(last[column])[:40]) for column in labels)
     filled = [column for column in labels if above[-1][1][column] != ""]
     unlabelled = bool(filled) and all(last[column] == "" for column in filled)
-    return (worded or unlabelled) and len(above) > 2 and bool(sums) and all(sums)
+    return (worded or unlabelled) and len(above) > 2 and bool(given) and all(sums)
 
 
 def _adds_up(total: Cell, cells: Iterable[Cell]) -> bool:

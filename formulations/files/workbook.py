@@ -40,8 +40,8 @@ def open_workbook(settings: Settings, vocabulary: Vocabulary) -> Table:
             f' Choose one with the `sheet` setting, as sheet = "{fitting[0]}".'
         )
     title = fitting[0] if fitting else max(headers, key=lambda title: vocabulary.score(headers[title][1]))
-    row, header = headers[title]
-    return Table.under(f"{path}, sheet {brief(title)}", header, vocabulary, partial(_body, path, title, row))
+    body = partial(_body, path, title, headers[title][0])
+    return Table.under(f"{path}, sheet {brief(title)}", headers[title], vocabulary, body)
 
 
 @contextmanager
