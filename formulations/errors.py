@@ -54,10 +54,10 @@ class TimeLimitError(SolverError):
     """The time limit ran out before a plan was found and checked."""
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """The sentence that follows "unknown name": the nearest known name, or else all of them."""
     names = sorted(known)
-    if nearest := get_close_matches(name[:100].lower(), names, n=1):
+    if nearest := get_close_matches(name[:100].lower(), names, n=1, cutoff=cutoff):
         return f"Did you mean '{nearest[0]}'?"
     return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
 
@@ -66,3 +66,8 @@ def brief(value: object, width: int = 60) -> str:
     """A value as a message quotes it: on one line, and cut short if long."""
     text = repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def printable(text: str) -> str:
+    """Text with control characters spelled out, so that a user's name cannot steer a terminal."""
+    return "".join(c if c.isprintable() or c in "\n\xa0" else c.encode("unicode_escape").decode() for c in text)

@@ -1,0 +1,1 @@
+"""The modelling layer: named variables, constraints, costs and phases over CasADi."""

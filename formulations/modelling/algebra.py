@@ -1,0 +1,291 @@
+"""Symbolic values: CasADi SX with broadcasting, relations that keep their sense, and known kinks.
+
+A bare SX forgets which way `>=` was written, and where a law jumps. `Expr` keeps both, and reports
+each comparison, `min` and `max` to the recorder of the formulation that is being stated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property, reduce
+from operator import mul
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from formulations.errors import InputError, brief, suggestion
+
+
+class SizeError(InputError):
+    """Vectors do not line up, or an index is out of range. With another number of cycles they may."""
+
+
+class Recorder:
+    """Hears of the kinks in the expressions being built. This base ignores them."""
+
+    labels: Sequence[str] = ()
+    inside_phase = False
+
+    def capture(self, vector: Expr) -> ca.SX:
+        """The scalar that stands, inside a phase, for each lane's entry of `vector`."""
+        return vector.sx
+
+    def kink(self, gap: ca.SX, *, jump: bool) -> None:
+        """A rate inside a phase changes branch where `gap` crosses zero."""
+
+    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
+        """Outside phases, `value` is the greatest of each row of `options`, or whether `gap` is positive."""
+        return value
+
+    def knots(self, times: np.ndarray) -> None:
+        """A table changes piece at these times."""
+
+
+_RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
+
+
+def recorder() -> Recorder:
+    return _RECORDER.get() or Recorder()
+
+
+@contextmanager
+def recording(listener: Recorder) -> Iterator[None]:
+    token = _RECORDER.set(listener)
+    try:
+        yield
+    finally:
+        _RECORDER.reset(token)
+
+
+class Expr:
+    """A scalar or a vector that depends on parameters, decisions, or the time and state in a phase."""
+
+    local = False  # depends on a phase's time or state
+    vector = False  # is a list, even of one entry
+    mask: ca.SX | None = None  # is exactly 0 where this is false, whatever its other factors are
+    clock: tuple[ca.SX, ca.SX] | None = None  # a time as base + offset, so that t - τ is exact just after τ
+    extreme: tuple[str, tuple[Expr, ...]] | None = None  # is the "max" or "min" of these
+
+    def __init__(self, sx: ca.SX, *, local: bool = False, vector: bool = False) -> None:
+        self.sx, self.local, self.vector = sx, local, vector
+
+    def __SX__(self) -> ca.SX:
+        return self.sx
+
+    def __repr__(self) -> str:
+        return f"Expr({self.sx})"
+
+    def __len__(self) -> int:
+        return int(self.sx.size1())
+
+    def __iter__(self) -> Iterator[Expr]:
+        return (Expr(entry, local=self.local) for entry in ca.vertsplit(self.sx))
+
+    def __getitem__(self, index: Any) -> Expr:
+        if isinstance(index, slice):
+            return Expr(self.sx[list(range(len(self))[index]), 0], local=self.local, vector=True)
+        if isinstance(index, str):
+            labels = list(recorder().labels)
+            if index not in labels:
+                raise InputError(f"no item is named {brief(index)}. {suggestion(index, labels)}")
+            index = labels.index(index)
+        if not isinstance(index, int | float | np.integer) or index != int(index):
+            raise InputError(f"an index must be a whole number or an item's name, not {brief(index)}.")
+        if not -len(self) <= index < len(self):
+            raise SizeError(f"index {index:g} is out of range: count from 0 to {len(self) - 1}.")
+        return Expr(self.sx[int(index), 0], local=self.local)
+
+    def __bool__(self) -> bool:
+        raise InputError(
+            "`if`, `and`, `or` and Python's own min and max cannot see a symbol's value. "
+            "Use fm.math.where, fm.math.min and fm.math.max, and join conditions with &."
+        )
+
+    def __float__(self) -> float:
+        raise InputError("a symbol is not yet a number. Use the functions of fm.math or NumPy, not of math.")
+
+    def __add__(self, other: Any) -> Expr:
+        return _shift(ca.OP_ADD, self, other)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Expr:
+        return _shift(ca.OP_SUB, self, other)
+
+    def __rsub__(self, other: Any) -> Expr:
+        return _shift(ca.OP_SUB, other, self)
+
+    def __mul__(self, other: Any) -> Expr:
+        return _product(ca.OP_MUL, self, other)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Expr:
+        return _product(ca.OP_DIV, self, other)
+
+    def __rtruediv__(self, other: Any) -> Expr:
+        return combine(_binary(ca.OP_DIV), other, self)
+
+    def __pow__(self, other: Any) -> Expr:
+        if isinstance(other, int | float) and float(other).is_integer():
+            return combine(lambda base: base ** float(other), self)
+        return combine(_power, self, other)
+
+    def __rpow__(self, other: Any) -> Expr:
+        return combine(_power, other, self)
+
+    def __neg__(self) -> Expr:
+        return _shift(ca.OP_SUB, 0.0, self)
+
+    def __pos__(self) -> Expr:
+        return self
+
+    def __abs__(self) -> Expr:
+        return _functions().max(self, -self)
+
+    def __le__(self, other: Any) -> Relation:
+        return Relation(Comparison(self, "<=", wrap(other)))
+
+    def __lt__(self, other: Any) -> Relation:
+        return Relation(Comparison(self, "<", wrap(other)))
+
+    def __ge__(self, other: Any) -> Relation:
+        return Relation(Comparison(self, ">=", wrap(other)))
+
+    def __gt__(self, other: Any) -> Relation:
+        return Relation(Comparison(self, ">", wrap(other)))
+
+    def __eq__(self, other: Any) -> Relation:  # type: ignore[override]
+        return Relation(Comparison(self, "==", wrap(other)))
+
+    __hash__ = object.__hash__
+
+    def sum(self) -> Expr:
+        return _functions().sum(self)
+
+    def max(self) -> Expr:
+        return _functions().max(self)
+
+    def min(self) -> Expr:
+        return _functions().min(self)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        return _functions().for_numpy(ufunc.__name__)(*map(wrap, inputs))
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+        return _functions().for_numpy(function.__name__)(*map(wrap, inputs))
+
+
+def _functions() -> Any:
+    from formulations.modelling import functions  # its functions are built on Expr
+
+    return functions
+
+
+class Comparison(NamedTuple):
+    left: Expr
+    sense: str
+    right: Expr
+
+
+class Relation(Expr):
+    """Comparisons that all hold: a constraint, or, used as a number, 1 where they hold and else 0."""
+
+    def __init__(self, *parts: Comparison) -> None:
+        self.parts = parts
+        sides = [side for part in parts for side in (part.left, part.right)]
+        self.local = any(side.local for side in sides)
+        self.vector = not self.local and any(side.vector for side in sides)
+
+    def __and__(self, other: Relation) -> Relation:
+        return Relation(*self.parts, *other.parts)
+
+    @cached_property
+    def sx(self) -> ca.SX:  # type: ignore[override]
+        return reduce(mul, map(_truth, self.parts)).sx
+
+    @property
+    def mask(self) -> ca.SX:  # type: ignore[override]
+        return self.sx
+
+
+def _truth(part: Comparison) -> Expr:
+    gap = part.right - part.left if part.sense in ("<", "<=") else part.left - part.right
+    if part.sense == "==":
+        return combine(lambda value: ca.eq(value, 0), gap)
+    holds = ca.gt(gap.sx, 0) if part.sense in ("<", ">") else ca.ge(gap.sx, 0)
+    if gap.local:
+        recorder().kink(gap.sx, jump=True)
+        return Expr(holds, local=True)
+    return Expr(recorder().choice(holds, ca.horzcat(1 - holds, holds), gap.sx), vector=gap.vector)
+
+
+def wrap(value: Any) -> Expr:
+    """Any number, list, array or CasADi value as an Expr."""
+    if isinstance(value, Expr):
+        return value
+    if isinstance(value, int | float | np.number | np.bool_):
+        return Expr(ca.SX(float(value)))
+    if isinstance(value, ca.SX | ca.DM):
+        single = value.numel() == 1
+        local = single and recorder().inside_phase and isinstance(value, ca.SX)
+        return Expr(ca.vec(ca.SX(value)), local=local, vector=not single)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return Expr(ca.SX(ca.DM(value.astype(float).ravel().tolist())), vector=value.ndim > 0)
+    if isinstance(value, list | tuple):
+        entries = [wrap(entry) for entry in value]
+        local = any(entry.local for entry in entries)
+        return Expr(ca.vertcat(ca.SX(0, 1), *(entry.sx for entry in entries)), local=local, vector=True)
+    raise InputError(f"{brief(value)} is not a number, a list of numbers or an expression.")
+
+
+def combine(operation: Callable[..., ca.SX], *values: Any) -> Expr:
+    """Apply a CasADi operation entry by entry, with scalars standing for every entry."""
+    operands = [wrap(value) for value in values]
+    vectors = [operand for operand in operands if operand.vector]
+    if any(operand.local for operand in operands):
+        capture = recorder().capture
+        return Expr(operation(*(capture(o) if o.vector else o.sx for o in operands)), local=True)
+    if len(vectors) > 1 and len(sizes := sorted({len(vector) for vector in vectors})) > 1:
+        raise SizeError(f"lists of {sizes[0]} and {sizes[-1]} entries do not line up. Give them one length.")
+    return Expr(operation(*(operand.sx for operand in operands)), vector=bool(vectors))
+
+
+def _binary(code: int) -> Callable[[ca.SX, ca.SX], ca.SX]:
+    return lambda left, right: ca.SX.binary(code, left, right)
+
+
+def _power(base: ca.SX, exponent: ca.SX) -> ca.SX:
+    # At a base of 0 the slope may be infinite, which would reach IPOPT as 0 * inf.
+    return ca.if_else(ca.eq(base, 0), ca.constpow(0, exponent), base**exponent)
+
+
+def _shift(code: int, left: Any, right: Any) -> Expr:
+    left, right = wrap(left), wrap(right)
+    if left.clock and not right.local:
+        base, offset = combine(_binary(code), Expr(left.clock[0], local=True), right).sx, left.clock[1]
+    elif right.clock and not left.local:
+        base, offset = combine(_binary(code), left, Expr(right.clock[0], local=True)).sx, right.clock[1]
+        offset = offset if code == ca.OP_ADD else -offset
+    else:
+        return combine(_binary(code), left, right)
+    return moment(base, offset)
+
+
+def moment(base: ca.SX, offset: ca.SX) -> Expr:
+    """The time base + offset inside a phase."""
+    time = Expr(ca.SX.binary(ca.OP_ADD, base, offset), local=True)
+    time.clock = base, offset
+    return time
+
+
+def _product(code: int, left: Any, right: Any) -> Expr:
+    left, right = wrap(left), wrap(right)
+    result = combine(_binary(code), left, right)
+    for factor in (left, right) if code == ca.OP_MUL else (left,):
+        if factor.mask is not None and factor.local == result.local:
+            result.sx, result.mask = ca.if_else(factor.mask, result.sx, 0), factor.mask
+    return result

@@ -1,0 +1,36 @@
+"""Sparse derivatives that stay linear in size when a few variables touch every row.
+
+CasADi's graph colouring is quadratic in the number of items when one variable, such as a common
+cycle time, meets them all. Those hubs are differentiated apart from the rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+_SMALL = 400  # below this many variables, colouring is quick anyway
+
+
+def _split(symbols: ca.SX, hubs: Sequence[int]) -> tuple[ca.SX, ca.SX, list[int]]:
+    rest = np.setdiff1d(np.arange(symbols.size1()), hubs)
+    order = np.argsort(np.concatenate([hubs, rest]))
+    return symbols[list(hubs), 0], symbols[rest.tolist(), 0], order.tolist()
+
+
+def jacobian(values: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
+    if symbols.size1() < _SMALL or not hubs:
+        return ca.jacobian(values, symbols)
+    few, many, order = _split(symbols, hubs)
+    return ca.horzcat(ca.jacobian(values, few, {"allow_reverse": False}), ca.jacobian(values, many))[:, order]
+
+
+def hessian(value: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
+    if symbols.size1() < _SMALL or not hubs:
+        return ca.hessian(value, symbols)[0]
+    few, many, order = _split(symbols, hubs)
+    block, gradient = ca.hessian(value, many)
+    edge = ca.jacobian(gradient, few, {"allow_reverse": False})
+    return ca.blockcat(ca.hessian(value, few)[0], edge.T, edge, block)[order, order]

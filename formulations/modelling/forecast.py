@@ -1,0 +1,77 @@
+"""A table of one figure per period as a rate: smooth, never negative, and true to each period's total."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from formulations import limits
+from formulations.errors import InputError, LimitError
+from formulations.modelling.algebra import Expr, combine, recorder
+from formulations.modelling.compiled import Array
+
+# Row k holds the power coefficients of the k-th Bernstein polynomial of degree 4.
+_BERNSTEIN = np.array([[(-1.0) ** (j - k) * math.comb(4, j) * math.comb(j, k) for j in range(5)] for k in range(5)])
+
+
+@dataclass(frozen=True)
+class Forecast:
+    figures: tuple[float, ...]
+    dates: tuple[datetime.date, ...] | None = None
+
+    def __str__(self) -> str:
+        return f"a table of {len(self.figures)} periods"
+
+    def validate(self, key: str) -> None:
+        if len(self.figures) > limits.PERIODS:
+            raise LimitError(f"{key} has {len(self.figures)} periods; the limit is {limits.PERIODS}. Merge some.")
+        for index, figure in enumerate(self.figures):
+            if not 0 <= figure < math.inf:
+                when = self.dates[index] if self.dates else f"period {index + 1}"
+                raise InputError(f"{key} is {figure:g} for {when}. Give a number that is 0 or more.")
+
+    def calendar(self, times: Any) -> list[datetime.datetime]:
+        """Times, counted in periods from the first date, as moments on the calendar, to the minute."""
+        assert self.dates is not None
+        days = np.array([date.toordinal() for date in self.dates], dtype=float)
+        step = days[-1] - days[-2] if len(days) > 1 else 1.0
+        if step >= 28 and step % 7 or (step == 28 and len(days) > 2 and days[-2] - days[-3] != 28):
+            months = self.dates[-1].year * 12 + self.dates[-1].month - 1 + round(step / 30.4)
+            step = datetime.date(months // 12, months % 12 + 1, 1).toordinal() - self.dates[-1].replace(day=1).toordinal()
+        minutes = np.interp(times, np.arange(len(days) + 1), np.append(days, days[-1] + step) - days[0]) * 1440
+        first = datetime.datetime.combine(self.dates[0], datetime.time())
+        return [first + datetime.timedelta(minutes=round(minute)) for minute in minutes]
+
+    def pieces(self) -> Array:
+        """Each period's quartic in the time since the period began, lowest power first.
+
+        The five Bernstein coefficients average to the period's figure, and the pieces share value and
+        slope where they meet. Both are limited so that no coefficient, and so no value, is negative.
+        """
+        figures = np.array(self.figures)
+        before, after = np.r_[figures[0], figures], np.r_[figures, figures[-1]]
+        smaller = np.minimum(before, after)
+        value = np.minimum((before + after) / 2, 1.2 * smaller)
+        lean = np.clip((after - before) / 4, -0.1 * smaller, 0.1 * smaller)
+        outer = np.array([value[:-1], value[:-1] + lean[:-1], value[1:] - lean[1:], value[1:]])
+        middle = np.maximum(5 * figures - outer.sum(axis=0), 0.0)
+        return np.array([outer[0], outer[1], middle, outer[2], outer[3]]).T @ _BERNSTEIN
+
+    def rate(self, time: Any) -> Expr:
+        periods = len(self.figures)
+        recorder().knots(np.arange(1.0, periods))
+        pieces = self.pieces()
+        table = np.vstack([pieces, pieces[-1]]).ravel().tolist()
+        grid = [np.arange(periods + 1.0).tolist()]
+        look_up = ca.interpolant("table", "linear", grid, table, {"is_diff_in": [False], "lookup_mode": ["exact"]})
+
+        def at(t: ca.SX) -> ca.SX:
+            period = ca.floor(ca.fmin(ca.fmax(t, 0), periods - 0.5))
+            return ca.polyval(look_up(period)[::-1], t - period)
+
+        return combine(lambda times: ca.vertcat(*map(at, ca.vertsplit(times))), time)

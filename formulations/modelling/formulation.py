@@ -1,0 +1,227 @@
+"""A model with a user's swaps, as symbols: the one statement that every solver route and the check read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.algebra import Comparison, Expr, SizeError, recording, wrap
+from formulations.modelling.builder import Builder, Constraint
+from formulations.modelling.compiled import Array, Compiled, Indices, pattern, stack
+from formulations.modelling.derivatives import jacobian
+from formulations.modelling.distributions import Density, Distribution
+from formulations.modelling.laws import Law
+from formulations.modelling.phases import Phase
+from formulations.modelling.scope import Scope
+from formulations.modelling.specification import Specification
+
+GIVE = "give"  # the variable by which a relaxed constraint may be broken
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Which of a specification's formulations is meant."""
+
+    cycles: int | None = None
+    optional_cycles: bool = False  # up to `cycles`, chosen by binaries
+    relaxed: str | None = None  # minimise by how much this constraint is broken, instead of the cost
+
+
+def _slices(sizes: Iterable[tuple[str, int]]) -> dict[str, slice]:
+    found, offset = {}, 0
+    for name, size in sizes:
+        found[name] = slice(offset, offset := offset + size)
+    return found
+
+
+class Formulation:
+    """Functions here take a point: the decisions, the phases' outputs, the inputs, then the switches."""
+
+    def __init__(self, spec: Specification, variant: Variant) -> None:
+        self.variant = variant
+        self.builder = m = Builder(spec.values.labels, variant.cycles, variant.optional_cycles)
+        self._inputs = {name: _symbol(name, value) for name, value in spec.inputs.items()}
+        self._fixed = {name: _symbol(f"fixed_{name}", value) for name, value in spec.fixed.items()}
+        self.memo: dict[Hashable, Any] = {}  # what later stages compile from this formulation
+        with recording(m):
+            p = self._parameters(spec)
+            getattr(spec.model, spec.form)(m, p)
+            self.own_names = {"constraints": list(m.constraints), "costs": list(m.costs)}
+            self._swap(spec, p | {**m.costs, **m.unknowns(), **m.quantities})
+            self._fix(spec)
+            if variant.relaxed:
+                self._relax(variant.relaxed)
+            self._lay_out()
+
+    def _parameters(self, spec: Specification) -> Scope:
+        symbols = dict(self._inputs)
+        for name, decision in spec.variables.items():
+            lower, upper, guess = (symbols.pop(f"{name}.{part}") for part in ("lower", "upper", "guess"))
+            size = len(guess) if guess.vector else None
+            symbols[name] = self.builder.variable(
+                name, size=size, lower=lower, upper=upper, guess=guess, integer=decision.integer
+            )
+        definitions = {**symbols}
+        for name, definition in spec.values.definitions.items():
+            number = getattr(spec.values.numbers, name)
+            if isinstance(number, Distribution):
+                definitions[name] = Density(number.distribution, symbols[name])
+            elif isinstance(definition, Law) or name not in symbols:
+                definitions[name] = definition
+        plain = Scope(definitions, factors=symbols)
+        lists = {n: len(v) for n, v in vars(spec.values.numbers).items() if isinstance(v, np.ndarray) and n not in symbols}
+        return plain | {name: plain[name] + np.zeros(size) for name, size in lists.items()}
+
+    def _swap(self, spec: Specification, q: Scope) -> None:
+        m = self.builder
+        stated = {name: rule.evaluate(q, q) for name, rule in spec.costs.items() if rule}
+        for name, value in stated.items():
+            m.cost(name, value)
+        for name, rule in spec.constraints.items():
+            if rule:
+                balance = name in m.constraints and m.constraints[name].balance
+                m.constraint(name, rule.evaluate(q, q), balance=balance)
+        for name in [name for name, rule in spec.costs.items() if rule is None]:
+            m.costs.pop(name, None)
+        for name in [name for name, rule in spec.constraints.items() if rule is None]:
+            m.constraints.pop(name, None)
+
+    def _fix(self, spec: Specification) -> None:
+        """A fixed variable is held by its bounds; any other fixed quantity by a constraint."""
+        m = self.builder
+        for name, value in self._fixed.items():
+            if name not in m.quantities:
+                raise InputError(f"fix: unknown quantity {brief(name)}. {suggestion(name, m.quantities)}")
+            if value.vector and len(value) != len(m.quantities[name]):
+                raise SizeError(f"fix: {name} has {len(value)} entries. Give {len(m.quantities[name])}.")
+            if name not in m.variables and not (name == "cycles" and spec.model.chooses_cycles):
+                m.constraint(f"fixed_{name}", m.quantities[name] == value)
+
+    def _relax(self, name: str) -> None:
+        m = self.builder
+        parts = m.constraints[name].parts
+        give = m.variable(GIVE, guess=1.0, scale=0.0)
+        loose = [Comparison(a, "<=", b + give) for a, sense, b in parts if sense in ("<", "<=", "==")]
+        loose += [Comparison(a, ">=", b - give) for a, sense, b in parts if sense in (">", ">=", "==")]
+        m.constraints[name], m.costs = Constraint(tuple(loose)), {GIVE: give}
+
+    def _lay_out(self) -> None:
+        m = self.builder
+        self.phases, self.variables = m.phases, m.variables
+        unknowns = m.unknowns()
+        self.slots = _slices((name, len(value)) for name, value in unknowns.items())
+        self.size = sum(len(value) for value in unknowns.values())
+        self.decisions = sum(len(variable.symbol) for variable in m.variables.values())
+        self.unknowns = stack(value.sx for value in unknowns.values())
+        self.hubs = [slot.start for slot in self.slots.values() if slot.stop - slot.start == 1]
+        self.terms = stack(value.sx for value in m.costs.values())
+        gaps = {name: [self._gap(name, part, c.balance) for part in c.parts] for name, c in m.constraints.items()}
+        self.rows = _slices((name, sum(gap.size1() for gap in found)) for name, found in gaps.items())
+        self.gaps = stack(gap for found in gaps.values() for gap in found)  # left side less right side
+        senses = [part.sense for c in m.constraints.values() for part in c.parts]
+        sizes = [gap.size1() for found in gaps.values() for gap in found]
+        self.lower = np.repeat([-np.inf if sense[0] == "<" else 0.0 for sense in senses], sizes)
+        self.upper = np.repeat([np.inf if sense[0] == ">" else 0.0 for sense in senses], sizes)
+        self.phase_inputs = [phase.inputs() for phase in m.phases]
+        self._used = stack([self.terms, self.gaps, *self.phase_inputs])
+        self.switches = [s for s in m.switches if ca.depends_on(self._used, ca.vec(s.selector))]
+        idle = stack(ca.vec(s.selector) for s in m.switches if not any(s is used for used in self.switches))
+        inputs = [value.sx for value in (*self._inputs.values(), *self._fixed.values())]
+        self.inputs = stack([*inputs, idle, m.frozen, *(ca.vec(s.selector) for s in self.switches)])
+        self.point = ca.vertcat(self.unknowns, self.inputs)
+
+    def _gap(self, name: str, part: Comparison, balance: bool) -> ca.SX:
+        try:
+            gap = part.left - part.right
+        except SizeError as error:
+            raise SizeError(f"constraint {name!r}: {error}") from None
+        if self.variant.optional_cycles and not balance and gap.vector and len(gap) == self.variant.cycles:
+            gap = gap * self.builder.quantities["cycle_used"]  # it binds only the cycles that happen
+        return gap.sx
+
+    def new_point(self, spec: Specification) -> Array:
+        """A point with the specification's numbers, true switches, and zero for every unknown."""
+        point = np.zeros(self.point.size1())
+        given = [*(spec.inputs[name] for name in self._inputs), *(spec.fixed[name] for name in self._fixed)]
+        numbers = np.concatenate([np.empty(0), *map(np.atleast_1d, given)])
+        point[self.size : self.size + len(numbers)] = numbers
+        return point
+
+    def remember(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        if key not in self.memo:
+            self.memo[key] = build()
+        return self.memo[key]
+
+    def evaluate(self, key: Hashable, values: Callable[[], ca.SX], point: Array) -> Array:
+        """Some values at a point, compiled on first use under `key`."""
+        return self.remember(key, lambda: Compiled(self.point, values()))(point)
+
+    def phase_table(self, phase: Phase, point: Array) -> Array:
+        """A phase's inputs: a row for each column that `Phase` documents, an entry for each lane."""
+        inputs = self.phase_inputs[self.phases.index(phase)]
+        return self.evaluate(("inputs", phase), lambda: inputs, point).reshape(-1, phase.lanes)
+
+    def describe_variables(self, point: Array) -> Array:
+        """Rows of lower bounds, upper bounds, guesses and scales. A guess may use the point's decisions."""
+
+        def table() -> ca.SX:
+            parts = [(v, getattr(v, part)) for part in ("lower", "upper", "guess", "scale") for v in self.variables.values()]
+            return stack(value.sx if value.vector else ca.repmat(value.sx, len(v.symbol)) for v, value in parts)
+
+        return self.evaluate("variables", table, point).reshape(4, -1)
+
+    def flags(self, attribute: str) -> Any:
+        """Whether each decision is "integer", or "positive"."""
+        found = self.variables.values()
+        return self.remember(attribute, lambda: np.repeat([getattr(v, attribute) for v in found], [len(v.symbol) for v in found]))
+
+    def results(self, point: Array) -> tuple[dict[str, float], Array, dict[str, Any]]:
+        """The cost terms, the constraints' gaps and the quantities."""
+        m = self.builder
+        values = self.evaluate("results", lambda: stack([self.terms, self.gaps, *(q.sx for q in m.quantities.values())]), point)
+        terms, gaps, rest = np.split(values, [len(m.costs), len(m.costs) + len(self.lower)])
+        slots = self.remember("quantities", lambda: _slices((name, len(q)) for name, q in m.quantities.items()))
+        quantities = {n: rest[s] if m.quantities[n].vector else float(rest[s.start]) for n, s in slots.items()}
+        return dict(zip(m.costs, terms.tolist(), strict=True)), gaps, quantities
+
+    def scales(self, key: str, values: Callable[[], ca.SX], point: Array, typical: Array) -> Array:
+        """How far some values move when the unknowns move by their typical sizes."""
+
+        def build() -> tuple[Compiled, int, Indices, Indices]:
+            slopes = self.sensitivity(values())
+            return Compiled(self.point, stack([ca.vec(slopes.nz[:])])), slopes.size1(), *pattern(slopes.sparsity())
+
+        slopes, count, rows, columns = self.remember(("slopes", key), build)
+        moves = np.abs(slopes(point)) * typical[columns]
+        return np.bincount(rows, np.where(np.isfinite(moves), moves, 0.0), count)
+
+    @property
+    def objective_and_gaps(self) -> ca.SX:
+        return ca.vertcat(self.terms, self.gaps)
+
+    def sensitivity(self, values: ca.SX) -> ca.SX:
+        """The Jacobian of some values by the unknowns."""
+        return jacobian(values, self.unknowns, self.hubs)
+
+    def output_slot(self, phase: Phase) -> slice:
+        """Where a phase's final states, totals and peaks lie among the unknowns."""
+        slots = self.remember(("outputs", phase), lambda: [self.slots[name] for name in phase.outputs()])
+        return slice(slots[0].start, slots[-1].stop)
+
+    @cached_property
+    def in_use(self) -> Any:
+        """Whether the cost, a constraint or a phase reads each unknown."""
+        return np.array(ca.which_depends(self._used, self.unknowns, 1, False))
+
+    def name_at(self, index: int, slots: Mapping[str, slice] | None = None) -> str:
+        return next(name for name, slot in (slots or self.slots).items() if slot.start <= index < slot.stop)
+
+
+def _symbol(name: str, value: Any) -> Expr:
+    return Expr(ca.SX.sym(name, np.size(value)), vector=bool(np.ndim(value))) if np.size(value) else wrap([])

@@ -1,0 +1,135 @@
+"""The functions that formulations, laws and constraints may use. Users know them as `fm.math`."""
+
+from __future__ import annotations
+
+import builtins
+import math
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import casadi as ca
+
+from formulations.errors import InputError
+from formulations.modelling.algebra import Expr, SizeError, combine, recorder, wrap
+
+__all__ = [
+    *("concat", "cos", "cumsum", "exp", "expm1", "integral", "log", "log1p", "max", "min"),
+    *("near_zero", "pi", "positive", "ratio", "sin", "sqrt", "sum", "where"),
+]
+
+pi = math.pi
+
+
+def _elementwise(numeric: Callable[[float], float], symbolic: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: numeric(value) if isinstance(value, int | float) else combine(symbolic, value)
+
+
+exp = _elementwise(math.exp, ca.exp)
+expm1 = _elementwise(math.expm1, ca.expm1)
+log = _elementwise(math.log, ca.log)
+log1p = _elementwise(math.log1p, ca.log1p)
+sin = _elementwise(math.sin, ca.sin)
+cos = _elementwise(math.cos, ca.cos)
+sqrt = _elementwise(math.sqrt, lambda value: ca.if_else(ca.eq(value, 0), 0, ca.sqrt(value)))
+
+
+def sum(values: Any) -> Expr:
+    """The total of a vector's entries."""
+    values = wrap(values)
+    return Expr(ca.densify(ca.sum1(values.sx)), local=values.local)
+
+
+def cumsum(values: Any) -> Expr:
+    """The running totals of a vector's entries."""
+    return Expr(ca.cumsum(wrap(values).sx, 0), vector=True)
+
+
+def concat(*values: Any) -> Expr:
+    """Scalars and vectors joined into one vector."""
+    return wrap(values)
+
+
+def where(condition: Any, then: Any, otherwise: Any) -> Expr:
+    """`then` where the condition holds, and `otherwise` elsewhere."""
+    return combine(ca.if_else, condition, then, otherwise)
+
+
+def ratio(part: Any, whole: Any) -> Expr:
+    """part / whole, and 0 where the whole is 0, as for the mean stock of a cycle of no length."""
+    return combine(lambda a, b: ca.if_else(ca.eq(b, 0), 0, a / b), part, whole)
+
+
+def positive(state: Any) -> Expr:
+    """A state that only rounding takes below 0, made safe for roots and logs. It adds no kink to the mesh."""
+    return combine(lambda x: ca.if_else(ca.lt(x, 0), -x, x), state)
+
+
+def near_zero(value: Any, within: float, series: Callable[[Expr], Any], formula: Callable[[Expr], Any]) -> Expr:
+    """One smooth function written twice: a series for small values, where its formula cancels."""
+    small = combine(lambda x: ca.lt(ca.fabs(x), within), value)
+    return where(small, series(where(small, value, 0.0)), formula(where(small, 1.0, value)))
+
+
+def max(*values: Any) -> Expr:
+    """The greatest entry of one vector, or the greatest of several values entry by entry."""
+    return _extreme("max", 1.0, values)
+
+
+def min(*values: Any) -> Expr:
+    """The least entry of one vector, or the least of several values entry by entry."""
+    return _extreme("min", -1.0, values)
+
+
+def _extreme(kind: str, sign: float, values: tuple[Any, ...]) -> Expr:
+    operands = tuple(map(wrap, values))
+    if not operands or not (len(operands) > 1 or len(operands[0])):
+        raise SizeError(f"{kind} needs at least one value.")
+    if any(operand.local for operand in operands):
+        entries = operands if len(operands) > 1 else tuple(operands[0])
+        return reduce(lambda a, b: _local_extreme(sign, a, b), entries)
+    if len(operands) == 1:
+        options, vector = sign * operands[0].sx.T, False
+    else:
+        zero = combine(lambda *parts: ca.SX.zeros(builtins.max(p.size1() for p in parts)), *operands)
+        options, vector = sign * ca.horzcat(*(zero.sx + operand.sx for operand in operands)), zero.vector
+    greatest = reduce(ca.fmax, ca.horzsplit(options)) if vector else ca.mmax(options)
+    result = Expr(sign * recorder().choice(greatest, options), vector=vector)
+    result.extreme = kind, operands
+    return result
+
+
+def _local_extreme(sign: float, first: Expr, second: Expr) -> Expr:
+    gap = first - second
+    recorder().kink(gap.sx, jump=False)
+    return combine(lambda g, a, b: ca.if_else(ca.lt(sign * g, 0), b, a), gap, first, second)
+
+
+def integral(integrand: Callable[[Expr], Any], lower: Any, upper: Any) -> Expr:
+    """An integral inside a phase's rates, such as an expectation. Its limits may depend on time and state."""
+    nest = getattr(recorder(), "nest", None)
+    if nest is None:
+        raise InputError("integral works inside a phase's rates. Elsewhere, use a phase without states.")
+    return nest(integrand, lower, upper)
+
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: globals()[name] for name in __all__ if name not in ("pi", "concat")},
+    **{"maximum": max, "fmax": max, "amax": max, "minimum": min, "fmin": min, "amin": min},
+    **{"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv},
+    **{"power": operator.pow, "negative": operator.neg, "absolute": abs, "fabs": abs, "equal": operator.eq},
+    **{"less": operator.lt, "less_equal": operator.le, "greater": operator.gt, "greater_equal": operator.ge},
+    "square": lambda value: value**2,
+    "tanh": lambda value: combine(ca.tanh, value),
+    "mean": lambda values: sum(values) / len(values),
+    "dot": lambda left, right: sum(left * right),
+    "clip": lambda value, low, high: min(max(value, low), high),
+}
+
+
+def for_numpy(name: str) -> Callable[..., Any]:
+    """Our counterpart of the NumPy function that was called on a symbol."""
+    if name not in _NUMPY:
+        raise InputError(f"numpy.{name} does not work on symbols. These do: {', '.join(sorted(_NUMPY))}.")
+    return _NUMPY[name]

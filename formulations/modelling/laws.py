@@ -1,0 +1,156 @@
+"""Laws: parameters that may vary with time, stock or waiting time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from formulations.errors import InputError, brief
+from formulations.modelling.algebra import Expr, Recorder, recording, wrap
+from formulations.modelling.compiled import Array, Compiled, stack
+from formulations.modelling.expressions import Formula, Lookup
+from formulations.modelling.forecast import Forecast
+
+
+@dataclass(frozen=True)
+class Law:
+    """`factor` times a shape. The factor is all there is to a constant, and changes without a rebuild."""
+
+    name: str
+    arguments: tuple[str, ...]
+    shape: Formula | Forecast | None
+    factor: float = 1.0
+    memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)  # facts about the shape
+
+    def __mul__(self, factor: float) -> Law:
+        return replace(self, factor=self.factor * factor)
+
+    __rmul__ = __mul__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Law, (self.name, self.arguments, self.shape, self.factor)
+
+    def __str__(self) -> str:
+        if self.shape is None:
+            return f"{self.factor:g}"
+        return str(self.shape) if self.factor == 1 else f"{self.factor:g} * ({self.shape})"
+
+    def apply_shape(self, lookup: Lookup, values: tuple[Any, ...]) -> Any:
+        """The shape at these values of the law's arguments; `lookup` gives every other name."""
+        if not isinstance(self.shape, Formula):
+            return 1.0 if self.shape is None else self.shape.rate(values[0])
+        given = dict(zip(self.arguments, values, strict=True))
+
+        def inner(name: str) -> Any:
+            if name in given:
+                return given[name]
+            found = lookup(name)
+            if isinstance(found, SymbolicLaw) and not name.endswith("()") and set(found.law.arguments) <= set(given):
+                return found(*(given[argument] for argument in found.law.arguments))
+            return found
+
+        return self.shape.evaluate(inner)
+
+
+class SymbolicLaw(Expr):
+    """A law inside a formulation. Call it, or use it as a number if it does not vary."""
+
+    def __init__(self, law: Law, factor: Any, lookup: Lookup) -> None:
+        self.law, self.factor, self.lookup, self._busy = law, factor, lookup, False
+
+    def __call__(self, *values: Any) -> Expr:
+        law = self.law
+        if len(values) != len(law.arguments):
+            raise InputError(f"write {law.name}({', '.join(law.arguments)}).")
+        if law.shape is None:
+            return wrap(self.factor)
+        if self._busy:
+            raise InputError(f"{law.name} is defined by itself. Write it out.")
+        self._busy = True
+        try:
+            return wrap(self.factor) * law.apply_shape(self.lookup, tuple(map(wrap, values)))
+        finally:
+            self._busy = False
+
+    @cached_property
+    def sx(self) -> ca.SX:  # type: ignore[override]
+        symbols = [ca.SX.sym(name) for name in self.law.arguments]
+        value = self(*map(Expr, symbols)).sx
+        if self.law.shape is not None and ca.depends_on(value, stack(symbols)):
+            raise InputError(f"{self.law.name} varies: write {self.law.name}({', '.join(self.law.arguments)}).")
+        return value
+
+
+class _Kinks(Recorder):
+    def __init__(self) -> None:
+        self.gaps: list[ca.SX] = []
+        self.jumps: list[ca.SX] = []
+
+    def kink(self, gap: ca.SX, *, jump: bool) -> None:
+        (self.jumps if jump else self.gaps).append(gap)
+
+
+class NumericLaw:
+    """A law on NumPy arrays, for validation, starting points and the papers' procedures."""
+
+    def __init__(self, law: Law, lookup: Lookup) -> None:
+        self.law, self.name, self._lookup = law, law.name, lookup
+        self_contained = not isinstance(law.shape, Formula) or set(law.shape.names) <= set(law.arguments)
+        self._memo = law.memo if self_contained else {}
+        fixed = 1.0 if law.shape is None else self._remember("traced", self._trace)[-1]
+        self.constant: float | None = None if fixed is None else law.factor * fixed
+
+    def __str__(self) -> str:
+        return f"{self.name} = {brief(str(self.law)) if isinstance(self.law.shape, Formula) else self.law}"
+
+    def _remember(self, key: Any, compute: Callable[[], Any]) -> Any:
+        if key not in self._memo:
+            self._memo[key] = compute()
+        return self._memo[key]
+
+    def _trace(self) -> tuple[ca.SX, ca.SX, _Kinks, float | None]:
+        symbols = [ca.SX.sym(name) for name in self.law.arguments]
+        with recording(kinks := _Kinks()):
+            value = wrap(self.law.apply_shape(self._lookup, tuple(Expr(s, local=True) for s in symbols))).sx
+        if value.numel() != 1:
+            raise InputError(f"{self} gives {value.numel()} values. It must give one.")
+        return stack(symbols), value, kinks, float(value) if value.is_constant() else None
+
+    def _evaluate(self, key: str, select: Callable[..., ca.SX], values: tuple[Any, ...]) -> Array:
+        symbols, value, kinks, _ = self._memo["traced"]
+        compiled = self._remember(key, lambda: Compiled(symbols, select(symbols, value, kinks)))
+        points = np.stack(np.broadcast_arrays(*values), axis=-1).astype(float)
+        return compiled(points.reshape(-1, len(values))).reshape(*points.shape[:-1], -1 if points.size else 1)
+
+    def __call__(self, *values: Any) -> Array:
+        if self.constant is not None:
+            return np.full(np.broadcast(*values).shape, self.constant)
+        return self.law.factor * self._evaluate("value", lambda _, value, __: value, values)[..., 0]
+
+    def slope(self, *values: Any) -> Array:
+        """The derivative by the first argument."""
+        if self.constant is not None:
+            return np.zeros(np.broadcast(*values).shape)
+        return self.law.factor * self._evaluate("slope", lambda s, v, _: ca.jacobian(v, s[0]), values)[..., 0]
+
+    def jumps(self, grid: Array) -> Array:
+        """Where a law of one argument jumps, to the nearest float, between the ends of a grid."""
+        if self.constant is not None or not self._memo["traced"][2].jumps:
+            return np.empty(0)
+
+        def sides(at: Array) -> Any:
+            return self._evaluate("jumps", lambda _, __, kinks: stack(kinks.jumps), (at,)) > 0
+
+        found = sides(grid)
+        cell, which = np.nonzero(found[1:] != found[:-1])
+        low, high = grid[cell], grid[cell + 1]
+        for _ in range(50 if len(cell) else 0):
+            middle = (low + high) / 2
+            same = sides(middle)[np.arange(len(cell)), which] == found[cell, which]
+            low, high = np.where(same, middle, low), np.where(same, high, middle)
+        return np.unique(high)

@@ -1,0 +1,59 @@
+"""The base class of every model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from formulations.modelling.parameters import Parameters
+
+if TYPE_CHECKING:
+    from formulations.modelling.builder import Builder
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where one local solve begins. Variables that it leaves out begin at their own guess."""
+
+    guess: Mapping[str, Any] = field(default_factory=dict)
+    stretch: Mapping[str, float] = field(default_factory=dict)  # factors on variables' own guesses
+    skip: Mapping[str, Any] = field(default_factory=dict)  # masks of entries held at 0 for a first solve
+    tentative: bool = False  # if the cost falls without end from here, warn rather than refuse
+
+
+class Model:
+    """Mathematics only. In `exact` and `published`, `p` holds symbols; in the other methods, numbers."""
+
+    name: ClassVar[str]
+    Parameters: ClassVar[type[Parameters]]
+    row: ClassVar[str] = "entry"  # what the entries of its vectors are: "item", "cycle", ...
+    chooses_cycles: ClassVar[bool] = False  # states its cycles with `m.timeline`
+    held: ClassVar[tuple[str, ...]] = ()  # the decisions that carry a plan from one form to the other
+
+    def exact(self, m: Builder, p: Any) -> None:
+        """State the variables, phases, constraints, costs and quantities on `m`."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method exact(self, m, p).")
+
+    def published(self, m: Builder, p: Any) -> None:
+        """State the algebra that the model's paper optimised, if there is a paper."""
+        raise NotImplementedError
+
+    def complete(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Values for parameters that the user left out and that follow from the others."""
+        return {}
+
+    def validate(self, p: Any, form: str) -> None:
+        """Raise InputError for parameters that are each in range but do not make sense together."""
+
+    def starts(self, p: Any, form: str) -> Iterable[Start]:
+        """Where to begin, if the problem may have several local optima."""
+        return [Start()]
+
+    def review(self, p: Any, q: Any) -> Iterable[str]:
+        """Warnings about a plan whose quantities are `q`. Raise InputError if it leaves a law's range."""
+        return ()
+
+    @classmethod
+    def forms(cls) -> tuple[str, ...]:
+        return ("exact",) if cls.published is Model.published else ("exact", "published")

@@ -1,0 +1,88 @@
+"""How a model declares its parameters, and the words for what is wrong with a user's values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, ClassVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, ValidationError
+
+from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.distributions import Distribution
+from formulations.modelling.laws import Law
+
+
+@dataclass(frozen=True)
+class Varies:
+    """Marks a law with the arguments that it may use."""
+
+    arguments: tuple[str, ...]
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+LawOfTime = Annotated[InstanceOf[Law], Varies(("t",))]
+LawOfTimeAndStock = Annotated[InstanceOf[Law], Varies(("t", "stock"))]
+LawOfWait = Annotated[InstanceOf[Law], Varies(("wait",))]
+
+
+def default(value: float) -> Any:
+    """The value of a law that the user leaves out."""
+    return Field(default=value)
+
+
+class Parameters(BaseModel):
+    """Base of a model's parameters: a pydantic model whose numbers may be given as expressions."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    aligned: ClassVar[tuple[str, ...]] = ()  # lists with one entry a row; a lone number stands for all
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _parts(argument)
+
+
+@cache
+def kinds(declared: type[Parameters]) -> dict[str, str | Varies]:
+    """Whether each parameter is a law, a "number", a "list" of numbers, or something "other"."""
+    found: dict[str, str | Varies] = {}
+    for name, field in declared.model_fields.items():
+        parts = [*field.metadata, *_parts(field.annotation)]
+        listed = any(get_origin(part) in (tuple, list) for part in parts)
+        numeric = ("list" if listed else "number") if float in parts else "other"
+        found[name] = next((part for part in parts if isinstance(part, Varies)), numeric)
+    return found
+
+
+def validated(declared: type[Parameters], values: Mapping[str, Any], rows: Sequence[str]) -> Parameters:
+    """The values as checked by pydantic. `rows` says what to call each entry of an aligned list."""
+    try:
+        return declared.model_validate(values)
+    except ValidationError as failure:
+        errors = [e for e in failure.errors() if e["type"] != "too_short" or failure.error_count() == 1]
+        messages = [_message(declared, error, rows) for error in errors[:5]]
+        raise InputError("\n".join(messages)) from None
+
+
+def _message(declared: type[Parameters], error: Any, rows: Sequence[str]) -> str:
+    name, *inner = error["loc"]
+    key = name + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in inner)
+    if name in declared.aligned and inner and inner[0] < len(rows):
+        key = f"{rows[inner[0]]}: {name}"
+    if error["type"] == "missing":
+        return f"{key} is missing. Add it to the parameters."
+    if error["type"] == "extra_forbidden":
+        return f"unknown key {brief(key)}. {suggestion(inner[-1], Distribution.model_fields)}"
+    if error["type"] == "model_type":
+        reason = 'it must be a table, such as { distribution = "exponential", rate = 2 }'
+    elif error["type"] == "too_short":
+        reason = "it must have at least one entry"
+    else:
+        reason = error["msg"].replace("Input should", "it must").removeprefix("Value error, ")
+    return f"{key} = {brief(error['input'])}: {reason}."

@@ -1,0 +1,64 @@
+"""What each name means in an expression: a number, a symbol, a law or another expression."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.algebra import wrap
+from formulations.modelling.expressions import Formula
+from formulations.modelling.laws import Law, SymbolicLaw
+
+
+class Scope:
+    """Names as attributes: the `p` of a formulation, and the `q` of a constraint or cost."""
+
+    def __init__(self, definitions: Mapping[str, Any], factors: Mapping[str, Any] | None = None) -> None:
+        self._definitions, self._factors = dict(definitions), factors or {}
+        self._values: dict[str, Any] = {}
+        self._pending: set[str] = set()
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def __dir__(self) -> list[str]:
+        return sorted(self._definitions)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._values:
+            if name not in self._definitions:
+                raise InputError(f"unknown name {brief(name)}. {suggestion(name, self._definitions)}")
+            if name in self._pending:
+                raise InputError(f"{name} is defined by itself. Write it out.")
+            self._pending.add(name)
+            try:
+                self._values[name] = self._resolve(name, self._definitions[name])
+            finally:
+                self._pending.discard(name)
+        return self._values[name]
+
+    def __call__(self, name: str) -> Any:
+        """The value of a name in an expression; `name()` asks for it as a function."""
+        value = self[name.removesuffix("()")]
+        if value is None:
+            raise InputError(f"{name} is not set in this problem. Set it, or leave it out.")
+        return value
+
+    def __or__(self, more: Mapping[str, Any]) -> Scope:
+        return Scope({**{name: self[name] for name in self._definitions}, **more})
+
+    def _resolve(self, name: str, definition: Any) -> Any:
+        if isinstance(definition, Law):
+            return SymbolicLaw(definition, self._factors.get(name, definition.factor), self)
+        if isinstance(definition, Formula):
+            return definition.evaluate(self)
+        if isinstance(definition, np.ndarray):
+            return wrap(definition)
+        if isinstance(definition, list):
+            return wrap([self._resolve(name, entry) for entry in definition])
+        return definition

@@ -1,0 +1,121 @@
+"""Everything that a user has said about a problem: model, form, parameters and swaps."""
+
+from __future__ import annotations
+
+import keyword
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from formulations import limits
+from formulations.errors import InputError, LimitError, brief
+from formulations.modelling.compiled import Array
+from formulations.modelling.distributions import Distribution
+from formulations.modelling.expressions import FUNCTIONS, Formula
+from formulations.modelling.laws import Law
+from formulations.modelling.model import Model
+from formulations.modelling.values import Values
+
+_RESERVED = {"t", "stock", "wait", "pi", *FUNCTIONS}
+
+
+def require_name(name: Any, what: str) -> None:
+    if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name) or name.startswith("_"):
+        raise InputError(f"{brief(name)} cannot name a {what}. Use letters, digits and underscores.")
+    if name in _RESERVED:
+        raise InputError(f"{name!r} has a meaning of its own in expressions. Give the {what} another name.")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A variable that the user adds, or a parameter that the user sets free. Each field is a number or a list."""
+
+    lower: Any
+    upper: Any
+    guess: Any
+    integer: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    model: Model
+    form: str
+    parameters: Mapping[str, Any]
+    constants: Mapping[str, Any] = field(default_factory=dict)
+    variables: Mapping[str, Decision] = field(default_factory=dict)
+    constraints: Mapping[str, Formula | None] = field(default_factory=dict)  # None drops the model's own
+    costs: Mapping[str, Formula | None] = field(default_factory=dict)
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Specification, tuple(getattr(self, name) for name in self.__dataclass_fields__)
+
+    def but(self, **changes: Any) -> Specification:
+        changed = replace(self, **changes)
+        if "values" in self.__dict__ and changes.keys() <= {"constraints", "costs", "fixed"}:
+            changed.__dict__["values"] = self.values
+        return changed
+
+    @cached_property
+    def values(self) -> Values:
+        return self.values_at({name: decision.guess for name, decision in self.variables.items()})
+
+    def values_at(self, decided: Mapping[str, Any]) -> Values:
+        """The parameters with the user's variables at these values."""
+        return Values(self.model, self.form, self.parameters, {**self.constants, **decided})
+
+    @cached_property
+    def inputs(self) -> dict[str, float | Array]:
+        """The numbers that may change between solves without a rebuild."""
+        found: dict[str, float | Array] = dict(self.constants)
+        for name, definition in self.values.definitions.items():
+            number = getattr(self.values.numbers, name)
+            if isinstance(definition, Law):
+                found[name] = definition.factor
+            elif isinstance(number, Distribution):
+                found[name] = number.numbers()
+            elif isinstance(definition, float | np.ndarray):
+                found[name] = number
+        for name, decision in self.variables.items():
+            found.pop(name, None)
+            found |= {f"{name}.{part}": getattr(decision, part) for part in ("lower", "upper", "guess")}
+        return found
+
+    @cached_property
+    def structure(self) -> Hashable:
+        """Equal for two specifications that differ only in `inputs` and in fixed values."""
+        shapes = {name: np.shape(value) for name, value in self.inputs.items()}
+        definitions = {name: _structure(value) for name, value in self.values.definitions.items()}
+        integers = {name: decision.integer for name, decision in self.variables.items()}
+        fixed = {name: np.shape(value) for name, value in self.fixed.items()}
+        parts = shapes, definitions, integers, fixed, self.constraints, self.costs
+        return (type(self.model), self.form, *(tuple(sorted(part.items())) for part in parts))
+
+    @cached_property
+    def cycles(self) -> int | None:
+        """The number of cycles, where the model would choose it and the user has pinned it."""
+        if not self.model.chooses_cycles:
+            return None
+        lengths = {name: len(value) for name, value in self.fixed.items() if np.ndim(value) and name not in self.variables}
+        count = self.fixed.get("cycles", next(iter(lengths.values()), None))
+        if count is None:
+            return None
+        if np.ndim(count) or count < 1 or count != math.floor(count):
+            raise InputError(f"fix: cycles = {count}. It must be a whole number, 1 or more.")
+        if count > limits.CYCLES:
+            raise LimitError(f"fix: cycles = {count:g}; the limit is {limits.CYCLES} cycles. Split the horizon.")
+        return int(count)
+
+
+def _structure(definition: Any) -> Hashable:
+    if isinstance(definition, Law):
+        return (definition.shape,)
+    if isinstance(definition, Mapping):
+        return definition["distribution"]
+    if isinstance(definition, float | np.ndarray):
+        return "number"
+    return tuple(definition) if isinstance(definition, list) else definition
