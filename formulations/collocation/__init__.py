@@ -1,0 +1,1 @@
+"""From a formulation to an NLP: collocation rules, meshes and sparse derivatives."""

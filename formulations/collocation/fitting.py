@@ -1,0 +1,175 @@
+"""Fits a mesh to a plan: cuts at kinks and peaks, and splits elements until each is accurate enough."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from formulations import limits
+from formulations.collocation.kernel import Kernel, kernel_of
+from formulations.collocation.mesh import Mesh, Segments, cut, sign_changes, whole
+from formulations.collocation.rules import Rule, collocation_rule
+from formulations.collocation.sweep import Sweep
+from formulations.errors import LimitError
+from formulations.modelling.compiled import Array, Indices
+from formulations.modelling.formulation import Formulation
+from formulations.modelling.phases import END, START
+
+_NEAR = 1e-5  # an end this close to a break, relative to a phase's length, is against it
+_GRADING = 0.5 ** np.arange(1, 9)  # an element at a singular start is halved this often at once
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    scheme: str = "legendre"
+    degree: int = 5
+    target: float = 1e-10  # the relative error allowed in one element
+    pieces: int = 1  # the fewest elements in a segment
+    level: int = 0  # of the rule for integrals inside rates
+    follow_breaks: bool = True
+
+    @property
+    def rule(self) -> Rule:
+        return collocation_rule(self.scheme, self.degree)
+
+    def tightened(self) -> Accuracy:
+        return replace(self, target=max(self.target / 30, 1e-14), pieces=self.pieces * 3, level=self.level + 1)
+
+
+class Fit:
+    """Meshes for every phase at given decisions, and the collocation solution on them."""
+
+    def __init__(
+        self, formulation: Formulation, point: Array, accuracy: Accuracy, last: Fit | None = None, cross: Any = None
+    ) -> None:
+        """`last` lends its meshes. Ends that the unknowns in the mask `cross` move step over a break they touch."""
+        self.formulation, self.accuracy, self.point = formulation, accuracy, point.copy()
+        self.sweeps: list[Sweep] = []
+        self.reach = last.reach if last else 0.0
+        self.recut = self.changed = last is None
+        for index, phase in enumerate(formulation.phases):
+            kernel = kernel_of(formulation, phase, accuracy.level)
+            table = formulation.phase_table(phase, self.point)
+            length = float(np.abs(table[END] - table[START]).mean())
+            segments = whole(phase.lanes)
+            if accuracy.follow_breaks:
+                crossing = None if cross is None else _NEAR * self.reach * _movable(kernel, cross, table.shape)
+                segments = cut(kernel, table, formulation.builder.table_knots, max(length, self.reach), crossing)
+            self.sweeps.append(self._fit_phase(kernel, table, segments, last.sweeps[index].mesh if last else None))
+            self._record(self.sweeps[-1])
+        self.reach = max((float(np.abs(s.table[END] - s.table[START]).mean()) for s in self.sweeps), default=0.0)
+        if self.elements > limits.ELEMENTS:
+            raise LimitError(f"the mesh needs over {limits.ELEMENTS} elements, the limit. Loosen the tolerance.")
+
+    @property
+    def elements(self) -> int:
+        return sum(len(sweep.mesh.segment) for sweep in self.sweeps)
+
+    def _fit_phase(self, kernel: Kernel, table: Array, segments: Segments, old: Mesh | None) -> Sweep:
+        fresh = Mesh.even(segments, self.accuracy.pieces) if old is None or not old.segments.matches(segments) else None
+        self.recut |= fresh is not None
+        sweep = self._refine(kernel, fresh or old, table, strict=fresh is not None)
+        phase, in_use = kernel.phase, self.formulation.in_use
+        states = list(phase.initial)
+        chased = [states.index(s) for s in phase.peaks if in_use[self.formulation.slots[f"{phase.name}_peak_{s}"]].any()]
+        if self.accuracy.follow_breaks and (chased or kernel.wandering_kinks is not None):
+            marks = _marks(sweep, chased)
+            if len(marks) != len(sweep.mesh.marks) or not np.allclose(marks, sweep.mesh.marks, 0, 1e-6):
+                mesh = Mesh.even(segments, self.accuracy.pieces)
+                mesh = mesh.split(marks.astype(np.intp) * self.accuracy.pieces, marks % 1)
+                sweep = self._refine(kernel, replace(mesh, marks=marks), table, strict=True)
+        if phase.peaks and (chased or sweep.mesh is not old):
+            peaks = np.concatenate([_highest(sweep, states.index(s), states.index(s) in chased) for s in phase.peaks])
+            if not np.array_equal(peaks, sweep.mesh.peaks):
+                sweep.mesh = replace(sweep.mesh, peaks=peaks)
+        self.changed |= sweep.mesh is not old
+        return sweep
+
+    def _refine(self, kernel: Kernel, mesh: Any, table: Array, *, strict: bool) -> Sweep:
+        """A mesh in use stays while it meets the target. A new one is made finer, so that it will last."""
+        accuracy = self.accuracy
+        finer = collocation_rule("legendre", accuracy.degree + 3)
+        while True:
+            sweep = Sweep(kernel, mesh, table, accuracy.rule)
+            errors = sweep.errors(finer)
+            if not (errors > (accuracy.target / 10 if strict else accuracy.target)).any():
+                return sweep
+            strict, width = True, mesh.high - mesh.low
+            room = np.bincount(mesh.lane) - np.bincount(mesh.segments.lane) < limits.ELEMENTS_PER_PHASE
+            coarse = (errors > accuracy.target / 10) & room[mesh.lane] & (width > 1e-12 * mesh.low + 1e-90)
+            if not coarse.any() or len(width) > limits.ELEMENTS:
+                return sweep  # the check decides whether this is good enough
+            singular = np.flatnonzero(coarse & (mesh.low == 0) & (width < 0.1))
+            halved = np.flatnonzero(coarse)
+            graded = np.outer(width[singular], _GRADING).ravel()
+            at = np.r_[mesh.low[halved] + width[halved] / 2, graded]
+            mesh = mesh.split(np.r_[halved, np.repeat(singular, len(_GRADING))], at)
+
+    def _record(self, sweep: Sweep) -> None:
+        phase, mesh, count = sweep.kernel.phase, sweep.mesh, sweep.kernel.states
+        outputs = [sweep.ends[mesh.lasts].T, np.add.reduceat(sweep.increments[:, count:], mesh.firsts).T]
+        if phase.peaks:
+            columns = np.repeat([list(phase.initial).index(state) for state in phase.peaks], phase.lanes)
+            outputs.append(sweep.node_states()[mesh.peaks, columns])
+        self.point[self.formulation.output_slot(phase)] = np.concatenate([part.ravel() for part in outputs])
+
+    def touches_break(self, movable: Any) -> bool:
+        """Whether an end that these unknowns move is held back by a fence."""
+        for sweep in self.sweeps:
+            segments = sweep.mesh.segments
+            if len(segments.fences):
+                times, ends = segments.times(sweep.table), segments.fences.min(axis=1)
+                touching = np.abs(np.diff(times[segments.fences])[:, 0]) < _NEAR * self.reach
+                if (touching & _movable(sweep.kernel, movable, sweep.table.shape).ravel()[ends]).any():
+                    return True
+        return False
+
+    def output_sizes(self) -> Array:
+        """A typical size for each output of each phase. Outputs of one name share it across phases."""
+        pooled: dict[tuple[str, int], Any] = {}
+        for sweep in self.sweeps:
+            phase = sweep.kernel.phase
+            for name, size in zip([*phase.final, *phase.total], sweep.sizes.T, strict=True):
+                pooled[name, phase.lanes] = np.fmax(size, pooled.get((name, phase.lanes), 0.0))
+        names = [(n, p.lanes) for p in self.formulation.phases for n in (*p.final, *p.total, *p.peaks)]
+        floored = {key: np.maximum(size, 1e-6 * size.max()) for key, size in pooled.items()}
+        return np.concatenate([np.empty(0), *(floored[key] for key in names)])
+
+
+def _movable(kernel: Kernel, unknowns: Any, shape: tuple[int, ...]) -> Any:
+    inputs, read = kernel.reads
+    return np.bincount(inputs[unknowns[read]], minlength=shape[0] * shape[1]).reshape(shape) > 0
+
+
+def _marks(sweep: Sweep, chased: list[int]) -> Array:
+    """Where along the solution a wandering kink lies, or a state whose peak matters turns."""
+    kernel, mesh = sweep.kernel, sweep.mesh
+
+    def curves(elements: Indices, shares: Array) -> Array:
+        inputs = sweep.inputs_at(elements, np.clip(shares, 1e-12, 1 - 1e-12))
+        found = [kernel.values(inputs)[:, chased]] if chased else []
+        return np.hstack(found + ([kernel.wandering_kinks(inputs)] if kernel.wandering_kinks else []))
+
+    element, share = sign_changes(curves, len(mesh.segment), 17)
+    share = mesh.low[element] + share * (mesh.high - mesh.low)[element]
+    marks = (mesh.segment[element] + share)[(share > 1e-9) & (share < 1 - 1e-9)]
+    # A kink that sits on its mark shows no sign change inside an element, so look across the old marks too.
+    old = np.flatnonzero(np.isin(mesh.segment + mesh.low, mesh.marks))
+    if len(old):
+        crossed = ((curves(old - 1, np.ones(len(old))) > 0) != (curves(old, np.zeros(len(old))) > 0)).any(axis=1)
+        marks = np.r_[marks, (mesh.segment + mesh.low)[old[crossed]]]
+    marks = np.sort(marks)
+    return marks[np.diff(marks, prepend=-1) > 1e-8]
+
+
+def _highest(sweep: Sweep, state: int, chased: bool) -> Indices:
+    """The node at which a state peaks in each lane, the last of equals. If nothing reads it, the end will do."""
+    mesh = sweep.mesh
+    first, last = mesh.nodes[mesh.firsts], mesh.nodes[mesh.lasts] + 1
+    if not chased:
+        return last
+    values = sweep.node_states()[:, state]
+    top = np.repeat(np.maximum.reduceat(values, first), last - first + 1)
+    return np.maximum.reduceat(np.where(values < top - 1e-11 * np.abs(top), 0, np.arange(len(values))), first)
