@@ -1,0 +1,101 @@
+"""Judges a plan: its cost and constraints as re-simulated, against what the solver claimed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from formulations.checking.simulation import Course, simulate
+from formulations.modelling.compiled import Array
+from formulations.modelling.formulation import Formulation
+from formulations.modelling.phases import END, START
+
+
+@dataclass(frozen=True)
+class Check:
+    """What the independent re-simulation of a plan found. Both errors are relative."""
+
+    cost_error: float
+    violation: float
+    tolerance: float
+    worst: str | None = None  # what is violated most
+
+    @property
+    def passed(self) -> bool:
+        return self.cost_error <= self.tolerance and self.violation <= self.tolerance
+
+    def __str__(self) -> str:
+        where = f" ({self.worst})" if self.worst and not self.violation <= self.tolerance else ""
+        return f"cost error {self.cost_error:.1e}, worst violation {self.violation:.1e}{where}, tolerance {self.tolerance:g}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A plan's figures, all from the re-simulation."""
+
+    check: Check
+    costs: dict[str, float]
+    quantities: dict[str, Any]
+    gaps: Array  # each constraint row's left side less its right
+    gap_scales: Array
+    violations: dict[str, float]
+
+
+def judge(
+    formulation: Formulation,
+    point: Array,
+    claimed_cost: float | None,
+    tolerance: float,
+    pulse: Callable[[], None] = lambda: None,
+) -> Verdict:
+    """Only the decisions and the inputs are read from `point`."""
+    point, courses = simulate(formulation, point, min(tolerance, 1e-6) * 1e-3, pulse)
+    costs, gaps, quantities = formulation.results(point)
+    typical = _typical(formulation, point, courses)
+    scales = formulation.scales("gaps", lambda: formulation.gaps, point, typical)
+    with np.errstate(all="ignore"):
+        excess = np.maximum(np.maximum(formulation.lower - gaps, gaps - formulation.upper), 0.0)
+        relative = np.where(excess == 0, 0.0, excess / np.maximum(scales, excess))
+    violations = {name: relative[rows].max(initial=0.0) for name, rows in formulation.rows.items()}
+    violations |= _bounds(formulation, point, typical) | _physics(formulation, point, courses, typical)
+    violations = {name: float(np.nan_to_num(value, nan=np.inf)) for name, value in violations.items()}
+    worst = max(violations, key=violations.__getitem__, default=None)
+    cost = sum(costs.values())
+    error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (sum(map(abs, costs.values())) or 1.0)
+    check = Check(error if error == error else np.inf, violations[worst] if worst else 0.0, tolerance, worst)
+    return Verdict(check, costs, quantities, gaps, scales, violations)
+
+
+def _typical(formulation: Formulation, point: Array, courses: list[Course]) -> Array:
+    """The size of each unknown; for a state, the most that it reaches in any phase of its lane."""
+    reached: dict[tuple[str, int], Any] = {}
+    for phase, course in zip(formulation.phases, courses, strict=True):
+        for name, size in zip([*phase.final, *phase.total], course.size.T, strict=True):
+            reached[name, phase.lanes] = np.maximum(size, reached.get((name, phase.lanes), 0.0))
+    outputs = [reached[name, p.lanes] for p in formulation.phases for name in (*p.final, *p.total, *p.peaks)]
+    decisions = np.maximum(np.abs(point[: formulation.decisions]), 1e-3 * np.abs(formulation.describe_variables(point)[3]))
+    return np.concatenate([decisions, *(np.maximum(size, 1e-6 * size.max()) for size in outputs)])
+
+
+def _bounds(formulation: Formulation, point: Array, typical: Array) -> dict[str, float]:
+    lower, upper, *_ = formulation.describe_variables(point)
+    values = point[: formulation.decisions]
+    outside = np.maximum(np.maximum(lower - values, values - upper), 0.0) / (typical[: len(values)] + 1e-300)
+    outside = np.maximum(outside, formulation.flags("integer") * np.abs(values - np.round(values)))
+    return {f"the range of {name}": outside[formulation.slots[name]].max(initial=0.0) for name in formulation.variables}
+
+
+def _physics(formulation: Formulation, point: Array, courses: list[Course], typical: Array) -> dict[str, float]:
+    """No phase runs backwards, and no state is negative."""
+    found = {}
+    tables = [formulation.phase_table(phase, point) for phase in formulation.phases]
+    latest = max((np.abs(table[[START, END]]).max() for table in tables), default=0.0) + 1e-300
+    for phase, course, table in zip(formulation.phases, courses, tables, strict=True):
+        found[f"the length of phase {phase.name}"] = max((table[START] - table[END]).max() / latest, 0.0)
+        for column, state in enumerate(phase.initial):
+            size = typical[formulation.slots[f"{phase.name}_final_{state}"]] + 1e-300
+            found[f"negative {state} in phase {phase.name}"] = max((-course.lowest[:, column] / size).max(), 0.0)
+    return found
