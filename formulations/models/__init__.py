@@ -1,0 +1,1 @@
+"""One file a model. Each states mathematics, and knows no solver, file or terminal."""

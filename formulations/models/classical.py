@@ -1,0 +1,75 @@
+"""Pieces that several models share: the classical EPQ as a first guess, and the commonest phases."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from formulations import limits
+from formulations.errors import InputError, LimitError
+from formulations.modelling import functions as f
+from formulations.modelling.algebra import Expr
+from formulations.modelling.builder import Builder
+from formulations.modelling.model import Start
+from formulations.modelling.phases import Phase
+
+
+def economic_cycle(setup_cost: Any, carrying: Any, deterioration_rate: Any) -> Expr:
+    """The T that minimises setup_cost / T + carrying * T / 2, kept to a few lifetimes of the stock."""
+    unit = f.where(setup_cost * carrying > 0, f.sqrt(2 * setup_cost / carrying), 1.0)
+    return unit / f.max(1.0, deterioration_rate * unit / 3)
+
+
+def run_share(load: Any, decay: Any) -> Expr:
+    """The share of a cycle T spent producing, for load D / P and decay θT: Nobil's (2.6) over T."""
+    return load + decay * excess_share(load, decay)
+
+
+def excess_share(load: Any, decay: Any) -> Expr:
+    """(run_share - load) / decay. Its series has the cumulants of a coin that lands heads with chance `load`."""
+    spread, skew = load * (1 - load), 1 - 2 * load
+    terms = [1, skew, 1 - 6 * spread, skew * (1 - 12 * spread), 1 - 30 * spread + 120 * spread**2]
+    return f.near_zero(
+        decay,
+        0.02,
+        lambda x: spread * (terms[0] / 2 + x * (terms[1] / 6 + x * (terms[2] / 24 + x * (terms[3] / 120 + x * terms[4] / 720)))),
+        lambda x: (1 - load + f.log1p((1 - load) * f.expm1(-x)) / x) / x,
+    )
+
+
+def decaying(inflow: Any, deterioration_rate: Any) -> Callable[..., dict[str, Any]]:
+    """The rates of stock with a constant net inflow and exponential decay, and its integral `held`."""
+    return lambda t, stock: {"stock": inflow - deterioration_rate * stock, "held": stock}
+
+
+def backlog_phases(m: Builder, after: Phase, duration: Any, growth: Any, clearing: Any) -> tuple[Phase, Phase]:
+    """A shortage of this duration, in which the backlog grows at one constant rate and is cleared at another."""
+
+    def rates(change: Any) -> Callable[..., dict[str, Any]]:
+        return lambda t, backlog: {"backlog": change, "waited": backlog}
+
+    growing = duration * clearing / (growth + clearing)
+    short = m.phase("shortage", rates(growth), after=after, duration=growing, initial={"backlog": 0}, kind="shortage")
+    return short, m.phase("clearing", rates(-clearing), after=short, duration=duration - growing, kind="run")
+
+
+def choices_of(variable: str, count: int) -> Iterator[Start]:
+    """A start for each choice of the entries of a vector that are not 0. Past six, singles, pairs and all."""
+    for size in range(1, count + 1) if count <= 6 else (1, 2, count):
+        for chosen in combinations(range(count), size):
+            yield Start(skip={variable: ~np.isin(np.arange(count), chosen)})
+
+
+def require_surplus(production_rate: float, demand_rate: float, what: str = "production_rate") -> None:
+    if not production_rate > demand_rate:
+        raise InputError(
+            f"{what} = {production_rate:g} is not above demand_rate = {demand_rate:g}. Raise one or lower the other."
+        )
+
+
+def require_few(count: int, what: str) -> None:
+    if count > limits.STATES:
+        raise LimitError(f"there are {count} {what}; the limit is {limits.STATES}. Merge those that are alike.")

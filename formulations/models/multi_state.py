@@ -1,0 +1,125 @@
+"""Tshinangi (2022), chapter 5: a machine that degrades through states, with defects and partial backorders."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from formulations.errors import InputError
+from formulations.modelling import functions as f
+from formulations.modelling import parameters
+from formulations.modelling.builder import Builder
+from formulations.modelling.model import Model, Start
+from formulations.modelling.parameters import Fraction, NonNegative, Positive, default
+from formulations.models import classical
+from formulations.models.classical import decaying
+
+
+class MultiState(Model):
+    """One item from a machine whose rate, defects and unit cost change from state to state."""
+
+    name = "multi-state"
+    row = "state"
+    held = ("state_time", "shortage_time")
+
+    class Parameters(parameters.Parameters):
+        production_rate: Annotated[tuple[Positive, ...], Field(min_length=1)]  # k_j
+        defect_fraction: tuple[Fraction, ...] = default(0)  # d_j
+        unit_cost: tuple[NonNegative, ...] = default(0)  # p_cj
+        demand_rate: Positive  # a
+        setup_cost: NonNegative  # G
+        holding_cost: NonNegative  # h
+        deterioration_rate: NonNegative = 0.0  # θ
+        deterioration_cost: NonNegative = 0.0  # C_a
+        disposal_cost: NonNegative = 0.0  # C_b
+        shortage_cost: NonNegative | None = None  # C_s; absent: no shortages
+        lost_fraction: Fraction = 0.0  # r
+        lost_sale_cost: NonNegative = 0.0  # C_p
+
+        aligned = ("production_rate", "defect_fraction", "unit_cost")
+
+    def exact(self, m: Builder, p: Any) -> None:
+        cycle, short = _cycle(m, p)
+        good, decay = _good_rate(p), p.deterioration_rate
+        guess = 0.9 * cycle * classical.run_share(p.demand_rate / good, decay * cycle) / len(good)
+        state_time = m.variable("state_time", size=len(good), guess=guess)
+        phases: list[Any] = []
+        for state, (rate, duration) in enumerate(zip(good, state_time, strict=True), 1):  # (5.1), (5.2)
+            where: Any = {"after": phases[-1]} if phases else {"initial": {"stock": 0}}
+            phases.append(m.phase(f"state_{state}", decaying(rate - p.demand_rate, decay), duration=duration, kind="run", **where))
+        levels = f.concat(*(phase.final["stock"] for phase in phases))
+        idle = m.phase("depletion", decaying(-p.demand_rate, decay), after=phases[-1], end=cycle - short)  # (5.3)
+        m.balance("ends_empty", m.quantity("end_stock", idle.final["stock"]) == 0)
+        kept = (1 - p.lost_fraction) * p.demand_rate
+        growing, clearing = classical.backlog_phases(m, idle, short, kept, good[-1] - kept)  # (5.4), (5.5)
+        held = sum(phase.total["held"] for phase in [*phases, idle])
+        waited = growing.total["waited"] + clearing.total["waited"]
+        _accounts(m, p, cycle, short, state_time, levels, held, decay * held, growing.final["backlog"], waited)
+
+    def published(self, m: Builder, p: Any) -> None:
+        cycle, short = _cycle(m, p)
+        good, demand, decay = _good_rate(p), p.demand_rate, p.deterioration_rate
+        surplus = good - demand  # ρ_j
+        gain = m.variable("stock_gain", size=2, guess=0.4 * cycle * demand * surplus / good)
+        levels = f.cumsum(gain)  # I_1, I_2
+        before, peak = levels - gain, levels[1]
+        squares, cubes = (levels**2 - before**2) / 2, (levels**3 - before**3) / 3
+        state_time = m.quantity("state_time", gain / surplus + decay * squares / surplus**2)  # (5.27), (5.32)
+        depletion = peak / demand - decay * peak**2 / (2 * demand**2)  # (5.38)
+        m.balance("cycle_adds_up", f.sum(state_time) + depletion + short == cycle)
+        m.balance("series_holds", decay * peak <= demand)  # beyond this, more stock would last less long
+        triangles = f.sum(squares / surplus) + peak**2 / (2 * demand)
+        held = triangles + decay * (f.sum(cubes / surplus**2) - peak**3 / (3 * demand**2))  # (5.62)
+        kept = (1 - p.lost_fraction) * demand
+        backlog = kept * (1 - kept / good[-1]) * short  # (5.44)
+        _accounts(m, p, cycle, short, state_time, levels, held, decay * triangles, backlog, backlog * short / 2)
+
+    def validate(self, p: Any, form: str) -> None:
+        states = len(p.production_rate)
+        classical.require_few(states, "states")
+        if form == "published" and states != 2:
+            raise InputError(f'the published form has two states, and production_rate has {states}. Use form = "exact".')
+        for state, rate in enumerate(_good_rate(p), 1):
+            classical.require_surplus(rate, p.demand_rate, f"state {state}: production_rate after defect_fraction")
+
+    def starts(self, p: Any, form: str) -> Iterable[Start]:
+        return classical.choices_of("state_time" if form == "exact" else "stock_gain", len(p.production_rate))
+
+
+def _good_rate(p: Any) -> Any:
+    return (1 - p.defect_fraction) * p.production_rate
+
+
+def _cycle(m: Builder, p: Any) -> tuple[Any, Any]:
+    """The cycle T, and the part T - t_3 of it that has no stock."""
+    carrying = p.holding_cost + p.deterioration_rate * (p.unit_cost[0] + p.deterioration_cost)
+    mean_rate = f.sum(_good_rate(p)) / len(p.production_rate)
+    guess = classical.economic_cycle(p.setup_cost, carrying * p.demand_rate * (1 - p.demand_rate / mean_rate), p.deterioration_rate)
+    cycle = m.variable("cycle_time", guess=guess, positive=True)
+    return cycle, m.variable("shortage_time", guess=cycle / 10, upper=0 if p.shortage_cost is None else float("inf"))
+
+
+def _accounts(
+    m: Builder, p: Any, cycle: Any, short: Any, state_time: Any, levels: Any, held: Any, spoilt: Any, backlog: Any, waited: Any
+) -> None:
+    clearing = short * (1 - p.lost_fraction) * p.demand_rate / _good_rate(p)[-1]  # T - t_4, in the last state
+    made = p.production_rate * f.concat(state_time[:-1], state_time[-1] + clearing)
+    run_time = m.quantity("run_time", f.sum(state_time) + clearing)
+    m.quantity("lot_size", f.sum(made))
+    m.quantity("switch_stock", levels[:-1])
+    m.quantity("peak_stock", f.max(levels))
+    m.quantity("average_stock", held / cycle)
+    m.quantity("deteriorated", spoilt)
+    scrapped = m.quantity("scrapped", f.sum(p.defect_fraction * made))
+    m.quantity("max_backlog", backlog)
+    lost = m.quantity("lost_sales", p.lost_fraction * p.demand_rate * short)  # (5.76)
+    m.quantity("utilisation", run_time / cycle)
+    m.cost("setup", p.setup_cost / cycle)  # (5.45)
+    m.cost("production", f.sum(p.unit_cost * made) / cycle)  # (5.79)
+    m.cost("holding", p.holding_cost * held / cycle)
+    m.cost("deterioration", p.deterioration_cost * spoilt / cycle)  # (5.47)
+    m.cost("disposal", p.disposal_cost * scrapped / cycle)  # (5.74)
+    m.cost("shortage", 0 if p.shortage_cost is None else p.shortage_cost * waited / cycle)  # (5.71)
+    m.cost("lost_sales", p.lost_sale_cost * lost / cycle)

@@ -1,0 +1,143 @@
+"""The classic EOQ and EPQ, under general laws of demand, deterioration, holding cost and backordering."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from formulations.errors import InputError
+from formulations.modelling import functions as f
+from formulations.modelling import parameters
+from formulations.modelling.builder import Builder
+from formulations.modelling.model import Model, Start
+from formulations.modelling.parameters import LawOfTime, LawOfTimeAndStock, LawOfWait, NonNegative, Positive, default
+from formulations.modelling.phases import Phase
+from formulations.modelling.ranges import first_where, require_in_range, require_share, sample_times
+from formulations.models import classical
+
+
+class SingleItem(Model):
+    """One item in a repeating cycle: EOQ or EPQ, with or without backorders."""
+
+    name = "single-item"
+    held = ("cycle_time", "shortage_time")
+
+    class Parameters(parameters.Parameters):
+        demand_rate: LawOfTimeAndStock
+        production_rate: Positive | None = None  # absent: the lot arrives at once
+        deterioration_rate: LawOfTime = default(0)
+        holding_cost: LawOfTime
+        setup_cost: NonNegative
+        unit_cost: NonNegative = 0.0
+        deterioration_cost: NonNegative = 0.0
+        shortage_cost: NonNegative | None = None  # absent: no shortages
+        backorder_fraction: LawOfWait = default(1)
+        lost_sale_cost: NonNegative = 0.0
+
+    def exact(self, m: Builder, p: Any) -> None:
+        def flows(supply: Any) -> Any:
+            def rates(t: Any, stock: Any) -> dict[str, Any]:
+                spoilage = p.deterioration_rate(t) * stock
+                change = supply - p.demand_rate(t, f.positive(stock)) - spoilage
+                return {"stock": change, "held": stock, "holding": p.holding_cost(t) * stock, "spoilt": spoilage}
+
+            return rates
+
+        stocked = m.variable("stocked_time", guess=_first_guess(p), positive=True)
+        demand, decay = p.demand_rate(stocked / 2, 0), p.deterioration_rate(stocked / 2) * stocked
+        if p.production_rate is None:
+            run_time, lot = 0, m.variable("peak_stock", guess=demand * stocked * (1 + decay / 2))
+            phases = [m.phase("depletion", flows(0), duration=stocked, initial={"stock": lot})]
+        else:
+            share = classical.run_share(f.min(demand / p.production_rate, 0.9999), decay)
+            run_time = m.variable("build_time", guess=stocked * share)
+            run = m.phase("run", flows(p.production_rate), duration=run_time, initial={"stock": 0}, kind="run")
+            phases = [run, m.phase("depletion", flows(0), after=run, end=stocked)]
+            lot = p.production_rate * run_time
+            m.quantity("peak_stock", run.peak("stock"))
+        m.balance("ends_empty", m.quantity("end_stock", phases[-1].final["stock"]) == 0)
+        held, holding, spoilt = (sum(phase.total[name] for phase in phases) for name in ("held", "holding", "spoilt"))
+
+        short, clearing, backlog, waited, lost = (0,) * 5 if p.shortage_cost is None else _shortage(m, p, phases[-1])
+        cycle = m.quantity("cycle_time", stocked + short + clearing)
+        m.quantity("shortage_time", short + clearing)
+        run_time = m.quantity("run_time", run_time + clearing)
+        lot = m.quantity("lot_size", lot + (backlog if p.production_rate is None else p.production_rate * clearing))
+        m.quantity("average_stock", held / cycle)
+        m.quantity("deteriorated", spoilt)
+        m.quantity("max_backlog", backlog)
+        m.quantity("lost_sales", lost)
+        m.quantity("utilisation", run_time / cycle)
+        m.cost("setup", p.setup_cost / cycle)
+        m.cost("production", p.unit_cost * lot / cycle)
+        m.cost("holding", holding / cycle)
+        m.cost("deterioration", p.deterioration_cost * spoilt / cycle)
+        m.cost("shortage", 0 if p.shortage_cost is None else p.shortage_cost * waited / cycle)
+        m.cost("lost_sales", p.lost_sale_cost * lost / cycle)
+
+    def validate(self, p: Any, form: str) -> None:
+        if p.demand_rate.constant == 0:
+            raise InputError("demand_rate = 0: it must be greater than 0.")
+        _require_laws(p, 0.0, 0.0, 0.0, 0.0)
+
+    def starts(self, p: Any, form: str) -> Iterator[Start]:
+        yield Start()
+        if any(law.constant is None for law in (p.demand_rate, p.deterioration_rate, p.holding_cost)):
+            yield from (Start(stretch={"stocked_time": factor}, tentative=True) for factor in (0.3, 3))
+        if p.shortage_cost is not None and p.backorder_fraction.constant is None:
+            yield from (Start(stretch={"waiting_time": factor}) for factor in (0.05, 300))
+
+    def review(self, p: Any, q: Any) -> Iterable[str]:
+        _require_laws(p, q.cycle_time, q.stocked_time, getattr(q, "build_time", 0.0), getattr(q, "waiting_time", 0.0))
+        return ()
+
+
+def _first_guess(p: Any) -> Any:
+    """The classical cycle, with each law read in the middle of it: found by damped iteration from T = 1."""
+    cycle: Any = 1.0
+    varying = any(law.law.shape is not None for law in (p.demand_rate, p.deterioration_rate, p.holding_cost))
+    for _ in range(8 if varying else 1):
+        demand, decay = p.demand_rate(cycle / 2, 0), p.deterioration_rate(cycle / 2)
+        carrying = (p.holding_cost(cycle / 2) + decay * (p.unit_cost + p.deterioration_cost)) * demand
+        idle = 1 if p.production_rate is None else 1 - demand / p.production_rate
+        usable = (demand > 0) & (idle + 0 * demand > 0) & (decay >= 0)
+        better = f.where(usable, classical.economic_cycle(p.setup_cost, carrying * idle, decay), cycle / 100)
+        cycle = f.sqrt(cycle * better) if varying else better
+    return cycle
+
+
+def _shortage(m: Builder, p: Any, after: Phase) -> tuple[Any, ...]:
+    """The time until supply resumes and the time to clear the backlog; its peak and integral; the lost sales."""
+
+    def rates(time: Any, wait: Any, supply: Any, backlog: Any) -> dict[str, Any]:
+        demand, share = p.demand_rate(time, 0), f.max(p.backorder_fraction(wait), 0)
+        return {"backlog": share * demand - supply, "waited": backlog, "lost": (1 - share) * demand}
+
+    waiting = m.variable("waiting_time", guess=after.end / 10)
+    resume = after.end + waiting  # on this phase's clock, 0: so a customer at t waits for -t
+    timing: Any = {"start": -waiting, "duration": waiting, "origin": resume, "initial": {"backlog": 0}}
+    phases = [m.phase("shortage", lambda t, backlog: rates(resume + t, -t, 0, backlog), kind="shortage", **timing)]
+    clearing: Any = 0
+    if p.production_rate is not None:
+        demand = p.demand_rate(after.end, 0)
+        clearing = m.variable("clearing_time", guess=waiting * f.min(demand / abs(p.production_rate - demand), 10))
+        timing = {"start": resume, "duration": clearing, "origin": 0, "after": phases[0]}
+        phases.append(m.phase("clearing", lambda t, backlog: rates(t, 0, p.production_rate, backlog), kind="run", **timing))
+        m.balance("backlog_cleared", phases[1].final["backlog"] == 0)
+    waited, lost = (sum(phase.total[name] for phase in phases) for name in ("waited", "lost"))
+    return waiting, clearing, phases[0].final["backlog"], waited, lost
+
+
+def _require_laws(p: Any, cycle: float, stocked: float, run: float, wait: float) -> None:
+    """The laws are in range over the times that a plan uses."""
+    require_in_range(p.demand_rate, sample_times(cycle))
+    require_in_range(p.holding_cost, sample_times(stocked))
+    require_in_range(p.deterioration_rate, sample_times(stocked or 1e-9), may_spike=True)
+    require_share(p.backorder_fraction, wait)
+    if p.production_rate is not None:
+        at = first_where(lambda t: p.demand_rate(t, 0.0) >= p.production_rate, np.linspace(0, run, 65))
+        if at is not None:
+            what = "production_rate" if p.demand_rate.constant else f"at t = {at:.4g}, production_rate"
+            classical.require_surplus(p.production_rate, float(p.demand_rate(at, 0.0)), what)

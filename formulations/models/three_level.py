@@ -1,0 +1,117 @@
+"""Krishnamoorthi and Sivashankari (2017): a run that steps through production levels, with or without shortages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from formulations.errors import InputError
+from formulations.modelling import functions as f
+from formulations.modelling import parameters
+from formulations.modelling.builder import Builder
+from formulations.modelling.model import Model, Start
+from formulations.modelling.parameters import Fraction, NonNegative, Positive
+from formulations.models import classical
+from formulations.models.classical import decaying
+
+
+class ThreeLevel(Model):
+    """One item whose production run steps through several rates."""
+
+    name = "three-level"
+    row = "level"
+    held = ("cycle_time", "shortage_time", "level_share")
+
+    class Parameters(parameters.Parameters):
+        production_rate: Positive  # P
+        demand_rate: Positive  # D
+        rate_multipliers: Annotated[tuple[Positive, ...], Field(min_length=1)]  # 1, a, b
+        switch_fractions: tuple[Fraction, ...] | None = None  # α, β; absent: they are decisions
+        setup_cost: NonNegative  # C_0
+        unit_cost: NonNegative = 0.0  # C_p
+        holding_cost: NonNegative  # C_h
+        deterioration_rate: NonNegative = 0.0  # θ
+        deterioration_cost: NonNegative = 0.0  # C_d
+        shortage_cost: NonNegative | None = None  # C_s; absent: no shortages
+        run_fraction: Annotated[float, Field(gt=0, le=1)] | None = None  # γ
+
+    def exact(self, m: Builder, p: Any) -> None:
+        cycle, short, level_time = _decisions(m, p)
+        demand, surplus, decay = p.demand_rate, p.production_rate - p.demand_rate, p.deterioration_rate
+        phases: list[Any] = []
+        for level, (multiplier, duration) in enumerate(zip(p.rate_multipliers, level_time, strict=True), 1):  # (1) to (3)
+            where: Any = {"after": phases[-1]} if phases else {"initial": {"stock": 0}}
+            phases.append(m.phase(f"level_{level}", decaying(multiplier * surplus, decay), duration=duration, kind="run", **where))
+        levels = f.concat(*(phase.final["stock"] for phase in phases))
+        idle = m.phase("depletion", decaying(-demand, decay), after=phases[-1], end=cycle - short)  # (4)
+        m.balance("ends_empty", m.quantity("end_stock", idle.final["stock"]) == 0)
+        growing, clearing = classical.backlog_phases(m, idle, short, demand, surplus)  # (27), (28)
+        made = f.sum((demand + p.rate_multipliers * surplus) * level_time) + demand * short
+        held = sum(phase.total["held"] for phase in [*phases, idle])
+        waited = growing.total["waited"] + clearing.total["waited"]
+        _accounts(m, p, cycle, short, level_time, levels, made, held, growing.final["backlog"], waited)
+
+    def published(self, m: Builder, p: Any) -> None:
+        cycle, short, level_time = _decisions(m, p)
+        demand, surplus = p.demand_rate, p.production_rate - p.demand_rate
+        switch = f.cumsum(level_time)  # T_1, T_2, T_3
+        if p.shortage_cost is None:
+            m.balance("depletion_order", switch[-1] <= cycle)
+        else:
+            m.balance("run_fraction_holds", switch[-1] == p.run_fraction * (cycle - short))  # T_3 = γ T_4
+        levels = p.rate_multipliers * surplus * switch  # (10) to (12): each level restarts from t = 0
+        rising = f.sum(p.rate_multipliers * surplus * (switch**2 - (switch - level_time) ** 2))
+        held = (rising + demand * (cycle - short - switch[-1]) ** 2) / 2  # (15), (41)
+        backlog = demand * surplus / p.production_rate * short
+        _accounts(m, p, cycle, short, level_time, levels, demand * cycle, held, backlog, backlog * short)  # (43)
+
+    def validate(self, p: Any, form: str) -> None:
+        levels, fractions = len(p.rate_multipliers), p.switch_fractions
+        classical.require_few(levels, "levels")
+        classical.require_surplus(p.production_rate, p.demand_rate)
+        if fractions is not None and len(fractions) != levels - 1:
+            raise InputError(f"switch_fractions has {len(fractions)} entries. With {levels} rate_multipliers, give {levels - 1}.")
+        if fractions is not None and (np.diff(fractions) < 0).any():
+            raise InputError(f"switch_fractions = {fractions.tolist()} is out of order. List them from low to high.")
+        if form == "published" and p.shortage_cost is not None and p.run_fraction is None:
+            raise InputError("run_fraction is missing. The published form with shortages needs it: the paper's γ.")
+
+    def starts(self, p: Any, form: str) -> Iterable[Start]:
+        return classical.choices_of("level_time", len(p.rate_multipliers)) if p.switch_fractions is None else [Start()]
+
+
+def _decisions(m: Builder, p: Any) -> tuple[Any, Any, Any]:
+    """The cycle T, the part T - T_4 of it that has no stock, and how long each level runs."""
+    count, decay = len(p.rate_multipliers), p.deterioration_rate
+    loads = p.demand_rate / (p.demand_rate + p.rate_multipliers * (p.production_rate - p.demand_rate))
+    carrying = (p.holding_cost + decay * p.deterioration_cost) * p.demand_rate * (1 - f.sum(loads) / count)
+    cycle = m.variable("cycle_time", guess=classical.economic_cycle(p.setup_cost, carrying, decay), positive=True)
+    short = m.variable("shortage_time", guess=cycle / 5, upper=0 if p.shortage_cost is None else float("inf"))
+    runs = (cycle - short) * classical.run_share(loads, decay * cycle)  # if one level ran alone
+    if p.switch_fractions is None:
+        level_time = m.variable("level_time", size=count, guess=runs / count)
+        m.quantity("level_share", f.ratio(level_time, f.sum(level_time)))
+        return cycle, short, level_time
+    shares = f.concat(p.switch_fractions, 1) - f.concat(0, p.switch_fractions)  # (18)
+    return cycle, short, m.quantity("level_time", shares * m.variable("build_time", guess=1 / f.sum(shares / runs)))
+
+
+def _accounts(
+    m: Builder, p: Any, cycle: Any, short: Any, level_time: Any, levels: Any, made: Any, held: Any, backlog: Any, waited: Any
+) -> None:
+    run_time = m.quantity("run_time", f.sum(level_time) + short * p.demand_rate / p.production_rate)
+    m.quantity("lot_size", made)
+    m.quantity("switch_stock", levels[:-1])
+    m.quantity("peak_stock", f.max(levels))
+    m.quantity("average_stock", held / cycle)
+    spoilt = m.quantity("deteriorated", p.deterioration_rate * held)
+    m.quantity("max_backlog", backlog)
+    m.quantity("utilisation", run_time / cycle)
+    m.cost("setup", p.setup_cost / cycle)  # (14)
+    m.cost("production", p.unit_cost * p.demand_rate)  # (13)
+    m.cost("holding", p.holding_cost * held / cycle)
+    m.cost("deterioration", p.deterioration_cost * spoilt / cycle)  # (16)
+    m.cost("shortage", 0 if p.shortage_cost is None else p.shortage_cost * waited / cycle)
