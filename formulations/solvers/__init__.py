@@ -1,0 +1,1 @@
+"""Solver routes, and the search over starts, integers and the number of cycles."""

@@ -1,0 +1,79 @@
+"""IPOPT through the official cyipopt package, with CasADi's sparse Jacobian and Hessian."""
+
+from __future__ import annotations
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from formulations.collocation.program import Program
+from formulations.errors import MethodError
+from formulations.modelling.compiled import Array, Buffered, Indices, pattern
+from formulations.solvers.backend import Result, Status, Task, ipopt_options
+
+_STATUS: dict[int, Status] = {0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible"}
+
+
+def require() -> ModuleType:
+    try:
+        import cyipopt
+    except ImportError:
+        raise MethodError(
+            "the method cyipopt needs the cyipopt package, which is built against an installed IPOPT. On Debian "
+            "or Ubuntu: apt-get install coinor-libipopt-dev liblapack-dev libblas-dev pkg-config g++, then "
+            'pip install ".[cyipopt]" in this project\'s folder. With conda: conda install -c conda-forge cyipopt.'
+        ) from None
+    return cyipopt
+
+
+class _Callbacks:
+    def __init__(self, task: Task) -> None:
+        self.task, self.iterations = task, 0
+        self._values, self._hessian = task.program.solvers.setdefault("cyipopt", None) or _bind(task.program)
+
+    def objective(self, x: Array) -> float:
+        return float(self._values(x, self.task.inputs)[0][0])
+
+    def constraints(self, x: Array) -> Array:
+        return self._values(x, self.task.inputs)[1]
+
+    def gradient(self, x: Array) -> Array:
+        return self.task.program.linearised(x, self.task.inputs)[1]
+
+    def jacobian(self, x: Array) -> Array:
+        return self.task.program.linearised(x, self.task.inputs)[3]
+
+    def jacobianstructure(self) -> tuple[Indices, Indices]:
+        return self.task.program.pattern
+
+    def hessian(self, x: Array, multipliers: Array, cost_multiplier: float) -> Array:
+        return self._hessian(x, self.task.inputs, cost_multiplier, multipliers)[0]
+
+    def hessianstructure(self) -> tuple[Indices, Indices]:
+        rows, columns = pattern(self.task.program.hessian.sparsity_out(0))
+        return columns, rows  # CasADi keeps the upper triangle, and IPOPT asks for the lower
+
+    def intermediate(self, mode: int, iteration: int, *progress: Any) -> bool:
+        self.iterations = iteration
+        clock = self.task.clock
+        return clock.limit is None or clock.elapsed < clock.limit  # IPOPT 3.11 has no limit on wall time
+
+
+def _bind(program: Program) -> tuple[Buffered, Buffered]:
+    program.solvers["cyipopt"] = Buffered(program.nlp), Buffered(program.hessian)
+    return program.solvers["cyipopt"]
+
+
+def solve(task: Task) -> Result:
+    callbacks = _Callbacks(task)
+    bounds = [np.clip(bound, -1e20, 1e20) for bound in (task.lower, task.upper, task.row_lower, task.row_upper)]
+    problem = require().Problem(task.program.size, task.program.rows, callbacks, *bounds)
+    for name, value in ipopt_options(task.distance, task.verbose).items():
+        problem.add_option(name, value)
+    at_lower, at_upper = np.maximum(-task.bound_multipliers, 0), np.maximum(task.bound_multipliers, 0)
+    x, info = problem.solve(task.start.copy(), lagrange=task.row_multipliers.tolist(), zl=at_lower.tolist(), zu=at_upper.tolist())
+    task.clock.pulse()
+    message = info["status_msg"].decode().split(".")[0].lower()
+    by_bounds = info["mult_x_U"] - info["mult_x_L"]
+    return Result(_STATUS.get(info["status"], "failed"), message, x, info["mult_g"], by_bounds, callbacks.iterations)

@@ -1,0 +1,234 @@
+"""Seeds for `time-varying`: for each number of cycles, the cheapest path through a grid of start times.
+
+The path is a global optimum up to the grid's error, so it puts IPOPT in the right valley, and its cost
+rules out most numbers of cycles without a solve.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from formulations import limits
+from formulations.errors import LimitError
+from formulations.modelling.compiled import Array
+from formulations.modelling.forecast import Forecast
+from formulations.modelling.laws import NumericLaw
+from formulations.modelling.model import Start
+from formulations.modelling.ranges import sample_times
+from formulations.modelling.specification import Specification
+from formulations.solvers.arcs import Arcs
+from formulations.solvers.seeds import Seeds
+from formulations.solvers.separable import OnArcs, per_cycle_cost, per_cycle_excess
+
+_BAND = 30  # in a long schedule, the k-th start lies within this many cycles of where an even pace puts it
+_LONGEST = 5  # on a large grid, a cycle lasts at most this many average ones
+_FULL_GRID = 700  # up to this many nodes, a cycle may have any length
+_PENALTY = 1e3  # times the whole cost, for a cycle that breaks a constraint
+
+
+class _Pace:
+    """Cycles per unit time by the classical EPQ formula, read at each moment. It spaces the grid."""
+
+    def __init__(self, p: Any) -> None:
+        laws = [law for law in vars(p).values() if isinstance(law, NumericLaw) and law.constant is None]
+        self.times = sample_times(p.horizon, *laws)
+        self.jumps = np.unique(np.concatenate([np.empty(0), *(law.jumps(self.times) for law in laws)]))
+        self.tabled = any(isinstance(law.law.shape, Forecast) for law in laws)
+        middle = (self.times[1:] + self.times[:-1]) / 2
+        demand, price, decay = p.demand_rate(middle), p.unit_cost(middle), p.deterioration_rate(middle)
+        load = 0.0 if p.production_rate is None else demand / p.production_rate(middle)
+        carrying = (p.holding_cost(middle) + decay * (price + p.deterioration_cost)) * (1 - load)
+        pull = demand * (carrying - p.unit_cost.slope(middle))
+        self.density = np.sqrt(np.nan_to_num(pull, False, 0, 0, 0).clip(0) / 2)
+        rises = np.diff(pull)
+        turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
+        self.rough = turns > 1 or len(self.jumps) > 0 or self.tabled or pull.min() < 0 or pull.max() > 5 * pull.mean()
+        self.power = -math.log2(p.forgetting_rate)
+        total = float(self.density.mean() * p.horizon)
+        self.cycles = (total / math.sqrt(p.setup_cost)) ** (2 / (2 + self.power)) if p.setup_cost else math.inf if total else 1
+
+    def nodes(self, count: int) -> Array:
+        share = np.append(0, np.cumsum(self.density + 0.4 * (self.density.mean() or 1.0)))
+        nodes = np.interp(np.linspace(0, share[-1], count + 1), share, self.times)
+        nodes[-1], hair = self.times[-1], 1e-7 * self.times[-1] / count
+        if inner := [jump + side for jump in self.jumps for side in (-hair, hair) if 2 * hair < jump < nodes[-1] - 2 * hair]:
+            apart = np.abs(nodes[:, None] - self.jumps).min(axis=1) > 2 * hair
+            nodes = np.union1d(nodes[apart], [0.0, *inner, nodes[-1]])  # a start may sit on either side of a jump
+        return nodes
+
+
+class _Paths:
+    """Dynamic programming over one grid, laid out for about `expected` cycles."""
+
+    def __init__(self, seeds: ShortestPath, expected: float, pinned: bool) -> None:
+        pace, p = seeds.pace, seeds.spec.values.numbers
+        per_cycle = min(max(800 / expected, 8), 12 if pinned and not pace.rough else 24)
+        least = min(max(8 * p.horizon, 600), 6000) if pace.tabled else 600 if pace.rough else 48
+        nodes = pace.nodes(int(max(per_cycle * expected, least)))
+        self.size, self.step = len(nodes) - 1, (len(nodes) - 1) / expected
+        self.arcs = Arcs(p, nodes, max(4, 1024 // self.size))
+        full = self.size <= _FULL_GRID and (pace.rough or not pinned)
+        self.reach = self.size if full else min(self.size, int((_LONGEST + 3 * pace.rough) * self.step))
+        last = np.arange(self.size + 1)[:, None]
+        first = last - np.arange(self.reach, 0, -1)
+        self.costs, self.penalty = seeds.price(self.arcs, np.maximum(first, 0), np.maximum(last, 1), first >= 0)
+        layers = int(expected) if pinned else int(min(max(2.5 * expected + 6, 12), 1.5 * expected + _BAND, self.size))
+        self.layers: list[tuple[int, Array]] = [(0, np.zeros(1))]
+        self.totals = np.full(layers + 1, np.inf)
+        before = np.empty(self.reach + self.size + 1)
+        windows = sliding_window_view(before, self.reach)
+        for layer in range(1, layers + 1):
+            band = self.step * (_BAND + (0 if pinned else 0.4 * layer))
+            low, high = max(int(layer * self.step - band), 1), min(int(layer * self.step + band), layer * self.reach, self.size) + 1
+            offset, values = self.layers[-1]
+            before[low : high + self.reach] = np.inf
+            before[self.reach + offset : self.reach + offset + len(values)] = values
+            self.layers.append((low, (windows[low:high] + self.costs[low:high]).min(axis=1)))
+            if low < high == self.size + 1:
+                self.totals[layer] = self.layers[-1][1][-1]
+        self.setups = seeds.setups(layers)
+        self.totals += self.setups
+        self.best = layers if pinned else int(self.totals.argmin())
+
+    def path(self, cycles: int) -> Any:
+        path = [self.size]
+        for offset, values in self.layers[cycles - 1 :: -1]:
+            low, high = max(offset, path[-1] - self.reach), min(offset + len(values), path[-1])
+            arcs = self.costs[path[-1], self.reach - path[-1] + low : self.reach - path[-1] + high]
+            path.append(low + int((values[low - offset : high - offset] + arcs).argmin()))
+        return np.array(path[::-1])
+
+    def breaks_rules(self, cycles: int) -> bool:
+        return self.penalty / 2 < self.totals[cycles]
+
+
+class ShortestPath(Seeds):
+    distance = "near"
+
+    def __init__(self, spec: Specification, relaxed: str | None = None) -> None:
+        super().__init__(spec)
+        self.pace, self._gap = _Pace(spec.values.numbers), 0.0
+        known = {**spec.constants, **{name: v.guess for name, v in spec.variables.items()}, **spec.values.definitions}
+        rules = [rule for name, rule in spec.constraints.items() if rule and name != relaxed]
+        self._excesses = [found for rule in rules if (found := per_cycle_excess(rule, known))]
+        added = [per_cycle_cost(rule, known) for rule in spec.costs.values() if rule]
+        self._added: list[OnArcs] = [found for found in added if found]
+        physics_kept = not spec.constraints.keys() & {"ends_empty", "run_order", "depletion_order"}
+        self._same_plans = physics_kept and not spec.variables
+        self._whole_story = len(self._excesses) == len(rules) and not spec.fixed.keys() - {"cycles"}
+        self._paths = self._choose_grid()
+        self._same_costs = self._same_plans and all(added) and not relaxed and self._paths.arcs.faithful
+        self.first = max(self._paths.best, 1)
+        self.origin = f"shortest paths through a grid of {self._paths.size + 1} start times"
+
+    def _choose_grid(self) -> _Paths:
+        spec, expected = self.spec, max(self.pace.cycles, 1.0)
+        if spec.cycles:
+            return _Paths(self, spec.cycles, pinned=True)
+        if expected > limits.CYCLES:
+            if not (spec.constraints or spec.costs or spec.variables or spec.fixed):
+                raise too_many_cycles(spec)
+            expected = 30
+        first = paths = _Paths(self, expected, pinned=False)
+        for factor in (1 / 4, 3, 1 / 16, 9, 27):
+            if not paths.breaks_rules(paths.best) or not 0.25 < expected * factor < 800:
+                continue
+            paths = _Paths(self, max(expected * factor, 1), pinned=False)
+        if paths.breaks_rules(paths.best):
+            return first
+        for _ in range(8):
+            laid_for = paths.size / paths.step
+            cramped = paths.reach < paths.size and np.diff(paths.path(paths.best)).max() == paths.reach
+            crowded = paths.best >= min(0.9 * (len(paths.totals) - 1), paths.size / 6, 1.3 * laid_for + _BAND / 2)
+            if not (cramped or crowded or paths.best < laid_for / 1.3 - _BAND / 2):
+                break
+            if paths.best > limits.CYCLES:
+                raise too_many_cycles(spec)
+            again = _Paths(self, max(paths.best / 2, 1) if cramped else paths.best * (1 + 0.2 * crowded), pinned=False)
+            if again.breaks_rules(again.best):
+                break
+            paths = again
+        return paths
+
+    def price(self, arcs: Arcs, first: Any, last: Any, exists: Any) -> tuple[Array, float]:
+        """Each arc's cost, and the least that an arc adds to a path by breaking a constraint."""
+        p, replaced = self.spec.values.numbers, self.spec.costs
+        found = arcs.between(first, last, everything=bool(self._added or self._excesses))
+        terms = {"production": found["production"], "holding": found["holding"]}
+        terms["deterioration"] = p.deterioration_cost * found["deteriorated"]
+        costs = sum((value for name, value in terms.items() if name not in replaced), np.zeros(exists.shape))
+        costs = np.where(exists, costs + sum(added(found)[..., 0] for added in self._added), np.inf)
+        costs[np.isnan(costs)] = np.inf
+        if not self._excesses:
+            return costs, math.inf
+        usual = np.median(np.abs(costs[np.isfinite(costs)])) * len(costs) + p.setup_cost * limits.CYCLES
+        for rule in self._excesses:
+            excess = np.where(exists[..., None], rule(found), np.nan)
+            # An arc counts as allowed if moving one of its ends by one node could make it so.
+            nearby = np.fmin(excess, np.fmin(_shifted(excess, 0, 1), _shifted(excess, 0, -1)))
+            nearby = np.fmin(nearby, np.fmin(_shifted(excess, 1, 1), _shifted(excess, -1, -1)))
+            broken = (nearby > 0) * (1 + nearby / np.nanmax(np.abs(excess), axis=(0, 1)))
+            costs += _PENALTY * usual * np.nan_to_num(broken).sum(axis=-1)
+        return costs, _PENALTY * usual
+
+    def setups(self, most: int) -> Array:
+        count, power = np.arange(most + 1.0), self.pace.power
+        if self.spec.form == "published":
+            total = count ** (power + 1) / (power + 1)
+        else:
+            total = np.append(0, np.cumsum(count[1:] ** power))
+        return total * self.spec.values.numbers.setup_cost * ("setup" not in self.spec.costs)
+
+    def _known(self, cycles: int) -> bool:
+        return cycles < len(self._paths.totals) and math.isfinite(self._paths.totals[cycles])
+
+    def starts(self, cycles: int) -> Iterable[Start]:
+        if self._known(cycles):
+            arcs, path = self._paths.arcs, self._paths.path(cycles)
+        else:
+            arcs = Arcs(self.spec.values.numbers, self.pace.nodes(cycles), max(4, 1024 // cycles))
+            path = np.linspace(0, len(arcs.nodes) - 1, cycles + 1).round().astype(int)
+        found = arcs.between(path[:-1], path[1:])
+        yield Start({"start_time": arcs.nodes[path[:-1]], "stop_time": found["stop_time"], "lot_size": found["lot_size"]})
+        if self.pace.rough and not (self._whole_story and self._same_costs):
+            yield Start()
+
+    def floor(self, cycles: int) -> float:
+        if not (self._same_costs and self._known(cycles)):
+            return -math.inf
+        # A start half a node out of place adds about 1 / (6 nodes-per-cycle²) to a cycle's carrying cost.
+        carrying = max(self._paths.setups[self.first], 1e-3 * abs(self._paths.totals[self.first]) * (not self.spec.values.numbers.setup_cost))
+        error = max(self._gap, carrying * (cycles / self._paths.size) ** 2 / 4) * (1 + 6 / math.sqrt(cycles))
+        return float(self._paths.totals[cycles] - error)
+
+    def hopeless(self, cycles: int) -> bool:
+        paths = self._paths
+        beyond = cycles >= len(paths.totals) and paths.breaks_rules(paths.best)
+        return self._same_plans and (beyond or (self._known(cycles) and paths.breaks_rules(cycles)))
+
+    def ranked(self) -> list[int]:
+        return [int(n) for n in np.argsort(self._paths.totals) if self._known(n)] or [self.first]
+
+    def learn(self, cycles: int, cost: float) -> None:
+        if self._known(cycles) and not self._paths.breaks_rules(cycles):
+            self._gap = max(self._gap, self._paths.totals[cycles] - cost)
+
+
+def _shifted(values: Array, later: int, longer: int) -> Array:
+    """Each arc's neighbour that ends `later` nodes later and is `longer` nodes longer."""
+    padded = np.pad(values, ((1, 1), (1, 1), (0, 0)), constant_values=np.nan)
+    return padded[1 + later : len(padded) - 1 + later, 1 - longer : padded.shape[1] - 1 - longer]
+
+
+def too_many_cycles(spec: Specification) -> LimitError:
+    setup = getattr(spec.values.numbers, "setup_cost", None)
+    cause = "setups are" if setup is None else f"setup_cost = {setup:g} is"
+    return LimitError(
+        f"{cause} so cheap that the best plan has more than {limits.CYCLES} cycles, the limit. "
+        "Raise the setup cost, shorten the horizon, or fix cycles."
+    )

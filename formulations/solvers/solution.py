@@ -1,0 +1,77 @@
+"""What a solve hands on: a plan's figures, every one from the re-simulation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from formulations.checking.verdict import Verdict
+from formulations.modelling.compiled import Array
+from formulations.modelling.formulation import Formulation
+from formulations.modelling.specification import Specification
+
+_BINDING = 1e-6  # a row this close to its bound, relative to its scale, binds
+
+
+@dataclass(frozen=True)
+class ConstraintReport:
+    """One constraint at the plan. `slack` is the least over its entries, in the constraint's own units."""
+
+    slack: float
+    shadow_price: float | None  # None from a method that has no multipliers
+    binding: bool
+    expression: str | None = None  # as the user wrote it
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another local optimum, checked like the plan itself."""
+
+    cost: float
+    policy: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class ExactPrice:
+    """What a plan really costs in the exact model with the decisions named in `held` kept as they are."""
+
+    cost: float | None
+    held: tuple[str, ...]
+    violation: float = 0.0  # of the exact model's constraints, relative
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Solution:
+    spec: Specification
+    method: str
+    cycles: int | None
+    decisions: Array
+    verdict: Verdict
+    constraints: dict[str, ConstraintReport]
+    search: str
+    iterations: int
+    status: str = "optimal"
+    warnings: tuple[str, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
+    iterates: tuple[dict[str, float], ...] = ()
+    exact: ExactPrice | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+def report_constraints(
+    spec: Specification, formulation: Formulation, verdict: Verdict, multipliers: Array | None
+) -> dict[str, ConstraintReport]:
+    """A row is its left side less its right, so a unit more on the right changes the cost by minus its multiplier."""
+    slack = np.minimum(verdict.gaps - formulation.lower, formulation.upper - verdict.gaps)
+    binding = slack <= _BINDING * verdict.gap_scales
+    reports = {}
+    for name, rows in formulation.rows.items():
+        rule = spec.constraints.get(name)
+        if rule or not formulation.builder.constraints[name].balance:
+            price = None if multipliers is None else 0.0 - float(multipliers[rows][binding[rows]].sum())
+            least = float(np.where(binding[rows], 0.0, slack[rows]).min(initial=np.inf))
+            reports[name] = ConstraintReport(least, price, bool(binding[rows].any()), rule and str(rule))
+    return reports

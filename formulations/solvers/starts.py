@@ -1,0 +1,148 @@
+"""One formulation's search: local solves from each start, over each value of the integer decisions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from formulations import limits
+from formulations.errors import InputError, LimitError, brief
+from formulations.modelling.compiled import Array
+from formulations.modelling.formulation import Formulation
+from formulations.modelling.model import Start
+from formulations.solvers.backend import Distance
+from formulations.solvers.job import Candidate, Job
+from formulations.solvers.local import Bounds, descend, snapped
+
+_ENUMERATED = 64  # up to this many combinations of integers, each is tried
+_WARM_REACH = 0.1  # an earlier optimum this close to a start, in the variables' scales, stands in for it
+
+
+def place(job: Job, formulation: Formulation, start: Start, bounds: Bounds | None = None) -> tuple[Array, Bounds]:
+    """A start as a point, and the decisions' bounds with the user's fixed values."""
+    point = formulation.new_point(job.spec)
+    table = formulation.describe_variables(point)
+    lower, upper = bounds or _fixed(job, formulation, table[0], table[1])
+    given = {**start.guess, **job.guess}
+    for name in formulation.variables:
+        slot = formulation.slots[name]
+        value = given[name] if name in given else formulation.describe_variables(point)[2, slot] * start.stretch.get(name, 1)
+        if name in start.skip:
+            value = np.where(start.skip[name], 0.0, value * len(value) / np.count_nonzero(~start.skip[name]))
+        point[slot] = np.clip(value, lower[slot], upper[slot])
+    return point, (lower, upper)
+
+
+def _fixed(job: Job, formulation: Formulation, lower: Array, upper: Array) -> Bounds:
+    for name in job.spec.fixed.keys() & formulation.variables.keys():
+        slot, value, variable = formulation.slots[name], job.spec.fixed[name], formulation.variables[name]
+        wrong = (value < lower[slot]) | (value > upper[slot]) | (variable.positive & (value <= 0))
+        if wrong.any():
+            at = int(np.argmax(wrong))
+            key, low, high = name + (f"[{at}]" if variable.symbol.vector else ""), lower[slot][at], upper[slot][at]
+            allowed = f"be {low:g}" if low == high else "be above 0" if variable.positive else f"lie from {low:g} to {high:g}"
+            raise InputError(f"fix: {key} = {np.broadcast_to(value, wrong.shape)[at]:g}, but it must {allowed}.")
+        if variable.integer and np.any(value != np.round(value)):
+            raise InputError(f"fix: {name} = {brief(value)}, but it must be a whole number.")
+        lower[slot] = upper[slot] = value
+    whole = formulation.flags("integer")
+    return np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
+
+
+def explore(job: Job, formulation: Formulation, starts: Iterable[Start], distance: Distance) -> list[Candidate]:
+    """Where each start leads, with the integer decisions at their best."""
+    starts, whole = list(starts), formulation.flags("integer")
+    if not whole.any():
+        return _from_starts(job, formulation, starts, distance, None)
+    lower, upper = place(job, formulation, starts[0])[1]
+
+    def within(low: Array, high: Array) -> list[Candidate]:
+        return _from_starts(job, formulation, starts, "far", (low, high))
+
+    if job.settings.method == "bonmin":
+        return within(lower, upper)
+    ranges = list(zip(lower[whole], upper[whole], strict=True))
+    if math.prod(high - low + 1 for low, high in ranges) > _ENUMERATED:
+        return _branch_and_bound(within, (lower, upper), whole, job.any_plan)
+    best: list[Candidate] = []
+    for values in product(*(np.arange(low, high + 1) for low, high in ranges)):
+        low, high = lower.copy(), upper.copy()
+        low[whole] = high[whole] = values
+        best = _better(within(low, high), best)
+    return best
+
+
+def leader(candidates: Iterable[Candidate]) -> Candidate:
+    best = None
+    for candidate in candidates:
+        best = candidate if candidate.beats(best) else best
+    assert best is not None
+    return best
+
+
+def _better(first: list[Candidate], second: list[Candidate]) -> list[Candidate]:
+    return first if not second or leader(first).beats(leader(second)) else second
+
+
+def _branch_and_bound(within: Callable[[Array, Array], list[Candidate]], bounds: Bounds, whole: Array, any_plan: bool) -> list[Candidate]:
+    """Depth first, nearest side first. Its bounds are local optima, so it is exact only on convex problems."""
+    pending, best, fallback = [(-math.inf, bounds)], [], []
+    for _ in range(limits.INTEGER_NODES):
+        pending = [node for node in pending if not best or node[0] < leader(best).cost]
+        if not pending or (best and any_plan):
+            return best or fallback
+        lower, upper = pending.pop()[1]
+        found = within(lower, upper)
+        top = leader(found)
+        if not top.feasible:
+            fallback = fallback if fallback and leader(fallback).status == "failed" else found
+            if top.status == "failed":
+                return found  # a branch that cannot be solved cannot be ruled out
+            continue
+        loose = np.flatnonzero(whole & (lower < upper))
+        if top.status == "runaway" or not len(loose):
+            best = _better(found, best)
+            continue
+        at = loose[np.argmax(np.abs(top.decisions - np.round(top.decisions))[loose])]
+        value, nearest = top.decisions[at], np.round(top.decisions[at])
+        sides = [(lower[at], nearest - 1), (nearest + 1, upper[at])][:: 1 if value > nearest else -1]
+        for low, high in [*sides, (nearest, nearest)]:
+            if low <= high:
+                child = lower.copy(), upper.copy()
+                child[0][at], child[1][at] = low, high
+                pending.append((top.cost + 1e-10 * abs(top.cost), child))
+    raise LimitError(f"the integer search passed its limit of {limits.INTEGER_NODES} nodes. Try the method bonmin.")
+
+
+def _from_starts(
+    job: Job, formulation: Formulation, starts: list[Start], distance: Distance, limits: Bounds | None
+) -> list[Candidate]:
+    found = []
+    for start in starts:
+        point, bounds = place(job, formulation, start, limits)
+        candidate = _from_start(job, formulation, start, point, bounds, distance)
+        found.append(replace(snapped(job, candidate, bounds), tentative=start.tentative))
+        if job.any_plan and candidate.feasible:
+            break
+    return found
+
+
+def _from_start(job: Job, formulation: Formulation, start: Start, point: Array, bounds: Bounds, distance: Distance) -> Candidate:
+    lower, upper = bounds
+    held = upper.copy()
+    for name, mask in start.skip.items():
+        held[formulation.slots[name]] = np.where(mask, lower[formulation.slots[name]], upper[formulation.slots[name]])
+    if (held < upper).any():
+        first = descend(job, formulation, point, (lower, held), distance)
+        return descend(job, formulation, first.point, bounds, "near") if first.status == "optimal" else first
+    warm = job.warm
+    if warm is not None and warm.formulation is formulation and warm.fit.accuracy == job.accuracy:
+        scale = np.abs(formulation.describe_variables(point)[3])
+        if (np.abs(warm.decisions - point[: len(scale)]) <= _WARM_REACH * scale).all():
+            point[: len(scale)] = np.clip(warm.decisions, lower, upper)
+            return descend(job, formulation, point, bounds, warm)
+    return descend(job, formulation, point, bounds, distance)
