@@ -1,0 +1,51 @@
+"""The `epq` command. Each subcommand lives in `commands`; this turns errors into messages and exit codes."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from formulations import __version__
+from formulations.commands import catalogue, export, solve
+from formulations.errors import EPQError, printable
+
+INTERRUPTED = 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="epq")
+def epq() -> None:
+    """Production lot sizing for deteriorating stock. Every plan is checked by an independent simulation.
+
+    Exit codes: 0 solved, 2 bad input, 3 no optimum exists, 4 the solver or the check failed.
+    """
+
+
+for command in (solve.solve, catalogue.models, catalogue.new, export.export):
+    epq.add_command(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # an item's name may not fit the terminal's encoding
+    try:
+        return epq.main(arguments, prog_name="epq", standalone_mode=False) or 0
+    except EPQError as error:
+        click.echo(f"Error: {printable(str(error))}", err=True)
+        return error.exit_code
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted.", err=True)
+        return INTERRUPTED
+    except Exception as error:
+        if os.environ.get("EPQ_DEBUG"):
+            raise
+        cause = printable(f"{type(error).__name__}: {error}")
+        click.echo(f"Error: an unexpected failure ({cause}). Set EPQ_DEBUG=1 to see where, and report it.", err=True)
+        return EPQError.exit_code

@@ -1,0 +1,43 @@
+"""`epq models` and `epq new`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from formulations.commands.options import PATH
+from formulations.errors import InputError
+
+
+@click.command()
+def models() -> None:
+    """List the models, with their forms and their papers' procedures."""
+    from formulations.catalogue import MODELS
+    from formulations.solvers.methods import procedures_for
+
+    for name, problem in MODELS.items():
+        procedures = ", ".join(procedures_for(problem.model()))
+        details = f"Forms: {', '.join(problem.model.forms())}." + (f" Procedures: {procedures}." if procedures else "")
+        click.echo(name)
+        for line in (problem.__doc__ or "", details):
+            click.echo(click.wrap_text(line, 79, "  ", "  "))
+
+
+@click.command()
+@click.argument("model")
+@click.argument("file", type=PATH, required=False)
+def new(model: str, file: Path | None) -> None:
+    """Write MODEL's commented example to FILE, by default named after the model. With - it is printed."""
+    from formulations.catalogue import data_folder, problem_class
+    from formulations.files.atomic import write_whole
+
+    name = problem_class(model).model.name.replace("-", "_") + ".toml"
+    text, file = (data_folder() / name).read_text(encoding="utf-8"), file or Path(name)
+    if str(file) == "-":
+        click.echo(text, nl=False)
+        return
+    if file.exists():
+        raise InputError(f"{file} exists already. Name another file: epq new {model} FILE.")
+    write_whole(file, text)
+    click.echo(f"Wrote {file}. Edit it, then run: epq solve {file}")

@@ -1,0 +1,73 @@
+"""The arguments that several subcommands share."""
+
+from __future__ import annotations
+
+import os
+import sys
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from formulations.errors import InputError, brief
+
+PATH = click.Path(path_type=Path)
+
+
+def assignments(texts: tuple[str, ...], flag: str) -> dict[str, Any]:
+    """`name=value` pairs. A value is TOML if it can be (3, [1, 2], {file = "x"}), and else an expression."""
+    found = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals or not name.strip() or not value.strip():
+            raise InputError(f"{flag} {brief(text)}: write {flag} name=value.")
+        try:
+            found[name.strip()] = tomllib.loads(f"value = {value}")["value"]
+        except (ValueError, RecursionError):
+            found[name.strip()] = value.strip()
+    return found
+
+
+def takes_problem(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds FILE, --form and --set, and passes the loaded `problem` in their place."""
+
+    @click.argument("file", type=PATH)
+    @click.option("--form", metavar="exact|published", help="Override the file's form.")
+    @click.option("--set", "changes", multiple=True, metavar="NAME=VALUE", help="Override a parameter. May be repeated.")
+    @wraps(command)
+    def loading(file: Path, form: str | None, changes: tuple[str, ...], **options: Any) -> Any:
+        from formulations.catalogue import load
+
+        return command(problem=load(file, assignments(changes, "--set"), form=form), **options)
+
+    return loading
+
+
+method_option = click.option(
+    "--method",
+    default="ipopt",
+    show_default=True,
+    help="ipopt, cyipopt, pyomo, bonmin, or a paper's procedure (see epq models).",
+)
+tolerance_option = click.option(
+    "--tolerance", type=float, default=1e-8, show_default=True, help="The relative error that the check allows."
+)
+time_limit_option = click.option("--time-limit", type=float, metavar="SECONDS", help="Give up on a solve after this long.")
+
+
+@contextmanager
+def log_to_stderr() -> Iterator[None]:
+    """Keeps standard output for the result, whether a solver prints through Python or from C."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,42 @@
+"""Instance files: TOML in, the arguments of a problem out."""
+
+from __future__ import annotations
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from formulations import limits
+from formulations.errors import InputError, brief, suggestion
+from formulations.files.text import read_text
+
+FORMAT_VERSION = 1
+_TABLES = ("parameters", "constants", "variables", "constraints", "costs", "fix")
+_KEYS = ("model", "form", "items", "format_version", *_TABLES)
+
+
+def read_instance(path: Path) -> dict[str, Any]:
+    """The file's keys, with every table present."""
+    text = read_text(path, limit=limits.INSTANCE_BYTES)
+    try:
+        found = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path.name} nests its lists too deeply. Flatten them.") from None
+    except ValueError as error:
+        raise InputError(
+            f"{path.name} is not valid TOML: {error}. Put expressions and paths in straight quotes, "
+            "write paths with / and numbers with a decimal point."
+        ) from None
+    for key in found:
+        if key not in _KEYS:
+            hint = suggestion(key, _KEYS)
+            hint = hint if hint.startswith("Did") else f"If it is a parameter, put it under [parameters]. {hint}"
+            raise InputError(f"unknown key {brief(key)} in {path.name}. {hint}")
+    if found.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise InputError(f"{path.name} has a format_version other than {FORMAT_VERSION}. Upgrade epq-formulations.")
+    if not isinstance(found.get("model"), str):
+        raise InputError(f'{path.name} names no model. Begin it with a line such as model = "single-item".')
+    for table in _TABLES:
+        if not isinstance(found.setdefault(table, {}), dict):
+            raise InputError(f"{table} = {brief(found[table])}: it must be a table, headed [{table}].")
+    return found

@@ -1,0 +1,155 @@
+"""A checked plan."""
+
+from __future__ import annotations
+
+import copy
+import datetime
+import math
+from dataclasses import asdict
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations.checking.verdict import Check
+from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.forecast import Forecast
+from formulations.solvers.solution import Alternative, ConstraintReport, ExactPrice, Solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from formulations.problem import Problem
+
+FORMAT_VERSION = 1
+_FIRST = ("cycles", "start_time", "stop_time", "cycle_time", "run_time", "lot_size", "peak_stock", "max_backlog")
+
+
+class Plan:
+    """Every figure comes from the re-simulation that checked the plan. `plan[name]` reads a quantity."""
+
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        self.problem, self._solution = problem, solution
+        self.model: str = solution.spec.model.name
+        self.form: str = solution.spec.form
+        self.method: str = solution.method
+        self.status: str = solution.status  # "optimal", or "stationary" for a procedure's saddle
+        self.costs: dict[str, float] = dict(solution.verdict.costs)
+        self.cost: float = math.fsum(self.costs.values())
+        self.policy: dict[str, Any] = self._ordered(solution.verdict.quantities)
+        self.constraints: dict[str, ConstraintReport] = dict(solution.constraints)
+        self.shadow_prices: dict[str, float] = {
+            name: report.shadow_price for name, report in self.constraints.items() if report.shadow_price is not None
+        }
+        self.warnings: list[str] = list(solution.warnings)
+        self.check: Check = solution.verdict.check
+        self.search: str = solution.search
+        self.local_optima: list[Alternative] = [Alternative(a.cost, self._ordered(a.policy)) for a in solution.alternatives]
+        self.exact: ExactPrice | None = solution.exact  # for a published form
+        self.iterations: int = solution.iterations
+        self.iterates: tuple[dict[str, float], ...] = solution.iterates  # of a paper's procedure
+        self.seconds: dict[str, float] = dict(solution.seconds)
+        self.items: tuple[str, ...] = solution.spec.values.labels
+
+    def _ordered(self, quantities: dict[str, Any]) -> dict[str, Any]:
+        whole = {name for name, variable in self._solution.spec.variables.items() if variable.integer} | {"cycles"}
+        names = [*(n for n in _FIRST if n in quantities), *(n for n in quantities if n not in (*_FIRST, "end_stock"))]
+        rounded = {n: np.round(quantities[n]).astype(int) for n in whole & quantities.keys()}
+        return {n: (rounded[n] if np.ndim(rounded[n]) else int(rounded[n])) if n in rounded else copy.copy(quantities[n]) for n in names}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.policy:
+            raise _UnknownQuantityError(f"the plan has no quantity {brief(name)}. {suggestion(str(name), self.policy)}")
+        return self.policy[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.policy
+
+    @property
+    def dates(self) -> dict[str, list[datetime.datetime]]:
+        """`start_date` and `stop_date` of each run, where a forecast has dates. Otherwise empty."""
+        moments = {f"{end}_date": self.date_of(self.policy.get(f"{end}_time", ())) for end in ("start", "stop")}
+        return {name: found for name, found in moments.items() if found}
+
+    def date_of(self, times: Any) -> list[datetime.datetime] | None:
+        """Times of the plan on the calendar of its forecast, if that has dates."""
+        shapes = (getattr(value, "shape", None) for value in self._solution.spec.values.definitions.values())
+        dated = next((shape for shape in shapes if isinstance(shape, Forecast) and shape.dates), None)
+        return dated and dated.calendar(times)
+
+    def columns(self) -> dict[str, list[Any]]:
+        """The quantities that have a value for each cycle, item, state or level, led by its name or number."""
+        lists = {name: value.tolist() for name, value in self.policy.items() if np.ndim(value) and len(value)}
+        own = [len(values) for name, values in lists.items() if name not in self._solution.spec.variables]
+        if not lists:
+            return {}
+        count, row = max(own or map(len, lists.values())), self._solution.spec.model.row
+        padded = {name: values + [None] * (count - len(values)) for name, values in lists.items() if len(values) <= count}
+        return {row: list(self.items or range(1, count + 1)), **self.dates, **padded}
+
+    def table(self) -> DataFrame:
+        """A row for each cycle, item, state or level. Quantities of the whole plan repeat in each."""
+        import pandas as pd
+
+        single = {name: value for name, value in self.policy.items() if not np.ndim(value)}
+        return pd.DataFrame({**self.columns(), **single}) if self.columns() else pd.DataFrame([single])
+
+    def trajectory(self, samples: int = 25) -> DataFrame:
+        """Stock and backlog over time, re-simulated, with `samples` points for each smooth stretch of a phase."""
+        from formulations.trajectory import trajectory
+
+        return trajectory(self, samples)
+
+    def plot(self) -> Figure:
+        """Stock over time, cost by term and, where they apply, the machine's schedule and the cost nearby."""
+        from formulations.display.plots import plot_plan
+
+        return plot_plan(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write by the file's ending: csv, xlsx or json; an html report; or a png, svg or pdf plot."""
+        from formulations.display.saving import save_plan
+
+        save_plan(self, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan as plain JSON values."""
+        found: dict[str, Any] = {name: getattr(self, name) for name in ("model", "form", "method", "status", "cost", "costs", "policy")}
+        found |= {"items": self.items} if self.items else {}
+        found |= {"dates": self.dates} if self.dates else {}
+        found |= {"shadow_prices": self.shadow_prices, "constraints": {n: asdict(c) for n, c in self.constraints.items()}}
+        found |= {"warnings": self.warnings, "search": self.search, "local_optima": [asdict(a) for a in self.local_optima]}
+        found |= {"check": {name: getattr(self.check, name) for name in ("cost_error", "violation", "tolerance")}}
+        found |= {"exact": asdict(self.exact)} if self.exact else {}
+        found |= {"iterates": self.iterates} if self.iterates else {}
+        return _plain(found | {"format_version": FORMAT_VERSION})
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.model}, {self.form}, cost {self.cost:.10g}>"
+
+    def __str__(self) -> str:
+        from formulations.display.terminal import plan_text
+
+        return plan_text(self)
+
+    def _repr_html_(self) -> str:
+        from formulations.display.report import plan_fragment
+
+        return plan_fragment(self)
+
+
+class _UnknownQuantityError(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(timespec="minutes")
+    return None if isinstance(value, float) and not math.isfinite(value) else value
