@@ -23,7 +23,16 @@ if TYPE_CHECKING:
     from formulations.problem import Problem
 
 FORMAT_VERSION = 1
-_FIRST = ("cycles", "start_time", "stop_time", "cycle_time", "run_time", "lot_size", "peak_stock", "max_backlog")
+_FIRST = (
+    "cycles",
+    "start_time",
+    "stop_time",
+    "cycle_time",
+    "run_time",
+    "lot_size",
+    "peak_stock",
+    "max_backlog",
+)
 
 
 class Plan:
@@ -40,12 +49,16 @@ class Plan:
         self.policy: dict[str, Any] = self._ordered(solution.verdict.quantities)
         self.constraints: dict[str, ConstraintReport] = dict(solution.constraints)
         self.shadow_prices: dict[str, float] = {
-            name: report.shadow_price for name, report in self.constraints.items() if report.shadow_price is not None
+            name: report.shadow_price
+            for name, report in self.constraints.items()
+            if report.shadow_price is not None
         }
         self.warnings: list[str] = list(solution.warnings)
         self.check: Check = solution.verdict.check
         self.search: str = solution.search
-        self.local_optima: list[Alternative] = [Alternative(a.cost, self._ordered(a.policy)) for a in solution.alternatives]
+        self.local_optima: list[Alternative] = [
+            Alternative(a.cost, self._ordered(a.policy)) for a in solution.alternatives
+        ]
         self.exact: ExactPrice | None = solution.exact  # for a published form
         self.iterations: int = solution.iterations
         self.iterates: tuple[dict[str, float], ...] = solution.iterates  # of a paper's procedure
@@ -53,14 +66,26 @@ class Plan:
         self.items: tuple[str, ...] = solution.spec.values.labels
 
     def _ordered(self, quantities: dict[str, Any]) -> dict[str, Any]:
-        whole = {name for name, variable in self._solution.spec.variables.items() if variable.integer} | {"cycles"}
-        names = [*(n for n in _FIRST if n in quantities), *(n for n in quantities if n not in (*_FIRST, "end_stock"))]
+        whole = {name for name, variable in self._solution.spec.variables.items() if variable.integer} | {
+            "cycles"
+        }
+        names = [
+            *(n for n in _FIRST if n in quantities),
+            *(n for n in quantities if n not in (*_FIRST, "end_stock")),
+        ]
         rounded = {n: np.round(quantities[n]).astype(int) for n in whole & quantities.keys()}
-        return {n: (rounded[n] if np.ndim(rounded[n]) else int(rounded[n])) if n in rounded else copy.copy(quantities[n]) for n in names}
+        return {
+            n: (rounded[n] if np.ndim(rounded[n]) else int(rounded[n]))
+            if n in rounded
+            else copy.copy(quantities[n])
+            for n in names
+        }
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.policy:
-            raise _UnknownQuantityError(f"the plan has no quantity {brief(name)}. {suggestion(str(name), self.policy)}")
+            raise _UnknownQuantityError(
+                f"the plan has no quantity {brief(name)}. {suggestion(str(name), self.policy)}"
+            )
         return self.policy[name]
 
     def __contains__(self, name: str) -> bool:
@@ -69,7 +94,9 @@ class Plan:
     @property
     def dates(self) -> dict[str, list[datetime.datetime]]:
         """`start_date` and `stop_date` of each run, where a forecast has dates. Otherwise empty."""
-        moments = {f"{end}_date": self.date_of(self.policy.get(f"{end}_time", ())) for end in ("start", "stop")}
+        moments = {
+            f"{end}_date": self.date_of(self.policy.get(f"{end}_time", ())) for end in ("start", "stop")
+        }
         return {name: found for name, found in moments.items() if found}
 
     def date_of(self, times: Any) -> list[datetime.datetime] | None:
@@ -78,22 +105,40 @@ class Plan:
         dated = next((shape for shape in shapes if isinstance(shape, Forecast) and shape.dates), None)
         return dated and dated.calendar(times)
 
+    def _by_row(self) -> dict[str, Any]:
+        """The vectors that run over the model's rows. Its own may be shorter, as `switch_stock` is."""
+        vectors = {name: value for name, value in self.policy.items() if np.ndim(value) and len(value)}
+        own = {
+            name: len(value) for name, value in vectors.items() if name not in self.problem._spec.variables
+        }
+        count = len(self.items) or max(own.values() or map(len, vectors.values()), default=0)
+        return {n: v for n, v in vectors.items() if len(v) == count or (n in own and len(v) < count)}
+
     def columns(self) -> dict[str, list[Any]]:
         """The quantities that have a value for each cycle, item, state or level, led by its name or number."""
-        lists = {name: value.tolist() for name, value in self.policy.items() if np.ndim(value) and len(value)}
-        own = [len(values) for name, values in lists.items() if name not in self._solution.spec.variables]
-        if not lists:
+        if not (vectors := self._by_row()):
             return {}
-        count, row = max(own or map(len, lists.values())), self._solution.spec.model.row
-        padded = {name: values + [None] * (count - len(values)) for name, values in lists.items() if len(values) <= count}
-        return {row: list(self.items or range(1, count + 1)), **self.dates, **padded}
+        count = len(self.items) or max(map(len, vectors.values()))
+        padded = {name: value.tolist() + [None] * (count - len(value)) for name, value in vectors.items()}
+        dates = {name: moments for name, moments in self.dates.items() if len(moments) == count}
+        return {self.problem.model.row: list(self.items or range(1, count + 1)), **dates, **padded}
+
+    def overall(self) -> dict[str, Any]:
+        """The quantities that `columns` leaves out: single ones, and any other vector entry by entry."""
+        found, by_row = {}, self._by_row()
+        for name, value in self.policy.items():
+            if not np.ndim(value):
+                found[name] = value
+            elif name not in by_row:
+                found |= {f"{name}[{index}]": entry for index, entry in enumerate(value.tolist())}
+        return found
 
     def table(self) -> DataFrame:
         """A row for each cycle, item, state or level. Quantities of the whole plan repeat in each."""
         import pandas as pd
 
-        single = {name: value for name, value in self.policy.items() if not np.ndim(value)}
-        return pd.DataFrame({**self.columns(), **single}) if self.columns() else pd.DataFrame([single])
+        columns = self.columns()
+        return pd.DataFrame(columns | self.overall() if columns else [self.overall()])
 
     def trajectory(self, samples: int = 25) -> DataFrame:
         """Stock and backlog over time, re-simulated, with `samples` points for each smooth stretch of a phase."""
@@ -115,12 +160,24 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as plain JSON values."""
-        found: dict[str, Any] = {name: getattr(self, name) for name in ("model", "form", "method", "status", "cost", "costs", "policy")}
+        found: dict[str, Any] = {
+            name: getattr(self, name)
+            for name in ("model", "form", "method", "status", "cost", "costs", "policy")
+        }
         found |= {"items": self.items} if self.items else {}
         found |= {"dates": self.dates} if self.dates else {}
-        found |= {"shadow_prices": self.shadow_prices, "constraints": {n: asdict(c) for n, c in self.constraints.items()}}
-        found |= {"warnings": self.warnings, "search": self.search, "local_optima": [asdict(a) for a in self.local_optima]}
-        found |= {"check": {name: getattr(self.check, name) for name in ("cost_error", "violation", "tolerance")}}
+        found |= {
+            "shadow_prices": self.shadow_prices,
+            "constraints": {n: asdict(c) for n, c in self.constraints.items()},
+        }
+        found |= {
+            "warnings": self.warnings,
+            "search": self.search,
+            "local_optima": [asdict(a) for a in self.local_optima],
+        }
+        found |= {
+            "check": {name: getattr(self.check, name) for name in ("cost_error", "violation", "tolerance")}
+        }
         found |= {"exact": asdict(self.exact)} if self.exact else {}
         found |= {"iterates": self.iterates} if self.iterates else {}
         return _plain(found | {"format_version": FORMAT_VERSION})

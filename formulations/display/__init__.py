@@ -1,0 +1,1 @@
+"""What a person sees of a problem or a plan: text, plots and pages."""

@@ -1,0 +1,142 @@
+"""What is said about a plan, in order. The terminal, the pages and the workbook each lay it out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations.display.wording import DIGITS, aligned, listed, one_line, worded
+
+if TYPE_CHECKING:
+    from formulations.plan import Plan
+
+COST_DIGITS = 10
+GAP = "..."
+_OPTIMA = 5  # other local optima that are described
+
+
+@dataclass(frozen=True)
+class Section:
+    """A table of plain values, some sentences, or both."""
+
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[Any]] = ()
+    notes: Sequence[str] = ()
+    digits: int = DIGITS
+    mixed: bool = False  # each row has its own unit, so numbers do not share their decimals
+    total: bool = False  # the last row adds up the others
+
+    def cells(self) -> list[tuple[str, ...]]:
+        """The rows as text."""
+        if self.mixed:
+            return [tuple(worded(value, self.digits) for value in row) for row in self.rows]
+        columns = (aligned(column, self.digits) for column in zip(*self.rows, strict=True))
+        return list(zip(*columns, strict=True))
+
+    def numeric(self) -> list[bool]:
+        """Whether each column holds numbers."""
+        return [
+            any(type(value) in (int, float) for value in column) for column in zip(*self.rows, strict=True)
+        ]
+
+    def shortened(self, most: int) -> Section:
+        """With the middle left out, if there are more than `most` rows."""
+        if len(self.rows) <= most:
+            return self
+        kept = most // 4
+        note = (
+            f"{len(self.rows) - 2 * kept:,} of {len(self.rows):,} rows are left out. "
+            'For all, use --output plan.xlsx, or plan.save("plan.xlsx") in a script.'
+        )
+        rows = [*self.rows[:kept], [GAP] * len(self.header), *self.rows[-kept:]]
+        return replace(self, rows=rows, notes=[note, *self.notes])
+
+
+def headline(plan: Plan) -> str:
+    return one_line(f"{plan.model}, {plan.form} form, by {plan.method}: {plan.status}")
+
+
+def sections(plan: Plan) -> list[Section]:
+    """Every section that has something to say."""
+    found = [
+        schedule(plan),
+        quantities(plan),
+        costs(plan),
+        constraints(plan),
+        Section("In the exact model", notes=list(_exact_price(plan))),
+        Section("Other local optima", notes=list(_other_optima(plan))),
+        Section("Warnings", notes=[one_line(warning) for warning in plan.warnings]),
+        Section("Search", notes=[one_line(plan.search)]),
+        Section("Check", notes=[_check(plan)]),
+    ]
+    return [section for section in found if section.rows or any(section.notes)]
+
+
+def schedule(plan: Plan) -> Section:
+    columns = plan.columns()
+    return Section("Plan", list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def quantities(plan: Plan) -> Section:
+    title = "Whole plan" if plan.columns() else "Plan"
+    return Section(title, ("quantity", "value"), list(plan.overall().items()), mixed=True)
+
+
+def costs(plan: Plan) -> Section:
+    rows = [*plan.costs.items(), ("total", plan.cost)]
+    digits = COST_DIGITS
+    if plan.cost:  # revenue can cancel the leading digits of the terms, and the total must keep its own
+        magnitudes = np.floor(np.log10([max(abs(cost) for _, cost in rows), abs(plan.cost)]))
+        digits = min(digits + int(magnitudes[0] - magnitudes[1]), 16)
+    return Section("Cost", ("term", "cost"), rows, digits=digits, total=True)
+
+
+def constraints(plan: Plan) -> Section:
+    rows = [(name, c.binding, c.slack, c.shadow_price) for name, c in plan.constraints.items()]
+    notes = [one_line(f"{name}: {c.expression}") for name, c in plan.constraints.items() if c.expression]
+    if any(plan.shadow_prices.values()):
+        notes.append("A shadow price is the change in cost per unit added to the right-hand side.")
+    return Section("Constraints", ("constraint", "binding", "slack", "shadow_price"), rows, notes, mixed=True)
+
+
+def _against(cost: float, plan: Plan) -> str:
+    """A cost, and how far it lies from the plan's."""
+    gap = cost - plan.cost
+    if abs(gap) <= 1e-10 * abs(plan.cost):
+        return f"{worded(cost, COST_DIGITS)} (the same)"
+    share = f", {100 * abs(gap / plan.cost):.2g}%" if abs(gap) < 0.99 * abs(plan.cost) else ""
+    return f"{worded(cost, COST_DIGITS)} ({worded(abs(gap), 4)} {'more' if gap > 0 else 'less'}{share})"
+
+
+def _exact_price(plan: Plan) -> Iterator[str]:
+    if plan.exact is None:
+        return
+    held = f"With {', '.join(plan.exact.held) or 'nothing'} held, this plan"
+    if plan.exact.cost is None:
+        yield f"{held} {plan.exact.note}"
+        return
+    yield f"{held} really costs {_against(plan.exact.cost, plan)}."
+    if plan.exact.note:
+        yield f"It {plan.exact.note}"
+
+
+def _other_optima(plan: Plan) -> Iterator[str]:
+    spec = plan.problem._spec
+    for other in plan.local_optima[:_OPTIMA]:
+        decided = [name for name in (*spec.model.held, *spec.variables) if name in other.policy]
+        values = {name: _rounded(other.policy[name]) for name in decided or list(other.policy)[:3]}
+        yield f"{_against(other.cost, plan)} at {listed(values)}"
+    if len(plan.local_optima) > _OPTIMA:
+        yield f"{len(plan.local_optima) - _OPTIMA} more are in --json, or plan.local_optima in a script."
+
+
+def _rounded(value: Any) -> Any:
+    return [_rounded(entry) for entry in value] if np.ndim(value) else float(f"{value:.{DIGITS}g}")
+
+
+def _check(plan: Plan) -> str:
+    return f"{'Passed' if plan.check.passed else 'Failed'} re-simulation: {plan.check}."

@@ -1,0 +1,95 @@
+"""A plan as text for a terminal or a pipe. Nothing here imports pandas or matplotlib."""
+
+from __future__ import annotations
+
+import io
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from rich.box import Box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from formulations.display.sections import Section, headline, sections
+
+if TYPE_CHECKING:
+    from formulations.plan import Plan
+
+_WIDTH, _NARROWEST = 80, 60
+_ROWS = 60
+_NAME = 28  # a longer name or heading is folded
+_INDENT = _GUTTER = 2
+_RULES = Box("    \n    \n -- \n    \n -- \n    \n    \n    \n", ascii=True)
+
+
+def plan_text(plan: Plan) -> str:
+    """Plain text, 80 columns wide."""
+    return _render(plan, _WIDTH, "utf-8", styled=False)
+
+
+def print_plan(plan: Plan) -> None:
+    """Print to standard output: at its width and with bold titles if it is a terminal, else as `plan_text`."""
+    terminal = sys.stdout.isatty()
+    width = max(shutil.get_terminal_size().columns, _NARROWEST) if terminal else _WIDTH
+    styled = terminal and Console().color_system not in (None, "windows")
+    print(_render(plan, width, getattr(sys.stdout, "encoding", None) or "utf-8", styled=styled))
+
+
+def _render(plan: Plan, width: int, encoding: str, *, styled: bool) -> str:
+    console = Console(
+        file=(page := io.StringIO()),
+        width=width,
+        height=_ROWS,
+        color_system="standard" if styled else None,
+        force_jupyter=False,
+        legacy_windows=False,
+    )
+    console.print(Text(_encodable(headline(plan), encoding), "bold"))
+    for whole in sections(plan):
+        section = whole.shortened(_ROWS)
+        console.print()
+        console.print(Text(section.title, "bold yellow" if section.title == "Warnings" else "bold"))
+        for number, table in enumerate(_tables(section, width - _INDENT, encoding)):
+            console.print(Padding(table, (min(number, 1), 0, 0, _INDENT), expand=False))
+        for note in section.notes:
+            console.print(Padding(Text(_encodable(note, encoding)), (0, 0, 0, _INDENT), expand=False))
+    return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+
+
+def _encodable(text: str, encoding: str) -> str:
+    """Escaped before it is measured, so that columns stay straight."""
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _tables(section: Section, width: int, encoding: str) -> Iterator[Table]:
+    """As many tables as it takes to show every number whole, each led by the first column."""
+    if not section.rows:
+        return
+    header, *rows = (
+        [_encodable(cell, encoding) for cell in row] for row in (section.header, *section.cells())
+    )
+    widths = [min(max(map(cell_len, column)), _NAME) for column in zip(header, *rows, strict=True)]
+    numeric = section.numeric()
+    for block in _blocks(widths, width):
+        table = Table(box=_RULES, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False, header_style="")
+        for at in block:
+            justify = "right" if numeric[at] else "left"
+            table.add_column(Text(header[at]), justify=justify, overflow="fold", max_width=widths[at])  # type: ignore[arg-type]
+        for number, row in enumerate(rows, 1):
+            before_total = section.total and number == len(rows) - 1
+            table.add_row(*(Text(row[at]) for at in block), end_section=before_total)
+        yield table
+
+
+def _blocks(widths: Sequence[int], room: int) -> list[list[int]]:
+    blocks = [[0]]
+    for at in range(1, len(widths)):
+        if len(blocks[-1]) > 1 and sum(widths[i] + _GUTTER for i in blocks[-1]) + widths[at] > room:
+            blocks.append([0])
+        blocks[-1].append(at)
+    return blocks

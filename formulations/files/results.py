@@ -1,0 +1,92 @@
+"""Tables of results as CSV text or an xlsx workbook, in which text stays text."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+Rows = Iterable[Sequence[Any]]
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+_NUMERAL = re.compile(r"\s*[.,]?\d[\d\s.,:/%eE+-]*")  # a spreadsheet would read a number or a date
+_UNHARMED = re.compile(r"(0|[1-9]\d{0,8})(\.\d{0,5}[1-9])?")  # and would show this one as written
+_WIDEST = 60
+
+
+def csv_text(header: Sequence[str], rows: Rows) -> str:
+    """Numbers in full. Text that a spreadsheet would run or rewrite (`=1+1`, `007`) gets a leading apostrophe.
+
+    An empty header is left out, so that rows can be added to a file.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([_csv_cell(value) for value in row] for row in ([header, *rows] if header else rows))
+    return text.getvalue()
+
+
+def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> bytes:
+    """A workbook with a sheet for each header and its rows. It holds no formulas."""
+    from openpyxl import Workbook  # slow to import
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+    for title, (header, rows) in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        table = [[_plain(value) for value in row] for row in (header, *rows)]
+        for at in range(len(header)):
+            longest = max(_width(row[at]) for row in table[:200] if at < len(row))
+            sheet.column_dimensions[get_column_letter(at + 1)].width = min(longest, _WIDEST) + 2
+        titles = [_xlsx_cell(sheet, str(name)) for name in table[0]]
+        for cell in titles:
+            cell.font = Font(bold=True)
+        sheet.append(titles)
+        for row in table[1:]:
+            sheet.append([_xlsx_cell(sheet, value) for value in row])
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def _plain(value: Any) -> Any:
+    """A number, a date, text without control characters, or None for a gap."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if value is None or value != value:
+        return None
+    if isinstance(value, int | float | datetime.date):
+        return value
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(value))
+
+
+def _csv_cell(value: Any) -> Any:
+    value = _plain(value)
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ", "minutes")
+    if isinstance(value, str) and (_FORMULA.match(value) or _NUMERAL.fullmatch(value)):
+        return value if _UNHARMED.fullmatch(value) else f"'{value}"
+    return value
+
+
+def _xlsx_cell(sheet: Any, value: Any) -> Any:
+    if isinstance(value, float) and math.isinf(value):
+        value = str(value)
+    if not isinstance(value, str | datetime.datetime):
+        return value
+    from openpyxl.cell import WriteOnlyCell
+
+    cell = WriteOnlyCell(sheet, value)
+    if isinstance(value, str):
+        cell.data_type, cell.number_format = "s", "@"  # text now, and still text after an edit
+    else:
+        cell.number_format = "yyyy-mm-dd hh:mm"
+    return cell
+
+
+def _width(value: Any) -> int:
+    return 12 if isinstance(value, float) else len(str(value))
