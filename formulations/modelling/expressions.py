@@ -66,7 +66,7 @@ class Formula:
         return cls(key, source, tuple(sorted(found - {"pi", *FUNCTIONS})), tree)
 
     def __str__(self) -> str:
-        return self.source if isinstance(self.source, str) else getattr(self.source, "__name__", "a function")
+        return self.source if isinstance(self.source, str) else getattr(self.source, "__name__", str(self.source))
 
     def evaluate(self, lookup: Lookup, *namespace: Any) -> Any:
         """The value, given the value of each name. A rule's function is passed the `namespace`."""

@@ -68,7 +68,7 @@ class Forecast:
         pieces = self.pieces()
         table = np.vstack([pieces, pieces[-1]]).ravel().tolist()
         grid = [np.arange(periods + 1.0).tolist()]
-        look_up = ca.interpolant("table", "linear", grid, table, {"is_diff_in": [False], "lookup_mode": ["exact"]})
+        look_up = ca.interpolant("table", "linear", grid, table, {"lookup_mode": ["exact"]})
 
         def at(t: ca.SX) -> ca.SX:
             period = ca.floor(ca.fmin(ca.fmax(t, 0), periods - 0.5))

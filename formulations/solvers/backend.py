@@ -51,6 +51,7 @@ class Result:
     row_multipliers: Array
     bound_multipliers: Array
     iterations: int
+    held: Any = False  # a mask of the integers, which need not be stationary
 
 
 Backend = Callable[[Task], Result]
@@ -93,7 +94,7 @@ def confirmed(task: Task, result: Result) -> Result:
     x, multipliers = result.x, result.row_multipliers
     _, gradient, rows, slopes = task.program.linearised(x, task.inputs)
     row, column = task.program.pattern
-    free = task.lower < task.upper
+    free = (task.lower < task.upper) & ~np.asarray(result.held)
     pull = gradient + np.bincount(column, slopes * multipliers[row], len(x))
     size = max(1.0, np.abs(multipliers).max(initial=0.0) / 100)
 

@@ -71,11 +71,15 @@ class _Trials:
     def give(self, name: str, conflict: tuple[str, ...]) -> float | None:
         """The least by which one constraint must be loosened for the others to hold, if there is a least."""
         job, free = self._with_only(conflict), self.solve(other for other in conflict if other != name)
-        cycles = free.formulation.variant.cycles
-        if not free.feasible or name not in job.formulation(job.spec.cycles or cycles).rows:
+        if not free.feasible:
             return None
-        gaps = self._solved[frozenset(conflict)]
-        guess = np.abs(gaps.formulation.results(gaps.point)[1][gaps.formulation.rows[name]]).max()
+        formulation = job.formulation(job.spec.cycles or free.formulation.variant.cycles)
+        if name not in formulation.rows or formulation.size != free.formulation.size:
+            return None
+        point, rows = formulation.new_point(job.spec), formulation.rows[name]
+        point[: formulation.size] = free.point[: formulation.size]
+        gaps = formulation.results(point)[1][rows]
+        guess = float(np.maximum(formulation.lower[rows] - gaps, gaps - formulation.upper[rows]).max())
         found = search(replace(job, relaxed=name, guess={GIVE: guess if 0 < guess < np.inf else 1.0})).best
         vanishes = found.status == "runaway" and "shrinks" in found.message
         return found.cost if found.feasible and not vanishes and found.cost > 1e-7 * guess else None

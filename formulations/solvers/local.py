@@ -44,14 +44,14 @@ def _hops(job: Job, candidate: Candidate, bounds: Bounds, free: Any) -> list[tup
     if not formulation.switches and not any(len(sweep.mesh.segments.fences) for sweep in candidate.fit.sweeps):
         return []
     fit = Fit(formulation, candidate.point, job.accuracy, candidate.fit)
-    typical = _typical(fit, bounds)
+    typical = typical_sizes(fit, bounds)
     moves = switches.moves(formulation, candidate.point, candidate.selectors, typical, free)
     cross = free if fit.touches_break(free) else None
     first = [(cross, moves[0] if moves else None)] if moves or cross is not None else []
     return first + [(None, move) for move in moves[1:]]
 
 
-def _typical(fit: Fit, bounds: Bounds) -> Array:
+def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
     """The size of each unknown, or 0 where nothing tells it."""
     formulation = fit.formulation
     values, scale = np.abs(fit.point[: formulation.decisions]), np.abs(formulation.describe_variables(fit.point)[3])
@@ -75,7 +75,7 @@ def _settle(
     fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
     held = start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
-    box, sizes, infeasible = _Box(formulation, bounds), _typical(fit, bounds), 0
+    box, sizes, infeasible = _Box(formulation, bounds), typical_sizes(fit, bounds), 0
     for _ in range(_ROUNDS):
         typical = np.where(sizes > 0, sizes, 1.0)
         found = solve_once(job, fit, box.around(fit.point, typical), typical, selectors, start)
@@ -92,7 +92,7 @@ def _settle(
                 return found
         elif not (moved or fit.changed):
             return found
-        sizes = _typical(fit, bounds) if moved else np.maximum(sizes, _typical(fit, bounds))
+        sizes = typical_sizes(fit, bounds) if moved else np.maximum(sizes, typical_sizes(fit, bounds))
         selectors, start = chosen, "far" if moved or found.status == "infeasible" else found
     return replace(found, status="failed", message="the mesh and the plan did not settle") if moved else found
 
