@@ -13,7 +13,9 @@ import numpy as np
 
 from formulations.checking.verdict import Check
 from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.compiled import Array
 from formulations.modelling.forecast import Forecast
+from formulations.modelling.formulation import Formulation, Variant
 from formulations.solvers.solution import Alternative, ConstraintReport, ExactPrice, Solution
 
 if TYPE_CHECKING:
@@ -145,6 +147,14 @@ class Plan:
         from formulations.trajectory import trajectory
 
         return trajectory(self, samples)
+
+    def _solved(self) -> tuple[Formulation, Array]:
+        """The formulation that was solved, and a point with the plan's decisions. Hold ONE_AT_A_TIME to use it."""
+        solution = self._solution
+        formulation = self.problem._workshop.formulation(solution.spec, Variant(solution.cycles))
+        point = formulation.new_point(solution.spec)
+        point[: formulation.decisions] = solution.decisions
+        return formulation, point
 
     def plot(self) -> Figure:
         """Stock over time, cost by term and, where they apply, the machine's schedule and the cost nearby."""

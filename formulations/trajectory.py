@@ -9,7 +9,6 @@ import pandas as pd
 
 from formulations.checking.simulation import simulate
 from formulations.errors import InputError
-from formulations.modelling.formulation import Variant
 from formulations.modelling.phases import ORIGIN
 from formulations.solvers.methods import ONE_AT_A_TIME, held_in_exact_model
 
@@ -27,9 +26,7 @@ def trajectory(plan: Plan, samples: int) -> pd.DataFrame:
     run = plan if plan.form == "exact" else _in_exact_model(plan)
     solution, frames = run._solution, []
     with ONE_AT_A_TIME:
-        formulation = run.problem._workshop.formulation(solution.spec, Variant(solution.cycles))
-        point = formulation.new_point(solution.spec)
-        point[: formulation.decisions] = solution.decisions
+        formulation, point = run._solved()
         point, courses = simulate(formulation, point, 1e-10, lambda: None, samples)
         origins = [formulation.phase_table(phase, point)[ORIGIN] for phase in formulation.phases]
     for phase, course, origin in zip(formulation.phases, courses, origins, strict=True):
@@ -39,14 +36,25 @@ def trajectory(plan: Plan, samples: int) -> pd.DataFrame:
         stretches = times.reshape(-1, samples, phase.lanes)
         lasts = np.repeat(stretches[:, -1] > stretches[:, 0], samples, axis=0)
         lane = np.broadcast_to(np.arange(phase.lanes), times.shape)
-        columns = {"lane": lane[lasts], "phase": phase.name, "kind": phase.kind, "time": (times + origin)[lasts]}
-        frames.append(pd.DataFrame(columns | {name: states[..., i][lasts].clip(0) for i, name in enumerate(phase.initial)}))
+        columns = {
+            "lane": lane[lasts],
+            "phase": phase.name,
+            "kind": phase.kind,
+            "time": (times + origin)[lasts],
+        }
+        frames.append(
+            pd.DataFrame(
+                columns | {name: states[..., i][lasts].clip(0) for i, name in enumerate(phase.initial)}
+            )
+        )
     if not frames:
         return pd.DataFrame(columns=["phase", "kind", "time"])
     frame = pd.concat(frames).fillna(0.0).sort_values("lane", kind="stable").reset_index(drop=True)
     lanes = frame.pop("lane").to_numpy()
     if any(phase.vector for phase in formulation.phases):
-        frame.insert(0, solution.spec.model.row, np.array(plan.items, dtype=object)[lanes] if plan.items else lanes + 1)
+        frame.insert(
+            0, solution.spec.model.row, np.array(plan.items, dtype=object)[lanes] if plan.items else lanes + 1
+        )
     if plan.items and "start_time" in run:
         frame["time"] += run["start_time"][lanes]  # each item's clock starts with its own run
     if dates := plan.date_of(frame["time"]):

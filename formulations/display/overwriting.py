@@ -1,0 +1,51 @@
+"""Tells a problem's input table from an old result by its content, so that saving cannot destroy it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from formulations.errors import InputError
+from formulations.files.forecast import read_forecast
+from formulations.files.headers import Vocabulary
+from formulations.files.sources import open_source
+from formulations.modelling.forecast import Forecast
+
+if TYPE_CHECKING:
+    from formulations.problem import Problem
+
+_SHEETS = 12  # of a workbook, that are looked at
+
+
+def protect_inputs(problem: Problem, path: Path) -> None:
+    """Raise if the file holds an item table for this model, or one of this problem's forecasts."""
+    sheets = range(1, _SHEETS + 1) if path.suffix.lower() == ".xlsx" else [None]
+    for sheet in sheets:
+        with suppress(InputError):
+            if found := next(_inputs_in({"file": path, "sheet": sheet}, problem), None):
+                break
+    else:
+        return
+    raise InputError(f"Cannot write {path}: it holds {found}, which would be lost. Choose another name.")
+
+
+def _inputs_in(source: dict[str, Any], problem: Problem) -> Iterator[str]:
+    values, fields = problem._spec.values, problem.model.Parameters.model_fields
+    if values.labels:
+        required = {name for name, field in fields.items() if field.is_required()} - {"name"}
+        if len(required & set(open_source(source, None, Vocabulary(list(fields), required))[0].names)) > 1:
+            yield "a table of items"
+    shapes = {name: getattr(law, "shape", None) for name, law in values.definitions.items()}
+    forecasts = {shape.figures: name for name, shape in shapes.items() if isinstance(shape, Forecast)}
+    if not forecasts:
+        return
+    table = open_source(source, None, Vocabulary([]))[0]
+    if {"start_time", "lot_size"} <= set(table.names):
+        return  # an earlier plan
+    for heading in filter(None, table.headings):
+        with suppress(InputError):
+            figures, _ = read_forecast({**source, "column": heading})
+            if figures in forecasts:
+                yield f"the forecast for {forecasts[figures]}"

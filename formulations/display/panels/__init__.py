@@ -1,0 +1,1 @@
+"""The parts of a plan's figure, each drawn on axes that it is given."""

@@ -1,0 +1,43 @@
+"""Who has the machine when."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.patches import Patch
+
+from formulations.display.figures import AMBER, GREEN, GREY, RED, dress, legend, name_rows
+from formulations.display.panels.stock import machine_span
+
+if TYPE_CHECKING:
+    from formulations.plan import Plan
+
+NAMED_ROWS = 24  # with more items, only some rows are named
+
+
+def draw_gantt(axes: Axes, plan: Plan) -> None:
+    count, cycle, end = len(plan.items), plan["cycle_time"], machine_span(plan)
+    start, stop = plan["start_time"], plan["stop_time"]
+    setup = plan.policy.get("setup_time", getattr(plan.problem._spec.values.numbers, "setup_time", 0.0))
+    dress(axes, f"Machine: busy for {(stop - start + setup).sum() / cycle:.1%} of the cycle")
+    entries: dict[str, Any] = {}
+    for name, colour, left, right in (("setup", AMBER, start - setup, start), ("run", GREEN, start, stop)):
+        if len(rows := np.flatnonzero(right > left)):
+            half = max(0.35, count / 250)  # hundreds of bars overlap, rather than vanish
+            corners = [
+                [(left[i], i - half), (right[i], i - half), (right[i], i + half), (left[i], i + half)]
+                for i in rows
+            ]
+            axes.add_collection(PolyCollection(corners, color=colour, linewidth=0.3))
+            entries[name] = Patch(color=colour)
+    entries["cycle ends"] = axes.axvline(cycle, color=GREY, linestyle="--", linewidth=1, clip_on=False)
+    if end > cycle * (1 + 1e-7):
+        entries["overload"] = axes.axvspan(cycle, end, color=RED, alpha=0.16, linewidth=0, zorder=0)
+    step = math.ceil(count / NAMED_ROWS)
+    name_rows(axes, range(0, count, step), plan.items[::step])
+    axes.set(xlim=(0, end), ylim=(count - 0.4, -0.6), xlabel="time")
+    legend(axes, entries, beside=True)

@@ -1,0 +1,115 @@
+"""Stock, or any other state, over time."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from formulations.display.figures import BLUE, GREEN, GREY, PALETTE, RED, dress, label, legend, literal
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from formulations.plan import Plan
+
+_SHADES = {"run": GREEN, "shortage": RED}
+_SHADE = 0.16
+# By the distance between ticks: years, months, days, hours, minutes, seconds.
+_DATES = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+_ROUND_DATES = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+_OFFSETS = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
+_REPEATS = 12  # of a cycle, on the time axis of an overloaded machine
+
+
+def curves(frame: DataFrame) -> dict[str, Any]:
+    """Each state of a trajectory. Backlog counts as stock below zero."""
+    states = frame.columns[frame.columns.get_loc("date" if "date" in frame else "time") + 1 :]
+    found = {name: frame[name].to_numpy() for name in states}
+    if "backlog" in found:
+        found = {"stock": found.pop("stock", 0) - found.pop("backlog"), **found}
+    return found
+
+
+def draw_state(axes: Axes, plan: Plan, frame: DataFrame, name: str, values: Any) -> None:
+    how = " if no breakdown comes" * ("breakdown_chance" in plan)
+    dress(axes, f"{label(name).capitalize()} over time{how}{', in the exact model' * (plan.form != 'exact')}")
+    axes.set_ylabel(label(name) + " (backlog below 0)" * bool(values.min() < 0))
+    literal([axes.yaxis.label])
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    axes.margins(x=0)
+    axes.set_xlabel("" if "date" in frame else "time")
+    model = plan.problem.model
+    if frame.columns[0] == "phase" or model.chooses_cycles or frame[model.row].nunique() == 1:
+        _one_line(axes, frame, values)
+    else:
+        _line_each(axes, plan, frame, values)
+    if values.min() >= 0:
+        axes.set_ylim(bottom=0)
+
+
+def _one_line(axes: Axes, frame: DataFrame, values: Any) -> None:
+    times = frame["time"].to_numpy()
+    if "date" in frame:
+        times = dates.date2num(frame["date"].to_numpy())
+        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, tz="UTC"))
+        axes.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(locator, "UTC", _DATES, _OFFSETS, _ROUND_DATES)
+        )
+    order = (
+        np.argsort(frame["time"].to_numpy(), kind="stable") if frame.columns[0] == "phase" else slice(None)
+    )
+    axes.plot(times[order], values[order], color=BLUE, linewidth=1.6)
+    axes.fill_between(times[order], np.minimum(values[order], 0), color=RED, alpha=0.35, linewidth=0)
+    phases = frame.assign(at=times).groupby(list(dict.fromkeys([frame.columns[0], "phase", "kind"])))["at"]
+    spans = phases.agg(["min", "max"]).reset_index()
+    shown = {}
+    for kind, colour in _SHADES.items():
+        chosen = spans[spans["kind"] == kind]
+        if len(chosen):
+            style: dict[str, Any] = {"facecolor": colour, "alpha": _SHADE, "linewidth": 0}
+            bars = list(zip(chosen["min"], chosen["max"] - chosen["min"], strict=True))
+            limits = axes.get_ylim()
+            axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), zorder=0, **style)
+            axes.set_ylim(limits)
+            shown[kind] = Patch(**style)
+    legend(axes, shown)
+
+
+def _line_each(axes: Axes, plan: Plan, frame: DataFrame, values: Any) -> None:
+    """The items that peak highest, each shaded while it runs. On a machine, their cycles repeat."""
+    row = plan.problem.model.row
+    lanes = frame.assign(shown=values).groupby(row, sort=False)
+    peaks = lanes["shown"].max()
+    chosen = peaks.index[peaks.index.isin(peaks.nlargest(len(PALETTE)).index)]
+    if len(chosen) < len(peaks):
+        dress(axes, f"{axes.get_title('left')}: the highest {len(chosen)} of {len(peaks):,}")
+    period = plan["cycle_time"] if has_machine(plan) else None
+    end = min(machine_span(plan), _REPEATS * period) if period else None
+    lines = {}
+    for name, colour in zip(chosen, PALETTE, strict=False):
+        lane = lanes.get_group(name)
+        times, shown, running = lane["time"].to_numpy(), lane["shown"].to_numpy(), lane["kind"] == "run"
+        if period and end:
+            shifts = period * (np.arange(-1, math.ceil(end / period)) - times[0] // period)
+            times = np.add.outer(shifts, times).ravel()
+            shown, running = np.tile(shown, len(shifts)), np.tile(running, len(shifts))
+        lines[str(name)] = axes.plot(times, shown, color=colour, linewidth=1.6)[0]
+        axes.fill_between(times, shown, where=running, color=colour, alpha=_SHADE, linewidth=0)
+    if end:
+        axes.set_xlim(0, end)
+    legend(axes, lines, beside=True)
+
+
+def has_machine(plan: Plan) -> bool:
+    """Whether items take turns within one cycle."""
+    turns = all(np.shape(plan.policy.get(name)) == (len(plan.items),) for name in ("start_time", "stop_time"))
+    return turns and isinstance(plan.policy.get("cycle_time"), float)
+
+
+def machine_span(plan: Plan) -> float:
+    return max(plan["cycle_time"], plan["stop_time"].max())

@@ -1,0 +1,73 @@
+"""A plan as HTML: a fragment for Jupyter, or a page that needs no other file."""
+
+from __future__ import annotations
+
+from base64 import b64encode
+from collections.abc import Iterator
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from formulations import __version__
+from formulations.display.sections import COST_DIGITS, Section, headline, sections
+from formulations.display.wording import listed, one_line, worded
+from formulations.modelling.forecast import Forecast
+
+if TYPE_CHECKING:
+    from formulations.plan import Plan
+
+_NOTEBOOK_ROWS = 40
+
+
+def plan_fragment(plan: Plan) -> str:
+    """The tables and notes, without plots: showing a plan should take no time."""
+    shown = [section.shortened(_NOTEBOOK_ROWS) for section in sections(plan)]
+    return _templates().get_template("fragment.html").render(headline=headline(plan), sections=shown)
+
+
+def plan_page(plan: Plan) -> str:
+    """Warnings, plots, every row of the plan, constraints, the check and the inputs."""
+    from formulations.display.figures import picture_bytes
+
+    found = sections(plan)
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(
+            headline=headline(plan),
+            cost=worded(plan.cost, COST_DIGITS),
+            warnings=[section for section in found if section.title == "Warnings"],
+            picture=b64encode(picture_bytes(plan.plot(), "png")).decode(),
+            sections=[section for section in found if section.title != "Warnings"],
+            inputs=[section for section in _inputs(plan) if section.rows],
+            outline=repr(plan.problem),
+            version=__version__,
+        )
+    )
+
+
+def _inputs(plan: Plan) -> Iterator[Section]:
+    given = {name: value for name, value in plan.problem.parameters.items() if value is not None}
+    by_item = {n: v for n, v in given.items() if plan.items and np.shape(v) == (len(plan.items),)}
+    single = [(name, listed(value, most=1000)) for name, value in given.items() if name not in by_item]
+    yield Section("Parameters", ("parameter", "value"), single)
+    yield _table("Items", by_item)
+    for name, law in given.items():
+        if isinstance(table := getattr(law, "shape", None), Forecast):
+            when = {"date": table.dates} if table.dates else {"period": range(1, len(table.figures) + 1)}
+            yield _table(one_line(name), when | {name: law.factor * np.array(table.figures)})
+
+
+def _table(title: str, columns: dict[str, Any]) -> Section:
+    plain = (values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values())
+    return Section(title, list(columns), list(zip(*plain, strict=True)), digits=COST_DIGITS, mixed=True)
+
+
+@cache
+def _templates() -> Environment:
+    loader = PackageLoader("formulations.display")
+    return Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )

@@ -1,0 +1,108 @@
+"""Writing a plan to a file, in the format that the file's ending names."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from formulations.display import sections
+from formulations.errors import InputError
+from formulations.files.atomic import write_whole
+from formulations.files.results import csv_text, xlsx_bytes
+
+if TYPE_CHECKING:
+    from formulations.plan import Plan
+
+ENDINGS = {"--output": (".csv", ".xlsx", ".json"), "--plot": (".png", ".svg", ".pdf"), "--report": (".html",)}
+
+
+def require_target(flag: str, path: str | PathLike[str], endings: Sequence[str] | None = None) -> None:
+    """Refuse, before any work is done, a file that `flag` could not write."""
+    path, endings = Path(path), endings or ENDINGS[flag]
+    if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises for a name that is too long
+        raise InputError(f"{flag} {path}: it is a folder. Give a file name, such as plan{endings[0]}.")
+    if path.suffix.lower() not in endings:
+        others = [other for other, known in ENDINGS.items() if path.suffix.lower() in known and other != flag]
+        hint = f" For {path.suffix}, use {others[0]}." if others else ""
+        choices = " or ".join(filter(None, [", ".join(endings[:-1]), endings[-1]]))
+        raise InputError(f"{flag} {path}: the name must end in {choices}.{hint}")
+    if not os.path.isdir(path.parent):  # noqa: PTH112
+        raise InputError(
+            f"{flag} {path}: the folder {path.parent} does not exist. Create it, or choose another."
+        )
+
+
+def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
+    """The file is written whole or not at all, and never over a table that the problem could be read from."""
+    path = Path(path)
+    require_target("Cannot write", path, list(_WRITERS))
+    ending = path.suffix.lower()
+    if ending in (".csv", ".xlsx") and os.path.isfile(path):  # noqa: PTH113
+        from formulations.display.overwriting import protect_inputs
+
+        protect_inputs(plan.problem, path)
+    write_whole(path, _WRITERS[ending](plan))
+
+
+def _csv(plan: Plan) -> str:
+    """The rows of `plan.table()`. Excel reads a file as UTF-8 only after a byte-order mark."""
+    table, overall = sections.schedule(plan), plan.overall()
+    text = csv_text([*table.header, *overall], [[*row, *overall.values()] for row in table.rows or [()]])
+    return text if text.isascii() else "\ufeff" + text
+
+
+def _xlsx(plan: Plan) -> bytes:
+    table = sections.schedule(plan) if plan.columns() else sections.quantities(plan)
+    costs, constraints = sections.costs(plan), sections.constraints(plan)
+    stated = [[*row, plan.constraints[row[0]].expression] for row in constraints.rows]
+    return xlsx_bytes(
+        {
+            "plan": (table.header, table.rows),
+            "costs": (costs.header, costs.rows),
+            "constraints": ([*constraints.header, "expression"], stated),
+            "summary": (("name", "value"), _summary(plan)),
+        }
+    )
+
+
+def _summary(plan: Plan) -> list[tuple[str, Any]]:
+    rows = [(name, getattr(plan, name)) for name in ("model", "form", "method", "status", "cost")]
+    rows += plan.overall().items()
+    if exact := plan.exact:
+        rows += [("exact_cost", exact.cost), ("exact_held", ", ".join(exact.held))]
+        rows += [("exact_note", exact.note)] if exact.note else []
+    rows += [("other_local_optimum", other.cost) for other in plan.local_optima]
+    rows += [*(("warning", warning) for warning in plan.warnings), ("search", plan.search)]
+    return rows + [
+        (f"check_{name}", getattr(plan.check, name)) for name in ("cost_error", "violation", "tolerance")
+    ]
+
+
+def _json(plan: Plan) -> str:
+    return json.dumps(plan.to_dict(), indent=2, allow_nan=False) + "\n"
+
+
+def _html(plan: Plan) -> str:
+    from formulations.display.report import plan_page
+
+    return plan_page(plan)
+
+
+def _picture(plan: Plan, kind: str) -> bytes:
+    from formulations.display.figures import picture_bytes
+
+    return picture_bytes(plan.plot(), kind)
+
+
+_WRITERS: dict[str, Callable[[Plan], bytes | str]] = {
+    ".csv": _csv,
+    ".xlsx": _xlsx,
+    ".json": _json,
+    ".html": _html,
+    **{ending: partial(_picture, kind=ending[1:]) for ending in ENDINGS["--plot"]},
+}
