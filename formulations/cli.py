@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import click
 
 from formulations import __version__
-from formulations.commands import catalogue, export, solve
+from formulations.commands import batch, catalogue, compare, export, simulate, solve, sweep
 from formulations.errors import EPQError, printable
 
 INTERRUPTED = 130
@@ -24,14 +24,17 @@ def epq() -> None:
     """
 
 
-for command in (solve.solve, catalogue.models, catalogue.new, export.export):
+_STUDIES = (compare.compare, sweep.sweep, batch.batch, simulate.simulate)
+for command in (solve.solve, catalogue.models, catalogue.new, export.export, *_STUDIES):
     epq.add_command(command)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # an item's name may not fit the terminal's encoding
+            stream.reconfigure(
+                errors="backslashreplace"
+            )  # an item's name may not fit the terminal's encoding
     try:
         return epq.main(arguments, prog_name="epq", standalone_mode=False) or 0
     except EPQError as error:
@@ -47,5 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("EPQ_DEBUG"):
             raise
         cause = printable(f"{type(error).__name__}: {error}")
-        click.echo(f"Error: an unexpected failure ({cause}). Set EPQ_DEBUG=1 to see where, and report it.", err=True)
+        click.echo(
+            f"Error: an unexpected failure ({cause}). Set EPQ_DEBUG=1 to see where, and report it.", err=True
+        )
         return EPQError.exit_code

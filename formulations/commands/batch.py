@@ -1,0 +1,44 @@
+"""`epq batch`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from formulations.commands.options import PATH, assignments, log_to_stderr, takes_problem
+from formulations.commands.studies import many_solves_options
+
+if TYPE_CHECKING:
+    from formulations.problem import Problem
+
+
+@click.command()
+@takes_problem
+@click.argument("table", type=PATH)
+@click.option("--output", type=PATH, help="The .csv file of results.  [default: TABLE-results.csv]")
+@click.option("--resume", is_flag=True, help="Complete the results file that an earlier run left.")
+@click.option(
+    "--read",
+    "reading",
+    multiple=True,
+    metavar="SETTING=VALUE",
+    help="How to read TABLE: its sheet, encoding, delimiter or decimal. May be repeated.",
+)
+@many_solves_options
+def batch(
+    problem: Problem, table: Path, output: Path | None, reading: tuple[str, ...], **options: Any
+) -> None:
+    """Solve FILE once for each row of TABLE, whose columns override parameters."""
+    from formulations.studies.batch import batch
+
+    output = output or table.parent / f"{table.stem}-results.csv"
+    try:
+        with log_to_stderr():
+            summary = batch(problem, assignments(reading, "--read") | {"file": table}, output, **options)
+    except KeyboardInterrupt:
+        if output.exists():
+            click.echo(f"The finished rows are in {output}. Add --resume to complete it.", err=True)
+        raise
+    click.echo(summary)

@@ -1,0 +1,87 @@
+"""`epq sweep`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from formulations.commands.options import PATH, assignments, log_to_stderr, takes_problem
+from formulations.commands.studies import deliver, many_solves_options, require_outputs, table_options
+from formulations.errors import InputError, brief
+
+if TYPE_CHECKING:
+    from formulations.problem import Problem
+
+
+@click.command()
+@takes_problem
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="NAME[=V1,V2]",
+    help="A parameter to change, by the percentages or to listed values. May be repeated.  [default: all]",
+)
+@click.option("--percent", default="-20,-10,10,20", show_default=True, metavar="P1,P2", help="The changes.")
+@click.option(
+    "--quantity",
+    "quantities",
+    multiple=True,
+    metavar="NAME",
+    help="Report this, as lot_size, lot_size[0] or sum(lot_size). May be repeated.  [default: main ones]",
+)
+@table_options
+@click.option("--plot", type=PATH, help="Draw the cost's tornado plot to a .png, .svg or .pdf file.")
+@many_solves_options
+def sweep(
+    problem: Problem,
+    vary: tuple[str, ...],
+    percent: str,
+    quantities: tuple[str, ...],
+    as_json: bool,
+    output: tuple[Path, ...],
+    plot: Path | None,
+    **settings: Any,
+) -> None:
+    """Change the parameters of FILE one at a time, and show how the plan responds."""
+    from formulations.display.studies_saving import PICTURES, require_ending
+    from formulations.studies.sweep import sweep
+
+    require_outputs(output)
+    if plot:
+        require_ending(plot, PICTURES)
+    with log_to_stderr():
+        steps = _percentages(percent)
+        table = sweep(problem, _parameters(vary), percent=steps, quantities=quantities or None, **settings)
+    deliver(table, [*output, *filter(None, [plot])], as_json=as_json)
+
+
+def _percentages(text: str) -> list[float]:
+    try:
+        return [float(part.strip().removesuffix("%")) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--percent {brief(text)}: write numbers between commas, as -40,40.") from None
+
+
+def _parameters(texts: tuple[str, ...]) -> dict[str, list[Any] | None] | None:
+    found: dict[str, list[Any] | None] = {}
+    for text in texts:
+        name, equals, listed = (part.strip() for part in text.partition("="))
+        if name in found:
+            raise InputError(f"--vary names {name} twice. List all its values at once, as {name}=1,2,3.")
+        pairs = (f"{name}={entry}" for entry in _entries(listed))
+        found[name] = [assignments((pair,), "--vary")[name] for pair in pairs] if equals else None
+    return found or None
+
+
+def _entries(text: str) -> list[str]:
+    """Split at the commas outside brackets, so that an entry may be a list or an expression."""
+    entries, depth = [""], 0
+    for sign in text:
+        depth += (sign in "([{") - (sign in ")]}")
+        if sign == "," and not depth:
+            entries.append("")
+        else:
+            entries[-1] += sign
+    return entries

@@ -1,0 +1,132 @@
+"""A comparison or a sweep as people read it, and its layout for a terminal."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.padding import Padding
+from rich.text import Text
+
+from formulations.display.sections import COST_DIGITS, Section
+from formulations.display.terminal import _encodable, _tables
+from formulations.display.wording import aligned, listed, one_line
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+CHANGE = "_percent"
+_PIPE_WIDTH, _NARROWEST = 120, 60
+_HEADINGS = {"gap": "gap %", "build_seconds": "build s", "solve_seconds": "solve s", "percent": "change %"}
+_FORMATS = {
+    "gap": ".3g",
+    "violation": ".1e",
+    "build_seconds": ".3f",
+    "solve_seconds": ".3f",
+    "percent": "+.4g",
+}
+
+
+@dataclass(frozen=True)
+class StudyTable(Section):
+    """Its rows are plain values, worded by what each column holds. `names` are the DataFrame's."""
+
+    names: Sequence[str] = ()
+
+    def cells(self) -> list[tuple[str, ...]]:
+        columns = zip(self.names, zip(*self.rows, strict=True), strict=True)
+        return list(zip(*(_worded(name, column) for name, column in columns), strict=True))
+
+
+def plain_rows(table: DataFrame) -> list[list[Any]]:
+    """Python values, with None in every gap."""
+    return table.astype(object).where(table.notna(), None).to_numpy().tolist()
+
+
+def study_table(table: DataFrame, title: str = "") -> StudyTable:
+    """The notes go below the rows, and a column with nothing to say is left out."""
+    notes = _notes(table)
+    if "value" in table:  # beside its percentage, a scaled list or law is only clutter
+        asked = table["parameter"].isin(table.attrs.get("listed", ())) | table["percent"].isna()
+        table = table.assign(value=table["value"].where(asked | table["value"].map(type).eq(float), None))
+    silent = [name for name in table if name == "note" or table[name].isna().all()]
+    if "parameter" in table and set(table.get("status", ())) == {"optimal"}:
+        silent.append("status")
+    shown = table.drop(columns=silent)
+    names = [str(name) for name in shown]
+    header = [one_line(_HEADINGS.get(name, name.replace(CHANGE, " %"))) for name in names]
+    return StudyTable(title, header, plain_rows(shown), notes, names=names)
+
+
+def row_labels(table: DataFrame) -> list[str]:
+    """Each row's method, or its parameter and change."""
+    if "parameter" not in table:
+        return [one_line(row[0]) for row in plain_rows(table)]
+    return [
+        one_line(f"{name} {change}".strip())
+        for name, change in zip(table["parameter"], change_labels(table), strict=True)
+    ]
+
+
+def change_labels(table: DataFrame) -> list[str]:
+    """Each row's change as it was asked for: a percentage or a value. The base has none."""
+    labels = []
+    for name, percent, value in plain_rows(table[["parameter", "percent", "value"]]):
+        if percent is None or name in table.attrs.get("listed", ()):
+            labels.append("absent" if value is None else f"= {listed(value)}")
+        else:
+            labels.append("" if value is None else f"{percent:+g}%")
+    return labels
+
+
+def print_study(table: DataFrame) -> None:
+    width = max(shutil.get_terminal_size().columns, _NARROWEST) if sys.stdout.isatty() else _PIPE_WIDTH
+    console = Console(width=width, height=len(table), highlight=False)
+    sections = (
+        _sweep_sections(table) if "parameter" in table else [study_table(table, "Priced in the exact model")]
+    )
+    with console.capture() as page:
+        for section in sections:
+            console.print(Text(section.title, "bold"))
+            for block in _tables(section, width - 2, console.encoding):
+                console.print(Padding(block, (0, 0, 1, 2), expand=False))
+        for note in _notes(table):
+            console.print(Text(_encodable(note, console.encoding)))
+    print("\n".join(line.rstrip() for line in page.get().splitlines()).rstrip())
+
+
+def _sweep_sections(table: DataFrame) -> list[StudyTable]:
+    changes = [name for name in table if name.endswith(CHANGE)]
+    labelled = table.assign(parameter=row_labels(table))
+    values = labelled.drop(columns=[*changes, "percent", "value", "note"])
+    sections = [study_table(values, "Values"), study_table(labelled[["parameter", *changes]][1:], "Changes")]
+    return [section for section in sections if len(section.header) > 1]
+
+
+def _notes(table: DataFrame) -> list[str]:
+    """Each note once, after the rows that have it."""
+    if "note" not in table:
+        return []
+    rows: dict[str, list[str]] = {}
+    for label, note in zip(row_labels(table), table["note"], strict=True):
+        if note:
+            rows.setdefault(one_line(note), []).append(label)
+    return [
+        f"{'Every row' if 1 < len(labels) == len(table) else ', '.join(labels)}: {note}"
+        for note, labels in rows.items()
+    ]
+
+
+def _worded(name: str, column: Sequence[Any]) -> list[str]:
+    if name == "value":
+        return [listed(value) for value in column]
+    if name.endswith(CHANGE):
+        return ["" if v is None else f"{v:+.3f}" if round(v, 3) else "0" for v in column]
+    if name in _FORMATS:
+        scaled = [v if v is None or name != "gap" else round(100 * v, 8) for v in column]
+        return ["" if v is None else format(v, _FORMATS[name]) if v else "0" for v in scaled]
+    return aligned(column, COST_DIGITS) if name == "cost" else aligned(column)

@@ -1,0 +1,163 @@
+"""One solve for each row of a table, each row overriding parameters."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from formulations.errors import InputError, brief
+from formulations.files.headers import unit_of
+from formulations.files.rows import LABEL_COLUMNS, Row, Rows, read_rows
+from formulations.solvers.settings import Settings
+from formulations.studies.dispatch import WorkerError, solve_all
+from formulations.studies.fingerprint import fingerprint
+from formulations.studies.journal import open_journal, require_results_path
+from formulations.studies.keys import plain, require_key
+from formulations.studies.outcome import Outcome, one_line, require_usable, result_names
+from formulations.studies.progress import progress_bar
+from formulations.studies.workers import Workers, hire
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from formulations.problem import Problem
+
+_OWN_COLUMNS = ("row", "status", "cost", "note", "batch")
+
+
+@dataclass(frozen=True)
+class BatchSummary:
+    """A complete results file. `counts` gives its rows by status; `resumed` of them were there already."""
+
+    path: Path
+    counts: dict[str, int]
+    resumed: int
+
+    def table(self) -> DataFrame:
+        """The file's rows, in the order of the table."""
+        import pandas as pd
+
+        text = dict.fromkeys((*LABEL_COLUMNS, "note"), str)
+        frame = pd.read_csv(self.path, dtype=text, keep_default_na=False, na_values=[""])
+        return frame.drop(columns="batch").fillna({"note": ""}).sort_values("row", ignore_index=True)
+
+    def __str__(self) -> str:
+        total = sum(self.counts.values())
+        counts = ", ".join(f"{count} {status}" for status, count in self.counts.items())
+        before = f" {self.resumed} had been done before." if self.resumed else ""
+        return f"{self.path} holds {total} row{'s' * (total != 1)}{': ' * bool(total)}{counts}.{before}"
+
+
+def batch(
+    problem: Problem,
+    table: Any,
+    output: str | PathLike[str] | None = None,
+    *,
+    resume: bool = False,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+    method: str = "ipopt",
+    tolerance: float = 1e-8,
+    time_limit: float | None = None,
+) -> DataFrame | BatchSummary:
+    """Solve `problem` once for each row of `table`: a path, `{"file": ..., settings}` or a DataFrame.
+
+    Gives a DataFrame. With `output`, a CSV path, rows go there as they finish and none is kept in
+    memory; a BatchSummary comes back, and `resume` completes a file that an earlier run left.
+    """
+    if output is not None:
+        require_results_path(Path(output), resume=resume)
+    elif resume:
+        raise InputError("there is nothing to resume from. Give the results file as output.")
+    work = _Batch(problem, _read(problem, table), Settings(method, tolerance, time_limit), progress)
+    with hire(jobs, executor, scheduler) as workers:
+        return work.in_memory(workers) if output is None else work.to_file(Path(output), workers)
+
+
+def _read(problem: Problem, table: Any) -> Rows:
+    rows = read_rows(table, known=[*problem.parameters, *problem._spec.variables])
+    for column in rows.columns:
+        try:
+            if column not in LABEL_COLUMNS:
+                require_key(problem, column)
+        except InputError as error:
+            labels = f"Only columns headed {', '.join(LABEL_COLUMNS)} are carried along as text."
+            raise InputError(f"column {brief(column)}: {error} {labels}") from None
+    items = [label.casefold() for label in problem._spec.values.labels]
+    for heading in rows._table.headings:  # the reader drops a name in brackets, as it does a unit
+        if (item := unit_of(heading)[1:-1].strip("'\" ").casefold()) and item in items:
+            mend = f"Name the item by its index, [{items.index(item)}]."
+            raise InputError(f"column {brief(heading)} would set every item. {mend}")
+    return rows
+
+
+class _Batch:
+    def __init__(self, problem: Problem, rows: Rows, settings: Settings, progress: bool) -> None:
+        require_usable(problem, settings)
+        self.problem, self.rows, self.settings, self.progress = problem, rows, settings, progress
+        self.quantities, self.terms = result_names(problem)
+        given = [f"given.{n}" if n in (*_OWN_COLUMNS, *self.quantities) else n for n in rows.columns]
+        found = [f"plan.{name}" if name in _OWN_COLUMNS else name for name in self.quantities]
+        self.header = ["row", "status", *given, "cost", *found, *(f"cost.{t}" for t in self.terms), "note"]
+
+    def in_memory(self, workers: Workers) -> DataFrame:
+        import pandas as pd
+
+        lines: list[list[Any]] = []
+        self._run(workers, lines.append, lambda _: False, 0)
+        return pd.DataFrame(lines, columns=self.header).sort_values("row", ignore_index=True)
+
+    def to_file(self, path: Path, workers: Workers) -> BatchSummary:
+        mark = fingerprint(self.problem, self.settings, self.rows)
+        with open_journal(path, self.header, mark, len(self.rows)) as journal:
+            resumed = journal.counts.total()
+            try:
+                self._run(workers, lambda cells: journal.record([*map(_text, cells)]), journal.has, resumed)
+            except WorkerError as error:
+                kept = f"{path} holds {journal.counts.total()} of {len(self.rows)} rows"
+                raise WorkerError(f"{error} {kept}; --resume completes it.") from error
+        return BatchSummary(path, dict(journal.counts.most_common()), resumed)
+
+    def _run(
+        self, workers: Workers, keep: Callable[[list[Any]], None], has: Callable[[int], bool], done: int
+    ) -> None:
+        def finish(row: Row, outcome: Outcome) -> None:
+            keep(self._cells(row, outcome))
+            advance()
+
+        def variants() -> Iterator[tuple[Row, dict[str, Any]]]:
+            for row in (row for row in self.rows if not has(row.number)):
+                if row.problem:
+                    finish(row, Outcome("invalid", one_line(row.problem)))
+                else:
+                    yield row, {key: value for key, value in row.values.items() if key not in LABEL_COLUMNS}
+
+        with (
+            progress_bar(len(self.rows), done, wanted=self.progress) as advance,
+            closing(solve_all(self.problem, variants(), self.settings, workers)) as outcomes,
+        ):
+            for row, outcome in outcomes:
+                finish(row, outcome)
+
+    def _cells(self, row: Row, outcome: Outcome) -> list[Any]:
+        return [
+            row.number,
+            outcome.status,
+            *(row.values.get(column) for column in self.rows.columns),
+            outcome.cost,
+            *(plain(outcome.policy.get(name)) for name in self.quantities),
+            *(plain(outcome.costs.get(name)) for name in self.terms),
+            outcome.note,
+        ]
+
+
+def _text(cell: Any) -> Any:
+    return json.dumps(cell) if isinstance(cell, list) else cell

@@ -1,0 +1,163 @@
+"""Every method on one problem, each plan priced by the same evaluator in the exact model."""
+
+from __future__ import annotations
+
+import copy
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from formulations import inputs
+from formulations.errors import InputError, MethodError, brief
+from formulations.plan import Plan
+from formulations.solvers.job import Workshop
+from formulations.solvers.methods import exact_price
+from formulations.solvers.routes import ROUTES, backend_of
+from formulations.solvers.settings import Settings
+from formulations.solvers.solution import ExactPrice
+from formulations.studies.outcome import Outcome, one_line, require_known
+
+if TYPE_CHECKING:
+    from formulations.problem import Problem
+
+Method = Callable[["Problem"], Plan | Mapping[str, Any]]
+Entry = dict[str, Any]
+
+FEASIBLE = 1e-6  # the largest relative violation of a plan that may be the best
+_FIGURES = ("cost", "gap", "violation", "iterations", "build_seconds", "solve_seconds")
+_WORTH_REPEATING = 10.0  # seconds; in a longer solve, first imports are lost anyway
+_warmed: set[tuple[str, str]] = set()
+
+
+def compare(
+    problem: Problem,
+    methods: str | Mapping[str, Method] | Iterable[str | Mapping[str, Method]] | None = None,
+    *,
+    tolerance: float = 1e-8,
+    time_limit: float | None = None,
+) -> pd.DataFrame:
+    """A row for each method, whether it solved, failed or was skipped.
+
+    `methods` is by default all of `problem.methods`. `{"mine": function}` adds your own to them; a
+    list of names and such mappings runs just those. The function takes the problem, and returns a
+    plan or a mapping of the decisions in `problem.model.held`. `gap` is a fraction of the best cost.
+    """
+    settings, evaluator = Settings(tolerance=tolerance, time_limit=time_limit), Workshop()
+    entries = []
+    for name, function in _chosen(problem, methods).items():
+        entry: Entry = {"method": name, "form": ""}
+        try:
+            if function is None:
+                entry["form"] = problem.form if name in ROUTES else "published"
+                found: Plan | Mapping[str, Any] = _run_ours(problem, replace(settings, method=name))
+            else:
+                found = _run_theirs(problem, function, entry)
+            entry = _facts(found) | entry | ({"form": found.form} if isinstance(found, Plan) else {})
+            entry |= _judged(problem, found, entry, evaluator)
+        except Exception as error:
+            outcome = Outcome.of_error(error)
+            entry |= {"status": outcome.status.replace("invalid", "failed"), "note": outcome.note}
+        entries.append(entry)
+    table = pd.DataFrame(entries, columns=["method", "form", "status", *_FIGURES, "note"])
+    table = table.astype(dict.fromkeys(_FIGURES, float) | {"iterations": "Int64"})
+    feasible = table["cost"].where(table["violation"] <= FEASIBLE)
+    return table.assign(gap=(feasible - feasible.min()) / (abs(feasible.min()) or 1.0))
+
+
+def _chosen(problem: Problem, methods: Any) -> dict[str, Method | None]:
+    if methods is None or isinstance(methods, Mapping):
+        methods = [*problem.methods, methods or {}]
+    chosen: dict[str, Method | None] = {}
+    for entry in methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]:
+        if isinstance(entry, str):
+            require_known(problem, entry)
+            chosen[entry] = None
+            continue
+        if not isinstance(entry, Mapping) or not all(map(callable, entry.values())):
+            raise InputError(
+                f"{brief(entry)} is no method. Give a name, or your own as {{'mine': function}}."
+            )
+        for name in entry.keys() & {*problem.methods, *chosen}:
+            raise InputError(f"there is a method named {brief(name)} already. Give yours another name.")
+        chosen |= {str(name): function for name, function in entry.items()}
+    return chosen
+
+
+def _run_ours(problem: Problem, settings: Settings) -> Plan:
+    """A copy has no builds. A method's first solve in a process loads libraries, and is not the one timed."""
+    if settings.method in ROUTES:
+        try:
+            backend_of(settings.method)
+        except ImportError as error:
+            raise MethodError(f"{settings.method} cannot be loaded ({error}). Reinstall it.") from None
+    plan, key = copy.copy(problem)._solve(settings, price=False), (problem.model.name, settings.method)
+    if key not in _warmed and sum(plan.seconds.values()) < _WORTH_REPEATING:
+        plan = copy.copy(problem)._solve(settings, price=False)
+    _warmed.add(key)
+    return plan
+
+
+def _run_theirs(problem: Problem, function: Method, entry: Entry) -> Plan | Mapping[str, Any]:
+    fresh, began = copy.copy(problem), time.perf_counter()
+    found = function(fresh)
+    seconds = time.perf_counter() - began
+    if not isinstance(found, Plan | Mapping):
+        held = ", ".join([*problem.model.held, *problem._spec.variables]) or "the decisions"
+        raise InputError(f"the function returned {brief(found)}. Return a plan, or a mapping of {held}.")
+    building = found.seconds.get("build", 0.0) if isinstance(found, Plan) else 0.0
+    entry["solve_seconds"] = seconds - building if building < seconds else seconds
+    return found
+
+
+def _facts(found: Plan | Mapping[str, Any]) -> Entry:
+    if not isinstance(found, Plan):
+        return {"status": "feasible", "note": ""}
+    warnings = [
+        text for text in found.warnings if not text.startswith(f"{found.method} solves the published")
+    ]
+    seconds = {f"{part}_seconds": value for part, value in found.seconds.items()}
+    return {
+        "status": found.status,
+        "iterations": found.iterations,
+        "note": one_line(" ".join(warnings)),
+    } | seconds
+
+
+def _judged(problem: Problem, found: Plan | Mapping[str, Any], entry: Entry, evaluator: Workshop) -> Entry:
+    if isinstance(found, Plan):
+        policy = found.policy
+    else:
+        known = [name for name in found if name in (*problem.model.held, *problem._spec.variables)]
+        policy = {
+            name: inputs.plain_numbers(name, found[name]) for name in (known if problem.model.held else found)
+        }
+    price = _price(problem, policy, evaluator)
+    if price.cost is not None and price.violation <= FEASIBLE:
+        return {"cost": price.cost, "violation": price.violation}
+    violation = None if price.cost is None else price.violation
+    note = f"The plan {price.note} {entry['note']}".strip()
+    return {"status": "violates", "cost": price.cost, "violation": violation, "note": note}
+
+
+def _price(problem: Problem, policy: Mapping[str, Any], evaluator: Workshop) -> ExactPrice:
+    """The evaluator sets aside what the user has fixed, so here that is restated as constraints."""
+    spec = problem._spec
+    if spec.cycles and (cycles := np.size(policy.get("start_time", spec.cycles * [0]))) != spec.cycles:
+        price = exact_price(spec, policy, evaluator)
+        violation = max(price.violation, abs(cycles - spec.cycles) / max(cycles, spec.cycles))
+        return replace(price, violation=violation, note=f"has {cycles} cycles, not the fixed {spec.cycles}.")
+    pins = {
+        f"fixed_{name}": inputs.rule("constraint", name, partial(_pinned, name, value))
+        for name, value in spec.fixed.items()
+        if name != "cycles"
+    }
+    return exact_price(spec.but(constraints={**spec.constraints, **pins}), policy, evaluator)
+
+
+def _pinned(name: str, value: Any, quantities: Any) -> Any:
+    return getattr(quantities, name) == value

@@ -1,0 +1,109 @@
+"""Solves a stream of variants of one problem, with a bounded amount of work in flight."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from formulations.errors import EPQError, SolverError
+from formulations.solvers.settings import Settings
+from formulations.studies.outcome import Outcome, attempt
+from formulations.studies.tasks import Chunk, Parcel, pack, solve_chunk
+from formulations.studies.workers import Workers
+
+if TYPE_CHECKING:
+    from formulations.problem import Problem
+
+Tag = TypeVar("Tag")
+Variant = tuple[Tag, Mapping[str, Any]]
+
+_CHUNK_SECONDS = 0.1  # long beside the cost of sending a chunk, and little to lose to a kill
+_CHUNK_ROWS = 32
+_CHUNKS_PER_WORKER = 2  # one to solve and one waiting
+
+
+class WorkerError(SolverError):
+    """A worker died, or the executor stopped taking work."""
+
+
+def solve_all(
+    problem: Problem, variants: Iterable[Variant[Tag]], settings: Settings, workers: Workers
+) -> Generator[tuple[Tag, Outcome], None, None]:
+    """Each variant's tag and outcome, as they finish."""
+    if workers.executor is not None:
+        yield from _in_chunks(Parcel(problem), iter(variants), settings, workers)
+        return
+    with _noting_interrupts() as interrupted:
+        for tag, changes in variants:
+            outcome = attempt(problem, changes, settings)
+            if interrupted():
+                raise KeyboardInterrupt
+            yield tag, outcome
+
+
+def _in_chunks(
+    parcel: Parcel, variants: Iterator[Variant[Tag]], settings: Settings, workers: Workers
+) -> Iterator[tuple[Tag, Outcome]]:
+    assert workers.executor is not None
+    flying: dict[Future[tuple[list[Outcome], float]], list[Tag]] = {}
+    size = 1
+    try:
+        while True:
+            while len(flying) < _CHUNKS_PER_WORKER * workers.count and (part := list(islice(variants, size))):
+                chunk = Chunk(parcel, settings, [changes for _, changes in part])
+                if workers.remote:
+                    pack(chunk)  # executors report a failure to pickle late, and each in its own way
+                with _blaming_workers():
+                    flying[workers.executor.submit(solve_chunk, chunk)] = [tag for tag, _ in part]
+            if not flying:
+                return
+            for future in wait(flying, return_when=FIRST_COMPLETED).done:
+                with _blaming_workers():
+                    outcomes, seconds = future.result()
+                size = max(1, min(int(_CHUNK_SECONDS / (seconds + 1e-9)), 2 * size, _CHUNK_ROWS))
+                yield from zip(flying.pop(future), outcomes, strict=True)
+    finally:
+        if not workers.remote:  # a process pool that is being dismissed trips over cancelled futures
+            for future in flying:
+                future.cancel()
+
+
+@contextmanager
+def _blaming_workers() -> Iterator[None]:
+    try:
+        yield
+    except EPQError:
+        raise
+    except Exception as error:
+        cause = ": ".join(filter(None, (type(error).__name__, str(error).partition("\n")[0])))
+        raise WorkerError(
+            f"a worker crashed or was lost ({cause}). If memory ran out, use fewer jobs. "
+            "In a script, start the work under `if __name__ == '__main__':`."
+        ) from error
+
+
+@contextmanager
+def _noting_interrupts() -> Iterator[Callable[[], bool]]:
+    """CasADi may swallow Ctrl-C or turn it into another error, which must not pass for a row's result."""
+    seen: list[int] = []
+
+    def note(number: int, _: Any) -> None:
+        seen.append(number)
+        raise KeyboardInterrupt
+
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield lambda: bool(seen)
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,54 @@
+"""A short mark that is the same, in any process, for the same problem, method and table."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from functools import partial
+from types import CodeType, FunctionType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations.files.rows import Row
+from formulations.modelling.model import Model
+from formulations.solvers.settings import Settings
+
+if TYPE_CHECKING:
+    from formulations.problem import Problem
+
+_DATA = int | float | str | np.ndarray
+
+
+def fingerprint(problem: Problem, settings: Settings, rows: Iterable[Row]) -> str:
+    """The time limit is left out, so that a batch can be resumed with another."""
+    digest = hashlib.sha256(_canonical([problem._spec, dataclasses.replace(settings, time_limit=None)]))
+    for row in rows:
+        digest.update(_canonical([row.values, row.problem is None]))
+    return "b" + digest.hexdigest()[:11]  # the letter keeps a spreadsheet from seeing a number
+
+
+def _canonical(value: Any) -> bytes:
+    return json.dumps(value, sort_keys=True, default=_describe).encode()
+
+
+def _describe(value: Any) -> Any:
+    if isinstance(value, Model):
+        return value.name
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return [getattr(value, field.name) for field in dataclasses.fields(value) if field.compare]
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, FunctionType):
+        used = [cell.cell_contents for cell in value.__closure__ or ()]
+        used += [value.__globals__.get(name) for name in value.__code__.co_names]
+        return [value.__code__, value.__defaults__, [entry for entry in used if isinstance(entry, _DATA)]]
+    if isinstance(value, CodeType):
+        return [value.co_code.hex(), value.co_consts, value.co_names]
+    return value.isoformat() if hasattr(value, "isoformat") else type(value).__qualname__

@@ -1,0 +1,79 @@
+"""What travels to a worker: a few sets of changes, and the base problem that it unpickles only once."""
+
+from __future__ import annotations
+
+import pickle
+import time
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from formulations.errors import InputError
+from formulations.solvers.methods import ONE_AT_A_TIME
+from formulations.solvers.settings import Settings
+from formulations.studies.outcome import Outcome, attempt
+
+if TYPE_CHECKING:
+    from formulations.problem import Problem
+
+_KEPT = 4  # a cluster's worker outlives a study, and may serve several at once
+_unpacked: dict[str, Problem] = {}
+
+
+class Parcel:
+    """A problem that crosses to another process as bytes, and keeps its builds there between chunks."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem: Problem | None = problem
+        self._key = uuid.uuid4().hex
+
+    @cached_property
+    def packed(self) -> bytes:
+        return pack(self._problem)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_problem": None, "_key": self._key, "packed": self.packed}
+
+    def open(self) -> Problem:
+        if self._problem is not None:
+            return self._problem
+        with ONE_AT_A_TIME:
+            _unpacked[self._key] = _unpacked.pop(self._key) if self._key in _unpacked else self._unpack()
+            if len(_unpacked) > _KEPT:
+                del _unpacked[next(iter(_unpacked))]
+            return _unpacked[self._key]
+
+    def _unpack(self) -> Problem:
+        try:
+            return pickle.loads(self.packed)
+        except (ImportError, AttributeError) as error:
+            raise InputError(
+                f"a worker cannot load the problem ({error}). Put your own functions and models "
+                "in a module that the workers can import."
+            ) from None
+
+
+def pack(value: Any) -> bytes:
+    try:
+        return pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"the problem cannot be sent to another process ({error}). Write each lambda as an "
+            "expression or as a function of a module, or use one job."
+        ) from None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chunk:
+    parcel: Parcel
+    settings: Settings
+    changes: list[Mapping[str, Any]]
+
+
+def solve_chunk(chunk: Chunk) -> tuple[list[Outcome], float]:
+    """The outcomes, and the seconds that one took."""
+    problem, began = chunk.parcel.open(), time.perf_counter()
+    outcomes = [attempt(problem, changes, chunk.settings) for changes in chunk.changes]
+    return outcomes, (time.perf_counter() - began) / len(outcomes)
