@@ -105,7 +105,7 @@ class Plan:
         """Times of the plan on the calendar of its forecast, if that has dates."""
         shapes = (getattr(value, "shape", None) for value in self._solution.spec.values.definitions.values())
         dated = next((shape for shape in shapes if isinstance(shape, Forecast) and shape.dates), None)
-        return dated and dated.calendar(times)
+        return dated.calendar(times) if dated else None
 
     def _by_row(self) -> dict[str, Any]:
         """The vectors that run over the model's rows. Its own may be shorter, as `switch_stock` is."""
@@ -117,7 +117,7 @@ class Plan:
         return {n: v for n, v in vectors.items() if len(v) == count or (n in own and len(v) < count)}
 
     def columns(self) -> dict[str, list[Any]]:
-        """The quantities that have a value for each cycle, item, state or level, led by its name or number."""
+        """The quantities with a value for each cycle, item, state or level, led by its name or number."""
         if not (vectors := self._by_row()):
             return {}
         count = len(self.items) or max(map(len, vectors.values()))
@@ -143,13 +143,13 @@ class Plan:
         return pd.DataFrame(columns | self.overall() if columns else [self.overall()])
 
     def trajectory(self, samples: int = 25) -> DataFrame:
-        """Stock and backlog over time, re-simulated, with `samples` points for each smooth stretch of a phase."""
+        """Each state over time, re-simulated, with `samples` points for each smooth stretch of a phase."""
         from formulations.trajectory import trajectory
 
         return trajectory(self, samples)
 
     def _solved(self) -> tuple[Formulation, Array]:
-        """The formulation that was solved, and a point with the plan's decisions. Hold ONE_AT_A_TIME to use it."""
+        """The formulation, and a point with the plan's decisions. Hold ONE_AT_A_TIME to use them."""
         solution = self._solution
         formulation = self.problem._workshop.formulation(solution.spec, Variant(solution.cycles))
         point = formulation.new_point(solution.spec)

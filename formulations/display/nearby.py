@@ -14,8 +14,12 @@ import numpy as np
 
 from formulations.errors import EPQError
 from formulations.modelling.formulation import Formulation
+from formulations.solvers import ipopt
+from formulations.solvers.job import Job
 from formulations.solvers.methods import ONE_AT_A_TIME
-from formulations.solvers.settings import Settings
+from formulations.solvers.routes import review
+from formulations.solvers.search import search
+from formulations.solvers.settings import Clock, Settings
 
 if TYPE_CHECKING:
     from formulations.plan import Plan
@@ -85,16 +89,26 @@ def survey(plan: Plan, seconds: float = SECONDS) -> Survey | None:
 
 
 def _price(plan: Plan, directions: Sequence[Direction], point: Sequence[float], seconds: float) -> float:
+    """With every decision held, the first feasible plan is the only one, so other starts are not tried."""
     held: dict[str, Any] = {d.name: np.array(plan[d.name], float) for d in directions}
     for direction, value in zip(directions, point, strict=True):
         held[direction.name].flat[direction.index or 0] = value
     if plan.problem.model.chooses_cycles:
         held["cycles"] = np.array(plan["cycles"])
+    settings, clock = Settings(tolerance=1e-6), Clock(max(seconds, 1e-3))
     try:
         problem = plan.problem.fix(**{name: value.tolist() for name, value in held.items()})
-        return problem._solve(Settings(tolerance=1e-6, time_limit=max(seconds, 1e-3)), price=False).cost
+        spec, workshop, warm = problem._spec, problem._workshop, problem._warm
+        with ONE_AT_A_TIME, np.errstate(all="ignore"):
+            best = search(
+                Job(spec, settings, settings.accuracy, ipopt.solve, workshop, clock, warm, any_plan=True)
+            ).best
+            if best.status != "optimal":
+                return math.nan
+            review(spec, best.formulation.results(best.point)[2])
     except EPQError:
         return math.nan
+    return best.cost
 
 
 def free_decisions(plan: Plan) -> list[Direction]:

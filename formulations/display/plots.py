@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ def plot_plan(plan: Plan) -> Figure:
     above = sum(height for height, _ in rows)
     below = max(3.0 if nearby else 1.4, 0.6 + 0.28 * min(len(plan.costs), 40))
     figure = Picture(figsize=(_WIDTH, above + below), layout="constrained")
-    parts = figure.subfigures(2, height_ratios=[above, below]) if rows else [figure]
+    parts: Any = figure.subfigures(2, height_ratios=[above, below]) if rows else [figure]
     if rows:
         column = parts[0].subplots(len(rows), squeeze=False, height_ratios=[height for height, _ in rows])
         for (_, draw), axes in zip(rows, column[:, 0], strict=True):

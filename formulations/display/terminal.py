@@ -33,7 +33,7 @@ def plan_text(plan: Plan) -> str:
 
 
 def print_plan(plan: Plan) -> None:
-    """Print to standard output: at its width and with bold titles if it is a terminal, else as `plan_text`."""
+    """A terminal gets its own width and bold titles. A pipe gets `plan_text`."""
     terminal = sys.stdout.isatty()
     width = max(shutil.get_terminal_size().columns, _NARROWEST) if terminal else _WIDTH
     styled = terminal and Console().color_system not in (None, "windows")

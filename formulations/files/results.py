@@ -20,7 +20,7 @@ _WIDEST = 60
 
 
 def csv_text(header: Sequence[str], rows: Rows) -> str:
-    """Numbers in full. Text that a spreadsheet would run or rewrite (`=1+1`, `007`) gets a leading apostrophe.
+    """Numbers in full. An apostrophe leads text that a spreadsheet would run or rewrite (`=1+1`, `007`).
 
     An empty header is left out, so that rows can be added to a file.
     """

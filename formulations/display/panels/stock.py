@@ -107,7 +107,9 @@ def _line_each(axes: Axes, plan: Plan, frame: DataFrame, values: Any) -> None:
 
 def has_machine(plan: Plan) -> bool:
     """Whether items take turns within one cycle."""
-    turns = all(np.shape(plan.policy.get(name)) == (len(plan.items),) for name in ("start_time", "stop_time"))
+    turns = all(
+        np.shape(plan.policy.get(name, 0)) == (len(plan.items),) for name in ("start_time", "stop_time")
+    )
     return turns and isinstance(plan.policy.get("cycle_time"), float)
 
 
