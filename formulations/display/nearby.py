@@ -64,6 +64,8 @@ def survey(plan: Plan, seconds: float = SECONDS) -> Survey | None:
 
     None if even five points a side take too long, or too few are feasible: a picture of fewer would mislead.
     """
+    if plan.seconds.get("build", 0.0) > seconds * _PATIENCE:
+        return None  # fixing a decision builds once more, and a build cannot be interrupted
     if not (directions := free_decisions(plan)):
         return None
     began, steps = time.perf_counter(), _STEPS[len(directions)]
