@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,19 +17,27 @@ from formulations.modelling.forecast import Forecast
 if TYPE_CHECKING:
     from formulations.problem import Problem
 
-_SHEETS = 12  # of a workbook, that are looked at
-
 
 def protect_inputs(problem: Problem, path: Path) -> None:
     """Raise if the file holds an item table for this model, or one of this problem's forecasts."""
-    sheets = range(1, _SHEETS + 1) if path.suffix.lower() == ".xlsx" else [None]
-    for sheet in sheets:
-        with suppress(InputError):
-            if found := next(_inputs_in({"file": path, "sheet": sheet}, problem), None):
-                break
-    else:
-        return
-    raise InputError(f"Cannot write {path}: it holds {found}, which would be lost. Choose another name.")
+    found = None
+    for sheet in _sheets(path):
+        with suppress(InputError):  # what cannot be read as a table is no input
+            found = next(_inputs_in({"file": path, "sheet": sheet}, problem), None)
+        if found:
+            raise InputError(
+                f"Cannot write {path}: it holds {found}, which would be lost. Choose another name."
+            )
+
+
+def _sheets(path: Path) -> Sequence[int | None]:
+    """The numbers of a workbook's sheets, or None alone for a text file."""
+    try:
+        with zipfile.ZipFile(path) as book:
+            count = sum(name.startswith("xl/worksheets/sheet") for name in book.namelist())
+    except (zipfile.BadZipFile, OSError):
+        return [None]
+    return range(1, max(count, 1) + 1)
 
 
 def _inputs_in(source: dict[str, Any], problem: Problem) -> Iterator[str]:
