@@ -21,6 +21,7 @@ from formulations.errors import InfeasibleError, UnboundedError
 from tests.reference import MODELS, Case, Optimum, draw
 
 TOLERANCE = 1e-7
+TIME_LIMIT = 60.0  # seconds; an instance that needs more counts as failed
 REFUSALS = {"infeasible": InfeasibleError, "unbounded": UnboundedError}
 
 
@@ -53,7 +54,7 @@ class Verdict:
 
 def solve(case: Case) -> float:
     constructor = getattr(fm, case.model.title().replace("-", ""))
-    return float(constructor(**case.parameters).solve().cost)
+    return float(constructor(**case.parameters).solve(time_limit=TIME_LIMIT).cost)
 
 
 def judge(model: str, seed: int, reference: Optimum | None = None) -> Verdict:

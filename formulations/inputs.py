@@ -37,7 +37,9 @@ def plain_numbers(key: str, value: Any) -> Any:
     return found
 
 
-def parameters_from(model: Model, given: Mapping[str, Any], folder: Path | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
+def parameters_from(
+    model: Model, given: Mapping[str, Any], folder: Path | None = None
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """The parameters, with tables read; and the further numeric columns of an item table."""
     declared, given, extras = kinds(model.Parameters), dict(given), {}
     if "items" in given and "name" in declared:
@@ -45,7 +47,11 @@ def parameters_from(model: Model, given: Mapping[str, Any], folder: Path | None 
         extras = {key: plain_numbers(key, values) for key, values in columns.items() if key not in declared}
         given = {key: values for key, values in columns.items() if key in declared} | given
     for key, value in given.items():
-        if declared.get(key) == Varies(("t",)) and model.chooses_cycles and (isinstance(value, Mapping) or _is_pandas(value, "Series")):
+        if (
+            declared.get(key) == Varies(("t",))
+            and model.chooses_cycles
+            and (isinstance(value, Mapping) or _is_pandas(value, "Series"))
+        ):
             from formulations.files.forecast import read_forecast
 
             try:
@@ -63,9 +69,17 @@ def _items(model: Model, source: Any, folder: Path | None) -> dict[str, list[Any
     if isinstance(source, str | PathLike | Mapping) or _is_pandas(source, "DataFrame"):
         from formulations.files.items import read_items
 
-        return read_items(source, known=[name for name in fields if name != "name"], required=required, folder=folder)
-    if not isinstance(source, list | tuple) or not source or not all(isinstance(item, Mapping) for item in source):
-        raise InputError(f"items = {brief(source)}: give one or more [[items]] tables, a table's path or a DataFrame.")
+        return read_items(
+            source, known=[name for name in fields if name != "name"], required=required, folder=folder
+        )
+    if (
+        not isinstance(source, list | tuple)
+        or not source
+        or not all(isinstance(item, Mapping) for item in source)
+    ):
+        raise InputError(
+            f"items = {brief(source)}: give one or more [[items]] tables, a table's path or a DataFrame."
+        )
     keys = list(dict.fromkeys(key for item in source for key in item))
     columns: dict[str, list[Any]] = {key: [] for key in keys if key != "name"}
     for key in columns.keys() - fields.keys():
@@ -80,7 +94,9 @@ def _items(model: Model, source: Any, folder: Path | None) -> dict[str, list[Any
             if key not in item and (key in required or key not in fields):
                 raise InputError(f"item {str(name)!r}: {key} is missing. Give it for every item.")
             value = item.get(key, 0.0)
-            columns[key].append(value if type(value) is float else define(f"item {str(name)!r}: {key}", value, "number"))
+            columns[key].append(
+                value if type(value) is float else define(f"item {str(name)!r}: {key}", value, "number")
+            )
     return {"name": names, **columns}
 
 
@@ -129,7 +145,9 @@ def _index(spec: Specification, key: str, text: str | None, entries: Any) -> int
     folded = [re.sub(r"\W+", "_", label).casefold() for label in labels]
     if text in labels or folded.count(text) == 1:
         return labels.index(text) if text in labels else folded.index(text)
-    raise InputError(f"{key}: use an index from 0 to {len(entries) - 1}{', or the name of an item' if labels else ''}.")
+    raise InputError(
+        f"{key}: use an index from 0 to {len(entries) - 1}{', or the name of an item' if labels else ''}."
+    )
 
 
 def _with_part(spec: Specification, whole: Mapping[str, Any], key: str, value: Any) -> tuple[str, Any]:
@@ -156,31 +174,52 @@ def decision(name: str, parameter: Any, options: Mapping[str, Any]) -> Decision:
     known = ("lower", "upper", "guess", "integer", "size")
     require_name(name, "variable")
     if not isinstance(options, Mapping):
-        raise InputError(f"variable {name} = {brief(options)}: write a table, such as {{ lower = 0, upper = 10 }}.")
+        raise InputError(
+            f"variable {name} = {brief(options)}: write a table, such as {{ lower = 0, upper = 10 }}."
+        )
     for key in options.keys() - set(known):
         raise InputError(f"variable {name}: unknown key {brief(key)}. {suggestion(key, known)}")
     given = {key: value for key, value in options.items() if value is not None}
     size, integer = given.get("size"), given.get("integer", False)
     if not isinstance(integer, bool) or not (size is None or (type(size) is int and 1 <= size <= 100_000)):
-        raise InputError(f"variable {name}: integer must be true or false, and size a whole number from 1 to 100000.")
+        raise InputError(
+            f"variable {name}: integer must be true or false, and size a whole number from 1 to 100000."
+        )
     if isinstance(parameter, Law):
         parameter = parameter.factor if parameter.shape is None else None
         if parameter is None and "guess" not in given:
-            raise InputError(f"{name} varies, so it cannot become one variable. Use a new variable in its expression.")
-    lower, upper = (define(f"variable {name}: {key}", given.get(key, value), "list") for key, value in (("lower", 0.0), ("upper", math.inf)))
+            raise InputError(
+                f"{name} varies, so it cannot become one variable. Use a new variable in its expression."
+            )
+    lower, upper = (
+        define(f"variable {name}: {key}", given.get(key, value), "list")
+        for key, value in (("lower", 0.0), ("upper", math.inf))
+    )
     if not all(isinstance(bound, float | np.ndarray) for bound in (lower, upper)):
-        raise InputError(f"variable {name}: its bounds must be numbers. Write any other limit as a constraint.")
+        raise InputError(
+            f"variable {name}: its bounds must be numbers. Write any other limit as a constraint."
+        )
     try:
         if not np.all((np.ceil(lower) if integer else lower) <= upper):
-            raise InputError(f"variable {name}: no value lies from lower = {lower} to upper = {upper}. Widen them.")
+            raise InputError(
+                f"variable {name}: no value lies from lower = {lower} to upper = {upper}. Widen them."
+            )
         bounded = np.isfinite(lower) & np.isfinite(upper)
         with np.errstate(invalid="ignore"):
             middle = np.where(bounded, np.add(lower, upper) / 2, 1.0)
         guess = plain_numbers(f"variable {name}: guess", given["guess"]) if "guess" in given else parameter
         guess = np.clip(guess if isinstance(guess, float | np.ndarray) else middle, lower, upper)
-        shape = np.broadcast_shapes(guess.shape, np.shape(parameter) if isinstance(parameter, np.ndarray) else (), (size,) if size else ())
+        shape = np.broadcast_shapes(
+            guess.shape,
+            np.shape(parameter) if isinstance(parameter, np.ndarray) else (),
+            (size,) if size else (),
+        )
     except ValueError as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"variable {name}: its bounds, guess and size differ in length. Make them alike.") from None
-    return Decision(*(np.broadcast_to(part, shape) if shape else float(part) for part in (lower, upper, guess)), integer)
+        raise InputError(
+            f"variable {name}: its bounds, guess and size differ in length. Make them alike."
+        ) from None
+    return Decision(
+        *(np.broadcast_to(part, shape) if shape else float(part) for part in (lower, upper, guess)), integer
+    )

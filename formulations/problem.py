@@ -53,13 +53,21 @@ class Problem:
         """The keywords are an instance file's tables. Paths in the parameters are relative to `folder`."""
         model = self.model()
         given, columns = inputs.parameters_from(model, parameters, None if folder is None else Path(folder))
-        sized = {name: np.broadcast_to(value, len(given["name"])) if "name" in given and isinstance(value, float) else value for name, value in given.items()}
+        sized = {
+            name: np.broadcast_to(value, len(given["name"]))
+            if "name" in given and isinstance(value, float)
+            else value
+            for name, value in given.items()
+        }
         spec = Specification(
             model,
             self._known_form(form),
             given,
             columns | {name: self._constant(name, value) for name, value in (constants or {}).items()},
-            {name: inputs.decision(name, sized.get(name), options) for name, options in (variables or {}).items()},
+            {
+                name: inputs.decision(name, sized.get(name), options)
+                for name, options in (variables or {}).items()
+            },
             {name: inputs.rule("constraint", name, source) for name, source in (constraints or {}).items()},
             {name: inputs.rule("cost", name, source) for name, source in (costs or {}).items()},
             {name: inputs.plain_numbers(f"fix: {name}", value) for name, value in (fix or {}).items()},
@@ -74,7 +82,9 @@ class Problem:
         self.__dict__.update(_spec=spec, _workshop=Workshop(), _warm=None, _optimum=[])
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"a problem cannot be changed. Use with_parameters({name}=...) to get a new one.")
+        raise AttributeError(
+            f"a problem cannot be changed. Use with_parameters({name}=...) to get a new one."
+        )
 
     @property
     def form(self) -> str:
@@ -84,7 +94,11 @@ class Problem:
     def parameters(self) -> dict[str, Any]:
         """Each parameter and constant, defaults included, in a form that `with_parameters` takes."""
         names = [*kinds(self.model.Parameters), *self._spec.constants]
-        return {name: copy.copy(inputs.value_of(self._spec, name)) for name in names if name not in self._spec.variables}
+        return {
+            name: copy.copy(inputs.value_of(self._spec, name))
+            for name in names
+            if name not in self._spec.variables
+        }
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -100,7 +114,11 @@ class Problem:
 
     def with_constraint(self, name: str, rule: Rule) -> Self:
         """Add a constraint, or replace the one of this name."""
-        return self._derive(self._spec.but(constraints={**self._spec.constraints, name: inputs.rule("constraint", name, rule)}))
+        return self._derive(
+            self._spec.but(
+                constraints={**self._spec.constraints, name: inputs.rule("constraint", name, rule)}
+            )
+        )
 
     def with_cost(self, name: str, rule: Rule) -> Self:
         """Add a cost term, or replace the one of this name."""
@@ -108,21 +126,38 @@ class Problem:
 
     def with_constant(self, name: str, value: Any) -> Self:
         """Name a number of your own, for use in expressions, `with_parameters` and sweeps."""
-        return self._derive(self._spec.but(constants={**self._spec.constants, name: self._constant(name, value)}))
+        return self._derive(
+            self._spec.but(constants={**self._spec.constants, name: self._constant(name, value)})
+        )
 
     def with_variable(
-        self, name: str, lower: Any = 0.0, upper: Any = None, *, guess: Any = None, integer: bool = False, size: int | None = None
+        self,
+        name: str,
+        lower: Any = 0.0,
+        upper: Any = None,
+        *,
+        guess: Any = None,
+        integer: bool = False,
+        size: int | None = None,
     ) -> Self:
         """Add a decision. The name of a parameter or constant turns that into one, starting from its value."""
         spec = self._spec
-        current = inputs.value_of(spec, name) if name in spec.values.definitions or name in spec.constants else None
+        current = (
+            inputs.value_of(spec, name) if name in spec.values.definitions or name in spec.constants else None
+        )
         options = {"lower": lower, "upper": upper, "guess": guess, "integer": integer, "size": size}
-        return self._derive(spec.but(variables={**spec.variables, name: inputs.decision(name, current, options)}))
+        return self._derive(
+            spec.but(variables={**spec.variables, name: inputs.decision(name, current, options)})
+        )
 
     def fix(self, **values: Any) -> Self:
         """Pin quantities. With every decision pinned, solving prices the plan. None sets one free again."""
-        given = {name: v if v is None else inputs.plain_numbers(f"fix: {name}", v) for name, v in values.items()}
-        return self._derive(self._spec.but(fixed={n: v for n, v in {**self._spec.fixed, **given}.items() if v is not None}))
+        given = {
+            name: v if v is None else inputs.plain_numbers(f"fix: {name}", v) for name, v in values.items()
+        }
+        return self._derive(
+            self._spec.but(fixed={n: v for n, v in {**self._spec.fixed, **given}.items() if v is not None})
+        )
 
     def without(self, *names: str) -> Self:
         """Drop constraints or cost terms, the model's own or added ones."""
@@ -131,7 +166,9 @@ class Problem:
         for name in names:
             if not any(name in own[table] or name in swaps[table] for table in swaps):
                 known = [*own["constraints"], *own["costs"], *spec.constraints, *spec.costs]
-                raise InputError(f"no constraint or cost is named {brief(name)}. {suggestion(str(name), known)}")
+                raise InputError(
+                    f"no constraint or cost is named {brief(name)}. {suggestion(str(name), known)}"
+                )
             for table, swapped in swaps.items():
                 swapped.pop(name, None)
                 swapped.update({name: None} if name in own[table] else {})
@@ -170,7 +207,9 @@ class Problem:
 
     def _known_form(self, form: Any) -> str:
         if form not in self.model.forms():
-            raise InputError(f"{self.model.name} has no form {brief(form)}. {suggestion(str(form), self.model.forms())}")
+            raise InputError(
+                f"{self.model.name} has no form {brief(form)}. {suggestion(str(form), self.model.forms())}"
+            )
         return str(form)
 
     def _constant(self, name: str, value: Any) -> Any:
@@ -217,7 +256,9 @@ class Problem:
         spec = self._spec
         spec.values  # noqa: B018 - evaluating it validates the parameters
         if spec.cycles and (np.diff(np.atleast_1d(spec.fixed.get("start_time", 0.0))) < 0).any():
-            raise InputError(f"fix: start_time = {brief(spec.fixed['start_time'].tolist())} is out of order. Sort it.")
+            raise InputError(
+                f"fix: start_time = {brief(spec.fixed['start_time'].tolist())} is out of order. Sort it."
+            )
         if spec.constraints or spec.costs or spec.variables or spec.fixed:
             sample = self._sample()
             for table in ("constraints", "costs"):
@@ -225,4 +266,6 @@ class Problem:
                 if sample is None or not set(dropped) <= set(sample.own_names[table]):
                     own = self._own_names(dropped)[table]
                     for name in set(dropped) - set(own):
-                        raise InputError(f"{name} = false: the model has no such entry in [{table}]. {suggestion(name, own)}")
+                        raise InputError(
+                            f"{name} = false: the model has no such entry in [{table}]. {suggestion(name, own)}"
+                        )

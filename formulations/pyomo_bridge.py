@@ -21,7 +21,8 @@ from formulations.solvers.local import typical_sizes
 from formulations.solvers.methods import ONE_AT_A_TIME
 from formulations.solvers.pyomo_edits import Edits, snapshot
 from formulations.solvers.pyomo_model import PyomoModel
-from formulations.solvers.routes import optimise, review
+from formulations.solvers.review import review
+from formulations.solvers.routes import optimise
 from formulations.solvers.search import seeds_for
 from formulations.solvers.settings import Clock, Settings
 from formulations.solvers.solution import Solution, report_constraints
@@ -50,20 +51,33 @@ def export(problem: Problem) -> Any:
             best = optimise(job)[1]
             formulation, point, held = best.formulation, best.point, best.selectors
         except (NoOptimumError, SolverError):  # the user may mean to mend it in Pyomo
-            formulation = job.formulation(job.spec.cycles or (seeds_for(job.spec).first if job.spec.model.chooses_cycles else None))
+            formulation = job.formulation(
+                job.spec.cycles or (seeds_for(job.spec).first if job.spec.model.chooses_cycles else None)
+            )
             point, held = place(job, formulation, Start())[0], None
         bounds = place(job, formulation, Start())[1]
         # Finer than the optimum needs, so that the mesh still serves when the user's edits move it.
         fit = Fit(formulation, point, replace(job.accuracy, pieces=2))
         sizes = typical_sizes(fit, bounds)
-        task = scaled_task(job, fit, bounds, np.where(sizes > 0, sizes, 1.0), switches.select(formulation, fit.point, held), "near")[0]
+        task = scaled_task(
+            job,
+            fit,
+            bounds,
+            np.where(sizes > 0, sizes, 1.0),
+            switches.select(formulation, fit.point, held),
+            "near",
+        )[0]
         built = PyomoModel(task, with_quantities=True)
-    for variable, value, lower, upper, whole in zip(built.variables, point, *bounds, formulation.flags("integer"), strict=False):
+    for variable, value, lower, upper, whole in zip(
+        built.variables, point, *bounds, formulation.flags("integer"), strict=False
+    ):
         variable.bounds, variable.domain = (float(lower), float(upper)), pyo.Integers if whole else pyo.Reals
         variable.set_value(round(value) if whole else float(value), skip_validation=True)
         variable.fixed = bool(lower == upper)
     built.model.name = job.spec.model.name
-    built.model._origin = _Origin(problem, formulation.variant.cycles, built.names, snapshot(built.model, built.names))
+    built.model._origin = _Origin(
+        problem, formulation.variant.cycles, built.names, snapshot(built.model, built.names)
+    )
     return built.model
 
 
@@ -76,7 +90,11 @@ def _edited(model: Any) -> tuple[Problem, dict[str, list[Any]]]:
     edits, sample = Edits(model, origin.names, origin.before), problem._sample()
     assert sample is not None
     edited = problem._derive(edits.applied_to(problem._spec, sample.own_names["constraints"]))
-    ours = {name: list(model.component(key).values()) for key, (kind, name) in origin.names.items() if kind == "variable"}
+    ours = {
+        name: list(model.component(key).values())
+        for key, (kind, name) in origin.names.items()
+        if kind == "variable"
+    }
     return edited, ours | {name: [variable] for name, variable in edits.added.items()}
 
 
@@ -108,9 +126,30 @@ def plan_from_pyomo(model: Any, *, tolerance: float = 1e-6) -> Plan:
         for name in formulation.variables:
             point[formulation.slots[name]] = [np.nan if v.value is None else v.value for v in variables[name]]
         claimed = pyo.value(objective, exception=False)
-        verdict = judge(formulation, point, np.nan if claimed is None else claimed * objective.sense, Settings(tolerance=tolerance).tolerance)
+        verdict = judge(
+            formulation,
+            point,
+            np.nan if claimed is None else claimed * objective.sense,
+            Settings(tolerance=tolerance).tolerance,
+        )
     if not verdict.check.passed:
-        raise CheckError(f"the Pyomo model's values failed the check: {verdict.check}. fm.solve_pyomo(model) solves it on a mesh that fits.")
+        raise CheckError(
+            f"the Pyomo model's values failed the check: {verdict.check}. fm.solve_pyomo(model) solves it on a mesh that fits."
+        )
     reports = report_constraints(spec, formulation, verdict, None)
     decisions, warnings = point[: formulation.decisions], tuple(review(spec, verdict.quantities))
-    return Plan(problem, Solution(spec, "pyomo", cycles, decisions, verdict, reports, "The values in the Pyomo model.", 0, "feasible", warnings))
+    return Plan(
+        problem,
+        Solution(
+            spec,
+            "pyomo",
+            cycles,
+            decisions,
+            verdict,
+            reports,
+            "The values in the Pyomo model.",
+            0,
+            "feasible",
+            warnings,
+        ),
+    )

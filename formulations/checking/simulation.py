@@ -30,13 +30,21 @@ class _Rates:
         self.timed = bool(ca.depends_on(phase.rates, phase.offset)) or bool(phase.inner)
         self._rates = Compiled(ca.vertcat(phase.point, *(inner.symbol for inner in phase.inner)), phase.rates)
         self._inner = [
-            (Compiled(phase.point, inner.edges), ca.Function("integrand", [stack([inner.variable, phase.point])], [inner.integrand]))
+            (
+                Compiled(phase.point, inner.edges),
+                ca.Function("integrand", [stack([inner.variable, phase.point])], [inner.integrand]),
+            )
             for inner in phase.inner
         ]
 
     def __call__(self, points: Array, tolerance: float) -> Array:
         if self._inner:
-            points = np.hstack([points, [[_integrate(*inner, point, tolerance) for inner in self._inner] for point in points]])
+            points = np.hstack(
+                [
+                    points,
+                    [[_integrate(*inner, point, tolerance) for inner in self._inner] for point in points],
+                ]
+            )
         return self._rates(points)
 
 
@@ -52,7 +60,15 @@ def _integrate(edges: Compiled, integrand: ca.Function, point: Array, tolerance:
 
     with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
         return sum(
-            quad(at, low, high, epsabs=0, epsrel=tolerance, limit=200, points=low + (high - low) * np.array([1e-4, 1e-2]))[0]
+            quad(
+                at,
+                low,
+                high,
+                epsabs=0,
+                epsrel=tolerance,
+                limit=200,
+                points=low + (high - low) * np.array([1e-4, 1e-2]),
+            )[0]
             for low, high in pairwise(edges(point))
             if low != high
         )
@@ -73,7 +89,9 @@ class Course:
 class _Stretch:
     """One stretch between breaks in every lane at once, each lane's time mapped onto [0, 1]."""
 
-    def __init__(self, rates: _Rates, start: Array, end: Array, arguments: Array, values: Array, count: int) -> None:
+    def __init__(
+        self, rates: _Rates, start: Array, end: Array, arguments: Array, values: Array, count: int
+    ) -> None:
         self.rates, self.span, self.values, self.count, self.power = rates, end - start, values, count, 1
         self.points = np.column_stack([start, start, values[:, :count], arguments])
         self.empty = self.span == 0
@@ -83,7 +101,9 @@ class _Stretch:
         """Change per share of the stretch, for shares by lanes."""
         points = np.repeat(self.points[None], len(shares), axis=0)
         points[..., 1], points[..., 2 : 2 + self.count] = shares[:, None] * self.span, states
-        found = self.rates(points.reshape(-1, points.shape[-1]), tolerance).reshape(len(shares), len(self.span), -1)
+        found = self.rates(points.reshape(-1, points.shape[-1]), tolerance).reshape(
+            len(shares), len(self.span), -1
+        )
         return np.where(self.empty[:, None], 0.0, found * self.span[:, None])
 
     def survey(self, samples: int) -> tuple[Array, float]:
@@ -97,15 +117,26 @@ class _Stretch:
             self.power = _SINGULAR_POWER if (np.abs(first[0]) > 2 * np.abs(first[1])).any() else 1
             first, shares = first[2:], shares[2:]
             bend = np.abs(np.diff(first, 2, axis=0)).max(axis=0) / (np.abs(first).max(axis=0) + 1e-300)
-            step = 1.0 if self.power > 1 else float(np.fmin(1.0, 3 / samples / np.sqrt(np.fmax(bend.max(), 1e-12))))
+            step = (
+                1.0
+                if self.power > 1
+                else float(np.fmin(1.0, 3 / samples / np.sqrt(np.fmax(bend.max(), 1e-12))))
+            )
         rough = start + np.cumsum(first[..., : self.count], axis=0) / samples
         moves = np.nan_to_num(np.abs(self.slopes(shares, rough, 1e-3)).mean(axis=0), posinf=0.0)
-        moves[:, : self.count] = np.fmin(moves[:, : self.count], np.abs(first[..., : self.count]).mean(axis=0))
+        moves[:, : self.count] = np.fmin(
+            moves[:, : self.count], np.abs(first[..., : self.count]).mean(axis=0)
+        )
         return np.abs(self.values) + moves, step
 
     def solver(self, size: Array, step: float, tolerance: float) -> DOP853:
         points, span, power, shape = self.points, self.span, self.power, self.values.shape
-        offset, states, some_empty, column = points[:, 1], points[:, 2 : 2 + self.count], self.empty.any(), span[:, None]
+        offset, states, some_empty, column = (
+            points[:, 1],
+            points[:, 2 : 2 + self.count],
+            self.empty.any(),
+            span[:, None],
+        )
 
         def slope(variable: float, values: Array) -> Array:
             share = max(variable**power, 1e-250) if power > 1 else max(variable, _EDGE)
@@ -118,7 +149,9 @@ class _Stretch:
             return found.ravel()
 
         floor = tolerance * 1e-2 * np.where(size > 0, size, 1e-9).ravel()
-        return DOP853(slope, 0.0, self.values.ravel(), 1.0, max_step=step, rtol=tolerance, atol=floor, first_step=step)
+        return DOP853(
+            slope, 0.0, self.values.ravel(), 1.0, max_step=step, rtol=tolerance, atol=floor, first_step=step
+        )
 
     def turning(self) -> Any:
         """Lanes and states that both rose and fell."""
@@ -132,7 +165,9 @@ def _stretches(phase: Phase, table: Array, knots: Array) -> Array:
     if len(knots):
         first = np.searchsorted(knots, start, side="right")
         most = int((np.searchsorted(knots, end) - first).max())
-        breaks = np.vstack([breaks, knots[np.minimum(first + np.arange(max(most, 0))[:, None], len(knots) - 1)]])
+        breaks = np.vstack(
+            [breaks, knots[np.minimum(first + np.arange(max(most, 0))[:, None], len(knots) - 1)]]
+        )
     return np.vstack([start, np.sort(np.clip(breaks, start, np.maximum(start, end)), axis=0), end])
 
 
@@ -142,7 +177,9 @@ def _run(solver: DOP853, phase: Phase, pulse: Callable[[], None], *, dense: bool
         pulse()
         solver.step()
         if solver.status == "failed" or len(steps) > _STEPS:
-            raise CheckError(f"phase {phase.name!r} could not be re-simulated: a law is undefined or too rough in it.")
+            raise CheckError(
+                f"phase {phase.name!r} could not be re-simulated: a law is undefined or too rough in it."
+            )
         steps.append(solver.dense_output() if dense else solver.y)
     return steps
 
@@ -151,7 +188,9 @@ def _extremes(steps: list[Any], course: Course, turning: Any) -> None:
     """Find the highest and lowest values of the states that turn inside the stretch."""
     shape = course.final.shape
     grids = [np.linspace(step.t_old, step.t, 17) for step in steps]
-    values = np.stack([step(grid).reshape(*shape, -1) for step, grid in zip(steps, grids, strict=True)], axis=2)
+    values = np.stack(
+        [step(grid).reshape(*shape, -1) for step, grid in zip(steps, grids, strict=True)], axis=2
+    )
     for lane, state in zip(*np.nonzero(turning), strict=True):
         samples = values[lane, state]
         course.lowest[lane, state] = min(course.lowest[lane, state], samples.min())
@@ -159,12 +198,19 @@ def _extremes(steps: list[Any], course: Course, turning: Any) -> None:
         for which in np.flatnonzero(samples.max(axis=1) >= samples.max() - 1e-3 * abs(samples.max()))[:8]:
             top, grid, entry = samples[which].argmax(), grids[which], lane * shape[1] + state
             bounds = grid[max(top - 1, 0)], grid[min(top + 1, 16)]
-            found = minimize_scalar(lambda at, s=steps[which], e=entry: -s(at)[e], bounds=bounds, options={"xatol": 1e-8})
+            found = minimize_scalar(
+                lambda at, s=steps[which], e=entry: -s(at)[e], bounds=bounds, options={"xatol": 1e-8}
+            )
             course.highest[lane, state] = max(course.highest[lane, state], -found.fun)
 
 
 def simulate_phase(
-    formulation: Formulation, phase: Phase, point: Array, tolerance: float, pulse: Callable[[], None], samples: int = 0
+    formulation: Formulation,
+    phase: Phase,
+    point: Array,
+    tolerance: float,
+    pulse: Callable[[], None],
+    samples: int = 0,
 ) -> Course:
     """`pulse` is called at every step, and may raise to stop. `samples` asks for that many a stretch."""
     rates = formulation.remember(("simulated", phase), lambda: _Rates(phase))
@@ -180,12 +226,16 @@ def simulate_phase(
         stretch = _Stretch(rates, start, end, table[phase.argument_columns].T, course.final, count)
         size, step = stretch.survey(survey)
         solver = stretch.solver(size, step, tolerance)
-        visited = np.array([course.final.ravel(), *_run(solver, phase, pulse, dense=False)]).reshape(-1, *values.shape)
+        visited = np.array([course.final.ravel(), *_run(solver, phase, pulse, dense=False)]).reshape(
+            -1, *values.shape
+        )
         course.final = visited[-1]
         course.highest = np.maximum(course.highest, visited.max(axis=0))
         course.lowest = np.minimum(course.lowest, visited.min(axis=0))
         # A value is known only as well as the times at which it is read.
-        blur = 1e-4 * np.abs(stretch.seen[-1] / np.where(stretch.empty, 1, stretch.span)[:, None] * end[:, None])
+        blur = 1e-4 * np.abs(
+            stretch.seen[-1] / np.where(stretch.empty, 1, stretch.span)[:, None] * end[:, None]
+        )
         course.size = np.maximum(course.size, np.maximum(np.abs(visited).max(axis=0), blur))
         turning = stretch.turning()
         if samples or turning.any():
@@ -194,7 +244,9 @@ def simulate_phase(
             shares = np.linspace(0, 1, samples)
             for share, variable in zip(shares, shares ** (1 / stretch.power), strict=True):
                 course.times.append(start + share * stretch.span)
-                course.states.append(next(s for s in steps if s.t >= variable)(variable).reshape(values.shape)[:, :count])
+                course.states.append(
+                    next(s for s in steps if s.t >= variable)(variable).reshape(values.shape)[:, :count]
+                )
     return course
 
 

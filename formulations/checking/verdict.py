@@ -64,7 +64,9 @@ def judge(
     violations = {name: float(np.nan_to_num(value, nan=np.inf)) for name, value in violations.items()}
     worst = max(violations, key=violations.__getitem__, default=None)
     cost = sum(costs.values())
-    error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (sum(map(abs, costs.values())) or 1.0)
+    error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (
+        sum(map(abs, costs.values())) or 1.0
+    )
     check = Check(error if error == error else np.inf, violations[worst] if worst else 0.0, tolerance, worst)
     return Verdict(check, costs, quantities, gaps, scales, violations)
 
@@ -76,7 +78,9 @@ def _typical(formulation: Formulation, point: Array, courses: list[Course]) -> A
         for name, size in zip([*phase.final, *phase.total], course.size.T, strict=True):
             reached[name, phase.lanes] = np.maximum(size, reached.get((name, phase.lanes), 0.0))
     outputs = [reached[name, p.lanes] for p in formulation.phases for name in (*p.final, *p.total, *p.peaks)]
-    decisions = np.maximum(np.abs(point[: formulation.decisions]), 1e-3 * np.abs(formulation.describe_variables(point)[3]))
+    decisions = np.maximum(
+        np.abs(point[: formulation.decisions]), 1e-3 * np.abs(formulation.describe_variables(point)[3])
+    )
     return np.concatenate([decisions, *(np.maximum(size, 1e-6 * size.max()) for size in outputs)])
 
 
@@ -85,10 +89,15 @@ def _bounds(formulation: Formulation, point: Array, typical: Array) -> dict[str,
     values = point[: formulation.decisions]
     outside = np.maximum(np.maximum(lower - values, values - upper), 0.0) / (typical[: len(values)] + 1e-300)
     outside = np.maximum(outside, formulation.flags("integer") * np.abs(values - np.round(values)))
-    return {f"the range of {name}": outside[formulation.slots[name]].max(initial=0.0) for name in formulation.variables}
+    return {
+        f"the range of {name}": outside[formulation.slots[name]].max(initial=0.0)
+        for name in formulation.variables
+    }
 
 
-def _physics(formulation: Formulation, point: Array, courses: list[Course], typical: Array) -> dict[str, float]:
+def _physics(
+    formulation: Formulation, point: Array, courses: list[Course], typical: Array
+) -> dict[str, float]:
     """No phase runs backwards, and no state is negative."""
     found = {}
     tables = [formulation.phase_table(phase, point) for phase in formulation.phases]
@@ -97,5 +106,7 @@ def _physics(formulation: Formulation, point: Array, courses: list[Course], typi
         found[f"the length of phase {phase.name}"] = max((table[START] - table[END]).max() / latest, 0.0)
         for column, state in enumerate(phase.initial):
             size = typical[formulation.slots[f"{phase.name}_final_{state}"]] + 1e-300
-            found[f"negative {state} in phase {phase.name}"] = max((-course.lowest[:, column] / size).max(), 0.0)
+            found[f"negative {state} in phase {phase.name}"] = max(
+                (-course.lowest[:, column] / size).max(), 0.0
+            )
     return found

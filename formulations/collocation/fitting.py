@@ -35,14 +35,21 @@ class Accuracy:
         return collocation_rule(self.scheme, self.degree)
 
     def tightened(self) -> Accuracy:
-        return replace(self, target=max(self.target / 30, 1e-14), pieces=self.pieces * 3, level=self.level + 1)
+        return replace(
+            self, target=max(self.target / 30, 1e-14), pieces=self.pieces * 3, level=self.level + 1
+        )
 
 
 class Fit:
     """Meshes for every phase at given decisions, and the collocation solution on them."""
 
     def __init__(
-        self, formulation: Formulation, point: Array, accuracy: Accuracy, last: Fit | None = None, cross: Any = None
+        self,
+        formulation: Formulation,
+        point: Array,
+        accuracy: Accuracy,
+        last: Fit | None = None,
+        cross: Any = None,
     ) -> None:
         """`last` lends its meshes. Ends that the unknowns in the mask `cross` move step over a break they touch."""
         self.formulation, self.accuracy, self.point = formulation, accuracy, point.copy()
@@ -55,25 +62,43 @@ class Fit:
             length = float(np.abs(table[END] - table[START]).mean())
             segments = whole(phase.lanes)
             if accuracy.follow_breaks:
-                crossing = None if cross is None else _NEAR * self.reach * _movable(kernel, cross, table.shape)
-                segments = cut(kernel, table, formulation.builder.table_knots, max(length, self.reach), crossing)
-            self.sweeps.append(self._fit_phase(kernel, table, segments, last.sweeps[index].mesh if last else None))
+                crossing = (
+                    None if cross is None else _NEAR * self.reach * _movable(kernel, cross, table.shape)
+                )
+                segments = cut(
+                    kernel, table, formulation.builder.table_knots, max(length, self.reach), crossing
+                )
+            self.sweeps.append(
+                self._fit_phase(kernel, table, segments, last.sweeps[index].mesh if last else None)
+            )
             self._record(self.sweeps[-1])
-        self.reach = max((float(np.abs(s.table[END] - s.table[START]).mean()) for s in self.sweeps), default=0.0)
+        self.reach = max(
+            (float(np.abs(s.table[END] - s.table[START]).mean()) for s in self.sweeps), default=0.0
+        )
         if self.elements > limits.ELEMENTS:
-            raise LimitError(f"the mesh needs over {limits.ELEMENTS} elements, the limit. Loosen the tolerance.")
+            raise LimitError(
+                f"the mesh needs over {limits.ELEMENTS} elements, the limit. Loosen the tolerance."
+            )
 
     @property
     def elements(self) -> int:
         return sum(len(sweep.mesh.segment) for sweep in self.sweeps)
 
     def _fit_phase(self, kernel: Kernel, table: Array, segments: Segments, old: Mesh | None) -> Sweep:
-        fresh = Mesh.even(segments, self.accuracy.pieces) if old is None or not old.segments.matches(segments) else None
+        fresh = (
+            Mesh.even(segments, self.accuracy.pieces)
+            if old is None or not old.segments.matches(segments)
+            else None
+        )
         self.recut |= fresh is not None
         sweep = self._refine(kernel, fresh or old, table, strict=fresh is not None)
         phase, in_use = kernel.phase, self.formulation.in_use
         states = list(phase.initial)
-        chased = [states.index(s) for s in phase.peaks if in_use[self.formulation.slots[f"{phase.name}_peak_{s}"]].any()]
+        chased = [
+            states.index(s)
+            for s in phase.peaks
+            if in_use[self.formulation.slots[f"{phase.name}_peak_{s}"]].any()
+        ]
         if self.accuracy.follow_breaks and (chased or kernel.wandering_kinks is not None):
             marks = _marks(sweep, chased)
             if len(marks) != len(sweep.mesh.marks) or not np.allclose(marks, sweep.mesh.marks, 0, 1e-6):
@@ -81,7 +106,9 @@ class Fit:
                 mesh = mesh.split(marks.astype(np.intp) * self.accuracy.pieces, marks % 1)
                 sweep = self._refine(kernel, replace(mesh, marks=marks), table, strict=True)
         if phase.peaks and (chased or sweep.mesh is not old):
-            peaks = np.concatenate([_highest(sweep, states.index(s), states.index(s) in chased) for s in phase.peaks])
+            peaks = np.concatenate(
+                [_highest(sweep, states.index(s), states.index(s) in chased) for s in phase.peaks]
+            )
             if not np.array_equal(peaks, sweep.mesh.peaks):
                 sweep.mesh = replace(sweep.mesh, peaks=peaks)
         self.changed |= sweep.mesh is not old
@@ -91,6 +118,7 @@ class Fit:
         """A mesh in use stays while it meets the target. A new one is made finer, so that it will last."""
         accuracy = self.accuracy
         finer = collocation_rule("legendre", accuracy.degree + 3)
+        before = np.inf
         while True:
             sweep = Sweep(kernel, mesh, table, accuracy.rule)
             errors = sweep.errors(finer)
@@ -99,8 +127,10 @@ class Fit:
             strict, width = True, mesh.high - mesh.low
             room = np.bincount(mesh.lane) - np.bincount(mesh.segments.lane) < limits.ELEMENTS_PER_PHASE
             coarse = (errors > accuracy.target / 10) & room[mesh.lane] & (width > 1e-12 * mesh.low + 1e-90)
-            if not coarse.any() or len(width) > limits.ELEMENTS:
+            rounding = coarse.sum() > 8 * len(mesh.segments.lane) and 0.8 * before < errors.sum() < 1e-3
+            if rounding or not coarse.any() or len(width) > limits.ELEMENTS:
                 return sweep  # the check decides whether this is good enough
+            before = errors.sum()
             singular = np.flatnonzero(coarse & (mesh.low == 0) & (width < 0.1))
             halved = np.flatnonzero(coarse)
             graded = np.outer(width[singular], _GRADING).ravel()
@@ -158,7 +188,9 @@ def _marks(sweep: Sweep, chased: list[int]) -> Array:
     # A kink that sits on its mark shows no sign change inside an element, so look across the old marks too.
     old = np.flatnonzero(np.isin(mesh.segment + mesh.low, mesh.marks))
     if len(old):
-        crossed = ((curves(old - 1, np.ones(len(old))) > 0) != (curves(old, np.zeros(len(old))) > 0)).any(axis=1)
+        crossed = ((curves(old - 1, np.ones(len(old))) > 0) != (curves(old, np.zeros(len(old))) > 0)).any(
+            axis=1
+        )
         marks = np.r_[marks, (mesh.segment + mesh.low)[old[crossed]]]
     marks = np.sort(marks)
     return marks[np.diff(marks, prepend=-1) > 1e-8]

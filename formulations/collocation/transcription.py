@@ -31,7 +31,9 @@ class Terms:
         self._blocks.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
 
     def triplets(self) -> tuple[Indices, Indices, Array]:
-        rows, columns, values = (np.concatenate([np.empty(0, int), *(b[i] for b in self._blocks)]) for i in range(3))
+        rows, columns, values = (
+            np.concatenate([np.empty(0, int), *(b[i] for b in self._blocks)]) for i in range(3)
+        )
         return rows, columns, values.astype(float)
 
 
@@ -65,7 +67,11 @@ def mesh_numbers(fit: Fit) -> Array:
     for sweep in fit.sweeps:
         mesh = sweep.mesh
         width = mesh.high - mesh.low
-        numbers += [mesh.segments.cuts, (mesh.low[:, None] + width[:, None] * sweep.rule.nodes).ravel(), width]
+        numbers += [
+            mesh.segments.cuts,
+            (mesh.low[:, None] + width[:, None] * sweep.rule.nodes).ravel(),
+            width,
+        ]
     return np.concatenate(numbers)
 
 
@@ -113,7 +119,9 @@ class Transcription:
         inputs = self._input + np.arange(sweep.table.size).reshape(sweep.table.shape)
         self._input += inputs.size
         slot = self.formulation.output_slot(phase)
-        finals, totals, peaks = np.split(np.arange(slot.start, slot.stop).reshape(-1, phase.lanes), [count, kernel.outputs])
+        finals, totals, peaks = np.split(
+            np.arange(slot.start, slot.stop).reshape(-1, phase.lanes), [count, kernel.outputs]
+        )
 
         points = self._states(np.broadcast_to(finals.T[lane, None], sweep.points.shape))
         nodes = np.empty((elements + phase.lanes, count), dtype=np.intp)
@@ -130,7 +138,9 @@ class Transcription:
         reads[..., 2 + count : -2] = inputs[phase.argument_columns].T[lane, None]
         reads[..., -2], reads[..., -1] = self._numbers(elements, degree), self._numbers(elements, 1)
         gains = self.increments + np.arange(elements * degree * kernel.outputs).reshape(elements, degree, -1)
-        self.blocks.append(Block(kernel, reads.reshape(elements * degree, -1), slice(self.increments, gains.max() + 1)))
+        self.blocks.append(
+            Block(kernel, reads.reshape(elements * degree, -1), slice(self.increments, gains.max() + 1))
+        )
         self.increments += gains.size
 
         # A state, at each point and at the element's end, is its start plus the weighted increments.
@@ -145,7 +155,9 @@ class Transcription:
         columns = np.array([list(phase.initial).index(state) for state in phase.peaks], dtype=np.intp)
         self.by_entry.add(rows, peaks, 1.0)
         self.by_entry.add(rows, nodes[mesh.peaks.reshape(peaks.shape), columns[:, None]], -1.0)
-        self.by_entry.add(self._rows(len(mesh.segments.fences), 1, fence=True), times[mesh.segments.fences], [1.0, -1.0])
+        self.by_entry.add(
+            self._rows(len(mesh.segments.fences), 1, fence=True), times[mesh.segments.fences], [1.0, -1.0]
+        )
 
 
 def _switch_fences(switch: Any) -> ca.SX:

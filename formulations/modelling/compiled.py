@@ -51,7 +51,9 @@ class Compiled:
             return self(points[None])[0]
         count = len(points)
         if count > _LARGEST_BATCH:
-            return np.concatenate([self(points[i : i + _LARGEST_BATCH]) for i in range(0, count, _LARGEST_BATCH)])
+            return np.concatenate(
+                [self(points[i : i + _LARGEST_BATCH]) for i in range(0, count, _LARGEST_BATCH)]
+            )
         size = 1 << max(count - 1, 0).bit_length()  # few sizes, so that few maps are built
         with self._lock:
             if size not in self._batches:

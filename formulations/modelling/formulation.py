@@ -53,7 +53,7 @@ class Formulation:
             p = self._parameters(spec)
             getattr(spec.model, spec.form)(m, p)
             self.own_names = {"constraints": list(m.constraints), "costs": list(m.costs)}
-            self._swap(spec, p | {**m.costs, **m.unknowns(), **m.quantities})
+            self._swap(spec, (p | {**m.costs, **m.quantities}).with_hidden(m.unknowns()))
             self._fix(spec)
             if variant.relaxed:
                 self._relax(variant.relaxed)
@@ -75,14 +75,19 @@ class Formulation:
             elif isinstance(definition, Law) or name not in symbols:
                 definitions[name] = definition
         plain = Scope(definitions, factors=symbols)
-        lists = {n: len(v) for n, v in vars(spec.values.numbers).items() if isinstance(v, np.ndarray) and n not in symbols}
+        lists = {
+            n: len(v)
+            for n, v in vars(spec.values.numbers).items()
+            if isinstance(v, np.ndarray) and n not in symbols
+        }
         return plain | {name: plain[name] + np.zeros(size) for name, size in lists.items()}
 
     def _swap(self, spec: Specification, q: Scope) -> None:
         m = self.builder
-        stated = {name: rule.evaluate(q, q) for name, rule in spec.costs.items() if rule}
-        for name, value in stated.items():
-            m.cost(name, value)
+        for name, rule in spec.costs.items():
+            if rule:
+                m.cost(name, rule.evaluate(q, q))
+                q |= {} if name in q else {name: m.costs[name]}  # later rules may name an added cost
         for name, rule in spec.constraints.items():
             if rule:
                 balance = name in m.constraints and m.constraints[name].balance
@@ -121,7 +126,9 @@ class Formulation:
         self.unknowns = stack(value.sx for value in unknowns.values())
         self.hubs = [slot.start for slot in self.slots.values() if slot.stop - slot.start == 1]
         self.terms = stack(value.sx for value in m.costs.values())
-        gaps = {name: [self._gap(name, part, c.balance) for part in c.parts] for name, c in m.constraints.items()}
+        gaps = {
+            name: [self._gap(name, part, c.balance) for part in c.parts] for name, c in m.constraints.items()
+        }
         self.rows = _slices((name, sum(gap.size1() for gap in found)) for name, found in gaps.items())
         self.gaps = stack(gap for found in gaps.values() for gap in found)  # left side less right side
         senses = [part.sense for c in m.constraints.values() for part in c.parts]
@@ -171,23 +178,38 @@ class Formulation:
         """Rows of lower bounds, upper bounds, guesses and scales. A guess may use the point's decisions."""
 
         def table() -> ca.SX:
-            parts = [(v, getattr(v, part)) for part in ("lower", "upper", "guess", "scale") for v in self.variables.values()]
-            return stack(value.sx if value.vector else ca.repmat(value.sx, len(v.symbol)) for v, value in parts)
+            parts = [
+                (v, getattr(v, part))
+                for part in ("lower", "upper", "guess", "scale")
+                for v in self.variables.values()
+            ]
+            return stack(
+                value.sx if value.vector else ca.repmat(value.sx, len(v.symbol)) for v, value in parts
+            )
 
         return self.evaluate("variables", table, point).reshape(4, -1)
 
     def flags(self, attribute: str) -> Any:
         """Whether each decision is "integer", or "positive"."""
         found = self.variables.values()
-        return self.remember(attribute, lambda: np.repeat([getattr(v, attribute) for v in found], [len(v.symbol) for v in found]))
+        return self.remember(
+            attribute,
+            lambda: np.repeat([getattr(v, attribute) for v in found], [len(v.symbol) for v in found]),
+        )
 
     def results(self, point: Array) -> tuple[dict[str, float], Array, dict[str, Any]]:
         """The cost terms, the constraints' gaps and the quantities."""
         m = self.builder
-        values = self.evaluate("results", lambda: stack([self.terms, self.gaps, *(q.sx for q in m.quantities.values())]), point)
+        values = self.evaluate(
+            "results", lambda: stack([self.terms, self.gaps, *(q.sx for q in m.quantities.values())]), point
+        )
         terms, gaps, rest = np.split(values, [len(m.costs), len(m.costs) + len(self.lower)])
-        slots = self.remember("quantities", lambda: _slices((name, len(q)) for name, q in m.quantities.items()))
-        quantities = {n: rest[s] if m.quantities[n].vector else float(rest[s.start]) for n, s in slots.items()}
+        slots = self.remember(
+            "quantities", lambda: _slices((name, len(q)) for name, q in m.quantities.items())
+        )
+        quantities = {
+            n: rest[s] if m.quantities[n].vector else float(rest[s.start]) for n, s in slots.items()
+        }
         return dict(zip(m.costs, terms.tolist(), strict=True)), gaps, quantities
 
     def scales(self, key: str, values: Callable[[], ca.SX], point: Array, typical: Array) -> Array:
@@ -195,7 +217,11 @@ class Formulation:
 
         def build() -> tuple[Compiled, int, Indices, Indices]:
             slopes = self.sensitivity(values())
-            return Compiled(self.point, stack([ca.vec(slopes.nz[:])])), slopes.size1(), *pattern(slopes.sparsity())
+            return (
+                Compiled(self.point, stack([ca.vec(slopes.nz[:])])),
+                slopes.size1(),
+                *pattern(slopes.sparsity()),
+            )
 
         slopes, count, rows, columns = self.remember(("slopes", key), build)
         moves = np.abs(slopes(point)) * typical[columns]

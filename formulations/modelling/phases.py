@@ -125,7 +125,11 @@ class Phase:
 
     def outputs(self) -> dict[str, Expr]:
         groups = {"final": self.final, "total": self.total, "peak": self.peaks}
-        return {f"{self.name}_{group}_{name}": value for group, found in groups.items() for name, value in found.items()}
+        return {
+            f"{self.name}_{group}_{name}": value
+            for group, found in groups.items()
+            for name, value in found.items()
+        }
 
     def _output(self, name: str) -> Expr:
         return Expr(ca.SX.sym(f"{self.name}_{name}", self.lanes), vector=self.vector)
@@ -136,9 +140,13 @@ class Phase:
         states = {name: ca.SX.sym(name) for name in self.initial}
         self.states = stack(states.values())
         with recording(trace := _Trace(outer)):
-            stated = rates(moment(self.base, self.offset), **{n: Expr(s, local=True) for n, s in states.items()})
+            stated = rates(
+                moment(self.base, self.offset), **{n: Expr(s, local=True) for n, s in states.items()}
+            )
             if not isinstance(stated, Mapping) or not states.keys() <= stated.keys():
-                raise InputError(f"phase {self.name!r}: rates must return a dict with a rate for each of {list(states)}.")
+                raise InputError(
+                    f"phase {self.name!r}: rates must return a dict with a rate for each of {list(states)}."
+                )
             integrals = [name for name in stated if name not in states]
             self.rates = stack([trace.scalar(stated[name]) for name in [*states, *integrals]])
         self.inner = trace.inner
@@ -152,7 +160,12 @@ class Phase:
 
     def _collect_arguments(self, trace: _Trace) -> None:
         nested = [part for inner in self.inner for part in (inner.integrand, inner.edges)]
-        own = [self.base, self.offset, *ca.vertsplit(self.states), *(s for i in self.inner for s in (i.symbol, i.variable))]
+        own = [
+            self.base,
+            self.offset,
+            *ca.vertsplit(self.states),
+            *(s for i in self.inner for s in (i.symbol, i.variable)),
+        ]
         known = {symbol.element_hash() for symbol in own if symbol.numel()}
         lane_values = {symbol.element_hash(): value for symbol, value in trace.captured.values()}
         used = ca.symvar(stack([self.rates, *nested, *(gap for gap, _ in trace.kinks)]))
@@ -170,7 +183,9 @@ class Phase:
             hidden = stack([self.states, *(inner.symbol for inner in self.inner)])
             root = None if ca.depends_on(gap, hidden) else _linear_root(in_time, self.offset)
             if root is not None:
-                at = ca.Function("root", ca.vertsplit(self.argument_symbols) if self.arguments else [], [root])
+                at = ca.Function(
+                    "root", ca.vertsplit(self.argument_symbols) if self.arguments else [], [root]
+                )
                 self.breaks.append(combine(lambda *values, at=at: _by_lane(at, values), *self.arguments))
             elif not ca.jacobian(gap, ca.vertcat(self.offset, self.states)).is_zero():
                 self.curved.append((gap, jump))
@@ -180,7 +195,9 @@ class Phase:
 
     def inputs(self) -> ca.SX:
         """The input columns, one after the other."""
-        return stack(c.sx if c.vector or self.lanes == 1 else ca.repmat(c.sx, self.lanes) for c in self._columns())
+        return stack(
+            c.sx if c.vector or self.lanes == 1 else ca.repmat(c.sx, self.lanes) for c in self._columns()
+        )
 
     @property
     def argument_columns(self) -> slice:

@@ -18,7 +18,7 @@ class Scope:
 
     def __init__(self, definitions: Mapping[str, Any], factors: Mapping[str, Any] | None = None) -> None:
         self._definitions, self._factors = dict(definitions), factors or {}
-        self._values: dict[str, Any] = {}
+        self._values: dict[str, Any] = {}  # resolved names, and hidden ones
         self._pending: set[str] = set()
 
     def __getattr__(self, name: str) -> Any:
@@ -50,7 +50,15 @@ class Scope:
         return value
 
     def __or__(self, more: Mapping[str, Any]) -> Scope:
-        return Scope({**{name: self[name] for name in self._definitions}, **more})
+        return Scope({**{name: self[name] for name in self._definitions}, **more}).with_hidden(self._values)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._definitions
+
+    def with_hidden(self, values: Mapping[str, Any]) -> Scope:
+        """Add names that work, but that no message suggests."""
+        self._values |= {name: value for name, value in values.items() if name not in self._definitions}
+        return self
 
     def _resolve(self, name: str, definition: Any) -> Any:
         if isinstance(definition, Law):

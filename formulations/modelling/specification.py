@@ -92,22 +92,33 @@ class Specification:
         definitions = {name: _structure(value) for name, value in self.values.definitions.items()}
         integers = {name: decision.integer for name, decision in self.variables.items()}
         fixed = {name: np.shape(value) for name, value in self.fixed.items()}
-        parts = shapes, definitions, integers, fixed, self.constraints, self.costs
-        return (type(self.model), self.form, *(tuple(sorted(part.items())) for part in parts))
+        unordered = (tuple(sorted(part.items())) for part in (shapes, definitions, fixed))
+        return (
+            type(self.model),
+            self.form,
+            *unordered,
+            *(tuple(p.items()) for p in (integers, self.constraints, self.costs)),
+        )
 
     @cached_property
     def cycles(self) -> int | None:
         """The number of cycles, where the model would choose it and the user has pinned it."""
         if not self.model.chooses_cycles:
             return None
-        lengths = {name: len(value) for name, value in self.fixed.items() if np.ndim(value) and name not in self.variables}
+        lengths = {
+            name: len(value)
+            for name, value in self.fixed.items()
+            if np.ndim(value) and name not in self.variables
+        }
         count = self.fixed.get("cycles", next(iter(lengths.values()), None))
         if count is None:
             return None
         if np.ndim(count) or count < 1 or count != math.floor(count):
             raise InputError(f"fix: cycles = {count}. It must be a whole number, 1 or more.")
         if count > limits.CYCLES:
-            raise LimitError(f"fix: cycles = {count:g}; the limit is {limits.CYCLES} cycles. Split the horizon.")
+            raise LimitError(
+                f"fix: cycles = {count:g}; the limit is {limits.CYCLES} cycles. Split the horizon."
+            )
         return int(count)
 
 

@@ -35,7 +35,13 @@ def excess_share(load: Any, decay: Any) -> Expr:
     return f.near_zero(
         decay,
         0.02,
-        lambda x: spread * (terms[0] / 2 + x * (terms[1] / 6 + x * (terms[2] / 24 + x * (terms[3] / 120 + x * terms[4] / 720)))),
+        lambda x: (
+            spread
+            * (
+                terms[0] / 2
+                + x * (terms[1] / 6 + x * (terms[2] / 24 + x * (terms[3] / 120 + x * terms[4] / 720)))
+            )
+        ),
         lambda x: (1 - load + f.log1p((1 - load) * f.expm1(-x)) / x) / x,
     )
 
@@ -45,14 +51,37 @@ def decaying(inflow: Any, deterioration_rate: Any) -> Callable[..., dict[str, An
     return lambda t, stock: {"stock": inflow - deterioration_rate * stock, "held": stock}
 
 
-def backlog_phases(m: Builder, after: Phase, duration: Any, growth: Any, clearing: Any) -> tuple[Phase, Phase]:
+def run_in_stages(m: Builder, stage: str, surplus: Any, durations: Any, decay: Any) -> list[Phase]:
+    """Phases of one run that follow each other from empty, each with its own net inflow."""
+    phases: list[Phase] = []
+    for number, (inflow, duration) in enumerate(zip(surplus, durations, strict=True), 1):
+        after, initial = (phases[-1], None) if phases else (None, {"stock": 0})
+        rates = decaying(inflow, decay)
+        phases.append(
+            m.phase(f"{stage}_{number}", rates, after=after, initial=initial, duration=duration, kind="run")
+        )
+    return phases
+
+
+def deplete(m: Builder, run: Phase, demand: Any, decay: Any, empty_at: Any) -> Phase:
+    """Stock runs down to 0. That alone keeps the phase's length from being negative."""
+    idle = m.phase("depletion", decaying(-demand, decay), after=run, duration=empty_at - run.end)
+    m.balance("ends_empty", m.quantity("end_stock", idle.final["stock"]) == 0)
+    return idle
+
+
+def backlog_phases(
+    m: Builder, after: Phase, duration: Any, growth: Any, clearing: Any
+) -> tuple[Phase, Phase]:
     """A shortage of this duration, in which the backlog grows at one constant rate and is cleared at another."""
 
     def rates(change: Any) -> Callable[..., dict[str, Any]]:
         return lambda t, backlog: {"backlog": change, "waited": backlog}
 
     growing = duration * clearing / (growth + clearing)
-    short = m.phase("shortage", rates(growth), after=after, duration=growing, initial={"backlog": 0}, kind="shortage")
+    short = m.phase(
+        "shortage", rates(growth), after=after, duration=growing, initial={"backlog": 0}, kind="shortage"
+    )
     return short, m.phase("clearing", rates(-clearing), after=short, duration=duration - growing, kind="run")
 
 
@@ -72,4 +101,6 @@ def require_surplus(production_rate: float, demand_rate: float, what: str = "pro
 
 def require_few(count: int, what: str) -> None:
     if count > limits.STATES:
-        raise LimitError(f"there are {count} {what}; the limit is {limits.STATES}. Merge those that are alike.")
+        raise LimitError(
+            f"there are {count} {what}; the limit is {limits.STATES}. Merge those that are alike."
+        )

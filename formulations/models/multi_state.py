@@ -14,7 +14,6 @@ from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model, Start
 from formulations.modelling.parameters import Fraction, NonNegative, Positive, default
 from formulations.models import classical
-from formulations.models.classical import decaying
 
 
 class MultiState(Model):
@@ -45,18 +44,16 @@ class MultiState(Model):
         good, decay = _good_rate(p), p.deterioration_rate
         guess = 0.9 * cycle * classical.run_share(p.demand_rate / good, decay * cycle) / len(good)
         state_time = m.variable("state_time", size=len(good), guess=guess)
-        phases: list[Any] = []
-        for state, (rate, duration) in enumerate(zip(good, state_time, strict=True), 1):  # (5.1), (5.2)
-            where: Any = {"after": phases[-1]} if phases else {"initial": {"stock": 0}}
-            phases.append(m.phase(f"state_{state}", decaying(rate - p.demand_rate, decay), duration=duration, kind="run", **where))
+        phases = classical.run_in_stages(m, "state", good - p.demand_rate, state_time, decay)  # (5.1), (5.2)
         levels = f.concat(*(phase.final["stock"] for phase in phases))
-        idle = m.phase("depletion", decaying(-p.demand_rate, decay), after=phases[-1], end=cycle - short)  # (5.3)
-        m.balance("ends_empty", m.quantity("end_stock", idle.final["stock"]) == 0)
+        idle = classical.deplete(m, phases[-1], p.demand_rate, decay, cycle - short)  # (5.3)
         kept = (1 - p.lost_fraction) * p.demand_rate
         growing, clearing = classical.backlog_phases(m, idle, short, kept, good[-1] - kept)  # (5.4), (5.5)
         held = sum(phase.total["held"] for phase in [*phases, idle])
         waited = growing.total["waited"] + clearing.total["waited"]
-        _accounts(m, p, cycle, short, state_time, levels, held, decay * held, growing.final["backlog"], waited)
+        _accounts(
+            m, p, cycle, short, state_time, levels, held, decay * held, growing.final["backlog"], waited
+        )
 
     def published(self, m: Builder, p: Any) -> None:
         cycle, short = _cycle(m, p)
@@ -74,15 +71,21 @@ class MultiState(Model):
         held = triangles + decay * (f.sum(cubes / surplus**2) - peak**3 / (3 * demand**2))  # (5.62)
         kept = (1 - p.lost_fraction) * demand
         backlog = kept * (1 - kept / good[-1]) * short  # (5.44)
-        _accounts(m, p, cycle, short, state_time, levels, held, decay * triangles, backlog, backlog * short / 2)
+        _accounts(
+            m, p, cycle, short, state_time, levels, held, decay * triangles, backlog, backlog * short / 2
+        )
 
     def validate(self, p: Any, form: str) -> None:
         states = len(p.production_rate)
         classical.require_few(states, "states")
         if form == "published" and states != 2:
-            raise InputError(f'the published form has two states, and production_rate has {states}. Use form = "exact".')
+            raise InputError(
+                f'the published form has two states, and production_rate has {states}. Use form = "exact".'
+            )
         for state, rate in enumerate(_good_rate(p), 1):
-            classical.require_surplus(rate, p.demand_rate, f"state {state}: production_rate after defect_fraction")
+            classical.require_surplus(
+                rate, p.demand_rate, f"state {state}: production_rate after defect_fraction"
+            )
 
     def starts(self, p: Any, form: str) -> Iterable[Start]:
         return classical.choices_of("state_time" if form == "exact" else "stock_gain", len(p.production_rate))
@@ -96,13 +99,26 @@ def _cycle(m: Builder, p: Any) -> tuple[Any, Any]:
     """The cycle T, and the part T - t_3 of it that has no stock."""
     carrying = p.holding_cost + p.deterioration_rate * (p.unit_cost[0] + p.deterioration_cost)
     mean_rate = f.sum(_good_rate(p)) / len(p.production_rate)
-    guess = classical.economic_cycle(p.setup_cost, carrying * p.demand_rate * (1 - p.demand_rate / mean_rate), p.deterioration_rate)
+    guess = classical.economic_cycle(
+        p.setup_cost, carrying * p.demand_rate * (1 - p.demand_rate / mean_rate), p.deterioration_rate
+    )
     cycle = m.variable("cycle_time", guess=guess, positive=True)
-    return cycle, m.variable("shortage_time", guess=cycle / 10, upper=0 if p.shortage_cost is None else float("inf"))
+    return cycle, m.variable(
+        "shortage_time", guess=cycle / 10, upper=0 if p.shortage_cost is None else float("inf")
+    )
 
 
 def _accounts(
-    m: Builder, p: Any, cycle: Any, short: Any, state_time: Any, levels: Any, held: Any, spoilt: Any, backlog: Any, waited: Any
+    m: Builder,
+    p: Any,
+    cycle: Any,
+    short: Any,
+    state_time: Any,
+    levels: Any,
+    held: Any,
+    spoilt: Any,
+    backlog: Any,
+    waited: Any,
 ) -> None:
     clearing = short * (1 - p.lost_fraction) * p.demand_rate / _good_rate(p)[-1]  # T - t_4, in the last state
     made = p.production_rate * f.concat(state_time[:-1], state_time[-1] + clearing)

@@ -12,7 +12,14 @@ from formulations.modelling import functions as f
 from formulations.modelling import parameters
 from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model, Start
-from formulations.modelling.parameters import LawOfTime, LawOfTimeAndStock, LawOfWait, NonNegative, Positive, default
+from formulations.modelling.parameters import (
+    LawOfTime,
+    LawOfTimeAndStock,
+    LawOfWait,
+    NonNegative,
+    Positive,
+    default,
+)
 from formulations.modelling.phases import Phase
 from formulations.modelling.ranges import first_where, require_in_range, require_share, sample_times
 from formulations.models import classical
@@ -41,7 +48,12 @@ class SingleItem(Model):
             def rates(t: Any, stock: Any) -> dict[str, Any]:
                 spoilage = p.deterioration_rate(t) * stock
                 change = supply - p.demand_rate(t, f.positive(stock)) - spoilage
-                return {"stock": change, "held": stock, "holding": p.holding_cost(t) * stock, "spoilt": spoilage}
+                return {
+                    "stock": change,
+                    "held": stock,
+                    "holding": p.holding_cost(t) * stock,
+                    "spoilt": spoilage,
+                }
 
             return rates
 
@@ -53,18 +65,26 @@ class SingleItem(Model):
         else:
             share = classical.run_share(f.min(demand / p.production_rate, 0.9999), decay)
             run_time = m.variable("build_time", guess=stocked * share)
-            run = m.phase("run", flows(p.production_rate), duration=run_time, initial={"stock": 0}, kind="run")
+            run = m.phase(
+                "run", flows(p.production_rate), duration=run_time, initial={"stock": 0}, kind="run"
+            )
             phases = [run, m.phase("depletion", flows(0), after=run, end=stocked)]
             lot = p.production_rate * run_time
             m.quantity("peak_stock", run.peak("stock"))
         m.balance("ends_empty", m.quantity("end_stock", phases[-1].final["stock"]) == 0)
-        held, holding, spoilt = (sum(phase.total[name] for phase in phases) for name in ("held", "holding", "spoilt"))
+        held, holding, spoilt = (
+            sum(phase.total[name] for phase in phases) for name in ("held", "holding", "spoilt")
+        )
 
-        short, clearing, backlog, waited, lost = (0,) * 5 if p.shortage_cost is None else _shortage(m, p, phases[-1])
+        short, clearing, backlog, waited, lost = (
+            (0,) * 5 if p.shortage_cost is None else _shortage(m, p, phases[-1])
+        )
         cycle = m.quantity("cycle_time", stocked + short + clearing)
         m.quantity("shortage_time", short + clearing)
         run_time = m.quantity("run_time", run_time + clearing)
-        lot = m.quantity("lot_size", lot + (backlog if p.production_rate is None else p.production_rate * clearing))
+        lot = m.quantity(
+            "lot_size", lot + (backlog if p.production_rate is None else p.production_rate * clearing)
+        )
         m.quantity("average_stock", held / cycle)
         m.quantity("deteriorated", spoilt)
         m.quantity("max_backlog", backlog)
@@ -90,7 +110,9 @@ class SingleItem(Model):
             yield from (Start(stretch={"waiting_time": factor}) for factor in (0.05, 300))
 
     def review(self, p: Any, q: Any) -> Iterable[str]:
-        _require_laws(p, q.cycle_time, q.stocked_time, getattr(q, "build_time", 0.0), getattr(q, "waiting_time", 0.0))
+        _require_laws(
+            p, q.cycle_time, q.stocked_time, getattr(q, "build_time", 0.0), getattr(q, "waiting_time", 0.0)
+        )
         return ()
 
 
@@ -118,13 +140,21 @@ def _shortage(m: Builder, p: Any, after: Phase) -> tuple[Any, ...]:
     waiting = m.variable("waiting_time", guess=after.end / 10)
     resume = after.end + waiting  # on this phase's clock, 0: so a customer at t waits for -t
     timing: Any = {"start": -waiting, "duration": waiting, "origin": resume, "initial": {"backlog": 0}}
-    phases = [m.phase("shortage", lambda t, backlog: rates(resume + t, -t, 0, backlog), kind="shortage", **timing)]
+    phases = [
+        m.phase("shortage", lambda t, backlog: rates(resume + t, -t, 0, backlog), kind="shortage", **timing)
+    ]
     clearing: Any = 0
     if p.production_rate is not None:
         demand = p.demand_rate(after.end, 0)
-        clearing = m.variable("clearing_time", guess=waiting * f.min(demand / abs(p.production_rate - demand), 10))
+        clearing = m.variable(
+            "clearing_time", guess=waiting * f.min(demand / abs(p.production_rate - demand), 10)
+        )
         timing = {"start": resume, "duration": clearing, "origin": 0, "after": phases[0]}
-        phases.append(m.phase("clearing", lambda t, backlog: rates(t, 0, p.production_rate, backlog), kind="run", **timing))
+        phases.append(
+            m.phase(
+                "clearing", lambda t, backlog: rates(t, 0, p.production_rate, backlog), kind="run", **timing
+            )
+        )
         m.balance("backlog_cleared", phases[1].final["backlog"] == 0)
     waited, lost = (sum(phase.total[name] for phase in phases) for name in ("waited", "lost"))
     return waiting, clearing, phases[0].final["backlog"], waited, lost

@@ -15,7 +15,6 @@ from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model, Start
 from formulations.modelling.parameters import Fraction, NonNegative, Positive
 from formulations.models import classical
-from formulations.models.classical import decaying
 
 
 class ThreeLevel(Model):
@@ -41,13 +40,11 @@ class ThreeLevel(Model):
     def exact(self, m: Builder, p: Any) -> None:
         cycle, short, level_time = _decisions(m, p)
         demand, surplus, decay = p.demand_rate, p.production_rate - p.demand_rate, p.deterioration_rate
-        phases: list[Any] = []
-        for level, (multiplier, duration) in enumerate(zip(p.rate_multipliers, level_time, strict=True), 1):  # (1) to (3)
-            where: Any = {"after": phases[-1]} if phases else {"initial": {"stock": 0}}
-            phases.append(m.phase(f"level_{level}", decaying(multiplier * surplus, decay), duration=duration, kind="run", **where))
+        phases = classical.run_in_stages(
+            m, "level", p.rate_multipliers * surplus, level_time, decay
+        )  # (1) to (3)
         levels = f.concat(*(phase.final["stock"] for phase in phases))
-        idle = m.phase("depletion", decaying(-demand, decay), after=phases[-1], end=cycle - short)  # (4)
-        m.balance("ends_empty", m.quantity("end_stock", idle.final["stock"]) == 0)
+        idle = classical.deplete(m, phases[-1], demand, decay, cycle - short)  # (4)
         growing, clearing = classical.backlog_phases(m, idle, short, demand, surplus)  # (27), (28)
         made = f.sum((demand + p.rate_multipliers * surplus) * level_time) + demand * short
         held = sum(phase.total["held"] for phase in [*phases, idle])
@@ -66,21 +63,33 @@ class ThreeLevel(Model):
         rising = f.sum(p.rate_multipliers * surplus * (switch**2 - (switch - level_time) ** 2))
         held = (rising + demand * (cycle - short - switch[-1]) ** 2) / 2  # (15), (41)
         backlog = demand * surplus / p.production_rate * short
-        _accounts(m, p, cycle, short, level_time, levels, demand * cycle, held, backlog, backlog * short)  # (43)
+        _accounts(
+            m, p, cycle, short, level_time, levels, demand * cycle, held, backlog, backlog * short
+        )  # (43)
 
     def validate(self, p: Any, form: str) -> None:
         levels, fractions = len(p.rate_multipliers), p.switch_fractions
         classical.require_few(levels, "levels")
         classical.require_surplus(p.production_rate, p.demand_rate)
         if fractions is not None and len(fractions) != levels - 1:
-            raise InputError(f"switch_fractions has {len(fractions)} entries. With {levels} rate_multipliers, give {levels - 1}.")
+            raise InputError(
+                f"switch_fractions has {len(fractions)} entries. With {levels} rate_multipliers, give {levels - 1}."
+            )
         if fractions is not None and (np.diff(fractions) < 0).any():
-            raise InputError(f"switch_fractions = {fractions.tolist()} is out of order. List them from low to high.")
+            raise InputError(
+                f"switch_fractions = {fractions.tolist()} is out of order. List them from low to high."
+            )
         if form == "published" and p.shortage_cost is not None and p.run_fraction is None:
-            raise InputError("run_fraction is missing. The published form with shortages needs it: the paper's γ.")
+            raise InputError(
+                "run_fraction is missing. The published form with shortages needs it: the paper's γ."
+            )
 
     def starts(self, p: Any, form: str) -> Iterable[Start]:
-        return classical.choices_of("level_time", len(p.rate_multipliers)) if p.switch_fractions is None else [Start()]
+        return (
+            classical.choices_of("level_time", len(p.rate_multipliers))
+            if p.switch_fractions is None
+            else [Start()]
+        )
 
 
 def _decisions(m: Builder, p: Any) -> tuple[Any, Any, Any]:
@@ -88,7 +97,9 @@ def _decisions(m: Builder, p: Any) -> tuple[Any, Any, Any]:
     count, decay = len(p.rate_multipliers), p.deterioration_rate
     loads = p.demand_rate / (p.demand_rate + p.rate_multipliers * (p.production_rate - p.demand_rate))
     carrying = (p.holding_cost + decay * p.deterioration_cost) * p.demand_rate * (1 - f.sum(loads) / count)
-    cycle = m.variable("cycle_time", guess=classical.economic_cycle(p.setup_cost, carrying, decay), positive=True)
+    cycle = m.variable(
+        "cycle_time", guess=classical.economic_cycle(p.setup_cost, carrying, decay), positive=True
+    )
     short = m.variable("shortage_time", guess=cycle / 5, upper=0 if p.shortage_cost is None else float("inf"))
     runs = (cycle - short) * classical.run_share(loads, decay * cycle)  # if one level ran alone
     if p.switch_fractions is None:
@@ -96,11 +107,24 @@ def _decisions(m: Builder, p: Any) -> tuple[Any, Any, Any]:
         m.quantity("level_share", f.ratio(level_time, f.sum(level_time)))
         return cycle, short, level_time
     shares = f.concat(p.switch_fractions, 1) - f.concat(0, p.switch_fractions)  # (18)
-    return cycle, short, m.quantity("level_time", shares * m.variable("build_time", guess=1 / f.sum(shares / runs)))
+    return (
+        cycle,
+        short,
+        m.quantity("level_time", shares * m.variable("build_time", guess=1 / f.sum(shares / runs))),
+    )
 
 
 def _accounts(
-    m: Builder, p: Any, cycle: Any, short: Any, level_time: Any, levels: Any, made: Any, held: Any, backlog: Any, waited: Any
+    m: Builder,
+    p: Any,
+    cycle: Any,
+    short: Any,
+    level_time: Any,
+    levels: Any,
+    made: Any,
+    held: Any,
+    backlog: Any,
+    waited: Any,
 ) -> None:
     run_time = m.quantity("run_time", f.sum(level_time) + short * p.demand_rate / p.production_rate)
     m.quantity("lot_size", made)

@@ -23,7 +23,9 @@ class Arcs:
     def __init__(self, p: Any, nodes: Array, split: int) -> None:
         """Integrals are by the midpoint rule, on `split` cells between one node and the next."""
         self.nodes, self.split = nodes, split
-        self.edges = np.append((nodes[:-1, None] + np.diff(nodes)[:, None] * np.arange(split) / split).ravel(), nodes[-1])
+        self.edges = np.append(
+            (nodes[:-1, None] + np.diff(nodes)[:, None] * np.arange(split) / split).ravel(), nodes[-1]
+        )
         width = np.diff(self.edges)
         middle = self.edges[:-1] + width / 2
         decay = p.deterioration_rate(middle) * width
@@ -41,7 +43,11 @@ class Arcs:
         self.instant = p.production_rate is None
         if not self.instant:
             made = p.production_rate(middle) * width
-            self.units, self.made, self.made_ahead = _running(made), _running(made * growth), _running(made * growth * ahead)
+            self.units, self.made, self.made_ahead = (
+                _running(made),
+                _running(made * growth),
+                _running(made * growth * ahead),
+            )
 
     def between(self, first: Indices, last: Indices, *, everything: bool = False) -> dict[str, Array]:
         """The cycles from nodes `first` to nodes `last`: what prices them, or all their quantities too."""
@@ -63,9 +69,20 @@ class Arcs:
             stop, lot = at_stop(self.edges), at_stop(self.units) - self.units[a]
             rows = zip(self.made_ahead[not everything :], self.ahead[not everything :], strict=True)
             carried = [made[cell] - made[a] + rest * at_stop(ahead, share / 2) for made, ahead in rows]
-            peak = (self.sold[b] - at_stop(self.sold)) * np.exp(-at_stop(self.exponent)) if everything else lot
-        *held, holding, spoilt = (total - (sold[b] - sold[a]) for total, sold in zip(carried, self.sold_ahead[not everything :], strict=True))
-        found = {"stop_time": stop, "lot_size": lot, "deteriorated": spoilt, "holding": holding, "production": self.price[first] * lot}
+            peak = (
+                (self.sold[b] - at_stop(self.sold)) * np.exp(-at_stop(self.exponent)) if everything else lot
+            )
+        *held, holding, spoilt = (
+            total - (sold[b] - sold[a])
+            for total, sold in zip(carried, self.sold_ahead[not everything :], strict=True)
+        )
+        found = {
+            "stop_time": stop,
+            "lot_size": lot,
+            "deteriorated": spoilt,
+            "holding": holding,
+            "production": self.price[first] * lot,
+        }
         if everything:
             start, length = self.nodes[first] + 0 * need, self.nodes[last] - self.nodes[first]
             found |= {"start_time": start, "cycle_time": length, "run_time": stop - start, "peak_stock": peak}

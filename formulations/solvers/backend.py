@@ -12,10 +12,10 @@ from formulations.collocation.program import Program
 from formulations.modelling.compiled import Array
 from formulations.solvers.settings import Clock
 
-Status = Literal["optimal", "infeasible", "runaway", "failed"]
+Status = Literal["optimal", "infeasible", "runaway", "invalid", "failed"]
 Distance = Literal["warm", "near", "far", "lost"]  # of the start from the optimum
 
-_BARRIER = {"warm": 1e-9, "near": 1e-6, "far": 1e-4, "lost": 1e-1}
+_BARRIER = {"warm": 1e-9, "near": 1e-6, "far": 1e-4, "lost": 1e-5}
 _ACCEPTED = 1e-8  # the optimality error at which a solve that stalled in rounding still counts
 
 
@@ -67,7 +67,7 @@ def ipopt_options(distance: Distance, verbose: bool) -> dict[str, Any]:
         "tol": 1e-10,
         "acceptable_tol": _ACCEPTED,
         "acceptable_iter": 4,
-        "max_iter": 1000 if distance == "lost" else 150,
+        "max_iter": 400 if distance == "lost" else 100,
         "bound_relax_factor": 0.0,  # laws may be undefined just outside the bounds
         "nlp_scaling_method": "none",
         "mu_init": _BARRIER[distance],
@@ -81,7 +81,7 @@ def ipopt_options(distance: Distance, verbose: bool) -> dict[str, Any]:
     if distance == "warm":
         pushes = tuple(f"warm_start_{name}" for name in (*pushes, "mult_bound_push"))
         options["warm_start_init_point"] = "yes"
-    elif distance != "lost":
+    else:
         options["bound_mult_init_method"] = "mu-based"
     return options | dict.fromkeys(pushes, push)
 

@@ -32,18 +32,37 @@ def solve(task: Task) -> Result:
     if found.status != "optimal":
         return found
     x = np.where(whole, np.round(found.x), found.x)
-    held = replace(task, start=x, lower=np.where(whole, x, task.lower), upper=np.where(whole, x, task.upper), distance="near")
+    held = replace(
+        task,
+        start=x,
+        lower=np.where(whole, x, task.lower),
+        upper=np.where(whole, x, task.upper),
+        distance="near",
+    )
     return replace(ipopt.solve(held), held=whole)
 
 
 def _branch(task: Task, whole: np.ndarray) -> Result:
     began, program = time.perf_counter(), task.program
     options = {f"{part}_log_level": int(task.verbose and part == "bb") for part in _SILENT}
-    options |= {"algorithm": "B-BB", "sb": "yes", "print_level": 0, "tol": 1e-9, "max_iter": 300, "option_file_name": ""}  # type: ignore[dict-item]
+    options |= {
+        "algorithm": "B-BB",
+        "sb": "yes",
+        "print_level": 0,
+        "tol": 1e-9,
+        "max_iter": 300,
+        "option_file_name": "",
+    }  # type: ignore[dict-item]
     options |= {"bound_relax_factor": 1e-10, "cutoff_decr": 1e-9, "nlp_failure_behavior": "fathom"}  # type: ignore[dict-item]
     if math.isfinite(left := task.clock.remaining()):
         options["time_limit"] = left  # type: ignore[assignment]
-    described = {**ipopt.QUIET, **ipopt.derivatives(program), "discrete": whole.tolist(), "calc_multipliers": False, "bonmin": options}
+    described = {
+        **ipopt.QUIET,
+        **ipopt.derivatives(program),
+        "discrete": whole.tolist(),
+        "calc_multipliers": False,
+        "bonmin": options,
+    }
     solver = Buffered(ca.nlpsol("bonmin", "bonmin", program.nlp, described))
     task.clock.building += time.perf_counter() - began
     bounds = task.lower, task.upper, task.row_lower, task.row_upper
@@ -68,12 +87,23 @@ def choose_cycles(job: Job) -> Findings:
     accuracy = replace(job.accuracy, follow_breaks=False, pieces=1, target=1e-7)
     fit = Fit(formulation, point, accuracy)
     sizes = typical_sizes(fit, bounds)
-    chosen = solve_once(job, fit, bounds, np.where(sizes > 0, sizes, 1.0), switches.select(formulation, fit.point), "far")
+    chosen = solve_once(
+        job, fit, bounds, np.where(sizes > 0, sizes, 1.0), switches.select(formulation, fit.point), "far"
+    )
     if chosen.status != "optimal":
         return Findings([chosen], "")
     cycles = round(chosen.decisions[formulation.slots["cycle_used"]].sum())
     final = job.formulation(cycles)
-    guess = {name: chosen.decisions[formulation.slots[name]][: len(variable.symbol)] for name, variable in final.variables.items()}
+    guess = {
+        name: chosen.decisions[formulation.slots[name]][: len(variable.symbol)]
+        for name, variable in final.variables.items()
+    }
     found = explore(job, final, [Start(guess), *seeds.starts(cycles)], "near")
-    warnings = [f"Bonmin ended at its upper bound of {most} cycles. Raise max_cycles to let it try more."] * (cycles == most)
-    return Findings(found, f"Bonmin chose n from 1 to {most} by on/off binaries in one solve.", warnings)
+    warnings = [f"Bonmin ended at its upper bound of {most} cycles. Raise max_cycles to let it try more."] * (
+        cycles == most
+    )
+    return Findings(
+        found,
+        f"Bonmin chose n from 1 to {most} by on/off binaries in one solve; IPOPT finished at that n.",
+        warnings,
+    )

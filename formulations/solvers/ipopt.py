@@ -20,7 +20,13 @@ _STATUS: dict[str, Status] = {
     "Feasible_Point_Found": "optimal",  # a square problem, with nothing left to choose
     "Infeasible_Problem_Detected": "infeasible",
 }
-QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True, "error_on_fail": False}
+QUIET = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+    "error_on_fail": False,
+}
 
 
 def derivatives(program: Program) -> dict[str, Any]:
@@ -39,14 +45,23 @@ def build(task: Task, nlp: Any, options: dict[str, Any]) -> Buffered:
 def run(task: Task, solver: Buffered, inputs: Any) -> Result:
     bounds = task.lower, task.upper, task.row_lower, task.row_upper
     with contextlib.nullcontext() if task.verbose else contextlib.redirect_stderr(io.StringIO()):
-        x, _, _, by_bounds, by_rows, _ = solver(task.start, inputs, *bounds, task.bound_multipliers, task.row_multipliers)
+        x, _, _, by_bounds, by_rows, _ = solver(
+            task.start, inputs, *bounds, task.bound_multipliers, task.row_multipliers
+        )
     stats = solver.buffer.stats()
     status = stats["return_status"]
     if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):
         raise KeyboardInterrupt  # CasADi turns Ctrl-C into a status
     if status == "Maximum_WallTime_Exceeded":
         raise task.clock.expired()
-    return Result(_STATUS.get(status, "failed"), status.replace("_", " ").lower(), x, by_rows, by_bounds, stats["iter_count"])
+    return Result(
+        _STATUS.get(status, "failed"),
+        status.replace("_", " ").lower(),
+        x,
+        by_rows,
+        by_bounds,
+        stats["iter_count"],
+    )
 
 
 def solve(task: Task) -> Result:

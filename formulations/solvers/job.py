@@ -67,7 +67,10 @@ class Candidate:
         if other is None or self.feasible != other.feasible:
             return other is None or self.feasible
         if not self.feasible:
-            return (self.status == "failed", self.violation) < (other.status == "failed", other.violation * (1 - 1e-6))
+            return (self.status == "failed", self.violation) < (
+                other.status == "failed",
+                other.violation * (1 - 1e-6),
+            )
         return self.cost < other.cost - 1e-11 * abs(other.cost)
 
 

@@ -12,26 +12,31 @@ from formulations.modelling.compiled import Array
 from formulations.modelling.formulation import Formulation
 from formulations.solvers import switches
 from formulations.solvers.backend import Distance
+from formulations.solvers.box import Bounds, Box
 from formulations.solvers.job import Candidate, Job
+from formulations.solvers.review import out_of_range
 from formulations.solvers.step import solve_once
 
-_ROUNDS, _INFEASIBLE_ROUNDS, _HOPS = 40, 8, 200
-_BOX = 10.0  # in one solve, an unbounded decision may grow or shrink by this factor
-_AT_BOX = 3.0  # past this factor, the box may have shaped the result
-_RUNAWAY, _ENDLESS = 3e3, 1e12  # factors from the start, when the cost has levelled off and when it has not
-_AT_BOUND = 1e-5
-
-Bounds = tuple[Array, Array]
+_ROUNDS, _INFEASIBLE_ROUNDS, _HOPS = 40, 6, 200
+_AT_BOUND = (1e-3, 1e-6)  # how near a bound, in its scale, a decision is tried on it
 
 
-def descend(job: Job, formulation: Formulation, point: Array, bounds: Bounds, start: Distance | Candidate) -> Candidate:
+def descend(
+    job: Job, formulation: Formulation, point: Array, bounds: Bounds, start: Distance | Candidate
+) -> Candidate:
     best = _settle(job, formulation, point, bounds, start)
     free = np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
     for _ in range(_HOPS):
         if best.status not in ("optimal", "infeasible") or (job.any_plan and best.feasible):
             break
-        across = (_settle(job, formulation, best.point, bounds, "near", best.fit, *hop) for hop in _hops(job, best, bounds, free))
-        better = next((trial for trial in across if trial.status != "failed" and trial.beats(best)), None)
+        across = (
+            _settle(job, formulation, best.point, bounds, "near", best.fit, *hop)
+            for hop in _hops(job, best, bounds, free)
+        )
+        better = next(
+            (trial for trial in across if trial.status not in ("failed", "invalid") and trial.beats(best)),
+            None,
+        )
         if better is None:
             break
         best = better
@@ -41,7 +46,9 @@ def descend(job: Job, formulation: Formulation, point: Array, bounds: Bounds, st
 def _hops(job: Job, candidate: Candidate, bounds: Bounds, free: Any) -> list[tuple[Any, Array | None]]:
     """Ways across the breaks and switches that the candidate is pressed against."""
     formulation = candidate.formulation
-    if not formulation.switches and not any(len(sweep.mesh.segments.fences) for sweep in candidate.fit.sweeps):
+    if not formulation.switches and not any(
+        len(sweep.mesh.segments.fences) for sweep in candidate.fit.sweeps
+    ):
         return []
     fit = Fit(formulation, candidate.point, job.accuracy, candidate.fit)
     typical = typical_sizes(fit, bounds)
@@ -54,10 +61,17 @@ def _hops(job: Job, candidate: Candidate, bounds: Bounds, free: Any) -> list[tup
 def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
     """The size of each unknown, or 0 where nothing tells it."""
     formulation = fit.formulation
-    values, scale = np.abs(fit.point[: formulation.decisions]), np.abs(formulation.describe_variables(fit.point)[3])
+    values, scale = (
+        np.abs(fit.point[: formulation.decisions]),
+        np.abs(formulation.describe_variables(fit.point)[3]),
+    )
     bounded = np.isfinite(bounds[0]) & np.isfinite(bounds[1])
-    sizes = np.where(formulation.flags("positive"), values, np.fmax(scale, np.where(bounded, values / 100, values)))
-    sizes = np.where(formulation.flags("integer"), 1.0, np.where((sizes == 0) & bounded, bounds[1] - bounds[0], sizes))
+    sizes = np.where(
+        formulation.flags("positive"), values, np.fmax(scale, np.where(bounded, values / 100, values))
+    )
+    sizes = np.where(
+        formulation.flags("integer"), 1.0, np.where((sizes == 0) & bounded, bounds[1] - bounds[0], sizes)
+    )
     return np.nan_to_num(np.concatenate([sizes, fit.output_sizes()]), False, 0.0, 0.0)
 
 
@@ -75,13 +89,15 @@ def _settle(
     fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
     held = start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
-    box, sizes, infeasible = _Box(formulation, bounds), typical_sizes(fit, bounds), 0
+    box, sizes, infeasible = Box(formulation, bounds), typical_sizes(fit, bounds), 0
     for _ in range(_ROUNDS):
         typical = np.where(sizes > 0, sizes, 1.0)
         found = solve_once(job, fit, box.around(fit.point, typical), typical, selectors, start)
         if found.status == "failed":
             return box.runaway(settled=True) or found
         moved = box.follow(found)
+        if moved and found.feasible and (fault := out_of_range(job, found)):
+            return replace(found, status="invalid", message=str(fault))
         if runaway := box.runaway(settled=not moved):
             return runaway
         fit = Fit(formulation, found.point, job.accuracy, fit)
@@ -93,47 +109,8 @@ def _settle(
         elif not (moved or fit.changed):
             return found
         sizes = typical_sizes(fit, bounds) if moved else np.maximum(sizes, typical_sizes(fit, bounds))
-        selectors, start = chosen, "far" if moved or found.status == "infeasible" else found
+        selectors, start = chosen, "lost" if found.status == "infeasible" else "far" if moved else found
     return replace(found, status="failed", message="the mesh and the plan did not settle") if moved else found
-
-
-class _Box:
-    """A trust region for the decisions that have no bound of their own. It tells when one runs off."""
-
-    def __init__(self, formulation: Formulation, bounds: Bounds) -> None:
-        self.formulation, (self.lower, self.upper) = formulation, bounds
-        self.positive = formulation.flags("positive") & (self.lower <= 0) & (self.lower < self.upper)
-        self.size, self.origin = np.empty(0), np.empty(0)
-        self.trail: list[Candidate] = []
-
-    def around(self, point: Array, typical: Array) -> Bounds:
-        self.size = np.maximum(typical[: len(self.lower)], np.abs(point[: len(self.lower)]))
-        if not self.trail:
-            self.origin = self.size
-        lower = np.where(self.positive, self.size / _BOX, np.where(np.isinf(self.lower), -_BOX * self.size, self.lower))
-        return lower, np.where(np.isinf(self.upper), _BOX * self.size, self.upper)
-
-    def _factors(self, decisions: Array, size: Array) -> Array:
-        grown = np.where(decisions > 0, np.isinf(self.upper), np.isinf(self.lower)) * np.abs(decisions) / size
-        return np.where(self.positive & (decisions < size), size / decisions, grown)
-
-    def follow(self, found: Candidate) -> bool:
-        """Note a solution, and say whether it came near the box."""
-        self.trail = [*self.trail, found] if found.feasible else []
-        return bool((self._factors(found.decisions, self.size) > _AT_BOX).any())
-
-    def runaway(self, *, settled: bool) -> Candidate | None:
-        if len(self.trail) < 3:
-            return None
-        last, before = self.trail[-1], self.trail[-2]
-        factors = self._factors(last.decisions, self.origin)
-        level = abs(before.cost - last.cost) < 0.01 * abs(last.cost)
-        if factors.max() < (_RUNAWAY if level else np.inf if settled else _ENDLESS):
-            return None
-        culprit = int(np.argmax(factors * (1 + 1e3 * self.positive * (factors > _BOX))))
-        shrinks = self.positive[culprit] and last.decisions[culprit] < self.origin[culprit]
-        way = "shrinks towards 0" if shrinks else "grows without end" if last.decisions[culprit] > 0 else "falls without end"
-        return replace(last, status="runaway", message=f"{self.formulation.name_at(culprit)} {way}")
 
 
 def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
@@ -141,15 +118,26 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
     formulation, values, (lower, upper) = candidate.formulation, candidate.decisions, bounds
     if candidate.status != "optimal":
         return candidate
-    reach = _AT_BOUND * np.abs(formulation.describe_variables(candidate.point)[3]) * ~formulation.flags("positive")
-    low, high = (values - lower < reach) & (lower < upper), (upper - values < reach) & (lower < upper)
-    if not (low.any() or high.any()):
-        return candidate
-    pinned = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
-    point = candidate.point.copy()
-    point[: len(values)] = np.clip(values, *pinned)
-    found = _settle(job, formulation, point, pinned, candidate)
-    if found.status != "optimal" or found.cost > candidate.cost + 1e-10 * abs(candidate.cost):
-        return candidate
-    stated = len(formulation.lower)  # a pin can take over a constraint's multiplier, so keep the first ones
-    return replace(found, multipliers=np.r_[candidate.multipliers[:stated], found.multipliers[stated:]])
+    scale = (
+        np.abs(formulation.describe_variables(candidate.point)[3])
+        * ~formulation.flags("positive")
+        * (lower < upper)
+    )
+    tried = 0
+    for reach in _AT_BOUND:
+        low, high = values - lower < reach * scale, upper - values < reach * scale
+        low, high = low & (lower < upper), high & (lower < upper)
+        if np.count_nonzero(low | high) in (0, tried):
+            break
+        tried, point = np.count_nonzero(low | high), candidate.point.copy()
+        pinned = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
+        point[: len(values)] = np.clip(values, *pinned)
+        found = _settle(job, formulation, point, pinned, candidate)
+        if found.status == "optimal" and found.cost <= candidate.cost + 1e-11 * abs(candidate.cost):
+            stated = len(
+                formulation.lower
+            )  # a pin can take over a constraint's multiplier, so keep the first ones
+            return replace(
+                found, multipliers=np.r_[candidate.multipliers[:stated], found.multipliers[stated:]]
+            )
+    return candidate

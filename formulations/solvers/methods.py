@@ -10,13 +10,23 @@ from typing import Any
 import numpy as np
 
 from formulations.checking.verdict import judge
-from formulations.errors import CheckError, InputError, MethodError, NoOptimumError, SolverError, TimeLimitError, brief, suggestion
+from formulations.errors import (
+    CheckError,
+    InputError,
+    MethodError,
+    NoOptimumError,
+    SolverError,
+    TimeLimitError,
+    brief,
+    suggestion,
+)
 from formulations.modelling.formulation import Formulation, Variant
 from formulations.modelling.model import Model
 from formulations.modelling.specification import Specification
 from formulations.solvers import ipopt
 from formulations.solvers.job import Candidate, Job, Workshop
-from formulations.solvers.routes import ROUTES, backend_of, optimise, review
+from formulations.solvers.review import review
+from formulations.solvers.routes import ROUTES, backend_of, optimise
 from formulations.solvers.settings import Clock, Settings
 from formulations.solvers.solution import ExactPrice, Solution, report_constraints
 
@@ -35,12 +45,19 @@ def methods_for(model: Model) -> tuple[str, ...]:
 
 
 def solve(
-    spec: Specification, settings: Settings, workshop: Workshop, warm: Candidate | None = None, *, price: bool = True
+    spec: Specification,
+    settings: Settings,
+    workshop: Workshop,
+    warm: Candidate | None = None,
+    *,
+    price: bool = True,
 ) -> tuple[Solution, Candidate | None]:
     """A checked solution, and the optimum from which a similar problem can start."""
     if settings.method not in ROUTES and settings.method not in procedures_for(spec.model):
         known = methods_for(spec.model)
-        raise MethodError(f"{spec.model.name} has no method {brief(settings.method)}. {suggestion(str(settings.method), known)}")
+        raise MethodError(
+            f"{spec.model.name} has no method {brief(settings.method)}. {suggestion(str(settings.method), known)}"
+        )
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         backend = backend_of(settings.method) if settings.method in ROUTES else ipopt.solve
         job = Job(spec, settings, settings.accuracy, backend, workshop, Clock(settings.time_limit), warm)
@@ -50,7 +67,9 @@ def solve(
         if price and solution.spec.form == "published":
             exact = exact_price(spec, solution.verdict.quantities, workshop, job.clock)
             if spec.form == "exact" and exact.violation > 1e-6:
-                raise MethodError(f"{settings.method} solves the published form, and its plan {exact.note} Use ipopt.")
+                raise MethodError(
+                    f"{settings.method} solves the published form, and its plan {exact.note} Use ipopt."
+                )
         return replace(solution, exact=exact, seconds=seconds), best
 
 
@@ -60,9 +79,13 @@ def _by_procedure(job: Job) -> Solution:
     swaps = [*spec.costs, *spec.variables, *(() if keywords else spec.fixed)]
     swaps += [name for name, rule in spec.constraints.items() if rule or name != "machine"]
     if swaps:
-        raise MethodError(f"{method} is the paper's own procedure and cannot honour {', '.join(swaps)}. Use ipopt.")
+        raise MethodError(
+            f"{method} is the paper's own procedure and cannot honour {', '.join(swaps)}. Use ipopt."
+        )
     outcome = procedures_for(spec.model)[method](spec.values.numbers, **keywords)
-    switched = [f"{method} solves the published form, so this plan is for that form."] * (job.spec.form == "exact")
+    switched = [f"{method} solves the published form, so this plan is for that form."] * (
+        job.spec.form == "exact"
+    )
     job = replace(job, spec=spec)
     cycles = len(outcome.decisions["start_time"]) if spec.model.chooses_cycles else None
     formulation = job.formulation(cycles)
@@ -97,25 +120,36 @@ def held_in_exact_model(
     with ONE_AT_A_TIME:
         formulation = workshop.formulation(spec, Variant(cycles))
     stated = formulation.builder
-    names = [name for name in (*(spec.model.held or stated.variables), *spec.variables) if name in stated.quantities]
+    names = [
+        name
+        for name in (*(spec.model.held or stated.variables), *spec.variables)
+        if name in stated.quantities
+    ]
     if getattr(spec.values.numbers, "shortage_cost", 0) is None:
         names = [name for name in names if name != "shortage_time"]
     if missing := [name for name in names if name not in policy]:
         raise InputError(f"to price a plan of {spec.model.name}, give {', '.join(missing)}.")
-    held = {name: np.array(policy[name], float) if np.ndim(policy[name]) else float(policy[name]) for name in names}
+    held = {
+        name: np.array(policy[name], float) if np.ndim(policy[name]) else float(policy[name])
+        for name in names
+    }
     soft = [name for name, constraint in stated.constraints.items() if not constraint.balance]
     kept = {name: rule for name, rule in spec.constraints.items() if name not in soft}
     dropped = dict.fromkeys(name for name in soft if name in formulation.own_names["constraints"])
     return spec.but(constraints=kept | dropped, fixed=held), formulation
 
 
-def exact_price(spec: Specification, policy: Mapping[str, Any], workshop: Workshop, clock: Clock | None = None) -> ExactPrice:
+def exact_price(
+    spec: Specification, policy: Mapping[str, Any], workshop: Workshop, clock: Clock | None = None
+) -> ExactPrice:
     """The neutral evaluator: holds a plan's decisions, lets the exact model settle the rest, and checks it."""
     loose, formulation = held_in_exact_model(spec, policy, workshop)
     settings, held = Settings(), tuple(loose.fixed)
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         try:
-            _, best = optimise(Job(loose, settings, settings.accuracy, ipopt.solve, workshop, clock or Clock(None)))
+            _, best = optimise(
+                Job(loose, settings, settings.accuracy, ipopt.solve, workshop, clock or Clock(None))
+            )
         except TimeLimitError:
             raise
         except (NoOptimumError, SolverError, InputError):

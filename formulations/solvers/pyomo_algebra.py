@@ -13,7 +13,10 @@ import pyomo.environ as pyo
 from formulations.errors import MethodError
 
 _SMOOTH: dict[int, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    **{getattr(ca, f"OP_{name.upper()}"): (getattr(np, name), getattr(pyo, name)) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
+    **{
+        getattr(ca, f"OP_{name.upper()}"): (getattr(np, name), getattr(pyo, name))
+        for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")
+    },
     ca.OP_ADD: (np.add, operator.add),
     ca.OP_SUB: (np.subtract, operator.sub),
     ca.OP_MUL: (np.multiply, operator.mul),
@@ -87,7 +90,9 @@ def _apply(code: int, terms: list[Term]) -> Term:
         return (step := float(_STEPS[code](*values))), step
     if code not in _SMOOTH:
         name = next(name for name in dir(ca) if name.startswith("OP_") and getattr(ca, name) == code)
-        raise MethodError(f"the function {name[3:].lower()} has no counterpart in the Pyomo route. Use ipopt.")
+        raise MethodError(
+            f"the function {name[3:].lower()} has no counterpart in the Pyomo route. Use ipopt."
+        )
     numeric, symbolic = _SMOOTH[code]
     value, parts = float(numeric(*values)), [part for part, _ in terms]
     known = [isinstance(part, float) for part in parts]

@@ -72,7 +72,9 @@ def snapshot(model: Any, names: dict[str, tuple[str, str]]) -> dict[str, Any]:
 def _range(variable: Any) -> tuple[float, float]:
     if variable.fixed:
         return float(variable.value), float(variable.value)
-    return -math.inf if variable.lb is None else float(variable.lb), math.inf if variable.ub is None else float(variable.ub)
+    return -math.inf if variable.lb is None else float(
+        variable.lb
+    ), math.inf if variable.ub is None else float(variable.ub)
 
 
 @dataclass
@@ -80,7 +82,9 @@ class Edits:
     model: Any
     names: dict[str, tuple[str, str]]
     before: dict[str, Any]
-    added: dict[str, Any] = field(default_factory=dict)  # the user's own Pyomo variables, by our name for each
+    added: dict[str, Any] = field(
+        default_factory=dict
+    )  # the user's own Pyomo variables, by our name for each
 
     def applied_to(self, spec: Specification, own_constraints: list[str]) -> Specification:
         model, now = self.model, snapshot(self.model, self.names)
@@ -97,16 +101,28 @@ class Edits:
         for component in model.component_objects(pyo.Constraint, active=True):
             name = component.name
             entries = [entry for entry in component.values() if entry.active]
-            if entries and component.parent_block() is not model.collocation and now.get(name, 0) != self.before.get(name):
+            if (
+                entries
+                and component.parent_block() is not model.collocation
+                and now.get(name, 0) != self.before.get(name)
+            ):
                 ours = self.names[name][1] if name in self.names else _identifier(name)
                 relations = [self._within(self._tree(e.body), e.lb, e.ub) for e in entries]
-                constraints[ours] = _formula(f"constraint {ours}", ("all", *(r for found in relations for r in found)), entries[0].expr)
+                constraints[ours] = _formula(
+                    f"constraint {ours}", ("all", *(r for found in relations for r in found)), entries[0].expr
+                )
         costs = self._costs(spec, now)
         variables = {
-            name: Decision(*_range(variable), float(min(max(variable.value or 1.0, _range(variable)[0]), _range(variable)[1])), variable.is_integer())
+            name: Decision(
+                *_range(variable),
+                float(min(max(variable.value or 1.0, _range(variable)[0]), _range(variable)[1])),
+                variable.is_integer(),
+            )
             for name, variable in self.added.items()
         }
-        return spec.but(constraints=constraints, costs=costs, fixed=fixed, variables={**spec.variables, **variables})
+        return spec.but(
+            constraints=constraints, costs=costs, fixed=fixed, variables={**spec.variables, **variables}
+        )
 
     def _costs(self, spec: Specification, now: dict[str, Any]) -> dict[str, Formula | None]:
         model, costs = self.model, dict(spec.costs)
@@ -115,26 +131,45 @@ class Edits:
             raise InputError(f"the Pyomo model has {len(objectives)} active objectives. Keep exactly one.")
         if objectives[0] is model.cost and now["cost"] == self.before["cost"]:
             edited = [name for name in model.costs if now[f"costs[{name}]"] != self.before[f"costs[{name}]"]]
-            return costs | {name: _formula(f"cost {name}", self._tree(model.costs[name]), name) for name in edited}
+            return costs | {
+                name: _formula(f"cost {name}", self._tree(model.costs[name]), name) for name in edited
+            }
         tree = ("multiply", float(objectives[0].sense), self._tree(objectives[0].expr))
-        kept: dict[str, Formula | None] = dict.fromkeys(name for name in model.costs if name not in spec.costs)
-        kept |= {name: None if rule is None else Formula.parse(f"cost {name}", "0") for name, rule in spec.costs.items()}
+        kept: dict[str, Formula | None] = dict.fromkeys(
+            name for name in model.costs if name not in spec.costs
+        )
+        kept |= {
+            name: None if rule is None else Formula.parse(f"cost {name}", "0")
+            for name, rule in spec.costs.items()
+        }
         return kept | {"objective": _formula("cost objective", tree, objectives[0].name)}
 
     def _narrowed(self, name: str, ours: str, entries: list[Any]) -> Formula:
         relations = []
-        for (low, high, whole), (least, most, was_whole), variable in zip(entries, self.before[name], self.model.component(name).values(), strict=True):
+        for (low, high, whole), (least, most, was_whole), variable in zip(
+            entries, self.before[name], self.model.component(name).values(), strict=True
+        ):
             if low < least or high > most or whole != was_whole:
-                raise InputError(f"{variable.name} may be fixed or narrowed in Pyomo, but not widened. Change the problem, then export it.")
+                raise InputError(
+                    f"{variable.name} may be fixed or narrowed in Pyomo, but not widened. Change the problem, then export it."
+                )
             if (low, high) != (least, most):
-                bounds = (low, high) if low == high else (low if low > least else None, high if high < most else None)
+                bounds = (
+                    (low, high)
+                    if low == high
+                    else (low if low > least else None, high if high < most else None)
+                )
                 relations += self._within(("name", ours, variable.index()), *bounds)
         return _formula(f"constraint {ours}_range", ("all", *relations), f"the bounds of {name}")
 
     def _within(self, body: Any, low: float | None, high: float | None) -> list[Any]:
         if low is not None and low == high:
             return [("equal", body, float(low))]
-        return [(sense, body, float(bound)) for sense, bound in (("greater_equal", low), ("less_equal", high)) if bound is not None]
+        return [
+            (sense, body, float(bound))
+            for sense, bound in (("greater_equal", low), ("less_equal", high))
+            if bound is not None
+        ]
 
     def _tree(self, node: Any) -> Any:
         if not is_potentially_variable(node):
@@ -146,10 +181,15 @@ class Edits:
             if node.is_named_expression_type():
                 return self._tree(node.expr)
             if node.parent_block() is self.model.collocation:
-                raise InputError(f"{node.name} changes with the mesh. Use the model's named quantities instead.")
+                raise InputError(
+                    f"{node.name} changes with the mesh. Use the model's named quantities instead."
+                )
             self.added[_identifier(node.name)] = node
             return "name", _identifier(node.name), None
-        head = next((name for kind, name in _OPERATIONS.items() if isinstance(node, kind)), None) or node.getname()
+        head = (
+            next((name for kind, name in _OPERATIONS.items() if isinstance(node, kind)), None)
+            or node.getname()
+        )
         return head, *map(self._tree, node.args)
 
 

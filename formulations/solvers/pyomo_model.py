@@ -26,28 +26,43 @@ class PyomoModel:
         self.variables: list[Any] = []
         self.rows: list[Any] = []
         self._start = (task.start * task.x_scale).tolist()
-        model.collocation, model.costs, model.cost = pyo.Block(), pyo.Expression(list(formulation.builder.costs)), pyo.Objective(expr=0)
+        model.collocation, model.costs, model.cost = (
+            pyo.Block(),
+            pyo.Expression(list(formulation.builder.costs)),
+            pyo.Objective(expr=0),
+        )
         self._add_variables()
-        numbers = [(value, value) for value in task.inputs[: len(task.inputs) - task.program.size - task.program.rows - 1].tolist()]
+        numbers = [
+            (value, value)
+            for value in task.inputs[: len(task.inputs) - task.program.size - task.program.rows - 1].tolist()
+        ]
         inputs, variables = formulation.inputs.size1(), list(zip(self.variables, self._start, strict=True))
         self._point = variables[: formulation.size] + numbers[:inputs]
 
-        for name, (term, _) in zip(model.costs, self._replay("terms", lambda: formulation.terms), strict=True):
+        for name, (term, _) in zip(
+            model.costs, self._replay("terms", lambda: formulation.terms), strict=True
+        ):
             model.costs[name] = term
         model.cost.set_value(sum(model.costs.values()))
         if with_quantities:
             self._add_quantities()
         gaps = [gap for gap, _ in self._replay("rows", lambda: self.transcription.outer_rows)]
         for name, rows in formulation.rows.items():
-            listed = rows.stop - rows.start != 1 or any((p.left.vector or p.right.vector) for p in formulation.builder.constraints[name].parts)
+            listed = rows.stop - rows.start != 1 or any(
+                (p.left.vector or p.right.vector) for p in formulation.builder.constraints[name].parts
+            )
             self._constrain(model, self._free_name(name, "constraint"), gaps[rows], listed=listed)
         self._constrain(model.collocation, "switch_fences", gaps[len(formulation.lower) :])
-        entries = variables + self._replay("inputs", lambda: self.transcription.phase_inputs) + numbers[inputs:]
+        entries = (
+            variables + self._replay("inputs", lambda: self.transcription.phase_inputs) + numbers[inputs:]
+        )
         self._constrain(model.collocation, "equations", self._equations(entries))
 
     def _replay(self, key: str, values: Callable[[], ca.SX]) -> list[Term]:
         formulation = self.formulation
-        replay = formulation.remember(("pyomo", key), lambda: Replay(ca.Function("f", [formulation.point], [ca.densify(values())])))
+        replay = formulation.remember(
+            ("pyomo", key), lambda: Replay(ca.Function("f", [formulation.point], [ca.densify(values())]))
+        )
         return replay(self._point)
 
     def _free_name(self, name: str, kind: str) -> str:
@@ -72,8 +87,14 @@ class PyomoModel:
             variable.set_value(value, skip_validation=True)
 
     def _add_quantities(self) -> None:
-        quantities = {n: q for n, q in self.formulation.builder.quantities.items() if n not in self.formulation.variables}
-        terms = iter(self._replay("quantities", lambda: stack(quantity.sx for quantity in quantities.values())))
+        quantities = {
+            n: q
+            for n, q in self.formulation.builder.quantities.items()
+            if n not in self.formulation.variables
+        }
+        terms = iter(
+            self._replay("quantities", lambda: stack(quantity.sx for quantity in quantities.values()))
+        )
         for name, quantity in quantities.items():
             expression = pyo.Expression(range(len(quantity))) if quantity.vector else pyo.Expression(expr=0)
             self.model.add_component(self._free_name(name, "quantity"), expression)
@@ -83,7 +104,9 @@ class PyomoModel:
     def _equations(self, entries: list[Term]) -> list[Any]:
         transcription, increments = self.transcription, []
         for block in transcription.blocks:
-            replay = self.formulation.remember(("pyomo", block.kernel), lambda block=block: Replay(block.kernel.increment))  # type: ignore[misc]
+            replay = self.formulation.remember(
+                ("pyomo", block.kernel), lambda block=block: Replay(block.kernel.increment)
+            )  # type: ignore[misc]
             for reads in block.reads.tolist():
                 self.task.clock.pulse()
                 increments += replay([entries[entry] for entry in reads])
@@ -98,10 +121,16 @@ class PyomoModel:
         block.add_component(name, constraint)
         for index, body in enumerate(bodies):
             row = len(self.rows)
-            lower, upper = (float(bound[row] * task.row_scale[row]) for bound in (task.row_lower, task.row_upper))
+            lower, upper = (
+                float(bound[row] * task.row_scale[row]) for bound in (task.row_lower, task.row_upper)
+            )
             if isinstance(body, float | int) or (math.isinf(lower) and math.isinf(upper)):
                 self.rows.append(None)
                 continue
             key = index if listed else None
-            constraint[key] = body == lower if lower == upper else (lower if np.isfinite(lower) else None, body, upper if np.isfinite(upper) else None)
+            constraint[key] = (
+                body == lower
+                if lower == upper
+                else (lower if np.isfinite(lower) else None, body, upper if np.isfinite(upper) else None)
+            )
             self.rows.append(constraint[key])

@@ -59,8 +59,14 @@ def _solve_generated(task: Task) -> Result:
     built = PyomoModel(task, with_quantities=False)
     text, _, _, order = nl_text(built.model)
     if not order.variables:
-        return Result("optimal", "nothing to choose", task.start, task.row_multipliers, task.bound_multipliers, 0)
-    nlp, columns, rows = _read(text), _positions(order.variables, built.variables), _positions(order.constraints, built.rows)
+        return Result(
+            "optimal", "nothing to choose", task.start, task.row_multipliers, task.bound_multipliers, 0
+        )
+    nlp, columns, rows = (
+        _read(text),
+        _positions(order.variables, built.variables),
+        _positions(order.constraints, built.rows),
+    )
     read = ca.Function("read", [ca.vertcat(*nlp.x)], [nlp.f, ca.vertcat(ca.MX(0, 1), *nlp.g)]).expand()
     x, row_scale = ca.SX.sym("x", task.program.size), task.row_scale[rows]
     f, g = read(x[columns.tolist()] * ca.DM(task.x_scale[columns].tolist()))

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 from importlib import import_module
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
 from formulations.checking.verdict import Verdict, judge
 from formulations.errors import CheckError, InputError, UnboundedError
-from formulations.modelling.specification import Specification
 from formulations.solvers.backend import Backend
 from formulations.solvers.conflicts import explain
 from formulations.solvers.job import Candidate, Job
+from formulations.solvers.review import out_of_range, review
 from formulations.solvers.search import Findings, search
 from formulations.solvers.solution import Alternative, Solution, report_constraints
 
@@ -53,7 +51,9 @@ def optimise(job: Job) -> tuple[Solution, Candidate]:
         search=f"{findings.description}{_integers(job)} {_LOCAL}",
         iterations=job.tally.iterations,
         warnings=(*review(job.spec, verdict.quantities), *findings.warnings, *warnings),
-        alternatives=tuple(Alternative(sum(v.costs.values()), v.quantities) for v in rechecked if v.check.passed),
+        alternatives=tuple(
+            Alternative(sum(v.costs.values()), v.quantities) for v in rechecked if v.check.passed
+        ),
     )
     return solution, best
 
@@ -67,34 +67,24 @@ def _search(job: Job) -> Findings:
 
 
 def _judge(job: Job, candidate: Candidate) -> Verdict:
-    return judge(candidate.formulation, candidate.point, candidate.cost, job.settings.tolerance, job.clock.pulse)
-
-
-def review(spec: Specification, quantities: dict[str, Any]) -> list[str]:
-    """The model's warnings about a plan. Raises if the plan takes a parameter or a law out of its range."""
-    values = spec.values
-    if spec.variables:
-        try:
-            values = spec.values_at({name: quantities[name] for name in spec.variables})
-        except InputError as error:
-            raise InputError(f"at the best value of {', '.join(spec.variables)}, {error} Or bound the variable.") from None
-    return list(spec.model.review(values.numbers, SimpleNamespace(**quantities)))
+    return judge(
+        candidate.formulation, candidate.point, candidate.cost, job.settings.tolerance, job.clock.pulse
+    )
 
 
 def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]:
     """The distinct local optima, best first, with warnings. Raises if none of them is the answer."""
-    sound, complaint = [], None
+    sound: list[Candidate] = []
+    complaints = [InputError(c.message) for c in findings.candidates if c.status == "invalid"]
     for candidate in sorted((c for c in findings.candidates if c.feasible), key=lambda c: c.cost):
         if any(_same(candidate, other) for other in sound):
             continue
-        try:
-            if len(findings.candidates) > 1 or candidate.status == "runaway":
-                review(job.spec, candidate.formulation.results(candidate.point)[2])
+        if len(findings.candidates) > 1 and (complaint := out_of_range(job, candidate)):
+            complaints.append(complaint)
+        else:
             sound.append(candidate)
-        except InputError as error:
-            complaint = complaint or error
     if not sound:
-        raise complaint or explain(job, findings.best)
+        raise complaints[0] if complaints else explain(job, findings.best)
     optima = [candidate for candidate in sound if candidate.status == "optimal"]
     runaways = [c for c in sound if c.status == "runaway" and not (optima and optima[0].cost < c.cost)]
     if runaways and not (optima and all(candidate.tentative for candidate in runaways)):
@@ -104,18 +94,26 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
         )
     warnings = [f"Far from this plan the cost falls lower still, as {c.message}." for c in runaways[:1]]
     if failed := sum(candidate.status == "failed" for candidate in findings.candidates):
-        warnings.append(f"The solver failed from {failed} of {len(findings.candidates)} starts, which may hide a cheaper plan.")
+        warnings.append(
+            f"The solver failed from {failed} of {len(findings.candidates)} starts, which may hide a cheaper plan."
+        )
     return optima, warnings
 
 
 def _same(first: Candidate, second: Candidate) -> bool:
-    if first.status != second.status or first.tentative != second.tentative and first.status == "runaway":
+    if first.status != second.status or (first.tentative != second.tentative and first.status == "runaway"):
         return False
     scale = np.abs(first.decisions) + np.abs(first.formulation.describe_variables(first.point)[3])
     return bool((np.abs(first.decisions - second.decisions) <= 1e-3 * scale).all())
 
 
 def _integers(job: Job) -> str:
-    names = [name for name, decision in job.spec.variables.items() if decision.integer and name not in job.spec.fixed]
-    how = "Bonmin's branch and bound" if job.settings.method == "bonmin" else "enumeration or branch and bound"
+    names = [
+        name
+        for name, decision in job.spec.variables.items()
+        if decision.integer and name not in job.spec.fixed
+    ]
+    how = (
+        "Bonmin's branch and bound" if job.settings.method == "bonmin" else "enumeration or branch and bound"
+    )
     return f" {', '.join(names)}: by {how}." if names else ""

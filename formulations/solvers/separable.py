@@ -24,7 +24,9 @@ _PROBE = 7  # cycles in the schedule on which a rule is examined
 OnArcs = Callable[[Mapping[str, Array]], Array]
 
 
-def _trace(rule: Formula, known: Mapping[str, Any], cycles: int, state: Callable[[Builder, Any], Any]) -> tuple[ca.SX, Any]:
+def _trace(
+    rule: Formula, known: Mapping[str, Any], cycles: int, state: Callable[[Builder, Any], Any]
+) -> tuple[ca.SX, Any]:
     symbols = ca.SX.sym("quantity", cycles, len(PER_CYCLE))
     quantities = {name: Expr(symbols[:, column], vector=True) for column, name in enumerate(PER_CYCLE)}
     with recording(builder := Builder()):
@@ -48,13 +50,19 @@ def per_cycle_excess(rule: Formula, known: Mapping[str, Any]) -> OnArcs | None:
     def excesses(builder: Builder, relation: Any) -> list[ca.SX]:
         builder.constraint("rule", relation)
         signs = {"<": [1], ">": [-1], "=": [1, -1]}
-        return [sign * (p.left - p.right).sx for p in builder.constraints["rule"].parts for sign in signs[p.sense[0]]]
+        return [
+            sign * (p.left - p.right).sx
+            for p in builder.constraints["rule"].parts
+            for sign in signs[p.sense[0]]
+        ]
 
     try:
         symbols, many = _trace(rule, known, _PROBE, excesses)
         for excess in many:
             rows, columns = ca.jacobian(excess, symbols).sparsity().get_triplet()
-            if excess.size1() != _PROBE or any(row != column // len(PER_CYCLE) for row, column in zip(rows, columns, strict=True)):
+            if excess.size1() != _PROBE or any(
+                row != column // len(PER_CYCLE) for row, column in zip(rows, columns, strict=True)
+            ):
                 return None
         symbols, one = _trace(rule, known, 1, excesses)
     except InputError:
@@ -73,8 +81,15 @@ def per_cycle_cost(rule: Formula, known: Mapping[str, Any]) -> OnArcs | None:
         many, one = (_trace(rule, {**known, "cycles": float(count)}, count, total) for count in (_PROBE, 1))
     except InputError:
         return None
-    trials = np.exp(np.random.default_rng(0).uniform(-3, 3, (12, _PROBE, len(PER_CYCLE))) + np.arange(-8, 16, 2)[:, None, None])
+    trials = np.exp(
+        np.random.default_rng(0).uniform(-3, 3, (12, _PROBE, len(PER_CYCLE)))
+        + np.arange(-8, 16, 2)[:, None, None]
+    )
     whole = Compiled(*many)(trials.reshape(len(trials), -1))[:, 0]
     parts = Compiled(*one)(trials.reshape(-1, len(PER_CYCLE))).reshape(len(trials), -1).sum(axis=1)
     finite = np.isfinite(whole)
-    return _on_arcs(*one) if finite.any() and np.allclose(whole[finite], parts[finite], rtol=1e-9, atol=0) else None
+    return (
+        _on_arcs(*one)
+        if finite.any() and np.allclose(whole[finite], parts[finite], rtol=1e-9, atol=0)
+        else None
+    )

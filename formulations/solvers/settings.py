@@ -37,7 +37,9 @@ class Settings:
                 noun = "whole number" if kind is Integral else "number"
                 raise InputError(f"{name} = {brief(value)}: it must be a {noun} from {low:g} to {high:g}.")
         if self.collocation not in SCHEMES:
-            raise InputError(f"unknown collocation {brief(self.collocation)}. {suggestion(str(self.collocation), SCHEMES)}")
+            raise InputError(
+                f"unknown collocation {brief(self.collocation)}. {suggestion(str(self.collocation), SCHEMES)}"
+            )
 
     @property
     def accuracy(self) -> Accuracy:

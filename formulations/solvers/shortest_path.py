@@ -47,18 +47,33 @@ class _Pace:
         self.density = np.sqrt(np.nan_to_num(pull, False, 0, 0, 0).clip(0) / 2)
         rises = np.diff(pull)
         turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
-        self.rough = turns > 1 or len(self.jumps) > 0 or self.tabled or pull.min() < 0 or pull.max() > 5 * pull.mean()
+        self.rough = (
+            turns > 1 or len(self.jumps) > 0 or self.tabled or pull.min() < 0 or pull.max() > 5 * pull.mean()
+        )
         self.power = -math.log2(p.forgetting_rate)
         total = float(self.density.mean() * p.horizon)
-        self.cycles = (total / math.sqrt(p.setup_cost)) ** (2 / (2 + self.power)) if p.setup_cost else math.inf if total else 1
+        self.cycles = (
+            (total / math.sqrt(p.setup_cost)) ** (2 / (2 + self.power))
+            if p.setup_cost
+            else math.inf
+            if total
+            else 1
+        )
 
     def nodes(self, count: int) -> Array:
         share = np.append(0, np.cumsum(self.density + 0.4 * (self.density.mean() or 1.0)))
         nodes = np.interp(np.linspace(0, share[-1], count + 1), share, self.times)
         nodes[-1], hair = self.times[-1], 1e-7 * self.times[-1] / count
-        if inner := [jump + side for jump in self.jumps for side in (-hair, hair) if 2 * hair < jump < nodes[-1] - 2 * hair]:
+        if inner := [
+            jump + side
+            for jump in self.jumps
+            for side in (-hair, hair)
+            if 2 * hair < jump < nodes[-1] - 2 * hair
+        ]:
             apart = np.abs(nodes[:, None] - self.jumps).min(axis=1) > 2 * hair
-            nodes = np.union1d(nodes[apart], [0.0, *inner, nodes[-1]])  # a start may sit on either side of a jump
+            nodes = np.union1d(
+                nodes[apart], [0.0, *inner, nodes[-1]]
+            )  # a start may sit on either side of a jump
         return nodes
 
 
@@ -76,15 +91,24 @@ class _Paths:
         self.reach = self.size if full else min(self.size, int((_LONGEST + 3 * pace.rough) * self.step))
         last = np.arange(self.size + 1)[:, None]
         first = last - np.arange(self.reach, 0, -1)
-        self.costs, self.penalty = seeds.price(self.arcs, np.maximum(first, 0), np.maximum(last, 1), first >= 0)
-        layers = int(expected) if pinned else int(min(max(2.5 * expected + 6, 12), 1.5 * expected + _BAND, self.size))
+        self.costs, self.penalty = seeds.price(
+            self.arcs, np.maximum(first, 0), np.maximum(last, 1), first >= 0
+        )
+        layers = (
+            int(expected)
+            if pinned
+            else int(min(max(2.5 * expected + 6, 12), 1.5 * expected + _BAND, self.size))
+        )
         self.layers: list[tuple[int, Array]] = [(0, np.zeros(1))]
         self.totals = np.full(layers + 1, np.inf)
         before = np.empty(self.reach + self.size + 1)
         windows = sliding_window_view(before, self.reach)
         for layer in range(1, layers + 1):
             band = self.step * (_BAND + (0 if pinned else 0.4 * layer))
-            low, high = max(int(layer * self.step - band), 1), min(int(layer * self.step + band), layer * self.reach, self.size) + 1
+            low, high = (
+                max(int(layer * self.step - band), 1),
+                min(int(layer * self.step + band), layer * self.reach, self.size) + 1,
+            )
             offset, values = self.layers[-1]
             before[low : high + self.reach] = np.inf
             before[self.reach + offset : self.reach + offset + len(values)] = values
@@ -113,7 +137,11 @@ class ShortestPath(Seeds):
     def __init__(self, spec: Specification, relaxed: str | None = None) -> None:
         super().__init__(spec)
         self.pace, self._gap = _Pace(spec.values.numbers), 0.0
-        known = {**spec.constants, **{name: v.guess for name, v in spec.variables.items()}, **spec.values.definitions}
+        known = {
+            **spec.constants,
+            **{name: v.guess for name, v in spec.variables.items()},
+            **spec.values.definitions,
+        }
         rules = [rule for name, rule in spec.constraints.items() if rule and name != relaxed]
         self._excesses = [found for rule in rules if (found := per_cycle_excess(rule, known))]
         added = [per_cycle_cost(rule, known) for rule in spec.costs.values() if rule]
@@ -144,12 +172,16 @@ class ShortestPath(Seeds):
         for _ in range(8):
             laid_for = paths.size / paths.step
             cramped = paths.reach < paths.size and np.diff(paths.path(paths.best)).max() == paths.reach
-            crowded = paths.best >= min(0.9 * (len(paths.totals) - 1), paths.size / 6, 1.3 * laid_for + _BAND / 2)
+            crowded = paths.best >= min(
+                0.9 * (len(paths.totals) - 1), paths.size / 6, 1.3 * laid_for + _BAND / 2
+            )
             if not (cramped or crowded or paths.best < laid_for / 1.3 - _BAND / 2):
                 break
             if paths.best > limits.CYCLES:
                 raise too_many_cycles(spec)
-            again = _Paths(self, max(paths.best / 2, 1) if cramped else paths.best * (1 + 0.2 * crowded), pinned=False)
+            again = _Paths(
+                self, max(paths.best / 2, 1) if cramped else paths.best * (1 + 0.2 * crowded), pinned=False
+            )
             if again.breaks_rules(again.best):
                 break
             paths = again
@@ -194,7 +226,13 @@ class ShortestPath(Seeds):
             arcs = Arcs(self.spec.values.numbers, self.pace.nodes(cycles), max(4, 1024 // cycles))
             path = np.linspace(0, len(arcs.nodes) - 1, cycles + 1).round().astype(int)
         found = arcs.between(path[:-1], path[1:])
-        yield Start({"start_time": arcs.nodes[path[:-1]], "stop_time": found["stop_time"], "lot_size": found["lot_size"]})
+        yield Start(
+            {
+                "start_time": arcs.nodes[path[:-1]],
+                "stop_time": found["stop_time"],
+                "lot_size": found["lot_size"],
+            }
+        )
         if self.pace.rough and not (self._whole_story and self._same_costs):
             yield Start()
 
@@ -202,7 +240,10 @@ class ShortestPath(Seeds):
         if not (self._same_costs and self._known(cycles)):
             return -math.inf
         # A start half a node out of place adds about 1 / (6 nodes-per-cycle²) to a cycle's carrying cost.
-        carrying = max(self._paths.setups[self.first], 1e-3 * abs(self._paths.totals[self.first]) * (not self.spec.values.numbers.setup_cost))
+        carrying = max(
+            self._paths.setups[self.first],
+            1e-3 * abs(self._paths.totals[self.first]) * (not self.spec.values.numbers.setup_cost),
+        )
         error = max(self._gap, carrying * (cycles / self._paths.size) ** 2 / 4) * (1 + 6 / math.sqrt(cycles))
         return float(self._paths.totals[cycles] - error)
 

@@ -15,14 +15,18 @@ from formulations.modelling.compiled import Array
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.solvers.backend import Distance
+from formulations.solvers.box import Bounds
 from formulations.solvers.job import Candidate, Job
-from formulations.solvers.local import Bounds, descend, snapped
+from formulations.solvers.local import descend, snapped
+from formulations.solvers.review import out_of_range
 
 _ENUMERATED = 64  # up to this many combinations of integers, each is tried
 _WARM_REACH = 0.1  # an earlier optimum this close to a start, in the variables' scales, stands in for it
 
 
-def place(job: Job, formulation: Formulation, start: Start, bounds: Bounds | None = None) -> tuple[Array, Bounds]:
+def place(
+    job: Job, formulation: Formulation, start: Start, bounds: Bounds | None = None
+) -> tuple[Array, Bounds]:
     """A start as a point, and the decisions' bounds with the user's fixed values."""
     point = formulation.new_point(job.spec)
     table = formulation.describe_variables(point)
@@ -30,7 +34,11 @@ def place(job: Job, formulation: Formulation, start: Start, bounds: Bounds | Non
     given = {**start.guess, **job.guess}
     for name in formulation.variables:
         slot = formulation.slots[name]
-        value = given[name] if name in given else formulation.describe_variables(point)[2, slot] * start.stretch.get(name, 1)
+        value = (
+            given[name]
+            if name in given
+            else formulation.describe_variables(point)[2, slot] * start.stretch.get(name, 1)
+        )
         if name in start.skip:
             value = np.where(start.skip[name], 0.0, value * len(value) / np.count_nonzero(~start.skip[name]))
         point[slot] = np.clip(value, lower[slot], upper[slot])
@@ -43,9 +51,21 @@ def _fixed(job: Job, formulation: Formulation, lower: Array, upper: Array) -> Bo
         wrong = (value < lower[slot]) | (value > upper[slot]) | (variable.positive & (value <= 0))
         if wrong.any():
             at = int(np.argmax(wrong))
-            key, low, high = name + (f"[{at}]" if variable.symbol.vector else ""), lower[slot][at], upper[slot][at]
-            allowed = f"be {low:g}" if low == high else "be above 0" if variable.positive else f"lie from {low:g} to {high:g}"
-            raise InputError(f"fix: {key} = {np.broadcast_to(value, wrong.shape)[at]:g}, but it must {allowed}.")
+            key, low, high = (
+                name + (f"[{at}]" if variable.symbol.vector else ""),
+                lower[slot][at],
+                upper[slot][at],
+            )
+            allowed = (
+                f"be {low:g}"
+                if low == high
+                else "be above 0"
+                if variable.positive
+                else f"lie from {low:g} to {high:g}"
+            )
+            raise InputError(
+                f"fix: {key} = {np.broadcast_to(value, wrong.shape)[at]:g}, but it must {allowed}."
+            )
         if variable.integer and np.any(value != np.round(value)):
             raise InputError(f"fix: {name} = {brief(value)}, but it must be a whole number.")
         lower[slot] = upper[slot] = value
@@ -53,7 +73,9 @@ def _fixed(job: Job, formulation: Formulation, lower: Array, upper: Array) -> Bo
     return np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
 
 
-def explore(job: Job, formulation: Formulation, starts: Iterable[Start], distance: Distance) -> list[Candidate]:
+def explore(
+    job: Job, formulation: Formulation, starts: Iterable[Start], distance: Distance
+) -> list[Candidate]:
     """Where each start leads, with the integer decisions at their best."""
     starts, whole = list(starts), formulation.flags("integer")
     if not whole.any():
@@ -88,7 +110,9 @@ def _better(first: list[Candidate], second: list[Candidate]) -> list[Candidate]:
     return first if not second or leader(first).beats(leader(second)) else second
 
 
-def _branch_and_bound(within: Callable[[Array, Array], list[Candidate]], bounds: Bounds, whole: Array, any_plan: bool) -> list[Candidate]:
+def _branch_and_bound(
+    within: Callable[[Array, Array], list[Candidate]], bounds: Bounds, whole: Array, any_plan: bool
+) -> list[Candidate]:
     """Depth first, nearest side first. Its bounds are local optima, so it is exact only on convex problems."""
     pending, best, fallback = [(-math.inf, bounds)], [], []
     for _ in range(limits.INTEGER_NODES):
@@ -115,7 +139,9 @@ def _branch_and_bound(within: Callable[[Array, Array], list[Candidate]], bounds:
                 child = lower.copy(), upper.copy()
                 child[0][at], child[1][at] = low, high
                 pending.append((top.cost + 1e-10 * abs(top.cost), child))
-    raise LimitError(f"the integer search passed its limit of {limits.INTEGER_NODES} nodes. Try the method bonmin.")
+    raise LimitError(
+        f"the integer search passed its limit of {limits.INTEGER_NODES} nodes. Try the method bonmin."
+    )
 
 
 def _from_starts(
@@ -125,17 +151,49 @@ def _from_starts(
     for start in starts:
         point, bounds = place(job, formulation, start, limits)
         candidate = _from_start(job, formulation, start, point, bounds, distance)
+        candidate = _unless_flat(job, candidate, bounds)
         found.append(replace(snapped(job, candidate, bounds), tentative=start.tentative))
         if job.any_plan and candidate.feasible:
             break
     return found
 
 
-def _from_start(job: Job, formulation: Formulation, start: Start, point: Array, bounds: Bounds, distance: Distance) -> Candidate:
+def _unless_flat(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
+    """A cost that levels off exponentially stops IPOPT as a minimum would, so try a far longer cycle."""
+    formulation, (lower, upper) = candidate.formulation, bounds
+    if candidate.status != "optimal" or job.relaxed or job.any_plan:
+        return candidate
+    guess = formulation.describe_variables(candidate.point)[2]
+    far = formulation.flags("positive") & np.isinf(upper) & (candidate.decisions > 3 * guess)
+    if not far.any():
+        return candidate
+    point, doubled = candidate.point.copy(), 2 * candidate.decisions
+    point[: len(far)] = np.clip(doubled, lower, upper)
+    probe = descend(
+        job, formulation, point, (np.where(far, doubled, lower), np.where(far, doubled, upper)), "far"
+    )
+    if (
+        probe.status != "optimal"
+        or probe.cost > candidate.cost + 1e-9 * abs(candidate.cost)
+        or out_of_range(job, probe)
+    ):
+        return candidate
+    if probe.cost < candidate.cost - 1e-7 * abs(candidate.cost):
+        return _unless_flat(job, descend(job, formulation, probe.point, bounds, "near"), bounds)
+    return replace(
+        probe, status="runaway", message=f"{formulation.name_at(int(far.argmax()))} grows without end"
+    )
+
+
+def _from_start(
+    job: Job, formulation: Formulation, start: Start, point: Array, bounds: Bounds, distance: Distance
+) -> Candidate:
     lower, upper = bounds
     held = upper.copy()
     for name, mask in start.skip.items():
-        held[formulation.slots[name]] = np.where(mask, lower[formulation.slots[name]], upper[formulation.slots[name]])
+        held[formulation.slots[name]] = np.where(
+            mask, lower[formulation.slots[name]], upper[formulation.slots[name]]
+        )
     if (held < upper).any():
         first = descend(job, formulation, point, (lower, held), distance)
         return descend(job, formulation, first.point, bounds, "near") if first.status == "optimal" else first

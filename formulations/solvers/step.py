@@ -12,11 +12,12 @@ from formulations.collocation.fitting import Fit
 from formulations.collocation.program import Program, program_for
 from formulations.collocation.transcription import mesh_numbers, start_of
 from formulations.modelling.compiled import Array
-from formulations.solvers import switches
+from formulations.solvers import elastic, switches
 from formulations.solvers.backend import Distance, Result, Task, confirmed
 from formulations.solvers.job import Candidate, Job
 
 _SLACK = 2e-9  # in scaled units: what a row that nothing can change may miss by
+_NEARLY_MET = 1e-3
 
 
 def scaled_task(
@@ -36,7 +37,9 @@ def scaled_task(
     lower[: formulation.decisions], upper[: formulation.decisions] = bounds
     free = lower < upper
 
-    _, gradient, rows, slopes = program.linearised(start, program.inputs(point, numbers, x_scale, np.ones(program.rows), 1))
+    _, gradient, rows, slopes = program.linearised(
+        start, program.inputs(point, numbers, x_scale, np.ones(program.rows), 1)
+    )
     row, column = program.pattern
     row_scale = np.zeros(program.rows)
     np.fmax.at(row_scale, row, np.abs(slopes))
@@ -48,38 +51,52 @@ def scaled_task(
     stated = len(formulation.lower)
     row_lower[stated : stated + len(selectors)] = switches.fence_bounds(formulation, selectors)
     constant = np.bincount(row[free[column]], minlength=program.rows) == 0
-    missed = np.maximum(row_lower - rows / row_scale, rows / row_scale - row_upper)[:stated][constant[:stated]]
+    missed = np.maximum(row_lower - rows / row_scale, rows / row_scale - row_upper)[:stated][
+        constant[:stated]
+    ]
     row_lower[constant], row_upper[constant] = -np.inf, np.inf
     equal = row_lower == row_upper
-    if equal.sum() > free.sum():  # more is fixed than there is to choose, which IPOPT refuses even if it agrees
+    if (
+        equal.sum() > free.sum()
+    ):  # more is fixed than there is to choose, which IPOPT refuses even if it agrees
         row_lower[:stated][equal[:stated]], row_upper[:stated][equal[:stated]] = -_SLACK, _SLACK
     inputs = program.inputs(point, numbers, x_scale, row_scale, cost_scale)
     limits = lower / x_scale, upper / x_scale, row_lower, row_upper
     scales, zeros = (x_scale, row_scale, cost_scale), (np.zeros(program.rows), np.zeros(program.size))
-    return Task(program, inputs, start, *limits, *scales, distance, job.clock, job.settings.verbose, *zeros), missed
+    return Task(
+        program, inputs, start, *limits, *scales, distance, job.clock, job.settings.verbose, *zeros
+    ), missed
 
 
 def solve_once(
-    job: Job, fit: Fit, bounds: tuple[Array, Array], typical: Array, selectors: Array, start: Distance | Candidate
+    job: Job,
+    fit: Fit,
+    bounds: tuple[Array, Array],
+    typical: Array,
+    selectors: Array,
+    start: Distance | Candidate,
 ) -> Candidate:
     """`start` says how far the fit may be from the optimum, or is an optimum nearby with its multipliers."""
     job.clock.pulse()
-    task, missed = scaled_task(job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start)
+    task, missed = scaled_task(
+        job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start
+    )
     if isinstance(start, Candidate) and _same_program(start, task.program):
         by_rows = start.multipliers * task.row_scale / task.cost_scale
         by_bounds = start.bound_multipliers * task.x_scale / task.cost_scale
         task = replace(task, distance="warm", row_multipliers=by_rows, bound_multipliers=by_bounds)
     if fit.formulation.flags("integer").any():
-        task = replace(task, integer=np.r_[fit.formulation.flags("integer"), np.zeros(len(task.start) - len(bounds[0]), bool)])
+        task = replace(
+            task,
+            integer=np.r_[fit.formulation.flags("integer"), np.zeros(len(task.start) - len(bounds[0]), bool)],
+        )
     unsolved = task.start, task.row_multipliers, task.bound_multipliers, 0
     if fault := _undefined(fit):
         result = Result("failed", fault, *unsolved)
     elif missed.max(initial=0.0) > _SLACK:
         result = Result("infeasible", "fixed values break a constraint", *unsolved)
     else:
-        result = _run(job, task)
-        if result.status == "failed":
-            result = _run(job, replace(task, distance="lost"))
+        result = _solve(job, task)
     return _candidate(fit, task, result, bounds, selectors, missed)
 
 
@@ -94,6 +111,28 @@ def _run(job: Job, task: Task) -> Result:
     return confirmed(task, result)
 
 
+def _solve(job: Job, task: Task) -> Result:
+    if task.distance != "warm" and elastic.shortfall(task) > _NEARLY_MET:
+        restored = elastic.restore(task)
+        job.tally.iterations += restored.iterations
+        if restored.status == "infeasible":
+            return restored
+        if restored.status == "optimal":
+            task = replace(task, start=restored.x, distance="near")
+    result = _run(job, task)
+    if result.status != "failed":
+        return result
+    rows = task.program.linearised(result.x, task.inputs)[2]
+    if np.maximum(task.row_lower - rows, rows - task.row_upper).max(initial=0.0) < _NEARLY_MET:
+        return _run(job, replace(task, start=result.x, distance="lost"))
+    restored = elastic.restore(replace(task, distance="lost"))
+    if restored.status == "infeasible":
+        return restored
+    return _run(
+        job, replace(task, start=restored.x if restored.status == "optimal" else task.start, distance="lost")
+    )
+
+
 def _undefined(fit: Fit) -> str | None:
     """What is not a number at the start, in words."""
     formulation, point = fit.formulation, fit.point
@@ -104,11 +143,17 @@ def _undefined(fit: Fit) -> str | None:
     bad = np.flatnonzero(~np.isfinite(values)) - len(formulation.builder.costs)
     if not len(bad):
         return None
-    what = f"cost {list(formulation.builder.costs)[bad[0]]!r}" if bad[0] < 0 else f"constraint {formulation.name_at(bad[0], formulation.rows)!r}"
+    what = (
+        f"cost {list(formulation.builder.costs)[bad[0]]!r}"
+        if bad[0] < 0
+        else f"constraint {formulation.name_at(bad[0], formulation.rows)!r}"
+    )
     return f"{what} is undefined at the starting plan"
 
 
-def _candidate(fit: Fit, task: Task, result: Result, bounds: Any, selectors: Array, missed: Array) -> Candidate:
+def _candidate(
+    fit: Fit, task: Task, result: Result, bounds: Any, selectors: Array, missed: Array
+) -> Candidate:
     formulation, x = fit.formulation, result.x if np.isfinite(result.x).all() else task.start
     cost, _, rows, _ = task.program.linearised(x, task.inputs)
     point = fit.point.copy()
@@ -118,4 +163,14 @@ def _candidate(fit: Fit, task: Task, result: Result, bounds: Any, selectors: Arr
     by_rows = result.row_multipliers * task.cost_scale / task.row_scale
     by_bounds = result.bound_multipliers * task.cost_scale / task.x_scale
     violation = float(np.nan_to_num(excess + missed.clip(0).sum(), nan=np.inf))
-    return Candidate(result.status, result.message, cost[0] * task.cost_scale, fit, point, by_rows, by_bounds, selectors, violation)
+    return Candidate(
+        result.status,
+        result.message,
+        cost[0] * task.cost_scale,
+        fit,
+        point,
+        by_rows,
+        by_bounds,
+        selectors,
+        violation,
+    )

@@ -25,7 +25,9 @@ def _tables(formulation: Formulation, values: Array) -> Iterator[Array]:
 
 
 def _values(formulation: Formulation, part: str, point: Array) -> Array:
-    return formulation.evaluate(part, lambda: stack(ca.vec(getattr(s, part)) for s in formulation.switches), point)
+    return formulation.evaluate(
+        part, lambda: stack(ca.vec(getattr(s, part)) for s in formulation.switches), point
+    )
 
 
 def select(formulation: Formulation, point: Array, held: Array | None = None) -> Array:
@@ -43,7 +45,9 @@ def select(formulation: Formulation, point: Array, held: Array | None = None) ->
 
 def fence_bounds(formulation: Formulation, selectors: Array) -> Array:
     """The least that each switch's fence may be, in scaled units."""
-    margins = np.repeat([_MARGIN * s.jump for s in formulation.switches], [s.selector.numel() for s in formulation.switches])
+    margins = np.repeat(
+        [_MARGIN * s.jump for s in formulation.switches], [s.selector.numel() for s in formulation.switches]
+    )
     return np.where(selectors > 0, -np.inf, margins)
 
 
@@ -52,12 +56,16 @@ def moves(formulation: Formulation, point: Array, selectors: Array, typical: Arr
     if not formulation.switches:
         return []
     scores = _values(formulation, "scores", point)
-    reach = formulation.scales("scores", lambda: stack(ca.vec(s.scores) for s in formulation.switches), point, typical * free)
+    reach = formulation.scales(
+        "scores", lambda: stack(ca.vec(s.scores) for s in formulation.switches), point, typical * free
+    )
     together, singles = selectors.copy(), []
     tables = [_tables(formulation, values) for values in (scores, reach, selectors, together)]
     for which, (score, size, chosen, target) in enumerate(zip(*tables, strict=True)):
         lead = (score * chosen).sum(axis=1, keepdims=True) - score
-        for row, option in zip(*np.nonzero((lead < _TIE * size.max(axis=1, keepdims=True)) & (chosen == 0)), strict=True):
+        for row, option in zip(
+            *np.nonzero((lead < _TIE * size.max(axis=1, keepdims=True)) & (chosen == 0)), strict=True
+        ):
             target[row] = np.eye(1, score.shape[1], option)
             singles.append(selectors.copy())
             list(_tables(formulation, singles[-1]))[which][row] = target[row]
