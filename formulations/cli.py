@@ -32,9 +32,8 @@ for command in (solve.solve, catalogue.models, catalogue.new, export.export, *_S
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(
-                errors="backslashreplace"
-            )  # an item's name may not fit the terminal's encoding
+            # An item's name may not fit the terminal's encoding.
+            stream.reconfigure(errors="backslashreplace")
     try:
         return epq.main(arguments, prog_name="epq", standalone_mode=False) or 0
     except EPQError as error:
