@@ -182,7 +182,7 @@ class Problem:
         time_limit: float | None = None,
         verbose: bool = False,
         collocation: str = "legendre",
-        degree: int = 5,
+        degree: int | None = None,
         max_cycles: int | None = None,
     ) -> Plan:
         """A plan that has passed its check. Anything else raises an EPQError."""

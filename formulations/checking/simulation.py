@@ -14,7 +14,7 @@ from scipy.integrate import DOP853, IntegrationWarning, quad
 from scipy.optimize import minimize_scalar
 
 from formulations.errors import CheckError
-from formulations.modelling.compiled import Array, Buffered, Compiled, stack
+from formulations.modelling.compiled import Array, Buffered, Compiled, finite, stack
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, INITIAL, START, Phase
 
@@ -122,10 +122,12 @@ class _Stretch:
                 if self.power > 1
                 else float(np.fmin(1.0, 3 / samples / np.sqrt(np.fmax(bend.max(), 1e-12))))
             )
-        rough = start + np.cumsum(first[..., : self.count], axis=0) / samples
-        moves = np.nan_to_num(np.abs(self.slopes(shares, rough, 1e-3)).mean(axis=0), posinf=0.0)
-        moves[:, : self.count] = np.fmin(
-            moves[:, : self.count], np.abs(first[..., : self.count]).mean(axis=0)
+        rises, few = first[..., : self.count], slice(None, None, max(samples // 8, 1))
+        rough = start + np.cumsum(rises, axis=0) / samples
+        moves = finite(np.abs(self.slopes(shares[few], rough[few], 1e-3)).mean(axis=0))
+        moves[:, : self.count] = np.fmin(moves[:, : self.count], np.abs(rises).mean(axis=0))
+        moves[:, self.count :] = np.fmax(
+            moves[:, self.count :], finite(np.abs(first[..., self.count :]).mean(axis=0))
         )
         return np.abs(self.values) + moves, step
 
@@ -219,7 +221,7 @@ def simulate_phase(
     values[:, :count] = table[INITIAL : INITIAL + count].T
     course = Course(values, values.copy(), values.copy(), np.abs(values), [], [])
     tolerance = max(tolerance / min(np.sqrt(phase.lanes), 30), 3e-14)  # SciPy's error is a mean over lanes
-    survey = 2 if not rates.timed else 8 if phase.inner else max(32, 1024 // phase.lanes)
+    survey = 2 if not rates.timed else 8 if phase.inner else max(16, 384 // phase.lanes)
     for start, end in pairwise(_stretches(phase, table, formulation.builder.table_knots)):
         if (start == end).all():
             continue

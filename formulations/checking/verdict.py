@@ -61,7 +61,7 @@ def judge(
         relative = np.where(excess == 0, 0.0, excess / np.maximum(scales, excess))
     violations = {name: relative[rows].max(initial=0.0) for name, rows in formulation.rows.items()}
     violations |= _bounds(formulation, point, typical) | _physics(formulation, point, courses, typical)
-    violations = {name: float(np.nan_to_num(value, nan=np.inf)) for name, value in violations.items()}
+    violations = {name: float(value) if value == value else np.inf for name, value in violations.items()}
     worst = max(violations, key=violations.__getitem__, default=None)
     cost = sum(costs.values())
     error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (

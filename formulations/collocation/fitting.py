@@ -18,13 +18,14 @@ from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, START
 
 _NEAR = 1e-5  # an end this close to a break, relative to a phase's length, is against it
+_MANY = 50  # segments
 _GRADING = 0.5 ** np.arange(1, 9)  # an element at a singular start is halved this often at once
 
 
 @dataclass(frozen=True)
 class Accuracy:
     scheme: str = "legendre"
-    degree: int = 5
+    degree: int | None = None  # by default 5, or 3 where that is enough
     target: float = 1e-10  # the relative error allowed in one element
     pieces: int = 1  # the fewest elements in a segment
     level: int = 0  # of the rule for integrals inside rates
@@ -32,7 +33,7 @@ class Accuracy:
 
     @property
     def rule(self) -> Rule:
-        return collocation_rule(self.scheme, self.degree)
+        return collocation_rule(self.scheme, self.degree or 5)
 
     def tightened(self) -> Accuracy:
         return replace(
@@ -85,13 +86,13 @@ class Fit:
         return sum(len(sweep.mesh.segment) for sweep in self.sweeps)
 
     def _fit_phase(self, kernel: Kernel, table: Array, segments: Segments, old: Mesh | None) -> Sweep:
-        fresh = (
-            Mesh.even(segments, self.accuracy.pieces)
-            if old is None or not old.segments.matches(segments)
-            else None
+        reusable = old is not None and old.segments.matches(segments)
+        self.recut |= not reusable
+        sweep = (
+            self._refine(kernel, old, table, strict=False)
+            if reusable
+            else self._afresh(kernel, table, segments)
         )
-        self.recut |= fresh is not None
-        sweep = self._refine(kernel, fresh or old, table, strict=fresh is not None)
         phase, in_use = kernel.phase, self.formulation.in_use
         states = list(phase.initial)
         chased = [
@@ -102,7 +103,7 @@ class Fit:
         if self.accuracy.follow_breaks and (chased or kernel.wandering_kinks is not None):
             marks = _marks(sweep, chased)
             if len(marks) != len(sweep.mesh.marks) or not np.allclose(marks, sweep.mesh.marks, 0, 1e-6):
-                mesh = Mesh.even(segments, self.accuracy.pieces)
+                mesh = Mesh.even(segments, self.accuracy.rule, self.accuracy.pieces)
                 mesh = mesh.split(marks.astype(np.intp) * self.accuracy.pieces, marks % 1)
                 sweep = self._refine(kernel, replace(mesh, marks=marks), table, strict=True)
         if phase.peaks and (chased or sweep.mesh is not old):
@@ -114,14 +115,24 @@ class Fit:
         self.changed |= sweep.mesh is not old
         return sweep
 
+    def _afresh(self, kernel: Kernel, table: Array, segments: Segments) -> Sweep:
+        """Many short segments often need no more than three points each."""
+        accuracy = self.accuracy
+        if accuracy.degree is None and len(segments.lane) >= _MANY:
+            sweep = Sweep(
+                kernel, Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces), table
+            )
+            if (sweep.errors() <= accuracy.target / 10).all():
+                return sweep
+        return self._refine(kernel, Mesh.even(segments, accuracy.rule, accuracy.pieces), table, strict=True)
+
     def _refine(self, kernel: Kernel, mesh: Any, table: Array, *, strict: bool) -> Sweep:
         """A mesh in use stays while it meets the target. A new one is made finer, so that it will last."""
         accuracy = self.accuracy
-        finer = collocation_rule("legendre", accuracy.degree + 3)
         before = np.inf
         while True:
-            sweep = Sweep(kernel, mesh, table, accuracy.rule)
-            errors = sweep.errors(finer)
+            sweep = Sweep(kernel, mesh, table)
+            errors = sweep.errors()
             if not (errors > (accuracy.target / 10 if strict else accuracy.target)).any():
                 return sweep
             strict, width = True, mesh.high - mesh.low

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -25,7 +26,7 @@ def _quadrature(inner: Inner, point: ca.SX, level: int) -> ca.SX:
     nodes, weights = (ca.DM(part.tolist()) for part in tanh_sinh(level))
     integrand = ca.Function("integrand", [inner.variable, point], [inner.integrand])
     edges, total = ca.vertsplit(inner.edges), ca.SX(0)
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in pairwise(edges):
         total += (high - low) * (integrand((low + (high - low) * nodes).T, point) @ weights)
     return total
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from formulations.collocation.kernel import Kernel
+from formulations.collocation.rules import Rule
 from formulations.modelling.compiled import Array, Indices
 from formulations.modelling.phases import END, START
 
@@ -33,7 +34,12 @@ class Segments:
         return np.concatenate([table.ravel(), self.cuts])
 
     def matches(self, other: Segments) -> bool:
-        return self is other or (self.layout == other.layout and np.allclose(self.cuts, other.cuts, 1e-12, 0))
+        close = (
+            np.abs(self.cuts - other.cuts) <= 1e-12 * np.abs(self.cuts)
+            if self.layout == other.layout
+            else None
+        )
+        return close is not None and bool(close.all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,7 @@ class Mesh:
     """Elements in order of lane and time, each from `low` to `high` as shares of its segment."""
 
     segments: Segments
+    rule: Rule
     segment: Indices
     low: Array
     high: Array
@@ -48,9 +55,9 @@ class Mesh:
     peaks: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # nodes; see `nodes`
 
     @classmethod
-    def even(cls, segments: Segments, pieces: int) -> Mesh:
+    def even(cls, segments: Segments, rule: Rule, pieces: int) -> Mesh:
         index = np.arange(len(segments.lane) * pieces)
-        return cls(segments, index // pieces, index % pieces / pieces, (index % pieces + 1) / pieces)
+        return cls(segments, rule, index // pieces, index % pieces / pieces, (index % pieces + 1) / pieces)
 
     @cached_property
     def lane(self) -> Indices:
@@ -73,7 +80,7 @@ class Mesh:
     @cached_property
     def layout(self) -> Hashable:
         """Equal for meshes that give NLPs of one structure."""
-        return self.segments.layout, self.segment.tobytes(), self.peaks.tobytes()
+        return self.segments.layout, self.rule, self.segment.tobytes(), self.peaks.tobytes()
 
     def split(self, elements: Indices, at: Array) -> Mesh:
         """With a new boundary in each of these elements, at these shares of their segments."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from formulations.collocation.kernel import Kernel
 from formulations.collocation.mesh import Mesh
-from formulations.collocation.rules import Rule, transfer
-from formulations.modelling.compiled import Array, Indices
+from formulations.collocation.rules import Rule, collocation_rule, transfer
+from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.phases import INITIAL
 
 _NEWTON_STEPS = 25
@@ -16,7 +16,8 @@ _NEWTON_STEPS = 25
 class Sweep:
     """Arrays run over elements, then collocation points, then states (and, after those, integrals)."""
 
-    def __init__(self, kernel: Kernel, mesh: Mesh, table: Array, rule: Rule) -> None:
+    def __init__(self, kernel: Kernel, mesh: Mesh, table: Array) -> None:
+        rule = mesh.rule
         self.kernel, self.mesh, self.rule, self.table = kernel, mesh, rule, table
         times = mesh.segments.times(table)
         self._left = times[mesh.segments.left[mesh.segment]]
@@ -51,9 +52,7 @@ class Sweep:
         inputs = self._inputs(slice(None), rule.nodes, points)
         rows, length = inputs.reshape(elements * degree, -1), self._length[:, None, None]
         for _ in range(_NEWTON_STEPS if count else 0):
-            found = np.nan_to_num(
-                kernel.linearised(rows).reshape(elements, degree, -1) * length, False, 0, 0, 0
-            )
+            found = finite(kernel.linearised(rows).reshape(elements, degree, -1) * length)
             slopes = found[..., count:].reshape(elements, degree, count, count)
             forcing = found[..., :count, None] - slopes @ points[..., None]
             # The rates at the points are affine in the element's start: [by start | constant].
@@ -90,8 +89,9 @@ class Sweep:
         states = self.rule.interpolation(shares)[:, None] @ self._known(elements)
         return self._inputs(elements, shares[:, None], states)[:, 0]
 
-    def errors(self, finer: Rule) -> Array:
+    def errors(self) -> Array:
         """Each element's error against a rule of higher degree, relative to its lane's sizes."""
+        finer = collocation_rule("legendre", self.rule.degree + 3)
         _, increments = self._solve(finer, transfer(self.rule, finer) @ self._known(), chained=False)
         return (np.abs(increments - self.increments) / (self.sizes[self.mesh.lane] + 1e-300)).max(axis=1)
 

@@ -48,7 +48,7 @@ class Block:
 
 def layout(fit: Fit) -> Hashable:
     """Equal for fits that share a transcription."""
-    return fit.accuracy.rule, fit.accuracy.level, *(sweep.mesh.layout for sweep in fit.sweeps)
+    return fit.accuracy.level, *(sweep.mesh.layout for sweep in fit.sweeps)
 
 
 def _inner_states(sweep: Sweep) -> Array:

@@ -25,6 +25,10 @@ def export(problem: Problem, target: Path) -> None:
     if target.suffix.lower() != ".nl":
         raise InputError(f"{target.name}: the name of the file to write must end in .nl.")
     text, columns, rows, _ = nl_text(problem.to_pyomo(), names=True)
-    for path, content in ((target, text), (target.with_suffix(".col"), columns), (target.with_suffix(".row"), rows)):
+    for path, content in (
+        (target, text),
+        (target.with_suffix(".col"), columns),
+        (target.with_suffix(".row"), rows),
+    ):
         write_whole(path, content)
     click.echo(f"Wrote {target}.")

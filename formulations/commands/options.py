@@ -37,7 +37,9 @@ def takes_problem(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @click.argument("file", type=PATH)
     @click.option("--form", metavar="exact|published", help="Override the file's form.")
-    @click.option("--set", "changes", multiple=True, metavar="NAME=VALUE", help="Override a parameter. May be repeated.")
+    @click.option(
+        "--set", "changes", multiple=True, metavar="NAME=VALUE", help="Override a parameter. May be repeated."
+    )
     @wraps(command)
     def loading(file: Path, form: str | None, changes: tuple[str, ...], **options: Any) -> Any:
         from formulations.catalogue import load
@@ -54,9 +56,15 @@ method_option = click.option(
     help="ipopt, cyipopt, pyomo, bonmin, or a paper's procedure (see epq models).",
 )
 tolerance_option = click.option(
-    "--tolerance", type=float, default=1e-8, show_default=True, help="The relative error that the check allows."
+    "--tolerance",
+    type=float,
+    default=1e-8,
+    show_default=True,
+    help="The relative error that the check allows.",
 )
-time_limit_option = click.option("--time-limit", type=float, metavar="SECONDS", help="Give up on a solve after this long.")
+time_limit_option = click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="Give up on a solve after this long."
+)
 
 
 @contextmanager

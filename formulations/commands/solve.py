@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from formulations.commands.options import PATH, log_to_stderr, method_option, takes_problem, time_limit_option, tolerance_option
+from formulations.commands.options import (
+    PATH,
+    log_to_stderr,
+    method_option,
+    takes_problem,
+    time_limit_option,
+    tolerance_option,
+)
 
 if TYPE_CHECKING:
     from formulations.problem import Problem
@@ -24,11 +31,18 @@ if TYPE_CHECKING:
 @tolerance_option
 @time_limit_option
 @click.option("--max-cycles", type=int, help="The most cycles to consider over a horizon.")
-@click.option("--collocation", default="legendre", show_default=True, metavar="legendre|radau", help="The points.")
-@click.option("--degree", type=int, default=5, show_default=True, help="Collocation points in an element.")
+@click.option(
+    "--collocation", default="legendre", show_default=True, metavar="legendre|radau", help="The points."
+)
+@click.option("--degree", type=int, help="Collocation points in an element; by default up to 5.")
 @click.option("--verbose", is_flag=True, help="Show the solver's log on standard error.")
 def solve(
-    problem: Problem, as_json: bool, output: tuple[Path, ...], plot: Path | None, report: Path | None, **settings: Any
+    problem: Problem,
+    as_json: bool,
+    output: tuple[Path, ...],
+    plot: Path | None,
+    report: Path | None,
+    **settings: Any,
 ) -> None:
     """Solve the instance in FILE and print its checked plan."""
     targets = [("--output", path) for path in output] + [("--plot", plot), ("--report", report)]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-_LARGEST_BATCH = 4096
+_SMALL_BATCH, _LARGE_BATCH = 8, 128  # few sizes, since building a map costs as much as thousands of points
 
 
 class Buffered:
@@ -49,24 +49,31 @@ class Compiled:
     def __call__(self, points: Array) -> Array:
         if points.ndim == 1:
             return self(points[None])[0]
-        count = len(points)
-        if count > _LARGEST_BATCH:
-            return np.concatenate(
-                [self(points[i : i + _LARGEST_BATCH]) for i in range(0, count, _LARGEST_BATCH)]
-            )
-        size = 1 << max(count - 1, 0).bit_length()  # few sizes, so that few maps are built
+        count, width, height = len(points), self._width, self._height
+        size = 1 if count == 1 else _SMALL_BATCH if count <= 5 * _SMALL_BATCH else _LARGE_BATCH
+        given, found = points.ravel(), np.empty(count * height)
         with self._lock:
             if size not in self._batches:
                 self._batches[size] = Buffered(self.function if size == 1 else self.function.map(size))
             batch = self._batches[size]
-            batch.inputs[0][: count * self._width] = points.ravel()
-            batch.run()
-            return batch.outputs[0][: count * self._height].reshape(count, self._height).copy()
+            (inputs,), (outputs,) = batch.inputs, batch.outputs
+            for first in range(0, count, size):
+                rows = min(size, count - first)
+                inputs[: rows * width] = given[first * width : (first + rows) * width]
+                batch.run()
+                found[first * height : (first + rows) * height] = outputs[: rows * height]
+        return found.reshape(count, height)
+
+
+def finite(values: Array) -> Array:
+    """With 0 for every entry that is infinite or not a number."""
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def stack(parts: Any) -> ca.SX:
     """Scalars and columns as one column, which may be empty."""
-    return ca.vertcat(ca.SX(0, 1), *parts)
+    columns = list(parts)
+    return ca.vcat(columns) if columns else ca.SX(0, 1)
 
 
 def pattern(sparsity: ca.Sparsity) -> tuple[Indices, Indices]:

@@ -13,7 +13,7 @@ import numpy as np
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import Comparison, Expr, SizeError, recording, wrap
 from formulations.modelling.builder import Builder, Constraint
-from formulations.modelling.compiled import Array, Compiled, Indices, pattern, stack
+from formulations.modelling.compiled import Array, Compiled, Indices, finite, pattern, stack
 from formulations.modelling.derivatives import jacobian
 from formulations.modelling.distributions import Density, Distribution
 from formulations.modelling.laws import Law
@@ -225,7 +225,7 @@ class Formulation:
 
         slopes, count, rows, columns = self.remember(("slopes", key), build)
         moves = np.abs(slopes(point)) * typical[columns]
-        return np.bincount(rows, np.where(np.isfinite(moves), moves, 0.0), count)
+        return np.bincount(rows, finite(moves), count)
 
     @property
     def objective_and_gaps(self) -> ca.SX:

@@ -16,6 +16,8 @@ from formulations.modelling.compiled import Array, Compiled, stack
 from formulations.modelling.expressions import Formula, Lookup
 from formulations.modelling.forecast import Forecast
 
+SAMPLES = 2048  # the cells of the grid on which a law is examined
+
 
 @dataclass(frozen=True)
 class Law:
@@ -131,7 +133,14 @@ class NumericLaw:
         symbols, value, kinks, _ = self._memo["traced"]
         compiled = self._remember(key, lambda: Compiled(symbols, select(symbols, value, kinks)))
         points = np.stack(np.broadcast_arrays(*values), axis=-1).astype(float)
-        return compiled(points.reshape(-1, len(values))).reshape(*points.shape[:-1], -1 if points.size else 1)
+        rows = points.reshape(-1, len(values))
+        if len(rows) not in (SAMPLES, SAMPLES + 1):
+            return compiled(rows).reshape(*points.shape[:-1], -1 if points.size else 1)
+        # Validation and seeding read the same grids again after every change of another parameter.
+        kept = self._memo.get(slot := (key, len(rows)))
+        if kept is None or not np.array_equal(kept[0], rows):
+            kept = self._memo[slot] = rows, compiled(rows)
+        return kept[1].reshape(*points.shape[:-1], -1)
 
     def __call__(self, *values: Any) -> Array:
         if self.constant is not None:

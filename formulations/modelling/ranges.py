@@ -10,18 +10,17 @@ import numpy as np
 from formulations.errors import InputError
 from formulations.modelling.compiled import Array
 from formulations.modelling.forecast import Forecast
-from formulations.modelling.laws import NumericLaw
+from formulations.modelling.laws import SAMPLES, NumericLaw
 
 Curve = Callable[[Array], Any]
 
-_SAMPLES = 2048
 _ROUNDING = 1e-12
 
 
 def sample_times(end: float, *laws: NumericLaw | None) -> Array:
     """An even grid from 0 to `end`, fine enough for any table among the laws."""
     tabled = any(law is not None and isinstance(law.law.shape, Forecast) for law in laws)
-    return np.linspace(0, end, max(_SAMPLES, 32 * int(np.ceil(end)) if tabled else 0) + 1)
+    return np.linspace(0, end, max(SAMPLES, 32 * int(np.ceil(end)) if tabled else 0) + 1)
 
 
 def first_where(wrong: Curve, grid: Array) -> float | None:

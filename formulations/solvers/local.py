@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations.collocation.fitting import Fit
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Array, finite
 from formulations.modelling.formulation import Formulation
 from formulations.solvers import switches
 from formulations.solvers.backend import Distance
@@ -72,7 +72,7 @@ def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
     sizes = np.where(
         formulation.flags("integer"), 1.0, np.where((sizes == 0) & bounded, bounds[1] - bounds[0], sizes)
     )
-    return np.nan_to_num(np.concatenate([sizes, fit.output_sizes()]), False, 0.0, 0.0)
+    return finite(np.concatenate([sizes, fit.output_sizes()]))
 
 
 def _settle(

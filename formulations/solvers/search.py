@@ -6,11 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
+import numpy as np
+
 from formulations import limits
 from formulations.modelling.algebra import SizeError
+from formulations.modelling.model import Start
 from formulations.modelling.specification import Specification
 from formulations.models.time_varying import TimeVarying
 from formulations.solvers.job import Candidate, Job
+from formulations.solvers.paths import Pace
 from formulations.solvers.seeds import Seeds
 from formulations.solvers.shortest_path import ShortestPath, too_many_cycles
 from formulations.solvers.starts import explore, leader
@@ -18,6 +22,7 @@ from formulations.solvers.starts import explore, leader
 _PATIENCE = 2  # dearer neighbours to see on each side of the best number of cycles
 _REACH = 6  # how far to step over infeasible numbers to see them
 _OTHERS = 8  # further numbers to try because the seeds cannot rule them out
+_CLOSE = 0.25  # the relative change in every parameter up to which an optimum is a good start
 _FEW = 60  # above this many cycles the cost is too flat in n for the seeds to single any out
 
 
@@ -34,6 +39,11 @@ class Findings:
 
 def search(job: Job) -> Findings:
     spec = job.spec
+    if (warm := job.warm) is not None and _still_close(job, warm):
+        start = Start({name: warm.point[warm.formulation.slots[name]] for name in warm.formulation.variables})
+        found = explore(job, warm.formulation, [start], "near")
+        if found[0].status == "optimal":
+            return Findings(found, f"n = {spec.cycles} is fixed; started from the previous optimum.")
     if spec.model.chooses_cycles:
         return _CycleSearch(job).run()
     starts = list(spec.model.starts(spec.values.numbers, spec.form))
@@ -44,6 +54,22 @@ def search(job: Job) -> Findings:
         else ""
     )
     return Findings(explore(job, job.formulation(None), starts, "far"), f"Local solves from {count}{what}.")
+
+
+def _still_close(job: Job, warm: Candidate) -> bool:
+    """Whether a schedule of fixed length changed only a little, under laws too tame to give it a second optimum."""
+    spec = job.spec
+    plain = set(spec.fixed) == {"cycles"} and not (spec.constraints or spec.costs or spec.variables)
+    if (
+        not plain
+        or type(spec.model) is not TimeVarying
+        or warm.formulation is not job.formulation(spec.cycles)
+    ):
+        return False
+    before, now = (point[warm.formulation.size :] for point in (warm.point, warm.formulation.new_point(spec)))
+    return (
+        bool((np.abs(now - before) <= _CLOSE * np.abs(before)).all()) and not Pace(spec.values.numbers).rough
+    )
 
 
 def seeds_for(spec: Specification, relaxed: str | None = None) -> Seeds:

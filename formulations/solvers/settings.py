@@ -20,7 +20,7 @@ class Settings:
     time_limit: float | None = None  # seconds, for the whole solve
     verbose: bool = False
     collocation: str = "legendre"
-    degree: int = 5
+    degree: int | None = None
     max_cycles: int | None = None
 
     def __post_init__(self) -> None:
@@ -32,7 +32,7 @@ class Settings:
         }
         for name, (kind, low, high) in ranges.items():
             value = getattr(self, name)
-            optional = value is None and name in ("time_limit", "max_cycles")
+            optional = value is None and name in ("time_limit", "degree", "max_cycles")
             if not optional and not (isinstance(value, kind) and low <= float(value) <= high):
                 noun = "whole number" if kind is Integral else "number"
                 raise InputError(f"{name} = {brief(value)}: it must be a {noun} from {low:g} to {high:g}.")

@@ -11,124 +11,18 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from formulations import limits
 from formulations.errors import LimitError
 from formulations.modelling.compiled import Array
-from formulations.modelling.forecast import Forecast
-from formulations.modelling.laws import NumericLaw
 from formulations.modelling.model import Start
-from formulations.modelling.ranges import sample_times
 from formulations.modelling.specification import Specification
 from formulations.solvers.arcs import Arcs
+from formulations.solvers.paths import BAND, Pace, Paths
 from formulations.solvers.seeds import Seeds
 from formulations.solvers.separable import OnArcs, per_cycle_cost, per_cycle_excess
 
-_BAND = 30  # in a long schedule, the k-th start lies within this many cycles of where an even pace puts it
-_LONGEST = 5  # on a large grid, a cycle lasts at most this many average ones
-_FULL_GRID = 700  # up to this many nodes, a cycle may have any length
 _PENALTY = 1e3  # times the whole cost, for a cycle that breaks a constraint
-
-
-class _Pace:
-    """Cycles per unit time by the classical EPQ formula, read at each moment. It spaces the grid."""
-
-    def __init__(self, p: Any) -> None:
-        laws = [law for law in vars(p).values() if isinstance(law, NumericLaw) and law.constant is None]
-        self.times = sample_times(p.horizon, *laws)
-        self.jumps = np.unique(np.concatenate([np.empty(0), *(law.jumps(self.times) for law in laws)]))
-        self.tabled = any(isinstance(law.law.shape, Forecast) for law in laws)
-        middle = (self.times[1:] + self.times[:-1]) / 2
-        demand, price, decay = p.demand_rate(middle), p.unit_cost(middle), p.deterioration_rate(middle)
-        load = 0.0 if p.production_rate is None else demand / p.production_rate(middle)
-        carrying = (p.holding_cost(middle) + decay * (price + p.deterioration_cost)) * (1 - load)
-        pull = demand * (carrying - p.unit_cost.slope(middle))
-        self.density = np.sqrt(np.nan_to_num(pull, False, 0, 0, 0).clip(0) / 2)
-        rises = np.diff(pull)
-        turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
-        self.rough = (
-            turns > 1 or len(self.jumps) > 0 or self.tabled or pull.min() < 0 or pull.max() > 5 * pull.mean()
-        )
-        self.power = -math.log2(p.forgetting_rate)
-        total = float(self.density.mean() * p.horizon)
-        self.cycles = (
-            (total / math.sqrt(p.setup_cost)) ** (2 / (2 + self.power))
-            if p.setup_cost
-            else math.inf
-            if total
-            else 1
-        )
-
-    def nodes(self, count: int) -> Array:
-        share = np.append(0, np.cumsum(self.density + 0.4 * (self.density.mean() or 1.0)))
-        nodes = np.interp(np.linspace(0, share[-1], count + 1), share, self.times)
-        nodes[-1], hair = self.times[-1], 1e-7 * self.times[-1] / count
-        if inner := [
-            jump + side
-            for jump in self.jumps
-            for side in (-hair, hair)
-            if 2 * hair < jump < nodes[-1] - 2 * hair
-        ]:
-            apart = np.abs(nodes[:, None] - self.jumps).min(axis=1) > 2 * hair
-            nodes = np.union1d(
-                nodes[apart], [0.0, *inner, nodes[-1]]
-            )  # a start may sit on either side of a jump
-        return nodes
-
-
-class _Paths:
-    """Dynamic programming over one grid, laid out for about `expected` cycles."""
-
-    def __init__(self, seeds: ShortestPath, expected: float, pinned: bool) -> None:
-        pace, p = seeds.pace, seeds.spec.values.numbers
-        per_cycle = min(max(800 / expected, 8), 12 if pinned and not pace.rough else 24)
-        least = min(max(8 * p.horizon, 600), 6000) if pace.tabled else 600 if pace.rough else 48
-        nodes = pace.nodes(int(max(per_cycle * expected, least)))
-        self.size, self.step = len(nodes) - 1, (len(nodes) - 1) / expected
-        self.arcs = Arcs(p, nodes, max(4, 1024 // self.size))
-        full = self.size <= _FULL_GRID and (pace.rough or not pinned)
-        self.reach = self.size if full else min(self.size, int((_LONGEST + 3 * pace.rough) * self.step))
-        last = np.arange(self.size + 1)[:, None]
-        first = last - np.arange(self.reach, 0, -1)
-        self.costs, self.penalty = seeds.price(
-            self.arcs, np.maximum(first, 0), np.maximum(last, 1), first >= 0
-        )
-        layers = (
-            int(expected)
-            if pinned
-            else int(min(max(2.5 * expected + 6, 12), 1.5 * expected + _BAND, self.size))
-        )
-        self.layers: list[tuple[int, Array]] = [(0, np.zeros(1))]
-        self.totals = np.full(layers + 1, np.inf)
-        before = np.empty(self.reach + self.size + 1)
-        windows = sliding_window_view(before, self.reach)
-        for layer in range(1, layers + 1):
-            band = self.step * (_BAND + (0 if pinned else 0.4 * layer))
-            low, high = (
-                max(int(layer * self.step - band), 1),
-                min(int(layer * self.step + band), layer * self.reach, self.size) + 1,
-            )
-            offset, values = self.layers[-1]
-            before[low : high + self.reach] = np.inf
-            before[self.reach + offset : self.reach + offset + len(values)] = values
-            self.layers.append((low, (windows[low:high] + self.costs[low:high]).min(axis=1)))
-            if low < high == self.size + 1:
-                self.totals[layer] = self.layers[-1][1][-1]
-        self.setups = seeds.setups(layers)
-        self.totals += self.setups
-        self.best = layers if pinned else int(self.totals.argmin())
-
-    def path(self, cycles: int) -> Any:
-        path = [self.size]
-        for offset, values in self.layers[cycles - 1 :: -1]:
-            low, high = max(offset, path[-1] - self.reach), min(offset + len(values), path[-1])
-            arcs = self.costs[path[-1], self.reach - path[-1] + low : self.reach - path[-1] + high]
-            path.append(low + int((values[low - offset : high - offset] + arcs).argmin()))
-        return np.array(path[::-1])
-
-    def breaks_rules(self, cycles: int) -> bool:
-        return self.penalty / 2 < self.totals[cycles]
 
 
 class ShortestPath(Seeds):
@@ -136,7 +30,7 @@ class ShortestPath(Seeds):
 
     def __init__(self, spec: Specification, relaxed: str | None = None) -> None:
         super().__init__(spec)
-        self.pace, self._gap = _Pace(spec.values.numbers), 0.0
+        self.pace, self._gap = Pace(spec.values.numbers), 0.0
         known = {
             **spec.constants,
             **{name: v.guess for name, v in spec.variables.items()},
@@ -154,32 +48,32 @@ class ShortestPath(Seeds):
         self.first = max(self._paths.best, 1)
         self.origin = f"shortest paths through a grid of {self._paths.size + 1} start times"
 
-    def _choose_grid(self) -> _Paths:
+    def _choose_grid(self) -> Paths:
         spec, expected = self.spec, max(self.pace.cycles, 1.0)
         if spec.cycles:
-            return _Paths(self, spec.cycles, pinned=True)
+            return Paths(self.pace, self, spec.cycles, pinned=True)
         if expected > limits.CYCLES:
             if not (spec.constraints or spec.costs or spec.variables or spec.fixed):
                 raise too_many_cycles(spec)
             expected = 30
-        first = paths = _Paths(self, expected, pinned=False)
+        first = paths = Paths(self.pace, self, expected, pinned=False)
         for factor in (1 / 4, 3, 1 / 16, 9, 27):
             if not paths.breaks_rules(paths.best) or not 0.25 < expected * factor < 800:
                 continue
-            paths = _Paths(self, max(expected * factor, 1), pinned=False)
+            paths = Paths(self.pace, self, max(expected * factor, 1), pinned=False)
         if paths.breaks_rules(paths.best):
             return first
         for _ in range(8):
             laid_for = paths.size / paths.step
             cramped = paths.reach < paths.size and np.diff(paths.path(paths.best)).max() == paths.reach
             crowded = paths.best >= min(
-                0.9 * (len(paths.totals) - 1), paths.size / 6, 1.3 * laid_for + _BAND / 2
+                0.9 * (len(paths.totals) - 1), paths.size / 6, 1.3 * laid_for + BAND / 2
             )
-            if not (cramped or crowded or paths.best < laid_for / 1.3 - _BAND / 2):
+            if not (cramped or crowded or paths.best < laid_for / 1.3 - BAND / 2):
                 break
             if paths.best > limits.CYCLES:
                 raise too_many_cycles(spec)
-            again = _Paths(
+            again = Paths(
                 self, max(paths.best / 2, 1) if cramped else paths.best * (1 + 0.2 * crowded), pinned=False
             )
             if again.breaks_rules(again.best):

@@ -162,7 +162,7 @@ def _candidate(
     excess = (np.maximum(task.row_lower - rows, rows - task.row_upper) * task.row_scale).clip(0).sum()
     by_rows = result.row_multipliers * task.cost_scale / task.row_scale
     by_bounds = result.bound_multipliers * task.cost_scale / task.x_scale
-    violation = float(np.nan_to_num(excess + missed.clip(0).sum(), nan=np.inf))
+    violation = float(np.fmin(excess + missed.clip(0).sum(), np.inf))
     return Candidate(
         result.status,
         result.message,
