@@ -17,7 +17,6 @@ from formulations.plan import Plan
 from formulations.problem import Problem
 from formulations.solvers import ipopt, switches
 from formulations.solvers.job import Job
-from formulations.solvers.local import typical_sizes
 from formulations.solvers.methods import ONE_AT_A_TIME
 from formulations.solvers.pyomo_edits import Edits, snapshot
 from formulations.solvers.pyomo_model import PyomoModel
@@ -25,6 +24,7 @@ from formulations.solvers.review import review
 from formulations.solvers.routes import optimise
 from formulations.solvers.search import seeds_for
 from formulations.solvers.settings import Clock, Settings
+from formulations.solvers.sizes import typical_sizes
 from formulations.solvers.solution import Solution, report_constraints
 from formulations.solvers.starts import place
 from formulations.solvers.step import scaled_task
@@ -63,7 +63,7 @@ def export(problem: Problem) -> Any:
             job,
             fit,
             bounds,
-            np.where(sizes > 0, sizes, 1.0),
+            sizes,
             switches.select(formulation, fit.point, held),
             "near",
         )[0]

@@ -36,17 +36,13 @@ def trajectory(plan: Plan, samples: int) -> pd.DataFrame:
         stretches = times.reshape(-1, samples, phase.lanes)
         lasts = np.repeat(stretches[:, -1] > stretches[:, 0], samples, axis=0)
         lane = np.broadcast_to(np.arange(phase.lanes), times.shape)
-        columns = {
-            "lane": lane[lasts],
-            "phase": phase.name,
-            "kind": phase.kind,
-            "time": (times + origin)[lasts],
+        values = {"time": times + origin} | {
+            name: states[..., i].clip(0) for i, name in enumerate(phase.initial)
         }
-        frames.append(
-            pd.DataFrame(
-                columns | {name: states[..., i][lasts].clip(0) for i, name in enumerate(phase.initial)}
-            )
-        )
+        values |= {phase.along: times} if phase.along else {}
+        columns = {"lane": lane[lasts], "phase": phase.name, "kind": phase.kind}
+        frame = pd.DataFrame(columns | {name: value[lasts] for name, value in values.items()})
+        frames.append(frame.sort_values("time", kind="stable"))
     if not frames:
         return pd.DataFrame(columns=["phase", "kind", "time"])
     frame = pd.concat(frames).fillna(0.0).sort_values("lane", kind="stable").reset_index(drop=True)

@@ -174,7 +174,7 @@ def _stretches(phase: Phase, table: Array, knots: Array) -> Array:
 
 
 def _run(solver: DOP853, phase: Phase, pulse: Callable[[], None], *, dense: bool) -> list[Any]:
-    steps = []
+    steps: list[Any] = []
     while solver.status == "running":
         pulse()
         solver.step()

@@ -13,6 +13,8 @@ from formulations.modelling.compiled import Array
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, START
 
+_BINDING = 1e-6  # a row this close to its bound, relative to its scale, binds
+
 
 @dataclass(frozen=True)
 class Check:
@@ -39,9 +41,8 @@ class Verdict:
     check: Check
     costs: dict[str, float]
     quantities: dict[str, Any]
-    gaps: Array  # each constraint row's left side less its right
-    gap_scales: Array
-    violations: dict[str, float]
+    slack: Array  # of each constraint row
+    binding: Array
 
 
 def judge(
@@ -68,7 +69,8 @@ def judge(
         sum(map(abs, costs.values())) or 1.0
     )
     check = Check(error if error == error else np.inf, violations[worst] if worst else 0.0, tolerance, worst)
-    return Verdict(check, costs, quantities, gaps, scales, violations)
+    slack = np.minimum(gaps - formulation.lower, formulation.upper - gaps)
+    return Verdict(check, costs, quantities, slack, slack <= _BINDING * scales)
 
 
 def _typical(formulation: Formulation, point: Array, courses: list[Course]) -> Array:

@@ -55,7 +55,7 @@ class Fit:
         """`last` lends its meshes. Ends that the unknowns in the mask `cross` move step over a break they touch."""
         self.formulation, self.accuracy, self.point = formulation, accuracy, point.copy()
         self.sweeps: list[Sweep] = []
-        self.reach = last.reach if last else 0.0
+        self.reach: float = last.reach if last else 0.0
         self.recut = self.changed = last is None
         for index, phase in enumerate(formulation.phases):
             kernel = kernel_of(formulation, phase, accuracy.level)

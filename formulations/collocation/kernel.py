@@ -50,7 +50,7 @@ class Kernel:
         moving = np.zeros(inputs.size1(), dtype=bool)
         moving[self.reads[0]] = True
         self.moving_arguments = np.flatnonzero(
-            moving.reshape(-1, phase.lanes).any(axis=1)[phase.argument_columns]
+            moving.reshape(-1, phase.lanes)[phase.argument_columns].any(axis=1)
         )
         self._sort_kinks(ca.vertsplit(gaps) if phase.curved else [])
 

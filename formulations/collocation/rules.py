@@ -45,7 +45,7 @@ def collocation_rule(scheme: str, degree: int) -> Rule:
         roots = legendre.leggauss(degree)[0]
     nodes = (roots + 1) / 2
     areas = legendre.legint(_lagrange(nodes), lbnd=-1) / 2
-    matrix, weights = legendre.legval(roots, areas).T, legendre.legval(1.0, areas)
+    matrix, weights = legendre.legval(roots, areas).T, np.asarray(legendre.legval(1.0, areas))
     return Rule(np.minimum(nodes, _INSIDE), weights, matrix, _lagrange(np.r_[0.0, nodes]))
 
 

@@ -24,11 +24,8 @@ def export(problem: Problem, target: Path) -> None:
 
     if target.suffix.lower() != ".nl":
         raise InputError(f"{target.name}: the name of the file to write must end in .nl.")
-    text, columns, rows, _ = nl_text(problem.to_pyomo(), names=True)
-    for path, content in (
-        (target, text),
-        (target.with_suffix(".col"), columns),
-        (target.with_suffix(".row"), rows),
-    ):
-        write_whole(path, content)
+    text, order = nl_text(problem.to_pyomo())
+    write_whole(target, text)
+    for ending, components in ((".col", order.variables), (".row", [*order.constraints, *order.objectives])):
+        write_whole(target.with_suffix(ending), "".join(f"{component.name}\n" for component in components))
     click.echo(f"Wrote {target}.")

@@ -124,13 +124,15 @@ class Builder(Recorder):
         initial: Mapping[str, Any] | None = None,
         kind: str | None = "idle",
         origin: Any = None,
+        along: str | None = None,
     ) -> Phase:
         """An interval over which `rates(t, **states)` gives each state's derivative.
 
         Its other entries are integrated over the phase. `after` supplies the start and the initial states.
         Give `end`, which is constrained to follow the start, or a `duration` that cannot be negative.
         `kind` is "run", "idle" or "shortage" for plots, or None for a phase that is only a calculation.
-        The clock `t` reads 0 at the plan's time `origin`.
+        The clock `t` reads 0 at the plan's time `origin`. With `along`, the clock is that stock instead,
+        and time is a state named "time".
         """
         if (end is None) == (duration is None):
             raise InputError(f"phase {name!r} needs either end= or duration=.")
@@ -149,6 +151,7 @@ class Builder(Recorder):
         phase = Phase(
             name, kind, wrap(start), wrap(start + duration if end is None else end), wrap(origin), states
         )
+        phase.along = along
         phase.trace(rates, self)
         self.phases.append(phase)
         if end is not None:

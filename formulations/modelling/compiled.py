@@ -10,8 +10,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
+Array = NDArray[Any]  # of floats, or a mask
+Indices = NDArray[Any]  # of integers
 
 _SMALL_BATCH, _LARGE_BATCH = 8, 128  # few sizes, since building a map costs as much as thousands of points
 
@@ -33,7 +33,10 @@ class Buffered:
     def __call__(self, *values: Any) -> list[Array]:
         for array, value in zip(self.inputs, values, strict=True):
             array[:] = value
-        self.run()
+        try:
+            self.run()
+        except SystemError as error:  # how Ctrl-C comes out of a solver that CasADi has stopped for it
+            raise error.__cause__ or error from None
         return [array.copy() for array in self.outputs]
 
 

@@ -22,6 +22,7 @@ from formulations.modelling.scope import Scope
 from formulations.modelling.specification import Specification
 
 GIVE = "give"  # the variable by which a relaxed constraint may be broken
+LEEWAY = "leeway_of_"
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Formulation:
             self._fix(spec)
             if variant.relaxed:
                 self._relax(variant.relaxed)
+            if variant.optional_cycles:
+                self._excuse_unused_cycles()
             self._lay_out()
 
     def _parameters(self, spec: Specification) -> Scope:
@@ -67,7 +70,7 @@ class Formulation:
             symbols[name] = self.builder.variable(
                 name, size=size, lower=lower, upper=upper, guess=guess, integer=decision.integer
             )
-        definitions = {**symbols}
+        definitions: dict[str, Any] = {**symbols}
         for name, definition in spec.values.definitions.items():
             number = getattr(spec.values.numbers, name)
             if isinstance(number, Distribution):
@@ -110,11 +113,22 @@ class Formulation:
 
     def _relax(self, name: str) -> None:
         m = self.builder
-        parts = m.constraints[name].parts
         give = m.variable(GIVE, guess=1.0, scale=0.0)
-        loose = [Comparison(a, "<=", b + give) for a, sense, b in parts if sense in ("<", "<=", "==")]
-        loose += [Comparison(a, ">=", b - give) for a, sense, b in parts if sense in (">", ">=", "==")]
+        loose = [each for part in m.constraints[name].parts for each in _loosened(part, give)]
         m.constraints[name], m.costs = Constraint(tuple(loose)), {GIVE: give}
+
+    def _excuse_unused_cycles(self) -> None:
+        """A constraint on each cycle gets a big-M leeway in the cycles that do not happen. The solver sets it."""
+        m = self.builder
+        used = m.quantities["cycle_used"]
+        for name, constraint in m.constraints.items():
+            sizes = {max(len(part.left), len(part.right)) for part in constraint.parts}
+            if not constraint.balance and sizes <= {len(used), len(used) - 1} and 1 not in sizes:
+                leeway = m.variable(f"{LEEWAY}{name}", guess=0.0) * (1 - used)
+                parts = [(part, max(len(part.left), len(part.right))) for part in constraint.parts]
+                constraint.parts = tuple(
+                    each for part, size in parts for each in _loosened(part, leeway[-size:])
+                )
 
     def _lay_out(self) -> None:
         m = self.builder
@@ -126,9 +140,7 @@ class Formulation:
         self.unknowns = stack(value.sx for value in unknowns.values())
         self.hubs = [slot.start for slot in self.slots.values() if slot.stop - slot.start == 1]
         self.terms = stack(value.sx for value in m.costs.values())
-        gaps = {
-            name: [self._gap(name, part, c.balance) for part in c.parts] for name, c in m.constraints.items()
-        }
+        gaps = {name: [self._gap(name, part) for part in c.parts] for name, c in m.constraints.items()}
         self.rows = _slices((name, sum(gap.size1() for gap in found)) for name, found in gaps.items())
         self.gaps = stack(gap for found in gaps.values() for gap in found)  # left side less right side
         senses = [part.sense for c in m.constraints.values() for part in c.parts]
@@ -143,14 +155,11 @@ class Formulation:
         self.inputs = stack([*inputs, idle, m.frozen, *(ca.vec(s.selector) for s in self.switches)])
         self.point = ca.vertcat(self.unknowns, self.inputs)
 
-    def _gap(self, name: str, part: Comparison, balance: bool) -> ca.SX:
+    def _gap(self, name: str, part: Comparison) -> ca.SX:
         try:
-            gap = part.left - part.right
+            return (part.left - part.right).sx
         except SizeError as error:
             raise SizeError(f"constraint {name!r}: {error}") from None
-        if self.variant.optional_cycles and not balance and gap.vector and len(gap) == self.variant.cycles:
-            gap = gap * self.builder.quantities["cycle_used"]  # it binds only the cycles that happen
-        return gap.sx
 
     def new_point(self, spec: Specification) -> Array:
         """A point with the specification's numbers, true switches, and zero for every unknown."""
@@ -247,6 +256,15 @@ class Formulation:
 
     def name_at(self, index: int, slots: Mapping[str, slice] | None = None) -> str:
         return next(name for name, slot in (slots or self.slots).items() if slot.start <= index < slot.stop)
+
+
+def _loosened(part: Comparison, amount: Expr) -> list[Comparison]:
+    left, sense, right = part
+    return [
+        Comparison(left, way, right + sign * amount)
+        for way, sign in (("<=", 1), (">=", -1))
+        if sense[0] in way
+    ]
 
 
 def _symbol(name: str, value: Any) -> Expr:

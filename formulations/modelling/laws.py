@@ -83,6 +83,12 @@ class SymbolicLaw(Expr):
         finally:
             self._busy = False
 
+    def vanishes_with(self, argument: str) -> bool:
+        """Whether the law is 0 wherever this argument is."""
+        values = [0.0 if name == argument else Expr(ca.SX.sym(name)) for name in self.law.arguments]
+        with recording(Recorder()):
+            return bool(self(*values).sx.is_zero())
+
     @cached_property
     def sx(self) -> ca.SX:  # type: ignore[override]
         symbols = [ca.SX.sym(name) for name in self.law.arguments]
@@ -108,6 +114,7 @@ class NumericLaw:
 
     def __init__(self, law: Law, lookup: Lookup) -> None:
         self.law, self.name, self._lookup = law, law.name, lookup
+        self.pulse: Callable[[], None] = lambda: None  # may raise, to stop whoever is reading the law
         self_contained = not isinstance(law.shape, Formula) or set(law.shape.names) <= set(law.arguments)
         self._memo = law.memo if self_contained else {}
         fixed = 1.0 if law.shape is None else self._remember("traced", self._trace)[-1]
@@ -143,6 +150,7 @@ class NumericLaw:
         return kept[1].reshape(*points.shape[:-1], -1)
 
     def __call__(self, *values: Any) -> Array:
+        self.pulse()
         if self.constant is not None:
             return np.full(np.broadcast(*values).shape, self.constant)
         return self.law.factor * self._evaluate("value", lambda _, value, __: value, values)[..., 0]

@@ -114,6 +114,7 @@ class Phase:
     end: Expr
     origin: Expr
     initial: dict[str, Expr]
+    along: str | None = None  # the stock that serves as the clock, if time does not
     final: Outputs = field(default_factory=Outputs)
     total: Outputs = field(default_factory=Outputs)
     peaks: dict[str, Expr] = field(default_factory=dict)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -44,40 +44,29 @@ class SingleItem(Model):
         lost_sale_cost: NonNegative = 0.0
 
     def exact(self, m: Builder, p: Any) -> None:
-        def flows(supply: Any) -> Any:
-            def rates(t: Any, stock: Any) -> dict[str, Any]:
-                spoilage = p.deterioration_rate(t) * stock
-                change = supply - p.demand_rate(t, f.positive(stock)) - spoilage
-                return {
-                    "stock": change,
-                    "held": stock,
-                    "holding": p.holding_cost(t) * stock,
-                    "spoilt": spoilage,
-                }
-
-            return rates
-
         stocked = m.variable("stocked_time", guess=_first_guess(p), positive=True)
-        demand, decay = p.demand_rate(stocked / 2, 0), p.deterioration_rate(stocked / 2) * stocked
+        demand, decay = _usual_demand(p, stocked), p.deterioration_rate(stocked / 2) * stocked
+        run_time: Any = 0
+        phases = []
         if p.production_rate is None:
-            run_time, lot = 0, m.variable("peak_stock", guess=demand * stocked * (1 + decay / 2))
-            phases = [m.phase("depletion", flows(0), duration=stocked, initial={"stock": lot})]
+            lot = top = m.variable("peak_stock", guess=demand * stocked * (1 + decay / 2))
         else:
             share = classical.run_share(f.min(demand / p.production_rate, 0.9999), decay)
             run_time = m.variable("build_time", guess=stocked * share)
-            run = m.phase(
-                "run", flows(p.production_rate), duration=run_time, initial={"stock": 0}, kind="run"
+            phases.append(
+                m.phase(
+                    "run", _flows(p, p.production_rate), duration=run_time, initial={"stock": 0}, kind="run"
+                )
             )
-            phases = [run, m.phase("depletion", flows(0), after=run, end=stocked)]
-            lot = p.production_rate * run_time
-            m.quantity("peak_stock", run.peak("stock"))
-        m.balance("ends_empty", m.quantity("end_stock", phases[-1].final["stock"]) == 0)
+            lot, top = p.production_rate * run_time, phases[0].final["stock"]
+            m.quantity("peak_stock", phases[0].peak("stock"))
+        phases.append(_depletion(m, p, run_time, stocked, top))
         held, holding, spoilt = (
             sum(phase.total[name] for phase in phases) for name in ("held", "holding", "spoilt")
         )
 
         short, clearing, backlog, waited, lost = (
-            (0,) * 5 if p.shortage_cost is None else _shortage(m, p, phases[-1])
+            (0,) * 5 if p.shortage_cost is None else _shortage(m, p, stocked)
         )
         cycle = m.quantity("cycle_time", stocked + short + clearing)
         m.quantity("shortage_time", short + clearing)
@@ -100,7 +89,12 @@ class SingleItem(Model):
     def validate(self, p: Any, form: str) -> None:
         if p.demand_rate.constant == 0:
             raise InputError("demand_rate = 0: it must be greater than 0.")
-        _require_laws(p, 0.0, 0.0, 0.0, 0.0)
+        faint = 1e-30 * np.array([1.0, 1e10])
+        if np.all((sales := p.demand_rate(1.0, faint)) > 0) and sales[1] / sales[0] > 1e9:
+            raise InputError(
+                f"{p.demand_rate} fades so fast that stock never runs out. Add a constant, or use a power below 0.9."
+            )
+        _require_laws(p, 0.0, 0.0, 0.0, 0.0, 0.0)
 
     def starts(self, p: Any, form: str) -> Iterator[Start]:
         yield Start()
@@ -111,9 +105,53 @@ class SingleItem(Model):
 
     def review(self, p: Any, q: Any) -> Iterable[str]:
         _require_laws(
-            p, q.cycle_time, q.stocked_time, getattr(q, "build_time", 0.0), getattr(q, "waiting_time", 0.0)
+            p,
+            q.cycle_time,
+            q.stocked_time,
+            getattr(q, "build_time", 0.0),
+            getattr(q, "waiting_time", 0.0),
+            getattr(q, "clearing_time", 0.0),
         )
         return ()
+
+
+def _flows(p: Any, supply: Any) -> Callable[..., dict[str, Any]]:
+    def rates(t: Any, stock: Any) -> dict[str, Any]:
+        spoilage = p.deterioration_rate(t) * stock
+        change = supply - p.demand_rate(t, f.positive(stock)) - spoilage
+        return {"stock": change, "held": stock, "holding": p.holding_cost(t) * stock, "spoilt": spoilage}
+
+    return rates
+
+
+def _depletion(m: Builder, p: Any, start: Any, end: Any, top: Any) -> Phase:
+    if not _needs_stock_to_sell(p):
+        timing = {"duration": end} if p.production_rate is None else {"end": end}
+        phase = m.phase("depletion", _flows(p, 0), start=start, initial={"stock": top}, **timing)
+        m.balance("ends_empty", m.quantity("end_stock", phase.final["stock"]) == 0)
+        return phase
+
+    # Stock that sells ever more slowly touches 0 without crossing it, so follow time back along the stock.
+    def along_stock(stock: Any, time: Any) -> dict[str, Any]:
+        rates = _flows(p, 0)(time, stock)
+        fall = -rates.pop("stock")
+        return {"time": -1 / fall} | {name: rate / fall for name, rate in rates.items()}
+
+    phase = m.phase("depletion", along_stock, duration=top, initial={"time": end}, along="stock")
+    m.balance("ends_empty", phase.final["time"] == start)
+    return phase
+
+
+def _needs_stock_to_sell(p: Any) -> bool:
+    """Whether demand is 0 at an empty shelf, as the power law a * stock^b is."""
+    return p.demand_rate.vanishes_with("stock")
+
+
+def _usual_demand(p: Any, cycle: Any) -> Any:
+    stock: Any = 0
+    for _ in range(12 if _needs_stock_to_sell(p) else 0):
+        stock = cycle * p.demand_rate(cycle / 2, stock + 1e-30) / 3
+    return p.demand_rate(cycle / 2, stock)
 
 
 def _first_guess(p: Any) -> Any:
@@ -121,7 +159,7 @@ def _first_guess(p: Any) -> Any:
     cycle: Any = 1.0
     varying = any(law.law.shape is not None for law in (p.demand_rate, p.deterioration_rate, p.holding_cost))
     for _ in range(8 if varying else 1):
-        demand, decay = p.demand_rate(cycle / 2, 0), p.deterioration_rate(cycle / 2)
+        demand, decay = _usual_demand(p, cycle), p.deterioration_rate(cycle / 2)
         carrying = (p.holding_cost(cycle / 2) + decay * (p.unit_cost + p.deterioration_cost)) * demand
         idle = 1 if p.production_rate is None else 1 - demand / p.production_rate
         usable = (demand > 0) & (idle + 0 * demand > 0) & (decay >= 0)
@@ -130,22 +168,22 @@ def _first_guess(p: Any) -> Any:
     return cycle
 
 
-def _shortage(m: Builder, p: Any, after: Phase) -> tuple[Any, ...]:
+def _shortage(m: Builder, p: Any, empty_at: Any) -> tuple[Any, ...]:
     """The time until supply resumes and the time to clear the backlog; its peak and integral; the lost sales."""
 
     def rates(time: Any, wait: Any, supply: Any, backlog: Any) -> dict[str, Any]:
         demand, share = p.demand_rate(time, 0), f.max(p.backorder_fraction(wait), 0)
         return {"backlog": share * demand - supply, "waited": backlog, "lost": (1 - share) * demand}
 
-    waiting = m.variable("waiting_time", guess=after.end / 10)
-    resume = after.end + waiting  # on this phase's clock, 0: so a customer at t waits for -t
+    waiting = m.variable("waiting_time", guess=empty_at / 10)
+    resume = empty_at + waiting  # on this phase's clock, 0: so a customer at t waits for -t
     timing: Any = {"start": -waiting, "duration": waiting, "origin": resume, "initial": {"backlog": 0}}
     phases = [
         m.phase("shortage", lambda t, backlog: rates(resume + t, -t, 0, backlog), kind="shortage", **timing)
     ]
     clearing: Any = 0
     if p.production_rate is not None:
-        demand = p.demand_rate(after.end, 0)
+        demand = p.demand_rate(empty_at, 0)
         clearing = m.variable(
             "clearing_time", guess=waiting * f.min(demand / abs(p.production_rate - demand), 10)
         )
@@ -160,14 +198,17 @@ def _shortage(m: Builder, p: Any, after: Phase) -> tuple[Any, ...]:
     return waiting, clearing, phases[0].final["backlog"], waited, lost
 
 
-def _require_laws(p: Any, cycle: float, stocked: float, run: float, wait: float) -> None:
+def _require_laws(p: Any, cycle: float, stocked: float, run: float, wait: float, clearing: float) -> None:
     """The laws are in range over the times that a plan uses."""
     require_in_range(p.demand_rate, sample_times(cycle))
     require_in_range(p.holding_cost, sample_times(stocked))
     require_in_range(p.deterioration_rate, sample_times(stocked or 1e-9), may_spike=True)
     require_share(p.backorder_fraction, wait)
     if p.production_rate is not None:
-        at = first_where(lambda t: p.demand_rate(t, 0.0) >= p.production_rate, np.linspace(0, run, 65))
+        producing = np.r_[
+            np.linspace(0, run, 65), np.linspace(cycle - clearing, cycle, 65 if clearing else 0)
+        ]
+        at = first_where(lambda t: p.demand_rate(t, 0.0) >= p.production_rate, producing)
         if at is not None:
             what = "production_rate" if p.demand_rate.constant else f"at t = {at:.4g}, production_rate"
             classical.require_surplus(p.production_rate, float(p.demand_rate(at, 0.0)), what)

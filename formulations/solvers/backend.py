@@ -77,7 +77,7 @@ def ipopt_options(distance: Distance, verbose: bool) -> dict[str, Any]:
         "mumps_mem_percent": 100,
         "min_refinement_steps": 0,
     }
-    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+    pushes: tuple[str, ...] = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
     if distance == "warm":
         pushes = tuple(f"warm_start_{name}" for name in (*pushes, "mult_bound_push"))
         options["warm_start_init_point"] = "yes"

@@ -28,6 +28,7 @@ class Box:
 
     def around(self, point: Array, typical: Array) -> Bounds:
         self.size = np.maximum(typical[: len(self.lower)], np.abs(point[: len(self.lower)]))
+        self.size[self.size == 0] = 1.0
         if not self.trail:
             self.origin = self.size
         lower = np.where(
@@ -51,15 +52,20 @@ class Box:
         factors = self._factors(last.decisions, self.origin)
         level = abs(before.cost - last.cost) < 0.01 * abs(last.cost)
         endless = np.where(self.positive, _ENDLESS_CYCLE, _ENDLESS)
-        if (factors < (_RUNAWAY if level else np.inf if settled else endless)).all():
+        if (factors < (_RUNAWAY if level else np.inf if settled else endless)).all() and not self._drifts(
+            last
+        ):
             return None
         culprit = int(np.argmax(factors * (1 + 1e3 * self.positive * (factors > _BOX))))
-        shrinks = self.positive[culprit] and last.decisions[culprit] < self.origin[culprit]
-        way = (
-            "shrinks towards 0"
-            if shrinks
-            else "grows without end"
-            if last.decisions[culprit] > 0
-            else "falls without end"
-        )
+        way = "grows without end" if last.decisions[culprit] > 0 else "falls without end"
+        if self.positive[culprit] and last.decisions[culprit] < self.origin[culprit]:
+            way = "shrinks towards 0"
         return replace(last, status="runaway", message=f"{self.formulation.name_at(culprit)} {way}")
+
+    def _drifts(self, last: Candidate) -> bool:
+        """Whether a cycle has grown by half again at no change in cost, as where the cost levels off exponentially."""
+        return any(
+            abs(earlier.cost - last.cost) < 1e-8 * abs(last.cost)
+            and (self.positive & np.isinf(self.upper) & (last.decisions > 1.5 * earlier.decisions)).any()
+            for earlier in self.trail
+        )

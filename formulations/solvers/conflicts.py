@@ -29,11 +29,13 @@ def explain(job: Job, failure: Candidate) -> EPQError:
         name for name, constraint in failure.formulation.builder.constraints.items() if not constraint.balance
     ]
     names += [f"fixed_{name}" for name in job.spec.fixed if f"fixed_{name}" not in names]
-    trials = _Trials(
-        replace(job, backend=ipopt.solve, settings=replace(job.settings, method="ipopt"), warm=None),
-        names,
-        failure,
-    )
+    by_ipopt = replace(job, backend=ipopt.solve, settings=replace(job.settings, method="ipopt"), warm=None)
+    trials = _Trials(by_ipopt, names, failure if job.settings.method == "ipopt" else None)
+    if trials.solve(names).feasible:
+        more = ", or raise max_cycles" * (failure.formulation.variant.optional_cycles)
+        return SolverError(
+            f"{job.settings.method} found no plan ({failure.message}), but there is one. Use ipopt{more}."
+        )
     if not trials.solve(()).feasible:
         if trials.solve(()).status == "failed":
             return stalled
@@ -48,9 +50,9 @@ def explain(job: Job, failure: Candidate) -> EPQError:
 
 
 class _Trials:
-    def __init__(self, job: Job, names: list[str], failure: Candidate) -> None:
+    def __init__(self, job: Job, names: list[str], failure: Candidate | None) -> None:
         self.job, self.names = job, names
-        self._solved = {frozenset(names): failure}
+        self._solved = {frozenset(names): failure} if failure else {}
 
     def _with_only(self, kept: Iterable[str]) -> Job:
         spec, dropped = self.job.spec, set(self.names) - set(kept)

@@ -30,7 +30,7 @@ def require() -> ModuleType:
 class _Callbacks:
     def __init__(self, task: Task) -> None:
         self.task, self.iterations = task, 0
-        self._values, self._hessian = task.program.solvers.setdefault("cyipopt", None) or _bind(task.program)
+        self._values, self._hessian = _bind(task.program)
 
     def objective(self, x: Array) -> float:
         return float(self._values(x, self.task.inputs)[0][0])
@@ -61,7 +61,8 @@ class _Callbacks:
 
 
 def _bind(program: Program) -> tuple[Buffered, Buffered]:
-    program.solvers["cyipopt"] = Buffered(program.nlp), Buffered(program.hessian)
+    if "cyipopt" not in program.solvers:
+        program.solvers["cyipopt"] = Buffered(program.nlp), Buffered(program.hessian)
     return program.solvers["cyipopt"]
 
 

@@ -22,28 +22,28 @@ _PRICES = (100.0, 1e7)  # of the amount, against the scaled cost: first beside t
 _MET = 1e-7
 
 
-def _signs(program: Program) -> Array:
+def signs(program: Program) -> Array:
     """For each row, the way in which the shared amount eases it."""
-    formulation, signs = program.transcription.formulation, np.zeros(program.rows)
+    formulation, ways = program.transcription.formulation, np.zeros(program.rows)
     for name, rows in formulation.rows.items():
         if not formulation.builder.constraints[name].balance:
-            signs[rows] = np.isinf(formulation.upper[rows]) * 1.0 - np.isinf(formulation.lower[rows])
-    return signs
+            ways[rows] = np.isinf(formulation.upper[rows]) * 1.0 - np.isinf(formulation.lower[rows])
+    return ways
 
 
 def shortfall(task: Task) -> float:
     """By how much the start breaks an inequality, in scaled units."""
-    signs = _signs(task.program)
-    if not signs.any():
+    ways = signs(task.program)
+    if not ways.any():
         return 0.0
     rows = task.program.linearised(task.start, task.inputs)[2]
-    return float(np.maximum(task.row_lower - rows, rows - task.row_upper)[signs != 0].max())
+    return float(np.maximum(task.row_lower - rows, rows - task.row_upper)[ways != 0].max())
 
 
 def _stretched(program: Program) -> tuple[ca.Function, dict[str, Any]]:
     """The program with the amount as its last variable, and the amount's price as its last input."""
     x, p = ca.MX.sym("x", program.size + 1), ca.MX.sym("p", program.nlp.size1_in(1) + 1)
-    signs, inner = ca.sparsify(ca.DM(_signs(program).tolist())), (x[:-1], p[:-1])
+    ways, inner = ca.sparsify(ca.DM(signs(program).tolist())), (x[:-1], p[:-1])
     (f, g), (cost, gradient), (rows, jacobian) = (
         program.nlp(*inner),
         program.gradient(*inner),
@@ -52,18 +52,18 @@ def _stretched(program: Program) -> tuple[ca.Function, dict[str, Any]]:
     weights = [ca.MX.sym("lam_f"), ca.MX.sym("lam_g", program.rows)]
     derivatives = {
         "grad_f": ca.Function("nlp_grad_f", [x, p], [cost + p[-1] * x[-1], ca.vertcat(gradient, p[-1])]),
-        "jac_g": ca.Function("nlp_jac_g", [x, p], [rows + signs * x[-1], ca.horzcat(jacobian, signs)]),
+        "jac_g": ca.Function("nlp_jac_g", [x, p], [rows + ways * x[-1], ca.horzcat(jacobian, ways)]),
         "hess_lag": ca.Function(
             "nlp_hess_l", [x, p, *weights], [ca.diagcat(program.hessian(*inner, *weights), ca.MX(1, 1))]
         ),
     }
     return ca.Function(
-        "nlp", [x, p], [f + p[-1] * x[-1], g + signs * x[-1]], ["x", "p"], ["f", "g"]
+        "nlp", [x, p], [f + p[-1] * x[-1], g + ways * x[-1]], ["x", "p"], ["f", "g"]
     ), derivatives
 
 
 def restore(task: Task) -> Result:
-    """ "optimal" with a feasible x, "infeasible" with the least violation, or "failed"."""
+    """The status is "optimal" with a feasible x, "infeasible" with the least violation, or "failed"."""
     nlp, derivatives = task.program.solvers.get("elastic") or task.program.solvers.setdefault(
         "elastic", _stretched(task.program)
     )

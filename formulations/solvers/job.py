@@ -92,6 +92,7 @@ class Job:
     relaxed: str | None = None
     guess: dict[str, Any] = field(default_factory=dict)  # for every start
     any_plan: bool = False  # the first feasible plan will do
+    eased: float = 0.0  # by how much every inequality is loosened, in scaled units
     tally: Tally = field(default_factory=Tally)
 
     def formulation(self, cycles: int | None, *, optional_cycles: bool = False) -> Formulation:

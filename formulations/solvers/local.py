@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from formulations.collocation.fitting import Fit
-from formulations.modelling.compiled import Array, finite
+from formulations.modelling.compiled import Array
 from formulations.modelling.formulation import Formulation
 from formulations.solvers import switches
 from formulations.solvers.backend import Distance
 from formulations.solvers.box import Bounds, Box
 from formulations.solvers.job import Candidate, Job
 from formulations.solvers.review import out_of_range
+from formulations.solvers.sizes import typical_sizes
 from formulations.solvers.step import solve_once
 
 _ROUNDS, _INFEASIBLE_ROUNDS, _HOPS = 40, 6, 200
@@ -29,10 +31,7 @@ def descend(
     for _ in range(_HOPS):
         if best.status not in ("optimal", "infeasible") or (job.any_plan and best.feasible):
             break
-        across = (
-            _settle(job, formulation, best.point, bounds, "near", best.fit, *hop)
-            for hop in _hops(job, best, bounds, free)
-        )
+        across = _across(job, best, bounds, free)
         better = next(
             (trial for trial in across if trial.status not in ("failed", "invalid") and trial.beats(best)),
             None,
@@ -43,36 +42,28 @@ def descend(
     return best
 
 
-def _hops(job: Job, candidate: Candidate, bounds: Bounds, free: Any) -> list[tuple[Any, Array | None]]:
-    """Ways across the breaks and switches that the candidate is pressed against."""
-    formulation = candidate.formulation
+def _across(job: Job, candidate: Candidate, bounds: Bounds, free: Array) -> Iterator[Candidate]:
+    """Solves beyond the breaks and switches that a candidate is pressed against, then beyond each jump in a cost."""
+    formulation, point, held = candidate.formulation, candidate.point, candidate.selectors
     if not formulation.switches and not any(
         len(sweep.mesh.segments.fences) for sweep in candidate.fit.sweeps
     ):
-        return []
-    fit = Fit(formulation, candidate.point, job.accuracy, candidate.fit)
-    typical = typical_sizes(fit, bounds)
-    moves = switches.moves(formulation, candidate.point, candidate.selectors, typical, free)
-    cross = free if fit.touches_break(free) else None
-    first = [(cross, moves[0] if moves else None)] if moves or cross is not None else []
-    return first + [(None, move) for move in moves[1:]]
-
-
-def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
-    """The size of each unknown, or 0 where nothing tells it."""
-    formulation = fit.formulation
-    values, scale = (
-        np.abs(fit.point[: formulation.decisions]),
-        np.abs(formulation.describe_variables(fit.point)[3]),
-    )
-    bounded = np.isfinite(bounds[0]) & np.isfinite(bounds[1])
-    sizes = np.where(
-        formulation.flags("positive"), values, np.fmax(scale, np.where(bounded, values / 100, values))
-    )
-    sizes = np.where(
-        formulation.flags("integer"), 1.0, np.where((sizes == 0) & bounded, bounds[1] - bounds[0], sizes)
-    )
-    return finite(np.concatenate([sizes, fit.output_sizes()]))
+        return
+    fit = Fit(formulation, point, job.accuracy, candidate.fit)
+    sizes = typical_sizes(fit, bounds)
+    first, *others = switches.moves(formulation, point, held, sizes, free) or [held]
+    if (cross := free if fit.touches_break(free) else None) is not None or first is not held:
+        yield _settle(job, formulation, point, bounds, "near", fit, cross, first)
+    for selectors in others:
+        yield _settle(job, formulation, point, bounds, "near", fit, None, selectors)
+    for selectors, fenced in (
+        switches.leaps(formulation, held) if job.spec.costs or job.spec.constraints else ()
+    ):
+        landed = solve_once(
+            job, fit, Box(formulation, bounds).around(point, sizes), sizes, selectors, "far", fenced
+        )
+        if landed.status == "optimal":
+            yield _settle(job, formulation, landed.point, bounds, "near")
 
 
 def _settle(
@@ -91,8 +82,7 @@ def _settle(
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
     box, sizes, infeasible = Box(formulation, bounds), typical_sizes(fit, bounds), 0
     for _ in range(_ROUNDS):
-        typical = np.where(sizes > 0, sizes, 1.0)
-        found = solve_once(job, fit, box.around(fit.point, typical), typical, selectors, start)
+        found = solve_once(job, fit, box.around(fit.point, sizes), sizes, selectors, start)
         if found.status == "failed":
             return box.runaway(settled=True) or found
         moved = box.follow(found)
@@ -129,7 +119,7 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
         low, high = low & (lower < upper), high & (lower < upper)
         if np.count_nonzero(low | high) in (0, tried):
             break
-        tried, point = np.count_nonzero(low | high), candidate.point.copy()
+        tried, point = int(np.count_nonzero(low | high)), candidate.point.copy()
         pinned = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
         point[: len(values)] = np.clip(values, *pinned)
         found = _settle(job, formulation, point, pinned, candidate)

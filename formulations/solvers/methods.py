@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import threading
 from collections.abc import Mapping
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from formulations.errors import (
     suggestion,
 )
 from formulations.modelling.formulation import Formulation, Variant
+from formulations.modelling.laws import NumericLaw
 from formulations.modelling.model import Model
 from formulations.modelling.specification import Specification
 from formulations.solvers import ipopt
@@ -73,6 +76,15 @@ def solve(
         return replace(solution, exact=exact, seconds=seconds), best
 
 
+def _timed(numbers: Any, clock: Clock) -> Any:
+    """The parameters, with laws that look at the clock whenever a procedure reads them."""
+    timed = SimpleNamespace(**{name: copy.copy(value) for name, value in vars(numbers).items()})
+    for value in vars(timed).values():
+        if isinstance(value, NumericLaw):
+            value.pulse = clock.pulse
+    return timed
+
+
 def _by_procedure(job: Job) -> Solution:
     method, spec = job.settings.method, job.spec.but(form="published")
     keywords = {"cycles": spec.cycles} if spec.cycles and set(spec.fixed) == {"cycles"} else {}
@@ -82,7 +94,7 @@ def _by_procedure(job: Job) -> Solution:
         raise MethodError(
             f"{method} is the paper's own procedure and cannot honour {', '.join(swaps)}. Use ipopt."
         )
-    outcome = procedures_for(spec.model)[method](spec.values.numbers, **keywords)
+    outcome = procedures_for(spec.model)[method](_timed(spec.values.numbers, job.clock), **keywords)
     switched = [f"{method} solves the published form, so this plan is for that form."] * (
         job.spec.form == "exact"
     )

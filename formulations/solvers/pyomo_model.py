@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import casadi as ca
@@ -105,8 +106,8 @@ class PyomoModel:
         transcription, increments = self.transcription, []
         for block in transcription.blocks:
             replay = self.formulation.remember(
-                ("pyomo", block.kernel), lambda block=block: Replay(block.kernel.increment)
-            )  # type: ignore[misc]
+                ("pyomo", block.kernel), partial(Replay, block.kernel.increment)
+            )
             for reads in block.reads.tolist():
                 self.task.clock.pulse()
                 increments += replay([entries[entry] for entry in reads])

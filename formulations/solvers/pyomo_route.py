@@ -20,12 +20,14 @@ from formulations.solvers.pyomo_model import PyomoModel
 _REGENERATIONS = 10
 
 
-def nl_text(model: Any, *, names: bool = False) -> tuple[str, str, str, Any]:
-    """The .nl file, the names of its columns and rows, and Pyomo's record of their order."""
-    text, columns, rows = io.StringIO(), io.StringIO(), io.StringIO()
-    options = {"linear_presolve": False, "scale_model": False, "export_defined_variables": False}
-    order = NLWriter().write(model, text, rows, columns, symbolic_solver_labels=names, **options)
-    return text.getvalue(), columns.getvalue(), rows.getvalue(), order
+def nl_text(model: Any) -> tuple[str, Any]:
+    """The .nl file, and Pyomo's record of the order of its `variables` and `constraints`."""
+    text, options = (
+        io.StringIO(),
+        {"linear_presolve": False, "scale_model": False, "export_defined_variables": False},
+    )
+    order = NLWriter().write(model, text, **options)
+    return text.getvalue(), order
 
 
 def _read(text: str) -> ca.NlpBuilder:
@@ -57,7 +59,7 @@ def solve(task: Task) -> Result:
 def _solve_generated(task: Task) -> Result:
     began = time.perf_counter()
     built = PyomoModel(task, with_quantities=False)
-    text, _, _, order = nl_text(built.model)
+    text, order = nl_text(built.model)
     if not order.variables:
         return Result(
             "optimal", "nothing to choose", task.start, task.row_multipliers, task.bound_multipliers, 0

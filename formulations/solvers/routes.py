@@ -12,6 +12,7 @@ from formulations.errors import CheckError, InputError, UnboundedError
 from formulations.solvers.backend import Backend
 from formulations.solvers.conflicts import explain
 from formulations.solvers.job import Candidate, Job
+from formulations.solvers.prices import multipliers_of
 from formulations.solvers.review import out_of_range, review
 from formulations.solvers.search import Findings, search
 from formulations.solvers.solution import Alternative, Solution, report_constraints
@@ -47,7 +48,9 @@ def optimise(job: Job) -> tuple[Solution, Candidate]:
         cycles=best.formulation.variant.cycles,
         decisions=best.decisions.copy(),
         verdict=verdict,
-        constraints=report_constraints(job.spec, best.formulation, verdict, best.multipliers),
+        constraints=report_constraints(
+            job.spec, best.formulation, verdict, multipliers_of(job, best, verdict.binding)
+        ),
         search=f"{findings.description}{_integers(job)} {_LOCAL}",
         iterations=job.tally.iterations,
         warnings=(*review(job.spec, verdict.quantities), *findings.warnings, *warnings),
@@ -93,7 +96,7 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
             "so far. Check the setup, holding and shortage costs, or bound it with a constraint."
         )
     warnings = [f"Far from this plan the cost falls lower still, as {c.message}." for c in runaways[:1]]
-    if failed := sum(candidate.status == "failed" for candidate in findings.candidates):
+    if failed := sum(c.status == "failed" and not c.tentative for c in findings.candidates):
         warnings.append(
             f"The solver failed from {failed} of {len(findings.candidates)} starts, which may hide a cheaper plan."
         )
@@ -116,4 +119,10 @@ def _integers(job: Job) -> str:
     how = (
         "Bonmin's branch and bound" if job.settings.method == "bonmin" else "enumeration or branch and bound"
     )
+    if (
+        not names
+        and job.settings.method == "bonmin"
+        and (job.spec.cycles or not job.spec.model.chooses_cycles)
+    ):
+        return " With no integer to choose, Bonmin's work is IPOPT's."
     return f" {', '.join(names)}: by {how}." if names else ""

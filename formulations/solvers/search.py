@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
@@ -47,6 +47,9 @@ def search(job: Job) -> Findings:
     if spec.model.chooses_cycles:
         return _CycleSearch(job).run()
     starts = list(spec.model.starts(spec.values.numbers, spec.form))
+    starts += [
+        replace(starts[-1], guess={**starts[-1].guess, **guess}, tentative=True) for guess in _ends(spec)
+    ]
     count = "one start" if len(starts) == 1 else f"{len(starts)} starts"
     what = (
         ", which choose the entries of " + next(iter(starts[0].skip)) + " that are 0"
@@ -54,6 +57,21 @@ def search(job: Job) -> Findings:
         else ""
     )
     return Findings(explore(job, job.formulation(None), starts, "far"), f"Local solves from {count}{what}.")
+
+
+def _ends(spec: Specification) -> list[dict[str, float]]:
+    """A guess near each end of the range of a user's first few variables, in which the cost need not be convex."""
+    ranges = {
+        name: (variable.lower, variable.upper)
+        for name, variable in spec.variables.items()
+        if not (variable.integer or np.ndim(variable.guess) or name in spec.fixed)
+        and 0 < variable.upper - variable.lower < np.inf
+    }
+    return [
+        {name: low + share * (high - low)}
+        for name, (low, high) in list(ranges.items())[:3]
+        for share in (0.05, 0.95)
+    ]
 
 
 def _still_close(job: Job, warm: Candidate) -> bool:

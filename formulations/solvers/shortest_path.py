@@ -74,7 +74,10 @@ class ShortestPath(Seeds):
             if paths.best > limits.CYCLES:
                 raise too_many_cycles(spec)
             again = Paths(
-                self, max(paths.best / 2, 1) if cramped else paths.best * (1 + 0.2 * crowded), pinned=False
+                self.pace,
+                self,
+                max(paths.best / 2, 1) if cramped else paths.best * (1 + 0.2 * crowded),
+                pinned=False,
             )
             if again.breaks_rules(again.best):
                 break
@@ -162,7 +165,7 @@ def _shifted(values: Array, later: int, longer: int) -> Array:
 
 def too_many_cycles(spec: Specification) -> LimitError:
     setup = getattr(spec.values.numbers, "setup_cost", None)
-    cause = "setups are" if setup is None else f"setup_cost = {setup:g} is"
+    cause = "setups are" if setup is None or spec.costs else f"setup_cost = {setup:g} is"
     return LimitError(
         f"{cause} so cheap that the best plan has more than {limits.CYCLES} cycles, the limit. "
         "Raise the setup cost, shorten the horizon, or fix cycles."

@@ -12,8 +12,6 @@ from formulations.modelling.compiled import Array
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.specification import Specification
 
-_BINDING = 1e-6  # a row this close to its bound, relative to its scale, binds
-
 
 @dataclass(frozen=True)
 class ConstraintReport:
@@ -65,13 +63,15 @@ def report_constraints(
     spec: Specification, formulation: Formulation, verdict: Verdict, multipliers: Array | None
 ) -> dict[str, ConstraintReport]:
     """A row is its left side less its right, so a unit more on the right changes the cost by minus its multiplier."""
-    slack = np.minimum(verdict.gaps - formulation.lower, formulation.upper - verdict.gaps)
-    binding = slack <= _BINDING * verdict.gap_scales
+    slack, binding = verdict.slack, verdict.binding
     reports = {}
     for name, rows in formulation.rows.items():
         rule = spec.constraints.get(name)
-        if rule or not formulation.builder.constraints[name].balance:
+        fixed = name.removeprefix("fixed_") in spec.fixed and name not in spec.constraints
+        if rule or not (fixed or formulation.builder.constraints[name].balance):
             price = None if multipliers is None else 0.0 - float(multipliers[rows][binding[rows]].sum())
             least = float(np.where(binding[rows], 0.0, slack[rows]).min(initial=np.inf))
-            reports[name] = ConstraintReport(least, price, bool(binding[rows].any()), rule and str(rule))
+            reports[name] = ConstraintReport(
+                least, price, bool(binding[rows].any()), str(rule) if rule else None
+            )
     return reports

@@ -114,7 +114,9 @@ def _branch_and_bound(
     within: Callable[[Array, Array], list[Candidate]], bounds: Bounds, whole: Array, any_plan: bool
 ) -> list[Candidate]:
     """Depth first, nearest side first. Its bounds are local optima, so it is exact only on convex problems."""
-    pending, best, fallback = [(-math.inf, bounds)], [], []
+    pending = [(-math.inf, bounds)]
+    best: list[Candidate] = []
+    fallback: list[Candidate] = []
     for _ in range(limits.INTEGER_NODES):
         pending = [node for node in pending if not best or node[0] < leader(best).cost]
         if not pending or (best and any_plan):

@@ -11,7 +11,7 @@ import numpy as np
 from formulations.collocation.fitting import Fit
 from formulations.collocation.program import Program, program_for
 from formulations.collocation.transcription import mesh_numbers, start_of
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Array, finite
 from formulations.solvers import elastic, switches
 from formulations.solvers.backend import Distance, Result, Task, confirmed
 from formulations.solvers.job import Candidate, Job
@@ -30,26 +30,32 @@ def scaled_task(
     began = time.perf_counter()
     program, formulation = program_for(fit), fit.formulation
     job.clock.building += time.perf_counter() - began
-    point, x_scale = fit.point.copy(), typical[program.transcription.scaled_like]
+    point, x_scale = fit.point.copy(), np.where(typical > 0, typical, 1.0)[program.transcription.scaled_like]
     point[len(point) - len(selectors) - 1 :] = np.append(1.0, selectors)
     numbers, start = mesh_numbers(fit), start_of(fit) / x_scale
     lower, upper = np.full((2, program.size), np.inf) * [[-1], [1]]
     lower[: formulation.decisions], upper[: formulation.decisions] = bounds
     free = lower < upper
 
-    _, gradient, rows, slopes = program.linearised(
-        start, program.inputs(point, numbers, x_scale, np.ones(program.rows), 1)
-    )
-    row, column = program.pattern
-    row_scale = np.zeros(program.rows)
-    np.fmax.at(row_scale, row, np.abs(slopes))
-    row_scale[~((row_scale > 0) & (row_scale < np.inf))] = 1.0
-    cost_scale = float(np.abs(gradient[free]).max(initial=0.0))
-    cost_scale = cost_scale if 0 < cost_scale < np.inf else 1.0
+    unit = program.inputs(point, numbers, x_scale, np.ones(program.rows), 1)
+    _, gradient, rows, slopes = program.linearised(start, unit)
+    (row, column), gradient, slopes = program.pattern, np.abs(finite(gradient)), np.abs(finite(slopes))
+    sized = typical[program.transcription.scaled_like] > 0
+    cost_scale = float(gradient[free & sized].max(initial=0.0) or gradient[free].max(initial=0.0) or 1.0)
+    # What is 0 throughout, such as spoilage without decay, has no size. Give it one that suits the cost.
+    resize = np.where(~sized & (gradient > 0), cost_scale / np.where(gradient > 0, gradient, 1.0), 1.0)
+    x_scale, start, slopes = x_scale * resize, start / resize, slopes * resize[column]
+    row_scale, fallback = np.zeros((2, program.rows))
+    np.maximum.at(row_scale, row, slopes * (sized[column] | (row >= len(formulation.lower))))
+    np.maximum.at(fallback, row, slopes)
+    row_scale = np.where(row_scale > 0, row_scale, np.where(fallback > 0, fallback, 1.0))
 
     row_lower, row_upper = program.transcription.lower.copy(), program.transcription.upper.copy()
     stated = len(formulation.lower)
     row_lower[stated : stated + len(selectors)] = switches.fence_bounds(formulation, selectors)
+    if job.eased:
+        signs = elastic.signs(program) * job.eased
+        row_lower, row_upper = row_lower - signs.clip(0), row_upper + (-signs).clip(0)
     constant = np.bincount(row[free[column]], minlength=program.rows) == 0
     missed = np.maximum(row_lower - rows / row_scale, rows / row_scale - row_upper)[:stated][
         constant[:stated]
@@ -75,12 +81,18 @@ def solve_once(
     typical: Array,
     selectors: Array,
     start: Distance | Candidate,
+    fenced: Array | None = None,
 ) -> Candidate:
-    """`start` says how far the fit may be from the optimum, or is an optimum nearby with its multipliers."""
+    """`start` says how far the fit may be from the optimum, or is an optimum nearby with its multipliers.
+
+    `fenced` picks the switches' fences that hold, if not all do.
+    """
     job.clock.pulse()
     task, missed = scaled_task(
         job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start
     )
+    if fenced is not None:
+        task.row_lower[len(fit.formulation.lower) :][: len(fenced)][~fenced] = -np.inf
     if isinstance(start, Candidate) and _same_program(start, task.program):
         by_rows = start.multipliers * task.row_scale / task.cost_scale
         by_bounds = start.bound_multipliers * task.x_scale / task.cost_scale

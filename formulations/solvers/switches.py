@@ -70,3 +70,17 @@ def moves(formulation: Formulation, point: Array, selectors: Array, typical: Arr
             singles.append(selectors.copy())
             list(_tables(formulation, singles[-1]))[which][row] = target[row]
     return [together, *singles[:_SINGLE_MOVES]] if len(singles) > 1 else singles
+
+
+def leaps(formulation: Formulation, selectors: Array) -> Iterator[tuple[Array, Array]]:
+    """For each of a few comparisons: selectors with it reversed, however far off that is, and its own fences."""
+    places = _tables(formulation, np.arange(len(selectors)))
+    pairs = [
+        pair
+        for switch, table in zip(formulation.switches, places, strict=True)
+        if switch.jump
+        for pair in table
+    ]
+    for pair in pairs if len(pairs) <= _SINGLE_MOVES else ():
+        own = np.isin(np.arange(len(selectors)), pair)
+        yield np.where(own, 1 - selectors, selectors), own

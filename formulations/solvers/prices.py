@@ -1,0 +1,46 @@
+"""The multipliers behind shadow prices."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.modelling.compiled import Array
+from formulations.modelling.model import Start
+from formulations.solvers import ipopt
+from formulations.solvers.job import Candidate, Job, Tally
+from formulations.solvers.local import descend
+from formulations.solvers.starts import place
+
+_EASE = 1e-5
+
+
+def multipliers_of(job: Job, best: Candidate, binding: Array) -> Array:
+    """The multiplier of each constraint row.
+
+    Where a constraint binds just where a bound or a break does, as `max_backlog <= 0` does, the solver may
+    split the multiplier between them at will. The price of loosening it is then read a little way inside.
+    """
+    formulation, stated = best.formulation, len(best.formulation.lower)
+    found = best.multipliers[:stated]
+    soft = [name for name, constraint in formulation.builder.constraints.items() if not constraint.balance]
+    pressed = binding & (formulation.lower < formulation.upper)
+    rows = [formulation.rows[name] for name in soft if pressed[formulation.rows[name]].any()]
+    if not rows:
+        return found
+    whole = formulation.flags("integer")
+    lower, upper = (np.where(whole, best.decisions, bound) for bound in place(job, formulation, Start())[1])
+    at_bound = (lower < upper) & ((best.decisions == lower) | (best.decisions == upper))
+    if not at_bound.any() and not any(len(sweep.mesh.segments.fences) for sweep in best.fit.sweeps):
+        return found
+    inside = descend(
+        replace(job, eased=_EASE, backend=ipopt.solve, tally=Tally()),
+        formulation,
+        best.point,
+        (lower, upper),
+        "near",
+    )
+    eased = inside.multipliers[:stated]
+    agree = all(np.isclose(eased[each].sum(), found[each].sum(), rtol=1e-2, atol=0) for each in rows)
+    return found if agree or inside.status != "optimal" else eased

@@ -1,0 +1,97 @@
+"""The check rejects plans made wrong on purpose, and a solve never returns one that it rejects."""
+
+import ast
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import formulations as fm
+from formulations import checking
+from formulations.checking.verdict import judge
+from formulations.collocation import fitting
+from formulations.collocation.rules import collocation_rule
+from formulations.solvers import ipopt
+from tests.internals import solved
+from tests.reference import examples
+
+BAI = fm.TimeVarying(**examples.BAI)
+
+
+def test_the_optimum_passes_whatever_the_solver_says_of_its_states():
+    formulation, point, cost = solved(BAI)
+    point[formulation.decisions : formulation.size] = -1.0
+    verdict = judge(formulation, point, cost, 1e-8)
+    assert verdict.check.passed
+    assert sum(verdict.costs.values()) == pytest.approx(8891.6001194, rel=1e-10)
+
+
+def test_a_cost_that_is_off_by_a_ten_millionth_fails():
+    formulation, point, cost = solved(BAI)
+    check = judge(formulation, point, cost * (1 + 1e-7), 1e-8).check
+    assert not check.passed
+    assert check.cost_error == pytest.approx(1e-7, rel=1e-2)
+
+
+@pytest.mark.parametrize("shift", [-1e-7, 1e-7, np.nan])
+def test_a_run_that_stops_at_the_wrong_moment_fails(shift):
+    formulation, point, cost = solved(BAI)
+    point[formulation.slots["stop_time"]][2] += shift
+    try:
+        check = judge(formulation, point, cost, 1e-8).check
+    except fm.CheckError:
+        assert np.isnan(shift)
+    else:
+        assert not check.violation <= 1e-8
+
+
+def test_an_added_constraint_is_tested_on_the_simulated_plan():
+    _, loose, cost = solved(BAI)
+    formulation, point, _ = solved(BAI.fix(cycles=6).with_constraint("tank", "peak_stock <= 22"))
+    point[: formulation.decisions] = loose[: formulation.decisions]  # this plan peaks at 22.2675
+    check = judge(formulation, point, cost, 1e-8).check
+    assert (check.worst, check.violation) == ("tank", pytest.approx(0.2675 / 22.2675, rel=1e-3))
+
+
+def test_a_wrong_transcription_ends_in_an_error_and_not_in_a_plan(monkeypatch):
+    rule = collocation_rule("legendre", 5)
+    biased = replace(rule, weights=rule.weights * 1.0001)
+    monkeypatch.setattr(fitting.Accuracy, "rule", biased)
+    monkeypatch.setattr(fitting.Sweep, "errors", lambda sweep: np.zeros(len(sweep.ends)))
+    with pytest.raises(fm.CheckError, match=r"failed its check after 4 meshes.*cost error"):
+        fm.SingleItem(**examples.SHELF).solve()
+
+
+def test_a_solver_that_claims_success_too_early_is_not_believed(monkeypatch):
+    real = ipopt.solve
+    monkeypatch.setattr(ipopt, "solve", lambda task: replace(real(task), x=task.start))
+    with pytest.raises(fm.SolverError, match="stopped short"):
+        fm.SingleItem(**examples.SHELF, deterioration_rate=0.5).solve()
+
+
+def test_a_peak_inside_the_run_is_the_one_that_is_capped():
+    """Demand rises to meet production, so stock turns down before the run stops."""
+    laws = {"demand_rate": "20 + 270*t", "production_rate": 300, "deterioration_rate": 4}
+    problem = fm.TimeVarying(horizon=1, setup_cost=1, holding_cost=1, **laws).fix(cycles=1)
+    plan = problem.solve()
+    times = np.linspace(0, plan["stop_time"][0], 20001)
+    stock = solve_ivp(
+        lambda t, i: 280 - 270 * t - 4 * i, times[[0, -1]], [0], t_eval=times, rtol=1e-12, atol=1e-12
+    ).y[0]
+    assert stock.max() > 1.2 * stock[-1]
+    assert plan["peak_stock"][0] == pytest.approx(stock.max(), rel=1e-8)
+    with pytest.raises(fm.InfeasibleError):
+        problem.with_constraint("tank", f"peak_stock <= {0.99 * stock.max()}").solve()
+    capped = problem.fix(cycles=2).with_constraint("tank", f"peak_stock <= {0.65 * stock.max()}").solve()
+    assert capped.trajectory(400)["stock"].max() <= 0.65 * stock.max() * (1 + 1e-8)
+
+
+def test_the_check_imports_nothing_of_collocation_or_the_solvers():
+    trees = [
+        ast.parse(path.read_text(encoding="utf-8")) for path in Path(checking.__file__).parent.glob("*.py")
+    ]
+    imported = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    assert "scipy.integrate" in imported
+    assert not [name for name in imported if "collocation" in name or "solvers" in name]
