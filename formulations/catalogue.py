@@ -60,14 +60,17 @@ def load(
     path: str | PathLike[str], changes: Mapping[str, Any] | None = None, *, form: str | None = None
 ) -> Problem:
     """The problem in an instance file, with any `changes` to its parameters and in any other `form`."""
-    found, folder = read_instance(Path(path)), Path(path).parent
+    file = inputs.path("path", path)
+    found, folder = read_instance(file), file.parent
     make, parameters = problem_class(found.pop("model")), found.pop("parameters")
     if "items" in found:
         parameters["items"] = found.pop("items")
     for key in parameters.keys() & {"form", "folder", *found}:
         raise InputError(f"{key} stands under [parameters]. Move it above the first [table], or remove it.")
-    changes = dict(changes or {})
+    changes = dict(inputs.table("changes", changes))
     for key in [key for key in changes if key in make.model.Parameters.model_fields]:
         parameters[key] = changes.pop(key)  # before validation, so that a change can mend the file
-    problem = make(**found | ({"form": form} if form else {}), folder=folder, **parameters)
+    if form is not None:
+        found["form"] = form
+    problem = make(**found, folder=folder, **parameters)
     return problem._derive(inputs.changed(problem._spec, changes, folder)) if changes else problem

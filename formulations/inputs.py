@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import re
 import sys
 import unicodedata
 from collections.abc import Mapping
+from difflib import get_close_matches
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,13 +23,28 @@ from formulations.modelling.laws import Law
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import Varies, kinds
 from formulations.modelling.specification import Decision, Specification, require_name
-from formulations.modelling.values import define, define_all
+from formulations.modelling.values import define, define_all, is_list
 
 _PART = re.compile(r"(\w+)(?:\[(.+)\]|\.(\w+))")
 
 
 def _is_pandas(value: Any, kind: str) -> bool:
     return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
+
+
+def table(what: str, given: Any) -> Mapping[str, Any]:
+    """Values by name. None stands for an empty table."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
+        raise InputError(f"{what} = {brief(given)}: it must be a dict, with names as its keys.")
+    return given
+
+
+def path(what: str, given: Any) -> Path:
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"{what} = {brief(given)}: it must be a path.")
+    return Path(given)
 
 
 def plain_numbers(key: str, value: Any) -> Any:
@@ -58,9 +76,18 @@ def parameters_from(
                 given[key] = Forecast(*read_forecast(value, folder=folder))
             except InputError as error:
                 raise type(error)(f"{key}: {error}") from None
-    if isinstance(given.get("name"), list | tuple):
-        given["name"] = [unicodedata.normalize("NFC", str(name)) for name in given["name"]]
+    if "name" in declared and given.get("name") is not None:
+        given["name"] = _labels(given["name"])
     return define_all(type(model), given), extras
+
+
+def _labels(names: Any) -> list[str]:
+    if not is_list(names):
+        raise InputError(f"name = {brief(names)}: give a list, with a name for each item.")
+    for number, name in enumerate(names, 1):
+        if not isinstance(name, str | Real | datetime.date) or not str(name).strip():
+            raise InputError(f"item {number}: name = {brief(name)}. Give it a name in quotes.")
+    return [unicodedata.normalize("NFC", str(name)) for name in names]
 
 
 def _items(model: Model, source: Any, folder: Path | None) -> dict[str, list[Any]]:
@@ -80,9 +107,9 @@ def _items(model: Model, source: Any, folder: Path | None) -> dict[str, list[Any
         raise InputError(
             f"items = {brief(source)}: give one or more [[items]] tables, a table's path or a DataFrame."
         )
-    keys = list(dict.fromkeys(key for item in source for key in item))
+    keys = list(dict.fromkeys(key for item in source for key in table("an item", item)))
     columns: dict[str, list[Any]] = {key: [] for key in keys if key != "name"}
-    for key in columns.keys() - fields.keys():
+    for key in [key for key in columns if key not in fields]:
         hint = suggestion(key, fields, cutoff=0.8)
         if hint.startswith("Did") and not all(hint.split("'")[1] in item for item in source if key in item):
             raise InputError(f"unknown item field {brief(key)}. {hint}")
@@ -91,9 +118,9 @@ def _items(model: Model, source: Any, folder: Path | None) -> dict[str, list[Any
     names = [item.get("name", number) for number, item in enumerate(source, 1)]
     for name, item in zip(names, source, strict=True):
         for key in dict.fromkeys([*required, *columns]):
-            if key not in item and (key in required or key not in fields):
+            if item.get(key) is None and (key in required or key not in fields):
                 raise InputError(f"item {str(name)!r}: {key} is missing. Give it for every item.")
-            value = item.get(key, 0.0)
+            value = 0.0 if item.get(key) is None else item[key]
             columns[key].append(
                 value if type(value) is float else define(f"item {str(name)!r}: {key}", value, "number")
             )
@@ -101,9 +128,9 @@ def _items(model: Model, source: Any, folder: Path | None) -> dict[str, list[Any
 
 
 def changed(spec: Specification, changes: Mapping[str, Any], folder: Path | None = None) -> Specification:
-    """With new values for parameters and constants, or for parts such as `unit_cost[0]` and `repair_time.rate`."""
+    """With new values for parameters and constants, or for parts such as `unit_cost[0]`."""
     whole = {key: value for key, value in changes.items() if not _PART.fullmatch(key)}
-    for key in changes.keys() - whole.keys():
+    for key in [key for key in changes if key not in whole]:
         name, value = _with_part(spec, whole, key, changes[key])
         whole[name] = value
     if freed := whole.keys() & spec.variables.keys():
@@ -139,15 +166,18 @@ def value_of(spec: Specification, key: str) -> Any:
 def _index(spec: Specification, key: str, text: str | None, entries: Any) -> int:
     if text is None or not isinstance(entries, list | np.ndarray):
         raise InputError(f"{key}: this parameter has no such part. Give it whole.")
-    text, labels = text.strip("'\""), spec.values.labels
     if re.fullmatch(r"-?\d{1,9}", text) and -len(entries) <= int(text) < len(entries):
         return int(text)
-    folded = [re.sub(r"\W+", "_", label).casefold() for label in labels]
-    if text in labels or folded.count(text) == 1:
-        return labels.index(text) if text in labels else folded.index(text)
-    raise InputError(
-        f"{key}: use an index from 0 to {len(entries) - 1}{', or the name of an item' if labels else ''}."
-    )
+    labels = spec.values.labels
+    name = unicodedata.normalize("NFC", text.strip().strip("'\""))
+    if name in labels:
+        return labels.index(name)
+    wanted, *folded = (re.sub(r"\W+", "_", label).casefold() for label in (name, *labels))
+    if folded.count(wanted) == 1:
+        return folded.index(wanted)
+    nearest = "".join(f" Did you mean {label!r}?" for label in get_close_matches(name[:100], labels, n=1))
+    by_name = ", or the name of an item" if labels else ""
+    raise InputError(f"{key}: use an index from 0 to {len(entries) - 1}{by_name}.{nearest}")
 
 
 def _with_part(spec: Specification, whole: Mapping[str, Any], key: str, value: Any) -> tuple[str, Any]:
@@ -165,8 +195,9 @@ def rule(what: str, name: str, source: Any) -> Formula | None:
     require_name(name, what)
     if source is False:
         return None
-    number = isinstance(source, int | float) and not isinstance(source, bool)
-    return Formula.parse(f"{what} {name}", repr(source) if number else source)
+    number = isinstance(source, Real) and not isinstance(source, bool)
+    key = f"{what} {name}"
+    return Formula.parse(key, repr(plain_numbers(key, source)) if number else source)
 
 
 def decision(name: str, parameter: Any, options: Mapping[str, Any]) -> Decision:
@@ -181,10 +212,14 @@ def decision(name: str, parameter: Any, options: Mapping[str, Any]) -> Decision:
         raise InputError(f"variable {name}: unknown key {brief(key)}. {suggestion(key, known)}")
     given = {key: value for key, value in options.items() if value is not None}
     size, integer = given.get("size"), given.get("integer", False)
-    if not isinstance(integer, bool) or not (size is None or (type(size) is int and 1 <= size <= 100_000)):
+    if not isinstance(integer, bool):
+        raise InputError(f"variable {name}: integer = {brief(integer)}. It must be true or false.")
+    if not (size is None or (type(size) is int and 1 <= size <= 100_000)):
         raise InputError(
-            f"variable {name}: integer must be true or false, and size a whole number from 1 to 100000."
+            f"variable {name}: size = {brief(size)}. It must be a whole number from 1 to 100000."
         )
+    if isinstance(parameter, Mapping | tuple):
+        raise InputError(f"{name} is not a number, so it cannot become a variable. Remove it from them.")
     if isinstance(parameter, Law):
         parameter = parameter.factor if parameter.shape is None else None
         if parameter is None and "guess" not in given:
@@ -200,7 +235,9 @@ def decision(name: str, parameter: Any, options: Mapping[str, Any]) -> Decision:
             f"variable {name}: its bounds must be numbers. Write any other limit as a constraint."
         )
     try:
-        if not np.all((np.ceil(lower) if integer else lower) <= upper):
+        if not np.all(
+            ((np.ceil(lower) if integer else lower) <= upper) & (lower < math.inf) & (upper > -math.inf)
+        ):
             raise InputError(
                 f"variable {name}: no value lies from lower = {lower} to upper = {upper}. Widen them."
             )
@@ -214,12 +251,15 @@ def decision(name: str, parameter: Any, options: Mapping[str, Any]) -> Decision:
             np.shape(parameter) if isinstance(parameter, np.ndarray) else (),
             (size,) if size else (),
         )
+        if 0 in shape:
+            raise InputError(f"variable {name}: a bound or the guess is an empty list. Give it a number.")
     except ValueError as error:
         if isinstance(error, InputError):
             raise
         raise InputError(
             f"variable {name}: its bounds, guess and size differ in length. Make them alike."
         ) from None
-    return Decision(
-        *(np.broadcast_to(part, shape) if shape else float(part) for part in (lower, upper, guess)), integer
+    low, high, start = (
+        np.broadcast_to(part, shape) if shape else float(part) for part in (lower, upper, guess)
     )
+    return Decision(low, high, start, integer)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -40,6 +39,7 @@ class Problem:
 
     def __init__(
         self,
+        /,
         *,
         form: str = "exact",
         constants: Mapping[str, Any] | None = None,
@@ -51,29 +51,46 @@ class Problem:
         **parameters: Any,
     ) -> None:
         """The keywords are an instance file's tables. Paths in the parameters are relative to `folder`."""
-        model = self.model()
-        given, columns = inputs.parameters_from(model, parameters, None if folder is None else Path(folder))
+        if not hasattr(self, "model"):
+            raise InputError(
+                "a Problem needs a model. Use fm.load, or a model's class such as fm.SingleItem."
+            )
+        model, constants = self.model(), inputs.table("constants", constants)
+        given, columns = inputs.parameters_from(
+            model, parameters, None if folder is None else inputs.path("folder", folder)
+        )
+        own = columns | {name: self._constant(name, value) for name, value in constants.items()}
         sized = {
             name: np.broadcast_to(value, len(given["name"]))
-            if "name" in given and isinstance(value, float)
+            if given.get("name") and isinstance(value, float)
             else value
             for name, value in given.items()
-        }
+        } | own
         spec = Specification(
             model,
             self._known_form(form),
             given,
-            columns | {name: self._constant(name, value) for name, value in (constants or {}).items()},
+            own,
             {
                 name: inputs.decision(name, sized.get(name), options)
-                for name, options in (variables or {}).items()
+                for name, options in inputs.table("variables", variables).items()
             },
-            {name: inputs.rule("constraint", name, source) for name, source in (constraints or {}).items()},
-            {name: inputs.rule("cost", name, source) for name, source in (costs or {}).items()},
-            {name: inputs.plain_numbers(f"fix: {name}", value) for name, value in (fix or {}).items()},
+            {
+                name: inputs.rule("constraint", name, source)
+                for name, source in inputs.table("constraints", constraints).items()
+            },
+            {
+                name: inputs.rule("cost", name, source)
+                for name, source in inputs.table("costs", costs).items()
+            },
+            {
+                name: inputs.plain_numbers(f"fix: {name}", value)
+                for name, value in inputs.table("fix", fix).items()
+            },
         )
         self.__setstate__(spec)
         self._verify()
+        self._require_unshadowed(*constants)
 
     def __getstate__(self) -> Specification:
         return self._spec
@@ -85,6 +102,9 @@ class Problem:
         raise AttributeError(
             f"a problem cannot be changed. Use with_parameters({name}=...) to get a new one."
         )
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a problem cannot be changed. Use without(...) to get one that lacks a rule.")
 
     @property
     def form(self) -> str:
@@ -106,29 +126,29 @@ class Problem:
         return methods.methods_for(self._spec.model)
 
     def with_parameters(self, changes: Mapping[str, Any] | None = None, /, **values: Any) -> Self:
-        """New values for parameters or constants. Keys may be parts: `{"unit_cost[0]": 3, "repair_time.rate": 2}`."""
-        return self._derive(inputs.changed(self._spec, {**(changes or {}), **values}))
+        """New values for parameters, constants or parts: `{"unit_cost[0]": 3, "repair_time.rate": 2}`."""
+        return self._derive(inputs.changed(self._spec, {**inputs.table("changes", changes), **values}))
 
     def with_form(self, form: str) -> Self:
         return self._derive(self._spec.but(form=self._known_form(form)))
 
     def with_constraint(self, name: str, rule: Rule) -> Self:
         """Add a constraint, or replace the one of this name."""
-        return self._derive(
-            self._spec.but(
-                constraints={**self._spec.constraints, name: inputs.rule("constraint", name, rule)}
-            )
-        )
+        formula = inputs.rule("constraint", name, rule)
+        return self._derive(self._spec.but(constraints={**self._spec.constraints, name: formula}))
 
     def with_cost(self, name: str, rule: Rule) -> Self:
         """Add a cost term, or replace the one of this name."""
-        return self._derive(self._spec.but(costs={**self._spec.costs, name: inputs.rule("cost", name, rule)}))
+        formula = inputs.rule("cost", name, rule)
+        return self._derive(self._spec.but(costs={**self._spec.costs, name: formula}))
 
     def with_constant(self, name: str, value: Any) -> Self:
         """Name a number of your own, for use in expressions, `with_parameters` and sweeps."""
-        return self._derive(
-            self._spec.but(constants={**self._spec.constants, name: self._constant(name, value)})
-        )
+        number = self._constant(name, value)
+        child = self._derive(self._spec.but(constants={**self._spec.constants, name: number}))
+        if name not in self._spec.constants:
+            child._require_unshadowed(name)
+        return child
 
     def with_variable(
         self,
@@ -140,7 +160,8 @@ class Problem:
         integer: bool = False,
         size: int | None = None,
     ) -> Self:
-        """Add a decision. The name of a parameter or constant turns that into one, starting from its value."""
+        """Add a decision. The name of a parameter or constant turns that into one, from its value."""
+        require_name(name, "variable")
         spec = self._spec
         current = (
             inputs.value_of(spec, name) if name in spec.values.definitions or name in spec.constants else None
@@ -150,7 +171,7 @@ class Problem:
             spec.but(variables={**spec.variables, name: inputs.decision(name, current, options)})
         )
 
-    def fix(self, **values: Any) -> Self:
+    def fix(self, /, **values: Any) -> Self:
         """Pin quantities. With every decision pinned, solving prices the plan. None sets one free again."""
         given = {
             name: v if v is None else inputs.plain_numbers(f"fix: {name}", v) for name, v in values.items()
@@ -161,6 +182,9 @@ class Problem:
 
     def without(self, *names: str) -> Self:
         """Drop constraints or cost terms, the model's own or added ones."""
+        for name in names:
+            if not isinstance(name, str):
+                raise InputError(f"without({brief(name)}): give each name as text, one after another.")
         spec, own = self._spec, self._own_names(names)
         swaps = {"constraints": dict(spec.constraints), "costs": dict(spec.costs)}
         for name in names:
@@ -218,6 +242,16 @@ class Problem:
             raise InputError(f"{name} is a parameter of {self.model.name}. Set it among the parameters.")
         return inputs.plain_numbers(name, value)
 
+    def _require_unshadowed(self, *constants: str) -> None:
+        """In a rule, the model's quantity or cost term would silently stand in for a constant of its name."""
+        sample = self._sample() if constants else None
+        taken = {*sample.builder.quantities, *sample.own_names["costs"]} if sample else set()
+        for name in constants:
+            if name in taken and name not in self._spec.variables:
+                raise InputError(
+                    f"{name!r} already names a quantity or a cost. Give the constant another name."
+                )
+
     def _derive(self, spec: Specification) -> Self:
         child = object.__new__(type(self))
         warm = self._optimum[0] if self._optimum else self._warm
@@ -251,10 +285,20 @@ class Problem:
                 break
         return own
 
+    def _require_quantity(self, name: str) -> None:
+        sample = self._sample(self._spec.but(fixed={}))
+        if sample and name not in sample.builder.quantities:
+            raise InputError(
+                f"fix: {name} is given, not decided. Set it in [parameters], or by with_parameters."
+            )
+
     def _verify(self) -> None:
         """Raise now, rather than at the solve, for anything that the problem's statement gets wrong."""
         spec = self._spec
         spec.values  # noqa: B018 - evaluating it validates the parameters
+        for name in spec.fixed:
+            if name in {*spec.values.definitions, *spec.constants} - spec.variables.keys():
+                self._require_quantity(name)
         if spec.cycles and (np.diff(np.atleast_1d(spec.fixed.get("start_time", 0.0))) < 0).any():
             raise InputError(
                 f"fix: start_time = {brief(spec.fixed['start_time'].tolist())} is out of order. Sort it."
@@ -267,5 +311,5 @@ class Problem:
                     own = self._own_names(dropped)[table]
                     for name in set(dropped) - set(own):
                         raise InputError(
-                            f"{name} = false: the model has no such entry in [{table}]. {suggestion(name, own)}"
+                            f"{name} = false: the model has none such in [{table}]. {suggestion(name, own)}"
                         )

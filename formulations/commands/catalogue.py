@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 import click
@@ -39,7 +40,7 @@ def new(model: str, file: Path | None) -> None:
     if str(file) == "-":
         click.echo(text, nl=False)
         return
-    if file.exists():
+    if os.path.lexists(file):
         raise InputError(f"{file} exists already. Name another file: epq new {model} FILE.")
     write_whole(file, text)
     click.echo(f"Wrote {file}. Edit it, then run: epq solve {file}")

@@ -20,6 +20,7 @@ _NEEDS = {
     "gamma": ("shape", "scale"),
     "weibull": ("shape", "scale"),
 }
+_SHAPES = (0.01, 1e12)  # past these, the tails or the norm overflow
 _TAIL = 1e-18  # the probability left out at each end of an unbounded distribution
 
 
@@ -40,6 +41,8 @@ class Distribution(BaseModel):
             raise ValueError(f"the {self.distribution} distribution takes exactly {' and '.join(needs)}")
         if self.distribution == "uniform" and not self.given()["low"] < self.given()["high"]:
             raise ValueError("low must be below high")
+        if self.shape is not None and not _SHAPES[0] <= self.shape <= _SHAPES[1]:
+            raise ValueError(f"shape must lie from {_SHAPES[0]:g} to {_SHAPES[1]:g}")
         return self
 
     def given(self) -> dict[str, Any]:

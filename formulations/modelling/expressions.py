@@ -90,7 +90,10 @@ class Formula:
             if self.tree is not None:
                 return _evaluate(self.tree, lookup)
             assert callable(self.source)
-            return self.source(*namespace, *map(lookup, self.names))
+            value = self.source(*namespace, *map(lookup, self.names))
+            if value is None or isinstance(value, str | bytes | dict | set | complex):
+                raise InputError(f"the function returned {brief(value)}. Return a number or an expression.")
+            return value
         except EPQError as error:
             raise type(error)(f"{self.key} = {brief(str(self))}: {error}") from None
         except Exception as error:

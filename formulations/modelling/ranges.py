@@ -84,6 +84,5 @@ def require_share(law: NumericLaw, longest_wait: float) -> None:
     waits = sample_times(longest_wait)
     at = first_where(lambda wait: ~(law(wait) <= 1 + _ROUNDING) | ((wait == 0) & (law(wait) < 0)), waits)
     if at is not None:
-        raise InputError(
-            f"{law} is {float(law(at)):.4g} at wait = {at:.4g}. A share must be between 0 and 1."
-        )
+        where = f" is {float(law(at)):.4g} at wait = {at:.4g}" if law.constant is None else ""
+        raise InputError(f"{law}{where}. A share must be between 0 and 1.")

@@ -13,6 +13,10 @@ from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law, SymbolicLaw
 
 
+class UnknownNameError(InputError):
+    """An expression uses a name that its scope lacks."""
+
+
 class Scope:
     """Names as attributes: the `p` of a formulation, and the `q` of a constraint or cost."""
 
@@ -32,7 +36,7 @@ class Scope:
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:
             if name not in self._definitions:
-                raise InputError(f"unknown name {brief(name)}. {suggestion(name, self._definitions)}")
+                raise UnknownNameError(f"unknown name {brief(name)}. {suggestion(name, self._definitions)}")
             if name in self._pending:
                 raise InputError(f"{name} is defined by itself. Write it out.")
             self._pending.add(name)

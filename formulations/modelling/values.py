@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
 from types import SimpleNamespace
@@ -18,13 +20,13 @@ from formulations.modelling.forecast import Forecast
 from formulations.modelling.laws import Law, NumericLaw
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import Varies, kinds, validated
-from formulations.modelling.scope import Scope
+from formulations.modelling.scope import Scope, UnknownNameError
 
 
 def define(key: str, value: Any, kind: str | Varies) -> Any:
     """A value as given, in the one form that the layer keeps: parsed, copied and immutable."""
     if value is None or kind == "other":
-        return _frozen(value)
+        return _frozen(key, value)
     if isinstance(kind, Varies):
         if isinstance(value, Law):
             return replace(value, name=key, arguments=kind.arguments)
@@ -37,7 +39,7 @@ def define(key: str, value: Any, kind: str | Varies) -> Any:
             if isinstance(shape, float)
             else Law(key, kind.arguments, shape)
         )
-    if kind == "list" and (isinstance(value, list | tuple) or getattr(value, "ndim", 0)):
+    if kind == "list" and is_list(value):
         entries = [v if type(v) is float else _number(f"{key}[{i}]", v) for i, v in enumerate(value)]
         if any(isinstance(entry, Formula) for entry in entries):
             return entries
@@ -47,17 +49,26 @@ def define(key: str, value: Any, kind: str | Varies) -> Any:
     return _number(key, value)
 
 
-def _frozen(value: Any) -> Any:
+def is_list(value: Any) -> bool:
+    """Whether a value is a list, a tuple, or an array or Series with entries to go through."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def _frozen(key: str, value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _number(key, v) if isinstance(v, Real) else v for key, v in value.items()}
+        return {part: _number(f"{key}.{part}", v) if isinstance(v, Real) else v for part, v in value.items()}
     return tuple(value) if isinstance(value, list) else value
 
 
 def _number(key: str, value: Any, arguments: tuple[str, ...] = ()) -> float | Formula:
     if isinstance(value, Formula):
         return value
+    if isinstance(value, np.ndarray | np.generic) and not value.ndim:
+        value = value.item()
     if isinstance(value, Real) and not isinstance(value, bool):
-        return float(value) if abs(value) < 1e308 or value != value else float("inf")
+        if isinstance(value, int) and value.bit_length() >= 1024:  # float() could overflow
+            return -math.inf if value < 0 else math.inf
+        return float(value)
     if not isinstance(value, str) and not callable(value):
         raise InputError(f"{key} = {brief(value)}: it must be a number, or an expression in quotes.")
     formula = Formula.parse(key, value, arguments)
@@ -86,6 +97,17 @@ def define_all(model: type[Model], given: Mapping[str, Any]) -> dict[str, Any]:
     return {key: define(key, value, declared[key]) for key, value in given.items()}
 
 
+@contextmanager
+def _own_names_declared() -> Iterator[None]:
+    try:
+        yield
+    except UnknownNameError as error:
+        raise UnknownNameError(
+            f"{error} If the name is your own, call with_variable or with_constant first;"
+            " in a file, list it under [variables] or [constants]."
+        ) from None
+
+
 class Values:
     """Every parameter of a problem, with defaults filled in: `definitions`, and checked `numbers`."""
 
@@ -102,7 +124,7 @@ class Values:
         scope = Scope({**extras, **self.definitions})
         listener = Recorder()
         listener.labels = self.labels
-        with recording(listener):
+        with recording(listener), _own_names_declared():
             plain = {key: self._plain(key, kinds(declared)[key], scope, count) for key in self.definitions}
             rows = [f"{model.row} {label!r}" for label in self.labels or range(1, count + 1)]
             checked = dict(validated(declared, plain, rows))
@@ -132,6 +154,10 @@ class Values:
             value = numeric(scope[key])
         if kind == "list":
             return tuple(value.tolist()) if np.ndim(value) else (value,) * count
+        if np.ndim(value):
+            raise InputError(
+                f"{key} = {brief(str(self.definitions[key]))} gives {len(value)} values. It must give one."
+            )
         return value
 
 
