@@ -69,7 +69,7 @@ def test_parts_and_vector_results():
         (lambda: fm.SingleItem(**SHELF).with_variable("setup_cost", 1, 2), "setup_cost", "decision variable"),
         (lambda: fm.Breakdown(**POURSOLTAN), "repair_time.rat", "Did you mean 'rate'"),
         (lambda: fm.CommonCycle(**dairy()), "unit_cost[4]", "from 0 to 3"),
-        (lambda: fm.CommonCycle(**dairy()), "unit_cost[Kefir]", r"index, \[2\]"),
+        (lambda: fm.CommonCycle(**dairy()), "unit_cost[Kefr]", "Did you mean 'Kefir'"),
     ],
 )
 def test_unknown_columns_are_refused_before_anything_is_written(problem, column, message, tmp_path):

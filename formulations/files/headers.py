@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from difflib import SequenceMatcher
+from difflib import SequenceMatcher, get_close_matches
 
 from formulations.files.cells import Cell, Record, to_text
 from formulations.files.numerals import read_numeral
@@ -14,6 +14,7 @@ HEAD_ROWS = 50
 
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[(?!\s*-?\d+\s*\])[^\[\]]*\]|\bin\s*[%€$£]|[%€$£])$")
 _INDEX = re.compile(r"\s*\[\s*(-?\d+)\s*\]")
+_BRACKETED = re.compile(r"([^\[(]+?)(\s*)(?:\[([^\[\]]+)\]|\((.+)\))")
 _SYNONYMS = (
     dict.fromkeys(("decay", "spoilage", "theta", "θ"), "deterioration")
     | dict.fromkeys(("minutes", "hours", "days", "duration"), "time")
@@ -21,10 +22,10 @@ _SYNONYMS = (
 )
 
 
-def unit_of(heading: str) -> str:
-    """The unit that ends a heading, such as "(%)" or "[kg]", or ""."""
+def unit_of(heading: str, name: str = "") -> str:
+    """The unit that ends a heading, such as "(%)" or "[kg]", or "". An item that its `name` keeps is none."""
     match = _UNIT.search(heading[:200])
-    return match[1] if match else ""
+    return match[1] if match and not name.endswith(f"[{match[1][1:-1].strip()}]") else ""
 
 
 def normalise(heading: str, *, paths: bool = False, keep_unit: bool = False) -> str:
@@ -56,17 +57,41 @@ def stem(name: str) -> str:
 class Vocabulary:
     """The column names that a reader looks for, however they are spaced or capitalised."""
 
-    def __init__(self, names: Iterable[str], required: Iterable[str] = (), *, paths: bool = False) -> None:
+    def __init__(
+        self,
+        names: Iterable[str],
+        required: Iterable[str] = (),
+        *,
+        paths: bool = False,
+        items: Iterable[str] = (),
+    ) -> None:
+        """A heading may pick one of the `items` in brackets, where it would otherwise give a unit."""
         self.paths = paths
+        self._items = {item.casefold() for item in items}
         self.required = frozenset(required)
         stems = (stem(name) if paths else name for name in names)
         self._known = {name.replace("_", "").lower(): name for name in stems}
 
     def name(self, heading: str) -> str:
         """The normal form of a heading, spelled as the known name if it is one."""
+        heading, item = self._split_item(heading[:200])
         name = normalise(heading, paths=self.paths)
         start = stem(name)
-        return self._known.get(start.replace("_", ""), start) + name[len(start) :]
+        return self._known.get(start.replace("_", ""), start) + name[len(start) :] + item
+
+    def _split_item(self, heading: str) -> tuple[str, str]:
+        """A heading without the item that it picks, and that item in brackets.
+
+        A misspelt item counts as one, to be refused later: read as a unit, it would set every item.
+        """
+        for text in (_UNIT.sub("", heading), heading) if self._items else ():
+            match = _BRACKETED.fullmatch(text)
+            if match and self.knows(normalise(match[1])) and not _INDEX.search(text):
+                item = (match[3] or match[4]).strip()
+                folded, subscript = item.strip("'\"").casefold(), bool(match[3]) and not match[2]
+                if subscript or folded in self._items or get_close_matches(folded, self._items, 1, 0.75):
+                    return match[1], f"[{item!r}]" if item.isdigit() else f"[{item}]"
+        return heading, ""
 
     def names(self, headings: Sequence[str]) -> list[str]:
         """A header's names. Headings that differ only in their units keep them."""

@@ -35,7 +35,7 @@ class Notation:
         self._decimal = decimal
         self._sought = sought
         self._columns = [_Evidence() for _ in table.names]
-        self._per_cent = ["%" in unit_of(heading) for heading in table.headings]
+        self._per_cent = ["%" in unit_of(*column) for column in zip(table.headings, table.names, strict=True)]
         self._marks: dict[int, str | None] = {}
 
     def observe(self, column: int, cells: Iterable[Cell]) -> list[Numeral | None]:
@@ -61,7 +61,7 @@ class Notation:
         evidence = self._columns[column]
         heading = self._table.headings[column]
         where = f"{self._table.label}, column {brief(heading)}"
-        if _SCALE.search(unit_of(heading)):
+        if _SCALE.search(unit_of(heading, self._table.names[column])):
             raise InputError(f"{where}: the heading scales the numbers. Write them in full, and drop that.")
         if self._per_cent[column] and 0 < evidence.largest_bare < 1:
             raise InputError(

@@ -82,13 +82,13 @@ class Rows:
         return Row(number, values, problem)
 
 
-def read_rows(source: object, *, known: Sequence[str]) -> Rows:
+def read_rows(source: object, *, known: Sequence[str], items: Sequence[str] = ()) -> Rows:
     """The rows of a path, a mapping of `file` and settings, or a DataFrame.
 
     `known` names the parameters. A column that seems a misspelling of one is an error; what to do
-    with other unknown columns is left to the caller.
+    with other unknown columns is left to the caller. A heading may pick one of the `items` by name.
     """
-    vocabulary = Vocabulary([*known, *LABEL_COLUMNS], paths=True)
+    vocabulary = Vocabulary([*known, *LABEL_COLUMNS], paths=True, items=items)
     table, decimal = open_source(source, None, vocabulary)
     if not any(table.names):
         raise InputError(f"{table.label} has no column names. Put them in a row above the data.")

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from formulations.errors import InputError, brief
-from formulations.files.headers import unit_of
 from formulations.files.rows import LABEL_COLUMNS, Row, Rows, read_rows
 from formulations.solvers.settings import Settings
 from formulations.studies.dispatch import WorkerError, solve_all
@@ -83,7 +82,9 @@ def batch(
 
 
 def _read(problem: Problem, table: Any) -> Rows:
-    rows = read_rows(table, known=[*problem.parameters, *problem._spec.variables])
+    rows = read_rows(
+        table, known=[*problem.parameters, *problem._spec.variables], items=problem._spec.values.labels
+    )
     for column in rows.columns:
         try:
             if column not in LABEL_COLUMNS:
@@ -91,11 +92,6 @@ def _read(problem: Problem, table: Any) -> Rows:
         except InputError as error:
             labels = f"Only columns headed {', '.join(LABEL_COLUMNS)} are carried along as text."
             raise InputError(f"column {brief(column)}: {error} {labels}") from None
-    items = [label.casefold() for label in problem._spec.values.labels]
-    for heading in rows._table.headings:  # the reader drops a name in brackets, as it does a unit
-        if (item := unit_of(heading)[1:-1].strip("'\" ").casefold()) and item in items:
-            mend = f"Name the item by its index, [{items.index(item)}]."
-            raise InputError(f"column {brief(heading)} would set every item. {mend}")
     return rows
 
 
