@@ -21,12 +21,12 @@ class Agreement:
 
     def _record(self, holds: bool, what: str, cost: float, other: float) -> None:
         self.checked += 1
-        if not holds:
-            self.failures.append(f"{what}: {cost:.12g} against {other:.12g}")
-            print(f"Disagreement. {self.failures[-1]}", file=sys.stderr, flush=True)
+        if not holds and (failure := f"{what}: {cost:.12g} against {other:.12g}") not in self.failures:
+            self.failures.append(failure)
+            print(f"Disagreement. {failure}", file=sys.stderr, flush=True)
 
     def __str__(self) -> str:
         if not self.failures:
             return f"All {self.checked:,} comparisons of cost hold to {TOLERANCE:g}, relative."
         listed = "\n".join(f"- {failure}" for failure in self.failures)
-        return f"**{len(self.failures)} of {self.checked:,} comparisons of cost fail:**\n\n{listed}"
+        return f"**Of {self.checked:,} comparisons of cost, these fail:**\n\n{listed}"

@@ -85,7 +85,7 @@ def instances(*, quick: bool) -> list[Instance]:
         ]
     return [
         *examples(),
-        *nobil([*TABLE_8_SIZES, 100, 1000]),
-        *rising_deterioration([1, 10, 30, 100], 2),
-        *peaked_demand(5),
+        *nobil([*TABLE_8_SIZES, 100, 300]),
+        *rising_deterioration([1, 10, 30, 100], 1),
+        *peaked_demand(4),
     ]

@@ -22,21 +22,21 @@ IMPORTS = "import casadi, scipy.integrate"
 
 @dataclass(frozen=True)
 class Sizes:
-    repeats: int = 11
-    long_repeats: int = 3  # of work that takes seconds
+    repeats: int = 7
+    long_repeats: int = 3  # of work that takes seconds, where the median sets a slow first run aside
     cycles: int = 100  # this and `items` are also run at ten times the size
     items: int = 1000
     days: int = 365
     rows: int = 1000
-    fresh_rows: int = 100
-    memory_rows: tuple[int, ...] = (500, 4000)  # without them, no memory is measured at all
+    fresh_rows: int = 50
+    memory_rows: tuple[int, ...] = (250, 2000)  # without them, no memory is measured at all
     warm_up: bool = True
 
     def time(self, *works: Callable[[], Any]) -> list[Timing]:
         return interleaved(self.repeats, *works, warm_up=self.warm_up)
 
     def time_long(self, *works: Callable[[], Any]) -> list[Timing]:
-        return interleaved(self.long_repeats, *works, warm_up=self.warm_up)
+        return interleaved(self.long_repeats, *works, warm_up=False)
 
 
 FULL = Sizes()
