@@ -42,9 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     sections = [part(options.out, options.quick, agreement) for part in chosen]
     command = " ".join([PROGRAM, *options.parts, *["--quick"] * options.quick])
     setting = "; ".join(f"{name}: {value}" for name, value in facts.items())
-    text = "\n\n".join(
-        ["# Benchmarks", f"Measured by `{command}`, with {setting}.", str(agreement), *sections]
-    )
+    text = "\n\n".join(["# Benchmarks", f"Measured by `{command}`, with {setting}.", str(agreement), *sections])
     write_whole(options.out / "benchmarks.md", f"{text}\n".encode())
     print(text.encode(encoding := sys.stdout.encoding or "utf-8", "backslashreplace").decode(encoding))
     return int(bool(agreement.failures))

@@ -72,9 +72,7 @@ def _baselines(sizes: Sizes, agreement: Agreement) -> Iterator[Target]:
         fastest, name = min((other.milliseconds, name) for name, other in zip(BASELINES, others, strict=True))
         return Target(work, "faster", bound, own.milliseconds, fastest, name)
 
-    yield race(
-        "Bai's example, n searched", 3, workloads.solve_bai, lambda name: min(map(BASELINES[name], SEARCHED))
-    )
+    yield race("Bai's example, n searched", 3, workloads.solve_bai, lambda name: min(map(BASELINES[name], SEARCHED)))
     yield race(
         f"the same, n fixed at {sizes.cycles}",
         4,
@@ -111,16 +109,12 @@ def _whole_process(sizes: Sizes, _: Agreement) -> Iterator[Target]:
     commands = [*epq, "solve", "data/time_varying.toml"], [sys.executable, "-c", IMPORTS]
     launch = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL, cwd=workloads.ROOT)
     ours, imports = sizes.time(*(partial(launch, command) for command in commands))
-    yield Target(
-        "`epq solve`, whole process", "times", 2.5, ours.milliseconds, imports.milliseconds, "imports"
-    )
+    yield Target("`epq solve`, whole process", "times", 2.5, ours.milliseconds, imports.milliseconds, "imports")
 
 
 def _forecast(sizes: Sizes, _: Agreement) -> Iterator[Target]:
     days, bai = sizes.time_long(partial(workloads.solve_forecast, sizes.days), workloads.solve_bai)
-    yield Target(
-        f"{sizes.days} daily figures", "times", 50, days.milliseconds, bai.milliseconds, "Bai's example"
-    )
+    yield Target(f"{sizes.days} daily figures", "times", 50, days.milliseconds, bai.milliseconds, "Bai's example")
 
 
 def _batch(sizes: Sizes, agreement: Agreement) -> Iterator[Target]:
@@ -133,9 +127,7 @@ def _batch(sizes: Sizes, agreement: Agreement) -> Iterator[Target]:
         for row, costs in enumerate(zip(one.results[-1], other.results[-1], strict=False), 1):
             agreement.same(f"batch row {row}, one process and {name}", *costs)
     title, each = f"{sizes.rows:,} rows", one.milliseconds / sizes.rows
-    yield Target(
-        f"{title}, per row", "faster", 3, each, fresh.milliseconds / sizes.fresh_rows, "built afresh"
-    )
+    yield Target(f"{title}, per row", "faster", 3, each, fresh.milliseconds / sizes.fresh_rows, "built afresh")
     yield Target(f"{title}, two processes", "faster", 1.6, two.milliseconds, one.milliseconds, "one process")
     if sizes.memory_rows:
         few, many = sizes.memory_rows

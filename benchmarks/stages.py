@@ -46,9 +46,7 @@ def resolve_stages(repeats: int) -> dict[str, float]:
         spent = dict.fromkeys(_STAGES, 0.0)
         with ExitStack() as patches:
             for stage, (owner, name) in _STAGES.items():
-                patches.enter_context(
-                    mock.patch.object(owner, name, _clocked(getattr(owner, name), stage, spent))
-                )
+                patches.enter_context(mock.patch.object(owner, name, _clocked(getattr(owner, name), stage, spent)))
             began = perf_counter()
             resolve()
             rounds.append(spent | {"the rest": perf_counter() - began - sum(spent.values())})

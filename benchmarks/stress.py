@@ -69,9 +69,7 @@ def judge(model: str, seed: int, reference: Optimum | None = None) -> Verdict:
     except Exception as failure:  # a crash is one miss, not the end of the run
         rightly = isinstance(failure, REFUSALS.get(reference.outcome, ()))
         detail = f"{expected}, but {type(failure).__name__}: {failure}"
-        return Verdict(
-            model, seed, Grade.REFUSED if rightly else Grade.FAILED, detail, perf_counter() - began
-        )
+        return Verdict(model, seed, Grade.REFUSED if rightly else Grade.FAILED, detail, perf_counter() - began)
     seconds, detail = perf_counter() - began, f"{expected}, the plan costs {cost:.12g}"
     if reference.outcome != "optimal":
         return Verdict(model, seed, Grade.WRONG, detail, seconds)

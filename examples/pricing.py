@@ -14,6 +14,4 @@ shop = shop.with_variable("price", lower=6, upper=18)
 shop = shop.with_cost("revenue", "-price * (lot_size - deteriorated) / cycle_time")
 
 plan = shop.solve()
-print(
-    f"Sell at {plan['price']:.2f} and order {plan['lot_size']:.0f}, for a profit of {-plan.cost:.2f} a year."
-)
+print(f"Sell at {plan['price']:.2f} and order {plan['lot_size']:.0f}, for a profit of {-plan.cost:.2f} a year.")

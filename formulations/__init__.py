@@ -5,6 +5,49 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
+if TYPE_CHECKING:
+    from formulations.catalogue import (
+        Breakdown,
+        CommonCycle,
+        MultiState,
+        SingleItem,
+        ThreeLevel,
+        TimeVarying,
+        load,
+        register,
+    )
+    from formulations.errors import (
+        CheckError,
+        EPQError,
+        InfeasibleError,
+        InputError,
+        LimitError,
+        MethodError,
+        NoOptimumError,
+        SolverError,
+        TimeLimitError,
+        UnboundedError,
+    )
+    from formulations.modelling import functions as math
+    from formulations.modelling.model import Model, Start
+    from formulations.modelling.parameters import (
+        Fraction,
+        LawOfTime,
+        LawOfTimeAndStock,
+        LawOfWait,
+        NonNegative,
+        Parameters,
+        Positive,
+        default,
+    )
+    from formulations.plan import Plan
+    from formulations.problem import Problem
+    from formulations.pyomo_bridge import plan_from_pyomo, solve_pyomo
+    from formulations.studies.batch import batch
+    from formulations.studies.compare import compare
+    from formulations.studies.simulate import simulate
+    from formulations.studies.sweep import sweep
+
 # Names load on first use, so that `epq --help` needs neither CasADi nor SciPy.
 _HOMES = {
     "catalogue": "Breakdown CommonCycle MultiState SingleItem ThreeLevel TimeVarying load register",
@@ -15,22 +58,16 @@ _HOMES = {
     "plan": "Plan",
     "problem": "Problem",
     "pyomo_bridge": "plan_from_pyomo solve_pyomo",
-    "studies.batch": "batch",
-    "studies.compare": "compare",
-    "studies.simulate": "simulate",
-    "studies.sweep": "sweep",
+    **{f"studies.{name}": name for name in ("batch", "compare", "simulate", "sweep")},
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = sorted([*_HOME_OF, "math"])
-
-if TYPE_CHECKING:
-    from formulations.catalogue import *  # noqa: F403
-    from formulations.errors import *  # noqa: F403
-    from formulations.modelling import functions as math  # noqa: F401
-    from formulations.modelling.model import *  # noqa: F403
-    from formulations.modelling.parameters import *  # noqa: F403
-    from formulations.plan import Plan  # noqa: F401
-    from formulations.problem import Problem  # noqa: F401
+__all__ = [
+    "Breakdown", "CheckError", "CommonCycle", "EPQError", "Fraction", "InfeasibleError", "InputError", "LawOfTime",
+    "LawOfTimeAndStock", "LawOfWait", "LimitError", "MethodError", "Model", "MultiState", "NoOptimumError",
+    "NonNegative", "Parameters", "Plan", "Positive", "Problem", "SingleItem", "SolverError", "Start", "ThreeLevel",
+    "TimeLimitError", "TimeVarying", "UnboundedError", "batch", "compare", "default", "load", "math",
+    "plan_from_pyomo", "register", "simulate", "solve_pyomo", "sweep",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

@@ -24,11 +24,7 @@ def register(model: type[Model]) -> type[Problem]:
     built_in = model.__module__.startswith("formulations.")
     if not built_in and model.name in MODELS and MODELS[model.name].__module__ == __name__:
         raise InputError(f"{model.name!r} is a built-in model. Give yours another name.")
-    facts = {
-        "model": model,
-        "__doc__": model.__doc__,
-        "__module__": __name__ if built_in else model.__module__,
-    }
+    facts = {"model": model, "__doc__": model.__doc__, "__module__": __name__ if built_in else model.__module__}
     MODELS[model.name] = type(model.__name__, (Problem,), facts | {"__qualname__": model.__qualname__})
     if not built_in:  # the decorator takes the model's name, so pickle must find the model by another
         model.Parameters.__qualname__ = f"{model.__qualname__}.model.Parameters"
@@ -56,9 +52,7 @@ def data_folder() -> Path:
     return package / "data" if (package / "data").is_dir() else package.parent / "data"
 
 
-def load(
-    path: str | PathLike[str], changes: Mapping[str, Any] | None = None, *, form: str | None = None
-) -> Problem:
+def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None, *, form: str | None = None) -> Problem:
     """The problem in an instance file, with any `changes` to its parameters and in any other `form`."""
     file = inputs.path("path", path)
     found, folder = read_instance(file), file.parent

@@ -49,7 +49,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("EPQ_DEBUG"):
             raise
         cause = printable(f"{type(error).__name__}: {error}")
-        click.echo(
-            f"Error: an unexpected failure ({cause}). Set EPQ_DEBUG=1 to see where, and report it.", err=True
-        )
+        click.echo(f"Error: an unexpected failure ({cause}). Set EPQ_DEBUG=1 to see where, and report it.", err=True)
         return EPQError.exit_code

@@ -70,6 +70,4 @@ def brief(value: object, width: int = 60) -> str:
 
 def printable(text: str) -> str:
     """Text with control characters spelled out, so that a user's name cannot steer a terminal."""
-    return "".join(
-        c if c.isprintable() or c in "\n\xa0" else c.encode("unicode_escape").decode() for c in text
-    )
+    return "".join(c if c.isprintable() or c in "\n\xa0" else c.encode("unicode_escape").decode() for c in text)

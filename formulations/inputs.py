@@ -96,17 +96,9 @@ def _items(model: Model, source: Any, folder: Path | None) -> dict[str, list[Any
     if isinstance(source, str | PathLike | Mapping) or _is_pandas(source, "DataFrame"):
         from formulations.files.items import read_items
 
-        return read_items(
-            source, known=[name for name in fields if name != "name"], required=required, folder=folder
-        )
-    if (
-        not isinstance(source, list | tuple)
-        or not source
-        or not all(isinstance(item, Mapping) for item in source)
-    ):
-        raise InputError(
-            f"items = {brief(source)}: give one or more [[items]] tables, a table's path or a DataFrame."
-        )
+        return read_items(source, known=[name for name in fields if name != "name"], required=required, folder=folder)
+    if not isinstance(source, list | tuple) or not source or not all(isinstance(item, Mapping) for item in source):
+        raise InputError(f"items = {brief(source)}: give one or more [[items]] tables, a table's path or a DataFrame.")
     keys = list(dict.fromkeys(key for item in source for key in table("an item", item)))
     columns: dict[str, list[Any]] = {key: [] for key in keys if key != "name"}
     for key in [key for key in columns if key not in fields]:
@@ -205,9 +197,7 @@ def decision(name: str, parameter: Any, options: Mapping[str, Any]) -> Decision:
     known = ("lower", "upper", "guess", "integer", "size")
     require_name(name, "variable")
     if not isinstance(options, Mapping):
-        raise InputError(
-            f"variable {name} = {brief(options)}: write a table, such as {{ lower = 0, upper = 10 }}."
-        )
+        raise InputError(f"variable {name} = {brief(options)}: write a table, such as {{ lower = 0, upper = 10 }}.")
     for key in options.keys() - set(known):
         raise InputError(f"variable {name}: unknown key {brief(key)}. {suggestion(key, known)}")
     given = {key: value for key, value in options.items() if value is not None}
@@ -215,51 +205,35 @@ def decision(name: str, parameter: Any, options: Mapping[str, Any]) -> Decision:
     if not isinstance(integer, bool):
         raise InputError(f"variable {name}: integer = {brief(integer)}. It must be true or false.")
     if not (size is None or (type(size) is int and 1 <= size <= 100_000)):
-        raise InputError(
-            f"variable {name}: size = {brief(size)}. It must be a whole number from 1 to 100000."
-        )
+        raise InputError(f"variable {name}: size = {brief(size)}. It must be a whole number from 1 to 100000.")
     if isinstance(parameter, Mapping | tuple):
         raise InputError(f"{name} is not a number, so it cannot become a variable. Remove it from them.")
     if isinstance(parameter, Law):
         parameter = parameter.factor if parameter.shape is None else None
         if parameter is None and "guess" not in given:
-            raise InputError(
-                f"{name} varies, so it cannot become one variable. Use a new variable in its expression."
-            )
+            raise InputError(f"{name} varies, so it cannot become one variable. Use a new variable in its expression.")
     lower, upper = (
         define(f"variable {name}: {key}", given.get(key, value), "list")
         for key, value in (("lower", 0.0), ("upper", math.inf))
     )
     if not all(isinstance(bound, float | np.ndarray) for bound in (lower, upper)):
-        raise InputError(
-            f"variable {name}: its bounds must be numbers. Write any other limit as a constraint."
-        )
+        raise InputError(f"variable {name}: its bounds must be numbers. Write any other limit as a constraint.")
     try:
-        if not np.all(
-            ((np.ceil(lower) if integer else lower) <= upper) & (lower < math.inf) & (upper > -math.inf)
-        ):
-            raise InputError(
-                f"variable {name}: no value lies from lower = {lower} to upper = {upper}. Widen them."
-            )
+        if not np.all(((np.ceil(lower) if integer else lower) <= upper) & (lower < math.inf) & (upper > -math.inf)):
+            raise InputError(f"variable {name}: no value lies from lower = {lower} to upper = {upper}. Widen them.")
         bounded = np.isfinite(lower) & np.isfinite(upper)
         with np.errstate(invalid="ignore"):
             middle = np.where(bounded, np.add(lower, upper) / 2, 1.0)
         guess = plain_numbers(f"variable {name}: guess", given["guess"]) if "guess" in given else parameter
         guess = np.clip(guess if isinstance(guess, float | np.ndarray) else middle, lower, upper)
         shape = np.broadcast_shapes(
-            guess.shape,
-            np.shape(parameter) if isinstance(parameter, np.ndarray) else (),
-            (size,) if size else (),
+            guess.shape, np.shape(parameter) if isinstance(parameter, np.ndarray) else (), (size,) if size else ()
         )
         if 0 in shape:
             raise InputError(f"variable {name}: a bound or the guess is an empty list. Give it a number.")
     except ValueError as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(
-            f"variable {name}: its bounds, guess and size differ in length. Make them alike."
-        ) from None
-    low, high, start = (
-        np.broadcast_to(part, shape) if shape else float(part) for part in (lower, upper, guess)
-    )
+        raise InputError(f"variable {name}: its bounds, guess and size differ in length. Make them alike.") from None
+    low, high, start = (np.broadcast_to(part, shape) if shape else float(part) for part in (lower, upper, guess))
     return Decision(low, high, start, integer)

@@ -51,9 +51,7 @@ class Plan:
         self.policy: dict[str, Any] = self._ordered(solution.verdict.quantities)
         self.constraints: dict[str, ConstraintReport] = dict(solution.constraints)
         self.shadow_prices: dict[str, float] = {
-            name: report.shadow_price
-            for name, report in self.constraints.items()
-            if report.shadow_price is not None
+            name: report.shadow_price for name, report in self.constraints.items() if report.shadow_price is not None
         }
         self.warnings: list[str] = list(solution.warnings)
         self.check: Check = solution.verdict.check
@@ -68,26 +66,20 @@ class Plan:
         self.items: tuple[str, ...] = solution.spec.values.labels
 
     def _ordered(self, quantities: dict[str, Any]) -> dict[str, Any]:
-        whole = {name for name, variable in self._solution.spec.variables.items() if variable.integer} | {
-            "cycles"
-        }
+        whole = {name for name, variable in self._solution.spec.variables.items() if variable.integer} | {"cycles"}
         names = [
             *(n for n in _FIRST if n in quantities),
             *(n for n in quantities if n not in (*_FIRST, "end_stock")),
         ]
         rounded = {n: np.round(quantities[n]).astype(int) for n in whole & quantities.keys()}
         return {
-            n: (rounded[n] if np.ndim(rounded[n]) else int(rounded[n]))
-            if n in rounded
-            else copy.copy(quantities[n])
+            n: (rounded[n] if np.ndim(rounded[n]) else int(rounded[n])) if n in rounded else copy.copy(quantities[n])
             for n in names
         }
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.policy:
-            raise _UnknownQuantityError(
-                f"the plan has no quantity {brief(name)}. {suggestion(str(name), self.policy)}"
-            )
+            raise _UnknownQuantityError(f"the plan has no quantity {brief(name)}. {suggestion(str(name), self.policy)}")
         return self.policy[name]
 
     def __contains__(self, name: str) -> bool:
@@ -96,9 +88,7 @@ class Plan:
     @property
     def dates(self) -> dict[str, list[datetime.datetime]]:
         """`start_date` and `stop_date` of each run, where a forecast has dates. Otherwise empty."""
-        moments = {
-            f"{end}_date": self.date_of(self.policy.get(f"{end}_time", ())) for end in ("start", "stop")
-        }
+        moments = {f"{end}_date": self.date_of(self.policy.get(f"{end}_time", ())) for end in ("start", "stop")}
         return {name: found for name, found in moments.items() if found}
 
     def date_of(self, times: Any) -> list[datetime.datetime] | None:
@@ -110,9 +100,7 @@ class Plan:
     def _by_row(self) -> dict[str, Any]:
         """The vectors that run over the model's rows. Its own may be shorter, as `switch_stock` is."""
         vectors = {name: value for name, value in self.policy.items() if np.ndim(value) and len(value)}
-        own = {
-            name: len(value) for name, value in vectors.items() if name not in self.problem._spec.variables
-        }
+        own = {name: len(value) for name, value in vectors.items() if name not in self.problem._spec.variables}
         count = len(self.items) or max(own.values() or map(len, vectors.values()), default=0)
         return {n: v for n, v in vectors.items() if len(v) == count or (n in own and len(v) < count)}
 
@@ -171,8 +159,7 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The plan as plain JSON values."""
         found: dict[str, Any] = {
-            name: getattr(self, name)
-            for name in ("model", "form", "method", "status", "cost", "costs", "policy")
+            name: getattr(self, name) for name in ("model", "form", "method", "status", "cost", "costs", "policy")
         }
         found |= {"items": self.items} if self.items else {}
         found |= {"dates": self.dates} if self.dates else {}
@@ -185,9 +172,7 @@ class Plan:
             "search": self.search,
             "local_optima": [asdict(a) for a in self.local_optima],
         }
-        found |= {
-            "check": {name: getattr(self.check, name) for name in ("cost_error", "violation", "tolerance")}
-        }
+        found |= {"check": {name: getattr(self.check, name) for name in ("cost_error", "violation", "tolerance")}}
         found |= {"exact": asdict(self.exact)} if self.exact else {}
         found |= {"iterates": self.iterates} if self.iterates else {}
         return _plain(found | {"format_version": FORMAT_VERSION})

@@ -52,9 +52,7 @@ class Problem:
     ) -> None:
         """The keywords are an instance file's tables. Paths in the parameters are relative to `folder`."""
         if not hasattr(self, "model"):
-            raise InputError(
-                "a Problem needs a model. Use fm.load, or a model's class such as fm.SingleItem."
-            )
+            raise InputError("a Problem needs a model. Use fm.load, or a model's class such as fm.SingleItem.")
         model, constants = self.model(), inputs.table("constants", constants)
         given, columns = inputs.parameters_from(
             model, parameters, None if folder is None else inputs.path("folder", folder)
@@ -79,14 +77,8 @@ class Problem:
                 name: inputs.rule("constraint", name, source)
                 for name, source in inputs.table("constraints", constraints).items()
             },
-            {
-                name: inputs.rule("cost", name, source)
-                for name, source in inputs.table("costs", costs).items()
-            },
-            {
-                name: inputs.plain_numbers(f"fix: {name}", value)
-                for name, value in inputs.table("fix", fix).items()
-            },
+            {name: inputs.rule("cost", name, source) for name, source in inputs.table("costs", costs).items()},
+            {name: inputs.plain_numbers(f"fix: {name}", value) for name, value in inputs.table("fix", fix).items()},
         )
         self.__setstate__(spec)
         self._verify()
@@ -99,9 +91,7 @@ class Problem:
         self.__dict__.update(_spec=spec, _workshop=Workshop(), _warm=None, _optimum=[])
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(
-            f"a problem cannot be changed. Use with_parameters({name}=...) to get a new one."
-        )
+        raise AttributeError(f"a problem cannot be changed. Use with_parameters({name}=...) to get a new one.")
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError("a problem cannot be changed. Use without(...) to get one that lacks a rule.")
@@ -115,9 +105,7 @@ class Problem:
         """Each parameter and constant, defaults included, in a form that `with_parameters` takes."""
         names = [*kinds(self.model.Parameters), *self._spec.constants]
         return {
-            name: copy.copy(inputs.value_of(self._spec, name))
-            for name in names
-            if name not in self._spec.variables
+            name: copy.copy(inputs.value_of(self._spec, name)) for name in names if name not in self._spec.variables
         }
 
     @property
@@ -163,19 +151,13 @@ class Problem:
         """Add a decision. The name of a parameter or constant turns that into one, from its value."""
         require_name(name, "variable")
         spec = self._spec
-        current = (
-            inputs.value_of(spec, name) if name in spec.values.definitions or name in spec.constants else None
-        )
+        current = inputs.value_of(spec, name) if name in spec.values.definitions or name in spec.constants else None
         options = {"lower": lower, "upper": upper, "guess": guess, "integer": integer, "size": size}
-        return self._derive(
-            spec.but(variables={**spec.variables, name: inputs.decision(name, current, options)})
-        )
+        return self._derive(spec.but(variables={**spec.variables, name: inputs.decision(name, current, options)}))
 
     def fix(self, /, **values: Any) -> Self:
         """Pin quantities. With every decision pinned, solving prices the plan. None sets one free again."""
-        given = {
-            name: v if v is None else inputs.plain_numbers(f"fix: {name}", v) for name, v in values.items()
-        }
+        given = {name: v if v is None else inputs.plain_numbers(f"fix: {name}", v) for name, v in values.items()}
         return self._derive(
             self._spec.but(fixed={n: v for n, v in {**self._spec.fixed, **given}.items() if v is not None})
         )
@@ -190,9 +172,7 @@ class Problem:
         for name in names:
             if not any(name in own[table] or name in swaps[table] for table in swaps):
                 known = [*own["constraints"], *own["costs"], *spec.constraints, *spec.costs]
-                raise InputError(
-                    f"no constraint or cost is named {brief(name)}. {suggestion(str(name), known)}"
-                )
+                raise InputError(f"no constraint or cost is named {brief(name)}. {suggestion(str(name), known)}")
             for table, swapped in swaps.items():
                 swapped.pop(name, None)
                 swapped.update({name: None} if name in own[table] else {})
@@ -248,9 +228,7 @@ class Problem:
         taken = {*sample.builder.quantities, *sample.own_names["costs"]} if sample else set()
         for name in constants:
             if name in taken and name not in self._spec.variables:
-                raise InputError(
-                    f"{name!r} already names a quantity or a cost. Give the constant another name."
-                )
+                raise InputError(f"{name!r} already names a quantity or a cost. Give the constant another name.")
 
     def _derive(self, spec: Specification) -> Self:
         child = object.__new__(type(self))
@@ -288,9 +266,7 @@ class Problem:
     def _require_quantity(self, name: str) -> None:
         sample = self._sample(self._spec.but(fixed={}))
         if sample and name not in sample.builder.quantities:
-            raise InputError(
-                f"fix: {name} is given, not decided. Set it in [parameters], or by with_parameters."
-            )
+            raise InputError(f"fix: {name} is given, not decided. Set it in [parameters], or by with_parameters.")
 
     def _verify(self) -> None:
         """Raise now, rather than at the solve, for anything that the problem's statement gets wrong."""
@@ -300,9 +276,7 @@ class Problem:
             if name in {*spec.values.definitions, *spec.constants} - spec.variables.keys():
                 self._require_quantity(name)
         if spec.cycles and (np.diff(np.atleast_1d(spec.fixed.get("start_time", 0.0))) < 0).any():
-            raise InputError(
-                f"fix: start_time = {brief(spec.fixed['start_time'].tolist())} is out of order. Sort it."
-            )
+            raise InputError(f"fix: start_time = {brief(spec.fixed['start_time'].tolist())} is out of order. Sort it.")
         if spec.constraints or spec.costs or spec.variables or spec.fixed:
             sample = self._sample()
             for table in ("constraints", "costs"):

@@ -59,14 +59,7 @@ def export(problem: Problem) -> Any:
         # Finer than the optimum needs, so that the mesh still serves when the user's edits move it.
         fit = Fit(formulation, point, replace(job.accuracy, pieces=2))
         sizes = typical_sizes(fit, bounds)
-        task = scaled_task(
-            job,
-            fit,
-            bounds,
-            sizes,
-            switches.select(formulation, fit.point, held),
-            "near",
-        )[0]
+        task = scaled_task(job, fit, bounds, sizes, switches.select(formulation, fit.point, held), "near")[0]
         built = PyomoModel(task, with_quantities=True)
     for variable, value, lower, upper, whole in zip(
         built.variables, point, *bounds, formulation.flags("integer"), strict=False
@@ -75,9 +68,7 @@ def export(problem: Problem) -> Any:
         variable.set_value(round(value) if whole else float(value), skip_validation=True)
         variable.fixed = bool(lower == upper)
     built.model.name = job.spec.model.name
-    built.model._origin = _Origin(
-        problem, formulation.variant.cycles, built.names, snapshot(built.model, built.names)
-    )
+    built.model._origin = _Origin(problem, formulation.variant.cycles, built.names, snapshot(built.model, built.names))
     return built.model
 
 
@@ -91,9 +82,7 @@ def _edited(model: Any) -> tuple[Problem, dict[str, list[Any]]]:
     assert sample is not None
     edited = problem._derive(edits.applied_to(problem._spec, sample.own_names["constraints"]))
     ours = {
-        name: list(model.component(key).values())
-        for key, (kind, name) in origin.names.items()
-        if kind == "variable"
+        name: list(model.component(key).values()) for key, (kind, name) in origin.names.items() if kind == "variable"
     }
     return edited, ours | {name: [variable] for name, variable in edits.added.items()}
 
@@ -134,7 +123,8 @@ def plan_from_pyomo(model: Any, *, tolerance: float = 1e-6) -> Plan:
         )
     if not verdict.check.passed:
         raise CheckError(
-            f"the Pyomo model's values failed the check: {verdict.check}. fm.solve_pyomo(model) solves it on a mesh that fits."
+            f"the Pyomo model's values failed the check: {verdict.check}. "
+            "fm.solve_pyomo(model) solves it on a mesh that fits."
         )
     reports = report_constraints(spec, formulation, verdict, None)
     decisions, warnings = point[: formulation.decisions], tuple(review(spec, verdict.quantities))

@@ -36,9 +36,7 @@ def trajectory(plan: Plan, samples: int) -> pd.DataFrame:
         stretches = times.reshape(-1, samples, phase.lanes)
         lasts = np.repeat(stretches[:, -1] > stretches[:, 0], samples, axis=0)
         lane = np.broadcast_to(np.arange(phase.lanes), times.shape)
-        values = {"time": times + origin} | {
-            name: states[..., i].clip(0) for i, name in enumerate(phase.initial)
-        }
+        values = {"time": times + origin} | {name: states[..., i].clip(0) for i, name in enumerate(phase.initial)}
         values |= {phase.along: times} if phase.along else {}
         columns = {"lane": lane[lasts], "phase": phase.name, "kind": phase.kind}
         frame = pd.DataFrame(columns | {name: value[lasts] for name, value in values.items()})
@@ -48,9 +46,7 @@ def trajectory(plan: Plan, samples: int) -> pd.DataFrame:
     frame = pd.concat(frames).fillna(0.0).sort_values("lane", kind="stable").reset_index(drop=True)
     lanes = frame.pop("lane").to_numpy()
     if any(phase.vector for phase in formulation.phases):
-        frame.insert(
-            0, solution.spec.model.row, np.array(plan.items, dtype=object)[lanes] if plan.items else lanes + 1
-        )
+        frame.insert(0, solution.spec.model.row, np.array(plan.items, dtype=object)[lanes] if plan.items else lanes + 1)
     if plan.items and "start_time" in run:
         frame["time"] += run["start_time"][lanes]  # each item's clock starts with its own run
     if dates := plan.date_of(frame["time"]):

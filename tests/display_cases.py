@@ -33,9 +33,7 @@ def plant(names):
         "holding_cost": 1.0,
         "setup_time": 0.05 / count,
     }
-    return fm.CommonCycle(
-        items=[{"name": name, "demand_rate": 500.0 + i, **rates} for i, name in enumerate(names)]
-    )
+    return fm.CommonCycle(items=[{"name": name, "demand_rate": 500.0 + i, **rates} for i, name in enumerate(names)])
 
 
 def forecast(demand, **more):

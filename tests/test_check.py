@@ -77,9 +77,9 @@ def test_a_peak_inside_the_run_is_the_one_that_is_capped():
     problem = fm.TimeVarying(horizon=1, setup_cost=1, holding_cost=1, **laws).fix(cycles=1)
     plan = problem.solve()
     times = np.linspace(0, plan["stop_time"][0], 20001)
-    stock = solve_ivp(
-        lambda t, i: 280 - 270 * t - 4 * i, times[[0, -1]], [0], t_eval=times, rtol=1e-12, atol=1e-12
-    ).y[0]
+    stock = solve_ivp(lambda t, i: 280 - 270 * t - 4 * i, times[[0, -1]], [0], t_eval=times, rtol=1e-12, atol=1e-12).y[
+        0
+    ]
     assert stock.max() > 1.2 * stock[-1]
     assert plan["peak_stock"][0] == pytest.approx(stock.max(), rel=1e-8)
     with pytest.raises(fm.InfeasibleError):
@@ -89,9 +89,7 @@ def test_a_peak_inside_the_run_is_the_one_that_is_capped():
 
 
 def test_the_check_imports_nothing_of_collocation_or_the_solvers():
-    trees = [
-        ast.parse(path.read_text(encoding="utf-8")) for path in Path(checking.__file__).parent.glob("*.py")
-    ]
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in Path(checking.__file__).parent.glob("*.py")]
     imported = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     assert "scipy.integrate" in imported
     assert not [name for name in imported if "collocation" in name or "solvers" in name]

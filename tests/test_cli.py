@@ -102,9 +102,7 @@ def test_set_picks_an_item_by_name_or_by_index(epq):
     assert plan["cost"] == pytest.approx(expected.cost, rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    "heading", ["unit_cost[Cream 30%]", "Unit cost [cream 30%] (€)", "Unit Cost (Cream 30%)"]
-)
+@pytest.mark.parametrize("heading", ["unit_cost[Cream 30%]", "Unit cost [cream 30%] (€)", "Unit Cost (Cream 30%)"])
 def test_a_batch_heading_picks_an_item_by_name(epq, heading):
     rates = "production_rate = 900\ndemand_rate = 100\nsetup_cost = 5\nholding_cost = 1\n"
     items = "".join(f'[[items]]\nname = "{name}"\n{rates}' for name in ("Kefir", "Cream 30%"))

@@ -20,9 +20,7 @@ def integration_errors(scheme, degree, pieces):
     problem = fm.SingleItem(**examples.SHELF, deterioration_rate=1.5).fix(stocked_time=1, peak_stock=1000)
     formulation, point = started(problem)
     fit = Fit(formulation, point, Accuracy(scheme, degree, target=math.inf, pieces=pieces))
-    final, held = (
-        fit.point[formulation.slots[f"depletion_{name}"]][0] for name in ("final_stock", "total_held")
-    )
+    final, held = (fit.point[formulation.slots[f"depletion_{name}"]][0] for name in ("final_stock", "total_held"))
     return np.abs([final - (1400 * math.exp(-1.5) - 400), held - (1400 * -math.expm1(-1.5) / 1.5 - 400)])
 
 
@@ -33,9 +31,7 @@ def test_states_and_costs_converge_at_the_order_of_the_scheme(scheme, lost_order
     assert orders == pytest.approx(2 * degree - lost_order, abs=0.1)
 
 
-@pytest.mark.parametrize(
-    ("collocation", "degree"), [("radau", 2), ("radau", 5), ("legendre", 2), ("legendre", 9)]
-)
+@pytest.mark.parametrize(("collocation", "degree"), [("radau", 2), ("radau", 5), ("legendre", 2), ("legendre", 9)])
 def test_the_mesh_is_refined_until_any_scheme_gives_the_optimum(collocation, degree):
     plan = fm.TimeVarying(**examples.BAI).solve(collocation=collocation, degree=degree)
     assert plan.cost == pytest.approx(8891.6001194, rel=1e-9)
@@ -45,9 +41,7 @@ def test_the_mesh_is_refined_until_any_scheme_gives_the_optimum(collocation, deg
     "problem",
     [
         fm.TimeVarying(**examples.BAI | {"demand_rate": "100 + 80*max(0, t - 0.3)"}).fix(cycles=3),
-        fm.MultiState(**examples.TSHINANGI)
-        .with_variable("deterioration_rate")
-        .with_cost("top", "peak_stock^2"),
+        fm.MultiState(**examples.TSHINANGI).with_variable("deterioration_rate").with_cost("top", "peak_stock^2"),
         fm.SingleItem(**examples.DISPLAY, production_rate=900),
     ],
     ids=["breaks", "switches", "laws"],
@@ -74,9 +68,7 @@ def test_assembled_derivatives_match_automatic_differentiation_of_the_whole(prob
         program.hessian(at, inputs, 0.7, weights),
     )
     for ours, theirs in zip(assembled, ca.Function("whole", [x], whole)(at), strict=True):
-        np.testing.assert_allclose(
-            ours.full(), theirs.full(), rtol=1e-9, atol=1e-11 * np.abs(theirs.full()).max()
-        )
+        np.testing.assert_allclose(ours.full(), theirs.full(), rtol=1e-9, atol=1e-11 * np.abs(theirs.full()).max())
 
 
 def test_differentiating_hubs_apart_changes_nothing():

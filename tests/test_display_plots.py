@@ -23,9 +23,7 @@ def panels(name, monkeypatch, *, around=False):
 
 
 def spans(collection):
-    return np.array(
-        [(path.vertices[:, 0].min(), path.vertices[:, 0].max()) for path in collection.get_paths()]
-    )
+    return np.array([(path.vertices[:, 0].min(), path.vertices[:, 0].max()) for path in collection.get_paths()])
 
 
 def test_stock_reaches_the_peak_and_runs_are_shaded(monkeypatch):

@@ -64,9 +64,7 @@ def test_warehouse_and_budget(run, title, name, column, quantity, limit):
 
     def cost_at(limit):
         weights = [item[column] for item in items]
-        return priced(
-            brentq(lambda cycle: np.dot(weights, priced(cycle).policy[quantity]) - limit, 1, 9)
-        ).cost
+        return priced(brentq(lambda cycle: np.dot(weights, priced(cycle).policy[quantity]) - limit, 1, 9)).cost
 
     plan = run("warehouse_and_budget")["plans"][title]
     assert plan.cost == approx(cost_at(limit), rel=COST)
@@ -95,9 +93,7 @@ def test_shelf_life(run):
             policy = priced(starts).policy
             return np.append(0.22 - policy["cycle_time"], policy["lot_size"] / 20 - 1)
 
-        return 1e4 * constrained_minimum(
-            lambda s: priced(s).cost / 1e4, np.arange(1, cycles) / cycles, margins
-        )
+        return 1e4 * constrained_minimum(lambda s: priced(s).cost / 1e4, np.arange(1, cycles) / cycles, margins)
 
     # Four cycles cannot span the year, and a year's output of about 176 cannot fill nine lots.
     cost, cycles = min((cheapest(cycles), cycles) for cycles in range(5, 9))

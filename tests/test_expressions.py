@@ -116,9 +116,7 @@ def toml(entry):
     return entry if isinstance(entry, Raw) else json.dumps(entry)
 
 
-KEYS = st.sampled_from(
-    [*NAMES, "lower", "upper", "guess", "size", "cycles", "start_time", "file", "rate", ""]
-)
+KEYS = st.sampled_from([*NAMES, "lower", "upper", "guess", "size", "cycles", "start_time", "file", "rate", ""])
 VALUES = st.recursive(
     st.sampled_from([0, 1, -3, 0.5, 1e308, 5e-324, 10**30, True, False, "", "t", "name", "lot_size <= 1"])
     | st.sampled_from(["nan", "inf", "-inf", "2024-01-31", "07:30:00"]).map(Raw),

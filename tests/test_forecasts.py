@@ -29,9 +29,7 @@ def test_the_rate_is_smooth_never_negative_and_true_to_each_figure(figures):
 
 
 def test_level_figures_give_the_classical_schedule():
-    plan = fm.TimeVarying(
-        demand_rate=pd.Series([30.0] * 20), production_rate=pd.Series([90.0] * 20), **COSTS
-    ).solve()
+    plan = fm.TimeVarying(demand_rate=pd.Series([30.0] * 20), production_rate=pd.Series([90.0] * 20), **COSTS).solve()
     assert plan.cost == pytest.approx(min(45 * n + 0.4 * 20 * 400 / (2 * n) for n in range(1, 30)), rel=1e-9)
 
 

@@ -65,8 +65,7 @@ def test_demand_that_is_a_power_of_stock():
 def test_demand_that_kinks_in_stock():
     def cost(lot):
         length, held = (
-            quad(lambda i, k=k: i**k / (600 + min(i, 300)), 0, lot, points=[300], epsrel=1e-12)[0]
-            for k in (0, 1)
+            quad(lambda i, k=k: i**k / (600 + min(i, 300)), 0, lot, points=[300], epsrel=1e-12)[0] for k in (0, 1)
         )
         return (250 + 0.5 * held) / length
 
@@ -92,21 +91,15 @@ def test_a_jump_in_stock_is_refused_with_its_mend():
 )
 def test_the_backorder_shares_of_table_3_1(share):
     parameters = examples.SHELF | {"shortage_cost": 1, "lost_sale_cost": 1, "backorder_fraction": share}
-    assert fm.SingleItem(**parameters).solve().cost == pytest.approx(
-        single_item.optimise(parameters).cost, rel=1e-9
-    )
+    assert fm.SingleItem(**parameters).solve().cost == pytest.approx(single_item.optimise(parameters).cost, rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("distribution", "shape"), [("gamma", 0.5), ("gamma", 30), ("weibull", 0.7), ("weibull", 4)]
-)
+@pytest.mark.parametrize(("distribution", "shape"), [("gamma", 0.5), ("gamma", 30), ("weibull", 0.7), ("weibull", 4)])
 def test_repair_times(distribution, shape):
     parameters = examples.POURSOLTAN | {
         "repair_time": {"distribution": distribution, "shape": shape, "scale": 0.05 / shape}
     }
-    assert fm.Breakdown(**parameters).solve().cost == pytest.approx(
-        breakdown.optimise(parameters).cost, rel=1e-9
-    )
+    assert fm.Breakdown(**parameters).solve().cost == pytest.approx(breakdown.optimise(parameters).cost, rel=1e-9)
 
 
 def stepped_cost(starts, price):
@@ -129,8 +122,6 @@ def test_a_schedule_whose_best_start_sits_on_a_jump(text, price):
     plan = fm.TimeVarying(horizon=1, setup_cost=20, holding_cost=2, **laws).solve()
     trials = [[0.4], [0.5], [0.4, 0.7], [0.5, 0.75], [0.2, 0.4], [0.25, 0.5, 0.75], [0.5, 0.67, 0.83]]
     options = {"xatol": 1e-10, "fatol": 1e-10}
-    best = min(
-        minimize(stepped_cost, trial, (price,), "Nelder-Mead", options=options).fun for trial in trials
-    )
+    best = min(minimize(stepped_cost, trial, (price,), "Nelder-Mead", options=options).fun for trial in trials)
     assert plan.cost == pytest.approx(best, rel=1e-8)
     assert np.abs(plan["start_time"][:, None] - [0.4, 0.5]).min() < 1e-7

@@ -38,9 +38,7 @@ def test_csv_has_a_byte_order_mark_only_if_it_needs_one(tmp_path):
     assert saved("bai", tmp_path / "b.csv").read_bytes().startswith(b"cycle,")
 
 
-@pytest.mark.parametrize(
-    "text", ["=1+1", "+1", "-x", "@x", " =1", "007", "1e5", "1/2", "1.50", "4006381333931"]
-)
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-x", "@x", " =1", "007", "1e5", "1/2", "1.50", "4006381333931"])
 def test_csv_guards_text_that_a_spreadsheet_would_change(text):
     assert list(csv.reader(io.StringIO(csv_text([text], [[text]])))) == [[f"'{text}"]] * 2
 
@@ -72,9 +70,7 @@ def test_workbook_has_the_plan_costs_constraints_and_summary(tmp_path):
 
 def test_workbook_keeps_names_as_text_and_dates_as_dates(tmp_path):
     names = openpyxl.load_workbook(saved("awkward", tmp_path / "a.xlsx"))["plan"]["A"][1:]
-    assert [cell.value for cell in names] == [
-        n.replace("\x1b", r"\x1b").replace("\n", r"\n") for n in AWKWARD
-    ]
+    assert [cell.value for cell in names] == [n.replace("\x1b", r"\x1b").replace("\n", r"\n") for n in AWKWARD]
     assert {cell.data_type for cell in names} == {"s"}
     dated = openpyxl.load_workbook(saved("dated", tmp_path / "d.xlsx"))["plan"]
     assert dated["B2"].value == datetime.datetime(2025, 3, 1)
@@ -91,9 +87,7 @@ def test_workbook_takes_values_that_a_cell_cannot_hold():
 
 
 def test_json_is_the_plans_dict(tmp_path):
-    assert (
-        json.loads(saved("overloaded", tmp_path / "plan.JSON").read_text()) == solved("overloaded").to_dict()
-    )
+    assert json.loads(saved("overloaded", tmp_path / "plan.JSON").read_text()) == solved("overloaded").to_dict()
 
 
 @pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
@@ -162,9 +156,7 @@ def write(frame, path):
 def test_an_input_table_is_never_overwritten_but_an_old_plan_is(kind, ending, tmp_path):
     source, old = tmp_path / f"input.{ending}", tmp_path / f"old.{ending}"
     write(pd.DataFrame(examples.dairy()["items"] if kind == "items" else {"sold": DEMAND}), source)
-    problem = (
-        fm.CommonCycle(items=source) if kind == "items" else forecast({"file": source, "column": "sold"})
-    )
+    problem = fm.CommonCycle(items=source) if kind == "items" else forecast({"file": source, "column": "sold"})
     plan, before = problem.solve(), source.read_bytes()
     with pytest.raises(fm.InputError, match="which would be lost"):
         plan.save(source)

@@ -127,12 +127,8 @@ def saddle(problem):
     def held_at(stock):
         return problem.fix(switch_stock=[stock]).solve()
 
-    plan = held_at(
-        newton(lambda stock: held_at(stock).shadow_prices["fixed_switch_stock"], 190, x1=200, tol=1e-4)
-    )
-    return np.array(
-        [plan["cycle_time"], *plan["switch_stock"], plan["peak_stock"], plan["max_backlog"], plan.cost]
-    )
+    plan = held_at(newton(lambda stock: held_at(stock).shadow_prices["fixed_switch_stock"], 190, x1=200, tol=1e-4))
+    return np.array([plan["cycle_time"], *plan["switch_stock"], plan["peak_stock"], plan["max_backlog"], plan.cost])
 
 
 @pytest.fixture(scope="module")
@@ -159,9 +155,7 @@ def test_tshinangi_stationary_point_is_a_saddle(thesis):
     steps = np.diag(sizes)
     for i, j, a, b in product(range(3), range(3), (1, -1), (1, -1)):
         hessian[i, j] += a * b * cost_at(problem, *([first, second, cycle] + a * steps[i] + b * steps[j]))
-    assert list(np.linalg.eigvalsh(hessian / np.outer(2 * sizes, 2 * sizes))) == printed(
-        "-0.00056 0.0019 2.25"
-    )
+    assert list(np.linalg.eigvalsh(hessian / np.outer(2 * sizes, 2 * sizes))) == printed("-0.00056 0.0019 2.25")
 
 
 @pytest.mark.parametrize(
@@ -181,9 +175,7 @@ def test_tshinangi_stationary_point_is_a_saddle(thesis):
 )
 def test_tshinangi_sensitivity_follows_the_saddle(thesis, name, value, percent_changes):
     problem, point = thesis
-    assert 100 * (saddle(problem.with_parameters({name: value})) / point - 1) == approx(
-        percent_changes, abs=0.5
-    )
+    assert 100 * (saddle(problem.with_parameters({name: value})) / point - 1) == approx(percent_changes, abs=0.5)
 
 
 def test_tshinangi_minima_run_one_state_each():
@@ -245,15 +237,11 @@ def test_krishnamoorthi_stated_fractions_give_another_cycle():
 
 
 def test_poursoltan_uniform_repair_with_every_short_sale_lost():
-    assert optimum(example("breakdown_uniform", backorder_fraction=0), "run_time") == printed(
-        "705.51 0.14434"
-    )
+    assert optimum(example("breakdown_uniform", backorder_fraction=0), "run_time") == printed("705.51 0.14434")
 
 
 def test_poursoltan_exponential_repair_between_its_extremes():
-    assert [example("breakdown", backorder_fraction=share).solve().cost for share in (1, 0)] == printed(
-        "1568 2069"
-    )
+    assert [example("breakdown", backorder_fraction=share).solve().cost for share in (1, 0)] == printed("1568 2069")
 
 
 @pytest.mark.parametrize(
@@ -266,9 +254,7 @@ def test_poursoltan_exponential_repair_between_its_extremes():
 def test_poursoltan_with_our_assumptions(name, parameters, published, in_exact_model, exact):
     plan = example(name).solve()
     assert [plan.cost, plan["run_time"]] == printed(published)
-    assert [plan.exact.cost, breakdown.price(parameters, plan["run_time"]).cost] == [
-        printed(in_exact_model)
-    ] * 2
+    assert [plan.exact.cost, breakdown.price(parameters, plan["run_time"]).cost] == [printed(in_exact_model)] * 2
     assert optimum(example(name, "exact"), "run_time") == printed(exact)
 
 

@@ -173,9 +173,7 @@ def test_parameters_round_trip_and_new_numbers_need_no_rebuild(model):
     problem = problem.fix(cycles=6) if model == "time-varying" else problem
     cost, builds = problem.solve().cost, problem._workshop.builds
     given = problem.parameters
-    dearer = problem.with_parameters(
-        setup_cost=given["setup_cost"] * 1.1, holding_cost=given["holding_cost"] * 1.1
-    )
+    dearer = problem.with_parameters(setup_cost=given["setup_cost"] * 1.1, holding_cost=given["holding_cost"] * 1.1)
     assert cost < dearer.solve().cost < 1.1 * cost
     assert dearer.with_parameters(given).solve().cost == pytest.approx(cost, rel=1e-9)
     assert dearer._workshop.builds == builds

@@ -87,9 +87,7 @@ def test_the_cost_agrees_with_nested_quadrature(repair_time, density, share):
 @both
 @pytest.mark.parametrize(("time", "money"), [(3e7, 1e-9), (1e-6, 1e12)])
 def test_units_do_not_change_the_plan(procedure, time, money):
-    p = poursoltan(
-        repair_time=repair("exponential", rate=2 / time), backorder_fraction=lambda w: np.exp(-5 * w / time)
-    )
+    p = poursoltan(repair_time=repair("exponential", rate=2 / time), backorder_fraction=lambda w: np.exp(-5 * w / time))
     for name, value in vars(p).items():
         if name.endswith(("_rate", "_cost")):
             per_time = name.endswith("_rate") or name == "holding_cost"

@@ -96,10 +96,7 @@ def test_fast_decay_agrees_with_a_direct_search_of_the_printed_cost(procedure):
         decay = p.deterioration_rate
         made = p.production_rate * (np.logaddexp(decay * time, 0) - np.log(2)) / decay
         lost = made - p.demand_rate * time
-        return (
-            np.sum(p.setup_cost + p.unit_cost * made + (p.deterioration_cost + p.holding_cost / decay) * lost)
-            / time
-        )
+        return np.sum(p.setup_cost + p.unit_cost * made + (p.deterioration_cost + p.holding_cost / decay) * lost) / time
 
     assert procedure(p).cost == approx(minimize_scalar(printed, bounds=(0.1, 50)).fun, rel=1e-9)
 

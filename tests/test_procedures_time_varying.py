@@ -69,9 +69,7 @@ def test_a_year_in_days():
 
 def test_peaked_demand_takes_the_cheapest_of_several_shots_and_warns():
     def demand(t):
-        return 10 + sum(
-            top * np.exp(-400 * (t - at) ** 2) for top, at in [(600, 0.15), (500, 0.35), (400, 0.9)]
-        )
+        return 10 + sum(top * np.exp(-400 * (t - at) ** 2) for top, at in [(600, 0.15), (500, 0.35), (400, 0.9)])
 
     p = bai(demand_rate=demand, production_rate=1500, unit_cost=20, setup_cost=100.0, forgetting_rate=1)
     outcome = shooting(p)
@@ -95,15 +93,11 @@ def test_cost_and_balance_agree_with_adaptive_quadrature(demand, rate, cycles):
 
     def integral(law, low, high, decay=0):
         breaks = [0.43] if low < 0.43 < high else None
-        return quad(
-            lambda t: law(t) * np.exp(decay * (t - low)), low, high, points=breaks, epsrel=1e-12, epsabs=0
-        )[0]
+        return quad(lambda t: law(t) * np.exp(decay * (t - low)), low, high, points=breaks, epsrel=1e-12, epsabs=0)[0]
 
     cost, spans = 0, pairwise([*outcome.decisions["start_time"], 1])
     for (start, end), stop in zip(spans, outcome.decisions["stop_time"], strict=True):
-        assert integral(p.production_rate, start, stop, rate) == approx(
-            integral(demand, start, end, rate), rel=1e-10
-        )
+        assert integral(p.production_rate, start, stop, rate) == approx(integral(demand, start, end, rate), rel=1e-10)
         lot = integral(p.production_rate, start, stop)
         cost += 200 + p.unit_cost(start) * lot + (50 / rate + 10) * (lot - integral(demand, start, end))
     assert outcome.cost == approx(cost, rel=1e-10)

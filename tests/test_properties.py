@@ -147,7 +147,9 @@ def test_no_nearby_plan_is_cheaper(model, plant, seed):
     ("model", "sound"),
     [
         ("time-varying", {"forgetting_rate": 1}),  # the integral (3.9) is then the sum
+        ("common-cycle", {}),
         ("multi-state", {}),
+        ("three-level", {"rate_multipliers": [1, 1, 1], "shortage_cost": None}),
         ("breakdown", {}),
     ],
 )

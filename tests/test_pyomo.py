@@ -77,9 +77,7 @@ def test_new_variables_and_a_new_objective():
     model.pallets = pyo.Var(domain=pyo.Integers, bounds=(1, 30))
     model.whole = pyo.Constraint(expr=model.lot_size == 48 * model.pallets)
     model.cost.deactivate()
-    model.profit = pyo.Objective(
-        expr=1000 - model.cost.expr - pyo.sqrt(model.pallets) * 40, sense=pyo.maximize
-    )
+    model.profit = pyo.Objective(expr=1000 - model.cost.expr - pyo.sqrt(model.pallets) * 40, sense=pyo.maximize)
     best = min(150_000 / (48 * n) + 12 * n + 40 * math.sqrt(n) - 1000 for n in range(1, 31))
     assert fm.solve_pyomo(model).cost == pytest.approx(best, rel=1e-9)
 

@@ -115,11 +115,7 @@ def test_textbook_closed_form(model, parameters, cost):
 
 
 def test_closed_forms_and_quadrature_agree_on_lost_sales_under_severe_deterioration():
-    plant = (
-        EPQ
-        | BACKORDERS
-        | {"deterioration_rate": 9, "unit_cost": 0.1, "setup_cost": 3, "lost_sale_cost": 0.12}
-    )
+    plant = EPQ | BACKORDERS | {"deterioration_rate": 9, "unit_cost": 0.1, "setup_cost": 3, "lost_sale_cost": 0.12}
     by_quadrature = single_item.optimise(plant | {"backorder_fraction": 0.7})
     closed = multi_state.optimise(ONE_STATE | plant | {"production_rate": [PRODUCTION], "lost_fraction": 0.3})
     assert closed.policy["lost_sales"] > 0

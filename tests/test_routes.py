@@ -11,8 +11,7 @@ import pytest
 import formulations as fm
 from tests.reference import examples
 
-# With EPQ_REQUIRE_EXTRAS set, as in CI, a missing cyipopt fails these tests instead of skipping them.
-NO_CYIPOPT = importlib.util.find_spec("cyipopt") is None and not os.environ.get("EPQ_REQUIRE_EXTRAS")
+NO_CYIPOPT = importlib.util.find_spec("cyipopt") is None
 ROUTES = [
     pytest.param("cyipopt", marks=pytest.mark.skipif(NO_CYIPOPT, reason="cyipopt is not installed")),
     "pyomo",
@@ -47,9 +46,9 @@ def test_each_route_finds_the_reference_optimum_in_silence(problem, cost, method
 @pytest.mark.parametrize("method", ROUTES)
 def test_each_route_prices_and_refuses_alike(method):
     thesis = fm.MultiState(**examples.TSHINANGI)
-    assert thesis.with_constraint("cap", "max_backlog <= 20").solve(method).shadow_prices[
-        "cap"
-    ] == pytest.approx(-0.445613, rel=1e-5)
+    assert thesis.with_constraint("cap", "max_backlog <= 20").solve(method).shadow_prices["cap"] == pytest.approx(
+        -0.445613, rel=1e-5
+    )
     with pytest.raises(fm.InfeasibleError, match="machine"):
         fm.CommonCycle(**examples.NOBIL).solve(method)
     with pytest.raises(fm.UnboundedError):

@@ -59,9 +59,7 @@ def test_a_published_plan_is_held_to_its_exact_cost(plan):
 
 
 def test_a_reliable_machine_gives_the_epq_cost():
-    found = fm.simulate(
-        fm.Breakdown(**POURSOLTAN | {"breakdown_rate": 0, "deterioration_rate": 0}).solve(), 1000
-    )
+    found = fm.simulate(fm.Breakdown(**POURSOLTAN | {"breakdown_rate": 0, "deterioration_rate": 0}).solve(), 1000)
     assert found.agrees and found.cost == pytest.approx((2 * 50 * 7500 * 0.25) ** 0.5)
 
 

@@ -73,9 +73,7 @@ def test_built_in_terms_can_be_replaced_and_dropped():
     doubled = EOQ.with_cost("holding", "2 * holding").solve()
     assert doubled["lot_size"] == pytest.approx(math.sqrt(3e5))
     assert "setup" not in EOQ.without("setup").with_cost("order", "250 / cycle_time").solve().costs
-    assert DAIRY.with_constraint("machine", "utilisation <= 0.76").solve()["utilisation"] == pytest.approx(
-        0.76
-    )
+    assert DAIRY.with_constraint("machine", "utilisation <= 0.76").solve()["utilisation"] == pytest.approx(0.76)
 
 
 @pytest.mark.parametrize(
@@ -95,18 +93,14 @@ def test_costs_that_kink_or_jump_in_a_decision(cost, expected):
 def test_renting_room_for_the_highest_peak_matches_a_search_over_tank_sizes():
     six = BAI.fix(cycles=6).with_constant("size", 20)
     tank = six.with_constraint("tank", "peak_stock <= size")
-    best = minimize_scalar(
-        lambda size: tank.with_parameters(size=size).solve().cost + 50 * size, bounds=(14.5, 22)
-    )
+    best = minimize_scalar(lambda size: tank.with_parameters(size=size).solve().cost + 50 * size, bounds=(14.5, 22))
     assert six.with_cost("rent", "50 * max(peak_stock)").solve().cost == pytest.approx(best.fun, rel=1e-9)
 
 
 @pytest.mark.parametrize("method", ["ipopt", "bonmin"])
 @pytest.mark.parametrize("most", [20, 500])
 def test_an_integer_variable_by_enumeration_and_by_branching(method, most):
-    pallets = EOQ.with_variable("pallets", 1, most, integer=True).with_constraint(
-        "whole", "lot_size == 48 * pallets"
-    )
+    pallets = EOQ.with_variable("pallets", 1, most, integer=True).with_constraint("whole", "lot_size == 48 * pallets")
     plan = pallets.solve(method)
     assert plan["pallets"] == min(range(1, most), key=lambda count: eoq_cost(48 * count))
     assert plan.cost == pytest.approx(eoq_cost(48 * plan["pallets"]), rel=1e-9)
@@ -119,9 +113,7 @@ def test_a_parameter_becomes_a_decision():
     assert plan.cost == pytest.approx(np.min(np.sqrt(150_000 * (1 - 600 / rates)) + 2e5 / rates), rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("rule", "cycles"), [("cycles >= 15", 15), ("cycles == 3", 3), ("lot_size[7] >= 0", 8)]
-)
+@pytest.mark.parametrize(("rule", "cycles"), [("cycles >= 15", 15), ("cycles == 3", 3), ("lot_size[7] >= 0", 8)])
 def test_the_search_steps_over_infeasible_numbers_of_cycles(rule, cycles):
     plan = BAI.with_constraint("rule", rule).solve()
     assert plan["cycles"] == cycles

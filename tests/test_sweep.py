@@ -88,9 +88,7 @@ def test_laws_parts_and_expressions_are_scaled(shelf):
     part = fm.sweep(fm.Breakdown(**slow), "repair_time.rate", percent=100)
     assert part.cost[1] == pytest.approx(fm.Breakdown(**POURSOLTAN).solve().cost)
     derived = shelf.with_constant("wage", 25).with_parameters(setup_cost="10 * wage")
-    assert list(fm.sweep(derived, ["wage", "setup_cost"], percent=21).cost_percent) == pytest.approx(
-        [0, 10, 10]
-    )
+    assert list(fm.sweep(derived, ["wage", "setup_cost"], percent=21).cost_percent) == pytest.approx([0, 10, 10])
 
 
 def test_chosen_quantities():

@@ -72,9 +72,7 @@ def test_numbers(read, cell, value):
     assert read(f"name;demand_rate\na;{cell}")["demand_rate"] == [value]
 
 
-@pytest.mark.parametrize(
-    "cell", ["nan", "inf", "1e999", "1_000", "10²", "1,2,3", "12 34", "5 kg", "#N/A", "-"]
-)
+@pytest.mark.parametrize("cell", ["nan", "inf", "1e999", "1_000", "10²", "1,2,3", "12 34", "5 kg", "#N/A", "-"])
 def test_not_numbers(read, cell):
     with pytest.raises(InputError, match=r"row 2, column 'demand_rate': .* is not a number"):
         read(f"name;demand_rate\na;{cell}")

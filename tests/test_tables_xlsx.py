@@ -119,9 +119,7 @@ def test_a_small_file_that_unpacks_large(path, monkeypatch):
         read(path)
 
 
-@pytest.mark.parametrize(
-    ("data", "message"), [(b"PK\x03\x04cut", "damaged"), (b"\xd0\xcf\x11\xe0", "old xls")]
-)
+@pytest.mark.parametrize(("data", "message"), [(b"PK\x03\x04cut", "damaged"), (b"\xd0\xcf\x11\xe0", "old xls")])
 def test_not_a_workbook(path, data, message):
     path.write_bytes(data)
     with pytest.raises(InputError, match=message):

@@ -40,15 +40,13 @@ def _cycles(p: Any, run_time: float, count: int, random: np.random.Generator) ->
     decay, surplus = p.deterioration_rate, p.production_rate - p.demand_rate
     peak = surplus * run * exprel(-decay * run)
     cover = np.log1p(decay * peak / p.demand_rate) / decay if decay else peak / p.demand_rate
-    held = surplus * run**2 * _second_difference(
-        -decay * run
-    ) + p.demand_rate * cover**2 * _second_difference(decay * cover)
+    held = surplus * run**2 * _second_difference(-decay * run) + p.demand_rate * cover**2 * _second_difference(
+        decay * cover
+    )
     wait = np.where(broke, np.maximum(_repairs(p.repair_time, count, random) - cover, 0), 0)
     share = np.maximum(p.backorder_fraction(wait), 0)
     short = p.demand_rate * wait * (share * p.backorder_cost + (1 - share) * p.lost_sale_cost)
-    cost = (
-        p.setup_cost + broke * p.repair_cost + (p.holding_cost + decay * p.deterioration_cost) * held + short
-    )
+    cost = p.setup_cost + broke * p.repair_cost + (p.holding_cost + decay * p.deterioration_cost) * held + short
     return cost, run + cover + wait
 
 

@@ -40,10 +40,7 @@ class _Rates:
     def __call__(self, points: Array, tolerance: float) -> Array:
         if self._inner:
             points = np.hstack(
-                [
-                    points,
-                    [[_integrate(*inner, point, tolerance) for inner in self._inner] for point in points],
-                ]
+                [points, [[_integrate(*inner, point, tolerance) for inner in self._inner] for point in points]]
             )
         return self._rates(points)
 
@@ -61,13 +58,7 @@ def _integrate(edges: Compiled, integrand: ca.Function, point: Array, tolerance:
     with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
         return sum(
             quad(
-                at,
-                low,
-                high,
-                epsabs=0,
-                epsrel=tolerance,
-                limit=200,
-                points=low + (high - low) * np.array([1e-4, 1e-2]),
+                at, low, high, epsabs=0, epsrel=tolerance, limit=200, points=low + (high - low) * np.array([1e-4, 1e-2])
             )[0]
             for low, high in pairwise(edges(point))
             if low != high
@@ -89,9 +80,7 @@ class Course:
 class _Stretch:
     """One stretch between breaks in every lane at once, each lane's time mapped onto [0, 1]."""
 
-    def __init__(
-        self, rates: _Rates, start: Array, end: Array, arguments: Array, values: Array, count: int
-    ) -> None:
+    def __init__(self, rates: _Rates, start: Array, end: Array, arguments: Array, values: Array, count: int) -> None:
         self.rates, self.span, self.values, self.count, self.power = rates, end - start, values, count, 1
         self.points = np.column_stack([start, start, values[:, :count], arguments])
         self.empty = self.span == 0
@@ -101,9 +90,7 @@ class _Stretch:
         """Change per share of the stretch, for shares by lanes."""
         points = np.repeat(self.points[None], len(shares), axis=0)
         points[..., 1], points[..., 2 : 2 + self.count] = shares[:, None] * self.span, states
-        found = self.rates(points.reshape(-1, points.shape[-1]), tolerance).reshape(
-            len(shares), len(self.span), -1
-        )
+        found = self.rates(points.reshape(-1, points.shape[-1]), tolerance).reshape(len(shares), len(self.span), -1)
         return np.where(self.empty[:, None], 0.0, found * self.span[:, None])
 
     def survey(self, samples: int) -> tuple[Array, float]:
@@ -117,18 +104,12 @@ class _Stretch:
             self.power = _SINGULAR_POWER if (np.abs(first[0]) > 2 * np.abs(first[1])).any() else 1
             first, shares = first[2:], shares[2:]
             bend = np.abs(np.diff(first, 2, axis=0)).max(axis=0) / (np.abs(first).max(axis=0) + 1e-300)
-            step = (
-                1.0
-                if self.power > 1
-                else float(np.fmin(1.0, 3 / samples / np.sqrt(np.fmax(bend.max(), 1e-12))))
-            )
+            step = 1.0 if self.power > 1 else float(np.fmin(1.0, 3 / samples / np.sqrt(np.fmax(bend.max(), 1e-12))))
         rises, few = first[..., : self.count], slice(None, None, max(samples // 8, 1))
         rough = start + np.cumsum(rises, axis=0) / samples
         moves = finite(np.abs(self.slopes(shares[few], rough[few], 1e-3)).mean(axis=0))
         moves[:, : self.count] = np.fmin(moves[:, : self.count], np.abs(rises).mean(axis=0))
-        moves[:, self.count :] = np.fmax(
-            moves[:, self.count :], finite(np.abs(first[..., self.count :]).mean(axis=0))
-        )
+        moves[:, self.count :] = np.fmax(moves[:, self.count :], finite(np.abs(first[..., self.count :]).mean(axis=0)))
         return np.abs(self.values) + moves, step
 
     def solver(self, size: Array, step: float, tolerance: float) -> DOP853:
@@ -151,9 +132,7 @@ class _Stretch:
             return found.ravel()
 
         floor = tolerance * 1e-2 * np.where(size > 0, size, 1e-9).ravel()
-        return DOP853(
-            slope, 0.0, self.values.ravel(), 1.0, max_step=step, rtol=tolerance, atol=floor, first_step=step
-        )
+        return DOP853(slope, 0.0, self.values.ravel(), 1.0, max_step=step, rtol=tolerance, atol=floor, first_step=step)
 
     def turning(self) -> Any:
         """Lanes and states that both rose and fell."""
@@ -167,9 +146,7 @@ def _stretches(phase: Phase, table: Array, knots: Array) -> Array:
     if len(knots):
         first = np.searchsorted(knots, start, side="right")
         most = int((np.searchsorted(knots, end) - first).max())
-        breaks = np.vstack(
-            [breaks, knots[np.minimum(first + np.arange(max(most, 0))[:, None], len(knots) - 1)]]
-        )
+        breaks = np.vstack([breaks, knots[np.minimum(first + np.arange(max(most, 0))[:, None], len(knots) - 1)]])
     return np.vstack([start, np.sort(np.clip(breaks, start, np.maximum(start, end)), axis=0), end])
 
 
@@ -179,9 +156,7 @@ def _run(solver: DOP853, phase: Phase, pulse: Callable[[], None], *, dense: bool
         pulse()
         solver.step()
         if solver.status == "failed" or len(steps) > _STEPS:
-            raise CheckError(
-                f"phase {phase.name!r} could not be re-simulated: a law is undefined or too rough in it."
-            )
+            raise CheckError(f"phase {phase.name!r} could not be re-simulated: a law is undefined or too rough in it.")
         steps.append(solver.dense_output() if dense else solver.y)
     return steps
 
@@ -190,9 +165,7 @@ def _extremes(steps: list[Any], course: Course, turning: Any) -> None:
     """Find the highest and lowest values of the states that turn inside the stretch."""
     shape = course.final.shape
     grids = [np.linspace(step.t_old, step.t, 17) for step in steps]
-    values = np.stack(
-        [step(grid).reshape(*shape, -1) for step, grid in zip(steps, grids, strict=True)], axis=2
-    )
+    values = np.stack([step(grid).reshape(*shape, -1) for step, grid in zip(steps, grids, strict=True)], axis=2)
     for lane, state in zip(*np.nonzero(turning), strict=True):
         samples = values[lane, state]
         course.lowest[lane, state] = min(course.lowest[lane, state], samples.min())
@@ -207,12 +180,7 @@ def _extremes(steps: list[Any], course: Course, turning: Any) -> None:
 
 
 def simulate_phase(
-    formulation: Formulation,
-    phase: Phase,
-    point: Array,
-    tolerance: float,
-    pulse: Callable[[], None],
-    samples: int = 0,
+    formulation: Formulation, phase: Phase, point: Array, tolerance: float, pulse: Callable[[], None], samples: int = 0
 ) -> Course:
     """`pulse` is called at every step, and may raise to stop. `samples` asks for that many a stretch."""
     rates = formulation.remember(("simulated", phase), lambda: _Rates(phase))
@@ -228,16 +196,12 @@ def simulate_phase(
         stretch = _Stretch(rates, start, end, table[phase.argument_columns].T, course.final, count)
         size, step = stretch.survey(survey)
         solver = stretch.solver(size, step, tolerance)
-        visited = np.array([course.final.ravel(), *_run(solver, phase, pulse, dense=False)]).reshape(
-            -1, *values.shape
-        )
+        visited = np.array([course.final.ravel(), *_run(solver, phase, pulse, dense=False)]).reshape(-1, *values.shape)
         course.final = visited[-1]
         course.highest = np.maximum(course.highest, visited.max(axis=0))
         course.lowest = np.minimum(course.lowest, visited.min(axis=0))
         # A value is known only as well as the times at which it is read.
-        blur = 1e-4 * np.abs(
-            stretch.seen[-1] / np.where(stretch.empty, 1, stretch.span)[:, None] * end[:, None]
-        )
+        blur = 1e-4 * np.abs(stretch.seen[-1] / np.where(stretch.empty, 1, stretch.span)[:, None] * end[:, None])
         course.size = np.maximum(course.size, np.maximum(np.abs(visited).max(axis=0), blur))
         turning = stretch.turning()
         if samples or turning.any():

@@ -31,7 +31,8 @@ class Check:
 
     def __str__(self) -> str:
         where = f" ({self.worst})" if self.worst and not self.violation <= self.tolerance else ""
-        return f"cost error {self.cost_error:.1e}, worst violation {self.violation:.1e}{where}, tolerance {self.tolerance:g}"
+        errors = f"cost error {self.cost_error:.1e}, worst violation {self.violation:.1e}{where}"
+        return f"{errors}, tolerance {self.tolerance:g}"
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,7 @@ def judge(
     violations = {name: float(value) if value == value else np.inf for name, value in violations.items()}
     worst = max(violations, key=violations.__getitem__, default=None)
     cost = sum(costs.values())
-    error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (
-        sum(map(abs, costs.values())) or 1.0
-    )
+    error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (sum(map(abs, costs.values())) or 1.0)
     check = Check(error if error == error else np.inf, violations[worst] if worst else 0.0, tolerance, worst)
     slack = np.minimum(gaps - formulation.lower, formulation.upper - gaps)
     return Verdict(check, costs, quantities, slack, slack <= _BINDING * scales)
@@ -91,15 +90,10 @@ def _bounds(formulation: Formulation, point: Array, typical: Array) -> dict[str,
     values = point[: formulation.decisions]
     outside = np.maximum(np.maximum(lower - values, values - upper), 0.0) / (typical[: len(values)] + 1e-300)
     outside = np.maximum(outside, formulation.flags("integer") * np.abs(values - np.round(values)))
-    return {
-        f"the range of {name}": outside[formulation.slots[name]].max(initial=0.0)
-        for name in formulation.variables
-    }
+    return {f"the range of {name}": outside[formulation.slots[name]].max(initial=0.0) for name in formulation.variables}
 
 
-def _physics(
-    formulation: Formulation, point: Array, courses: list[Course], typical: Array
-) -> dict[str, float]:
+def _physics(formulation: Formulation, point: Array, courses: list[Course], typical: Array) -> dict[str, float]:
     """No phase runs backwards, and no state is negative."""
     found = {}
     tables = [formulation.phase_table(phase, point) for phase in formulation.phases]
@@ -108,7 +102,5 @@ def _physics(
         found[f"the length of phase {phase.name}"] = max((table[START] - table[END]).max() / latest, 0.0)
         for column, state in enumerate(phase.initial):
             size = typical[formulation.slots[f"{phase.name}_final_{state}"]] + 1e-300
-            found[f"negative {state} in phase {phase.name}"] = max(
-                (-course.lowest[:, column] / size).max(), 0.0
-            )
+            found[f"negative {state} in phase {phase.name}"] = max((-course.lowest[:, column] / size).max(), 0.0)
     return found

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,27 +31,21 @@ class Accuracy:
     pieces: int = 1  # the fewest elements in a segment
     level: int = 0  # of the rule for integrals inside rates
     follow_breaks: bool = True
+    pulse: Callable[[], None] = field(default=lambda: None, compare=False)  # may raise, to stop refining
 
     @property
     def rule(self) -> Rule:
         return collocation_rule(self.scheme, self.degree or 5)
 
     def tightened(self) -> Accuracy:
-        return replace(
-            self, target=max(self.target / 30, 1e-14), pieces=self.pieces * 3, level=self.level + 1
-        )
+        return replace(self, target=max(self.target / 30, 1e-14), pieces=self.pieces * 3, level=self.level + 1)
 
 
 class Fit:
     """Meshes for every phase at given decisions, and the collocation solution on them."""
 
     def __init__(
-        self,
-        formulation: Formulation,
-        point: Array,
-        accuracy: Accuracy,
-        last: Fit | None = None,
-        cross: Any = None,
+        self, formulation: Formulation, point: Array, accuracy: Accuracy, last: Fit | None = None, cross: Any = None
     ) -> None:
         """`last` lends its meshes. Ends that the unknowns in the mask `cross` move step over a break they touch."""
         self.formulation, self.accuracy, self.point = formulation, accuracy, point.copy()
@@ -63,23 +58,13 @@ class Fit:
             length = float(np.abs(table[END] - table[START]).mean())
             segments = whole(phase.lanes)
             if accuracy.follow_breaks:
-                crossing = (
-                    None if cross is None else _NEAR * self.reach * _movable(kernel, cross, table.shape)
-                )
-                segments = cut(
-                    kernel, table, formulation.builder.table_knots, max(length, self.reach), crossing
-                )
-            self.sweeps.append(
-                self._fit_phase(kernel, table, segments, last.sweeps[index].mesh if last else None)
-            )
+                crossing = None if cross is None else _NEAR * self.reach * _movable(kernel, cross, table.shape)
+                segments = cut(kernel, table, formulation.builder.table_knots, max(length, self.reach), crossing)
+            self.sweeps.append(self._fit_phase(kernel, table, segments, last.sweeps[index].mesh if last else None))
             self._record(self.sweeps[-1])
-        self.reach = max(
-            (float(np.abs(s.table[END] - s.table[START]).mean()) for s in self.sweeps), default=0.0
-        )
+        self.reach = max((float(np.abs(s.table[END] - s.table[START]).mean()) for s in self.sweeps), default=0.0)
         if self.elements > limits.ELEMENTS:
-            raise LimitError(
-                f"the mesh needs over {limits.ELEMENTS} elements, the limit. Loosen the tolerance."
-            )
+            raise LimitError(f"the mesh needs over {limits.ELEMENTS} elements, the limit. Loosen the tolerance.")
 
     @property
     def elements(self) -> int:
@@ -88,17 +73,11 @@ class Fit:
     def _fit_phase(self, kernel: Kernel, table: Array, segments: Segments, old: Mesh | None) -> Sweep:
         reusable = old is not None and old.segments.matches(segments)
         self.recut |= not reusable
-        sweep = (
-            self._refine(kernel, old, table, strict=False)
-            if reusable
-            else self._afresh(kernel, table, segments)
-        )
+        sweep = self._refine(kernel, old, table, strict=False) if reusable else self._afresh(kernel, table, segments)
         phase, in_use = kernel.phase, self.formulation.in_use
         states = list(phase.initial)
         chased = [
-            states.index(s)
-            for s in phase.peaks
-            if in_use[self.formulation.slots[f"{phase.name}_peak_{s}"]].any()
+            states.index(s) for s in phase.peaks if in_use[self.formulation.slots[f"{phase.name}_peak_{s}"]].any()
         ]
         if self.accuracy.follow_breaks and (chased or kernel.wandering_kinks is not None):
             marks = _marks(sweep, chased)
@@ -107,9 +86,7 @@ class Fit:
                 mesh = mesh.split(marks.astype(np.intp) * self.accuracy.pieces, marks % 1)
                 sweep = self._refine(kernel, replace(mesh, marks=marks), table, strict=True)
         if phase.peaks and (chased or sweep.mesh is not old):
-            peaks = np.concatenate(
-                [_highest(sweep, states.index(s), states.index(s) in chased) for s in phase.peaks]
-            )
+            peaks = np.concatenate([_highest(sweep, states.index(s), states.index(s) in chased) for s in phase.peaks])
             if not np.array_equal(peaks, sweep.mesh.peaks):
                 sweep.mesh = replace(sweep.mesh, peaks=peaks)
         self.changed |= sweep.mesh is not old
@@ -119,9 +96,7 @@ class Fit:
         """Many short segments often need no more than three points each."""
         accuracy = self.accuracy
         if accuracy.degree is None and len(segments.lane) >= _MANY:
-            sweep = Sweep(
-                kernel, Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces), table
-            )
+            sweep = Sweep(kernel, Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces), table)
             if (sweep.errors() <= accuracy.target / 10).all():
                 return sweep
         return self._refine(kernel, Mesh.even(segments, accuracy.rule, accuracy.pieces), table, strict=True)
@@ -131,6 +106,7 @@ class Fit:
         accuracy = self.accuracy
         before = np.inf
         while True:
+            accuracy.pulse()
             sweep = Sweep(kernel, mesh, table)
             errors = sweep.errors()
             if not (errors > (accuracy.target / 10 if strict else accuracy.target)).any():
@@ -199,9 +175,7 @@ def _marks(sweep: Sweep, chased: list[int]) -> Array:
     # A kink that sits on its mark shows no sign change inside an element, so look across the old marks too.
     old = np.flatnonzero(np.isin(mesh.segment + mesh.low, mesh.marks))
     if len(old):
-        crossed = ((curves(old - 1, np.ones(len(old))) > 0) != (curves(old, np.zeros(len(old))) > 0)).any(
-            axis=1
-        )
+        crossed = ((curves(old - 1, np.ones(len(old))) > 0) != (curves(old, np.zeros(len(old))) > 0)).any(axis=1)
         marks = np.r_[marks, (mesh.segment + mesh.low)[old[crossed]]]
     marks = np.sort(marks)
     return marks[np.diff(marks, prepend=-1) > 1e-8]

@@ -49,19 +49,13 @@ class Kernel:
         self.reads = pattern(formulation.sensitivity(inputs).sparsity())  # which unknowns move which inputs
         moving = np.zeros(inputs.size1(), dtype=bool)
         moving[self.reads[0]] = True
-        self.moving_arguments = np.flatnonzero(
-            moving.reshape(-1, phase.lanes)[phase.argument_columns].any(axis=1)
-        )
+        self.moving_arguments = np.flatnonzero(moving.reshape(-1, phase.lanes)[phase.argument_columns].any(axis=1))
         self._sort_kinks(ca.vertsplit(gaps) if phase.curved else [])
 
     def _sort_kinks(self, gaps: list[ca.SX]) -> None:
         """A kink in time alone stays put during a solve; one that depends on the plan wanders."""
         phase, fixed, wandering = self.phase, [], []
-        moving = (
-            ca.vertcat(phase.states, phase.argument_symbols[self.moving_arguments.tolist(), 0])
-            if gaps
-            else None
-        )
+        moving = ca.vertcat(phase.states, phase.argument_symbols[self.moving_arguments.tolist(), 0]) if gaps else None
         for gap, (_, jump) in zip(gaps, phase.curved, strict=True):
             if not ca.depends_on(gap, moving):
                 fixed.append(gap)
@@ -85,9 +79,7 @@ class Kernel:
         phase = self.phase
         left, right, position, width = (ca.SX.sym(name) for name in ("left", "right", "position", "width"))
         span = right - left
-        rates = ca.substitute(
-            self.rates, ca.vertcat(phase.base, phase.offset), ca.vertcat(left, position * span)
-        )
+        rates = ca.substitute(self.rates, ca.vertcat(phase.base, phase.offset), ca.vertcat(left, position * span))
         inputs = ca.vertcat(left, right, phase.states, phase.argument_symbols, position, width)
         return ca.Function("increment", [inputs], [ca.densify(width * span * rates)])
 
@@ -103,6 +95,4 @@ class Kernel:
         varying = inputs[self.varying]
         slopes = ca.jacobian(self.increment(inputs), varying, _FORWARD)
         curvature = ca.jacobian(slopes.T @ multipliers, varying, _FORWARD)
-        return ca.Function("slopes", [inputs], [slopes]), ca.Function(
-            "curvature", [inputs, multipliers], [curvature]
-        )
+        return ca.Function("slopes", [inputs], [slopes]), ca.Function("curvature", [inputs, multipliers], [curvature])

@@ -34,11 +34,7 @@ class Segments:
         return np.concatenate([table.ravel(), self.cuts])
 
     def matches(self, other: Segments) -> bool:
-        close = (
-            np.abs(self.cuts - other.cuts) <= 1e-12 * np.abs(self.cuts)
-            if self.layout == other.layout
-            else None
-        )
+        close = np.abs(self.cuts - other.cuts) <= 1e-12 * np.abs(self.cuts) if self.layout == other.layout else None
         return close is not None and bool(close.all())
 
 
@@ -91,9 +87,7 @@ class Mesh:
         return replace(self, segment=segment[high > low], low=low[high > low], high=high[high > low])
 
 
-def sign_changes(
-    curves: Callable[[Indices, Array], Array], count: int, samples: int
-) -> tuple[Indices, Array]:
+def sign_changes(curves: Callable[[Indices, Array], Array], count: int, samples: int) -> tuple[Indices, Array]:
     """Where any column of `curves(row, share)` changes sign, for `count` rows and shares from 0 to 1."""
     grid = np.linspace(0, 1, samples)
     values = curves(np.repeat(np.arange(count), samples), np.tile(grid, count)).reshape(count, samples, -1)
@@ -147,21 +141,14 @@ def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Any 
         same_lane = np.diff(lane) == 0
         before = passed[end] & ~np.r_[same_lane & passed[end][1:], False][: len(lane)]
         after = ~passed[end] & ~np.r_[False, same_lane & ~passed[end][:-1]][: len(lane)]
-        fences += [
-            np.c_[end * lanes + lane[before], index[before]],
-            np.c_[index[after], end * lanes + lane[after]],
-        ]
+        fences += [np.c_[end * lanes + lane[before], index[before]], np.c_[index[after], end * lanes + lane[after]]]
     inside, every = passed[END] & ~passed[START], np.arange(lanes)
     left = np.r_[START * lanes + every, index[inside]][np.argsort(np.r_[every, lane[inside]], kind="stable")]
     right = np.r_[index[inside], END * lanes + every][np.argsort(np.r_[lane[inside], every], kind="stable")]
-    return _compact(
-        np.sort(np.r_[every, lane[inside]]), left, right, np.concatenate(fences), table.size, known
-    )
+    return _compact(np.sort(np.r_[every, lane[inside]]), left, right, np.concatenate(fences), table.size, known)
 
 
-def _compact(
-    lane: Indices, left: Indices, right: Indices, fences: Indices, inputs: int, known: Array
-) -> Segments:
+def _compact(lane: Indices, left: Indices, right: Indices, fences: Indices, inputs: int, known: Array) -> Segments:
     """Keep only the known times that are used, so that equal meshes are laid out alike."""
     used = np.unique(np.r_[left, fences.ravel()])
     used = used[used >= inputs]

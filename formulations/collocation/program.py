@@ -69,19 +69,12 @@ class Program:
         increments, first, second, select = self._points(entries, by_increment.T @ equation_weights)
 
         point_slopes = select @ entry_slopes
-        f, g = (
-            cost * cost_weight,
-            ca.vertcat(gaps, by_entry @ entries + by_increment @ increments) * row_weight,
-        )
+        f, g = (cost * cost_weight, ca.vertcat(gaps, by_entry @ entries + by_increment @ increments) * row_weight)
         equation_slopes = by_entry @ entry_slopes + by_increment @ (first @ point_slopes)
         jacobian = ca.diag(row_weight) @ ca.vertcat(widened(gap_slopes) @ scaling, equation_slopes)
-        entry_weights = by_entry.T @ equation_weights + select.T @ (
-            first.T @ (by_increment.T @ equation_weights)
-        )
+        entry_weights = by_entry.T @ equation_weights + select.T @ (first.T @ (by_increment.T @ equation_weights))
         input_weights = entry_weights[self.size : self.size + t.phase_inputs.size1(), 0]
-        bend = curvature(
-            unknowns, inputs, ca.vertcat(cost_multiplier * cost_weight, gap_weights, input_weights)
-        )
+        bend = curvature(unknowns, inputs, ca.vertcat(cost_multiplier * cost_weight, gap_weights, input_weights))
         bend = scaling @ widened(widened(bend).T) @ scaling + point_slopes.T @ (second @ point_slopes)
 
         self.nlp = ca.Function("nlp", [x, p], [f, ca.densify(g)], ["x", "p"], ["f", "g"])

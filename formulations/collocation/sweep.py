@@ -29,9 +29,7 @@ class Sweep:
         flat = np.repeat(self.starts[:, None], rule.degree, axis=1)
         self.points, self.increments = self._solve(rule, flat, chained=True)
         self.ends = self.starts + self.increments[:, : kernel.states]
-        reach = np.maximum(
-            np.abs(self.points).max(axis=1), np.maximum(np.abs(self.starts), np.abs(self.ends))
-        )
+        reach = np.maximum(np.abs(self.points).max(axis=1), np.maximum(np.abs(self.starts), np.abs(self.ends)))
         totals = np.add.reduceat(np.abs(self.increments[:, kernel.states :]), mesh.firsts)
         self.sizes = np.hstack([np.maximum.reduceat(reach, mesh.firsts), totals])  # by lane
 
@@ -56,13 +54,9 @@ class Sweep:
             slopes = found[..., count:].reshape(elements, degree, count, count)
             forcing = found[..., :count, None] - slopes @ points[..., None]
             # The rates at the points are affine in the element's start: [by start | constant].
-            coupling = (rule.matrix[:, None, :, None] * slopes[:, :, :, None]).reshape(
-                elements, degree * count, -1
-            )
+            coupling = (rule.matrix[:, None, :, None] * slopes[:, :, :, None]).reshape(elements, degree * count, -1)
             sources = np.concatenate([slopes, forcing], axis=-1).reshape(elements, degree * count, -1)
-            rates = np.linalg.solve(np.eye(degree * count) - coupling, sources).reshape(
-                elements, degree, count, -1
-            )
+            rates = np.linalg.solve(np.eye(degree * count) - coupling, sources).reshape(elements, degree, count, -1)
             if chained and elements > len(self._initial):
                 self._chain(np.einsum("p,epsk->esk", rule.weights, rates))
             rates = np.einsum("epsk,ek->eps", rates[..., :count], self.starts) + rates[..., count]

@@ -31,9 +31,7 @@ class Terms:
         self._blocks.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
 
     def triplets(self) -> tuple[Indices, Indices, Array]:
-        rows, columns, values = (
-            np.concatenate([np.empty(0, int), *(b[i] for b in self._blocks)]) for i in range(3)
-        )
+        rows, columns, values = (np.concatenate([np.empty(0, int), *(b[i] for b in self._blocks)]) for i in range(3))
         return rows, columns, values.astype(float)
 
 
@@ -67,11 +65,7 @@ def mesh_numbers(fit: Fit) -> Array:
     for sweep in fit.sweeps:
         mesh = sweep.mesh
         width = mesh.high - mesh.low
-        numbers += [
-            mesh.segments.cuts,
-            (mesh.low[:, None] + width[:, None] * sweep.rule.nodes).ravel(),
-            width,
-        ]
+        numbers += [mesh.segments.cuts, (mesh.low[:, None] + width[:, None] * sweep.rule.nodes).ravel(), width]
     return np.concatenate(numbers)
 
 
@@ -138,9 +132,7 @@ class Transcription:
         reads[..., 2 + count : -2] = inputs[phase.argument_columns].T[lane, None]
         reads[..., -2], reads[..., -1] = self._numbers(elements, degree), self._numbers(elements, 1)
         gains = self.increments + np.arange(elements * degree * kernel.outputs).reshape(elements, degree, -1)
-        self.blocks.append(
-            Block(kernel, reads.reshape(elements * degree, -1), slice(self.increments, gains.max() + 1))
-        )
+        self.blocks.append(Block(kernel, reads.reshape(elements * degree, -1), slice(self.increments, gains.max() + 1)))
         self.increments += gains.size
 
         # A state, at each point and at the element's end, is its start plus the weighted increments.

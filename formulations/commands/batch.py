@@ -27,9 +27,7 @@ if TYPE_CHECKING:
     help="How to read TABLE: its sheet, encoding, delimiter or decimal. May be repeated.",
 )
 @many_solves_options
-def batch(
-    problem: Problem, table: Path, output: Path | None, reading: tuple[str, ...], **options: Any
-) -> None:
+def batch(problem: Problem, table: Path, output: Path | None, reading: tuple[str, ...], **options: Any) -> None:
     """Solve FILE once for each row of TABLE, whose columns override parameters."""
     from formulations.studies.batch import batch
 

@@ -19,9 +19,7 @@ def models() -> None:
 
     for name, problem in MODELS.items():
         procedures = ", ".join(procedures_for(problem.model()))
-        details = f"Forms: {', '.join(problem.model.forms())}." + (
-            f" Procedures: {procedures}." if procedures else ""
-        )
+        details = f"Forms: {', '.join(problem.model.forms())}." + (f" Procedures: {procedures}." if procedures else "")
         click.echo(name)
         for line in (problem.__doc__ or "", details):
             click.echo(click.wrap_text(line, 79, "  ", "  "))

@@ -29,6 +29,4 @@ def simulate(problem: Problem, as_json: bool, method: str, **draws: Any) -> None
         found = simulate(problem.solve(method), **draws)
     click.echo(json.dumps(found.to_dict()) if as_json else found)
     if not found.agrees:
-        raise CheckError(
-            "the simulation does not confirm the solved cost. If breakdowns are rare, raise --cycles."
-        )
+        raise CheckError("the simulation does not confirm the solved cost. If breakdowns are rare, raise --cycles.")

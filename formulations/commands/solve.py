@@ -31,9 +31,7 @@ if TYPE_CHECKING:
 @tolerance_option
 @time_limit_option
 @click.option("--max-cycles", type=int, help="The most cycles to consider over a horizon.")
-@click.option(
-    "--collocation", default="legendre", show_default=True, metavar="legendre|radau", help="The points."
-)
+@click.option("--collocation", default="legendre", show_default=True, metavar="legendre|radau", help="The points.")
 @click.option("--degree", type=int, help="Collocation points in an element; by default up to 5.")
 @click.option("--verbose", is_flag=True, help="Show the solver's log on standard error.")
 def solve(

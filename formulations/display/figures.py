@@ -75,9 +75,7 @@ def legend(axes: Axes, entries: dict[str, Any], *, beside: bool = False) -> None
 @cache
 def _family(character: str) -> str | None:
     """An installed font that has this character."""
-    fonts = [
-        f for f in font_manager.fontManager.ttflist if f.style == "normal" and f.weight in (400, "normal")
-    ]
+    fonts = [f for f in font_manager.fontManager.ttflist if f.style == "normal" and f.weight in (400, "normal")]
     for font in sorted(fonts, key=lambda f: (f.name != "DejaVu Sans", f.name)):
         if font.name.replace(" ", "").lstrip(".").startswith("LastResort") or "Emoji" in font.name:
             continue  # one draws a box for anything, and the others are bitmaps

@@ -70,9 +70,7 @@ def survey(plan: Plan, seconds: float = SECONDS) -> Survey | None:
         return None
     began, steps = time.perf_counter(), _STEPS[len(directions)]
     found = {tuple(direction.value for direction in directions): plan.cost}
-    for grid in sorted(
-        product(range(steps + 1), repeat=len(directions)), key=lambda at: -math.gcd(steps, *at)
-    ):
+    for grid in sorted(product(range(steps + 1), repeat=len(directions)), key=lambda at: -math.gcd(steps, *at)):
         point = tuple(direction.at(step / steps) for direction, step in zip(directions, grid, strict=True))
         if point in found:
             continue

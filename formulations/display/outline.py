@@ -35,9 +35,7 @@ def outline(spec: Specification, formulation: Formulation | None) -> str:
         balances = [name for name in own if m.constraints[name].balance]
         limits = [name for name in own if name not in balances]
         costs = [name for name in m.costs if name not in spec.costs]
-        quantities = [
-            n + _size(spec, formulation, n) for n in m.quantities if n not in (*m.variables, *variables)
-        ]
+        quantities = [n + _size(spec, formulation, n) for n in m.quantities if n not in (*m.variables, *variables)]
     dropped = [name for rules in (spec.constraints, spec.costs) for name in rules if rules[name] is None]
     groups = {
         "variables": [", ".join(variables), *(_decision(name, spec) for name in spec.variables)],
@@ -68,9 +66,7 @@ def _size(spec: Specification, formulation: Formulation, name: str) -> str:
 def _decision(name: str, spec: Specification) -> str:
     decision = spec.variables[name]
     size = f"[{np.size(decision.guess)}]" if np.ndim(decision.guess) else ""
-    lower, upper = (
-        listed(np.min(b) if np.min(b) == np.max(b) else b) for b in (decision.lower, decision.upper)
-    )
+    lower, upper = (listed(np.min(b) if np.min(b) == np.max(b) else b) for b in (decision.lower, decision.upper))
     return f"{name}{size}: {'whole, ' * decision.integer}from {lower} to {upper}"
 
 

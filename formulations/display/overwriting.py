@@ -25,9 +25,7 @@ def protect_inputs(problem: Problem, path: Path) -> None:
         with suppress(InputError):  # what cannot be read as a table is no input
             found = next(_inputs_in({"file": path, "sheet": sheet}, problem), None)
         if found:
-            raise InputError(
-                f"Cannot write {path}: it holds {found}, which would be lost. Choose another name."
-            )
+            raise InputError(f"Cannot write {path}: it holds {found}, which would be lost. Choose another name.")
 
 
 def _sheets(path: Path) -> Sequence[int | None]:

@@ -53,9 +53,7 @@ def _over_time(plan: Plan) -> list[Row]:
         rows.append((0.5, _say_no_trajectory))
     else:
         for name, values in list(curves(frame).items())[:_STATES]:
-            rows.append(
-                (2.2 if rows else 3.2, partial(draw_state, plan=plan, frame=frame, name=name, values=values))
-            )
+            rows.append((2.2 if rows else 3.2, partial(draw_state, plan=plan, frame=frame, name=name, values=values)))
     if has_machine(plan):
         rows.append((1.3 + 0.17 * min(len(plan.items), NAMED_ROWS), partial(draw_gantt, plan=plan)))
     return rows

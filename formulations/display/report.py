@@ -68,6 +68,4 @@ def _table(title: str, columns: dict[str, Any]) -> Section:
 @cache
 def _templates() -> Environment:
     loader = PackageLoader("formulations.display")
-    return Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)

@@ -32,9 +32,7 @@ def require_target(flag: str, path: str | PathLike[str], endings: Sequence[str] 
         choices = " or ".join(filter(None, [", ".join(endings[:-1]), endings[-1]]))
         raise InputError(f"{flag} {path}: the name must end in {choices}.{hint}")
     if not os.path.isdir(path.parent):  # noqa: PTH112
-        raise InputError(
-            f"{flag} {path}: the folder {path.parent} does not exist. Create it, or choose another."
-        )
+        raise InputError(f"{flag} {path}: the folder {path.parent} does not exist. Create it, or choose another.")
 
 
 def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
@@ -78,9 +76,7 @@ def _summary(plan: Plan) -> list[tuple[str, Any]]:
         rows += [("exact_note", exact.note)] if exact.note else []
     rows += [("other_local_optimum", other.cost) for other in plan.local_optima]
     rows += [*(("warning", warning) for warning in plan.warnings), ("search", plan.search)]
-    return rows + [
-        (f"check_{name}", getattr(plan.check, name)) for name in ("cost_error", "violation", "tolerance")
-    ]
+    return rows + [(f"check_{name}", getattr(plan.check, name)) for name in ("cost_error", "violation", "tolerance")]
 
 
 def _json(plan: Plan) -> str:

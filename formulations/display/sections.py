@@ -39,9 +39,7 @@ class Section:
 
     def numeric(self) -> list[bool]:
         """Whether each column holds numbers."""
-        return [
-            any(type(value) in (int, float) for value in column) for column in zip(*self.rows, strict=True)
-        ]
+        return [any(type(value) in (int, float) for value in column) for column in zip(*self.rows, strict=True)]
 
     def shortened(self, most: int) -> Section:
         """With the middle left out, if there are more than `most` rows."""

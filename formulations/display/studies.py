@@ -86,9 +86,7 @@ def change_labels(table: DataFrame) -> list[str]:
 def print_study(table: DataFrame) -> None:
     width = max(shutil.get_terminal_size().columns, _NARROWEST) if sys.stdout.isatty() else _PIPE_WIDTH
     console = Console(width=width, height=len(table), highlight=False)
-    sections = (
-        _sweep_sections(table) if "parameter" in table else [study_table(table, "Priced in the exact model")]
-    )
+    sections = _sweep_sections(table) if "parameter" in table else [study_table(table, "Priced in the exact model")]
     with console.capture() as page:
         for section in sections:
             console.print(Text(section.title, "bold"))

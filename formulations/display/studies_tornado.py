@@ -33,13 +33,9 @@ def tornado(table: DataFrame, of: str = "cost") -> Figure:
     if of not in drawable:
         raise InputError(f"the sweep has no column {brief(of)} to draw. {suggestion(str(of), drawable)}")
     if table[of + CHANGE].isna().all():
-        raise InputError(
-            f"there is no change in {of} to draw: the base problem has no plan, or its {of} is 0."
-        )
+        raise InputError(f"there is no change in {of} to draw: the base problem has no plan, or its {of} is 0.")
     groups: dict[str, list[Bar]] = {}
-    rows = zip(
-        plain_rows(table[["parameter", "percent"]]), change_labels(table), table[of + CHANGE], strict=True
-    )
+    rows = zip(plain_rows(table[["parameter", "percent"]]), change_labels(table), table[of + CHANGE], strict=True)
     for (name, percent), label, effect in rows:
         if label:
             groups.setdefault(name, []).append(Bar(label, percent, effect))

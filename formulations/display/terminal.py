@@ -70,9 +70,7 @@ def _tables(section: Section, width: int, encoding: str) -> Iterator[Table]:
     """As many tables as it takes to show every number whole, each led by the first column."""
     if not section.rows:
         return
-    header, *rows = (
-        [_encodable(cell, encoding) for cell in row] for row in (section.header, *section.cells())
-    )
+    header, *rows = ([_encodable(cell, encoding) for cell in row] for row in (section.header, *section.cells()))
     widths = [min(max(map(cell_len, column)), _NAME) for column in zip(header, *rows, strict=True)]
     numeric = section.numeric()
     for block in _blocks(widths, width):

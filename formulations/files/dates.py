@@ -53,8 +53,7 @@ _SPELLED = [
 ]
 _SHORT_MONTH = re.compile(rf"{_NAMED}[- ]'?(?P<year>\d\d)")
 _BARE = [  # these could as well be figures
-    re.compile(pattern)
-    for pattern in (rf"{_YEAR}(?:(?P<month>\d\d)(?P<day>\d\d)?)?", rf"(?P<month>\d\d?)\.{_YEAR}")
+    re.compile(pattern) for pattern in (rf"{_YEAR}(?:(?P<month>\d\d)(?P<day>\d\d)?)?", rf"(?P<month>\d\d?)\.{_YEAR}")
 ]
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
 

@@ -32,9 +32,7 @@ def read_forecast(source: object, *, folder: Path | None = None) -> Forecast:
     if is_pandas(source, "Series"):
         return _read(open_series(source), 1, None, None, None)
     if not isinstance(source, Mapping):
-        raise InputError(
-            f'A forecast is {{ file = "...", column = "..." }} or a pandas Series, not {brief(source)}.'
-        )
+        raise InputError(f'A forecast is {{ file = "...", column = "..." }} or a pandas Series, not {brief(source)}.')
     settings = read_settings(source, folder, also=("column", "date_column"))
     heading = text_setting(source, "column")
     undated = source.get("date_column") is False

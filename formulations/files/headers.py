@@ -98,9 +98,7 @@ class Vocabulary:
         names = [self.name(heading) for heading in headings]
         counts = Counter(names)
         return [
-            normalise(heading, paths=self.paths, keep_unit=True)
-            if counts[name] > 1 and not self.knows(name)
-            else name
+            normalise(heading, paths=self.paths, keep_unit=True) if counts[name] > 1 and not self.knows(name) else name
             for heading, name in zip(headings, names, strict=True)
         ]
 

@@ -30,14 +30,10 @@ def read_instance(path: Path) -> dict[str, Any]:
     for key in found:
         if key not in _KEYS:
             hint = suggestion(key, _KEYS)
-            hint = (
-                hint if hint.startswith("Did") else f"If it is a parameter, put it under [parameters]. {hint}"
-            )
+            hint = hint if hint.startswith("Did") else f"If it is a parameter, put it under [parameters]. {hint}"
             raise InputError(f"unknown key {brief(key)} in {path.name}. {hint}")
     if found.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(
-            f"{path.name} has a format_version other than {FORMAT_VERSION}. Upgrade epq-formulations."
-        )
+        raise InputError(f"{path.name} has a format_version other than {FORMAT_VERSION}. Upgrade epq-formulations.")
     if not isinstance(found.get("model"), str):
         raise InputError(f'{path.name} names no model. Begin it with a line such as model = "single-item".')
     for table in _TABLES:

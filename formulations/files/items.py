@@ -41,8 +41,7 @@ def read_items(
 
     notation = Notation(table, decimal, sought)
     numerals = {
-        column: notation.observe(column, (cells[column] for _, cells in records))
-        for column in sorted(sought + further)
+        column: notation.observe(column, (cells[column] for _, cells in records)) for column in sorted(sought + further)
     }
     columns: dict[str, list] = {} if naming is None else {"name": _names(table, records, naming)}
     for column, readings in numerals.items():

@@ -71,9 +71,7 @@ class Notation:
         if len(evidence.units) > 1:
             raise InputError(f"{where} mixes {' and '.join(sorted(evidence.units))}. Write it in one unit.")
 
-    def values(
-        self, records: Sequence[Record], column: int, numerals: Sequence[Numeral | None]
-    ) -> list[float]:
+    def values(self, records: Sequence[Record], column: int, numerals: Sequence[Numeral | None]) -> list[float]:
         """A column in which every cell must be a number."""
         self.check_heading(column)
         evidence = self._columns[column]
@@ -133,9 +131,7 @@ class Notation:
             return f'{brief(cell)} does not fit decimal = "{self._decimal}". Correct the cell or the setting.'
         mend = 'Set decimal = "." for the first or decimal = "," for the second.'
         if self._table.label.startswith(("The DataFrame", "The Series")):
-            mend = (
-                "Convert the text to numbers first, as pandas.read_csv does with `decimal` and `thousands`."
-            )
+            mend = "Convert the text to numbers first, as pandas.read_csv does with `decimal` and `thousands`."
         return f"{brief(cell)} could mean {numeral.point:.12g} or {numeral.comma:.12g}. {mend}"
 
 

@@ -30,9 +30,7 @@ def read_settings(source: object, folder: Path | None, *, also: tuple[str, ...] 
     if isinstance(source, str | os.PathLike):
         source = {"file": source}
     if not isinstance(source, Mapping):
-        raise InputError(
-            f'A table is a path, {{ file = "..." }} with settings, or a DataFrame, not {brief(source)}.'
-        )
+        raise InputError(f'A table is a path, {{ file = "..." }} with settings, or a DataFrame, not {brief(source)}.')
     for key in source:
         if key not in _KEYS + also:
             raise InputError(f"Unknown table setting {brief(key)}. {suggestion(str(key), _KEYS + also)}")

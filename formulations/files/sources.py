@@ -25,9 +25,7 @@ def open_file(settings: Settings, vocabulary: Vocabulary) -> Table:
     with open_bytes(settings.path, limit=limits.TABLE_BYTES) as stream:
         signature = stream.read(4)
     if signature == b"\xd0\xcf\x11\xe0":
-        raise InputError(
-            f"{settings.path} is an old xls workbook, or has a password. Save it as plain xlsx or CSV."
-        )
+        raise InputError(f"{settings.path} is an old xls workbook, or has a password. Save it as plain xlsx or CSV.")
     if signature == b"PK\x03\x04":
         from formulations.files.workbook import open_workbook  # openpyxl is slow to import
 

@@ -53,9 +53,7 @@ class Table:
                 cells.extend([""] * (width - len(cells)))
             yield number, cells
         if not count:
-            raise InputError(
-                f"{self.label} has no rows of data below its header, {brief(self.headings)}. Add some."
-            )
+            raise InputError(f"{self.label} has no rows of data below its header, {brief(self.headings)}. Add some.")
 
     def whole(self, limit: int, what: str) -> list[Record]:
         """All rows, of which one past `limit` may be a totals row. A split row is an error."""
@@ -93,9 +91,7 @@ class Table:
         """A sentence that lists the columns."""
         listed = f"Its columns are {brief([heading for heading in self.headings if heading], 300)[1:]}"
         unsplit = self.delimiter is not None and len(self.headings) == 1
-        return listed.removesuffix("]") + (
-            "; if that should be several, set `delimiter`." if unsplit else "."
-        )
+        return listed.removesuffix("]") + ("; if that should be several, set `delimiter`." if unsplit else ".")
 
 
 def check_width(label: str, width: int) -> None:
@@ -109,6 +105,4 @@ def check_width(label: str, width: int) -> None:
 def check_depth(label: str, row: int) -> None:
     """Refuse a row so far down that even skipping the empty ones before it is slow."""
     if row > 2 * limits.TABLE_ROWS:
-        raise LimitError(
-            f"{label} runs far past the limit of {limits.TABLE_ROWS:,} rows. Delete those not needed."
-        )
+        raise LimitError(f"{label} runs far past the limit of {limits.TABLE_ROWS:,} rows. Delete those not needed.")

@@ -41,9 +41,7 @@ def without_totals(
     return records
 
 
-def _is_totals(
-    last: list[Cell], above: Sequence[Record], labels: Collection[int], figures: Collection[int]
-) -> bool:
+def _is_totals(last: list[Cell], above: Sequence[Record], labels: Collection[int], figures: Collection[int]) -> bool:
     given = [column for column in figures if read_numeral(last[column])]
     sums = (_adds_up(last[column], (cells[column] for _, cells in above)) for column in given)
     if any(says_total(last[column]) for column in labels):

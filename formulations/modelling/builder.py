@@ -56,9 +56,7 @@ class Timeline:
 
 
 class Builder(Recorder):
-    def __init__(
-        self, labels: Sequence[str] = (), cycles: int | None = None, optional_cycles: bool = False
-    ) -> None:
+    def __init__(self, labels: Sequence[str] = (), cycles: int | None = None, optional_cycles: bool = False) -> None:
         self.labels, self.cycles, self.optional_cycles = labels, cycles, optional_cycles
         self.variables: dict[str, Variable] = {}
         self.phases: list[Phase] = []
@@ -97,15 +95,11 @@ class Builder(Recorder):
             raise InputError("a model that uses m.timeline must set chooses_cycles = True.")
         number = np.arange(1.0, self.cycles + 1)
         latest, even = horizon * np.minimum(number - 1, 1), horizon * (number - 1) / self.cycles
-        free = self.variable(
-            "start_time", size=self.cycles, upper=latest, guess=even, scale=horizon / self.cycles
-        )
+        free = self.variable("start_time", size=self.cycles, upper=latest, guess=even, scale=horizon / self.cycles)
         start, end = functions.concat(0, free[1:]), functions.concat(free[1:], horizon)
         used = wrap(np.ones(self.cycles))
         if self.optional_cycles:
-            used = self.variable(
-                "cycle_used", size=self.cycles, lower=number == 1, upper=1, guess=1, integer=True
-            )
+            used = self.variable("cycle_used", size=self.cycles, lower=number == 1, upper=1, guess=1, integer=True)
             self.balance("cycles_used_in_order", used[1:] <= used[:-1])
             self.balance("unused_cycles_are_empty", horizon - start[1:] <= horizon * used[1:])
         count = self.quantity("cycles", functions.sum(used))
@@ -144,13 +138,8 @@ class Builder(Recorder):
             start = after.end if after else 0.0
         if origin is None:
             origin = after.origin if after else 0.0
-        states = {
-            key: wrap(v)
-            for key, v in (initial if initial is not None else after.final if after else {}).items()
-        }
-        phase = Phase(
-            name, kind, wrap(start), wrap(start + duration if end is None else end), wrap(origin), states
-        )
+        states = {key: wrap(v) for key, v in (initial if initial is not None else after.final if after else {}).items()}
+        phase = Phase(name, kind, wrap(start), wrap(start + duration if end is None else end), wrap(origin), states)
         phase.along = along
         phase.trace(rates, self)
         self.phases.append(phase)
@@ -207,16 +196,9 @@ def _without_extremes(part: Comparison) -> list[Comparison]:
     """`max(a, b) <= c` as the smooth `a <= c` and `b <= c`, and likewise for its mirror images."""
     if part.sense != "==":
         smaller_left = part.sense in ("<", "<=")
-        for side, kind in (
-            ("left", "max" if smaller_left else "min"),
-            ("right", "min" if smaller_left else "max"),
-        ):
+        for side, kind in (("left", "max" if smaller_left else "min"), ("right", "min" if smaller_left else "max")):
             extreme = getattr(part, side).extreme
             other = part.right if side == "left" else part.left
             if extreme and extreme[0] == kind and not (len(extreme[1]) == 1 and other.vector):
-                return [
-                    simple
-                    for each in extreme[1]
-                    for simple in _without_extremes(part._replace(**{side: each}))
-                ]
+                return [simple for each in extreme[1] for simple in _without_extremes(part._replace(**{side: each}))]
     return [part]

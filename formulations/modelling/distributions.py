@@ -59,14 +59,8 @@ class Distribution(BaseModel):
 
             low, high, norm = gammaincinv(shape, _TAIL), gammainccinv(shape, _TAIL), -math.lgamma(shape)
         else:
-            low, high, norm = (
-                _TAIL ** (1 / shape),
-                np.float64(-math.log(_TAIL)) ** (1 / shape),
-                math.log(shape),
-            )
-        return np.array(
-            [low * scale if low > 1e-3 * high else 0, high * scale, shape, scale, norm - math.log(scale)]
-        )
+            low, high, norm = (_TAIL ** (1 / shape), np.float64(-math.log(_TAIL)) ** (1 / shape), math.log(shape))
+        return np.array([low * scale if low > 1e-3 * high else 0, high * scale, shape, scale, norm - math.log(scale)])
 
 
 @dataclass(frozen=True)
@@ -90,7 +84,5 @@ class Density:
             return exp(norm + (shape - 1) * logarithm - decay)
 
         return integral(
-            lambda over: value(over) * density(threshold + over),
-            max(low - threshold, 0),
-            max(high - threshold, 0),
+            lambda over: value(over) * density(threshold + over), max(low - threshold, 0), max(high - threshold, 0)
         )

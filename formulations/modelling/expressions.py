@@ -37,20 +37,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.GtE: operator.ge,
     ast.Eq: operator.eq,
 }
-_NODES = (
-    ast.BinOp,
-    ast.UnaryOp,
-    ast.Compare,
-    ast.Call,
-    ast.Name,
-    ast.Constant,
-    ast.Subscript,
-    ast.Slice,
-    ast.List,
-)
-_GRAMMAR = (
-    "Use numbers (with a decimal point), names, + - * / ^, comparisons and " + ", ".join(FUNCTIONS) + "."
-)
+_NODES = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.Name, ast.Constant, ast.Subscript, ast.Slice, ast.List)
+_GRAMMAR = "Use numbers (with a decimal point), names, + - * / ^, comparisons and " + ", ".join(FUNCTIONS) + "."
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 
 
@@ -78,11 +66,7 @@ class Formula:
         return cls(key, source, tuple(sorted(found - {"pi", *FUNCTIONS})), tree)
 
     def __str__(self) -> str:
-        return (
-            self.source
-            if isinstance(self.source, str)
-            else getattr(self.source, "__name__", str(self.source))
-        )
+        return self.source if isinstance(self.source, str) else getattr(self.source, "__name__", str(self.source))
 
     def evaluate(self, lookup: Lookup, *namespace: Any) -> Any:
         """The value, given the value of each name. A rule's function is passed the `namespace`."""
@@ -121,9 +105,7 @@ def _signature(key: str, function: Callable[..., Any], arguments: Sequence[str])
 
 def _parse(text: str) -> ast.expr:
     if len(text) > limits.EXPRESSION_LENGTH:
-        raise LimitError(
-            f"too long: the limit is {limits.EXPRESSION_LENGTH} characters. Use a table instead."
-        )
+        raise LimitError(f"too long: the limit is {limits.EXPRESSION_LENGTH} characters. Use a table instead.")
     parts = _QUOTED.split(text)
     parts[::2] = [re.sub(r"\s", " ", part).replace("^", "**").replace("#", "?") for part in parts[::2]]
     too_deep = LimitError(f"too deep: the limit is {limits.EXPRESSION_DEPTH} nested operations. Simplify it.")

@@ -16,9 +16,7 @@ from formulations.modelling.algebra import Expr, combine, recorder
 from formulations.modelling.compiled import Array
 
 # Row k holds the power coefficients of the k-th Bernstein polynomial of degree 4.
-_BERNSTEIN = np.array(
-    [[(-1.0) ** (j - k) * math.comb(4, j) * math.comb(j, k) for j in range(5)] for k in range(5)]
-)
+_BERNSTEIN = np.array([[(-1.0) ** (j - k) * math.comb(4, j) * math.comb(j, k) for j in range(5)] for k in range(5)])
 
 
 @dataclass(frozen=True)
@@ -31,9 +29,7 @@ class Forecast:
 
     def validate(self, key: str) -> None:
         if len(self.figures) > limits.PERIODS:
-            raise LimitError(
-                f"{key} has {len(self.figures)} periods; the limit is {limits.PERIODS}. Merge some."
-            )
+            raise LimitError(f"{key} has {len(self.figures)} periods; the limit is {limits.PERIODS}. Merge some.")
         for index, figure in enumerate(self.figures):
             if not 0 <= figure < math.inf:
                 when = self.dates[index] if self.dates else f"period {index + 1}"
@@ -47,12 +43,9 @@ class Forecast:
         if (step >= 28 and step % 7) or (step == 28 and len(days) > 2 and days[-2] - days[-3] != 28):
             months = self.dates[-1].year * 12 + self.dates[-1].month - 1 + round(step / 30.4)
             step = (
-                datetime.date(months // 12, months % 12 + 1, 1).toordinal()
-                - self.dates[-1].replace(day=1).toordinal()
+                datetime.date(months // 12, months % 12 + 1, 1).toordinal() - self.dates[-1].replace(day=1).toordinal()
             )
-        minutes = (
-            np.interp(times, np.arange(len(days) + 1), np.append(days, days[-1] + step) - days[0]) * 1440
-        )
+        minutes = np.interp(times, np.arange(len(days) + 1), np.append(days, days[-1] + step) - days[0]) * 1440
         first = datetime.datetime.combine(self.dates[0], datetime.time())
         return [first + datetime.timedelta(minutes=round(minute)) for minute in minutes]
 

@@ -79,9 +79,7 @@ class Formulation:
                 definitions[name] = definition
         plain = Scope(definitions, factors=symbols)
         lists = {
-            n: len(v)
-            for n, v in vars(spec.values.numbers).items()
-            if isinstance(v, np.ndarray) and n not in symbols
+            n: len(v) for n, v in vars(spec.values.numbers).items() if isinstance(v, np.ndarray) and n not in symbols
         }
         return plain | {name: plain[name] + np.zeros(size) for name, size in lists.items()}
 
@@ -126,9 +124,7 @@ class Formulation:
             if not constraint.balance and sizes <= {len(used), len(used) - 1} and 1 not in sizes:
                 leeway = m.variable(f"{LEEWAY}{name}", guess=0.0) * (1 - used)
                 parts = [(part, max(len(part.left), len(part.right))) for part in constraint.parts]
-                constraint.parts = tuple(
-                    each for part, size in parts for each in _loosened(part, leeway[-size:])
-                )
+                constraint.parts = tuple(each for part, size in parts for each in _loosened(part, leeway[-size:]))
 
     def _lay_out(self) -> None:
         m = self.builder
@@ -188,13 +184,9 @@ class Formulation:
 
         def table() -> ca.SX:
             parts = [
-                (v, getattr(v, part))
-                for part in ("lower", "upper", "guess", "scale")
-                for v in self.variables.values()
+                (v, getattr(v, part)) for part in ("lower", "upper", "guess", "scale") for v in self.variables.values()
             ]
-            return stack(
-                value.sx if value.vector else ca.repmat(value.sx, len(v.symbol)) for v, value in parts
-            )
+            return stack(value.sx if value.vector else ca.repmat(value.sx, len(v.symbol)) for v, value in parts)
 
         return self.evaluate("variables", table, point).reshape(4, -1)
 
@@ -202,8 +194,7 @@ class Formulation:
         """Whether each decision is "integer", or "positive"."""
         found = self.variables.values()
         return self.remember(
-            attribute,
-            lambda: np.repeat([getattr(v, attribute) for v in found], [len(v.symbol) for v in found]),
+            attribute, lambda: np.repeat([getattr(v, attribute) for v in found], [len(v.symbol) for v in found])
         )
 
     def results(self, point: Array) -> tuple[dict[str, float], Array, dict[str, Any]]:
@@ -213,12 +204,8 @@ class Formulation:
             "results", lambda: stack([self.terms, self.gaps, *(q.sx for q in m.quantities.values())]), point
         )
         terms, gaps, rest = np.split(values, [len(m.costs), len(m.costs) + len(self.lower)])
-        slots = self.remember(
-            "quantities", lambda: _slices((name, len(q)) for name, q in m.quantities.items())
-        )
-        quantities = {
-            n: rest[s] if m.quantities[n].vector else float(rest[s.start]) for n, s in slots.items()
-        }
+        slots = self.remember("quantities", lambda: _slices((name, len(q)) for name, q in m.quantities.items()))
+        quantities = {n: rest[s] if m.quantities[n].vector else float(rest[s.start]) for n, s in slots.items()}
         return dict(zip(m.costs, terms.tolist(), strict=True)), gaps, quantities
 
     def scales(self, key: str, values: Callable[[], ca.SX], point: Array, typical: Array) -> Array:
@@ -226,11 +213,7 @@ class Formulation:
 
         def build() -> tuple[Compiled, int, Indices, Indices]:
             slopes = self.sensitivity(values())
-            return (
-                Compiled(self.point, stack([ca.vec(slopes.nz[:])])),
-                slopes.size1(),
-                *pattern(slopes.sparsity()),
-            )
+            return (Compiled(self.point, stack([ca.vec(slopes.nz[:])])), slopes.size1(), *pattern(slopes.sparsity()))
 
         slopes, count, rows, columns = self.remember(("slopes", key), build)
         moves = np.abs(slopes(point)) * typical[columns]
@@ -260,11 +243,7 @@ class Formulation:
 
 def _loosened(part: Comparison, amount: Expr) -> list[Comparison]:
     left, sense, right = part
-    return [
-        Comparison(left, way, right + sign * amount)
-        for way, sign in (("<=", 1), (">=", -1))
-        if sense[0] in way
-    ]
+    return [Comparison(left, way, right + sign * amount) for way, sign in (("<=", 1), (">=", -1)) if sense[0] in way]
 
 
 def _symbol(name: str, value: Any) -> Expr:

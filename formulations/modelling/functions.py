@@ -66,9 +66,7 @@ def positive(state: Any) -> Expr:
     return combine(lambda x: ca.if_else(ca.lt(x, 0), -x, x), state)
 
 
-def near_zero(
-    value: Any, within: float, series: Callable[[Expr], Any], formula: Callable[[Expr], Any]
-) -> Expr:
+def near_zero(value: Any, within: float, series: Callable[[Expr], Any], formula: Callable[[Expr], Any]) -> Expr:
     """One smooth function written twice: a series for small values, where its formula cancels."""
     small = combine(lambda x: ca.lt(ca.fabs(x), within), value)
     return where(small, series(where(small, value, 0.0)), formula(where(small, 1.0, value)))

@@ -52,11 +52,7 @@ class Law:
             if name in given:
                 return given[name]
             found = lookup(name)
-            if (
-                isinstance(found, SymbolicLaw)
-                and not name.endswith("()")
-                and set(found.law.arguments) <= set(given)
-            ):
+            if isinstance(found, SymbolicLaw) and not name.endswith("()") and set(found.law.arguments) <= set(given):
                 return found(*(given[argument] for argument in found.law.arguments))
             return found
 
@@ -94,9 +90,7 @@ class SymbolicLaw(Expr):
         symbols = [ca.SX.sym(name) for name in self.law.arguments]
         value = self(*map(Expr, symbols)).sx
         if self.law.shape is not None and ca.depends_on(value, stack(symbols)):
-            raise InputError(
-                f"{self.law.name} varies: write {self.law.name}({', '.join(self.law.arguments)})."
-            )
+            raise InputError(f"{self.law.name} varies: write {self.law.name}({', '.join(self.law.arguments)}).")
         return value
 
 

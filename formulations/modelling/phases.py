@@ -127,9 +127,7 @@ class Phase:
     def outputs(self) -> dict[str, Expr]:
         groups = {"final": self.final, "total": self.total, "peak": self.peaks}
         return {
-            f"{self.name}_{group}_{name}": value
-            for group, found in groups.items()
-            for name, value in found.items()
+            f"{self.name}_{group}_{name}": value for group, found in groups.items() for name, value in found.items()
         }
 
     def _output(self, name: str) -> Expr:
@@ -141,9 +139,7 @@ class Phase:
         states = {name: ca.SX.sym(name) for name in self.initial}
         self.states = stack(states.values())
         with recording(trace := _Trace(outer)):
-            stated = rates(
-                moment(self.base, self.offset), **{n: Expr(s, local=True) for n, s in states.items()}
-            )
+            stated = rates(moment(self.base, self.offset), **{n: Expr(s, local=True) for n, s in states.items()})
             if not isinstance(stated, Mapping) or not states.keys() <= stated.keys():
                 raise InputError(
                     f"phase {self.name!r}: rates must return a dict with a rate for each of {list(states)}."
@@ -184,9 +180,7 @@ class Phase:
             hidden = stack([self.states, *(inner.symbol for inner in self.inner)])
             root = None if ca.depends_on(gap, hidden) else _linear_root(in_time, self.offset)
             if root is not None:
-                at = ca.Function(
-                    "root", ca.vertsplit(self.argument_symbols) if self.arguments else [], [root]
-                )
+                at = ca.Function("root", ca.vertsplit(self.argument_symbols) if self.arguments else [], [root])
                 self.breaks.append(combine(lambda *values, at=at: _by_lane(at, values), *self.arguments))
             elif not ca.jacobian(gap, ca.vertcat(self.offset, self.states)).is_zero():
                 self.curved.append((gap, jump))
@@ -196,9 +190,7 @@ class Phase:
 
     def inputs(self) -> ca.SX:
         """The input columns, one after the other."""
-        return stack(
-            c.sx if c.vector or self.lanes == 1 else ca.repmat(c.sx, self.lanes) for c in self._columns()
-        )
+        return stack(c.sx if c.vector or self.lanes == 1 else ca.repmat(c.sx, self.lanes) for c in self._columns())
 
     @property
     def argument_columns(self) -> slice:

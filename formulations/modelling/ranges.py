@@ -68,15 +68,11 @@ def require_in_range(law: NumericLaw | None, grid: Array, *, may_spike: bool = F
     else:
         at = None if may_spike else _pole(curve, grid, values)
     if at is not None:
-        raise InputError(
-            f"{law} is undefined at {variable} = {at:.4g}. It must be finite up to {grid[-1]:.4g}."
-        )
+        raise InputError(f"{law} is undefined at {variable} = {at:.4g}. It must be finite up to {grid[-1]:.4g}.")
     floor = -_ROUNDING * np.abs(values).max()
     if values.min() < floor:
         at = first_where(lambda at: curve(at) < floor, grid)
-        raise InputError(
-            f"{law} turns negative at {variable} = {at:.4g}. Keep it at 0 or more, say with max(0, ...)."
-        )
+        raise InputError(f"{law} turns negative at {variable} = {at:.4g}. Keep it at 0 or more, say with max(0, ...).")
 
 
 def require_share(law: NumericLaw, longest_wait: float) -> None:

@@ -106,9 +106,7 @@ class Specification:
         if not self.model.chooses_cycles:
             return None
         lengths = {
-            name: len(value)
-            for name, value in self.fixed.items()
-            if np.ndim(value) and name not in self.variables
+            name: len(value) for name, value in self.fixed.items() if np.ndim(value) and name not in self.variables
         }
         count = self.fixed.get("cycles", next(iter(lengths.values()), None))
         if count is None:
@@ -116,9 +114,7 @@ class Specification:
         if np.ndim(count) or count < 1 or count != math.floor(count):
             raise InputError(f"fix: cycles = {count}. It must be a whole number, 1 or more.")
         if count > limits.CYCLES:
-            raise LimitError(
-                f"fix: cycles = {count:g}; the limit is {limits.CYCLES} cycles. Split the horizon."
-            )
+            raise LimitError(f"fix: cycles = {count:g}; the limit is {limits.CYCLES} cycles. Split the horizon.")
         return int(count)
 
 

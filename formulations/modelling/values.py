@@ -34,11 +34,7 @@ def define(key: str, value: Any, kind: str | Varies) -> Any:
             value.validate(key)
             return Law(key, kind.arguments, value)
         shape = _number(key, value, kind.arguments)
-        return (
-            Law(key, kind.arguments, None, shape)
-            if isinstance(shape, float)
-            else Law(key, kind.arguments, shape)
-        )
+        return Law(key, kind.arguments, None, shape) if isinstance(shape, float) else Law(key, kind.arguments, shape)
     if kind == "list" and is_list(value):
         entries = [v if type(v) is float else _number(f"{key}[{i}]", v) for i, v in enumerate(value)]
         if any(isinstance(entry, Formula) for entry in entries):
@@ -128,22 +124,16 @@ class Values:
             plain = {key: self._plain(key, kinds(declared)[key], scope, count) for key in self.definitions}
             rows = [f"{model.row} {label!r}" for label in self.labels or range(1, count + 1)]
             checked = dict(validated(declared, plain, rows))
-            self.numbers = SimpleNamespace(
-                **{k: _usable(v, kinds(declared)[k], scope) for k, v in checked.items()}
-            )
+            self.numbers = SimpleNamespace(**{k: _usable(v, kinds(declared)[k], scope) for k, v in checked.items()})
         with np.errstate(all="ignore"):
             model.validate(self.numbers, form)
 
     def _align(self, names: tuple[str, ...]) -> int:
-        lists = {
-            n: len(v) for n in names if isinstance(v := self.definitions.get(n), list | tuple | np.ndarray)
-        }
+        lists = {n: len(v) for n in names if isinstance(v := self.definitions.get(n), list | tuple | np.ndarray)}
         first, count = next(iter(lists.items()), ("", 1))
         for name, length in lists.items():
             if length != count:
-                raise InputError(
-                    f"{name} has {length} entries but {first} has {count}. Give them one length."
-                )
+                raise InputError(f"{name} has {length} entries but {first} has {count}. Give them one length.")
         return count
 
     def _plain(self, key: str, kind: str | Varies, scope: Scope, count: int) -> Any:

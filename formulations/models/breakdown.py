@@ -43,40 +43,27 @@ class Breakdown(Model):
 
         def chances(t: Any, stock: Any, cover: Any) -> dict[str, Any]:
             rise = p.production_rate - demand - decay * stock  # (1)
-            longer = rise / (
-                demand + decay * stock
-            )  # by (2), how fast the time T_2 that stock would last grows
+            longer = rise / (demand + decay * stock)  # by (2), how fast the time T_2 that stock would last grows
             running = f.exp(-p.breakdown_rate * t)
             stocked = {"stocked": running * (1 + longer), "mean_held": running * stock * (1 + longer)}
             return {"stock": rise, "cover": longer, "running": running, **stocked, **_shortage(p, t, cover)}
 
         mean = m.phase("expectation", chances, duration=run_time, initial={"stock": 0, "cover": 0}, kind=None)
         run = m.phase(
-            "run",
-            decaying(p.production_rate - demand, decay),
-            duration=run_time,
-            initial={"stock": 0},
-            kind="run",
+            "run", decaying(p.production_rate - demand, decay), duration=run_time, initial={"stock": 0}, kind="run"
         )
         m.phase("depletion", decaying(-demand, decay), after=run, duration=mean.final["cover"])
         held = mean.total["mean_held"]
-        _accounts(
-            m, p, mean, mean.total["running"], mean.total["stocked"], run.final["stock"], held, decay * held
-        )
+        _accounts(m, p, mean, mean.total["running"], mean.total["stocked"], run.final["stock"], held, decay * held)
 
     def published(self, m: Builder, p: Any) -> None:
         run_time, surplus = _run_time(m, p), p.production_rate - p.demand_rate
         stretch, risk = p.production_rate / p.demand_rate, p.breakdown_rate * run_time
         running = run_time * f.near_zero(risk, 1e-8, lambda x: 1 - x / 2, lambda x: -f.expm1(-x) / x)
         moment = run_time**2 * f.near_zero(
-            risk,
-            1e-3,
-            lambda x: 1 / 2 - x / 3 + x**2 / 8 - x**3 / 30,
-            lambda x: (-f.expm1(-x) - x * f.exp(-x)) / x**2,
+            risk, 1e-3, lambda x: 1 / 2 - x / 3 + x**2 / 8 - x**3 / 30, lambda x: (-f.expm1(-x) - x * f.exp(-x)) / x**2
         )
-        mean = m.phase(
-            "expectation", lambda t: _shortage(p, t, (stretch - 1) * t), duration=run_time, kind=None
-        )
+        mean = m.phase("expectation", lambda t: _shortage(p, t, (stretch - 1) * t), duration=run_time, kind=None)
         held, spoilt = stretch * surplus * moment, p.deterioration_rate * surplus * moment  # (13), (17)
         _accounts(m, p, mean, running, stretch * running, surplus * run_time, held, spoilt)  # (28)
 
@@ -100,15 +87,11 @@ def _shortage(p: Any, t: Any, cover: Any) -> dict[str, Any]:
     """The density of a breakdown at t, times the mean shortage once stock that lasts `cover` is gone."""
     density = p.breakdown_rate * f.exp(-p.breakdown_rate * t)
     short = p.repair_time.excess(cover, lambda wait: wait)  # (18)
-    backordered = p.repair_time.excess(
-        cover, lambda wait: wait * f.max(p.backorder_fraction(wait), 0)
-    )  # (24)
+    backordered = p.repair_time.excess(cover, lambda wait: wait * f.max(p.backorder_fraction(wait), 0))  # (24)
     return {"short": density * short, "backordered": density * backordered}
 
 
-def _accounts(
-    m: Builder, p: Any, mean: Phase, running: Any, stocked: Any, peak: Any, held: Any, spoilt: Any
-) -> None:
+def _accounts(m: Builder, p: Any, mean: Phase, running: Any, stocked: Any, peak: Any, held: Any, spoilt: Any) -> None:
     cycle = m.quantity("cycle_time", stocked + mean.total["short"])  # (20)
     m.quantity("lot_size", p.production_rate * running)
     m.quantity("peak_stock", peak)

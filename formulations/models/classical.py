@@ -37,10 +37,7 @@ def excess_share(load: Any, decay: Any) -> Expr:
         0.02,
         lambda x: (
             spread
-            * (
-                terms[0] / 2
-                + x * (terms[1] / 6 + x * (terms[2] / 24 + x * (terms[3] / 120 + x * terms[4] / 720)))
-            )
+            * (terms[0] / 2 + x * (terms[1] / 6 + x * (terms[2] / 24 + x * (terms[3] / 120 + x * terms[4] / 720))))
         ),
         lambda x: (1 - load + f.log1p((1 - load) * f.expm1(-x)) / x) / x,
     )
@@ -57,9 +54,7 @@ def run_in_stages(m: Builder, stage: str, surplus: Any, durations: Any, decay: A
     for number, (inflow, duration) in enumerate(zip(surplus, durations, strict=True), 1):
         after, initial = (phases[-1], None) if phases else (None, {"stock": 0})
         rates = decaying(inflow, decay)
-        phases.append(
-            m.phase(f"{stage}_{number}", rates, after=after, initial=initial, duration=duration, kind="run")
-        )
+        phases.append(m.phase(f"{stage}_{number}", rates, after=after, initial=initial, duration=duration, kind="run"))
     return phases
 
 
@@ -70,18 +65,14 @@ def deplete(m: Builder, run: Phase, demand: Any, decay: Any, empty_at: Any) -> P
     return idle
 
 
-def backlog_phases(
-    m: Builder, after: Phase, duration: Any, growth: Any, clearing: Any
-) -> tuple[Phase, Phase]:
+def backlog_phases(m: Builder, after: Phase, duration: Any, growth: Any, clearing: Any) -> tuple[Phase, Phase]:
     """A shortage of this duration, in which the backlog grows at one constant rate and is cleared at another."""
 
     def rates(change: Any) -> Callable[..., dict[str, Any]]:
         return lambda t, backlog: {"backlog": change, "waited": backlog}
 
     growing = duration * clearing / (growth + clearing)
-    short = m.phase(
-        "shortage", rates(growth), after=after, duration=growing, initial={"backlog": 0}, kind="shortage"
-    )
+    short = m.phase("shortage", rates(growth), after=after, duration=growing, initial={"backlog": 0}, kind="shortage")
     return short, m.phase("clearing", rates(-clearing), after=short, duration=duration - growing, kind="run")
 
 
@@ -101,6 +92,4 @@ def require_surplus(production_rate: float, demand_rate: float, what: str = "pro
 
 def require_few(count: int, what: str) -> None:
     if count > limits.STATES:
-        raise LimitError(
-            f"there are {count} {what}; the limit is {limits.STATES}. Merge those that are alike."
-        )
+        raise LimitError(f"there are {count} {what}; the limit is {limits.STATES}. Merge those that are alike.")

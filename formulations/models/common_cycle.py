@@ -16,14 +16,7 @@ from formulations.modelling import parameters
 from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import NonNegative, Positive, default
-from formulations.models.classical import (
-    decaying,
-    deplete,
-    economic_cycle,
-    excess_share,
-    require_surplus,
-    run_share,
-)
+from formulations.models.classical import decaying, deplete, economic_cycle, excess_share, require_surplus, run_share
 
 
 class CommonCycle(Model):
@@ -68,22 +61,16 @@ class CommonCycle(Model):
     def complete(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
         if not given:
             raise InputError("items is missing. Give [[items]] tables, or the path of a CSV or xlsx table.")
-        count = max(
-            (len(value) for value in given.values() if isinstance(value, list | np.ndarray)), default=1
-        )
+        count = max((len(value) for value in given.values() if isinstance(value, list | np.ndarray)), default=1)
         if count > limits.ITEMS:
-            raise LimitError(
-                f"there are {count} items; the limit is {limits.ITEMS}. Plan each machine apart."
-            )
+            raise LimitError(f"there are {count} items; the limit is {limits.ITEMS}. Plan each machine apart.")
         return {"name": tuple(str(number + 1) for number in range(count))}
 
     def validate(self, p: Any, form: str) -> None:
         if twice := [name for name, count in Counter(p.name).items() if count > 1]:
             raise InputError(f"item {twice[0]!r}: this name is a duplicate. Give each item its own name.")
         for item in np.flatnonzero(p.production_rate <= p.demand_rate):
-            require_surplus(
-                p.production_rate[item], p.demand_rate[item], f"item {p.name[item]!r}: production_rate"
-            )
+            require_surplus(p.production_rate[item], p.demand_rate[item], f"item {p.name[item]!r}: production_rate")
 
     def review(self, p: Any, q: Any) -> Iterator[str]:
         if q.utilisation > 1 + 1e-7:
@@ -93,9 +80,7 @@ class CommonCycle(Model):
 def _cycle_time(m: Builder, p: Any) -> Any:
     load = p.demand_rate / p.production_rate
     carrying = (
-        (p.holding_cost + p.deterioration_rate * (p.unit_cost + p.deterioration_cost))
-        * p.demand_rate
-        * (1 - load)
+        (p.holding_cost + p.deterioration_rate * (p.unit_cost + p.deterioration_cost)) * p.demand_rate * (1 - load)
     )
     guess = economic_cycle(f.sum(p.setup_cost), f.sum(carrying), f.sum(p.deterioration_rate) / len(p.name))
     return m.variable("cycle_time", guess=guess, positive=True)  # T

@@ -51,9 +51,7 @@ class MultiState(Model):
         growing, clearing = classical.backlog_phases(m, idle, short, kept, good[-1] - kept)  # (5.4), (5.5)
         held = sum(phase.total["held"] for phase in [*phases, idle])
         waited = growing.total["waited"] + clearing.total["waited"]
-        _accounts(
-            m, p, cycle, short, state_time, levels, held, decay * held, growing.final["backlog"], waited
-        )
+        _accounts(m, p, cycle, short, state_time, levels, held, decay * held, growing.final["backlog"], waited)
 
     def published(self, m: Builder, p: Any) -> None:
         cycle, short = _cycle(m, p)
@@ -71,9 +69,7 @@ class MultiState(Model):
         held = triangles + decay * (f.sum(cubes / surplus**2) - peak**3 / (3 * demand**2))  # (5.62)
         kept = (1 - p.lost_fraction) * demand
         backlog = kept * (1 - kept / good[-1]) * short  # (5.44)
-        _accounts(
-            m, p, cycle, short, state_time, levels, held, decay * triangles, backlog, backlog * short / 2
-        )
+        _accounts(m, p, cycle, short, state_time, levels, held, decay * triangles, backlog, backlog * short / 2)
 
     def validate(self, p: Any, form: str) -> None:
         states = len(p.production_rate)
@@ -83,9 +79,7 @@ class MultiState(Model):
                 f'the published form has two states, and production_rate has {states}. Use form = "exact".'
             )
         for state, rate in enumerate(_good_rate(p), 1):
-            classical.require_surplus(
-                rate, p.demand_rate, f"state {state}: production_rate after defect_fraction"
-            )
+            classical.require_surplus(rate, p.demand_rate, f"state {state}: production_rate after defect_fraction")
 
     def starts(self, p: Any, form: str) -> Iterable[Start]:
         return classical.choices_of("state_time" if form == "exact" else "stock_gain", len(p.production_rate))
@@ -103,9 +97,7 @@ def _cycle(m: Builder, p: Any) -> tuple[Any, Any]:
         p.setup_cost, carrying * p.demand_rate * (1 - p.demand_rate / mean_rate), p.deterioration_rate
     )
     cycle = m.variable("cycle_time", guess=guess, positive=True)
-    return cycle, m.variable(
-        "shortage_time", guess=cycle / 10, upper=0 if p.shortage_cost is None else float("inf")
-    )
+    return cycle, m.variable("shortage_time", guess=cycle / 10, upper=0 if p.shortage_cost is None else float("inf"))
 
 
 def _accounts(

@@ -5,24 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
-from formulations.errors import InputError
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
 from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model, Start
-from formulations.modelling.parameters import (
-    LawOfTime,
-    LawOfTimeAndStock,
-    LawOfWait,
-    NonNegative,
-    Positive,
-    default,
-)
+from formulations.modelling.parameters import LawOfTime, LawOfTimeAndStock, LawOfWait, NonNegative, Positive, default
 from formulations.modelling.phases import Phase
-from formulations.modelling.ranges import first_where, require_in_range, require_share, sample_times
 from formulations.models import classical
+from formulations.models import single_item_laws as laws
 
 
 class SingleItem(Model):
@@ -44,8 +34,8 @@ class SingleItem(Model):
         lost_sale_cost: NonNegative = 0.0
 
     def exact(self, m: Builder, p: Any) -> None:
-        stocked = m.variable("stocked_time", guess=_first_guess(p), positive=True)
-        demand, decay = _usual_demand(p, stocked), p.deterioration_rate(stocked / 2) * stocked
+        stocked = m.variable("stocked_time", guess=laws.first_guess(p), positive=True)
+        demand, decay = laws.usual_demand(p, stocked), p.deterioration_rate(stocked / 2) * stocked
         run_time: Any = 0
         phases = []
         if p.production_rate is None:
@@ -54,26 +44,18 @@ class SingleItem(Model):
             share = classical.run_share(f.min(demand / p.production_rate, 0.9999), decay)
             run_time = m.variable("build_time", guess=stocked * share)
             phases.append(
-                m.phase(
-                    "run", _flows(p, p.production_rate), duration=run_time, initial={"stock": 0}, kind="run"
-                )
+                m.phase("run", _flows(p, p.production_rate), duration=run_time, initial={"stock": 0}, kind="run")
             )
             lot, top = p.production_rate * run_time, phases[0].final["stock"]
             m.quantity("peak_stock", phases[0].peak("stock"))
         phases.append(_depletion(m, p, run_time, stocked, top))
-        held, holding, spoilt = (
-            sum(phase.total[name] for phase in phases) for name in ("held", "holding", "spoilt")
-        )
+        held, holding, spoilt = (sum(phase.total[name] for phase in phases) for name in ("held", "holding", "spoilt"))
 
-        short, clearing, backlog, waited, lost = (
-            (0,) * 5 if p.shortage_cost is None else _shortage(m, p, stocked)
-        )
+        short, clearing, backlog, waited, lost = (0,) * 5 if p.shortage_cost is None else _shortage(m, p, stocked)
         cycle = m.quantity("cycle_time", stocked + short + clearing)
         m.quantity("shortage_time", short + clearing)
         run_time = m.quantity("run_time", run_time + clearing)
-        lot = m.quantity(
-            "lot_size", lot + (backlog if p.production_rate is None else p.production_rate * clearing)
-        )
+        lot = m.quantity("lot_size", lot + (backlog if p.production_rate is None else p.production_rate * clearing))
         m.quantity("average_stock", held / cycle)
         m.quantity("deteriorated", spoilt)
         m.quantity("max_backlog", backlog)
@@ -87,24 +69,20 @@ class SingleItem(Model):
         m.cost("lost_sales", p.lost_sale_cost * lost / cycle)
 
     def validate(self, p: Any, form: str) -> None:
-        if p.demand_rate.constant == 0:
-            raise InputError("demand_rate = 0: it must be greater than 0.")
-        faint = 1e-30 * np.array([1.0, 1e10])
-        if np.all((sales := p.demand_rate(1.0, faint)) > 0) and sales[1] / sales[0] > 1e9:
-            raise InputError(
-                f"{p.demand_rate} fades so fast that stock never runs out. Add a constant, or use a power below 0.9."
-            )
-        _require_laws(p, 0.0, 0.0, 0.0, 0.0, 0.0)
+        laws.require_sound(p)
 
     def starts(self, p: Any, form: str) -> Iterator[Start]:
         yield Start()
         if any(law.constant is None for law in (p.demand_rate, p.deterioration_rate, p.holding_cost)):
-            yield from (Start(stretch={"stocked_time": factor}, tentative=True) for factor in (0.3, 3))
+            # Under fading demand an endless cycle costs nothing, yet is not the plan that anyone wants.
+            fades = p.demand_rate(1e9, 1.0) < p.demand_rate(1e-9, 1.0)
+            factors = (0.3, 3) if p.production_rate is None else (0.3, 3, 20)
+            yield from (Start(stretch={"stocked_time": factor}, tentative=bool(fades)) for factor in factors)
         if p.shortage_cost is not None and p.backorder_fraction.constant is None:
             yield from (Start(stretch={"waiting_time": factor}) for factor in (0.05, 300))
 
     def review(self, p: Any, q: Any) -> Iterable[str]:
-        _require_laws(
+        laws.require_laws(
             p,
             q.cycle_time,
             q.stocked_time,
@@ -125,7 +103,7 @@ def _flows(p: Any, supply: Any) -> Callable[..., dict[str, Any]]:
 
 
 def _depletion(m: Builder, p: Any, start: Any, end: Any, top: Any) -> Phase:
-    if not _needs_stock_to_sell(p):
+    if not laws.needs_stock_to_sell(p):
         timing = {"duration": end} if p.production_rate is None else {"end": end}
         phase = m.phase("depletion", _flows(p, 0), start=start, initial={"stock": top}, **timing)
         m.balance("ends_empty", m.quantity("end_stock", phase.final["stock"]) == 0)
@@ -142,32 +120,6 @@ def _depletion(m: Builder, p: Any, start: Any, end: Any, top: Any) -> Phase:
     return phase
 
 
-def _needs_stock_to_sell(p: Any) -> bool:
-    """Whether demand is 0 at an empty shelf, as the power law a * stock^b is."""
-    return p.demand_rate.vanishes_with("stock")
-
-
-def _usual_demand(p: Any, cycle: Any) -> Any:
-    stock: Any = 0
-    for _ in range(12 if _needs_stock_to_sell(p) else 0):
-        stock = cycle * p.demand_rate(cycle / 2, stock + 1e-30) / 3
-    return p.demand_rate(cycle / 2, stock)
-
-
-def _first_guess(p: Any) -> Any:
-    """The classical cycle, with each law read in the middle of it: found by damped iteration from T = 1."""
-    cycle: Any = 1.0
-    varying = any(law.law.shape is not None for law in (p.demand_rate, p.deterioration_rate, p.holding_cost))
-    for _ in range(8 if varying else 1):
-        demand, decay = _usual_demand(p, cycle), p.deterioration_rate(cycle / 2)
-        carrying = (p.holding_cost(cycle / 2) + decay * (p.unit_cost + p.deterioration_cost)) * demand
-        idle = 1 if p.production_rate is None else 1 - demand / p.production_rate
-        usable = (demand > 0) & (idle + 0 * demand > 0) & (decay >= 0)
-        better = f.where(usable, classical.economic_cycle(p.setup_cost, carrying * idle, decay), cycle / 100)
-        cycle = f.sqrt(cycle * better) if varying else better
-    return cycle
-
-
 def _shortage(m: Builder, p: Any, empty_at: Any) -> tuple[Any, ...]:
     """The time until supply resumes and the time to clear the backlog; its peak and integral; the lost sales."""
 
@@ -178,37 +130,15 @@ def _shortage(m: Builder, p: Any, empty_at: Any) -> tuple[Any, ...]:
     waiting = m.variable("waiting_time", guess=empty_at / 10)
     resume = empty_at + waiting  # on this phase's clock, 0: so a customer at t waits for -t
     timing: Any = {"start": -waiting, "duration": waiting, "origin": resume, "initial": {"backlog": 0}}
-    phases = [
-        m.phase("shortage", lambda t, backlog: rates(resume + t, -t, 0, backlog), kind="shortage", **timing)
-    ]
+    phases = [m.phase("shortage", lambda t, backlog: rates(resume + t, -t, 0, backlog), kind="shortage", **timing)]
     clearing: Any = 0
     if p.production_rate is not None:
         demand = p.demand_rate(empty_at, 0)
-        clearing = m.variable(
-            "clearing_time", guess=waiting * f.min(demand / abs(p.production_rate - demand), 10)
-        )
+        clearing = m.variable("clearing_time", guess=waiting * f.min(demand / abs(p.production_rate - demand), 10))
         timing = {"start": resume, "duration": clearing, "origin": 0, "after": phases[0]}
         phases.append(
-            m.phase(
-                "clearing", lambda t, backlog: rates(t, 0, p.production_rate, backlog), kind="run", **timing
-            )
+            m.phase("clearing", lambda t, backlog: rates(t, 0, p.production_rate, backlog), kind="run", **timing)
         )
         m.balance("backlog_cleared", phases[1].final["backlog"] == 0)
     waited, lost = (sum(phase.total[name] for phase in phases) for name in ("waited", "lost"))
     return waiting, clearing, phases[0].final["backlog"], waited, lost
-
-
-def _require_laws(p: Any, cycle: float, stocked: float, run: float, wait: float, clearing: float) -> None:
-    """The laws are in range over the times that a plan uses."""
-    require_in_range(p.demand_rate, sample_times(cycle))
-    require_in_range(p.holding_cost, sample_times(stocked))
-    require_in_range(p.deterioration_rate, sample_times(stocked or 1e-9), may_spike=True)
-    require_share(p.backorder_fraction, wait)
-    if p.production_rate is not None:
-        producing = np.r_[
-            np.linspace(0, run, 65), np.linspace(cycle - clearing, cycle, 65 if clearing else 0)
-        ]
-        at = first_where(lambda t: p.demand_rate(t, 0.0) >= p.production_rate, producing)
-        if at is not None:
-            what = "production_rate" if p.demand_rate.constant else f"at t = {at:.4g}, production_rate"
-            classical.require_surplus(p.production_rate, float(p.demand_rate(at, 0.0)), what)

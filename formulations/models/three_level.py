@@ -40,9 +40,7 @@ class ThreeLevel(Model):
     def exact(self, m: Builder, p: Any) -> None:
         cycle, short, level_time = _decisions(m, p)
         demand, surplus, decay = p.demand_rate, p.production_rate - p.demand_rate, p.deterioration_rate
-        phases = classical.run_in_stages(
-            m, "level", p.rate_multipliers * surplus, level_time, decay
-        )  # (1) to (3)
+        phases = classical.run_in_stages(m, "level", p.rate_multipliers * surplus, level_time, decay)  # (1) to (3)
         levels = f.concat(*(phase.final["stock"] for phase in phases))
         idle = classical.deplete(m, phases[-1], demand, decay, cycle - short)  # (4)
         growing, clearing = classical.backlog_phases(m, idle, short, demand, surplus)  # (27), (28)
@@ -63,9 +61,7 @@ class ThreeLevel(Model):
         rising = f.sum(p.rate_multipliers * surplus * (switch**2 - (switch - level_time) ** 2))
         held = (rising + demand * (cycle - short - switch[-1]) ** 2) / 2  # (15), (41)
         backlog = demand * surplus / p.production_rate * short
-        _accounts(
-            m, p, cycle, short, level_time, levels, demand * cycle, held, backlog, backlog * short
-        )  # (43)
+        _accounts(m, p, cycle, short, level_time, levels, demand * cycle, held, backlog, backlog * short)  # (43)
 
     def validate(self, p: Any, form: str) -> None:
         levels, fractions = len(p.rate_multipliers), p.switch_fractions
@@ -76,20 +72,12 @@ class ThreeLevel(Model):
                 f"switch_fractions has {len(fractions)} entries. With {levels} rate_multipliers, give {levels - 1}."
             )
         if fractions is not None and (np.diff(fractions) < 0).any():
-            raise InputError(
-                f"switch_fractions = {fractions.tolist()} is out of order. List them from low to high."
-            )
+            raise InputError(f"switch_fractions = {fractions.tolist()} is out of order. List them from low to high.")
         if form == "published" and p.shortage_cost is not None and p.run_fraction is None:
-            raise InputError(
-                "run_fraction is missing. The published form with shortages needs it: the paper's γ."
-            )
+            raise InputError("run_fraction is missing. The published form with shortages needs it: the paper's γ.")
 
     def starts(self, p: Any, form: str) -> Iterable[Start]:
-        return (
-            classical.choices_of("level_time", len(p.rate_multipliers))
-            if p.switch_fractions is None
-            else [Start()]
-        )
+        return classical.choices_of("level_time", len(p.rate_multipliers)) if p.switch_fractions is None else [Start()]
 
 
 def _decisions(m: Builder, p: Any) -> tuple[Any, Any, Any]:
@@ -97,9 +85,7 @@ def _decisions(m: Builder, p: Any) -> tuple[Any, Any, Any]:
     count, decay = len(p.rate_multipliers), p.deterioration_rate
     loads = p.demand_rate / (p.demand_rate + p.rate_multipliers * (p.production_rate - p.demand_rate))
     carrying = (p.holding_cost + decay * p.deterioration_cost) * p.demand_rate * (1 - f.sum(loads) / count)
-    cycle = m.variable(
-        "cycle_time", guess=classical.economic_cycle(p.setup_cost, carrying, decay), positive=True
-    )
+    cycle = m.variable("cycle_time", guess=classical.economic_cycle(p.setup_cost, carrying, decay), positive=True)
     short = m.variable("shortage_time", guess=cycle / 5, upper=0 if p.shortage_cost is None else float("inf"))
     runs = (cycle - short) * classical.run_share(loads, decay * cycle)  # if one level ran alone
     if p.switch_fractions is None:
@@ -107,11 +93,7 @@ def _decisions(m: Builder, p: Any) -> tuple[Any, Any, Any]:
         m.quantity("level_share", f.ratio(level_time, f.sum(level_time)))
         return cycle, short, level_time
     shares = f.concat(p.switch_fractions, 1) - f.concat(0, p.switch_fractions)  # (18)
-    return (
-        cycle,
-        short,
-        m.quantity("level_time", shares * m.variable("build_time", guess=1 / f.sum(shares / runs))),
-    )
+    return (cycle, short, m.quantity("level_time", shares * m.variable("build_time", guess=1 / f.sum(shares / runs))))
 
 
 def _accounts(

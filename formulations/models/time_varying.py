@@ -57,9 +57,7 @@ class TimeVarying(Model):
         tables = _tables({name: numeric.law for name, numeric in laws.items()})
         for name, table in tables.items():
             if p.horizon > len(table.figures):
-                raise InputError(
-                    f"horizon = {p.horizon:g}, but {name} has {len(table.figures)} periods. Shorten it."
-                )
+                raise InputError(f"horizon = {p.horizon:g}, but {name} has {len(table.figures)} periods. Shorten it.")
         if len({table.dates[:2] for table in tables.values() if table.dates}) > 1:
             raise InputError(f"the dates of {' and '.join(tables)} differ. Give the tables the same periods.")
         times = sample_times(p.horizon, *laws.values())
@@ -77,9 +75,7 @@ class TimeVarying(Model):
 
 
 def _tables(laws: Mapping[str, Any]) -> dict[str, Forecast]:
-    return {
-        name: law.shape for name, law in laws.items() if isinstance(getattr(law, "shape", None), Forecast)
-    }
+    return {name: law.shape for name, law in laws.items() if isinstance(getattr(law, "shape", None), Forecast)}
 
 
 def _forgetting(p: Any) -> Any:
@@ -107,17 +103,13 @@ def _schedule(m: Builder, p: Any, cycles: Timeline) -> None:
         phases = [m.phase("depletion", selling, start=stop, end=cycles.end, initial={"stock": lot})]
     else:
         guess = cycles.start + length * p.demand_rate(middle) / p.production_rate(middle)
-        stop = m.variable(
-            "stop_time", size=count, upper=p.horizon, guess=guess, scale=p.horizon / count
-        )  # t_i
+        stop = m.variable("stop_time", size=count, upper=p.horizon, guess=guess, scale=p.horizon / count)  # t_i
         run = m.phase("run", producing, start=cycles.start, end=stop, initial={"stock": 0}, kind="run")
         phases = [run, m.phase("depletion", selling, after=run, end=cycles.end)]
         lot, peak = m.quantity("lot_size", run.total["made"]), run.peak("stock")
     m.balance("ends_empty", m.quantity("end_stock", phases[-1].final["stock"]) == 0)
 
-    held, holding, spoilt = (
-        sum(phase.total[name] for phase in phases) for name in ("held", "holding", "spoilt")
-    )
+    held, holding, spoilt = (sum(phase.total[name] for phase in phases) for name in ("held", "holding", "spoilt"))
     run_time = m.quantity("run_time", stop - cycles.start)
     m.quantity("peak_stock", peak)
     m.quantity("average_stock", f.ratio(held, length))

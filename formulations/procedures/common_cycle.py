@@ -42,9 +42,7 @@ class CommonCycle:
         """Each item's stock integrated over the cycle, (2.14), in units of P T²."""
         x, busy, idle = self.decay * cycle_time, self.busy, self.idle
         spread = busy * idle * (busy * exprel2(-busy * x) + idle * exprel2(idle * x))
-        return np.where(
-            x < 30, spread * logrel(spread * x**2), (idle * x + np.log(busy + idle * np.exp(-x))) / x**2
-        )
+        return np.where(x < 30, spread * logrel(spread * x**2), (idle * x + np.log(busy + idle * np.exp(-x))) / x**2)
 
     def cost(self, cycle_time: float) -> float:
         """TC, (2.16)."""

@@ -13,6 +13,4 @@ def shrinks_to_zero(decision: str) -> UnboundedError:
 
 def grows_without_end(decision: str, mend: str = "Raise holding_cost") -> UnboundedError:
     """The error for stock or backlog that costs too little to be worth a setup."""
-    return UnboundedError(
-        f"No finite {decision} is best: the cost keeps falling as the {decision} grows. {mend}."
-    )
+    return UnboundedError(f"No finite {decision} is best: the cost keeps falling as the {decision} grows. {mend}.")

@@ -61,9 +61,7 @@ class TwoStates:
         stocked, stocked_slope, stocked_curvature = self._cubics(self.cost, point)
         short, short_slope = cycle_time - time, along_cycle - time_slope
         marginal = self.shortage_rate + 2 * self.backlog_weight * short
-        cost = (
-            self.setup + stocked + (self.shortage_rate + self.backlog_weight * short) * short
-        ) / cycle_time
+        cost = (self.setup + stocked + (self.shortage_rate + self.backlog_weight * short) * short) / cycle_time
         gradient = (stocked_slope + marginal * short_slope - cost * along_cycle) / cycle_time
         cross = np.outer(gradient, along_cycle)
         backlog_curvature = 2 * self.backlog_weight * np.outer(short_slope, short_slope)

@@ -44,9 +44,7 @@ class Shooter:
             reached, rate = running(time)
             return reached - level, rate
 
-        return roots.newton(
-            excess, np.interp(level, running.at_edges, self._edges), low, high, self._tolerance
-        )
+        return roots.newton(excess, np.interp(level, running.at_edges, self._edges), low, high, self._tolerance)
 
     def _stop(self, start: np.ndarray, idle: np.ndarray, price: np.ndarray, before: np.ndarray) -> np.ndarray:
         """tᵢ from (3.3), or the horizon if that comes first. `before` is the last lot's unit cost."""

@@ -126,9 +126,7 @@ def shooting(p: Any, cycles: int | None = None) -> Outcome:
     if cycles is None:
         first = _first_count(p, edges)
         cycles = search.walk(first)
-        summary = (
-            f"Algorithm A went from n = {first} to n = {cycles}, shooting on (3.3) and (3.4) for each n."
-        )
+        summary = f"Algorithm A went from n = {first} to n = {cycles}, shooting on (3.3) and (3.4) for each n."
     else:
         summary = f"Shooting from t₁ solved (3.3) and (3.4) for n = {cycles}."
 

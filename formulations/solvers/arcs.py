@@ -69,12 +69,9 @@ class Arcs:
             stop, lot = at_stop(self.edges), at_stop(self.units) - self.units[a]
             rows = zip(self.made_ahead[not everything :], self.ahead[not everything :], strict=True)
             carried = [made[cell] - made[a] + rest * at_stop(ahead, share / 2) for made, ahead in rows]
-            peak = (
-                (self.sold[b] - at_stop(self.sold)) * np.exp(-at_stop(self.exponent)) if everything else lot
-            )
+            peak = (self.sold[b] - at_stop(self.sold)) * np.exp(-at_stop(self.exponent)) if everything else lot
         *held, holding, spoilt = (
-            total - (sold[b] - sold[a])
-            for total, sold in zip(carried, self.sold_ahead[not everything :], strict=True)
+            total - (sold[b] - sold[a]) for total, sold in zip(carried, self.sold_ahead[not everything :], strict=True)
         )
         found = {
             "stop_time": stop,

@@ -12,7 +12,7 @@ from formulations.collocation.program import Program
 from formulations.modelling.compiled import Array
 from formulations.solvers.settings import Clock
 
-Status = Literal["optimal", "infeasible", "runaway", "invalid", "failed"]
+Status = Literal["optimal", "infeasible", "growing", "runaway", "invalid", "failed"]
 Distance = Literal["warm", "near", "far", "lost"]  # of the start from the optimum
 
 _BARRIER = {"warm": 1e-9, "near": 1e-6, "far": 1e-4, "lost": 1e-5}

@@ -49,9 +49,7 @@ def solve(task: Task) -> Result:
     status, x = _branch(task, whole)
     if status != "SUCCESS":
         outcome: Status = "infeasible" if status == "INFEASIBLE" else "failed"
-        return Result(
-            outcome, f"Bonmin: {status.lower()}", task.start, task.row_multipliers, task.bound_multipliers, 0
-        )
+        return Result(outcome, f"Bonmin: {status.lower()}", task.start, task.row_multipliers, task.bound_multipliers, 0)
     x = np.where(whole, np.round(x), x)
     lower, upper = np.where(whole, x, task.lower), np.where(whole, x, task.upper)
     return replace(ipopt.solve(replace(task, start=x, lower=lower, upper=upper, distance="near")), held=whole)
@@ -67,20 +65,10 @@ def _branch(task: Task, whole: Array) -> tuple[str, Array]:
     with tempfile.TemporaryDirectory() as folder:
         exchange = Path(folder, "exchange")
         exchange.write_bytes(pickle.dumps((task.program.nlp, options, arguments)))
-        command = [
-            sys.executable,
-            "-P",
-            "-u",
-            str(Path(__file__).with_name("bonmin_process.py")),
-            str(exchange),
-        ]
+        command = [sys.executable, "-P", "-u", str(Path(__file__).with_name("bonmin_process.py")), str(exchange)]
         try:
             ended = subprocess.run(
-                command,
-                stdout=log,
-                stderr=log,
-                timeout=left if math.isfinite(left) else None,
-                start_new_session=True,
+                command, stdout=log, stderr=log, timeout=left if math.isfinite(left) else None, start_new_session=True
             )
         except subprocess.TimeoutExpired:
             raise task.clock.expired() from None
@@ -98,15 +86,10 @@ def choose_cycles(job: Job) -> Findings:
     slots = chosen.formulation.slots
     cycles = round(chosen.decisions[slots["cycle_used"]].sum())
     final = job.formulation(cycles)
-    guess = {
-        name: chosen.decisions[slots[name]][: len(variable.symbol)]
-        for name, variable in final.variables.items()
-    }
+    guess = {name: chosen.decisions[slots[name]][: len(variable.symbol)] for name, variable in final.variables.items()}
     found, warnings = explore(job, final, [Start(guess), *seeds.starts(cycles)], "near"), []
     if cycles == most:
-        warnings.append(
-            f"Bonmin ended at its upper bound of {most} cycles. Raise max_cycles to let it try more."
-        )
+        warnings.append(f"Bonmin ended at its upper bound of {most} cycles. Raise max_cycles to let it try more.")
     if cycles != seeds.first <= most and -math.inf < seeds.floor(seeds.first) < leader(found).cost:
         rival = leader(explore(job, job.formulation(seeds.first), seeds.starts(seeds.first), "near"))
         if rival.status == "optimal" and rival.beats(leader(found)):

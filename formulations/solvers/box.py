@@ -12,9 +12,10 @@ from formulations.solvers.job import Candidate
 
 _BOX = 10.0  # in one solve, an unbounded decision may grow or shrink by this factor
 _AT_BOX = 3.0  # past this factor, the box may have shaped the result
-# A decision has run off once it is this factor from its start and the cost has levelled off; or, with the
-# cost still falling, this factor from a model's guess at a cycle, or from any other guess.
-_RUNAWAY, _ENDLESS_CYCLE, _ENDLESS = 3e3, 3e6, 1e12
+# A decision has run off once it is this many times its start, or its start is this many times it: for a
+# model's own guess at a cycle, and for any other guess.
+_LEVELLED = 500.0, 3e3  # with the cost levelling off
+_ENDLESS = 3e6, 1e12  # with the cost still falling
 
 Bounds = tuple[Array, Array]
 
@@ -31,9 +32,7 @@ class Box:
         self.size[self.size == 0] = 1.0
         if not self.trail:
             self.origin = self.size
-        lower = np.where(
-            self.positive, self.size / _BOX, np.where(np.isinf(self.lower), -_BOX * self.size, self.lower)
-        )
+        lower = np.where(self.positive, self.size / _BOX, np.where(np.isinf(self.lower), -_BOX * self.size, self.lower))
         return lower, np.where(np.isinf(self.upper), _BOX * self.size, self.upper)
 
     def _factors(self, decisions: Array, size: Array) -> Array:
@@ -45,27 +44,30 @@ class Box:
         self.trail = [*self.trail, found] if found.feasible else []
         return bool((self._factors(found.decisions, self.size) > _AT_BOX).any())
 
+    def stretched(self, found: Candidate) -> bool:
+        """Whether a cycle has come near the top of the box."""
+        return bool((self.positive & np.isinf(self.upper) & (found.decisions > _AT_BOX * self.size)).any())
+
     def runaway(self, *, settled: bool) -> Candidate | None:
         if len(self.trail) < 3:
             return None
         last, before = self.trail[-1], self.trail[-2]
         factors = self._factors(last.decisions, self.origin)
-        level = abs(before.cost - last.cost) < 0.01 * abs(last.cost)
-        endless = np.where(self.positive, _ENDLESS_CYCLE, _ENDLESS)
-        if (factors < (_RUNAWAY if level else np.inf if settled else endless)).all() and not self._drifts(
-            last
-        ):
+        level = abs(before.cost - last.cost) < 0.03 * abs(last.cost)
+        limits = np.where(self.positive, *(_LEVELLED if level else _ENDLESS))
+        if (settled and not level) or (factors < limits).all():
             return None
         culprit = int(np.argmax(factors * (1 + 1e3 * self.positive * (factors > _BOX))))
         way = "grows without end" if last.decisions[culprit] > 0 else "falls without end"
         if self.positive[culprit] and last.decisions[culprit] < self.origin[culprit]:
             way = "shrinks towards 0"
-        return replace(last, status="runaway", message=f"{self.formulation.name_at(culprit)} {way}")
+        cost = limit_of([each.cost for each in self.trail])
+        return replace(last, status="runaway", cost=cost, message=f"{self.formulation.name_at(culprit)} {way}")
 
-    def _drifts(self, last: Candidate) -> bool:
-        """Whether a cycle has grown by half again at no change in cost, as where the cost levels off exponentially."""
-        return any(
-            abs(earlier.cost - last.cost) < 1e-8 * abs(last.cost)
-            and (self.positive & np.isinf(self.upper) & (last.decisions > 1.5 * earlier.decisions)).any()
-            for earlier in self.trail
-        )
+
+def limit_of(costs: list[float]) -> float:
+    """Where falling costs are heading, if their steps shrink like a geometric series; else the last of them."""
+    if len(costs) < 3:
+        return costs[-1]
+    earlier, step = costs[-3] - costs[-2], costs[-2] - costs[-1]
+    return costs[-1] - (step**2 / (earlier - step) if 0 < step < earlier / 2 else 0.0)

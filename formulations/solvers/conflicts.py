@@ -25,9 +25,7 @@ def explain(job: Job, failure: Candidate) -> EPQError:
         f"the solver stopped short of an optimum ({failure.message}). "
         "Look for very rough laws or costs, bound any variables of your own, or try another method."
     )
-    names = [
-        name for name, constraint in failure.formulation.builder.constraints.items() if not constraint.balance
-    ]
+    names = [name for name, constraint in failure.formulation.builder.constraints.items() if not constraint.balance]
     names += [f"fixed_{name}" for name in job.spec.fixed if f"fixed_{name}" not in names]
     by_ipopt = replace(job, backend=ipopt.solve, settings=replace(job.settings, method="ipopt"), warm=None)
     trials = _Trials(by_ipopt, names, failure if job.settings.method == "ipopt" else None)
@@ -39,9 +37,7 @@ def explain(job: Job, failure: Candidate) -> EPQError:
     if not trials.solve(()).feasible:
         if trials.solve(()).status == "failed":
             return stalled
-        return InfeasibleError(
-            "no plan keeps the stock in balance within the variables' bounds. Widen the bounds."
-        )
+        return InfeasibleError("no plan keeps the stock in balance within the variables' bounds. Widen the bounds.")
     conflict = trials.smallest()
     gives = {name: trials.give(name, conflict) for name in conflict[-3:]}
     if trials.solve(conflict).status == "failed" and not any(gives.values()):
@@ -59,10 +55,7 @@ class _Trials:
         fixed = {name: value for name, value in spec.fixed.items() if f"fixed_{name}" not in dropped}
         if spec.cycles and any(np.ndim(value) for value in fixed.values()):
             fixed["cycles"] = float(spec.cycles)
-        constraints = {
-            **spec.constraints,
-            **dict.fromkeys(dropped - {f"fixed_{name}" for name in spec.fixed}),
-        }
+        constraints = {**spec.constraints, **dict.fromkeys(dropped - {f"fixed_{name}" for name in spec.fixed})}
         return replace(self.job, spec=spec.but(constraints=constraints, fixed=fixed))
 
     def solve(self, kept: Iterable[str]) -> Candidate:

@@ -68,9 +68,7 @@ def _bind(program: Program) -> tuple[Buffered, Buffered]:
 
 def solve(task: Task) -> Result:
     callbacks = _Callbacks(task)
-    bounds = [
-        np.clip(bound, -1e20, 1e20) for bound in (task.lower, task.upper, task.row_lower, task.row_upper)
-    ]
+    bounds = [np.clip(bound, -1e20, 1e20) for bound in (task.lower, task.upper, task.row_lower, task.row_upper)]
     problem = require().Problem(task.program.size, task.program.rows, callbacks, *bounds)
     for name, value in ipopt_options(task.distance, task.verbose).items():
         problem.add_option(name, value)
@@ -81,6 +79,4 @@ def solve(task: Task) -> Result:
     task.clock.pulse()
     message = info["status_msg"].decode().split(".")[0].lower()
     by_bounds = info["mult_x_U"] - info["mult_x_L"]
-    return Result(
-        _STATUS.get(info["status"], "failed"), message, x, info["mult_g"], by_bounds, callbacks.iterations
-    )
+    return Result(_STATUS.get(info["status"], "failed"), message, x, info["mult_g"], by_bounds, callbacks.iterations)

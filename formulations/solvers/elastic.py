@@ -57,9 +57,7 @@ def _stretched(program: Program) -> tuple[ca.Function, dict[str, Any]]:
             "nlp_hess_l", [x, p, *weights], [ca.diagcat(program.hessian(*inner, *weights), ca.MX(1, 1))]
         ),
     }
-    return ca.Function(
-        "nlp", [x, p], [f + p[-1] * x[-1], g + ways * x[-1]], ["x", "p"], ["f", "g"]
-    ), derivatives
+    return ca.Function("nlp", [x, p], [f + p[-1] * x[-1], g + ways * x[-1]], ["x", "p"], ["f", "g"]), derivatives
 
 
 def restore(task: Task) -> Result:
@@ -69,10 +67,7 @@ def restore(task: Task) -> Result:
     )
     x, iterations = np.append(task.start, max(shortfall(task), 0.0) + 0.01), 0
     wider = replace(
-        task,
-        lower=np.append(task.lower, 0.0),
-        upper=np.append(task.upper, np.inf),
-        bound_multipliers=np.zeros(len(x)),
+        task, lower=np.append(task.lower, 0.0), upper=np.append(task.upper, np.inf), bound_multipliers=np.zeros(len(x))
     )
     wider = replace(wider, distance="near" if task.distance == "near" else "far")
     solver = ipopt.build(wider, nlp, derivatives)
@@ -87,6 +82,4 @@ def restore(task: Task) -> Result:
                 break
     if found.status == "optimal" and x[-1] >= _MET:
         found = replace(found, status="infeasible", message="the constraints cannot be met")
-    return replace(
-        found, x=found.x[:-1], bound_multipliers=found.bound_multipliers[:-1], iterations=iterations
-    )
+    return replace(found, x=found.x[:-1], bound_multipliers=found.bound_multipliers[:-1], iterations=iterations)

@@ -55,12 +55,7 @@ def run(task: Task, solver: Buffered, inputs: Any) -> Result:
     if status == "Maximum_WallTime_Exceeded":
         raise task.clock.expired()
     return Result(
-        _STATUS.get(status, "failed"),
-        status.replace("_", " ").lower(),
-        x,
-        by_rows,
-        by_bounds,
-        stats["iter_count"],
+        _STATUS.get(status, "failed"), status.replace("_", " ").lower(), x, by_rows, by_bounds, stats["iter_count"]
     )
 
 

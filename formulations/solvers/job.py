@@ -50,6 +50,7 @@ class Candidate:
     selectors: Array  # which option each switch was held to
     violation: float = 0.0
     tentative: bool = False
+    runs_off: str | None = None  # the decision that grows without end
 
     @property
     def formulation(self) -> Formulation:
@@ -67,10 +68,7 @@ class Candidate:
         if other is None or self.feasible != other.feasible:
             return other is None or self.feasible
         if not self.feasible:
-            return (self.status == "failed", self.violation) < (
-                other.status == "failed",
-                other.violation * (1 - 1e-6),
-            )
+            return (self.status == "failed", self.violation) < (other.status == "failed", other.violation * (1 - 1e-6))
         return self.cost < other.cost - 1e-11 * abs(other.cost)
 
 
@@ -92,6 +90,7 @@ class Job:
     relaxed: str | None = None
     guess: dict[str, Any] = field(default_factory=dict)  # for every start
     any_plan: bool = False  # the first feasible plan will do
+    stops_growing: bool = False  # a cycle that outgrows its box ends the solve, to be priced step by step
     eased: float = 0.0  # by how much every inequality is loosened, in scaled units
     tally: Tally = field(default_factory=Tally)
 

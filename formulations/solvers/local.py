@@ -20,21 +20,19 @@ from formulations.solvers.sizes import typical_sizes
 from formulations.solvers.step import solve_once
 
 _ROUNDS, _INFEASIBLE_ROUNDS, _HOPS = 40, 6, 200
+_REMESHES = 8  # after this many, the check decides whether the mesh is good enough
 _AT_BOUND = (1e-3, 1e-6)  # how near a bound, in its scale, a decision is tried on it
 
 
-def descend(
-    job: Job, formulation: Formulation, point: Array, bounds: Bounds, start: Distance | Candidate
-) -> Candidate:
+def descend(job: Job, formulation: Formulation, point: Array, bounds: Bounds, start: Distance | Candidate) -> Candidate:
     best = _settle(job, formulation, point, bounds, start)
     free = np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
     for _ in range(_HOPS):
         if best.status not in ("optimal", "infeasible") or (job.any_plan and best.feasible):
             break
-        across = _across(job, best, bounds, free)
+        across = _across(replace(job, stops_growing=False), best, bounds, free)
         better = next(
-            (trial for trial in across if trial.status not in ("failed", "invalid") and trial.beats(best)),
-            None,
+            (trial for trial in across if trial.status not in ("failed", "invalid") and trial.beats(best)), None
         )
         if better is None:
             break
@@ -45,9 +43,7 @@ def descend(
 def _across(job: Job, candidate: Candidate, bounds: Bounds, free: Array) -> Iterator[Candidate]:
     """Solves beyond the breaks and switches that a candidate is pressed against, then beyond each jump in a cost."""
     formulation, point, held = candidate.formulation, candidate.point, candidate.selectors
-    if not formulation.switches and not any(
-        len(sweep.mesh.segments.fences) for sweep in candidate.fit.sweeps
-    ):
+    if not formulation.switches and not any(len(sweep.mesh.segments.fences) for sweep in candidate.fit.sweeps):
         return
     fit = Fit(formulation, point, job.accuracy, candidate.fit)
     sizes = typical_sizes(fit, bounds)
@@ -56,12 +52,8 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds, free: Array) -> Iter
         yield _settle(job, formulation, point, bounds, "near", fit, cross, first)
     for selectors in others:
         yield _settle(job, formulation, point, bounds, "near", fit, None, selectors)
-    for selectors, fenced in (
-        switches.leaps(formulation, held) if job.spec.costs or job.spec.constraints else ()
-    ):
-        landed = solve_once(
-            job, fit, Box(formulation, bounds).around(point, sizes), sizes, selectors, "far", fenced
-        )
+    for selectors, fenced in switches.leaps(formulation, held) if job.spec.costs or job.spec.constraints else ():
+        landed = solve_once(job, fit, Box(formulation, bounds).around(point, sizes), sizes, selectors, "far", fenced)
         if landed.status == "optimal":
             yield _settle(job, formulation, landed.point, bounds, "near")
 
@@ -80,7 +72,7 @@ def _settle(
     fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
     held = start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
-    box, sizes, infeasible = Box(formulation, bounds), typical_sizes(fit, bounds), 0
+    box, sizes, infeasible, remeshed = Box(formulation, bounds), typical_sizes(fit, bounds), 0, 0
     for _ in range(_ROUNDS):
         found = solve_once(job, fit, box.around(fit.point, sizes), sizes, selectors, start)
         if found.status == "failed":
@@ -90,13 +82,15 @@ def _settle(
             return replace(found, status="invalid", message=str(fault))
         if runaway := box.runaway(settled=not moved):
             return runaway
+        if job.stops_growing and found.status == "optimal" and box.stretched(found):
+            return replace(found, status="growing")
         fit = Fit(formulation, found.point, job.accuracy, fit)
         chosen = switches.select(formulation, fit.point, selectors)
         if found.status == "infeasible":
             infeasible += 1
             if infeasible >= _INFEASIBLE_ROUNDS or not (moved or fit.recut or (chosen != selectors).any()):
                 return found
-        elif not (moved or fit.changed):
+        elif not (moved or fit.changed) or (remeshed := 0 if moved else remeshed + 1) > _REMESHES:
             return found
         sizes = typical_sizes(fit, bounds) if moved else np.maximum(sizes, typical_sizes(fit, bounds))
         selectors, start = chosen, "lost" if found.status == "infeasible" else "far" if moved else found
@@ -109,9 +103,7 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
     if candidate.status != "optimal":
         return candidate
     scale = (
-        np.abs(formulation.describe_variables(candidate.point)[3])
-        * ~formulation.flags("positive")
-        * (lower < upper)
+        np.abs(formulation.describe_variables(candidate.point)[3]) * ~formulation.flags("positive") * (lower < upper)
     )
     tried = 0
     for reach in _AT_BOUND:
@@ -124,10 +116,6 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
         point[: len(values)] = np.clip(values, *pinned)
         found = _settle(job, formulation, point, pinned, candidate)
         if found.status == "optimal" and found.cost <= candidate.cost + 1e-11 * abs(candidate.cost):
-            stated = len(
-                formulation.lower
-            )  # a pin can take over a constraint's multiplier, so keep the first ones
-            return replace(
-                found, multipliers=np.r_[candidate.multipliers[:stated], found.multipliers[stated:]]
-            )
+            stated = len(formulation.lower)  # a pin can take over a constraint's multiplier, so keep the first ones
+            return replace(found, multipliers=np.r_[candidate.multipliers[:stated], found.multipliers[stated:]])
     return candidate

@@ -48,12 +48,7 @@ def methods_for(model: Model) -> tuple[str, ...]:
 
 
 def solve(
-    spec: Specification,
-    settings: Settings,
-    workshop: Workshop,
-    warm: Candidate | None = None,
-    *,
-    price: bool = True,
+    spec: Specification, settings: Settings, workshop: Workshop, warm: Candidate | None = None, *, price: bool = True
 ) -> tuple[Solution, Candidate | None]:
     """A checked solution, and the optimum from which a similar problem can start."""
     if settings.method not in ROUTES and settings.method not in procedures_for(spec.model):
@@ -63,16 +58,15 @@ def solve(
         )
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         backend = backend_of(settings.method) if settings.method in ROUTES else ipopt.solve
-        job = Job(spec, settings, settings.accuracy, backend, workshop, Clock(settings.time_limit), warm)
+        clock = Clock(settings.time_limit)
+        job = Job(spec, settings, replace(settings.accuracy, pulse=clock.pulse), backend, workshop, clock, warm)
         solution, best = optimise(job) if settings.method in ROUTES else (_by_procedure(job), None)
         seconds = {"build": job.clock.building, "solve": job.clock.elapsed - job.clock.building}
         exact = None
         if price and solution.spec.form == "published":
             exact = exact_price(spec, solution.verdict.quantities, workshop, job.clock)
             if spec.form == "exact" and exact.violation > 1e-6:
-                raise MethodError(
-                    f"{settings.method} solves the published form, and its plan {exact.note} Use ipopt."
-                )
+                raise MethodError(f"{settings.method} solves the published form, and its plan {exact.note} Use ipopt.")
         return replace(solution, exact=exact, seconds=seconds), best
 
 
@@ -91,13 +85,9 @@ def _by_procedure(job: Job) -> Solution:
     swaps = [*spec.costs, *spec.variables, *(() if keywords else spec.fixed)]
     swaps += [name for name, rule in spec.constraints.items() if rule or name != "machine"]
     if swaps:
-        raise MethodError(
-            f"{method} is the paper's own procedure and cannot honour {', '.join(swaps)}. Use ipopt."
-        )
+        raise MethodError(f"{method} is the paper's own procedure and cannot honour {', '.join(swaps)}. Use ipopt.")
     outcome = procedures_for(spec.model)[method](_timed(spec.values.numbers, job.clock), **keywords)
-    switched = [f"{method} solves the published form, so this plan is for that form."] * (
-        job.spec.form == "exact"
-    )
+    switched = [f"{method} solves the published form, so this plan is for that form."] * (job.spec.form == "exact")
     job = replace(job, spec=spec)
     cycles = len(outcome.decisions["start_time"]) if spec.model.chooses_cycles else None
     formulation = job.formulation(cycles)
@@ -132,19 +122,12 @@ def held_in_exact_model(
     with ONE_AT_A_TIME:
         formulation = workshop.formulation(spec, Variant(cycles))
     stated = formulation.builder
-    names = [
-        name
-        for name in (*(spec.model.held or stated.variables), *spec.variables)
-        if name in stated.quantities
-    ]
+    names = [name for name in (*(spec.model.held or stated.variables), *spec.variables) if name in stated.quantities]
     if getattr(spec.values.numbers, "shortage_cost", 0) is None:
         names = [name for name in names if name != "shortage_time"]
     if missing := [name for name in names if name not in policy]:
         raise InputError(f"to price a plan of {spec.model.name}, give {', '.join(missing)}.")
-    held = {
-        name: np.array(policy[name], float) if np.ndim(policy[name]) else float(policy[name])
-        for name in names
-    }
+    held = {name: np.array(policy[name], float) if np.ndim(policy[name]) else float(policy[name]) for name in names}
     soft = [name for name, constraint in stated.constraints.items() if not constraint.balance]
     kept = {name: rule for name, rule in spec.constraints.items() if name not in soft}
     dropped = dict.fromkeys(name for name in soft if name in formulation.own_names["constraints"])
@@ -159,9 +142,7 @@ def exact_price(
     settings, held = Settings(), tuple(loose.fixed)
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         try:
-            _, best = optimise(
-                Job(loose, settings, settings.accuracy, ipopt.solve, workshop, clock or Clock(None))
-            )
+            _, best = optimise(Job(loose, settings, settings.accuracy, ipopt.solve, workshop, clock or Clock(None)))
         except TimeLimitError:
             raise
         except (NoOptimumError, SolverError, InputError):

@@ -42,17 +42,11 @@ class Pace:
         self.density = np.sqrt(finite(pull).clip(0) / 2)
         rises = np.diff(pull)
         turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
-        self.rough = (
-            turns > 1 or len(self.jumps) > 0 or self.tabled or pull.min() < 0 or pull.max() > 5 * pull.mean()
-        )
+        self.rough = turns > 1 or len(self.jumps) > 0 or self.tabled or pull.min() < 0 or pull.max() > 5 * pull.mean()
         self.power = -math.log2(p.forgetting_rate)
         total = float(self.density.mean() * p.horizon)
         self.cycles = (
-            (total / math.sqrt(p.setup_cost)) ** (2 / (2 + self.power))
-            if p.setup_cost
-            else math.inf
-            if total
-            else 1
+            (total / math.sqrt(p.setup_cost)) ** (2 / (2 + self.power)) if p.setup_cost else math.inf if total else 1
         )
 
     def nodes(self, count: int) -> Array:
@@ -60,15 +54,10 @@ class Pace:
         nodes = np.interp(np.linspace(0, share[-1], count + 1), share, self.times)
         nodes[-1], hair = self.times[-1], 1e-7 * self.times[-1] / count
         if inner := [
-            jump + side
-            for jump in self.jumps
-            for side in (-hair, hair)
-            if 2 * hair < jump < nodes[-1] - 2 * hair
+            jump + side for jump in self.jumps for side in (-hair, hair) if 2 * hair < jump < nodes[-1] - 2 * hair
         ]:
             apart = np.abs(nodes[:, None] - self.jumps).min(axis=1) > 2 * hair
-            nodes = np.union1d(
-                nodes[apart], [0.0, *inner, nodes[-1]]
-            )  # a start may sit on either side of a jump
+            nodes = np.union1d(nodes[apart], [0.0, *inner, nodes[-1]])  # a start may sit on either side of a jump
         return nodes
 
 
@@ -86,14 +75,8 @@ class Paths:
         self.reach = self.size if full else min(self.size, int((_LONGEST + 3 * pace.rough) * self.step))
         last = np.arange(self.size + 1)[:, None]
         first = last - np.arange(self.reach, 0, -1)
-        self.costs, self.penalty = pricing.price(
-            self.arcs, np.maximum(first, 0), np.maximum(last, 1), first >= 0
-        )
-        layers = (
-            int(expected)
-            if pinned
-            else int(min(max(2.5 * expected + 6, 12), 1.5 * expected + BAND, self.size))
-        )
+        self.costs, self.penalty = pricing.price(self.arcs, np.maximum(first, 0), np.maximum(last, 1), first >= 0)
+        layers = int(expected) if pinned else int(min(max(2.5 * expected + 6, 12), 1.5 * expected + BAND, self.size))
         self.layers: list[tuple[int, Array]] = [(0, np.zeros(1))]
         self.totals = np.full(layers + 1, np.inf)
         before = np.empty(self.reach + self.size + 1)

@@ -35,11 +35,7 @@ def multipliers_of(job: Job, best: Candidate, binding: Array) -> Array:
     if not at_bound.any() and not any(len(sweep.mesh.segments.fences) for sweep in best.fit.sweeps):
         return found
     inside = descend(
-        replace(job, eased=_EASE, backend=ipopt.solve, tally=Tally()),
-        formulation,
-        best.point,
-        (lower, upper),
-        "near",
+        replace(job, eased=_EASE, backend=ipopt.solve, tally=Tally()), formulation, best.point, (lower, upper), "near"
     )
     eased = inside.multipliers[:stated]
     agree = all(np.isclose(eased[each].sum(), found[each].sum(), rtol=1e-2, atol=0) for each in rows)

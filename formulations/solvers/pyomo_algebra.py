@@ -90,9 +90,7 @@ def _apply(code: int, terms: list[Term]) -> Term:
         return (step := float(_STEPS[code](*values))), step
     if code not in _SMOOTH:
         name = next(name for name in dir(ca) if name.startswith("OP_") and getattr(ca, name) == code)
-        raise MethodError(
-            f"the function {name[3:].lower()} has no counterpart in the Pyomo route. Use ipopt."
-        )
+        raise MethodError(f"the function {name[3:].lower()} has no counterpart in the Pyomo route. Use ipopt.")
     numeric, symbolic = _SMOOTH[code]
     value, parts = float(numeric(*values)), [part for part, _ in terms]
     known = [isinstance(part, float) for part in parts]

@@ -72,9 +72,9 @@ def snapshot(model: Any, names: dict[str, tuple[str, str]]) -> dict[str, Any]:
 def _range(variable: Any) -> tuple[float, float]:
     if variable.fixed:
         return float(variable.value), float(variable.value)
-    return -math.inf if variable.lb is None else float(
-        variable.lb
-    ), math.inf if variable.ub is None else float(variable.ub)
+    return -math.inf if variable.lb is None else float(variable.lb), math.inf if variable.ub is None else float(
+        variable.ub
+    )
 
 
 @dataclass
@@ -82,9 +82,7 @@ class Edits:
     model: Any
     names: dict[str, tuple[str, str]]
     before: dict[str, Any]
-    added: dict[str, Any] = field(
-        default_factory=dict
-    )  # the user's own Pyomo variables, by our name for each
+    added: dict[str, Any] = field(default_factory=dict)  # the user's own Pyomo variables, by our name for each
 
     def applied_to(self, spec: Specification, own_constraints: list[str]) -> Specification:
         model, now = self.model, snapshot(self.model, self.names)
@@ -120,9 +118,7 @@ class Edits:
             )
             for name, variable in self.added.items()
         }
-        return spec.but(
-            constraints=constraints, costs=costs, fixed=fixed, variables={**spec.variables, **variables}
-        )
+        return spec.but(constraints=constraints, costs=costs, fixed=fixed, variables={**spec.variables, **variables})
 
     def _costs(self, spec: Specification, now: dict[str, Any]) -> dict[str, Formula | None]:
         model, costs = self.model, dict(spec.costs)
@@ -131,16 +127,11 @@ class Edits:
             raise InputError(f"the Pyomo model has {len(objectives)} active objectives. Keep exactly one.")
         if objectives[0] is model.cost and now["cost"] == self.before["cost"]:
             edited = [name for name in model.costs if now[f"costs[{name}]"] != self.before[f"costs[{name}]"]]
-            return costs | {
-                name: _formula(f"cost {name}", self._tree(model.costs[name]), name) for name in edited
-            }
+            return costs | {name: _formula(f"cost {name}", self._tree(model.costs[name]), name) for name in edited}
         tree = ("multiply", float(objectives[0].sense), self._tree(objectives[0].expr))
-        kept: dict[str, Formula | None] = dict.fromkeys(
-            name for name in model.costs if name not in spec.costs
-        )
+        kept: dict[str, Formula | None] = dict.fromkeys(name for name in model.costs if name not in spec.costs)
         kept |= {
-            name: None if rule is None else Formula.parse(f"cost {name}", "0")
-            for name, rule in spec.costs.items()
+            name: None if rule is None else Formula.parse(f"cost {name}", "0") for name, rule in spec.costs.items()
         }
         return kept | {"objective": _formula("cost objective", tree, objectives[0].name)}
 
@@ -151,14 +142,11 @@ class Edits:
         ):
             if low < least or high > most or whole != was_whole:
                 raise InputError(
-                    f"{variable.name} may be fixed or narrowed in Pyomo, but not widened. Change the problem, then export it."
+                    f"{variable.name} may be fixed or narrowed in Pyomo, but not widened. "
+                    "Change the problem, then export it."
                 )
             if (low, high) != (least, most):
-                bounds = (
-                    (low, high)
-                    if low == high
-                    else (low if low > least else None, high if high < most else None)
-                )
+                bounds = (low, high) if low == high else (low if low > least else None, high if high < most else None)
                 relations += self._within(("name", ours, variable.index()), *bounds)
         return _formula(f"constraint {ours}_range", ("all", *relations), f"the bounds of {name}")
 
@@ -181,15 +169,10 @@ class Edits:
             if node.is_named_expression_type():
                 return self._tree(node.expr)
             if node.parent_block() is self.model.collocation:
-                raise InputError(
-                    f"{node.name} changes with the mesh. Use the model's named quantities instead."
-                )
+                raise InputError(f"{node.name} changes with the mesh. Use the model's named quantities instead.")
             self.added[_identifier(node.name)] = node
             return "name", _identifier(node.name), None
-        head = (
-            next((name for kind, name in _OPERATIONS.items() if isinstance(node, kind)), None)
-            or node.getname()
-        )
+        head = next((name for kind, name in _OPERATIONS.items() if isinstance(node, kind)), None) or node.getname()
         return head, *map(self._tree, node.args)
 
 

@@ -40,9 +40,7 @@ class PyomoModel:
         inputs, variables = formulation.inputs.size1(), list(zip(self.variables, self._start, strict=True))
         self._point = variables[: formulation.size] + numbers[:inputs]
 
-        for name, (term, _) in zip(
-            model.costs, self._replay("terms", lambda: formulation.terms), strict=True
-        ):
+        for name, (term, _) in zip(model.costs, self._replay("terms", lambda: formulation.terms), strict=True):
             model.costs[name] = term
         model.cost.set_value(sum(model.costs.values()))
         if with_quantities:
@@ -54,9 +52,7 @@ class PyomoModel:
             )
             self._constrain(model, self._free_name(name, "constraint"), gaps[rows], listed=listed)
         self._constrain(model.collocation, "switch_fences", gaps[len(formulation.lower) :])
-        entries = (
-            variables + self._replay("inputs", lambda: self.transcription.phase_inputs) + numbers[inputs:]
-        )
+        entries = variables + self._replay("inputs", lambda: self.transcription.phase_inputs) + numbers[inputs:]
         self._constrain(model.collocation, "equations", self._equations(entries))
 
     def _replay(self, key: str, values: Callable[[], ca.SX]) -> list[Term]:
@@ -89,13 +85,9 @@ class PyomoModel:
 
     def _add_quantities(self) -> None:
         quantities = {
-            n: q
-            for n, q in self.formulation.builder.quantities.items()
-            if n not in self.formulation.variables
+            n: q for n, q in self.formulation.builder.quantities.items() if n not in self.formulation.variables
         }
-        terms = iter(
-            self._replay("quantities", lambda: stack(quantity.sx for quantity in quantities.values()))
-        )
+        terms = iter(self._replay("quantities", lambda: stack(quantity.sx for quantity in quantities.values())))
         for name, quantity in quantities.items():
             expression = pyo.Expression(range(len(quantity))) if quantity.vector else pyo.Expression(expr=0)
             self.model.add_component(self._free_name(name, "quantity"), expression)
@@ -105,9 +97,7 @@ class PyomoModel:
     def _equations(self, entries: list[Term]) -> list[Any]:
         transcription, increments = self.transcription, []
         for block in transcription.blocks:
-            replay = self.formulation.remember(
-                ("pyomo", block.kernel), partial(Replay, block.kernel.increment)
-            )
+            replay = self.formulation.remember(("pyomo", block.kernel), partial(Replay, block.kernel.increment))
             for reads in block.reads.tolist():
                 self.task.clock.pulse()
                 increments += replay([entries[entry] for entry in reads])
@@ -122,9 +112,7 @@ class PyomoModel:
         block.add_component(name, constraint)
         for index, body in enumerate(bodies):
             row = len(self.rows)
-            lower, upper = (
-                float(bound[row] * task.row_scale[row]) for bound in (task.row_lower, task.row_upper)
-            )
+            lower, upper = (float(bound[row] * task.row_scale[row]) for bound in (task.row_lower, task.row_upper))
             if isinstance(body, float | int) or (math.isinf(lower) and math.isinf(upper)):
                 self.rows.append(None)
                 continue

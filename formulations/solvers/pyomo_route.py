@@ -22,10 +22,7 @@ _REGENERATIONS = 10
 
 def nl_text(model: Any) -> tuple[str, Any]:
     """The .nl file, and Pyomo's record of the order of its `variables` and `constraints`."""
-    text, options = (
-        io.StringIO(),
-        {"linear_presolve": False, "scale_model": False, "export_defined_variables": False},
-    )
+    text, options = (io.StringIO(), {"linear_presolve": False, "scale_model": False, "export_defined_variables": False})
     order = NLWriter().write(model, text, **options)
     return text.getvalue(), order
 
@@ -61,9 +58,7 @@ def _solve_generated(task: Task) -> Result:
     built = PyomoModel(task, with_quantities=False)
     text, order = nl_text(built.model)
     if not order.variables:
-        return Result(
-            "optimal", "nothing to choose", task.start, task.row_multipliers, task.bound_multipliers, 0
-        )
+        return Result("optimal", "nothing to choose", task.start, task.row_multipliers, task.bound_multipliers, 0)
     nlp, columns, rows = (
         _read(text),
         _positions(order.variables, built.variables),

@@ -48,15 +48,11 @@ def optimise(job: Job) -> tuple[Solution, Candidate]:
         cycles=best.formulation.variant.cycles,
         decisions=best.decisions.copy(),
         verdict=verdict,
-        constraints=report_constraints(
-            job.spec, best.formulation, verdict, multipliers_of(job, best, verdict.binding)
-        ),
+        constraints=report_constraints(job.spec, best.formulation, verdict, multipliers_of(job, best, verdict.binding)),
         search=f"{findings.description}{_integers(job)} {_LOCAL}",
         iterations=job.tally.iterations,
         warnings=(*review(job.spec, verdict.quantities), *findings.warnings, *warnings),
-        alternatives=tuple(
-            Alternative(sum(v.costs.values()), v.quantities) for v in rechecked if v.check.passed
-        ),
+        alternatives=tuple(Alternative(sum(v.costs.values()), v.quantities) for v in rechecked if v.check.passed),
     )
     return solution, best
 
@@ -70,9 +66,7 @@ def _search(job: Job) -> Findings:
 
 
 def _judge(job: Job, candidate: Candidate) -> Verdict:
-    return judge(
-        candidate.formulation, candidate.point, candidate.cost, job.settings.tolerance, job.clock.pulse
-    )
+    return judge(candidate.formulation, candidate.point, candidate.cost, job.settings.tolerance, job.clock.pulse)
 
 
 def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]:
@@ -92,8 +86,8 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
     runaways = [c for c in sound if c.status == "runaway" and not (optima and optima[0].cost < c.cost)]
     if runaways and not (optima and all(candidate.tentative for candidate in runaways)):
         raise UnboundedError(
-            f"no finite cycle or plan is best: the cost keeps falling as {runaways[0].message}, to {runaways[0].cost:.6g} "
-            "so far. Check the setup, holding and shortage costs, or bound it with a constraint."
+            f"no finite cycle or plan is best: the cost keeps falling as {runaways[0].message}. "
+            "Check the setup, holding and shortage costs, or bound it with a constraint."
         )
     warnings = [f"Far from this plan the cost falls lower still, as {c.message}." for c in runaways[:1]]
     if failed := sum(c.status == "failed" and not c.tentative for c in findings.candidates):
@@ -111,18 +105,8 @@ def _same(first: Candidate, second: Candidate) -> bool:
 
 
 def _integers(job: Job) -> str:
-    names = [
-        name
-        for name, decision in job.spec.variables.items()
-        if decision.integer and name not in job.spec.fixed
-    ]
-    how = (
-        "Bonmin's branch and bound" if job.settings.method == "bonmin" else "enumeration or branch and bound"
-    )
-    if (
-        not names
-        and job.settings.method == "bonmin"
-        and (job.spec.cycles or not job.spec.model.chooses_cycles)
-    ):
+    names = [name for name, decision in job.spec.variables.items() if decision.integer and name not in job.spec.fixed]
+    how = "Bonmin's branch and bound" if job.settings.method == "bonmin" else "enumeration or branch and bound"
+    if not names and job.settings.method == "bonmin" and (job.spec.cycles or not job.spec.model.chooses_cycles):
         return " With no integer to choose, Bonmin's work is IPOPT's."
     return f" {', '.join(names)}: by {how}." if names else ""

@@ -47,9 +47,7 @@ def search(job: Job) -> Findings:
     if spec.model.chooses_cycles:
         return _CycleSearch(job).run()
     starts = list(spec.model.starts(spec.values.numbers, spec.form))
-    starts += [
-        replace(starts[-1], guess={**starts[-1].guess, **guess}, tentative=True) for guess in _ends(spec)
-    ]
+    starts += [replace(starts[-1], guess={**starts[-1].guess, **guess}, tentative=True) for guess in _ends(spec)]
     count = "one start" if len(starts) == 1 else f"{len(starts)} starts"
     what = (
         ", which choose the entries of " + next(iter(starts[0].skip)) + " that are 0"
@@ -68,9 +66,7 @@ def _ends(spec: Specification) -> list[dict[str, float]]:
         and 0 < variable.upper - variable.lower < np.inf
     }
     return [
-        {name: low + share * (high - low)}
-        for name, (low, high) in list(ranges.items())[:3]
-        for share in (0.05, 0.95)
+        {name: low + share * (high - low)} for name, (low, high) in list(ranges.items())[:3] for share in (0.05, 0.95)
     ]
 
 
@@ -78,16 +74,10 @@ def _still_close(job: Job, warm: Candidate) -> bool:
     """Whether a schedule of fixed length changed only a little, under laws too tame to give it a second optimum."""
     spec = job.spec
     plain = set(spec.fixed) == {"cycles"} and not (spec.constraints or spec.costs or spec.variables)
-    if (
-        not plain
-        or type(spec.model) is not TimeVarying
-        or warm.formulation is not job.formulation(spec.cycles)
-    ):
+    if not plain or type(spec.model) is not TimeVarying or warm.formulation is not job.formulation(spec.cycles):
         return False
     before, now = (point[warm.formulation.size :] for point in (warm.point, warm.formulation.new_point(spec)))
-    return (
-        bool((np.abs(now - before) <= _CLOSE * np.abs(before)).all()) and not Pace(spec.values.numbers).rough
-    )
+    return bool((np.abs(now - before) <= _CLOSE * np.abs(before)).all()) and not Pace(spec.values.numbers).rough
 
 
 def seeds_for(spec: Specification, relaxed: str | None = None) -> Seeds:
@@ -101,9 +91,7 @@ class _CycleSearch:
 
     def __init__(self, job: Job) -> None:
         self.job, self.seeds = job, seeds_for(job.spec, job.relaxed)
-        self.most = job.settings.max_cycles or (
-            max(_FEW, 3 * self.seeds.first) if job.relaxed else limits.CYCLES
-        )
+        self.most = job.settings.max_cycles or (max(_FEW, 3 * self.seeds.first) if job.relaxed else limits.CYCLES)
         self.tried: dict[int, list[Candidate]] = {}
         self.misfit: SizeError | None = None
         self.best = 0
@@ -112,16 +100,9 @@ class _CycleSearch:
         if pinned := self.job.spec.cycles:
             self._attempt(pinned)
             given = "start_time" in self.job.spec.fixed
-            how = (
-                "The start times are fixed."
-                if given
-                else f"n = {pinned} is fixed; seeded by {self.seeds.origin}."
-            )
+            how = "The start times are fixed." if given else f"n = {pinned} is fixed; seeded by {self.seeds.origin}."
             return Findings(self._result(), how)
-        if (
-            any(self._attempt(cycles) and self._leader.feasible for cycles in self._ladder())
-            and not self.job.any_plan
-        ):
+        if any(self._attempt(cycles) and self._leader.feasible for cycles in self._ladder()) and not self.job.any_plan:
             self._improve()
         candidates, warnings = self._result(), []
         if self.best == self.most and self._leader.feasible and not self.job.relaxed:
@@ -133,16 +114,12 @@ class _CycleSearch:
             for s in ("infeasible", "failed")
         }
         if by_status["failed"]:
-            warnings.append(
-                f"The solver failed at n = {_ranges(by_status['failed'])}, which may hide a cheaper plan."
-            )
+            warnings.append(f"The solver failed at n = {_ranges(by_status['failed'])}, which may hide a cheaper plan.")
         infeasible = f" (infeasible: {_ranges(by_status['infeasible'])})" if by_status["infeasible"] else ""
         ranked = self.seeds.ranked()
         ranking = f"Ranked n = {_ranges(ranked)} by" if len(ranked) > 1 else "Seeded by"
         return Findings(
-            candidates,
-            f"{ranking} {self.seeds.origin}; solved n = {_ranges(list(self.tried))}{infeasible}.",
-            warnings,
+            candidates, f"{ranking} {self.seeds.origin}; solved n = {_ranges(list(self.tried))}{infeasible}.", warnings
         )
 
     @property
@@ -164,9 +141,7 @@ class _CycleSearch:
         except SizeError as error:  # a user's rule names a cycle that this schedule lacks
             self.tried[cycles], self.misfit = [], self.misfit or error
             return False
-        self.tried[cycles] = found = explore(
-            self.job, formulation, self.seeds.starts(cycles), self.seeds.distance
-        )
+        self.tried[cycles] = found = explore(self.job, formulation, self.seeds.starts(cycles), self.seeds.distance)
         if leader(found).status == "optimal":
             self.seeds.learn(cycles, leader(found).cost)
         if self.best and not leader(found).beats(self._leader):
@@ -180,9 +155,7 @@ class _CycleSearch:
         yield from [first, *(n for n in self.seeds.ranked()[:3] if n <= self.most)]
         step, top = 1, min(self.most, max(2 * _FEW, 8 * first))
         while step <= top:
-            yield from (
-                n for n in (min(first + step, top), max(first - step, 1)) if not self.seeds.hopeless(n)
-            )
+            yield from (n for n in (min(first + step, top), max(first - step, 1)) if not self.seeds.hopeless(n))
             step += 1 + step // 8 if step < 32 else step // 2
 
     def _promising(self, cycles: int) -> bool:
@@ -210,20 +183,14 @@ class _CycleSearch:
             cycles = min(self._neighbours(), key=lambda n: abs(n - self.best), default=None)
             if cycles is None and spare:
                 spare, ranked = spare - 1, self.seeds.ranked()
-                cycles = next(
-                    (n for n in ranked if self._promising(n) and self.seeds.floor(n) > -float("inf")), None
-                )
+                cycles = next((n for n in ranked if self._promising(n) and self.seeds.floor(n) > -float("inf")), None)
             if cycles is None:
                 return
             stride = cycles - self.best
-            while self._attempt(cycles) and self._promising(
-                cycles := min(max(self.best + stride, 1), self.most)
-            ):
+            while self._attempt(cycles) and self._promising(cycles := min(max(self.best + stride, 1), self.most)):
                 stride *= 2
 
 
 def _ranges(numbers: list[int]) -> str:
-    runs = [
-        [n for _, n in run] for _, run in groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
-    ]
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])]
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)

@@ -50,11 +50,7 @@ def per_cycle_excess(rule: Formula, known: Mapping[str, Any]) -> OnArcs | None:
     def excesses(builder: Builder, relation: Any) -> list[ca.SX]:
         builder.constraint("rule", relation)
         signs = {"<": [1], ">": [-1], "=": [1, -1]}
-        return [
-            sign * (p.left - p.right).sx
-            for p in builder.constraints["rule"].parts
-            for sign in signs[p.sense[0]]
-        ]
+        return [sign * (p.left - p.right).sx for p in builder.constraints["rule"].parts for sign in signs[p.sense[0]]]
 
     try:
         symbols, many = _trace(rule, known, _PROBE, excesses)
@@ -82,14 +78,9 @@ def per_cycle_cost(rule: Formula, known: Mapping[str, Any]) -> OnArcs | None:
     except InputError:
         return None
     trials = np.exp(
-        np.random.default_rng(0).uniform(-3, 3, (12, _PROBE, len(PER_CYCLE)))
-        + np.arange(-8, 16, 2)[:, None, None]
+        np.random.default_rng(0).uniform(-3, 3, (12, _PROBE, len(PER_CYCLE))) + np.arange(-8, 16, 2)[:, None, None]
     )
     whole = Compiled(*many)(trials.reshape(len(trials), -1))[:, 0]
     parts = Compiled(*one)(trials.reshape(-1, len(PER_CYCLE))).reshape(len(trials), -1).sum(axis=1)
     finite = np.isfinite(whole)
-    return (
-        _on_arcs(*one)
-        if finite.any() and np.allclose(whole[finite], parts[finite], rtol=1e-9, atol=0)
-        else None
-    )
+    return _on_arcs(*one) if finite.any() and np.allclose(whole[finite], parts[finite], rtol=1e-9, atol=0) else None

@@ -33,9 +33,13 @@ class Settings:
         for name, (kind, low, high) in ranges.items():
             value = getattr(self, name)
             optional = value is None and name in ("time_limit", "degree", "max_cycles")
-            if not optional and not (isinstance(value, kind) and low <= float(value) <= high):
+            if not optional and (
+                isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high
+            ):
                 noun = "whole number" if kind is Integral else "number"
                 raise InputError(f"{name} = {brief(value)}: it must be a {noun} from {low:g} to {high:g}.")
+        if not isinstance(self.method, str):
+            raise InputError(f"method = {brief(self.method)}: it must be a name, such as 'ipopt'.")
         if self.collocation not in SCHEMES:
             raise InputError(
                 f"unknown collocation {brief(self.collocation)}. {suggestion(str(self.collocation), SCHEMES)}"

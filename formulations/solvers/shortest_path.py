@@ -31,11 +31,7 @@ class ShortestPath(Seeds):
     def __init__(self, spec: Specification, relaxed: str | None = None) -> None:
         super().__init__(spec)
         self.pace, self._gap = Pace(spec.values.numbers), 0.0
-        known = {
-            **spec.constants,
-            **{name: v.guess for name, v in spec.variables.items()},
-            **spec.values.definitions,
-        }
+        known = {**spec.constants, **{name: v.guess for name, v in spec.variables.items()}, **spec.values.definitions}
         rules = [rule for name, rule in spec.constraints.items() if rule and name != relaxed]
         self._excesses = [found for rule in rules if (found := per_cycle_excess(rule, known))]
         added = [per_cycle_cost(rule, known) for rule in spec.costs.values() if rule]
@@ -66,18 +62,13 @@ class ShortestPath(Seeds):
         for _ in range(8):
             laid_for = paths.size / paths.step
             cramped = paths.reach < paths.size and np.diff(paths.path(paths.best)).max() == paths.reach
-            crowded = paths.best >= min(
-                0.9 * (len(paths.totals) - 1), paths.size / 6, 1.3 * laid_for + BAND / 2
-            )
+            crowded = paths.best >= min(0.9 * (len(paths.totals) - 1), paths.size / 6, 1.3 * laid_for + BAND / 2)
             if not (cramped or crowded or paths.best < laid_for / 1.3 - BAND / 2):
                 break
             if paths.best > limits.CYCLES:
                 raise too_many_cycles(spec)
             again = Paths(
-                self.pace,
-                self,
-                max(paths.best / 2, 1) if cramped else paths.best * (1 + 0.2 * crowded),
-                pinned=False,
+                self.pace, self, max(paths.best / 2, 1) if cramped else paths.best * (1 + 0.2 * crowded), pinned=False
             )
             if again.breaks_rules(again.best):
                 break
@@ -124,11 +115,7 @@ class ShortestPath(Seeds):
             path = np.linspace(0, len(arcs.nodes) - 1, cycles + 1).round().astype(int)
         found = arcs.between(path[:-1], path[1:])
         yield Start(
-            {
-                "start_time": arcs.nodes[path[:-1]],
-                "stop_time": found["stop_time"],
-                "lot_size": found["lot_size"],
-            }
+            {"start_time": arcs.nodes[path[:-1]], "stop_time": found["stop_time"], "lot_size": found["lot_size"]}
         )
         if self.pace.rough and not (self._whole_story and self._same_costs):
             yield Start()

@@ -10,9 +10,7 @@ from formulations.collocation.fitting import Fit
 from formulations.modelling.compiled import Array, finite
 from formulations.solvers.box import Bounds
 
-_VANISHED = (
-    1e-2  # a decision below this share of its scale says nothing about the size of what follows from it
-)
+_VANISHED = 1e-2  # a decision below this share of its scale says nothing about the size of what follows from it
 
 
 def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
@@ -22,9 +20,7 @@ def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
     guess, scale = np.abs(formulation.describe_variables(fit.point)[2:])
     bounded, positive = np.isfinite(lower) & np.isfinite(upper), formulation.flags("positive")
     sizes = np.where(positive, values, np.fmax(scale, np.where(bounded, values / 100, values)))
-    sizes = np.where(
-        formulation.flags("integer"), 1.0, np.where((sizes == 0) & bounded, upper - lower, sizes)
-    )
+    sizes = np.where(formulation.flags("integer"), 1.0, np.where((sizes == 0) & bounded, upper - lower, sizes))
     outputs = finite(fit.output_sizes())
     vanished = (values < _VANISHED * np.fmin(guess, scale)) & (lower < upper) & ~positive
     if vanished.any() and len(outputs):

@@ -71,7 +71,5 @@ def report_constraints(
         if rule or not (fixed or formulation.builder.constraints[name].balance):
             price = None if multipliers is None else 0.0 - float(multipliers[rows][binding[rows]].sum())
             least = float(np.where(binding[rows], 0.0, slack[rows]).min(initial=np.inf))
-            reports[name] = ConstraintReport(
-                least, price, bool(binding[rows].any()), str(rule) if rule else None
-            )
+            reports[name] = ConstraintReport(least, price, bool(binding[rows].any()), str(rule) if rule else None)
     return reports

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -17,16 +18,14 @@ from formulations.modelling.model import Start
 from formulations.solvers.backend import Distance
 from formulations.solvers.box import Bounds
 from formulations.solvers.job import Candidate, Job
+from formulations.solvers.ladder import climb
 from formulations.solvers.local import descend, snapped
-from formulations.solvers.review import out_of_range
 
 _ENUMERATED = 64  # up to this many combinations of integers, each is tried
 _WARM_REACH = 0.1  # an earlier optimum this close to a start, in the variables' scales, stands in for it
 
 
-def place(
-    job: Job, formulation: Formulation, start: Start, bounds: Bounds | None = None
-) -> tuple[Array, Bounds]:
+def place(job: Job, formulation: Formulation, start: Start, bounds: Bounds | None = None) -> tuple[Array, Bounds]:
     """A start as a point, and the decisions' bounds with the user's fixed values."""
     point = formulation.new_point(job.spec)
     table = formulation.describe_variables(point)
@@ -51,21 +50,11 @@ def _fixed(job: Job, formulation: Formulation, lower: Array, upper: Array) -> Bo
         wrong = (value < lower[slot]) | (value > upper[slot]) | (variable.positive & (value <= 0))
         if wrong.any():
             at = int(np.argmax(wrong))
-            key, low, high = (
-                name + (f"[{at}]" if variable.symbol.vector else ""),
-                lower[slot][at],
-                upper[slot][at],
-            )
+            key, low, high = (name + (f"[{at}]" if variable.symbol.vector else ""), lower[slot][at], upper[slot][at])
             allowed = (
-                f"be {low:g}"
-                if low == high
-                else "be above 0"
-                if variable.positive
-                else f"lie from {low:g} to {high:g}"
+                f"be {low:g}" if low == high else "be above 0" if variable.positive else f"lie from {low:g} to {high:g}"
             )
-            raise InputError(
-                f"fix: {key} = {np.broadcast_to(value, wrong.shape)[at]:g}, but it must {allowed}."
-            )
+            raise InputError(f"fix: {key} = {np.broadcast_to(value, wrong.shape)[at]:g}, but it must {allowed}.")
         if variable.integer and np.any(value != np.round(value)):
             raise InputError(f"fix: {name} = {brief(value)}, but it must be a whole number.")
         lower[slot] = upper[slot] = value
@@ -73,9 +62,7 @@ def _fixed(job: Job, formulation: Formulation, lower: Array, upper: Array) -> Bo
     return np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
 
 
-def explore(
-    job: Job, formulation: Formulation, starts: Iterable[Start], distance: Distance
-) -> list[Candidate]:
+def explore(job: Job, formulation: Formulation, starts: Iterable[Start], distance: Distance) -> list[Candidate]:
     """Where each start leads, with the integer decisions at their best."""
     starts, whole = list(starts), formulation.flags("integer")
     if not whole.any():
@@ -141,50 +128,35 @@ def _branch_and_bound(
                 child = lower.copy(), upper.copy()
                 child[0][at], child[1][at] = low, high
                 pending.append((top.cost + 1e-10 * abs(top.cost), child))
-    raise LimitError(
-        f"the integer search passed its limit of {limits.INTEGER_NODES} nodes. Try the method bonmin."
-    )
+    raise LimitError(f"the integer search passed its limit of {limits.INTEGER_NODES} nodes. Try the method bonmin.")
 
 
 def _from_starts(
     job: Job, formulation: Formulation, starts: list[Start], distance: Distance, limits: Bounds | None
 ) -> list[Candidate]:
-    found = []
+    found: list[Candidate] = []
     for start in starts:
+        # Once a cycle is known to run off, starts that differ only in their guess need not follow it again.
+        endless = [each.runs_off for each in found if each.runs_off and not start.skip]
+        if any(start.stretch.get(name, 0) > 1 for name in endless):
+            continue
         point, bounds = place(job, formulation, start, limits)
-        candidate = _from_start(job, formulation, start, point, bounds, distance)
-        candidate = _unless_flat(job, candidate, bounds)
+        candidate = _from_start(
+            replace(job, stops_growing=not job.relaxed), formulation, start, point, bounds, distance
+        )
+        if candidate.status == "growing" and any(formulation.variables[name].positive for name in endless):
+            continue
+        candidate = climb(job, candidate, bounds, partial(_pinned, job, formulation, start, bounds))
         found.append(replace(snapped(job, candidate, bounds), tentative=start.tentative))
         if job.any_plan and candidate.feasible:
             break
     return found
 
 
-def _unless_flat(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
-    """A cost that levels off exponentially stops IPOPT as a minimum would, so try a far longer cycle."""
-    formulation, (lower, upper) = candidate.formulation, bounds
-    if candidate.status != "optimal" or job.relaxed or job.any_plan:
-        return candidate
-    guess = formulation.describe_variables(candidate.point)[2]
-    far = formulation.flags("positive") & np.isinf(upper) & (candidate.decisions > 3 * guess)
-    if not far.any():
-        return candidate
-    point, doubled = candidate.point.copy(), 2 * candidate.decisions
-    point[: len(far)] = np.clip(doubled, lower, upper)
-    probe = descend(
-        job, formulation, point, (np.where(far, doubled, lower), np.where(far, doubled, upper)), "far"
-    )
-    if (
-        probe.status != "optimal"
-        or probe.cost > candidate.cost + 1e-9 * abs(candidate.cost)
-        or out_of_range(job, probe)
-    ):
-        return candidate
-    if probe.cost < candidate.cost - 1e-7 * abs(candidate.cost):
-        return _unless_flat(job, descend(job, formulation, probe.point, bounds, "near"), bounds)
-    return replace(
-        probe, status="runaway", message=f"{formulation.name_at(int(far.argmax()))} grows without end"
-    )
+def _pinned(job: Job, formulation: Formulation, start: Start, bounds: Bounds, name: str, value: float) -> Candidate:
+    lower, upper = bounds[0].copy(), bounds[1].copy()
+    lower[formulation.slots[name]] = upper[formulation.slots[name]] = value
+    return descend(job, formulation, *place(job, formulation, start, (lower, upper)), "far")
 
 
 def _from_start(
@@ -193,9 +165,7 @@ def _from_start(
     lower, upper = bounds
     held = upper.copy()
     for name, mask in start.skip.items():
-        held[formulation.slots[name]] = np.where(
-            mask, lower[formulation.slots[name]], upper[formulation.slots[name]]
-        )
+        held[formulation.slots[name]] = np.where(mask, lower[formulation.slots[name]], upper[formulation.slots[name]])
     if (held < upper).any():
         first = descend(job, formulation, point, (lower, held), distance)
         return descend(job, formulation, first.point, bounds, "near") if first.status == "optimal" else first

@@ -41,7 +41,12 @@ def scaled_task(
     _, gradient, rows, slopes = program.linearised(start, unit)
     (row, column), gradient, slopes = program.pattern, np.abs(finite(gradient)), np.abs(finite(slopes))
     sized = typical[program.transcription.scaled_like] > 0
-    cost_scale = float(gradient[free & sized].max(initial=0.0) or gradient[free].max(initial=0.0) or 1.0)
+    # At an optimum of pure algebra every slope is 0, so the cost's own size sets a floor.
+    terms = formulation.evaluate("objective", lambda: formulation.objective_and_gaps, fit.point)[
+        : len(formulation.builder.costs)
+    ]
+    floor = 1e-2 * finite(np.abs(terms)).sum() / max(formulation.decisions, 1)
+    cost_scale = float(max(gradient[free & sized].max(initial=0.0), floor) or gradient[free].max(initial=0.0) or 1.0)
     # What is 0 throughout, such as spoilage without decay, has no size. Give it one that suits the cost.
     resize = np.where(~sized & (gradient > 0), cost_scale / np.where(gradient > 0, gradient, 1.0), 1.0)
     x_scale, start, slopes = x_scale * resize, start / resize, slopes * resize[column]
@@ -57,21 +62,15 @@ def scaled_task(
         signs = elastic.signs(program) * job.eased
         row_lower, row_upper = row_lower - signs.clip(0), row_upper + (-signs).clip(0)
     constant = np.bincount(row[free[column]], minlength=program.rows) == 0
-    missed = np.maximum(row_lower - rows / row_scale, rows / row_scale - row_upper)[:stated][
-        constant[:stated]
-    ]
+    missed = np.maximum(row_lower - rows / row_scale, rows / row_scale - row_upper)[:stated][constant[:stated]]
     row_lower[constant], row_upper[constant] = -np.inf, np.inf
     equal = row_lower == row_upper
-    if (
-        equal.sum() > free.sum()
-    ):  # more is fixed than there is to choose, which IPOPT refuses even if it agrees
+    if equal.sum() > free.sum():  # more is fixed than there is to choose, which IPOPT refuses even if it agrees
         row_lower[:stated][equal[:stated]], row_upper[:stated][equal[:stated]] = -_SLACK, _SLACK
     inputs = program.inputs(point, numbers, x_scale, row_scale, cost_scale)
     limits = lower / x_scale, upper / x_scale, row_lower, row_upper
     scales, zeros = (x_scale, row_scale, cost_scale), (np.zeros(program.rows), np.zeros(program.size))
-    return Task(
-        program, inputs, start, *limits, *scales, distance, job.clock, job.settings.verbose, *zeros
-    ), missed
+    return Task(program, inputs, start, *limits, *scales, distance, job.clock, job.settings.verbose, *zeros), missed
 
 
 def solve_once(
@@ -88,9 +87,7 @@ def solve_once(
     `fenced` picks the switches' fences that hold, if not all do.
     """
     job.clock.pulse()
-    task, missed = scaled_task(
-        job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start
-    )
+    task, missed = scaled_task(job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start)
     if fenced is not None:
         task.row_lower[len(fit.formulation.lower) :][: len(fenced)][~fenced] = -np.inf
     if isinstance(start, Candidate) and _same_program(start, task.program):
@@ -99,8 +96,7 @@ def solve_once(
         task = replace(task, distance="warm", row_multipliers=by_rows, bound_multipliers=by_bounds)
     if fit.formulation.flags("integer").any():
         task = replace(
-            task,
-            integer=np.r_[fit.formulation.flags("integer"), np.zeros(len(task.start) - len(bounds[0]), bool)],
+            task, integer=np.r_[fit.formulation.flags("integer"), np.zeros(len(task.start) - len(bounds[0]), bool)]
         )
     unsolved = task.start, task.row_multipliers, task.bound_multipliers, 0
     if fault := _undefined(fit):
@@ -140,9 +136,7 @@ def _solve(job: Job, task: Task) -> Result:
     restored = elastic.restore(replace(task, distance="lost"))
     if restored.status == "infeasible":
         return restored
-    return _run(
-        job, replace(task, start=restored.x if restored.status == "optimal" else task.start, distance="lost")
-    )
+    return _run(job, replace(task, start=restored.x if restored.status == "optimal" else task.start, distance="lost"))
 
 
 def _undefined(fit: Fit) -> str | None:
@@ -163,9 +157,7 @@ def _undefined(fit: Fit) -> str | None:
     return f"{what} is undefined at the starting plan"
 
 
-def _candidate(
-    fit: Fit, task: Task, result: Result, bounds: Any, selectors: Array, missed: Array
-) -> Candidate:
+def _candidate(fit: Fit, task: Task, result: Result, bounds: Any, selectors: Array, missed: Array) -> Candidate:
     formulation, x = fit.formulation, result.x if np.isfinite(result.x).all() else task.start
     cost, _, rows, _ = task.program.linearised(x, task.inputs)
     point = fit.point.copy()
@@ -176,13 +168,5 @@ def _candidate(
     by_bounds = result.bound_multipliers * task.cost_scale / task.x_scale
     violation = float(np.fmin(excess + missed.clip(0).sum(), np.inf))
     return Candidate(
-        result.status,
-        result.message,
-        cost[0] * task.cost_scale,
-        fit,
-        point,
-        by_rows,
-        by_bounds,
-        selectors,
-        violation,
+        result.status, result.message, cost[0] * task.cost_scale, fit, point, by_rows, by_bounds, selectors, violation
     )

@@ -25,9 +25,7 @@ def _tables(formulation: Formulation, values: Array) -> Iterator[Array]:
 
 
 def _values(formulation: Formulation, part: str, point: Array) -> Array:
-    return formulation.evaluate(
-        part, lambda: stack(ca.vec(getattr(s, part)) for s in formulation.switches), point
-    )
+    return formulation.evaluate(part, lambda: stack(ca.vec(getattr(s, part)) for s in formulation.switches), point)
 
 
 def select(formulation: Formulation, point: Array, held: Array | None = None) -> Array:
@@ -75,12 +73,7 @@ def moves(formulation: Formulation, point: Array, selectors: Array, typical: Arr
 def leaps(formulation: Formulation, selectors: Array) -> Iterator[tuple[Array, Array]]:
     """For each of a few comparisons: selectors with it reversed, however far off that is, and its own fences."""
     places = _tables(formulation, np.arange(len(selectors)))
-    pairs = [
-        pair
-        for switch, table in zip(formulation.switches, places, strict=True)
-        if switch.jump
-        for pair in table
-    ]
+    pairs = [pair for switch, table in zip(formulation.switches, places, strict=True) if switch.jump for pair in table]
     for pair in pairs if len(pairs) <= _SINGLE_MOVES else ():
         own = np.isin(np.arange(len(selectors)), pair)
         yield np.where(own, 1 - selectors, selectors), own

@@ -82,9 +82,7 @@ def batch(
 
 
 def _read(problem: Problem, table: Any) -> Rows:
-    rows = read_rows(
-        table, known=[*problem.parameters, *problem._spec.variables], items=problem._spec.values.labels
-    )
+    rows = read_rows(table, known=[*problem.parameters, *problem._spec.variables], items=problem._spec.values.labels)
     for column in rows.columns:
         try:
             if column not in LABEL_COLUMNS:
@@ -122,9 +120,7 @@ class _Batch:
                 raise WorkerError(f"{error} {kept}; --resume completes it.") from error
         return BatchSummary(path, dict(journal.counts.most_common()), resumed)
 
-    def _run(
-        self, workers: Workers, keep: Callable[[list[Any]], None], has: Callable[[int], bool], done: int
-    ) -> None:
+    def _run(self, workers: Workers, keep: Callable[[list[Any]], None], has: Callable[[int], bool], done: int) -> None:
         def finish(row: Row, outcome: Outcome) -> None:
             keep(self._cells(row, outcome))
             advance()

@@ -79,9 +79,7 @@ def _chosen(problem: Problem, methods: Any) -> dict[str, Method | None]:
             chosen[entry] = None
             continue
         if not isinstance(entry, Mapping) or not all(map(callable, entry.values())):
-            raise InputError(
-                f"{brief(entry)} is no method. Give a name, or your own as {{'mine': function}}."
-            )
+            raise InputError(f"{brief(entry)} is no method. Give a name, or your own as {{'mine': function}}.")
         for name in entry.keys() & {*problem.methods, *chosen}:
             raise InputError(f"there is a method named {brief(name)} already. Give yours another name.")
         chosen |= {str(name): function for name, function in entry.items()}
@@ -117,9 +115,7 @@ def _run_theirs(problem: Problem, function: Method, entry: Entry) -> Plan | Mapp
 def _facts(found: Plan | Mapping[str, Any]) -> Entry:
     if not isinstance(found, Plan):
         return {"status": "feasible", "note": ""}
-    warnings = [
-        text for text in found.warnings if not text.startswith(f"{found.method} solves the published")
-    ]
+    warnings = [text for text in found.warnings if not text.startswith(f"{found.method} solves the published")]
     seconds = {f"{part}_seconds": value for part, value in found.seconds.items()}
     return {
         "status": found.status,
@@ -133,9 +129,7 @@ def _judged(problem: Problem, found: Plan | Mapping[str, Any], entry: Entry, eva
         policy = found.policy
     else:
         known = [name for name in found if name in (*problem.model.held, *problem._spec.variables)]
-        policy = {
-            name: inputs.plain_numbers(name, found[name]) for name in (known if problem.model.held else found)
-        }
+        policy = {name: inputs.plain_numbers(name, found[name]) for name in (known if problem.model.held else found)}
     price = _price(problem, policy, evaluator)
     if price.cost is not None and price.violation <= FEASIBLE:
         return {"cost": price.cost, "violation": price.violation}

@@ -55,11 +55,7 @@ def current_value(problem: Problem, key: str) -> Any:
 
 def _why_unscalable(value: Any) -> str | None:
     if isinstance(value, Law | float | np.ndarray):
-        return (
-            None
-            if np.any(value.factor if isinstance(value, Law) else value)
-            else "it is 0. List its values instead"
-        )
+        return None if np.any(value.factor if isinstance(value, Law) else value) else "it is 0. List its values instead"
     if isinstance(value, Mapping):
         return f"it has parts. Name one, such as .{list(value)[-1]}"
     if isinstance(value, Formula | list):

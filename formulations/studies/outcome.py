@@ -61,9 +61,7 @@ def attempt(problem: Problem, changes: Mapping[str, Any], settings: Settings) ->
     """Solve with these parameters changed. A procedure's plan must hold in the form that was asked for."""
     try:
         with ONE_AT_A_TIME:
-            return Outcome.of_plan(
-                problem.with_parameters(changes)._solve(settings, price=problem.form == "exact")
-            )
+            return Outcome.of_plan(problem.with_parameters(changes)._solve(settings, price=problem.form == "exact"))
     except Exception as error:
         return Outcome.of_error(error)
 

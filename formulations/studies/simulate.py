@@ -53,9 +53,7 @@ def simulate(plan: Plan, cycles: int = 1_000_000, seed: int = 0) -> Simulation:
     require_simulable(spec, cycles, seed)
     solved = plan.cost if plan.form == "exact" else getattr(plan.exact, "cost", None)
     if solved is None:
-        raise InputError(
-            "the plan has no cost in the exact model, which is what is simulated. Solve that form."
-        )
+        raise InputError("the plan has no cost in the exact model, which is what is simulated. Solve that form.")
     numbers = spec.values_at({name: plan[name] * 1.0 for name in spec.variables}).numbers
     estimate = simulate_breakdowns(numbers, plan["run_time"], int(cycles), int(seed))
     # Without breakdowns nothing is random, and the solver's tolerance is the only error left.

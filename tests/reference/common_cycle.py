@@ -45,9 +45,7 @@ def _cycles_that_fit(parameters, widest, scale):
     least, (easiest,) = minimise(load, [widest], scale)
     if least > 1:
         return None
-    return [
-        end if load(end) <= 1 else brentq(lambda c: load(c) - 1, easiest, end, xtol=1e-300) for end in widest
-    ]
+    return [end if load(end) <= 1 else brentq(lambda c: load(c) - 1, easiest, end, xtol=1e-300) for end in widest]
 
 
 def _rates(item):
@@ -62,6 +60,4 @@ def _own_cycle(item):
 
 def _endless_cost(item):
     production, demand, decay = _rates(item)
-    return item.get("unit_cost", 0) * production + carrying_cost(item) * steady_stock(
-        production - demand, decay
-    )
+    return item.get("unit_cost", 0) * production + carrying_cost(item) * steady_stock(production - demand, decay)

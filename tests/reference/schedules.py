@@ -31,9 +31,7 @@ def cheapest_schedule(cycle_cost, setup_cost, grid, cycles=None):
             rivals[_path(arcs, ahead, behind, count, cycle, node)] = cost + setup_cost(count)
     spacing = np.gradient(grid)
     refined = [_refine(cycle_cost, grid[path], spacing[path]) for path in _distinct(rivals)]
-    return min(
-        refined, key=lambda times: cycle_cost(times[:-1], times[1:]).sum() + setup_cost(len(times) - 1)
-    )
+    return min(refined, key=lambda times: cycle_cost(times[:-1], times[1:]).sum() + setup_cost(len(times) - 1))
 
 
 def _arcs(cycle_cost, starts, ends):

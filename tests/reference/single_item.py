@@ -83,9 +83,7 @@ class _Item:
             stock = (self.production - demand) / self.decay(FAR)
             costs.append(prices["unit_cost"] * self.production + self.carrying(FAR) * stock)
         if "shortage_cost" in prices:
-            costs.append(
-                demand * (prices["lost_sale_cost"] + prices["shortage_cost"] * FAR * self.share(FAR))
-            )
+            costs.append(demand * (prices["lost_sale_cost"] + prices["shortage_cost"] * FAR * self.share(FAR)))
         return min(costs)
 
     def pricer(self, last_stockout, longest_wait):
@@ -121,9 +119,7 @@ class _Item:
         wait, weights = gauss_rule(np.minimum(edges, longest_wait[..., None]))
         arrivals = weights * self.demand((stockout + longest_wait)[..., None, None] - wait)
         kept = self.share(wait)
-        backlog, waited, lost = (
-            (arrivals * part).sum(axis=(-2, -1)) for part in (kept, kept * wait, 1 - kept)
-        )
+        backlog, waited, lost = ((arrivals * part).sum(axis=(-2, -1)) for part in (kept, kept * wait, 1 - kept))
         if not self.production:
             return 0, backlog, backlog, waited, lost
         demand, kept = self.demand(0), self.share(0)

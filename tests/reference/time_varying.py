@@ -26,9 +26,7 @@ class _Horizon:
     def __init__(self, parameters):
         self._parameters = parameters
         self._demand, holding = Law(parameters["demand_rate"]), Law(parameters["holding_cost"])
-        self._unit_cost, decay = (
-            Law(parameters.get(name, 0)) for name in ("unit_cost", "deterioration_rate")
-        )
+        self._unit_cost, decay = (Law(parameters.get(name, 0)) for name in ("unit_cost", "deterioration_rate"))
         production = Law(parameters["production_rate"]) if "production_rate" in parameters else None
         end = parameters["horizon"]
         kinks = [kink for law in (self._demand, production, holding, decay) if law for kink in law.kinks(end)]

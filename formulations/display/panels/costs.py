@@ -24,9 +24,7 @@ def draw_terms(axes: Axes, plan: Plan) -> None:
     costs = list(plan.costs.values())
     axes.barh(range(len(costs)), costs, height=0.65, color=[GREEN if cost < 0 else BLUE for cost in costs])
     for row, cost in enumerate(costs):
-        axes.annotate(
-            worded(cost), (max(cost, 0), row), (4, 0), textcoords="offset points", va="center", fontsize=9
-        )
+        axes.annotate(worded(cost), (max(cost, 0), row), (4, 0), textcoords="offset points", va="center", fontsize=9)
     low, high = min([0, *costs]), max([0, *costs])
     axes.set_xlim(low, high + 0.22 * (high - low or 1))
     axes.axvline(0, color=GREY, linewidth=0.8)
@@ -45,9 +43,7 @@ def draw_nearby(axes: Axes, plan: Plan, survey: Survey) -> None:
         dress(axes, "Cost around the plan")
         order = np.argsort(survey.points[:, 0])
         style = "o" if first.integer else "-"
-        axes.plot(
-            survey.points[order, 0], survey.costs[order], style, color=BLUE, linewidth=1.6, markersize=4
-        )
+        axes.plot(survey.points[order, 0], survey.costs[order], style, color=BLUE, linewidth=1.6, markersize=4)
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.set_ylabel("cost")
         spot = first.value, plan.cost

@@ -29,8 +29,7 @@ def draw_gantt(axes: Axes, plan: Plan) -> None:
         if len(rows := np.flatnonzero(right > left)):
             half = max(0.35, count / 250)  # hundreds of bars overlap, rather than vanish
             corners = [
-                [(left[i], i - half), (right[i], i - half), (right[i], i + half), (left[i], i + half)]
-                for i in rows
+                [(left[i], i - half), (right[i], i - half), (right[i], i + half), (left[i], i + half)] for i in rows
             ]
             axes.add_collection(PolyCollection(corners, color=colour, linewidth=0.3))
             entries[name] = Patch(color=colour)

@@ -57,12 +57,8 @@ def _one_line(axes: Axes, frame: DataFrame, values: Any) -> None:
     if "date" in frame:
         times = dates.date2num(frame["date"].to_numpy())
         axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, tz="UTC"))
-        axes.xaxis.set_major_formatter(
-            dates.ConciseDateFormatter(locator, "UTC", _DATES, _OFFSETS, _ROUND_DATES)
-        )
-    order = (
-        np.argsort(frame["time"].to_numpy(), kind="stable") if frame.columns[0] == "phase" else slice(None)
-    )
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, "UTC", _DATES, _OFFSETS, _ROUND_DATES))
+    order = np.argsort(frame["time"].to_numpy(), kind="stable") if frame.columns[0] == "phase" else slice(None)
     axes.plot(times[order], values[order], color=BLUE, linewidth=1.6)
     axes.fill_between(times[order], np.minimum(values[order], 0), color=RED, alpha=0.35, linewidth=0)
     phases = frame.assign(at=times).groupby(list(dict.fromkeys([frame.columns[0], "phase", "kind"])))["at"]
@@ -107,9 +103,7 @@ def _line_each(axes: Axes, plan: Plan, frame: DataFrame, values: Any) -> None:
 
 def has_machine(plan: Plan) -> bool:
     """Whether items take turns within one cycle."""
-    turns = all(
-        np.shape(plan.policy.get(name, 0)) == (len(plan.items),) for name in ("start_time", "stop_time")
-    )
+    turns = all(np.shape(plan.policy.get(name, 0)) == (len(plan.items),) for name in ("start_time", "stop_time"))
     return turns and isinstance(plan.policy.get("cycle_time"), float)
 
 
