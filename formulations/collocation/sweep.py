@@ -22,7 +22,7 @@ class Sweep:
         times = mesh.segments.times(table)
         self._left = times[mesh.segments.left[mesh.segment]]
         self._span = times[mesh.segments.right[mesh.segment]] - self._left
-        self._length = self._span * (mesh.high - mesh.low)
+        self.length = self._span * (mesh.high - mesh.low)
         self._arguments = table[kernel.phase.argument_columns].T[mesh.lane]
         self._initial = table[INITIAL : INITIAL + kernel.states].T
         self.starts = self._initial[mesh.lane]
@@ -48,7 +48,7 @@ class Sweep:
         """Newton's method on all elements at once. Unless `chained`, each keeps the start that it has."""
         kernel, (elements, degree, count) = self.kernel, points.shape
         inputs = self._inputs(slice(None), rule.nodes, points)
-        rows, length = inputs.reshape(elements * degree, -1), self._length[:, None, None]
+        rows, length = inputs.reshape(elements * degree, -1), self.length[:, None, None]
         for _ in range(_NEWTON_STEPS if count else 0):
             found = finite(kernel.linearised(rows).reshape(elements, degree, -1) * length)
             slopes = found[..., count:].reshape(elements, degree, count, count)

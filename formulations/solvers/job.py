@@ -74,7 +74,6 @@ class Candidate:
 
 @dataclass
 class Tally:
-    solves: int = 0
     iterations: int = 0
 
 

@@ -80,11 +80,13 @@ def _settle(
         moved = box.follow(found)
         if moved and found.feasible and (fault := out_of_range(job, found)):
             return replace(found, status="invalid", message=str(fault))
+        fit = Fit(formulation, found.point, job.accuracy, fit)
+        if found.status == "optimal" and (below := _negative_state(fit, found)):
+            return replace(found, status="invalid", message=f"{below}. Keep supply above demand there.")
         if runaway := box.runaway(settled=not moved):
             return runaway
         if job.stops_growing and found.status == "optimal" and box.stretched(found):
             return replace(found, status="growing")
-        fit = Fit(formulation, found.point, job.accuracy, fit)
         chosen = switches.select(formulation, fit.point, selectors)
         if found.status == "infeasible":
             infeasible += 1
@@ -95,6 +97,20 @@ def _settle(
         sizes = typical_sizes(fit, bounds) if moved else np.maximum(sizes, typical_sizes(fit, bounds))
         selectors, start = chosen, "lost" if found.status == "infeasible" else "far" if moved else found
     return replace(found, status="failed", message="the mesh and the plan did not settle") if moved else found
+
+
+def _negative_state(fit: Fit, found: Candidate) -> str | None:
+    """A state that is about as far below 0 as it ever gets above, so that the plan's cost means nothing."""
+    sizes = fit.output_sizes()
+    for sweep in fit.sweeps:
+        phase = sweep.kernel.phase
+        for column, state in enumerate(phase.initial):
+            slot = fit.formulation.slots[f"{phase.name}_final_{state}"]
+            size = sizes[slot.start - fit.formulation.decisions : slot.stop - fit.formulation.decisions]
+            lasting = sweep.length > 1e-4 * fit.reach
+            if (sweep.points[lasting, :, column].min(axis=1) < -0.5 * size[sweep.mesh.lane[lasting]]).any():
+                return f"{state} turns negative in phase {phase.name!r}"
+    return None
 
 
 def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:

@@ -114,7 +114,6 @@ def _same_program(candidate: Candidate, program: Program) -> bool:
 
 def _run(job: Job, task: Task) -> Result:
     result = job.backend(task)
-    job.tally.solves += 1
     job.tally.iterations += result.iterations
     return confirmed(task, result)
 
