@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from formulations import inputs
+from formulations import inputs, vetting
 from formulations.errors import InputError, brief, suggestion
-from formulations.modelling.algebra import SizeError
-from formulations.modelling.formulation import Formulation, Variant
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import kinds
 from formulations.modelling.specification import Specification, require_name
@@ -25,7 +23,6 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 Rule = str | float | Callable[[Any], Any]
-_SAMPLE_CYCLES = (2, 50)  # a rule is tried on a schedule of each length until it fits one
 
 
 class Problem:
@@ -81,8 +78,8 @@ class Problem:
             {name: inputs.plain_numbers(f"fix: {name}", value) for name, value in inputs.table("fix", fix).items()},
         )
         self.__setstate__(spec)
-        self._verify()
-        self._require_unshadowed(*constants)
+        vetting.verify(spec, self._workshop)
+        vetting.require_unshadowed(spec, self._workshop, *constants)
 
     def __getstate__(self) -> Specification:
         return self._spec
@@ -135,7 +132,7 @@ class Problem:
         number = self._constant(name, value)
         child = self._derive(self._spec.but(constants={**self._spec.constants, name: number}))
         if name not in self._spec.constants:
-            child._require_unshadowed(name)
+            vetting.require_unshadowed(child._spec, self._workshop, name)
         return child
 
     def with_variable(
@@ -167,7 +164,7 @@ class Problem:
         for name in names:
             if not isinstance(name, str):
                 raise InputError(f"without({brief(name)}): give each name as text, one after another.")
-        spec, own = self._spec, self._own_names(names)
+        spec, own = self._spec, vetting.own_names(self._spec, self._workshop, names)
         swaps = {"constraints": dict(spec.constraints), "costs": dict(spec.costs)}
         for name in names:
             if not any(name in own[table] or name in swaps[table] for table in swaps):
@@ -207,7 +204,7 @@ class Problem:
     def __repr__(self) -> str:
         from formulations.display.outline import outline
 
-        return outline(self._spec, self._sample())
+        return outline(self._spec, vetting.sample(self._spec, self._workshop))
 
     def _known_form(self, form: Any) -> str:
         if form not in self.model.forms():
@@ -222,68 +219,10 @@ class Problem:
             raise InputError(f"{name} is a parameter of {self.model.name}. Set it among the parameters.")
         return inputs.plain_numbers(name, value)
 
-    def _require_unshadowed(self, *constants: str) -> None:
-        """In a rule, the model's quantity or cost term would silently stand in for a constant of its name."""
-        sample = self._sample() if constants else None
-        taken = {*sample.builder.quantities, *sample.own_names["costs"]} if sample else set()
-        for name in constants:
-            if name in taken and name not in self._spec.variables:
-                raise InputError(f"{name!r} already names a quantity or a cost. Give the constant another name.")
-
     def _derive(self, spec: Specification) -> Self:
         child = object.__new__(type(self))
         warm = self._optimum[0] if self._optimum else self._warm
         child.__dict__.update(_spec=spec, _workshop=self._workshop, _warm=warm, _optimum=[])
         if spec.structure != self._spec.structure or spec.fixed is not self._spec.fixed:
-            child._verify()
+            vetting.verify(spec, self._workshop)
         return child
-
-    def _sample(self, spec: Specification | None = None) -> Formulation | None:
-        """A formulation of the problem, with any number of cycles that its rules fit."""
-        spec = spec or self._spec
-        unpinned = spec.model.chooses_cycles and not spec.cycles
-        for cycles in _SAMPLE_CYCLES if unpinned else (spec.cycles,):
-            try:
-                with methods.ONE_AT_A_TIME:
-                    return self._workshop.formulation(spec, Variant(cycles))
-            except SizeError:
-                if not unpinned:
-                    raise
-        return None
-
-    def _own_names(self, wanted: Any) -> dict[str, list[str]]:
-        """The model's own constraints and costs. A name counts if either form has it."""
-        bare = self._spec.but(constraints={}, costs={}, fixed={})
-        own: dict[str, list[str]] = {"constraints": [], "costs": []}
-        for spec in (bare, *([bare.but(form="exact")] if bare.form != "exact" else [])):
-            sample = self._sample(spec)
-            assert sample is not None
-            own = {table: [*names, *sample.own_names[table]] for table, names in own.items()}
-            if set(wanted) <= {*own["constraints"], *own["costs"]}:
-                break
-        return own
-
-    def _require_quantity(self, name: str) -> None:
-        sample = self._sample(self._spec.but(fixed={}))
-        if sample and name not in sample.builder.quantities:
-            raise InputError(f"fix: {name} is given, not decided. Set it in [parameters], or by with_parameters.")
-
-    def _verify(self) -> None:
-        """Raise now, rather than at the solve, for anything that the problem's statement gets wrong."""
-        spec = self._spec
-        spec.values  # noqa: B018 - evaluating it validates the parameters
-        for name in spec.fixed:
-            if name in {*spec.values.definitions, *spec.constants} - spec.variables.keys():
-                self._require_quantity(name)
-        if spec.cycles and (np.diff(np.atleast_1d(spec.fixed.get("start_time", 0.0))) < 0).any():
-            raise InputError(f"fix: start_time = {brief(spec.fixed['start_time'].tolist())} is out of order. Sort it.")
-        if spec.constraints or spec.costs or spec.variables or spec.fixed:
-            sample = self._sample()
-            for table in ("constraints", "costs"):
-                dropped = [name for name, rule in getattr(spec, table).items() if rule is None]
-                if sample is None or not set(dropped) <= set(sample.own_names[table]):
-                    own = self._own_names(dropped)[table]
-                    for name in set(dropped) - set(own):
-                        raise InputError(
-                            f"{name} = false: the model has none such in [{table}]. {suggestion(name, own)}"
-                        )

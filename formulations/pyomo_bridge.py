@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from formulations import vetting
 from formulations.checking.verdict import judge
 from formulations.collocation.fitting import Fit
 from formulations.errors import CheckError, InputError, NoOptimumError, SolverError
@@ -78,9 +79,10 @@ def _edited(model: Any) -> tuple[Problem, dict[str, list[Any]]]:
     if not isinstance(origin, _Origin):
         raise InputError("this is not a model made by problem.to_pyomo(). Start from one that is.")
     problem = origin.problem.fix(cycles=origin.cycles) if origin.cycles else origin.problem
-    edits, sample = Edits(model, origin.names, origin.before), problem._sample()
-    assert sample is not None
-    edited = problem._derive(edits.applied_to(problem._spec, sample.own_names["constraints"]))
+    exported = vetting.sample(problem._spec, problem._workshop)
+    assert exported is not None
+    edits = Edits(model, origin.names, origin.before, problem._spec, exported)
+    edited = problem._derive(edits.specification())
     ours = {
         name: list(model.component(key).values()) for key, (kind, name) in origin.names.items() if kind == "variable"
     }

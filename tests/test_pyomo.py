@@ -112,3 +112,45 @@ def test_export_writes_a_file_that_another_solver_can_solve(name, cost, tmp_path
     assert main(["export", str(data_folder() / f"{name}.toml"), str(tmp_path / "out.nl")]) == 0
     assert float(solve_nl(tmp_path / "out.nl")["f"]) == pytest.approx(cost)
     assert "ends_empty" in (tmp_path / "out.row").read_text()
+
+
+def overflowing():
+    """A model exported below a kink in one of its costs, and then pushed beyond it."""
+    model = EOQ.with_cost("overflow", "2 * max(lot_size - 900, 0)").to_pyomo()
+    model.large = pyo.Constraint(expr=model.lot_size >= 1200)
+    return model
+
+
+def test_a_cost_term_keeps_its_kink_wherever_it_is_used():
+    model = overflowing()
+    model.cost.set_value(model.cost.expr + 1)
+    assert fm.solve_pyomo(model).cost == pytest.approx(125 + 300 + 600 + 1)
+    model.budget = pyo.Constraint(expr=model.costs["overflow"] + model.costs["setup"] <= 400)
+    with pytest.raises(fm.InfeasibleError):
+        fm.solve_pyomo(model)
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda m: m.costs["overflow"].set_value(2 * m.costs["overflow"].expr + 1), "in place"),
+        (lambda m: m.lot_size.set_value(2 * m.lot_size.expr), "quantities"),
+        (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.y, sos=1)), "SOSConstraint"),
+        (lambda m: setattr(m.y["a-b"], "domain", pyo.RangeSet(0, 100, 25)), "continuous or integer"),
+        (lambda m: m.collocation.deactivate(), "Leave it active"),
+    ],
+)
+def test_an_edit_that_cannot_be_honoured_is_refused(edit, words):
+    model = overflowing()
+    model.y = pyo.Var(["a-b", "a b"], bounds=(0, 100))
+    model.tie = pyo.Constraint(expr=model.y["a-b"] <= model.y["a b"])
+    edit(model)
+    with pytest.raises(fm.InputError, match=words):
+        fm.solve_pyomo(model)
+
+
+def test_names_that_look_alike_stay_apart():
+    model = EOQ.to_pyomo()
+    model.y = pyo.Var(["a-b", "a b"], bounds=lambda _, key: (0, 100 if key == "a-b" else 300))
+    model.collocation.cap = pyo.Constraint(expr=model.lot_size <= model.y["a-b"] + model.y["a b"])
+    assert fm.solve_pyomo(model)["lot_size"] == pytest.approx(400)

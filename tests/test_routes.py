@@ -113,3 +113,12 @@ def test_ctrl_c_inside_the_solver_is_never_a_result(method, tmp_path):
         out, err = process.communicate(timeout=60)
     assert (process.returncode, out) == (130, "")
     assert "Traceback" not in err
+
+
+@pytest.mark.parametrize("method", ["ipopt", "bonmin"])
+def test_option_files_in_the_working_folder_are_ignored(method, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    (tmp_path / "bonmin.opt").write_text("bonmin.integer_tolerance 0.499\n")
+    pallets = fm.SingleItem(**examples.SHELF).with_variable("pallets", 1, 9, integer=True)
+    assert pallets.with_constraint("whole", "lot_size == 310 * pallets").solve(method)["pallets"] == 3

@@ -54,7 +54,8 @@ class Formulation:
             p = self._parameters(spec)
             getattr(spec.model, spec.form)(m, p)
             self.own_names = {"constraints": list(m.constraints), "costs": list(m.costs)}
-            self._swap(spec, (p | {**m.costs, **m.quantities}).with_hidden(m.unknowns()))
+            hidden = m.unknowns() | {f"costs[{name}]": term for name, term in m.costs.items()}  # as Pyomo names them
+            self._swap(spec, (p | {**m.costs, **m.quantities}).with_hidden(hidden))
             self._fix(spec)
             if variant.relaxed:
                 self._relax(variant.relaxed)

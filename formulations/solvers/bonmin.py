@@ -30,12 +30,10 @@ _OPTIONS: dict[str, Any] = {
     "algorithm": "B-BB",  # the only one that does not assume convexity in its cuts
     "sb": "yes",
     "print_level": 0,
-    "option_file_name": "",
     "tol": 1e-9,
     "max_iter": 300,
     "bound_relax_factor": 1e-10,
     "cutoff_decr": 1e-9,
-    "nlp_failure_behavior": "fathom",
 }
 
 
@@ -65,10 +63,11 @@ def _branch(task: Task, whole: Array) -> tuple[str, Array]:
     with tempfile.TemporaryDirectory() as folder:
         exchange = Path(folder, "exchange")
         exchange.write_bytes(pickle.dumps((task.program.nlp, options, arguments)))
+        # In an empty folder, because Bonmin reads any bonmin.opt that it finds.
         command = [sys.executable, "-P", "-u", str(Path(__file__).with_name("bonmin_process.py")), str(exchange)]
         try:
             ended = subprocess.run(
-                command, stdout=log, stderr=log, timeout=left if math.isfinite(left) else None, start_new_session=True
+                command, stdout=log, stderr=log, timeout=left if math.isfinite(left) else None, cwd=folder
             )
         except subprocess.TimeoutExpired:
             raise task.clock.expired() from None

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
@@ -29,7 +33,7 @@ def require() -> ModuleType:
 
 class _Callbacks:
     def __init__(self, task: Task) -> None:
-        self.task, self.iterations = task, 0
+        self.task, self.iterations, self.interrupted = task, 0, False
         self._values, self._hessian = _bind(task.program)
 
     def objective(self, x: Array) -> float:
@@ -57,7 +61,24 @@ class _Callbacks:
     def intermediate(self, mode: int, iteration: int, *progress: Any) -> bool:
         self.iterations = iteration
         clock = self.task.clock
-        return clock.limit is None or clock.elapsed < clock.limit  # IPOPT 3.11 has no limit on wall time
+        in_time = clock.limit is None or clock.elapsed < clock.limit  # IPOPT 3.11 has no limit on wall time
+        return in_time and not self.interrupted
+
+
+@contextmanager
+def _deferred_interrupts(callbacks: _Callbacks) -> Iterator[None]:
+    """cyipopt swallows an exception in a Hessian callback, or crashes on it, so Ctrl-C waits for the iteration."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: setattr(callbacks, "interrupted", True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if callbacks.interrupted:
+        raise KeyboardInterrupt
 
 
 def _bind(program: Program) -> tuple[Buffered, Buffered]:
@@ -69,13 +90,12 @@ def _bind(program: Program) -> tuple[Buffered, Buffered]:
 def solve(task: Task) -> Result:
     callbacks = _Callbacks(task)
     bounds = [np.clip(bound, -1e20, 1e20) for bound in (task.lower, task.upper, task.row_lower, task.row_upper)]
-    problem = require().Problem(task.program.size, task.program.rows, callbacks, *bounds)
-    for name, value in ipopt_options(task.distance, task.verbose).items():
-        problem.add_option(name, value)
     at_lower, at_upper = np.maximum(-task.bound_multipliers, 0), np.maximum(task.bound_multipliers, 0)
-    x, info = problem.solve(
-        task.start.copy(), lagrange=task.row_multipliers.tolist(), zl=at_lower.tolist(), zu=at_upper.tolist()
-    )
+    with _deferred_interrupts(callbacks):
+        problem = require().Problem(task.program.size, task.program.rows, callbacks, *bounds)
+        for name, value in ipopt_options(task.distance, task.verbose).items():
+            problem.add_option(name, value)
+        x, info = problem.solve(task.start.copy(), task.row_multipliers.tolist(), at_lower.tolist(), at_upper.tolist())
     task.clock.pulse()
     message = info["status_msg"].decode().split(".")[0].lower()
     by_bounds = info["mult_x_U"] - info["mult_x_L"]

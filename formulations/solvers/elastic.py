@@ -70,11 +70,10 @@ def restore(task: Task) -> Result:
         task, lower=np.append(task.lower, 0.0), upper=np.append(task.upper, np.inf), bound_multipliers=np.zeros(len(x))
     )
     wider = replace(wider, distance="near" if task.distance == "near" else "far")
-    solver = ipopt.build(wider, nlp, derivatives)
     for price in _PRICES[task.distance == "lost" :]:
         weight = min(1.0, _PRICES[0] / price)  # scale the whole objective down, not the price up
         inputs = np.r_[task.inputs[:-1], task.inputs[-1] * weight, price * weight]
-        found = ipopt.run(replace(wider, start=x), solver, inputs)
+        found = ipopt.run(replace(wider, start=x), ipopt.build(wider, nlp, derivatives), inputs)
         iterations += found.iterations
         if found.status == "optimal":
             x = found.x

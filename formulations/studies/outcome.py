@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from formulations import vetting
 from formulations.errors import (
     EPQError,
     InfeasibleError,
@@ -88,7 +89,7 @@ def require_usable(problem: Problem, settings: Settings) -> None:
 
 def result_names(problem: Problem) -> tuple[list[str], list[str]]:
     """The names of a plan's quantities, main ones first, and of its cost terms."""
-    sample = problem._sample() or problem._sample(problem._spec.but(constraints={}, costs={}, fixed={}))
+    sample = vetting.sample(problem._spec, problem._workshop) or vetting.bare(problem._spec, problem._workshop)
     assert sample is not None
     stated = sample.builder
     quantities = [*(name for name in MAIN_QUANTITIES if name in stated.quantities), *stated.quantities]
