@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tomllib
+from importlib.metadata import version
 from math import sqrt
 from pathlib import Path
 
@@ -141,8 +142,7 @@ def test_help_and_version(epq):
     assert all(word in text for word in ("solve", "models", "new", "Exit codes"))
     text = epq("solve", "-h").out
     assert all(flag in text for flag in ("--json", "--form", "--set", "--verbose", "--time-limit"))
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    assert epq("--version").out.split()[-1] == project["version"]
+    assert epq("--version").out.split()[-1] == version("epq-formulations")
 
 
 @pytest.mark.parametrize(

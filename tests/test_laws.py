@@ -125,3 +125,8 @@ def test_a_schedule_whose_best_start_sits_on_a_jump(text, price):
     best = min(minimize(stepped_cost, trial, (price,), "Nelder-Mead", options=options).fun for trial in trials)
     assert plan.cost == pytest.approx(best, rel=1e-8)
     assert np.abs(plan["start_time"][:, None] - [0.4, 0.5]).min() < 1e-7
+
+
+def test_a_shallow_optimum_on_the_way_to_an_endless_run_is_found():
+    parameters = examples.POURSOLTAN | {"breakdown_rate": 4}  # 0.0025% cheaper than never stopping
+    assert fm.Breakdown(**parameters).solve().cost == pytest.approx(breakdown.optimise(parameters).cost, rel=1e-9)

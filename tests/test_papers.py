@@ -125,9 +125,9 @@ def saddle(problem):
     """The plan at which holding the switch stock I_1 costs nothing at the margin."""
 
     def held_at(stock):
-        return problem.fix(switch_stock=[stock]).solve()
+        return problem.with_constant("level", stock).with_constraint("held", "switch_stock == level").solve()
 
-    plan = held_at(newton(lambda stock: held_at(stock).shadow_prices["fixed_switch_stock"], 190, x1=200, tol=1e-4))
+    plan = held_at(newton(lambda stock: held_at(stock).shadow_prices["held"], 190, x1=200, tol=1e-4))
     return np.array([plan["cycle_time"], *plan["switch_stock"], plan["peak_stock"], plan["max_backlog"], plan.cost])
 
 

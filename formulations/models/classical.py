@@ -65,6 +65,11 @@ def deplete(m: Builder, run: Phase, demand: Any, decay: Any, empty_at: Any) -> P
     return idle
 
 
+def keep_in_order(m: Builder, idle: Phase, cycle: Any) -> None:
+    """Keeps trial plans from running far backwards. The margin keeps it from binding when no stock is held."""
+    m.balance("depletion_order", idle.end - idle.start >= -1e-3 * cycle)
+
+
 def backlog_phases(m: Builder, after: Phase, duration: Any, growth: Any, clearing: Any) -> tuple[Phase, Phase]:
     """A shortage of this duration, in which the backlog grows at one constant rate and is cleared at another."""
 

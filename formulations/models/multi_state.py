@@ -47,6 +47,7 @@ class MultiState(Model):
         phases = classical.run_in_stages(m, "state", good - p.demand_rate, state_time, decay)  # (5.1), (5.2)
         levels = f.concat(*(phase.final["stock"] for phase in phases))
         idle = classical.deplete(m, phases[-1], p.demand_rate, decay, cycle - short)  # (5.3)
+        classical.keep_in_order(m, idle, cycle)
         kept = (1 - p.lost_fraction) * p.demand_rate
         growing, clearing = classical.backlog_phases(m, idle, short, kept, good[-1] - kept)  # (5.4), (5.5)
         held = sum(phase.total["held"] for phase in [*phases, idle])

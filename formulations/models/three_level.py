@@ -43,6 +43,7 @@ class ThreeLevel(Model):
         phases = classical.run_in_stages(m, "level", p.rate_multipliers * surplus, level_time, decay)  # (1) to (3)
         levels = f.concat(*(phase.final["stock"] for phase in phases))
         idle = classical.deplete(m, phases[-1], demand, decay, cycle - short)  # (4)
+        classical.keep_in_order(m, idle, cycle)
         growing, clearing = classical.backlog_phases(m, idle, short, demand, surplus)  # (27), (28)
         made = f.sum((demand + p.rate_multipliers * surplus) * level_time) + demand * short
         held = sum(phase.total["held"] for phase in [*phases, idle])

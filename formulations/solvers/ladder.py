@@ -16,6 +16,7 @@ from formulations.solvers.local import descend
 from formulations.solvers.review import out_of_range
 
 _STEP, _FEWEST, _MOST = 4.0, 4, 11  # rungs
+_FINER = 5  # steps between two rungs
 _FLAT, _LEVEL = 1e-9, 0.03  # relative changes in cost from one rung to the next
 
 
@@ -39,6 +40,12 @@ def climb(job: Job, candidate: Candidate, bounds: Bounds, pinned: Callable[[str,
         if rung.status != "optimal" or fall < -_FLAT or out_of_range(job, rung):
             break
         rungs.append(rung)
+        if fall < _FLAT:  # the cost may have dipped below its limit between two rungs, and come back
+            steps = np.arange(max(len(rungs) - 3, 0) * _FINER + 1, (len(rungs) - 1) * _FINER) / _FINER
+            between = (pinned(name, value * _STEP**step) for step in steps if step % 1)
+            least = rung.cost - _FLAT * abs(rung.cost)
+            if dip := next((each for each in between if each.status == "optimal" and each.cost < least), None):
+                return descend(job, formulation, dip.point, bounds, "near")
         if fall < _FLAT or (len(rungs) > _FEWEST and fall < _LEVEL) or len(rungs) == _MOST:
             cost = limit_of([each.cost for each in rungs])
             return replace(rung, status="runaway", cost=cost, runs_off=name, message=f"{name} grows without end")

@@ -146,26 +146,36 @@ def _from_starts(
         )
         if candidate.status == "growing" and any(formulation.variables[name].positive for name in endless):
             continue
-        candidate = climb(job, candidate, bounds, partial(_pinned, job, formulation, start, bounds))
+        candidate = climb(job, candidate, bounds, partial(_pinned, job, candidate, start, bounds))
         found.append(replace(snapped(job, candidate, bounds), tentative=start.tentative))
         if job.any_plan and candidate.feasible:
             break
     return found
 
 
-def _pinned(job: Job, formulation: Formulation, start: Start, bounds: Bounds, name: str, value: float) -> Candidate:
-    lower, upper = bounds[0].copy(), bounds[1].copy()
+def _pinned(job: Job, like: Candidate, start: Start, bounds: Bounds, name: str, value: float) -> Candidate:
+    """A solve with one decision held, that skips the entries which `like` all but skips."""
+    formulation = like.formulation
+    entries = {key: like.decisions[formulation.slots[key]] for key in start.skip}
+    start = replace(start, skip={key: values < 1e-2 * values.max() for key, values in entries.items()})
+    lower, upper = bounds[0].copy(), _skipping(formulation, start, bounds)
     lower[formulation.slots[name]] = upper[formulation.slots[name]] = value
     return descend(job, formulation, *place(job, formulation, start, (lower, upper)), "far")
+
+
+def _skipping(formulation: Formulation, start: Start, bounds: Bounds) -> Array:
+    """The upper bounds that hold a start's skipped entries at their lower ones."""
+    lower, upper = bounds[0], bounds[1].copy()
+    for name, mask in start.skip.items():
+        slot = formulation.slots[name]
+        upper[slot] = np.where(mask, lower[slot], upper[slot])
+    return upper
 
 
 def _from_start(
     job: Job, formulation: Formulation, start: Start, point: Array, bounds: Bounds, distance: Distance
 ) -> Candidate:
-    lower, upper = bounds
-    held = upper.copy()
-    for name, mask in start.skip.items():
-        held[formulation.slots[name]] = np.where(mask, lower[formulation.slots[name]], upper[formulation.slots[name]])
+    (lower, upper), held = bounds, _skipping(formulation, start, bounds)
     if (held < upper).any():
         first = descend(job, formulation, point, (lower, held), distance)
         return descend(job, formulation, first.point, bounds, "near") if first.status == "optimal" else first
