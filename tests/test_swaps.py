@@ -135,7 +135,7 @@ def test_a_conflict_names_a_smallest_set_and_how_far_each_must_give():
     with pytest.raises(fm.InfeasibleError) as caught:
         fm.SingleItem(**examples.SHELF, constraints=rules).solve()
     assert caught.value.conflict == ("short", "big")
-    assert "Loosen 'short' by 0.1667, or 'big' by 100." in str(caught.value)
+    assert "Loosen 'short' by 0.1668, or 'big' by 100.1." in str(caught.value)  # 1/6 and 100, rounded up
 
 
 def test_a_conflict_over_every_number_of_cycles():
@@ -162,3 +162,19 @@ def test_fixed_values_take_part_in_a_conflict():
 def test_no_finite_optimum_is_said_so(problem, words):
     with pytest.raises(fm.UnboundedError, match=words):
         problem.solve()
+
+
+def test_following_the_advice_of_a_conflict_gives_a_plan():
+    bounded = BAI.with_constraint("short", "cycle_time <= 0.2").with_constant("least", 40)
+    bounded = bounded.with_constraint("big", "lot_size >= least")
+    with pytest.raises(fm.InfeasibleError) as caught:
+        bounded.solve()
+    give = float(re.search(r"'big' by ([\d.]+)\.", str(caught.value))[1])
+    assert bounded.with_parameters(least=40 - give).solve()["lot_size"].min() == pytest.approx(40 - give, rel=1e-3)
+
+
+def test_a_column_that_may_be_a_misnamed_parameter_draws_a_warning():
+    item = {"production_rate": 900, "demand_rate": 600, "setup_cost": 250, "holding_cost": 0.5, "shrinkage": 0.1}
+    problem = fm.CommonCycle(items=[item])
+    assert re.search("shrinkage.*deterioration_rate", problem.solve().warnings[0])
+    assert problem.with_parameters(deterioration_rate="shrinkage").solve().warnings == []

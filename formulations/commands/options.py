@@ -33,18 +33,22 @@ def assignments(texts: tuple[str, ...], flag: str) -> dict[str, Any]:
 
 
 def takes_problem(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds FILE, --form and --set, and passes the loaded `problem` in their place."""
+    """Adds FILE, --form, --set and --fix, and passes the loaded `problem` in their place."""
 
     @click.argument("file", type=PATH)
     @click.option("--form", metavar="exact|published", help="Override the file's form.")
     @click.option(
         "--set", "changes", multiple=True, metavar="NAME=VALUE", help="Override a parameter. May be repeated."
     )
+    @click.option(
+        "--fix", "pins", multiple=True, metavar="NAME=VALUE", help="Pin a quantity, as [fix] does. May be repeated."
+    )
     @wraps(command)
-    def loading(file: Path, form: str | None, changes: tuple[str, ...], **options: Any) -> Any:
+    def loading(file: Path, form: str | None, changes: tuple[str, ...], pins: tuple[str, ...], **options: Any) -> Any:
         from formulations.catalogue import load
 
-        return command(problem=load(file, assignments(changes, "--set"), form=form), **options)
+        problem = load(file, assignments(changes, "--set"), form=form)
+        return command(problem=problem.fix(**assignments(pins, "--fix")) if pins else problem, **options)
 
     return loading
 

@@ -17,6 +17,10 @@ _KEYS = ("model", "form", "items", "format_version", *_TABLES)
 
 def read_instance(path: Path) -> dict[str, Any]:
     """The file's keys, with every table present."""
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(
+            f'{path.name} is a table. Name it in an instance file: model = "common-cycle", items = "{path.name}".'
+        )
     text = read_text(path, limit=limits.INSTANCE_BYTES)
     try:
         found = tomllib.loads(text)

@@ -38,7 +38,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
 }
 _NODES = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.Name, ast.Constant, ast.Subscript, ast.Slice, ast.List)
-_GRAMMAR = "Use numbers (with a decimal point), names, + - * / ^, comparisons and " + ", ".join(FUNCTIONS) + "."
+_GRAMMAR = f"Use numbers (as 6000 or 0.05, without , or %), names, + - * / ^, comparisons and {', '.join(FUNCTIONS)}."
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 
 
@@ -117,7 +117,9 @@ def _parse(text: str) -> ast.expr:
     except (SyntaxError, ValueError) as error:
         if "nested" in str(error):
             raise too_deep from None
-        raise InputError(f"not an expression (write products as 2*t, equality as ==). {_GRAMMAR}") from None
+        raise InputError(
+            f"not an expression (write products as 2*t, equality as ==, items in quotes). {_GRAMMAR}"
+        ) from None
     pending: list[tuple[ast.AST, ast.AST | None, int]] = [(tree, None, 1)]
     while pending:
         node, parent, depth = pending.pop()

@@ -68,8 +68,12 @@ class TimeVarying(Model):
         if p.production_rate is not None:
             at = first_where(lambda t: p.demand_rate(t) >= p.production_rate(t), times)
             if at is not None:
+                most = p.demand_rate(times).max()
+                smooth = (
+                    f" Figures are spread smoothly, so demand peaks at {most:.4g}." if "demand_rate" in tables else ""
+                )
                 raise InputError(
-                    f"{p.demand_rate} reaches {p.production_rate} at t = {at:.4g}. "
+                    f"{p.demand_rate} reaches {p.production_rate} at t = {at:.4g}.{smooth} "
                     "Production must stay above demand: raise it, or shorten the horizon."
                 )
 

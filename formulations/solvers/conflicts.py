@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
@@ -91,6 +92,12 @@ class _Trials:
         return found.cost if found.feasible and not vanishes and found.cost > 1e-7 * guess else None
 
 
+def _enough(give: float) -> float:
+    """Rounded up to four digits with a little to spare, so that following the advice gives a plan."""
+    unit = 10.0 ** (math.floor(math.log10(give)) - 3)
+    return math.ceil(give * 1.0002 / unit) * unit
+
+
 def _message(job: Job, conflict: tuple[str, ...], gives: dict[str, float | None], trials: _Trials) -> str:
     def shown(name: str) -> str:
         if name.removeprefix("fixed_") in job.spec.fixed:
@@ -99,7 +106,7 @@ def _message(job: Job, conflict: tuple[str, ...], gives: dict[str, float | None]
 
     listed = " and ".join(map(shown, conflict))
     lines = [f"no plan meets {listed}{' together' if len(conflict) > 1 else ''}."]
-    if amounts := [f"{shown(name).split(' (')[0]} by {give:.4g}" for name, give in gives.items() if give]:
+    if amounts := [f"{shown(name).split(' (')[0]} by {_enough(give):.4g}" for name, give in gives.items() if give]:
         lines.append(f"Loosen {', or '.join(amounts)}.")
     without = trials.solve(conflict[1:])
     if without.status == "optimal":

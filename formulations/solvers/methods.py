@@ -28,6 +28,7 @@ from formulations.modelling.model import Model
 from formulations.modelling.specification import Specification
 from formulations.solvers import ipopt
 from formulations.solvers.job import Candidate, Job, Workshop
+from formulations.solvers.paths import Pace
 from formulations.solvers.review import review
 from formulations.solvers.routes import ROUTES, backend_of, optimise
 from formulations.solvers.settings import Clock, Settings
@@ -87,7 +88,9 @@ def _by_procedure(job: Job) -> Solution:
     if swaps:
         raise MethodError(f"{method} is the paper's own procedure and cannot honour {', '.join(swaps)}. Use ipopt.")
     outcome = procedures_for(spec.model)[method](_timed(spec.values.numbers, job.clock), **keywords)
-    switched = [f"{method} solves the published form, so this plan is for that form."] * (job.spec.form == "exact")
+    notes = [f"{method} solves the published form, so this plan is for that form."] * (job.spec.form == "exact")
+    if spec.model.chooses_cycles and Pace(spec.values.numbers).rough:
+        notes.append("These laws may give several local optima, and shooting need not find the best. Compare ipopt.")
     job = replace(job, spec=spec)
     cycles = len(outcome.decisions["start_time"]) if spec.model.chooses_cycles else None
     formulation = job.formulation(cycles)
@@ -108,7 +111,7 @@ def _by_procedure(job: Job) -> Solution:
         search=outcome.summary,
         iterations=len(outcome.iterates),
         status=outcome.status,
-        warnings=(*switched, *outcome.warnings, *review(spec, verdict.quantities)),
+        warnings=(*notes, *outcome.warnings, *review(spec, verdict.quantities)),
         iterates=outcome.iterates,
     )
 

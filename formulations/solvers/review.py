@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from formulations.errors import InputError
+from formulations.modelling.expressions import Formula
 from formulations.modelling.specification import Specification
 from formulations.solvers.job import Candidate, Job
 
@@ -20,7 +21,20 @@ def review(spec: Specification, quantities: dict[str, Any]) -> list[str]:
             raise InputError(
                 f"at the best value of {', '.join(spec.variables)}, {error} Or bound the variable."
             ) from None
-    return list(spec.model.review(values.numbers, SimpleNamespace(**quantities)))
+    return [*spec.model.review(values.numbers, SimpleNamespace(**quantities)), *_unread_columns(spec)]
+
+
+def _unread_columns(spec: Specification) -> list[str]:
+    """A column that nothing reads, beside a parameter left at its default, may be that parameter under another name."""
+    if not spec.constants or not spec.values.labels:
+        return []
+    given = [entry for value in spec.parameters.values() for entry in (value if isinstance(value, list) else [value])]
+    rules = [rule for rule in (*given, *spec.constraints.values(), *spec.costs.values()) if isinstance(rule, Formula)]
+    unread = [name for name in spec.constants if not any(name in rule.names or rule.tree is None for rule in rules)]
+    absent = [name for name in spec.model.Parameters.aligned if name not in {*spec.parameters, *spec.variables, "name"}]
+    if not (unread and absent):
+        return []
+    return [f"Nothing uses {', '.join(unread)}, and 0 stands in for {', '.join(absent)}. Is a column misnamed?"]
 
 
 def out_of_range(job: Job, candidate: Candidate) -> InputError | None:

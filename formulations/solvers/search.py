@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -155,8 +155,18 @@ class _CycleSearch:
         yield from [first, *(n for n in self.seeds.ranked()[:3] if n <= self.most)]
         step, top = 1, min(self.most, max(2 * _FEW, 8 * first))
         while step <= top:
-            yield from (n for n in (min(first + step, top), max(first - step, 1)) if not self.seeds.hopeless(n))
+            for side, cycles in ((1, min(first + step, top)), (-1, max(first - step, 1))):
+                if not self.seeds.hopeless(cycles) and not self._receding(side):
+                    yield cycles
             step += 1 + step // 8 if step < 32 else step // 2
+
+    def _receding(self, side: int) -> bool:
+        """Whether the outermost numbers tried on one side are ever further from feasible."""
+        tried = sorted(
+            (n for n, found in self.tried.items() if found and side * (n - self.best) >= 0), reverse=side < 0
+        )
+        misses = [leader(self.tried[n]).violation for n in tried[-_REACH:]]
+        return len(misses) == _REACH and all(nearer < further for nearer, further in pairwise(misses))
 
     def _promising(self, cycles: int) -> bool:
         return (

@@ -133,8 +133,8 @@ class ShortestPath(Seeds):
 
     def hopeless(self, cycles: int) -> bool:
         paths = self._paths
-        beyond = cycles >= len(paths.totals) and paths.breaks_rules(paths.best)
-        return self._same_plans and (beyond or (self._known(cycles) and paths.breaks_rules(cycles)))
+        nearest = min(cycles, len(paths.totals) - 1)  # what the most cycles on the grid break, more break too
+        return self._same_plans and self._known(nearest) and paths.breaks_rules(nearest)
 
     def ranked(self) -> list[int]:
         return [int(n) for n in np.argsort(self._paths.totals) if self._known(n)] or [self.first]
