@@ -154,10 +154,10 @@ def _from_starts(
 
 
 def _pinned(job: Job, like: Candidate, start: Start, bounds: Bounds, name: str, value: float) -> Candidate:
-    """A solve with one decision held, that skips the entries which `like` all but skips."""
+    """A solve with one decision held. In a long cycle one state or level does the work, so skip the others."""
     formulation = like.formulation
     entries = {key: like.decisions[formulation.slots[key]] for key in start.skip}
-    start = replace(start, skip={key: values < 1e-2 * values.max() for key, values in entries.items()})
+    start = replace(start, skip={key: values < values.max() for key, values in entries.items()})
     lower, upper = bounds[0].copy(), _skipping(formulation, start, bounds)
     lower[formulation.slots[name]] = upper[formulation.slots[name]] = value
     return descend(job, formulation, *place(job, formulation, start, (lower, upper)), "far")
