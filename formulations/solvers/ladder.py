@@ -20,6 +20,14 @@ _FINER = 5  # steps between two rungs
 _FLAT, _LEVEL = 1e-9, 0.03  # relative changes in cost from one rung to the next
 
 
+def _long_enough(rungs: list[Candidate]) -> bool:
+    """A rung fewer will do if the cost falls just as a + b / T does. The last is by far the dearest to solve."""
+    if len(rungs) != _FEWEST:
+        return len(rungs) > _FEWEST
+    falls = -np.diff([rung.cost for rung in rungs])
+    return bool(abs(falls[-2] / falls[-1] - _STEP) < 0.02 * _STEP)
+
+
 def climb(job: Job, candidate: Candidate, bounds: Bounds, pinned: Callable[[str, float], Candidate]) -> Candidate:
     """`pinned(name, value)` solves with one decision held. A candidate near its guess comes back as it is."""
     formulation, growing = candidate.formulation, candidate.status == "growing"
@@ -46,7 +54,7 @@ def climb(job: Job, candidate: Candidate, bounds: Bounds, pinned: Callable[[str,
             least = rung.cost - _FLAT * abs(rung.cost)
             if dip := next((each for each in between if each.status == "optimal" and each.cost < least), None):
                 return descend(job, formulation, dip.point, bounds, "near")
-        if fall < _FLAT or (len(rungs) > _FEWEST and fall < _LEVEL) or len(rungs) == _MOST:
+        if fall < _FLAT or (fall < _LEVEL and _long_enough(rungs)) or len(rungs) == _MOST:
             cost = limit_of([each.cost for each in rungs])
             return replace(rung, status="runaway", cost=cost, runs_off=name, message=f"{name} grows without end")
     if not growing and len(rungs) == 1:
