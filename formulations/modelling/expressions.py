@@ -38,7 +38,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
 }
 _NODES = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.Name, ast.Constant, ast.Subscript, ast.Slice, ast.List)
-_GRAMMAR = f"Use numbers (as 6000 or 0.05, without , or %), names, + - * / ^, comparisons and {', '.join(FUNCTIONS)}."
+_GRAMMAR = f"Use numbers (decimal point, no , or %), names, + - * / ^, comparisons and {', '.join(FUNCTIONS)}."
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 
 
