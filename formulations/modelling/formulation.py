@@ -238,6 +238,11 @@ class Formulation:
         """Whether the cost, a constraint or a phase reads each unknown."""
         return np.array(ca.which_depends(self._used, self.unknowns, 1, False))
 
+    @property
+    def soft_rows(self) -> dict[str, slice]:
+        """The rows of each constraint that is not part of the physics."""
+        return {name: rows for name, rows in self.rows.items() if not self.builder.constraints[name].balance}
+
     def name_at(self, index: int, slots: Mapping[str, slice] | None = None) -> str:
         return next(name for name, slot in (slots or self.slots).items() if slot.start <= index < slot.stop)
 

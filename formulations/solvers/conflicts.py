@@ -26,7 +26,7 @@ def explain(job: Job, failure: Candidate) -> EPQError:
         f"the solver stopped short of an optimum ({failure.message}). "
         "Look for very rough laws or costs, bound any variables of your own, or try another method."
     )
-    names = [name for name, constraint in failure.formulation.builder.constraints.items() if not constraint.balance]
+    names = list(failure.formulation.soft_rows)
     names += [f"fixed_{name}" for name in job.spec.fixed if f"fixed_{name}" not in names]
     by_ipopt = replace(job, backend=ipopt.solve, settings=replace(job.settings, method="ipopt"), warm=None)
     trials = _Trials(by_ipopt, names, failure if job.settings.method == "ipopt" else None)

@@ -25,9 +25,8 @@ _MET = 1e-7
 def signs(program: Program) -> Array:
     """For each row, the way in which the shared amount eases it."""
     formulation, ways = program.transcription.formulation, np.zeros(program.rows)
-    for name, rows in formulation.rows.items():
-        if not formulation.builder.constraints[name].balance:
-            ways[rows] = np.isinf(formulation.upper[rows]) * 1.0 - np.isinf(formulation.lower[rows])
+    for rows in formulation.soft_rows.values():
+        ways[rows] = np.isinf(formulation.upper[rows]) * 1.0 - np.isinf(formulation.lower[rows])
     return ways
 
 

@@ -131,7 +131,7 @@ def held_in_exact_model(
     if missing := [name for name in names if name not in policy]:
         raise InputError(f"to price a plan of {spec.model.name}, give {', '.join(missing)}.")
     held = {name: np.array(policy[name], float) if np.ndim(policy[name]) else float(policy[name]) for name in names}
-    soft = [name for name, constraint in stated.constraints.items() if not constraint.balance]
+    soft = formulation.soft_rows
     kept = {name: rule for name, rule in spec.constraints.items() if name not in soft}
     dropped = dict.fromkeys(name for name in soft if name in formulation.own_names["constraints"])
     return spec.but(constraints=kept | dropped, fixed=held), formulation

@@ -24,9 +24,8 @@ def multipliers_of(job: Job, best: Candidate, binding: Array) -> Array:
     """
     formulation, stated = best.formulation, len(best.formulation.lower)
     found = best.multipliers[:stated]
-    soft = [name for name, constraint in formulation.builder.constraints.items() if not constraint.balance]
     pressed = binding & (formulation.lower < formulation.upper)
-    rows = [formulation.rows[name] for name in soft if pressed[formulation.rows[name]].any()]
+    rows = [each for each in formulation.soft_rows.values() if pressed[each].any()]
     if not rows:
         return found
     whole = formulation.flags("integer")
