@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from formulations.errors import InputError
 from formulations.files.forecast import read_forecast
 from formulations.files.headers import Vocabulary
+from formulations.files.ledger import only_looking
 from formulations.files.sources import open_source
 from formulations.modelling.forecast import Forecast
 
@@ -22,7 +23,7 @@ def protect_inputs(problem: Problem, path: Path) -> None:
     """Raise if the file holds an item table for this model, or one of this problem's forecasts."""
     found = None
     for sheet in _sheets(path):
-        with suppress(InputError):  # what cannot be read as a table is no input
+        with only_looking(), suppress(InputError):  # what cannot be read as a table is no input
             found = next(_inputs_in({"file": path, "sheet": sheet}, problem), None)
         if found:
             raise InputError(f"Cannot write {path}: it holds {found}, which would be lost. Choose another name.")

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from formulations.display import sections
 from formulations.errors import InputError
 from formulations.files.atomic import write_whole
+from formulations.files.ledger import require_not_read
 from formulations.files.results import csv_text, xlsx_bytes
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ def require_target(flag: str, path: str | PathLike[str], endings: Sequence[str] 
         raise InputError(f"{flag} {path}: the name must end in {choices}.{hint}")
     if not os.path.isdir(path.parent):  # noqa: PTH112
         raise InputError(f"{flag} {path}: the folder {path.parent} does not exist. Create it, or choose another.")
+    require_not_read(path)
 
 
 def save_plan(plan: Plan, path: str | PathLike[str]) -> None:

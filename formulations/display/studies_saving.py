@@ -13,6 +13,7 @@ from formulations.display.studies import plain_rows
 from formulations.display.studies_markup import latex, markdown
 from formulations.errors import InputError
 from formulations.files.atomic import write_whole
+from formulations.files.ledger import require_not_read
 from formulations.files.results import csv_text, xlsx_bytes
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def require_ending(path: Path, endings: Iterable[str]) -> str:
         raise InputError(f"{path.name}: the name of this file must end in one of {', '.join(endings)}.")
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it.")
+    require_not_read(path)
     return path.suffix.lower()
 
 

@@ -6,12 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from formulations.errors import InputError, brief
+from formulations.files.ledger import require_not_read
 
 
 def write_whole(path: str | os.PathLike[str], data: bytes | str) -> None:
-    """Write `data` (text as UTF-8) so that `path` holds its old content or all of the new."""
+    """Write `data` (text as UTF-8) so that `path` holds its old content or all of the new. Inputs are refused."""
     content = data.encode("utf-8", "backslashreplace") if isinstance(data, str) else data
     path = Path(path)
+    require_not_read(path)
     try:
         mode = _mode(path)
         if mode is None or stat.S_ISREG(mode):

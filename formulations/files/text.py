@@ -9,6 +9,7 @@ from typing import BinaryIO, TextIO
 
 from formulations.errors import InputError, LimitError, brief
 from formulations.files.encoding import detect_encoding
+from formulations.files.ledger import note_read
 
 
 def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
@@ -38,6 +39,7 @@ def open_bytes(path: Path, *, limit: int) -> Iterator[BinaryIO]:
     """An ordinary file of at most `limit` bytes, open for reading."""
     try:
         _check(path, limit)
+        note_read(path)
         with path.open("rb") as stream:
             yield stream
     except (FileNotFoundError, NotADirectoryError):

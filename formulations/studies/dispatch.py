@@ -8,9 +8,11 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from formulations.errors import EPQError, SolverError
+from formulations.files.ledger import note_read
 from formulations.solvers.settings import Settings
 from formulations.studies.outcome import Outcome, attempt
 from formulations.studies.tasks import Chunk, Parcel, pack, solve_chunk
@@ -50,7 +52,7 @@ def _in_chunks(
     parcel: Parcel, variants: Iterator[Variant[Tag]], settings: Settings, workers: Workers
 ) -> Iterator[tuple[Tag, Outcome]]:
     assert workers.executor is not None
-    flying: dict[Future[tuple[list[Outcome], float]], list[Tag]] = {}
+    flying: dict[Future[tuple[list[Outcome], float, list[Path]]], list[Tag]] = {}
     size = 1
     try:
         while True:
@@ -64,7 +66,9 @@ def _in_chunks(
                 return
             for future in wait(flying, return_when=FIRST_COMPLETED).done:
                 with _blaming_workers():
-                    outcomes, seconds = future.result()
+                    outcomes, seconds, inputs = future.result()
+                for path in inputs:
+                    note_read(path)
                 size = max(1, min(int(_CHUNK_SECONDS / (seconds + 1e-9)), 2 * size, _CHUNK_ROWS))
                 yield from zip(flying.pop(future), outcomes, strict=True)
     finally:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from formulations.errors import InputError
+from formulations.files.ledger import require_not_read
 from formulations.files.results import csv_text
 
 
@@ -68,6 +69,7 @@ class Journal:
 
 @contextmanager
 def open_journal(path: Path, header: Sequence[str], mark: str, rows: int) -> Iterator[Journal]:
+    require_not_read(path)
     with _writing(path):
         stream = path.open("a+b")
     try:

@@ -8,9 +8,11 @@ import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from formulations.errors import InputError
+from formulations.files.ledger import files_read
 from formulations.solvers.methods import ONE_AT_A_TIME
 from formulations.solvers.settings import Settings
 from formulations.studies.outcome import Outcome, attempt
@@ -72,8 +74,8 @@ class Chunk:
     changes: list[Mapping[str, Any]]
 
 
-def solve_chunk(chunk: Chunk) -> tuple[list[Outcome], float]:
-    """The outcomes, and the seconds that one took."""
+def solve_chunk(chunk: Chunk) -> tuple[list[Outcome], float, list[Path]]:
+    """The outcomes, the seconds that one took, and the files that were read."""
     problem, began = chunk.parcel.open(), time.perf_counter()
     outcomes = [attempt(problem, changes, chunk.settings) for changes in chunk.changes]
-    return outcomes, (time.perf_counter() - began) / len(outcomes)
+    return outcomes, (time.perf_counter() - began) / len(outcomes), files_read()
