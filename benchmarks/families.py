@@ -7,8 +7,8 @@ import numpy as np
 
 import formulations as fm
 from benchmarks.workloads import BAI, ROOT, SEED, stated_parameters, table_7_items
-from formulations.problem import Problem
-from formulations.solvers.routes import ROUTES
+from formulations.api.problem import Problem
+from formulations.solvers.registry import ROUTES
 
 EXAMPLES, NOBIL, DETERIORATION, PEAKS = FAMILIES = (
     "papers' examples",

@@ -9,7 +9,7 @@ import pandas as pd
 import formulations as fm
 from benchmarks.agreement import Agreement
 from benchmarks.families import DETERIORATION, Instance
-from formulations.problem import Problem
+from formulations.api.problem import Problem
 from formulations.studies.compare import FEASIBLE
 
 PUBLISHED = "ipopt, published form"

@@ -6,7 +6,7 @@ from benchmarks.agreement import TOLERANCE
 from benchmarks.families import DETERIORATION, NOBIL
 from benchmarks.markdown import figure, pipe_table
 from benchmarks.methods import PUBLISHED
-from formulations.solvers.routes import ROUTES
+from formulations.solvers.registry import ROUTES
 
 
 def report(results: pd.DataFrame, repeats: int) -> str:

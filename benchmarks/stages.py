@@ -10,16 +10,17 @@ import pandas as pd
 
 import formulations as fm
 from benchmarks.workloads import BAI
+from formulations.api.problem import Problem
 from formulations.collocation.fitting import Fit
-from formulations.problem import Problem
-from formulations.solvers import ipopt, routes
+from formulations.search import optimise
+from formulations.solvers import ipopt
 
 CYCLES = 6
 _STAGES = {
     "parameters": (Problem, "with_parameters"),
     "mesh": (Fit, "__init__"),
     "IPOPT": (ipopt, "solve"),
-    "check": (routes, "judge"),
+    "check": (optimise, "judge"),
 }
 
 

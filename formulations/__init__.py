@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from formulations.catalogue import (
+    from formulations.api.catalogue import (
         Breakdown,
         CommonCycle,
         MultiState,
@@ -16,6 +16,11 @@ if TYPE_CHECKING:
         load,
         register,
     )
+    from formulations.api.plan import Plan
+    from formulations.api.problem import Problem
+    from formulations.api.pyomo_bridge import plan_from_pyomo, solve_pyomo
+    from formulations.display.studies_saving import save_study
+    from formulations.display.studies_tornado import tornado
     from formulations.errors import (
         CheckError,
         EPQError,
@@ -40,9 +45,6 @@ if TYPE_CHECKING:
         Positive,
         default,
     )
-    from formulations.plan import Plan
-    from formulations.problem import Problem
-    from formulations.pyomo_bridge import plan_from_pyomo, solve_pyomo
     from formulations.studies.batch import batch
     from formulations.studies.compare import compare
     from formulations.studies.simulate import simulate
@@ -50,14 +52,16 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `epq --help` needs neither CasADi nor SciPy.
 _HOMES = {
-    "catalogue": "Breakdown CommonCycle MultiState SingleItem ThreeLevel TimeVarying load register",
+    "api.catalogue": "Breakdown CommonCycle MultiState SingleItem ThreeLevel TimeVarying load register",
+    "display.studies_saving": "save_study",
+    "display.studies_tornado": "tornado",
     "errors": "CheckError EPQError InfeasibleError InputError LimitError MethodError NoOptimumError SolverError "
     "TimeLimitError UnboundedError",
     "modelling.model": "Model Start",
     "modelling.parameters": "Fraction LawOfTime LawOfTimeAndStock LawOfWait NonNegative Parameters Positive default",
-    "plan": "Plan",
-    "problem": "Problem",
-    "pyomo_bridge": "plan_from_pyomo solve_pyomo",
+    "api.plan": "Plan",
+    "api.problem": "Problem",
+    "api.pyomo_bridge": "plan_from_pyomo solve_pyomo",
     **{f"studies.{name}": name for name in ("batch", "compare", "simulate", "sweep")},
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
@@ -66,7 +70,7 @@ __all__ = [
     "LawOfTimeAndStock", "LawOfWait", "LimitError", "MethodError", "Model", "MultiState", "NoOptimumError",
     "NonNegative", "Parameters", "Plan", "Positive", "Problem", "SingleItem", "SolverError", "Start", "ThreeLevel",
     "TimeLimitError", "TimeVarying", "UnboundedError", "batch", "compare", "default", "load", "math",
-    "plan_from_pyomo", "register", "simulate", "solve_pyomo", "sweep",
+    "plan_from_pyomo", "register", "save_study", "simulate", "solve_pyomo", "sweep", "tornado",
 ]  # fmt: skip
 
 

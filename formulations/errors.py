@@ -54,11 +54,16 @@ class TimeLimitError(SolverError):
     """The time limit ran out before a plan was found and checked."""
 
 
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that a mistyped one is most like, if any is close."""
+    return next(iter(get_close_matches(name[:100].lower(), sorted(known), n=1, cutoff=cutoff)), None)
+
+
 def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """The sentence that follows "unknown name": the nearest known name, or else all of them."""
     names = sorted(known)
-    if nearest := get_close_matches(name[:100].lower(), names, n=1, cutoff=cutoff):
-        return f"Did you mean '{nearest[0]}'?"
+    if meant := nearest(name, names, cutoff):
+        return f"Did you mean '{meant}'?"
     return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
 
 

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import pandas as pd
 
 import formulations as fm
-from formulations.catalogue import MODELS
+from formulations.api.catalogue import MODELS
 from tests.reference import examples
 
 AWKWARD = (

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import formulations as fm
-from formulations.solvers.settings import Settings
+from formulations.local.settings import Settings
 from formulations.studies import tasks
 from formulations.studies.dispatch import solve_all
 from formulations.studies.progress import progress_bar
@@ -130,7 +130,7 @@ def test_a_worker_unpickles_and_builds_once(shelf, monkeypatch):
     monkeypatch.setattr(tasks.Parcel, "_unpack", lambda parcel: opened.pop())
     opened = [base := pickle.loads(pickle.dumps(shelf))]
     assert_complete(fm.batch(shelf, setups(20), executor=Pickling()), 20)
-    assert base._workshop.builds == 1
+    assert base.cache.builds == 1
 
 
 def test_work_in_flight_is_bounded(shelf):

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from formulations.cli import main
 from formulations.studies import workers
 from tests.reference.examples import SHELF
@@ -30,7 +30,7 @@ def test_batches_and_sweeps_run_on_a_cluster(distributed, tmp_path, capfd):
     with distributed.LocalCluster(n_workers=2, scheduler_kwargs=SERVICES, **LOOPBACK) as cluster:
         address = cluster.scheduler_address
         assert_complete(fm.batch(problem, setups(40), tmp_path / "out.csv", scheduler=address).table(), 40)
-        assert problem._workshop.builds == 1  # for the names of the columns
+        assert problem.cache.builds == 1  # for the names of the columns
         options = ["--vary=setup_cost", "--percent=40", "--json", f"--scheduler={address}"]
         assert main(["sweep", str(data_folder() / "common_cycle.toml"), *options]) == 0
     assert json.loads(capfd.readouterr().out)[1]["cost_percent"] == pytest.approx(1.6927286)

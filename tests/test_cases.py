@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from formulations.catalogue import problem_class
+from formulations.api.catalogue import problem_class
 from tests.reference import examples as ex
 
 CASES = tomllib.loads(Path(__file__).with_name("cases.toml").read_text())

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from formulations.cli import main
 from tests import reference
 

@@ -4,7 +4,7 @@ import math
 import pytest
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from formulations.cli import main
 from formulations.display.studies_markup import markdown
 from tests.reference.examples import BAI, KRISHNAMOORTHI, NOBIL, SHELF, TSHINANGI
@@ -103,7 +103,7 @@ def test_a_schedule_must_have_the_fixed_number_of_cycles():
 def test_no_method_inherits_anothers_builds():
     problem, builds = fm.SingleItem(**SHELF), []
     problem.solve()
-    fm.compare(problem, ["ipopt", {"spy": lambda given: builds.append(given._workshop.builds)}])
+    fm.compare(problem, ["ipopt", {"spy": lambda given: builds.append(given.cache.builds)}])
     assert builds == [0]
 
 

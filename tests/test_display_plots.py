@@ -8,16 +8,21 @@ import pytest
 from matplotlib import dates
 
 import formulations as fm
-from formulations.catalogue import data_folder
-from formulations.display import nearby, plots
+from formulations.api.catalogue import data_folder
 from formulations.display.figures import label
+from formulations.search import nearby
+from formulations.search.nearby import survey
 from tests.display_cases import PROBLEMS, solved
 from tests.reference import examples
 
 
+def located(plan):
+    return plan._solution, plan.problem.cache
+
+
 def panels(name, monkeypatch, *, around=False):
     """The figure's axes by the first word of their titles."""
-    monkeypatch.setattr(plots, "survey", partial(nearby.survey, seconds=30) if around else lambda plan: None)
+    monkeypatch.setattr(nearby, "survey", partial(survey, seconds=30 if around else 0))
     figure = solved(name).plot()
     return {axes.get_title("left").split()[0].strip(":"): axes for axes in figure.axes}
 
@@ -92,12 +97,12 @@ def test_awkward_names_are_drawn_as_written_and_in_silence(monkeypatch, caplog):
     ],
 )
 def test_free_decisions_follow_from_the_formulation(name, expected):
-    assert [direction.title for direction in nearby.free_decisions(solved(name))] == expected
+    assert [direction.title for direction in nearby.free_decisions(*located(solved(name)))] == expected
 
 
 def test_fixing_takes_away_a_free_decision():
     def titles(problem):
-        return [direction.title for direction in nearby.free_decisions(problem.solve())]
+        return [direction.title for direction in nearby.free_decisions(*located(problem.solve()))]
 
     assert titles(PROBLEMS["levels"]().fix(cycle_time=0.3)) == ["shortage_time"]
     assert titles(PROBLEMS["eoq"]().fix(lot_size=100)) == []
@@ -106,13 +111,13 @@ def test_fixing_takes_away_a_free_decision():
 
 def test_the_curve_is_the_eoq_cost_and_is_blank_where_a_constraint_forbids():
     plan = PROBLEMS["eoq"]().with_constraint("room", "lot_size <= 350").solve()
-    builds = plan.problem._workshop.builds
-    found = nearby.survey(plan, seconds=30)
+    builds = plan.problem.cache.builds
+    found = nearby.survey(*located(plan), seconds=30)
     cycle = found.points[:, 0]
     expected = np.where(1300 * cycle <= 350, 8 / cycle + 0.225 * 1300 * cycle / 2, np.nan)
     assert np.isnan(expected).any()
     np.testing.assert_allclose(found.costs, expected, rtol=1e-7)
-    assert plan.problem._workshop.builds <= builds + 1
+    assert plan.problem.cache.builds <= builds + 1
 
 
 def test_contours_surround_the_plan(monkeypatch):
@@ -122,7 +127,7 @@ def test_contours_surround_the_plan(monkeypatch):
 
 
 def test_a_survey_without_time_gives_no_picture():
-    assert nearby.survey(solved("levels"), seconds=0) is None
+    assert nearby.survey(*located(solved("levels")), seconds=0) is None
 
 
 def test_plotting_leaves_pyplot_and_the_settings_alone():

@@ -6,7 +6,7 @@ import pytest
 from rich.cells import cell_len
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from formulations.display.outline import outline
 from formulations.display.terminal import plan_text, print_plan
 from formulations.display.wording import aligned, worded
@@ -137,4 +137,4 @@ def test_outline_gives_no_number_of_cycles_unless_it_is_fixed():
 
 
 def test_outline_without_a_formulation_has_the_users_part():
-    assert "tank: peak_stock <= 11" in outline(PROBLEMS["tank"]()._spec, None)
+    assert "tank: peak_stock <= 11" in outline(PROBLEMS["tank"]().spec, None)

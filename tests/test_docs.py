@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import formulations as fm
-from formulations import catalogue, limits
+from formulations import limits
+from formulations.api import catalogue
 from formulations.cli import main
 
 ROOT = Path(__file__).parent.parent

@@ -16,7 +16,7 @@ from pytest import approx
 from scipy.optimize import brentq, minimize, minimize_scalar
 
 import formulations as fm
-from formulations.catalogue import MODELS
+from formulations.api.catalogue import MODELS
 from tests.reference import common_cycle, multi_state, time_varying
 from tests.reference.examples import BAI, TSHINANGI
 

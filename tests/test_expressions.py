@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from formulations.files.instance import read_instance
 from tests import reference
 from tests.reference.examples import BAI, SHELF, dairy
@@ -19,7 +19,7 @@ SHOP = fm.SingleItem(**SHELF, constants={"x": 1.5, "v": [2, 3, 5]})
 
 
 def value(text):
-    return SHOP.with_parameters(unit_cost=f"1000 + ({text})")._spec.values.numbers.unit_cost - 1000
+    return SHOP.with_parameters(unit_cost=f"1000 + ({text})").spec.values.numbers.unit_cost - 1000
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ COSTS = {"setup_cost": 45, "holding_cost": 0.4}
 
 
 def rate_of(figures):
-    return fm.TimeVarying(demand_rate=pd.Series(figures), **COSTS)._spec.values.numbers.demand_rate
+    return fm.TimeVarying(demand_rate=pd.Series(figures), **COSTS).spec.values.numbers.demand_rate
 
 
 @pytest.mark.parametrize("figures", [FIGURES, [7], [0, 5], np.random.default_rng(0).exponential(9, 60) ** 2])

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from formulations.cli import main
 from formulations.display.studies_saving import save_study
 

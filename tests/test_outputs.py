@@ -12,14 +12,15 @@ import pytest
 import formulations as fm
 from formulations.display import plots
 from formulations.display.saving import require_target
-from formulations.files.results import csv_text, xlsx_bytes
+from formulations.files.spreadsheets import csv_text, xlsx_bytes
+from formulations.search import nearby
 from tests.display_cases import AWKWARD, DEMAND, forecast, solved
 from tests.reference import examples
 
 
 @pytest.fixture(autouse=True)
 def no_survey(monkeypatch):
-    monkeypatch.setattr(plots, "survey", lambda plan: None)
+    monkeypatch.setattr(nearby, "survey", lambda plan, cache: None)
 
 
 def saved(name, path):

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import brentq, minimize, newton
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from tests import test_procedures_common_cycle
 from tests.reference import breakdown, three_level, time_varying
 from tests.reference import examples as ex

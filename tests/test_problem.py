@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from tests import reference
 from tests.reference.examples import BAI, DISPLAY, POURSOLTAN, SHELF, TSHINANGI, dairy
 
@@ -43,7 +43,7 @@ def test_attributes_cannot_be_set_or_deleted():
     with pytest.raises(AttributeError, match=r"with_parameters\(setup_cost="):
         problem.setup_cost = 1
     with pytest.raises(AttributeError, match="cannot be changed"):
-        del problem._spec
+        del problem.spec
 
 
 def test_deriving_and_solving_children_leaves_the_parent_alone():
@@ -171,12 +171,12 @@ def test_functions_as_constraints_and_costs():
 def test_parameters_round_trip_and_new_numbers_need_no_rebuild(model):
     problem = example(model)
     problem = problem.fix(cycles=6) if model == "time-varying" else problem
-    cost, builds = problem.solve().cost, problem._workshop.builds
+    cost, builds = problem.solve().cost, problem.cache.builds
     given = problem.parameters
     dearer = problem.with_parameters(setup_cost=given["setup_cost"] * 1.1, holding_cost=given["holding_cost"] * 1.1)
     assert cost < dearer.solve().cost < 1.1 * cost
     assert dearer.with_parameters(given).solve().cost == pytest.approx(cost, rel=1e-9)
-    assert dearer._workshop.builds == builds
+    assert dearer.cache.builds == builds
 
 
 def test_a_constant_turned_variable_starts_from_its_value_in_a_file_as_in_a_script():

@@ -9,7 +9,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import formulations as fm
-from formulations.catalogue import MODELS
+from formulations.api.catalogue import MODELS
 from tests import reference
 
 few = settings(max_examples=3, derandomize=True, deadline=None, database=None, phases=[Phase.generate])

@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from formulations.cli import main
-from formulations.solvers.pyomo_route import nl_text
+from formulations.solvers.pyomo.route import nl_text
 from tests.reference import common_cycle, examples
 
 DAIRY = fm.CommonCycle(**examples.dairy())

@@ -4,7 +4,7 @@ import json
 import pytest
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from formulations.cli import main
 from tests.reference.examples import POURSOLTAN, SHELF
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import formulations as fm
-from formulations.catalogue import data_folder
+from formulations.api.catalogue import data_folder
 from formulations.cli import main
 from formulations.display.studies_markup import latex, markdown
 from formulations.display.studies_saving import save_study
@@ -48,7 +48,7 @@ def test_nobils_table_6_from_one_command(capfd):
 def test_all_parameters_follow_the_square_root_law_without_a_rebuild():
     problem = fm.SingleItem(**SHELF)
     table = fm.sweep(problem, percent=[-19, 21])
-    assert problem._workshop.builds == 1
+    assert problem.cache.builds == 1
     changes = table.groupby("parameter").cost_percent.apply(list)
     for name in ("demand_rate", "setup_cost", "holding_cost"):
         assert changes[name] == pytest.approx([-10, 10])

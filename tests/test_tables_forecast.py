@@ -7,14 +7,14 @@ import pytest
 
 from formulations import limits
 from formulations.errors import InputError, LimitError
-from formulations.files.forecast import read_forecast
+from formulations.tables.time_series import read_time_series
 
 
 @pytest.fixture
 def read(tmp_path):
     def read(text, **settings):
         (tmp_path / "f.csv").write_text(text, "utf-8")
-        return read_forecast({"file": "f.csv", "column": "sales", **settings}, folder=tmp_path)
+        return read_time_series({"file": "f.csv", "column": "sales", **settings}, folder=tmp_path)
 
     return read
 
@@ -104,7 +104,7 @@ def test_series():
         pd.date_range("2024-01-01", periods=2, freq="MS", tz="Asia/Tokyo"),
         ["2024-01-01", "2024-02-01"],
     ):
-        assert read_forecast(pd.Series([3, 4], index)) == ((3, 4), months)
-    assert read_forecast(pd.Series([3, 4], [2023, 2024])) == ((3, 4), None)
+        assert read_time_series(pd.Series([3, 4], index)) == ((3, 4), months)
+    assert read_time_series(pd.Series([3, 4], [2023, 2024])) == ((3, 4), None)
     with pytest.raises(InputError, match=r"row 2.* is empty"):
-        read_forecast(pd.Series([3, None]))
+        read_time_series(pd.Series([3, None]))

@@ -12,9 +12,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from formulations.errors import InputError
-from formulations.files.forecast import read_forecast
-from formulations.files.items import read_items
-from formulations.files.rows import read_rows
+from formulations.tables.items import read_items
+from formulations.tables.rows import read_rows
+from formulations.tables.time_series import read_time_series
 
 quick = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 
@@ -42,7 +42,7 @@ def read_every_way(table, forecast):
         rows = read_rows(table, known=["rate"])
         assert len(list(rows)) == len(rows)
     with suppress(InputError):
-        figures, dates = read_forecast(forecast)
+        figures, dates = read_time_series(forecast)
         assert all(map(math.isfinite, figures))
         assert dates is None or len(set(dates)) == len(figures)
 

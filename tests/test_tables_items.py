@@ -8,7 +8,7 @@ import pytest
 
 from formulations import limits
 from formulations.errors import InputError, LimitError
-from formulations.files.items import read_items
+from formulations.tables.items import read_items
 
 KNOWN = ("demand_rate", "setup_cost", "deterioration_rate", "deterioration_cost")
 CLEAN = {"name": ["007", "Crème"], "demand_rate": [1400.0, 600.0], "setup_cost": [420.5, 510.0]}
@@ -183,7 +183,7 @@ def test_a_dataframe_is_read_and_left_alone():
 def test_a_csv_needs_no_heavy_import(tmp_path):
     (tmp_path / "a.csv").write_text(PLAIN, "utf-8")
     script = (
-        "import sys; from formulations.files import forecast, items, rows;"
+        "import sys; from formulations.tables import items, rows, time_series;"
         "items.read_items(sys.argv[1], known=['demand_rate'], required=[]);"
         "assert not {'pandas', 'openpyxl'} & set(sys.modules)"
     )

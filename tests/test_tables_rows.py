@@ -7,7 +7,7 @@ import pytest
 
 from formulations import limits
 from formulations.errors import InputError, LimitError
-from formulations.files.rows import Row, read_rows
+from formulations.tables.rows import Row, read_rows
 
 KNOWN = ("demand_rate", "unit_cost", "repair_time")
 

@@ -8,8 +8,8 @@ import pytest
 
 from formulations import limits
 from formulations.errors import InputError, LimitError
-from formulations.files.forecast import read_forecast
-from formulations.files.items import read_items
+from formulations.tables.items import read_items
+from formulations.tables.time_series import read_time_series
 
 TABLE = [["Name", "Demand rate"], ["a", 1400], ["b", "2,5"]]
 CLEAN = {"name": ["a", "b"], "demand_rate": [1400, 2.5]}
@@ -129,4 +129,4 @@ def test_not_a_workbook(path, data, message):
 def test_a_dated_forecast(path):
     days = (datetime.date(2024, 2, 29), datetime.date(2024, 3, 1))
     save(path, Plan=[["When", "Sales"], [days[1], 5], [days[0], "4"]])
-    assert read_forecast({"file": path, "column": "sales"}) == ((4, 5), days)
+    assert read_time_series({"file": path, "column": "sales"}) == ((4, 5), days)

@@ -67,18 +67,18 @@ def _integrate(edges: Compiled, integrand: ca.Function, point: Array, tolerance:
 
 @dataclass
 class Course:
-    """How one phase went. Arrays run over lanes, then states and integrals."""
+    """How one phase went. Arrays run over replicas, then states and integrals."""
 
     final: Array
     highest: Array
     lowest: Array
     size: Array  # what an error in each value is measured against
-    times: list[Array]  # where asked for, samples: lanes by moments
+    times: list[Array]  # where asked for, samples: replicas by moments
     states: list[Array]
 
 
 class _Stretch:
-    """One stretch between breaks in every lane at once, each lane's time mapped onto [0, 1]."""
+    """One stretch between breaks in every replica at once, each replica's time mapped onto [0, 1]."""
 
     def __init__(self, rates: _Rates, start: Array, end: Array, arguments: Array, values: Array, count: int) -> None:
         self.rates, self.span, self.values, self.count, self.power = rates, end - start, values, count, 1
@@ -87,7 +87,7 @@ class _Stretch:
         self.seen: list[Array] = []
 
     def slopes(self, shares: Array, states: Array, tolerance: float) -> Array:
-        """Change per share of the stretch, for shares by lanes."""
+        """Change per share of the stretch, for shares by replicas."""
         points = np.repeat(self.points[None], len(shares), axis=0)
         points[..., 1], points[..., 2 : 2 + self.count] = shares[:, None] * self.span, states
         found = self.rates(points.reshape(-1, points.shape[-1]), tolerance).reshape(len(shares), len(self.span), -1)
@@ -141,7 +141,7 @@ class _Stretch:
 
 
 def _stretches(phase: Phase, table: Array, knots: Array) -> Array:
-    """Each lane's start, its breaks in order, and its end, repeated where other lanes have more breaks."""
+    """Each replica's start, its breaks in order, and its end, repeated where other replicas have more breaks."""
     start, end, breaks = table[START], table[END], table[phase.argument_columns.stop :]
     if len(knots):
         first = np.searchsorted(knots, start, side="right")
@@ -166,17 +166,17 @@ def _extremes(steps: list[Any], course: Course, turning: Any) -> None:
     shape = course.final.shape
     grids = [np.linspace(step.t_old, step.t, 17) for step in steps]
     values = np.stack([step(grid).reshape(*shape, -1) for step, grid in zip(steps, grids, strict=True)], axis=2)
-    for lane, state in zip(*np.nonzero(turning), strict=True):
-        samples = values[lane, state]
-        course.lowest[lane, state] = min(course.lowest[lane, state], samples.min())
-        course.highest[lane, state] = max(course.highest[lane, state], samples.max())
+    for replica, state in zip(*np.nonzero(turning), strict=True):
+        samples = values[replica, state]
+        course.lowest[replica, state] = min(course.lowest[replica, state], samples.min())
+        course.highest[replica, state] = max(course.highest[replica, state], samples.max())
         for which in np.flatnonzero(samples.max(axis=1) >= samples.max() - 1e-3 * abs(samples.max()))[:8]:
-            top, grid, entry = samples[which].argmax(), grids[which], lane * shape[1] + state
+            top, grid, entry = samples[which].argmax(), grids[which], replica * shape[1] + state
             bounds = grid[max(top - 1, 0)], grid[min(top + 1, 16)]
             found = minimize_scalar(
                 lambda at, s=steps[which], e=entry: -s(at)[e], bounds=bounds, options={"xatol": 1e-8}
             )
-            course.highest[lane, state] = max(course.highest[lane, state], -found.fun)
+            course.highest[replica, state] = max(course.highest[replica, state], -found.fun)
 
 
 def simulate_phase(
@@ -185,11 +185,11 @@ def simulate_phase(
     """`pulse` is called at every step, and may raise to stop. `samples` asks for that many a stretch."""
     rates = formulation.remember(("simulated", phase), lambda: _Rates(phase))
     table, count = formulation.phase_table(phase, point), len(phase.initial)
-    values = np.zeros((phase.lanes, phase.rates.size1()))
+    values = np.zeros((phase.replicas, phase.rates.size1()))
     values[:, :count] = table[INITIAL : INITIAL + count].T
     course = Course(values, values.copy(), values.copy(), np.abs(values), [], [])
-    tolerance = max(tolerance / min(np.sqrt(phase.lanes), 30), 3e-14)  # SciPy's error is a mean over lanes
-    survey = 2 if not rates.timed else 8 if phase.inner else max(16, 384 // phase.lanes)
+    tolerance = max(tolerance / min(np.sqrt(phase.replicas), 30), 3e-14)  # SciPy's error is a mean over replicas
+    survey = 2 if not rates.timed else 8 if phase.inner else max(16, 384 // phase.replicas)
     for start, end in pairwise(_stretches(phase, table, formulation.builder.table_knots)):
         if (start == end).all():
             continue

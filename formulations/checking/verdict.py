@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from formulations.checking.simulation import Course, simulate
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Array, excess
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, START
 
@@ -59,8 +59,8 @@ def judge(
     typical = _typical(formulation, point, courses)
     scales = formulation.scales("gaps", lambda: formulation.gaps, point, typical)
     with np.errstate(all="ignore"):
-        excess = np.maximum(np.maximum(formulation.lower - gaps, gaps - formulation.upper), 0.0)
-        relative = np.where(excess == 0, 0.0, excess / np.maximum(scales, excess))
+        broken = excess(gaps, formulation.lower, formulation.upper).clip(0)
+        relative = np.where(broken == 0, 0.0, broken / np.maximum(scales, broken))
     violations = {name: relative[rows].max(initial=0.0) for name, rows in formulation.rows.items()}
     violations |= _bounds(formulation, point, typical) | _physics(formulation, point, courses, typical)
     violations = {name: float(value) if value == value else np.inf for name, value in violations.items()}
@@ -68,17 +68,17 @@ def judge(
     cost = sum(costs.values())
     error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (sum(map(abs, costs.values())) or 1.0)
     check = Check(error if error == error else np.inf, violations[worst] if worst else 0.0, tolerance, worst)
-    slack = np.minimum(gaps - formulation.lower, formulation.upper - gaps)
+    slack = 0.0 - excess(gaps, formulation.lower, formulation.upper)
     return Verdict(check, costs, quantities, slack, slack <= _BINDING * scales)
 
 
 def _typical(formulation: Formulation, point: Array, courses: list[Course]) -> Array:
-    """The size of each unknown; for a state, the most that it reaches in any phase of its lane."""
+    """The size of each unknown; for a state, the most that it reaches in any phase of its replica."""
     reached: dict[tuple[str, int], Any] = {}
     for phase, course in zip(formulation.phases, courses, strict=True):
         for name, size in zip([*phase.final, *phase.total], course.size.T, strict=True):
-            reached[name, phase.lanes] = np.maximum(size, reached.get((name, phase.lanes), 0.0))
-    outputs = [reached[name, p.lanes] for p in formulation.phases for name in (*p.final, *p.total, *p.peaks)]
+            reached[name, phase.replicas] = np.maximum(size, reached.get((name, phase.replicas), 0.0))
+    outputs = [reached[name, p.replicas] for p in formulation.phases for name in (*p.final, *p.total, *p.peaks)]
     decisions = np.maximum(
         np.abs(point[: formulation.decisions]), 1e-3 * np.abs(formulation.describe_variables(point)[3])
     )
@@ -88,7 +88,7 @@ def _typical(formulation: Formulation, point: Array, courses: list[Course]) -> A
 def _bounds(formulation: Formulation, point: Array, typical: Array) -> dict[str, float]:
     lower, upper, *_ = formulation.describe_variables(point)
     values = point[: formulation.decisions]
-    outside = np.maximum(np.maximum(lower - values, values - upper), 0.0) / (typical[: len(values)] + 1e-300)
+    outside = excess(values, lower, upper).clip(0) / (typical[: len(values)] + 1e-300)
     outside = np.maximum(outside, formulation.flags("integer") * np.abs(values - np.round(values)))
     return {f"the range of {name}": outside[formulation.slots[name]].max(initial=0.0) for name in formulation.variables}
 

@@ -11,8 +11,8 @@ import numpy as np
 from formulations import limits
 from formulations.collocation.kernel import Kernel, kernel_of
 from formulations.collocation.mesh import Mesh, Segments, cut, sign_changes, whole
+from formulations.collocation.profiles import Profile
 from formulations.collocation.rules import Rule, collocation_rule
-from formulations.collocation.sweep import Sweep
 from formulations.errors import LimitError
 from formulations.modelling.compiled import Array, Indices
 from formulations.modelling.formulation import Formulation
@@ -49,74 +49,74 @@ class Fit:
     ) -> None:
         """`last` lends its meshes. Ends that the unknowns in the mask `cross` move step over a break they touch."""
         self.formulation, self.accuracy, self.point = formulation, accuracy, point.copy()
-        self.sweeps: list[Sweep] = []
+        self.profiles: list[Profile] = []
         self.reach: float = last.reach if last else 0.0
         self.recut = self.changed = last is None
         for index, phase in enumerate(formulation.phases):
             kernel = kernel_of(formulation, phase, accuracy.level)
             table = formulation.phase_table(phase, self.point)
             length = float(np.abs(table[END] - table[START]).mean())
-            segments = whole(phase.lanes)
+            segments = whole(phase.replicas)
             if accuracy.follow_breaks:
                 crossing = None if cross is None else _NEAR * self.reach * _movable(kernel, cross, table.shape)
                 segments = cut(kernel, table, formulation.builder.table_knots, max(length, self.reach), crossing)
-            self.sweeps.append(self._fit_phase(kernel, table, segments, last.sweeps[index].mesh if last else None))
-            self._record(self.sweeps[-1])
-        self.reach = max((float(np.abs(s.table[END] - s.table[START]).mean()) for s in self.sweeps), default=0.0)
+            self.profiles.append(self._fit_phase(kernel, table, segments, last.profiles[index].mesh if last else None))
+            self._record(self.profiles[-1])
+        self.reach = max((float(np.abs(s.table[END] - s.table[START]).mean()) for s in self.profiles), default=0.0)
         if self.elements > limits.ELEMENTS:
             raise LimitError(f"the mesh needs over {limits.ELEMENTS} elements, the limit. Loosen the tolerance.")
 
     @property
     def elements(self) -> int:
-        return sum(len(sweep.mesh.segment) for sweep in self.sweeps)
+        return sum(len(profile.mesh.segment) for profile in self.profiles)
 
-    def _fit_phase(self, kernel: Kernel, table: Array, segments: Segments, old: Mesh | None) -> Sweep:
+    def _fit_phase(self, kernel: Kernel, table: Array, segments: Segments, old: Mesh | None) -> Profile:
         reusable = old is not None and old.segments.matches(segments)
         self.recut |= not reusable
-        sweep = self._refine(kernel, old, table, strict=False) if reusable else self._afresh(kernel, table, segments)
+        profile = self._refine(kernel, old, table, strict=False) if reusable else self._afresh(kernel, table, segments)
         phase, in_use = kernel.phase, self.formulation.in_use
         states = list(phase.initial)
         chased = [
             states.index(s) for s in phase.peaks if in_use[self.formulation.slots[f"{phase.name}_peak_{s}"]].any()
         ]
         if self.accuracy.follow_breaks and (chased or kernel.wandering_kinks is not None):
-            marks = _marks(sweep, chased)
-            if len(marks) != len(sweep.mesh.marks) or not np.allclose(marks, sweep.mesh.marks, 0, 1e-6):
+            marks = _marks(profile, chased)
+            if len(marks) != len(profile.mesh.marks) or not np.allclose(marks, profile.mesh.marks, 0, 1e-6):
                 mesh = Mesh.even(segments, self.accuracy.rule, self.accuracy.pieces)
                 mesh = mesh.split(marks.astype(np.intp) * self.accuracy.pieces, marks % 1)
-                sweep = self._refine(kernel, replace(mesh, marks=marks), table, strict=True)
-        if phase.peaks and (chased or sweep.mesh is not old):
-            peaks = np.concatenate([_highest(sweep, states.index(s), states.index(s) in chased) for s in phase.peaks])
-            if not np.array_equal(peaks, sweep.mesh.peaks):
-                sweep.mesh = replace(sweep.mesh, peaks=peaks)
-        self.changed |= sweep.mesh is not old
-        return sweep
+                profile = self._refine(kernel, replace(mesh, marks=marks), table, strict=True)
+        if phase.peaks and (chased or profile.mesh is not old):
+            peaks = np.concatenate([_highest(profile, states.index(s), states.index(s) in chased) for s in phase.peaks])
+            if not np.array_equal(peaks, profile.mesh.peaks):
+                profile.mesh = replace(profile.mesh, peaks=peaks)
+        self.changed |= profile.mesh is not old
+        return profile
 
-    def _afresh(self, kernel: Kernel, table: Array, segments: Segments) -> Sweep:
+    def _afresh(self, kernel: Kernel, table: Array, segments: Segments) -> Profile:
         """Many short segments often need no more than three points each."""
         accuracy = self.accuracy
-        if accuracy.degree is None and len(segments.lane) >= _MANY:
-            sweep = Sweep(kernel, Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces), table)
-            if (sweep.errors() <= accuracy.target / 10).all():
-                return sweep
+        if accuracy.degree is None and len(segments.replica) >= _MANY:
+            profile = Profile(kernel, Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces), table)
+            if (profile.errors() <= accuracy.target / 10).all():
+                return profile
         return self._refine(kernel, Mesh.even(segments, accuracy.rule, accuracy.pieces), table, strict=True)
 
-    def _refine(self, kernel: Kernel, mesh: Any, table: Array, *, strict: bool) -> Sweep:
+    def _refine(self, kernel: Kernel, mesh: Any, table: Array, *, strict: bool) -> Profile:
         """A mesh in use stays while it meets the target. A new one is made finer, so that it will last."""
         accuracy = self.accuracy
         before = np.inf
         while True:
             accuracy.pulse()
-            sweep = Sweep(kernel, mesh, table)
-            errors = sweep.errors()
+            profile = Profile(kernel, mesh, table)
+            errors = profile.errors()
             if not (errors > (accuracy.target / 10 if strict else accuracy.target)).any():
-                return sweep
+                return profile
             strict, width = True, mesh.high - mesh.low
-            room = np.bincount(mesh.lane) - np.bincount(mesh.segments.lane) < limits.ELEMENTS_PER_PHASE
-            coarse = (errors > accuracy.target / 10) & room[mesh.lane] & (width > 1e-12 * mesh.low + 1e-90)
-            rounding = coarse.sum() > 8 * len(mesh.segments.lane) and 0.8 * before < errors.sum() < 1e-3
+            room = np.bincount(mesh.replica) - np.bincount(mesh.segments.replica) < limits.ELEMENTS_PER_PHASE
+            coarse = (errors > accuracy.target / 10) & room[mesh.replica] & (width > 1e-12 * mesh.low + 1e-90)
+            rounding = coarse.sum() > 8 * len(mesh.segments.replica) and 0.8 * before < errors.sum() < 1e-3
             if rounding or not coarse.any() or len(width) > limits.ELEMENTS:
-                return sweep  # the check decides whether this is good enough
+                return profile  # the check decides whether this is good enough
             before = errors.sum()
             singular = np.flatnonzero(coarse & (mesh.low == 0) & (width < 0.1))
             halved = np.flatnonzero(coarse)
@@ -124,33 +124,33 @@ class Fit:
             at = np.r_[mesh.low[halved] + width[halved] / 2, graded]
             mesh = mesh.split(np.r_[halved, np.repeat(singular, len(_GRADING))], at)
 
-    def _record(self, sweep: Sweep) -> None:
-        phase, mesh, count = sweep.kernel.phase, sweep.mesh, sweep.kernel.states
-        outputs = [sweep.ends[mesh.lasts].T, np.add.reduceat(sweep.increments[:, count:], mesh.firsts).T]
+    def _record(self, profile: Profile) -> None:
+        phase, mesh, count = profile.kernel.phase, profile.mesh, profile.kernel.states
+        outputs = [profile.ends[mesh.lasts].T, np.add.reduceat(profile.increments[:, count:], mesh.firsts).T]
         if phase.peaks:
-            columns = np.repeat([list(phase.initial).index(state) for state in phase.peaks], phase.lanes)
-            outputs.append(sweep.node_states()[mesh.peaks, columns])
+            columns = np.repeat([list(phase.initial).index(state) for state in phase.peaks], phase.replicas)
+            outputs.append(profile.node_states()[mesh.peaks, columns])
         self.point[self.formulation.output_slot(phase)] = np.concatenate([part.ravel() for part in outputs])
 
     def touches_break(self, movable: Any) -> bool:
-        """Whether an end that these unknowns move is held back by a fence."""
-        for sweep in self.sweeps:
-            segments = sweep.mesh.segments
-            if len(segments.fences):
-                times, ends = segments.times(sweep.table), segments.fences.min(axis=1)
-                touching = np.abs(np.diff(times[segments.fences])[:, 0]) < _NEAR * self.reach
-                if (touching & _movable(sweep.kernel, movable, sweep.table.shape).ravel()[ends]).any():
+        """Whether an end that these unknowns move is held back by a guard."""
+        for profile in self.profiles:
+            segments = profile.mesh.segments
+            if len(segments.guards):
+                times, ends = segments.times(profile.table), segments.guards.min(axis=1)
+                touching = np.abs(np.diff(times[segments.guards])[:, 0]) < _NEAR * self.reach
+                if (touching & _movable(profile.kernel, movable, profile.table.shape).ravel()[ends]).any():
                     return True
         return False
 
     def output_sizes(self) -> Array:
         """A typical size for each output of each phase. Outputs of one name share it across phases."""
         pooled: dict[tuple[str, int], Any] = {}
-        for sweep in self.sweeps:
-            phase = sweep.kernel.phase
-            for name, size in zip([*phase.final, *phase.total], sweep.sizes.T, strict=True):
-                pooled[name, phase.lanes] = np.fmax(size, pooled.get((name, phase.lanes), 0.0))
-        names = [(n, p.lanes) for p in self.formulation.phases for n in (*p.final, *p.total, *p.peaks)]
+        for profile in self.profiles:
+            phase = profile.kernel.phase
+            for name, size in zip([*phase.final, *phase.total], profile.sizes.T, strict=True):
+                pooled[name, phase.replicas] = np.fmax(size, pooled.get((name, phase.replicas), 0.0))
+        names = [(n, p.replicas) for p in self.formulation.phases for n in (*p.final, *p.total, *p.peaks)]
         floored = {key: np.maximum(size, 1e-6 * size.max()) for key, size in pooled.items()}
         return np.concatenate([np.empty(0), *(floored[key] for key in names)])
 
@@ -160,12 +160,12 @@ def _movable(kernel: Kernel, unknowns: Any, shape: tuple[int, ...]) -> Any:
     return np.bincount(inputs[unknowns[read]], minlength=shape[0] * shape[1]).reshape(shape) > 0
 
 
-def _marks(sweep: Sweep, chased: list[int]) -> Array:
+def _marks(profile: Profile, chased: list[int]) -> Array:
     """Where along the solution a wandering kink lies, or a state whose peak matters turns."""
-    kernel, mesh = sweep.kernel, sweep.mesh
+    kernel, mesh = profile.kernel, profile.mesh
 
     def curves(elements: Indices, shares: Array) -> Array:
-        inputs = sweep.inputs_at(elements, np.clip(shares, 1e-12, 1 - 1e-12))
+        inputs = profile.inputs_at(elements, np.clip(shares, 1e-12, 1 - 1e-12))
         found = [kernel.values(inputs)[:, chased]] if chased else []
         return np.hstack(found + ([kernel.wandering_kinks(inputs)] if kernel.wandering_kinks else []))
 
@@ -181,12 +181,12 @@ def _marks(sweep: Sweep, chased: list[int]) -> Array:
     return marks[np.diff(marks, prepend=-1) > 1e-8]
 
 
-def _highest(sweep: Sweep, state: int, chased: bool) -> Indices:
-    """The node at which a state peaks in each lane, the last of equals. If nothing reads it, the end will do."""
-    mesh = sweep.mesh
+def _highest(profile: Profile, state: int, chased: bool) -> Indices:
+    """The node at which a state peaks in each replica, the last of equals. If nothing reads it, the end will do."""
+    mesh = profile.mesh
     first, last = mesh.nodes[mesh.firsts], mesh.nodes[mesh.lasts] + 1
     if not chased:
         return last
-    values = sweep.node_states()[:, state]
+    values = profile.node_states()[:, state]
     top = np.repeat(np.maximum.reduceat(values, first), last - first + 1)
     return np.maximum.reduceat(np.where(values < top - 1e-11 * np.abs(top), 0, np.arange(len(values))), first)

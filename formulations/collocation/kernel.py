@@ -49,7 +49,7 @@ class Kernel:
         self.reads = pattern(formulation.sensitivity(inputs).sparsity())  # which unknowns move which inputs
         moving = np.zeros(inputs.size1(), dtype=bool)
         moving[self.reads[0]] = True
-        self.moving_arguments = np.flatnonzero(moving.reshape(-1, phase.lanes)[phase.argument_columns].any(axis=1))
+        self.moving_arguments = np.flatnonzero(moving.reshape(-1, phase.replicas)[phase.argument_columns].any(axis=1))
         self._sort_kinks(ca.vertsplit(gaps) if phase.curved else [])
 
     def _sort_kinks(self, gaps: list[ca.SX]) -> None:

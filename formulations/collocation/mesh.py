@@ -1,4 +1,4 @@
-"""A phase's mesh: lanes cut into segments at the laws' breaks, and segments divided into elements."""
+"""A phase's mesh: replicas cut into segments at the laws' breaks, and segments divided into elements."""
 
 from __future__ import annotations
 
@@ -19,16 +19,16 @@ from formulations.modelling.phases import END, START
 class Segments:
     """Stretches over which the laws are smooth. Times are indices into the phase's inputs, then `cuts`."""
 
-    lane: Indices
+    replica: Indices
     left: Indices
     right: Indices
     cuts: Array = field(default_factory=lambda: np.empty(0))
-    # Pairs (later, earlier) that keep each end of a lane between its neighbouring breaks during a solve.
-    fences: Indices = field(default_factory=lambda: np.empty((0, 2), dtype=np.intp))
+    # Pairs (later, earlier) that keep each end of a replica between its neighbouring breaks during a solve.
+    guards: Indices = field(default_factory=lambda: np.empty((0, 2), dtype=np.intp))
 
     @cached_property
     def layout(self) -> Hashable:
-        return self.left.tobytes(), self.right.tobytes(), self.fences.tobytes(), len(self.cuts)
+        return self.left.tobytes(), self.right.tobytes(), self.guards.tobytes(), len(self.cuts)
 
     def times(self, table: Array) -> Array:
         return np.concatenate([table.ravel(), self.cuts])
@@ -40,7 +40,7 @@ class Segments:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Elements in order of lane and time, each from `low` to `high` as shares of its segment."""
+    """Elements in order of replica and time, each from `low` to `high` as shares of its segment."""
 
     segments: Segments
     rule: Rule
@@ -52,26 +52,26 @@ class Mesh:
 
     @classmethod
     def even(cls, segments: Segments, rule: Rule, pieces: int) -> Mesh:
-        index = np.arange(len(segments.lane) * pieces)
+        index = np.arange(len(segments.replica) * pieces)
         return cls(segments, rule, index // pieces, index % pieces / pieces, (index % pieces + 1) / pieces)
 
     @cached_property
-    def lane(self) -> Indices:
-        return self.segments.lane[self.segment]
+    def replica(self) -> Indices:
+        return self.segments.replica[self.segment]
 
     @cached_property
     def firsts(self) -> Indices:
-        """Each lane's first element."""
-        return np.flatnonzero(np.diff(self.lane, prepend=-1))
+        """Each replica's first element."""
+        return np.flatnonzero(np.diff(self.replica, prepend=-1))
 
     @cached_property
     def lasts(self) -> Indices:
-        return np.append(self.firsts[1:], len(self.lane)) - 1
+        return np.append(self.firsts[1:], len(self.replica)) - 1
 
     @cached_property
     def nodes(self) -> Indices:
-        """The node at which each element starts; it ends at the next. A lane has a node more than elements."""
-        return np.arange(len(self.lane)) + self.lane
+        """The node at which each element starts; it ends at the next. A replica has a node more than elements."""
+        return np.arange(len(self.replica)) + self.replica
 
     @cached_property
     def layout(self) -> Hashable:
@@ -102,11 +102,11 @@ def sign_changes(curves: Callable[[Indices, Array], Array], count: int, samples:
 
 
 def _known_times(kernel: Kernel, table: Array, knots: Array, reach: float) -> tuple[Indices, Array]:
-    """The lane and time of table knots and of roots of curved kinks, in and around each lane."""
-    start, end, lanes = table[START], table[END], table.shape[1]
+    """The replica and time of table knots and of roots of curved kinks, in and around each replica."""
+    start, end, replicas = table[START], table[END], table.shape[1]
     first = np.maximum(np.searchsorted(knots, start) - 2, 0)
     counts = np.maximum(np.minimum(np.searchsorted(knots, end) + 2, len(knots)) - first, 0)
-    lane = np.repeat(np.arange(lanes), counts)
+    replica = np.repeat(np.arange(replicas), counts)
     time = knots[np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)]
     if (kinks := kernel.fixed_kinks) is not None:
         low, span, arguments = start - reach, end - start + 2 * reach, table[kernel.phase.argument_columns].T
@@ -115,51 +115,54 @@ def _known_times(kernel: Kernel, table: Array, knots: Array, reach: float) -> tu
             zeros = np.zeros((len(row), 1 + kernel.states))
             return kinks(np.column_stack([low[row] + share * span[row], zeros, arguments[row]]))
 
-        row, share = sign_changes(curves, lanes, max(257, 8192 // lanes))
-        lane, time = np.r_[lane, row], np.r_[time, low[row] + share * span[row]]
-    return lane, time
+        row, share = sign_changes(curves, replicas, max(257, 8192 // replicas))
+        replica, time = np.r_[replica, row], np.r_[time, low[row] + share * span[row]]
+    return replica, time
 
 
 def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Any = None) -> Segments:
-    """Cut each lane at its breaks. An end within `crossing[START or END]` of a break counts as across it."""
-    lanes, first_break = table.shape[1], kernel.phase.argument_columns.stop
+    """Cut each replica at its breaks. An end within `crossing[START or END]` of a break counts as across it."""
+    replicas, first_break = table.shape[1], kernel.phase.argument_columns.stop
     if len(table) == first_break and not len(knots) and kernel.fixed_kinks is None:
-        return whole(lanes)
-    known_lane, known = _known_times(kernel, table, knots, reach)
-    symbolic = np.arange(first_break * lanes, table.size)
+        return whole(replicas)
+    known_replica, known = _known_times(kernel, table, knots, reach)
+    symbolic = np.arange(first_break * replicas, table.size)
     index = np.r_[symbolic, table.size + np.arange(len(known))]
-    lane, time = np.r_[symbolic % lanes, known_lane], np.r_[table.ravel()[symbolic], known]
-    order = np.lexsort((time, lane))
+    replica, time = np.r_[symbolic % replicas, known_replica], np.r_[table.ravel()[symbolic], known]
+    order = np.lexsort((time, replica))
     order = order[np.abs(time[order]) < 1e99]
-    distinct = (np.diff(lane[order], prepend=-1) != 0) | (np.diff(time[order], prepend=0) > 1e-12 * reach)
-    index, lane, time = (part[order[distinct]] for part in (index, lane, time))
-    passed, fences = {}, []
+    distinct = (np.diff(replica[order], prepend=-1) != 0) | (np.diff(time[order], prepend=0) > 1e-12 * reach)
+    index, replica, time = (part[order[distinct]] for part in (index, replica, time))
+    passed, guards = {}, []
     for end in (START, END):
-        passed[end] = time <= table[end, lane]
+        passed[end] = time <= table[end, replica]
         if crossing is not None:
-            passed[end] ^= np.abs(time - table[end, lane]) < crossing[end][lane]
-        same_lane = np.diff(lane) == 0
-        before = passed[end] & ~np.r_[same_lane & passed[end][1:], False][: len(lane)]
-        after = ~passed[end] & ~np.r_[False, same_lane & ~passed[end][:-1]][: len(lane)]
-        fences += [np.c_[end * lanes + lane[before], index[before]], np.c_[index[after], end * lanes + lane[after]]]
-    inside, every = passed[END] & ~passed[START], np.arange(lanes)
-    left = np.r_[START * lanes + every, index[inside]][np.argsort(np.r_[every, lane[inside]], kind="stable")]
-    right = np.r_[index[inside], END * lanes + every][np.argsort(np.r_[lane[inside], every], kind="stable")]
-    return _compact(np.sort(np.r_[every, lane[inside]]), left, right, np.concatenate(fences), table.size, known)
+            passed[end] ^= np.abs(time - table[end, replica]) < crossing[end][replica]
+        same_replica = np.diff(replica) == 0
+        before = passed[end] & ~np.r_[same_replica & passed[end][1:], False][: len(replica)]
+        after = ~passed[end] & ~np.r_[False, same_replica & ~passed[end][:-1]][: len(replica)]
+        guards += [
+            np.c_[end * replicas + replica[before], index[before]],
+            np.c_[index[after], end * replicas + replica[after]],
+        ]
+    inside, every = passed[END] & ~passed[START], np.arange(replicas)
+    left = np.r_[START * replicas + every, index[inside]][np.argsort(np.r_[every, replica[inside]], kind="stable")]
+    right = np.r_[index[inside], END * replicas + every][np.argsort(np.r_[replica[inside], every], kind="stable")]
+    return _compact(np.sort(np.r_[every, replica[inside]]), left, right, np.concatenate(guards), table.size, known)
 
 
-def _compact(lane: Indices, left: Indices, right: Indices, fences: Indices, inputs: int, known: Array) -> Segments:
+def _compact(replica: Indices, left: Indices, right: Indices, guards: Indices, inputs: int, known: Array) -> Segments:
     """Keep only the known times that are used, so that equal meshes are laid out alike."""
-    used = np.unique(np.r_[left, fences.ravel()])
+    used = np.unique(np.r_[left, guards.ravel()])
     used = used[used >= inputs]
 
     def renumber(index: Indices) -> Indices:
         return np.where(index < inputs, index, inputs + np.searchsorted(used, index))
 
-    return Segments(lane, renumber(left), renumber(right), known[used - inputs], renumber(fences))
+    return Segments(replica, renumber(left), renumber(right), known[used - inputs], renumber(guards))
 
 
-def whole(lanes: int) -> Segments:
-    """Each lane as one segment."""
-    every = np.arange(lanes)
-    return Segments(every, START * lanes + every, END * lanes + every)
+def whole(replicas: int) -> Segments:
+    """Each replica as one segment."""
+    every = np.arange(replicas)
+    return Segments(every, START * replicas + every, END * replicas + every)

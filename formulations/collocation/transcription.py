@@ -16,7 +16,7 @@ import numpy as np
 
 from formulations.collocation.fitting import Fit
 from formulations.collocation.kernel import Kernel
-from formulations.collocation.sweep import Sweep
+from formulations.collocation.profiles import Profile
 from formulations.modelling.compiled import Array, Indices, stack
 from formulations.modelling.phases import INITIAL
 
@@ -46,54 +46,54 @@ class Block:
 
 def layout(fit: Fit) -> Hashable:
     """Equal for fits that share a transcription."""
-    return fit.accuracy.level, *(sweep.mesh.layout for sweep in fit.sweeps)
+    return fit.accuracy.level, *(profile.mesh.layout for profile in fit.profiles)
 
 
-def _inner_states(sweep: Sweep) -> Array:
+def _inner_states(profile: Profile) -> Array:
     """The states at the collocation points, then at the joints between elements."""
-    return np.concatenate([sweep.points.ravel(), np.delete(sweep.ends, sweep.mesh.lasts, axis=0).ravel()])
+    return np.concatenate([profile.points.ravel(), np.delete(profile.ends, profile.mesh.lasts, axis=0).ravel()])
 
 
 def start_of(fit: Fit) -> Array:
     """The NLP's variables at the fit."""
-    return np.concatenate([fit.point[: fit.formulation.size], *map(_inner_states, fit.sweeps)])
+    return np.concatenate([fit.point[: fit.formulation.size], *map(_inner_states, fit.profiles)])
 
 
 def mesh_numbers(fit: Fit) -> Array:
     """For each phase: the cuts, each point's position in its segment, and each element's width."""
     numbers = [np.empty(0)]
-    for sweep in fit.sweeps:
-        mesh = sweep.mesh
+    for profile in fit.profiles:
+        mesh = profile.mesh
         width = mesh.high - mesh.low
-        numbers += [mesh.segments.cuts, (mesh.low[:, None] + width[:, None] * sweep.rule.nodes).ravel(), width]
+        numbers += [mesh.segments.cuts, (mesh.low[:, None] + width[:, None] * profile.rule.nodes).ravel(), width]
     return np.concatenate(numbers)
 
 
 class Transcription:
-    """Rows are the formulation's constraints, the switches' fences, then `equations` rows from the phases."""
+    """Rows are the formulation's constraints, the switches' guards, then `equations` rows from the phases."""
 
     def __init__(self, fit: Fit) -> None:
         self.formulation = formulation = fit.formulation
         self.size = len(start_of(fit))
         self.phase_inputs = stack(formulation.phase_inputs)
-        self.outer_rows = stack([formulation.gaps, *map(_switch_fences, formulation.switches)])
+        self.outer_rows = stack([formulation.gaps, *map(_switch_guards, formulation.switches)])
         self.by_entry, self.by_increment = Terms(), Terms()
         self.blocks: list[Block] = []
         self.equations = self.increments = 0
         self._state, self._input = formulation.size, self.size
         self.entries = self.size + self.phase_inputs.size1()
-        self._scaled_like, self._is_fence = [np.arange(formulation.size)], [np.zeros(0, dtype=bool)]
-        for sweep in fit.sweeps:
-            self._add_phase(sweep)
+        self._scaled_like, self._is_guard = [np.arange(formulation.size)], [np.zeros(0, dtype=bool)]
+        for profile in fit.profiles:
+            self._add_phase(profile)
         self.scaled_like = np.concatenate(self._scaled_like)  # the unknown whose size each variable shares
-        fenced = np.r_[np.ones(self.outer_rows.size1() - len(formulation.lower), dtype=bool), *self._is_fence]
-        self.lower = np.r_[formulation.lower, np.zeros(len(fenced))]
-        self.upper = np.r_[formulation.upper, np.where(fenced, np.inf, 0.0)]
+        guarded = np.r_[np.ones(self.outer_rows.size1() - len(formulation.lower), dtype=bool), *self._is_guard]
+        self.lower = np.r_[formulation.lower, np.zeros(len(guarded))]
+        self.upper = np.r_[formulation.upper, np.where(guarded, np.inf, 0.0)]
 
-    def _rows(self, *shape: int, fence: bool = False) -> Indices:
+    def _rows(self, *shape: int, guard: bool = False) -> Indices:
         rows = self.equations + np.arange(np.prod(shape)).reshape(shape)
         self.equations += rows.size
-        self._is_fence.append(np.full(rows.size, fence))
+        self._is_guard.append(np.full(rows.size, guard))
         return rows
 
     def _states(self, like: Indices) -> Indices:
@@ -107,29 +107,29 @@ class Transcription:
         self.entries += index.size
         return index
 
-    def _add_phase(self, sweep: Sweep) -> None:
-        kernel, mesh, rule, phase = sweep.kernel, sweep.mesh, sweep.rule, sweep.kernel.phase
-        (elements, degree, count), lane = sweep.points.shape, mesh.lane
-        inputs = self._input + np.arange(sweep.table.size).reshape(sweep.table.shape)
+    def _add_phase(self, profile: Profile) -> None:
+        kernel, mesh, rule, phase = profile.kernel, profile.mesh, profile.rule, profile.kernel.phase
+        (elements, degree, count), replica = profile.points.shape, mesh.replica
+        inputs = self._input + np.arange(profile.table.size).reshape(profile.table.shape)
         self._input += inputs.size
         slot = self.formulation.output_slot(phase)
         finals, totals, peaks = np.split(
-            np.arange(slot.start, slot.stop).reshape(-1, phase.lanes), [count, kernel.outputs]
+            np.arange(slot.start, slot.stop).reshape(-1, phase.replicas), [count, kernel.outputs]
         )
 
-        points = self._states(np.broadcast_to(finals.T[lane, None], sweep.points.shape))
-        nodes = np.empty((elements + phase.lanes, count), dtype=np.intp)
+        points = self._states(np.broadcast_to(finals.T[replica, None], profile.points.shape))
+        nodes = np.empty((elements + phase.replicas, count), dtype=np.intp)
         nodes[mesh.nodes[mesh.firsts]] = inputs[INITIAL : INITIAL + count].T
         nodes[mesh.nodes[mesh.lasts] + 1] = finals.T
         joints = np.delete(np.arange(elements), mesh.lasts)
-        nodes[mesh.nodes[joints] + 1] = self._states(finals.T[lane[joints]])
+        nodes[mesh.nodes[joints] + 1] = self._states(finals.T[replica[joints]])
 
         times = np.r_[inputs.ravel(), self._numbers(len(mesh.segments.cuts))]
         reads = np.empty((elements, degree, 4 + count + len(phase.arguments)), dtype=np.intp)
         reads[..., 0] = times[mesh.segments.left[mesh.segment], None]
         reads[..., 1] = times[mesh.segments.right[mesh.segment], None]
         reads[..., 2 : 2 + count] = points
-        reads[..., 2 + count : -2] = inputs[phase.argument_columns].T[lane, None]
+        reads[..., 2 + count : -2] = inputs[phase.argument_columns].T[replica, None]
         reads[..., -2], reads[..., -1] = self._numbers(elements, degree), self._numbers(elements, 1)
         gains = self.increments + np.arange(elements * degree * kernel.outputs).reshape(elements, degree, -1)
         self.blocks.append(Block(kernel, reads.reshape(elements * degree, -1), slice(self.increments, gains.max() + 1)))
@@ -142,16 +142,16 @@ class Transcription:
         self.by_increment.add(rows[:, :, None], gains[:, None, :, :count], -tableau[:, :, None])
         rows = self._rows(*totals.shape)
         self.by_entry.add(rows, totals, 1.0)
-        self.by_increment.add(rows.T[lane, None], gains[..., count:], -rule.weights[:, None])
+        self.by_increment.add(rows.T[replica, None], gains[..., count:], -rule.weights[:, None])
         rows = self._rows(*peaks.shape)
         columns = np.array([list(phase.initial).index(state) for state in phase.peaks], dtype=np.intp)
         self.by_entry.add(rows, peaks, 1.0)
         self.by_entry.add(rows, nodes[mesh.peaks.reshape(peaks.shape), columns[:, None]], -1.0)
         self.by_entry.add(
-            self._rows(len(mesh.segments.fences), 1, fence=True), times[mesh.segments.fences], [1.0, -1.0]
+            self._rows(len(mesh.segments.guards), 1, guard=True), times[mesh.segments.guards], [1.0, -1.0]
         )
 
 
-def _switch_fences(switch: Any) -> ca.SX:
+def _switch_guards(switch: Any) -> ca.SX:
     """The chosen option's score less each option's. The chosen option's own row is 0, and is set free."""
     return ca.vec(ca.sum2(switch.selector * switch.scores) - switch.scores)

@@ -11,7 +11,7 @@ from formulations.commands.options import PATH, assignments, log_to_stderr, take
 from formulations.commands.studies import many_solves_options
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 
 @click.command()

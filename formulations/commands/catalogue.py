@@ -14,8 +14,8 @@ from formulations.errors import InputError
 @click.command()
 def models() -> None:
     """List the models, with their forms and their papers' procedures."""
-    from formulations.catalogue import MODELS
-    from formulations.solvers.methods import procedures_for
+    from formulations.api.catalogue import MODELS
+    from formulations.api.methods import procedures_for
 
     for name, problem in MODELS.items():
         procedures = ", ".join(procedures_for(problem.model()))
@@ -30,7 +30,7 @@ def models() -> None:
 @click.argument("file", type=PATH, required=False)
 def new(model: str, file: Path | None) -> None:
     """Write MODEL's commented example to FILE, by default named after the model. With - it is printed."""
-    from formulations.catalogue import data_folder, problem_class
+    from formulations.api.catalogue import data_folder, problem_class
     from formulations.files.atomic import write_whole
 
     name = problem_class(model).model.name.replace("-", "_") + ".toml"

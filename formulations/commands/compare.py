@@ -11,7 +11,7 @@ from formulations.commands.options import log_to_stderr, takes_problem, time_lim
 from formulations.commands.studies import deliver, require_outputs, table_options
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 
 @click.command()

@@ -11,7 +11,7 @@ from formulations.commands.options import PATH, takes_problem
 from formulations.errors import InputError
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 
 @click.command()
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def export(problem: Problem, target: Path) -> None:
     """Write the NLP of FILE to TARGET, an AMPL .nl file, with its names in .col and .row beside it."""
     from formulations.files.atomic import write_whole
-    from formulations.solvers.pyomo_route import nl_text
+    from formulations.solvers.pyomo.route import nl_text
 
     if target.suffix.lower() != ".nl":
         raise InputError(f"{target.name}: the name of the file to write must end in .nl.")

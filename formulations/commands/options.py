@@ -45,7 +45,7 @@ def takes_problem(command: Callable[..., Any]) -> Callable[..., Any]:
     )
     @wraps(command)
     def loading(file: Path, form: str | None, changes: tuple[str, ...], pins: tuple[str, ...], **options: Any) -> Any:
-        from formulations.catalogue import load
+        from formulations.api.catalogue import load
 
         problem = load(file, assignments(changes, "--set"), form=form)
         return command(problem=problem.fix(**assignments(pins, "--fix")) if pins else problem, **options)

@@ -11,7 +11,7 @@ from formulations.commands.options import log_to_stderr, method_option, takes_pr
 from formulations.errors import CheckError
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 
 @click.command()
@@ -24,7 +24,7 @@ def simulate(problem: Problem, as_json: bool, method: str, **draws: Any) -> None
     """Solve the breakdown instance in FILE, and test its cost by Monte Carlo."""
     from formulations.studies.simulate import require_simulable, simulate
 
-    require_simulable(problem._spec, **draws)
+    require_simulable(problem.spec, **draws)
     with log_to_stderr():
         found = simulate(problem.solve(method), **draws)
     click.echo(json.dumps(found.to_dict()) if as_json else found)

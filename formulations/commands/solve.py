@@ -18,7 +18,7 @@ from formulations.commands.options import (
 )
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 
 @click.command()

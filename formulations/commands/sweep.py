@@ -12,7 +12,7 @@ from formulations.commands.studies import deliver, many_solves_options, require_
 from formulations.errors import InputError, brief
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 
 @click.command()

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from base64 import b64encode
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -14,23 +14,19 @@ from formulations import __version__
 from formulations.display.sections import COST_DIGITS, Section, headline, sections
 from formulations.display.wording import listed, one_line, worded
 from formulations.modelling.forecast import Forecast
-
-if TYPE_CHECKING:
-    from formulations.plan import Plan
+from formulations.results.result import Result
 
 _NOTEBOOK_ROWS = 40
 
 
-def plan_fragment(plan: Plan) -> str:
+def plan_fragment(plan: Result) -> str:
     """The tables and notes, without plots: showing a plan should take no time."""
     shown = [section.shortened(_NOTEBOOK_ROWS) for section in sections(plan)]
     return _templates().get_template("fragment.html").render(headline=headline(plan), sections=shown)
 
 
-def plan_page(plan: Plan) -> str:
+def plan_page(plan: Result, picture: bytes, parameters: Mapping[str, Any], outline: str) -> str:
     """Warnings, plots, every row of the plan, constraints, the check and the inputs."""
-    from formulations.display.figures import picture_bytes
-
     found = sections(plan)
     return (
         _templates()
@@ -38,18 +34,18 @@ def plan_page(plan: Plan) -> str:
         .render(
             headline=headline(plan),
             cost=worded(plan.cost, COST_DIGITS),
-            warnings=[section for section in found if section.title == "Warnings"],
-            picture=b64encode(picture_bytes(plan.plot(), "png")).decode(),
-            sections=[section for section in found if section.title != "Warnings"],
-            inputs=[section for section in _inputs(plan) if section.rows],
-            outline=repr(plan.problem),
+            warnings=[section for section in found if section.urgent],
+            picture=b64encode(picture).decode(),
+            sections=[section for section in found if not section.urgent],
+            inputs=[section for section in _inputs(plan, parameters) if section.rows],
+            outline=outline,
             version=__version__,
         )
     )
 
 
-def _inputs(plan: Plan) -> Iterator[Section]:
-    given = {name: value for name, value in plan.problem.parameters.items() if value is not None}
+def _inputs(plan: Result, parameters: Mapping[str, Any]) -> Iterator[Section]:
+    given = {name: value for name, value in parameters.items() if value is not None}
     by_item = {n: v for n, v in given.items() if plan.items and np.shape(v) == (len(plan.items),)}
     single = [(name, listed(value, most=1000)) for name, value in given.items() if name not in by_item]
     yield Section("Parameters", ("parameter", "value"), single)

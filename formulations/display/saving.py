@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,17 +13,18 @@ from formulations.display import sections
 from formulations.errors import InputError
 from formulations.files.atomic import write_whole
 from formulations.files.ledger import require_not_read
-from formulations.files.results import csv_text, xlsx_bytes
+from formulations.files.spreadsheets import csv_text, xlsx_bytes
+from formulations.results.result import Result
 
 if TYPE_CHECKING:
-    from formulations.plan import Plan
+    from matplotlib.figure import Figure
 
-ENDINGS = {"--output": (".csv", ".xlsx", ".json"), "--plot": (".png", ".svg", ".pdf"), "--report": (".html",)}
+ENDINGS = {"--output": (".csv", ".xlsx", ".json"), "--report": (".html",), "--plot": (".png", ".svg", ".pdf")}
 
 
-def require_target(flag: str, path: str | PathLike[str], endings: Sequence[str] | None = None) -> None:
+def require_target(flag: str, path: str | PathLike[str]) -> None:
     """Refuse, before any work is done, a file that `flag` could not write."""
-    path, endings = Path(path), endings or ENDINGS[flag]
+    path, endings = Path(path), ENDINGS.get(flag) or [ending for known in ENDINGS.values() for ending in known]
     if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises for a name that is too long
         raise InputError(f"{flag} {path}: it is a folder. Give a file name, such as plan{endings[0]}.")
     if path.suffix.lower() not in endings:
@@ -37,26 +37,29 @@ def require_target(flag: str, path: str | PathLike[str], endings: Sequence[str] 
     require_not_read(path)
 
 
-def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
-    """The file is written whole or not at all, and never over a table that the problem could be read from."""
-    path = Path(path)
-    require_target("Cannot write", path, list(_WRITERS))
+def save_plan(
+    plan: Result, path: Path, plot: Callable[[], Figure], inputs: Callable[[], tuple[Mapping[str, Any], str]]
+) -> None:
+    """`plot` gives the plan's figure, and `inputs` its parameters and outline, if the format shows them."""
     ending = path.suffix.lower()
-    if ending in (".csv", ".xlsx") and os.path.isfile(path):  # noqa: PTH113
-        from formulations.display.overwriting import protect_inputs
+    if ending in _TABLES:
+        write_whole(path, _TABLES[ending](plan))
+        return
+    from formulations.display.figures import picture_bytes
+    from formulations.display.report import plan_page
 
-        protect_inputs(plan.problem, path)
-    write_whole(path, _WRITERS[ending](plan))
+    picture = picture_bytes(plot(), "png" if ending == ".html" else ending[1:])
+    write_whole(path, plan_page(plan, picture, *inputs()) if ending == ".html" else picture)
 
 
-def _csv(plan: Plan) -> str:
+def _csv(plan: Result) -> str:
     """The rows of `plan.table()`. Excel reads a file as UTF-8 only after a byte-order mark."""
     table, overall = sections.schedule(plan), plan.overall()
     text = csv_text([*table.header, *overall], [[*row, *overall.values()] for row in table.rows or [()]])
     return text if text.isascii() else "\ufeff" + text
 
 
-def _xlsx(plan: Plan) -> bytes:
+def _xlsx(plan: Result) -> bytes:
     table = sections.schedule(plan) if plan.columns() else sections.quantities(plan)
     costs, constraints = sections.costs(plan), sections.constraints(plan)
     stated = [[*row, plan.constraints[row[0]].expression] for row in constraints.rows]
@@ -70,7 +73,7 @@ def _xlsx(plan: Plan) -> bytes:
     )
 
 
-def _summary(plan: Plan) -> list[tuple[str, Any]]:
+def _summary(plan: Result) -> list[tuple[str, Any]]:
     rows = [(name, getattr(plan, name)) for name in ("model", "form", "method", "status", "cost")]
     rows += plan.overall().items()
     if exact := plan.exact:
@@ -81,26 +84,8 @@ def _summary(plan: Plan) -> list[tuple[str, Any]]:
     return rows + [(f"check_{name}", getattr(plan.check, name)) for name in ("cost_error", "violation", "tolerance")]
 
 
-def _json(plan: Plan) -> str:
+def _json(plan: Result) -> str:
     return json.dumps(plan.to_dict(), indent=2, allow_nan=False) + "\n"
 
 
-def _html(plan: Plan) -> str:
-    from formulations.display.report import plan_page
-
-    return plan_page(plan)
-
-
-def _picture(plan: Plan, kind: str) -> bytes:
-    from formulations.display.figures import picture_bytes
-
-    return picture_bytes(plan.plot(), kind)
-
-
-_WRITERS: dict[str, Callable[[Plan], bytes | str]] = {
-    ".csv": _csv,
-    ".xlsx": _xlsx,
-    ".json": _json,
-    ".html": _html,
-    **{ending: partial(_picture, kind=ending[1:]) for ending in ENDINGS["--plot"]},
-}
+_TABLES: dict[str, Callable[[Result], bytes | str]] = {".csv": _csv, ".xlsx": _xlsx, ".json": _json}

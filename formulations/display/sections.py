@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from formulations.display.wording import DIGITS, aligned, listed, one_line, worded
-
-if TYPE_CHECKING:
-    from formulations.plan import Plan
+from formulations.results.result import Result
 
 COST_DIGITS = 10
 GAP = "..."
@@ -29,6 +27,7 @@ class Section:
     digits: int = DIGITS
     mixed: bool = False  # each row has its own unit, so numbers do not share their decimals
     total: bool = False  # the last row adds up the others
+    urgent: bool = False  # must catch the eye
 
     def cells(self) -> list[tuple[str, ...]]:
         """The rows as text."""
@@ -54,11 +53,11 @@ class Section:
         return replace(self, rows=rows, notes=[note, *self.notes])
 
 
-def headline(plan: Plan) -> str:
+def headline(plan: Result) -> str:
     return one_line(f"{plan.model}, {plan.form} form, by {plan.method}: {plan.status}")
 
 
-def sections(plan: Plan) -> list[Section]:
+def sections(plan: Result) -> list[Section]:
     """Every section that has something to say."""
     found = [
         schedule(plan),
@@ -67,24 +66,24 @@ def sections(plan: Plan) -> list[Section]:
         constraints(plan),
         Section("In the exact model", notes=list(_exact_price(plan))),
         Section("Other local optima", notes=list(_other_optima(plan))),
-        Section("Warnings", notes=[one_line(warning) for warning in plan.warnings]),
+        Section("Warnings", notes=[one_line(warning) for warning in plan.warnings], urgent=True),
         Section("Search", notes=[one_line(plan.search)]),
         Section("Check", notes=[_check(plan)]),
     ]
     return [section for section in found if section.rows or any(section.notes)]
 
 
-def schedule(plan: Plan) -> Section:
+def schedule(plan: Result) -> Section:
     columns = plan.columns()
     return Section("Plan", list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def quantities(plan: Plan) -> Section:
+def quantities(plan: Result) -> Section:
     title = "Whole plan" if plan.columns() else "Plan"
     return Section(title, ("quantity", "value"), list(plan.overall().items()), mixed=True)
 
 
-def costs(plan: Plan) -> Section:
+def costs(plan: Result) -> Section:
     rows = [*plan.costs.items(), ("total", plan.cost)]
     digits = COST_DIGITS
     if plan.cost:  # revenue can cancel the leading digits of the terms, and the total must keep its own
@@ -93,7 +92,7 @@ def costs(plan: Plan) -> Section:
     return Section("Cost", ("term", "cost"), rows, digits=digits, total=True)
 
 
-def constraints(plan: Plan) -> Section:
+def constraints(plan: Result) -> Section:
     rows = [(name, c.binding, c.slack, c.shadow_price) for name, c in plan.constraints.items()]
     notes = [one_line(f"{name}: {c.expression}") for name, c in plan.constraints.items() if c.expression]
     if any(plan.shadow_prices.values()):
@@ -101,7 +100,7 @@ def constraints(plan: Plan) -> Section:
     return Section("Constraints", ("constraint", "binding", "slack", "shadow_price"), rows, notes, mixed=True)
 
 
-def _against(cost: float, plan: Plan) -> str:
+def _against(cost: float, plan: Result) -> str:
     """A cost, and how far it lies from the plan's."""
     gap = cost - plan.cost
     if abs(gap) <= 1e-10 * abs(plan.cost):
@@ -110,7 +109,7 @@ def _against(cost: float, plan: Plan) -> str:
     return f"{worded(cost, COST_DIGITS)} ({worded(abs(gap), 4)} {'more' if gap > 0 else 'less'}{share})"
 
 
-def _exact_price(plan: Plan) -> Iterator[str]:
+def _exact_price(plan: Result) -> Iterator[str]:
     if plan.exact is None:
         return
     held = f"With {', '.join(plan.exact.held) or 'nothing'} held, this plan"
@@ -122,10 +121,9 @@ def _exact_price(plan: Plan) -> Iterator[str]:
         yield f"It {plan.exact.note}"
 
 
-def _other_optima(plan: Plan) -> Iterator[str]:
-    spec = plan.problem._spec
+def _other_optima(plan: Result) -> Iterator[str]:
     for other in plan.local_optima[:_OPTIMA]:
-        decided = [name for name in (*spec.model.held, *spec.variables) if name in other.policy]
+        decided = [name for name in plan.decided if name in other.policy]
         values = {name: _rounded(other.policy[name]) for name in decided or list(other.policy)[:3]}
         yield f"{_against(other.cost, plan)} at {listed(values)}"
     if len(plan.local_optima) > _OPTIMA:
@@ -136,5 +134,5 @@ def _rounded(value: Any) -> Any:
     return [_rounded(entry) for entry in value] if np.ndim(value) else float(f"{value:.{DIGITS}g}")
 
 
-def _check(plan: Plan) -> str:
+def _check(plan: Result) -> str:
     return f"{'Passed' if plan.check.passed else 'Failed'} re-simulation: {plan.check}."

@@ -13,7 +13,7 @@ from rich.padding import Padding
 from rich.text import Text
 
 from formulations.display.sections import COST_DIGITS, Section
-from formulations.display.terminal import _encodable, _tables
+from formulations.display.terminal import encodable, fitted_tables
 from formulations.display.wording import aligned, listed, one_line
 
 if TYPE_CHECKING:
@@ -90,10 +90,10 @@ def print_study(table: DataFrame) -> None:
     with console.capture() as page:
         for section in sections:
             console.print(Text(section.title, "bold"))
-            for block in _tables(section, width - 2, console.encoding):
+            for block in fitted_tables(section, width - 2, console.encoding):
                 console.print(Padding(block, (0, 0, 1, 2), expand=False))
         for note in _notes(table):
-            console.print(Text(_encodable(note, console.encoding)))
+            console.print(Text(encodable(note, console.encoding)))
     print("\n".join(line.rstrip() for line in page.get().splitlines()).rstrip())
 
 

@@ -14,7 +14,7 @@ from formulations.display.studies_markup import latex, markdown
 from formulations.errors import InputError
 from formulations.files.atomic import write_whole
 from formulations.files.ledger import require_not_read
-from formulations.files.results import csv_text, xlsx_bytes
+from formulations.files.spreadsheets import csv_text, xlsx_bytes
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -6,7 +6,6 @@ import io
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from rich.box import Box
 from rich.cells import cell_len
@@ -16,9 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from formulations.display.sections import Section, headline, sections
-
-if TYPE_CHECKING:
-    from formulations.plan import Plan
+from formulations.results.result import Result
 
 _WIDTH, _NARROWEST = 80, 60
 _ROWS = 60
@@ -27,12 +24,12 @@ _INDENT = _GUTTER = 2
 _RULES = Box("    \n    \n -- \n    \n -- \n    \n    \n    \n", ascii=True)
 
 
-def plan_text(plan: Plan) -> str:
+def plan_text(plan: Result) -> str:
     """Plain text, 80 columns wide."""
     return _render(plan, _WIDTH, "utf-8", styled=False)
 
 
-def print_plan(plan: Plan) -> None:
+def print_plan(plan: Result) -> None:
     """A terminal gets its own width and bold titles. A pipe gets `plan_text`."""
     terminal = sys.stdout.isatty()
     width = max(shutil.get_terminal_size().columns, _NARROWEST) if terminal else _WIDTH
@@ -40,7 +37,7 @@ def print_plan(plan: Plan) -> None:
     print(_render(plan, width, getattr(sys.stdout, "encoding", None) or "utf-8", styled=styled))
 
 
-def _render(plan: Plan, width: int, encoding: str, *, styled: bool) -> str:
+def _render(plan: Result, width: int, encoding: str, *, styled: bool) -> str:
     console = Console(
         file=(page := io.StringIO()),
         width=width,
@@ -49,28 +46,28 @@ def _render(plan: Plan, width: int, encoding: str, *, styled: bool) -> str:
         force_jupyter=False,
         legacy_windows=False,
     )
-    console.print(Text(_encodable(headline(plan), encoding), "bold"))
+    console.print(Text(encodable(headline(plan), encoding), "bold"))
     for whole in sections(plan):
         section = whole.shortened(_ROWS)
         console.print()
-        console.print(Text(section.title, "bold yellow" if section.title == "Warnings" else "bold"))
-        for number, table in enumerate(_tables(section, width - _INDENT, encoding)):
+        console.print(Text(section.title, "bold yellow" if section.urgent else "bold"))
+        for number, table in enumerate(fitted_tables(section, width - _INDENT, encoding)):
             console.print(Padding(table, (min(number, 1), 0, 0, _INDENT), expand=False))
         for note in section.notes:
-            console.print(Padding(Text(_encodable(note, encoding)), (0, 0, 0, _INDENT), expand=False))
+            console.print(Padding(Text(encodable(note, encoding)), (0, 0, 0, _INDENT), expand=False))
     return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
 
 
-def _encodable(text: str, encoding: str) -> str:
+def encodable(text: str, encoding: str) -> str:
     """Escaped before it is measured, so that columns stay straight."""
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def _tables(section: Section, width: int, encoding: str) -> Iterator[Table]:
+def fitted_tables(section: Section, width: int, encoding: str) -> Iterator[Table]:
     """As many tables as it takes to show every number whole, each led by the first column."""
     if not section.rows:
         return
-    header, *rows = ([_encodable(cell, encoding) for cell in row] for row in (section.header, *section.cells()))
+    header, *rows = ([encodable(cell, encoding) for cell in row] for row in (section.header, *section.cells()))
     widths = [min(max(map(cell_len, column)), _NAME) for column in zip(header, *rows, strict=True)]
     numeric = section.numeric()
     for block in _blocks(widths, width):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from formulations import limits
-from formulations.errors import InputError, brief, suggestion
+from formulations.errors import InputError, brief, nearest, suggestion
 from formulations.files.text import read_text
 
 FORMAT_VERSION = 1
@@ -34,7 +34,7 @@ def read_instance(path: Path) -> dict[str, Any]:
     for key in found:
         if key not in _KEYS:
             hint = suggestion(key, _KEYS)
-            hint = hint if hint.startswith("Did") else f"If it is a parameter, put it under [parameters]. {hint}"
+            hint = hint if nearest(key, _KEYS) else f"If it is a parameter, put it under [parameters]. {hint}"
             raise InputError(f"unknown key {brief(key)} in {path.name}. {hint}")
     if found.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise InputError(f"{path.name} has a format_version other than {FORMAT_VERSION}. Upgrade epq-formulations.")

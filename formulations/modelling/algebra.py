@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property, reduce
 from operator import mul
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -30,7 +30,7 @@ class Recorder:
     inside_phase = False
 
     def capture(self, vector: Expr) -> ca.SX:
-        """The scalar that stands, inside a phase, for each lane's entry of `vector`."""
+        """The scalar that stands, inside a phase, for each replica's entry of `vector`."""
         return vector.sx
 
     def kink(self, gap: ca.SX, *, jump: bool) -> None:
@@ -144,7 +144,7 @@ class Expr:
         return self
 
     def __abs__(self) -> Expr:
-        return _functions().max(self, -self)
+        return extreme("max", (self, -self))
 
     def __le__(self, other: Any) -> Relation:
         return Relation(Comparison(self, "<=", wrap(other)))
@@ -164,25 +164,29 @@ class Expr:
     __hash__ = object.__hash__
 
     def sum(self) -> Expr:
-        return _functions().sum(self)
+        return Expr(ca.densify(ca.sum1(self.sx)), local=self.local)
 
     def max(self) -> Expr:
-        return _functions().max(self)
+        return extreme("max", (self,))
 
     def min(self) -> Expr:
-        return _functions().min(self)
+        return extreme("min", (self,))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        return _functions().for_numpy(ufunc.__name__)(*map(wrap, inputs))
+        return for_numpy(ufunc.__name__)(*map(wrap, inputs))
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
-        return _functions().for_numpy(function.__name__)(*map(wrap, inputs))
+        return for_numpy(function.__name__)(*map(wrap, inputs))
 
 
-def _functions() -> Any:
-    from formulations.modelling import functions  # its functions are built on Expr
+NUMPY: dict[str, Callable[..., Any]] = {}  # by NumPy's names; `functions` registers ours here
 
-    return functions
+
+def for_numpy(name: str) -> Callable[..., Any]:
+    """Our counterpart of the NumPy function that was called on a symbol."""
+    if name not in NUMPY:
+        raise InputError(f"numpy.{name} does not work on symbols. These do: {', '.join(sorted(NUMPY))}.")
+    return NUMPY[name]
 
 
 class Comparison(NamedTuple):
@@ -289,3 +293,28 @@ def _product(code: int, left: Any, right: Any) -> Expr:
         if factor.mask is not None and factor.local == result.local:
             result.sx, result.mask = ca.if_else(factor.mask, result.sx, 0), factor.mask
     return result
+
+
+def extreme(kind: Literal["max", "min"], values: tuple[Any, ...]) -> Expr:
+    """The greatest or least entry of one vector, or of several values entry by entry."""
+    operands, sign = tuple(map(wrap, values)), 1.0 if kind == "max" else -1.0
+    if not operands or not (len(operands) > 1 or len(operands[0])):
+        raise SizeError(f"{kind} needs at least one value.")
+    if any(operand.local for operand in operands):
+        entries = operands if len(operands) > 1 else tuple(operands[0])
+        return reduce(lambda a, b: _local_extreme(sign, a, b), entries)
+    if len(operands) == 1:
+        options, vector = sign * operands[0].sx.T, False
+    else:
+        zero = combine(lambda *parts: ca.SX.zeros(max(p.size1() for p in parts)), *operands)
+        options, vector = sign * ca.horzcat(*(zero.sx + operand.sx for operand in operands)), zero.vector
+    greatest = reduce(ca.fmax, ca.horzsplit(options)) if vector else ca.mmax(options)
+    result = Expr(sign * recorder().choice(greatest, options), vector=vector)
+    result.extreme = kind, operands
+    return result
+
+
+def _local_extreme(sign: float, first: Expr, second: Expr) -> Expr:
+    gap = first - second
+    recorder().kink(gap.sx, jump=False)
+    return combine(lambda g, a, b: ca.if_else(ca.lt(sign * g, 0), b, a), gap, first, second)

@@ -36,7 +36,7 @@ class Constraint:
 
 @dataclass
 class Switch:
-    """A comparison, `min` or `max` of decisions. A solve keeps to one option of each row, by a fence."""
+    """A comparison, `min` or `max` of decisions. A solve keeps to one option of each row, by a guard."""
 
     selector: ca.SX
     ranks: ca.SX  # the true option has the highest rank

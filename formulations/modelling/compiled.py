@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]  # of floats, or a mask
 Indices = NDArray[Any]  # of integers
+Numbers = float | Array  # one number, or a list of them
+Bounds = tuple[Array, Array]  # lower and upper
 
 _SMALL_BATCH, _LARGE_BATCH = 8, 128  # few sizes, since building a map costs as much as thousands of points
 
@@ -71,6 +73,11 @@ class Compiled:
 def finite(values: Array) -> Array:
     """With 0 for every entry that is infinite or not a number."""
     return np.where(np.isfinite(values), values, 0.0)
+
+
+def excess(values: Array, lower: Array, upper: Array) -> Array:
+    """How far each value lies outside its bounds. It is negative inside them."""
+    return np.maximum(lower - values, values - upper)
 
 
 def stack(parts: Any) -> ca.SX:

@@ -19,7 +19,7 @@ from formulations.modelling.distributions import Density, Distribution
 from formulations.modelling.laws import Law
 from formulations.modelling.phases import Phase
 from formulations.modelling.scope import Scope
-from formulations.modelling.specification import Specification
+from formulations.modelling.specification import Specification, fixing
 
 GIVE = "give"  # the variable by which a relaxed constraint may be broken
 LEEWAY = "leeway_of_"
@@ -48,7 +48,7 @@ class Formulation:
         self.variant = variant
         self.builder = m = Builder(spec.values.labels, variant.cycles, variant.optional_cycles)
         self._inputs = {name: _symbol(name, value) for name, value in spec.inputs.items()}
-        self._fixed = {name: _symbol(f"fixed_{name}", value) for name, value in spec.fixed.items()}
+        self._fixed = {name: _symbol(fixing(name), value) for name, value in spec.fixed.items()}
         self.memo: dict[Hashable, Any] = {}  # what later stages compile from this formulation
         with recording(m):
             p = self._parameters(spec)
@@ -108,7 +108,7 @@ class Formulation:
             if value.vector and len(value) != len(m.quantities[name]):
                 raise SizeError(f"fix: {name} has {len(value)} entries. Give {len(m.quantities[name])}.")
             if name not in m.variables and not (name == "cycles" and spec.model.chooses_cycles):
-                m.constraint(f"fixed_{name}", m.quantities[name] == value)
+                m.constraint(fixing(name), m.quantities[name] == value)
 
     def _relax(self, name: str) -> None:
         m = self.builder
@@ -176,9 +176,9 @@ class Formulation:
         return self.remember(key, lambda: Compiled(self.point, values()))(point)
 
     def phase_table(self, phase: Phase, point: Array) -> Array:
-        """A phase's inputs: a row for each column that `Phase` documents, an entry for each lane."""
+        """A phase's inputs: a row for each column that `Phase` documents, an entry for each replica."""
         inputs = self.phase_inputs[self.phases.index(phase)]
-        return self.evaluate(("inputs", phase), lambda: inputs, point).reshape(-1, phase.lanes)
+        return self.evaluate(("inputs", phase), lambda: inputs, point).reshape(-1, phase.replicas)
 
     def describe_variables(self, point: Array) -> Array:
         """Rows of lower bounds, upper bounds, guesses and scales. A guess may use the point's decisions."""

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import builtins
 import math
 import operator
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import casadi as ca
 
 from formulations.errors import InputError
-from formulations.modelling.algebra import Expr, SizeError, combine, recorder, wrap
+from formulations.modelling.algebra import NUMPY, Expr, combine, extreme, recorder, wrap
 
 __all__ = [
     *("concat", "cos", "cumsum", "exp", "expm1", "integral", "log", "log1p", "max", "min"),
@@ -37,8 +35,7 @@ sqrt = _elementwise(math.sqrt, lambda value: ca.if_else(ca.eq(value, 0), 0, ca.s
 
 def sum(values: Any) -> Expr:
     """The total of a vector's entries."""
-    values = wrap(values)
-    return Expr(ca.densify(ca.sum1(values.sx)), local=values.local)
+    return wrap(values).sum()
 
 
 def cumsum(values: Any) -> Expr:
@@ -74,36 +71,12 @@ def near_zero(value: Any, within: float, series: Callable[[Expr], Any], formula:
 
 def max(*values: Any) -> Expr:
     """The greatest entry of one vector, or the greatest of several values entry by entry."""
-    return _extreme("max", 1.0, values)
+    return extreme("max", values)
 
 
 def min(*values: Any) -> Expr:
     """The least entry of one vector, or the least of several values entry by entry."""
-    return _extreme("min", -1.0, values)
-
-
-def _extreme(kind: str, sign: float, values: tuple[Any, ...]) -> Expr:
-    operands = tuple(map(wrap, values))
-    if not operands or not (len(operands) > 1 or len(operands[0])):
-        raise SizeError(f"{kind} needs at least one value.")
-    if any(operand.local for operand in operands):
-        entries = operands if len(operands) > 1 else tuple(operands[0])
-        return reduce(lambda a, b: _local_extreme(sign, a, b), entries)
-    if len(operands) == 1:
-        options, vector = sign * operands[0].sx.T, False
-    else:
-        zero = combine(lambda *parts: ca.SX.zeros(builtins.max(p.size1() for p in parts)), *operands)
-        options, vector = sign * ca.horzcat(*(zero.sx + operand.sx for operand in operands)), zero.vector
-    greatest = reduce(ca.fmax, ca.horzsplit(options)) if vector else ca.mmax(options)
-    result = Expr(sign * recorder().choice(greatest, options), vector=vector)
-    result.extreme = kind, operands
-    return result
-
-
-def _local_extreme(sign: float, first: Expr, second: Expr) -> Expr:
-    gap = first - second
-    recorder().kink(gap.sx, jump=False)
-    return combine(lambda g, a, b: ca.if_else(ca.lt(sign * g, 0), b, a), gap, first, second)
+    return extreme("min", values)
 
 
 def integral(integrand: Callable[[Expr], Any], lower: Any, upper: Any) -> Expr:
@@ -114,7 +87,7 @@ def integral(integrand: Callable[[Expr], Any], lower: Any, upper: Any) -> Expr:
     return nest(integrand, lower, upper)
 
 
-_NUMPY: dict[str, Callable[..., Any]] = {
+NUMPY |= {
     **{name: globals()[name] for name in __all__ if name not in ("pi", "concat")},
     **{"maximum": max, "fmax": max, "amax": max, "minimum": min, "fmin": min, "amin": min},
     **{"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv},
@@ -126,10 +99,3 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "dot": lambda left, right: sum(left * right),
     "clip": lambda value, low, high: min(max(value, low), high),
 }
-
-
-def for_numpy(name: str) -> Callable[..., Any]:
-    """Our counterpart of the NumPy function that was called on a symbol."""
-    if name not in _NUMPY:
-        raise InputError(f"numpy.{name} does not work on symbols. These do: {', '.join(sorted(_NUMPY))}.")
-    return _NUMPY[name]

@@ -9,7 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from formulations.modelling.parameters import Parameters
 
 if TYPE_CHECKING:
+    from numpy.random import Generator
+
     from formulations.modelling.builder import Builder
+    from formulations.modelling.compiled import Array
+    from formulations.modelling.cycle_formula import CycleFormula
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,20 @@ class Model:
     def review(self, p: Any, q: Any) -> Iterable[str]:
         """Warnings about a plan whose quantities are `q`. Raise InputError if it leaves a law's range."""
         return ()
+
+    def cycle_formula(self, p: Any, form: str) -> CycleFormula | None:
+        """A fast way to price one cycle of the model's timeline, for the search over start times."""
+        return None
+
+    def draw_cycles(self, p: Any, q: Any, count: int, random: Generator) -> tuple[Array, Array]:
+        """The costs and the lengths of `count` random cycles under the plan `q`, for `fm.simulate`."""
+        raise NotImplementedError
+
+    @classmethod
+    def offers(cls, method: str) -> bool:
+        """Whether the model has this optional method, and did not inherit it from before its equations changed."""
+        owner = next(base for base in cls.__mro__ if {method, "exact", "published"} & vars(base).keys())
+        return owner is not Model and method in vars(owner)
 
     @classmethod
     def forms(cls) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Phases: differential equations over an interval whose ends may be decisions.
 
-A phase runs in one or more lanes (cycles, items) that share one scalar statement of the rates. What
-differs between lanes reaches the rates through the phase's inputs, one column each:
+A phase runs in one or more replicas (cycles, items) that share one scalar statement of the rates. What
+differs between replicas reaches the rates through the phase's inputs, one column each:
 start, end, origin, initial states, arguments, breaks.
 """
 
@@ -44,8 +44,8 @@ class _Trace(Recorder):
 
     def capture(self, vector: Expr) -> ca.SX:
         if vector.local:
-            raise SizeError("inside a phase, lists stand for its lanes. Work on single values there.")
-        return self.captured.setdefault(id(vector), (ca.SX.sym("lane_value"), vector))[0]
+            raise SizeError("inside a phase, lists stand for its replicas. Work on single values there.")
+        return self.captured.setdefault(id(vector), (ca.SX.sym("replica_value"), vector))[0]
 
     def kink(self, gap: ca.SX, *, jump: bool) -> None:
         self.kinks.append((gap, jump))
@@ -131,7 +131,7 @@ class Phase:
         }
 
     def _output(self, name: str) -> Expr:
-        return Expr(ca.SX.sym(f"{self.name}_{name}", self.lanes), vector=self.vector)
+        return Expr(ca.SX.sym(f"{self.name}_{name}", self.replicas), vector=self.vector)
 
     def trace(self, rates: Callable[..., Mapping[str, Any]], outer: Recorder) -> None:
         """Call `rates` once, on symbols, and keep what it states."""
@@ -151,7 +151,7 @@ class Phase:
         self._sort_kinks(trace.kinks)
         lists = [value for value in self._columns() if value.vector]
         self.vector = bool(lists)
-        self.lanes = len(combine(lambda first, *_: first, *lists)) if lists else 1
+        self.replicas = len(combine(lambda first, *_: first, *lists)) if lists else 1
         self.final.update({name: self._output(f"final_{name}") for name in states})
         self.total.update({name: self._output(f"total_{name}") for name in integrals})
 
@@ -164,11 +164,11 @@ class Phase:
             *(s for i in self.inner for s in (i.symbol, i.variable)),
         ]
         known = {symbol.element_hash() for symbol in own if symbol.numel()}
-        lane_values = {symbol.element_hash(): value for symbol, value in trace.captured.values()}
+        replica_values = {symbol.element_hash(): value for symbol, value in trace.captured.values()}
         used = ca.symvar(stack([self.rates, *nested, *(gap for gap, _ in trace.kinks)]))
         symbols = [symbol for symbol in used if symbol.element_hash() not in known]
         self.argument_symbols = stack(symbols)
-        self.arguments = [lane_values.get(symbol.element_hash(), Expr(symbol)) for symbol in symbols]
+        self.arguments = [replica_values.get(symbol.element_hash(), Expr(symbol)) for symbol in symbols]
         self.point = ca.vertcat(self.base, self.offset, self.states, self.argument_symbols)
 
     def _sort_kinks(self, kinks: list[tuple[ca.SX, bool]]) -> None:
@@ -181,7 +181,7 @@ class Phase:
             root = None if ca.depends_on(gap, hidden) else _linear_root(in_time, self.offset)
             if root is not None:
                 at = ca.Function("root", ca.vertsplit(self.argument_symbols) if self.arguments else [], [root])
-                self.breaks.append(combine(lambda *values, at=at: _by_lane(at, values), *self.arguments))
+                self.breaks.append(combine(lambda *values, at=at: _by_replica(at, values), *self.arguments))
             elif not ca.jacobian(gap, ca.vertcat(self.offset, self.states)).is_zero():
                 self.curved.append((gap, jump))
 
@@ -190,7 +190,9 @@ class Phase:
 
     def inputs(self) -> ca.SX:
         """The input columns, one after the other."""
-        return stack(c.sx if c.vector or self.lanes == 1 else ca.repmat(c.sx, self.lanes) for c in self._columns())
+        return stack(
+            c.sx if c.vector or self.replicas == 1 else ca.repmat(c.sx, self.replicas) for c in self._columns()
+        )
 
     @property
     def argument_columns(self) -> slice:
@@ -198,5 +200,5 @@ class Phase:
         return slice(first, first + len(self.arguments))
 
 
-def _by_lane(function: ca.Function, values: tuple[ca.SX, ...]) -> ca.SX:
+def _by_replica(function: ca.Function, values: tuple[ca.SX, ...]) -> ca.SX:
     return ca.SX(function.call([value.T for value in values])[0]).T

@@ -30,6 +30,11 @@ def require_name(name: Any, what: str) -> None:
         raise InputError(f"{name!r} has a meaning of its own in expressions. Give the {what} another name.")
 
 
+def fixing(quantity: str) -> str:
+    """The name of the constraint that holds a fixed quantity."""
+    return f"fixed_{quantity}"
+
+
 @dataclass(frozen=True)
 class Decision:
     """A variable that the user adds, or a parameter that the user sets free. Each field is a number or a list."""
@@ -99,6 +104,11 @@ class Specification:
             *unordered,
             *(tuple(p.items()) for p in (integers, self.constraints, self.costs)),
         )
+
+    @property
+    def fixings(self) -> dict[str, str]:
+        """Each fixed quantity, by the name of the constraint that holds it."""
+        return {fixing(name): name for name in self.fixed}
 
     @cached_property
     def cycles(self) -> int | None:

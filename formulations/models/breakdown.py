@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from numpy.random import Generator
+
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
 from formulations.modelling.builder import Builder
+from formulations.modelling.compiled import Array
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.model import Model, Start
 from formulations.modelling.parameters import LawOfWait, NonNegative, Positive, default
 from formulations.modelling.phases import Phase
 from formulations.modelling.ranges import require_share
 from formulations.models import classical
+from formulations.models.breakdown_draws import random_cycles
 from formulations.models.classical import decaying
 
 
@@ -74,6 +78,9 @@ class Breakdown(Model):
     def starts(self, p: Any, form: str) -> Iterable[Start]:
         """Dear shortages can make a second optimum, at a run that builds enough stock to outlast a repair."""
         return [Start(), Start(stretch={"run_time": 8})] if p.breakdown_rate else [Start()]
+
+    def draw_cycles(self, p: Any, q: Any, count: int, random: Generator) -> tuple[Array, Array]:
+        return random_cycles(p, q.run_time, count, random)
 
 
 def _run_time(m: Builder, p: Any) -> Any:

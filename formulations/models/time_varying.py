@@ -15,6 +15,7 @@ from formulations.modelling.forecast import Forecast
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import LawOfTime, NonNegative, Positive, default
 from formulations.modelling.ranges import first_where, require_in_range, sample_times
+from formulations.models.time_varying_cycles import BaiCycles
 
 
 class TimeVarying(Model):
@@ -45,6 +46,9 @@ class TimeVarying(Model):
         cycles, power = m.timeline(p.horizon), _forgetting(p) + 1
         m.cost("setup", p.setup_cost * cycles.count**power / power)  # (3.9)
         _schedule(m, p, cycles)
+
+    def cycle_formula(self, p: Any, form: str) -> BaiCycles:
+        return BaiCycles(p, form)
 
     def complete(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
         periods = {name: len(table.figures) for name, table in _tables(given).items()}

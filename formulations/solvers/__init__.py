@@ -1,1 +1,1 @@
-"""Solver routes, and the search over starts, integers and the number of cycles."""
+"""The NLP solvers, a file each, behind the small interface in `interface.py`."""

@@ -14,9 +14,9 @@ import numpy as np
 from formulations.collocation.program import Program
 from formulations.errors import MethodError
 from formulations.modelling.compiled import Array, Buffered, Indices, pattern
-from formulations.solvers.backend import Result, Status, Task, ipopt_options
+from formulations.solvers.interface import SolverOutput, Status, Task, ipopt_options
 
-_STATUS: dict[int, Status] = {0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible"}
+_STATUS: dict[int, Status] = {0: Status.OPTIMAL, 1: Status.OPTIMAL, 6: Status.OPTIMAL, 2: Status.INFEASIBLE}
 
 
 def require() -> ModuleType:
@@ -87,7 +87,7 @@ def _bind(program: Program) -> tuple[Buffered, Buffered]:
     return program.solvers["cyipopt"]
 
 
-def solve(task: Task) -> Result:
+def solve(task: Task) -> SolverOutput:
     callbacks = _Callbacks(task)
     bounds = [np.clip(bound, -1e20, 1e20) for bound in (task.lower, task.upper, task.row_lower, task.row_upper)]
     at_lower, at_upper = np.maximum(-task.bound_multipliers, 0), np.maximum(task.bound_multipliers, 0)
@@ -99,4 +99,6 @@ def solve(task: Task) -> Result:
     task.clock.pulse()
     message = info["status_msg"].decode().split(".")[0].lower()
     by_bounds = info["mult_x_U"] - info["mult_x_L"]
-    return Result(_STATUS.get(info["status"], "failed"), message, x, info["mult_g"], by_bounds, callbacks.iterations)
+    return SolverOutput(
+        _STATUS.get(info["status"], Status.FAILED), message, x, info["mult_g"], by_bounds, callbacks.iterations
+    )

@@ -12,13 +12,13 @@ import casadi as ca
 
 from formulations.collocation.program import Program
 from formulations.modelling.compiled import Buffered
-from formulations.solvers.backend import Result, Status, Task, ipopt_options
+from formulations.solvers.interface import SolverOutput, Status, Task, ipopt_options
 
 _STATUS: dict[str, Status] = {
-    "Solve_Succeeded": "optimal",
-    "Solved_To_Acceptable_Level": "optimal",
-    "Feasible_Point_Found": "optimal",  # a square problem, with nothing left to choose
-    "Infeasible_Problem_Detected": "infeasible",
+    "Solve_Succeeded": Status.OPTIMAL,
+    "Solved_To_Acceptable_Level": Status.OPTIMAL,
+    "Feasible_Point_Found": Status.OPTIMAL,  # a square problem, with nothing left to choose
+    "Infeasible_Problem_Detected": Status.INFEASIBLE,
 }
 QUIET = {
     "print_time": False,
@@ -42,7 +42,7 @@ def build(task: Task, nlp: Any, options: dict[str, Any]) -> Buffered:
     return solver
 
 
-def run(task: Task, solver: Buffered, inputs: Any) -> Result:
+def run(task: Task, solver: Buffered, inputs: Any) -> SolverOutput:
     bounds = task.lower, task.upper, task.row_lower, task.row_upper
     with contextlib.nullcontext() if task.verbose else contextlib.redirect_stderr(io.StringIO()):
         x, _, _, by_bounds, by_rows, _ = solver(
@@ -54,12 +54,12 @@ def run(task: Task, solver: Buffered, inputs: Any) -> Result:
         raise KeyboardInterrupt  # CasADi turns Ctrl-C into a status
     if status == "Maximum_WallTime_Exceeded":
         raise task.clock.expired()
-    return Result(
-        _STATUS.get(status, "failed"), status.replace("_", " ").lower(), x, by_rows, by_bounds, stats["iter_count"]
+    return SolverOutput(
+        _STATUS.get(status, Status.FAILED), status.replace("_", " ").lower(), x, by_rows, by_bounds, stats["iter_count"]
     )
 
 
-def solve(task: Task) -> Result:
+def solve(task: Task) -> SolverOutput:
     program, key = task.program, ("ipopt", task.distance, task.verbose)
     solver = program.solvers.get(key) if task.clock.limit is None else None
     if solver is None:

@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from formulations.errors import InputError, brief
-from formulations.files.rows import LABEL_COLUMNS, Row, Rows, read_rows
-from formulations.solvers.settings import Settings
+from formulations.local.settings import Settings
 from formulations.studies.dispatch import WorkerError, solve_all
 from formulations.studies.fingerprint import fingerprint
 from formulations.studies.journal import open_journal, require_results_path
@@ -21,11 +20,12 @@ from formulations.studies.keys import plain, require_key
 from formulations.studies.outcome import Outcome, one_line, require_usable, result_names
 from formulations.studies.progress import progress_bar
 from formulations.studies.workers import Workers, hire
+from formulations.tables.rows import LABEL_COLUMNS, Row, Rows, read_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 _OWN_COLUMNS = ("row", "status", "cost", "note", "batch")
 
@@ -82,7 +82,7 @@ def batch(
 
 
 def _read(problem: Problem, table: Any) -> Rows:
-    rows = read_rows(table, known=[*problem.parameters, *problem._spec.variables], items=problem._spec.values.labels)
+    rows = read_rows(table, known=[*problem.parameters, *problem.spec.variables], items=problem.spec.values.labels)
     for column in rows.columns:
         try:
             if column not in LABEL_COLUMNS:

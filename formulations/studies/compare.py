@@ -12,18 +12,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from formulations import inputs
+from formulations.api import inputs
+from formulations.api.methods import exact_price, published_form_note
+from formulations.api.plan import Plan
 from formulations.errors import InputError, MethodError, brief
-from formulations.plan import Plan
-from formulations.solvers.job import Workshop
-from formulations.solvers.methods import exact_price
-from formulations.solvers.routes import ROUTES, backend_of
-from formulations.solvers.settings import Settings
-from formulations.solvers.solution import ExactPrice
+from formulations.local.settings import Settings
+from formulations.modelling.cache import FormulationCache
+from formulations.modelling.specification import fixing
+from formulations.results.solution import ExactPrice
+from formulations.solvers.registry import ROUTES, solver_named
 from formulations.studies.outcome import Outcome, one_line, require_known
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 Method = Callable[["Problem"], Plan | Mapping[str, Any]]
 Entry = dict[str, Any]
@@ -47,7 +48,7 @@ def compare(
     list of names and such mappings runs just those. The function takes the problem, and returns a
     plan or a mapping of the decisions in `problem.model.held`. `gap` is a fraction of the best cost.
     """
-    settings, evaluator = Settings(tolerance=tolerance, time_limit=time_limit), Workshop()
+    settings, evaluator = Settings(tolerance=tolerance, time_limit=time_limit), FormulationCache()
     entries = []
     for name, function in _chosen(problem, methods).items():
         entry: Entry = {"method": name, "form": ""}
@@ -90,12 +91,12 @@ def _run_ours(problem: Problem, settings: Settings) -> Plan:
     """A copy has no builds. A method's first solve in a process loads libraries, and is not the one timed."""
     if settings.method in ROUTES:
         try:
-            backend_of(settings.method)
+            solver_named(settings.method)
         except ImportError as error:
             raise MethodError(f"{settings.method} cannot be loaded ({error}). Reinstall it.") from None
-    plan, key = copy.copy(problem)._solve(settings, price=False), (problem.model.name, settings.method)
+    plan, key = copy.copy(problem).solve_with(settings, price=False), (problem.model.name, settings.method)
     if key not in _warmed and sum(plan.seconds.values()) < _WORTH_REPEATING:
-        plan = copy.copy(problem)._solve(settings, price=False)
+        plan = copy.copy(problem).solve_with(settings, price=False)
     _warmed.add(key)
     return plan
 
@@ -105,7 +106,7 @@ def _run_theirs(problem: Problem, function: Method, entry: Entry) -> Plan | Mapp
     found = function(fresh)
     seconds = time.perf_counter() - began
     if not isinstance(found, Plan | Mapping):
-        held = ", ".join([*problem.model.held, *problem._spec.variables]) or "the decisions"
+        held = ", ".join([*problem.model.held, *problem.spec.variables]) or "the decisions"
         raise InputError(f"the function returned {brief(found)}. Return a plan, or a mapping of {held}.")
     building = found.seconds.get("build", 0.0) if isinstance(found, Plan) else 0.0
     entry["solve_seconds"] = seconds - building if building < seconds else seconds
@@ -115,7 +116,7 @@ def _run_theirs(problem: Problem, function: Method, entry: Entry) -> Plan | Mapp
 def _facts(found: Plan | Mapping[str, Any]) -> Entry:
     if not isinstance(found, Plan):
         return {"status": "feasible", "note": ""}
-    warnings = [text for text in found.warnings if not text.startswith(f"{found.method} solves the published")]
+    warnings = [text for text in found.warnings if text != published_form_note(found.method)]
     seconds = {f"{part}_seconds": value for part, value in found.seconds.items()}
     return {
         "status": found.status,
@@ -124,11 +125,11 @@ def _facts(found: Plan | Mapping[str, Any]) -> Entry:
     } | seconds
 
 
-def _judged(problem: Problem, found: Plan | Mapping[str, Any], entry: Entry, evaluator: Workshop) -> Entry:
+def _judged(problem: Problem, found: Plan | Mapping[str, Any], entry: Entry, evaluator: FormulationCache) -> Entry:
     if isinstance(found, Plan):
         policy = found.policy
     else:
-        known = [name for name in found if name in (*problem.model.held, *problem._spec.variables)]
+        known = [name for name in found if name in (*problem.model.held, *problem.spec.variables)]
         policy = {name: inputs.plain_numbers(name, found[name]) for name in (known if problem.model.held else found)}
     price = _price(problem, policy, evaluator)
     if price.cost is not None and price.violation <= FEASIBLE:
@@ -138,15 +139,15 @@ def _judged(problem: Problem, found: Plan | Mapping[str, Any], entry: Entry, eva
     return {"status": "violates", "cost": price.cost, "violation": violation, "note": note}
 
 
-def _price(problem: Problem, policy: Mapping[str, Any], evaluator: Workshop) -> ExactPrice:
+def _price(problem: Problem, policy: Mapping[str, Any], evaluator: FormulationCache) -> ExactPrice:
     """The evaluator sets aside what the user has fixed, so here that is restated as constraints."""
-    spec = problem._spec
+    spec = problem.spec
     if spec.cycles and (cycles := np.size(policy.get("start_time", spec.cycles * [0]))) != spec.cycles:
         price = exact_price(spec, policy, evaluator)
         violation = max(price.violation, abs(cycles - spec.cycles) / max(cycles, spec.cycles))
         return replace(price, violation=violation, note=f"has {cycles} cycles, not the fixed {spec.cycles}.")
     pins = {
-        f"fixed_{name}": inputs.rule("constraint", name, partial(_pinned, name, value))
+        fixing(name): inputs.rule("constraint", name, partial(_pinned, name, value))
         for name, value in spec.fixed.items()
         if name != "cycles"
     }

@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from formulations.errors import EPQError, SolverError
 from formulations.files.ledger import note_read
-from formulations.solvers.settings import Settings
+from formulations.local.settings import Settings
 from formulations.studies.outcome import Outcome, attempt
 from formulations.studies.tasks import Chunk, Parcel, pack, solve_chunk
 from formulations.studies.workers import Workers
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 Tag = TypeVar("Tag")
 Variant = tuple[Tag, Mapping[str, Any]]

@@ -12,19 +12,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.files.rows import Row
+from formulations.local.settings import Settings
 from formulations.modelling.model import Model
-from formulations.solvers.settings import Settings
+from formulations.tables.rows import Row
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 _DATA = int | float | str | np.ndarray
 
 
 def fingerprint(problem: Problem, settings: Settings, rows: Iterable[Row]) -> str:
     """The time limit is left out, so that a batch can be resumed with another."""
-    digest = hashlib.sha256(_canonical([problem._spec, dataclasses.replace(settings, time_limit=None)]))
+    digest = hashlib.sha256(_canonical([problem.spec, dataclasses.replace(settings, time_limit=None)]))
     for row in rows:
         digest.update(_canonical([row.values, row.problem is None]))
     return "b" + digest.hexdigest()[:11]  # the letter keeps a spreadsheet from seeing a number

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 from formulations.errors import InputError
 from formulations.files.ledger import require_not_read
-from formulations.files.results import csv_text
+from formulations.files.spreadsheets import csv_text
 
 
 class Journal:

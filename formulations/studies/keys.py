@@ -7,24 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations import inputs
+from formulations.api import inputs
 from formulations.errors import InputError, brief, suggestion
-from formulations.files.headers import stem
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law
+from formulations.tables.headers import stem
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 
 def require_key(problem: Problem, key: Any) -> None:
     """Refuse what is neither a parameter, a constant nor a part of one."""
     if not isinstance(key, str):
         raise InputError(f"{brief(key)} cannot name a parameter. Give its name as text.")
-    if stem(key) in problem._spec.variables:
+    if stem(key) in problem.spec.variables:
         raise InputError(f"{stem(key)} is a decision variable here. Remove it from the variables to set it.")
-    inputs.value_of(problem._spec, key)
+    inputs.value_of(problem.spec, key)
     name, dot, part = key.partition(".")
     if dot and "[" not in name and part not in Distribution.model_fields:
         raise InputError(f"{name} has no part {brief(part)}. {suggestion(part, Distribution.model_fields)}")
@@ -47,7 +47,7 @@ def scalable_value(problem: Problem, key: str) -> Any:
 
 def current_value(problem: Problem, key: str) -> Any:
     """The value, worked out if it is an expression of other numbers and no variable can move it."""
-    spec, name = problem._spec, stem(key)
+    spec, name = problem.spec, stem(key)
     if isinstance(spec.values.definitions.get(name), Formula | list) and not spec.variables:
         spec = inputs.changed(spec, {name: getattr(spec.values.numbers, name)})
     return inputs.value_of(spec, key)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from formulations import vetting
+from formulations.api import vetting
 from formulations.errors import (
     EPQError,
     InfeasibleError,
@@ -16,13 +16,13 @@ from formulations.errors import (
     brief,
     suggestion,
 )
-from formulations.solvers.methods import ONE_AT_A_TIME
-from formulations.solvers.routes import ROUTES, backend_of
-from formulations.solvers.settings import Settings
+from formulations.local.settings import Settings
+from formulations.modelling.cache import ONE_AT_A_TIME
+from formulations.solvers.registry import ROUTES, solver_named
 
 if TYPE_CHECKING:
-    from formulations.plan import Plan
-    from formulations.problem import Problem
+    from formulations.api.plan import Plan
+    from formulations.api.problem import Problem
 
 MAIN_QUANTITIES = ("cycles", "cycle_time", "run_time", "lot_size", "peak_stock", "max_backlog")
 _STATUSES = {
@@ -62,7 +62,7 @@ def attempt(problem: Problem, changes: Mapping[str, Any], settings: Settings) ->
     """Solve with these parameters changed. A procedure's plan must hold in the form that was asked for."""
     try:
         with ONE_AT_A_TIME:
-            return Outcome.of_plan(problem.with_parameters(changes)._solve(settings, price=problem.form == "exact"))
+            return Outcome.of_plan(problem.with_parameters(changes).solve_with(settings, price=problem.form == "exact"))
     except Exception as error:
         return Outcome.of_error(error)
 
@@ -77,10 +77,10 @@ def require_usable(problem: Problem, settings: Settings) -> None:
     """Refuse once a method that every solve would refuse."""
     require_known(problem, settings.method)
     if settings.method in ROUTES:
-        backend_of(settings.method)
+        solver_named(settings.method)
         return
     try:
-        problem._solve(settings, price=False)
+        problem.solve_with(settings, price=False)
     except MethodError:
         raise
     except EPQError:
@@ -89,11 +89,11 @@ def require_usable(problem: Problem, settings: Settings) -> None:
 
 def result_names(problem: Problem) -> tuple[list[str], list[str]]:
     """The names of a plan's quantities, main ones first, and of its cost terms."""
-    sample = vetting.sample(problem._spec, problem._workshop) or vetting.bare(problem._spec, problem._workshop)
+    sample = vetting.sample(problem.spec, problem.cache) or vetting.bare(problem.spec, problem.cache)
     assert sample is not None
     stated = sample.builder
     quantities = [*(name for name in MAIN_QUANTITIES if name in stated.quantities), *stated.quantities]
-    added = [name for name, rule in problem._spec.costs.items() if rule]
+    added = [name for name, rule in problem.spec.costs.items() if rule]
     return [name for name in dict.fromkeys(quantities) if name != "end_stock"], list(
         dict.fromkeys([*stated.costs, *added])
     )

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass
+from functools import partial
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
-from formulations.checking.monte_carlo import simulate_breakdowns
+from formulations.api.plan import Plan
+from formulations.checking.monte_carlo import long_run_cost
 from formulations.errors import InputError, brief
 from formulations.modelling.specification import Specification
-from formulations.models.breakdown import Breakdown
-from formulations.plan import Plan
 
 AGREEMENT = 4.0  # standard errors; a right cost lies further off once in 16,000 seeds
 _RANGES = {"cycles": (1_000, 10**9), "seed": (0, 2**64)}
@@ -49,13 +50,14 @@ def simulate(plan: Plan, cycles: int = 1_000_000, seed: int = 0) -> Simulation:
     """Run the plan through random breakdowns and repairs. A published plan is held to its exact cost."""
     if not isinstance(plan, Plan):
         raise InputError(f"simulate takes a plan, not a {type(plan).__name__}. Pass problem.solve().")
-    spec = plan.problem._spec
+    spec = plan.problem.spec
     require_simulable(spec, cycles, seed)
     solved = plan.cost if plan.form == "exact" else getattr(plan.exact, "cost", None)
     if solved is None:
         raise InputError("the plan has no cost in the exact model, which is what is simulated. Solve that form.")
     numbers = spec.values_at({name: plan[name] * 1.0 for name in spec.variables}).numbers
-    estimate = simulate_breakdowns(numbers, plan["run_time"], int(cycles), int(seed))
+    draw = partial(spec.model.draw_cycles, numbers, SimpleNamespace(**plan.policy))
+    estimate = long_run_cost(draw, int(cycles), int(seed))
     # Without breakdowns nothing is random, and the solver's tolerance is the only error left.
     spread = math.hypot(estimate.standard_error, plan.check.tolerance * solved) or 1.0
     deviation = (estimate.cost - solved) / spread
@@ -63,9 +65,10 @@ def simulate(plan: Plan, cycles: int = 1_000_000, seed: int = 0) -> Simulation:
 
 
 def require_simulable(spec: Specification, cycles: Any, seed: Any) -> None:
-    if type(spec.model) is not Breakdown:
+    if not spec.model.offers("draw_cycles"):
         raise InputError(
-            f"only breakdown plans can be simulated. Every {spec.model.name} plan is re-simulated "
+            f"only breakdown plans, and those of a model with draw_cycles, can be simulated. "
+            f"Every {spec.model.name} plan is re-simulated "
             "when it is solved: see its check."
         )
     if spec.costs:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from formulations.errors import InputError, brief
-from formulations.solvers.settings import Settings
+from formulations.local.settings import Settings
 from formulations.studies import keys, measures
 from formulations.studies.dispatch import solve_all
 from formulations.studies.outcome import Outcome, require_usable, result_names
@@ -22,7 +22,7 @@ from formulations.studies.progress import progress_bar
 from formulations.studies.workers import hire
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 BASE = "(base)"
 PERCENT = (-20.0, -10.0, 10.0, 20.0)
@@ -75,7 +75,7 @@ def sweep(
     outcomes = [finished[index] for index in sorted(finished)]
     policies = [outcome.policy for outcome in outcomes]
     if chosen is None:
-        chosen = measures.main_measures(policies, list(problem._spec.variables))
+        chosen = measures.main_measures(policies, list(problem.spec.variables))
     return _table([_Point(BASE, 0.0, None), *points], outcomes, measures.spelled_out(chosen, policies))
 
 

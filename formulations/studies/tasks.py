@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 from formulations.errors import InputError
 from formulations.files.ledger import files_read
-from formulations.solvers.methods import ONE_AT_A_TIME
-from formulations.solvers.settings import Settings
+from formulations.local.settings import Settings
+from formulations.modelling.cache import ONE_AT_A_TIME
 from formulations.studies.outcome import Outcome, attempt
 
 if TYPE_CHECKING:
-    from formulations.problem import Problem
+    from formulations.api.problem import Problem
 
 _KEPT = 4  # a cluster's worker outlives a study, and may serve several at once
 _unpacked: dict[str, Problem] = {}

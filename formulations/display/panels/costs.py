@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation, UniformTriRefiner
 
 from formulations.display.figures import BLUE, GREEN, GREY, RED, dress, label, literal, name_rows
-from formulations.display.nearby import Survey
 from formulations.display.sections import COST_DIGITS
 from formulations.display.wording import worded
+from formulations.results.result import Result
+from formulations.results.survey import Survey
 
-if TYPE_CHECKING:
-    from formulations.plan import Plan
 
-
-def draw_terms(axes: Axes, plan: Plan) -> None:
+def draw_terms(axes: Axes, plan: Result) -> None:
     """Revenue, a negative term, points left."""
     dress(axes, f"Cost by term: {worded(plan.cost, COST_DIGITS)} in all")
     costs = list(plan.costs.values())
@@ -34,7 +30,7 @@ def draw_terms(axes: Axes, plan: Plan) -> None:
     axes.spines[["left", "bottom"]].set_visible(False)
 
 
-def draw_nearby(axes: Axes, plan: Plan, survey: Survey) -> None:
+def draw_nearby(axes: Axes, plan: Result, survey: Survey) -> None:
     """A curve for one decision, contours for two. Where no plan is feasible, nothing is drawn."""
     first, last = survey.directions[0], survey.directions[-1]
     axes.set_xlabel(label(first.title))

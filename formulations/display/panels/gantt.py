@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,17 +12,15 @@ from matplotlib.patches import Patch
 
 from formulations.display.figures import AMBER, GREEN, GREY, RED, dress, legend, name_rows
 from formulations.display.panels.stock import machine_span
-
-if TYPE_CHECKING:
-    from formulations.plan import Plan
+from formulations.modelling.compiled import Numbers
+from formulations.results.result import Result
 
 NAMED_ROWS = 24  # with more items, only some rows are named
 
 
-def draw_gantt(axes: Axes, plan: Plan) -> None:
+def draw_gantt(axes: Axes, plan: Result, setup: Numbers) -> None:
     count, cycle, end = len(plan.items), plan["cycle_time"], machine_span(plan)
     start, stop = plan["start_time"], plan["stop_time"]
-    setup = plan.policy.get("setup_time", getattr(plan.problem._spec.values.numbers, "setup_time", 0.0))
     dress(axes, f"Machine: busy for {(stop - start + setup).sum() / cycle:.1%} of the cycle")
     entries: dict[str, Any] = {}
     for name, colour, left, right in (("setup", AMBER, start - setup, start), ("run", GREEN, start, stop)):

@@ -11,11 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from formulations.display.figures import BLUE, GREEN, GREY, PALETTE, RED, dress, label, legend, literal
+from formulations.results.result import Result
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-    from formulations.plan import Plan
 
 _SHADES = {"run": GREEN, "shortage": RED}
 _SHADE = 0.16
@@ -35,7 +34,7 @@ def curves(frame: DataFrame) -> dict[str, Any]:
     return found
 
 
-def draw_state(axes: Axes, plan: Plan, frame: DataFrame, name: str, values: Any) -> None:
+def draw_state(axes: Axes, plan: Result, frame: DataFrame, name: str, values: Any) -> None:
     how = " if no breakdown comes" * ("breakdown_chance" in plan)
     dress(axes, f"{label(name).capitalize()} over time{how}{', in the exact model' * (plan.form != 'exact')}")
     axes.set_ylabel(label(name) + " (backlog below 0)" * bool(values.min() < 0))
@@ -43,8 +42,7 @@ def draw_state(axes: Axes, plan: Plan, frame: DataFrame, name: str, values: Any)
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.margins(x=0)
     axes.set_xlabel("" if "date" in frame else "time")
-    model = plan.problem.model
-    if frame.columns[0] == "phase" or model.chooses_cycles or frame[model.row].nunique() == 1:
+    if frame.columns[0] == "phase" or plan.over_horizon or frame[plan.row].nunique() == 1:
         _one_line(axes, frame, values)
     else:
         _line_each(axes, plan, frame, values)
@@ -76,11 +74,10 @@ def _one_line(axes: Axes, frame: DataFrame, values: Any) -> None:
     legend(axes, shown)
 
 
-def _line_each(axes: Axes, plan: Plan, frame: DataFrame, values: Any) -> None:
+def _line_each(axes: Axes, plan: Result, frame: DataFrame, values: Any) -> None:
     """The items that peak highest, each shaded while it runs. On a machine, their cycles repeat."""
-    row = plan.problem.model.row
-    lanes = frame.assign(shown=values).groupby(row, sort=False)
-    peaks = lanes["shown"].max()
+    replicas = frame.assign(shown=values).groupby(plan.row, sort=False)
+    peaks = replicas["shown"].max()
     chosen = peaks.index[peaks.index.isin(peaks.nlargest(len(PALETTE)).index)]
     if len(chosen) < len(peaks):
         dress(axes, f"{axes.get_title('left')}: the highest {len(chosen)} of {len(peaks):,}")
@@ -88,8 +85,8 @@ def _line_each(axes: Axes, plan: Plan, frame: DataFrame, values: Any) -> None:
     end = min(machine_span(plan), _REPEATS * period) if period else None
     lines = {}
     for name, colour in zip(chosen, PALETTE, strict=False):
-        lane = lanes.get_group(name)
-        times, shown, running = lane["time"].to_numpy(), lane["shown"].to_numpy(), lane["kind"] == "run"
+        replica = replicas.get_group(name)
+        times, shown, running = replica["time"].to_numpy(), replica["shown"].to_numpy(), replica["kind"] == "run"
         if period and end:
             shifts = period * (np.arange(-1, math.ceil(end / period)) - times[0] // period)
             times = np.add.outer(shifts, times).ravel()
@@ -101,11 +98,11 @@ def _line_each(axes: Axes, plan: Plan, frame: DataFrame, values: Any) -> None:
     legend(axes, lines, beside=True)
 
 
-def has_machine(plan: Plan) -> bool:
+def has_machine(plan: Result) -> bool:
     """Whether items take turns within one cycle."""
     turns = all(np.shape(plan.policy.get(name, 0)) == (len(plan.items),) for name in ("start_time", "stop_time"))
     return turns and isinstance(plan.policy.get("cycle_time"), float)
 
 
-def machine_span(plan: Plan) -> float:
+def machine_span(plan: Result) -> float:
     return max(plan["cycle_time"], plan["stop_time"].max())

@@ -1,0 +1,70 @@
+"""The models by name, and loading a problem from an instance file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from formulations.api import inputs
+from formulations.api.problem import Problem
+from formulations.errors import InputError, brief, suggestion
+from formulations.files.instance import read_instance
+from formulations.modelling.model import Model
+from formulations.models import breakdown, common_cycle, multi_state, single_item, three_level, time_varying
+
+MODELS: dict[str, type[Problem]] = {}
+
+
+def register(model: type[Model]) -> type[Problem]:
+    """Make a model's problem class, and let instance files name it. Works as a class decorator."""
+    if not isinstance(getattr(model, "name", None), str) or not hasattr(model, "Parameters"):
+        raise InputError(f"{model.__name__} needs a name and a Parameters class to be a model.")
+    built_in = model.__module__.startswith("formulations.")
+    if not built_in and model.name in MODELS and MODELS[model.name].__module__ == __name__:
+        raise InputError(f"{model.name!r} is a built-in model. Give yours another name.")
+    facts = {"model": model, "__doc__": model.__doc__, "__module__": __name__ if built_in else model.__module__}
+    MODELS[model.name] = type(model.__name__, (Problem,), facts | {"__qualname__": model.__qualname__})
+    if not built_in:  # the decorator takes the model's name, so pickle must find the model by another
+        model.Parameters.__qualname__ = f"{model.__qualname__}.model.Parameters"
+        model.__qualname__ += ".model"
+    return MODELS[model.name]
+
+
+TimeVarying = register(time_varying.TimeVarying)
+CommonCycle = register(common_cycle.CommonCycle)
+MultiState = register(multi_state.MultiState)
+ThreeLevel = register(three_level.ThreeLevel)
+Breakdown = register(breakdown.Breakdown)
+SingleItem = register(single_item.SingleItem)
+
+
+def problem_class(name: str) -> type[Problem]:
+    if name not in MODELS:
+        raise InputError(f"unknown model {brief(name)}. {suggestion(name, MODELS)}")
+    return MODELS[name]
+
+
+def data_folder() -> Path:
+    """The example instances: inside the package once installed, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "data" if (package / "data").is_dir() else package.parent / "data"
+
+
+def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None, *, form: str | None = None) -> Problem:
+    """The problem in an instance file, with any `changes` to its parameters and in any other `form`."""
+    file = inputs.path("path", path)
+    found, folder = read_instance(file), file.parent
+    make, parameters = problem_class(found.pop("model")), found.pop("parameters")
+    if "items" in found:
+        parameters["items"] = found.pop("items")
+    for key in parameters.keys() & {"form", "folder", *found}:
+        raise InputError(f"{key} stands under [parameters]. Move it above the first [table], or remove it.")
+    changes = dict(inputs.table("changes", changes))
+    for key in [key for key in changes if key in make.model.Parameters.model_fields]:
+        parameters[key] = changes.pop(key)  # before validation, so that a change can mend the file
+    if form is not None:
+        found["form"] = form
+    problem = make(**found, folder=folder, **parameters)
+    return problem.derive(inputs.changed(problem.spec, changes, folder)) if changes else problem

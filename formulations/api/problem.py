@@ -1,0 +1,228 @@
+"""A problem: a model with its data and a user's swaps. Every change gives a new one."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from formulations.api import inputs, methods, vetting
+from formulations.api.plan import Plan
+from formulations.errors import InputError, brief, suggestion
+from formulations.local.candidate import Candidate
+from formulations.local.settings import Settings
+from formulations.modelling.cache import FormulationCache
+from formulations.modelling.model import Model
+from formulations.modelling.parameters import kinds
+from formulations.modelling.specification import Specification, require_name
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+Rule = str | float | Callable[[Any], Any]
+
+
+class Problem:
+    """Immutable, and picklable unless it holds a lambda. Make one with `fm.load` or a model's class."""
+
+    model: ClassVar[type[Model]]
+    spec: Specification  # all that the user has said; with `cache`, what the layers below work on
+    cache: FormulationCache  # shared with every problem derived from this one
+    optimum: Candidate | None  # of the last solve
+    _warm: Candidate | None  # the parent's optimum when this problem was made, so that solves repeat exactly
+
+    def __init__(
+        self,
+        /,
+        *,
+        form: str = "exact",
+        constants: Mapping[str, Any] | None = None,
+        variables: Mapping[str, Mapping[str, Any]] | None = None,
+        constraints: Mapping[str, Rule | bool] | None = None,
+        costs: Mapping[str, Rule | bool] | None = None,
+        fix: Mapping[str, Any] | None = None,
+        folder: str | PathLike[str] | None = None,
+        **parameters: Any,
+    ) -> None:
+        """The keywords are an instance file's tables. Paths in the parameters are relative to `folder`."""
+        if not hasattr(self, "model"):
+            raise InputError("a Problem needs a model. Use fm.load, or a model's class such as fm.SingleItem.")
+        model, constants = self.model(), inputs.table("constants", constants)
+        given, columns = inputs.parameters_from(
+            model, parameters, None if folder is None else inputs.path("folder", folder)
+        )
+        own = columns | {name: self._constant(name, value) for name, value in constants.items()}
+        sized = {
+            name: np.broadcast_to(value, len(given["name"]))
+            if given.get("name") and isinstance(value, float)
+            else value
+            for name, value in given.items()
+        } | own
+        spec = Specification(
+            model,
+            self._known_form(form),
+            given,
+            own,
+            {
+                name: inputs.decision(name, sized.get(name), options)
+                for name, options in inputs.table("variables", variables).items()
+            },
+            {
+                name: inputs.rule("constraint", name, source)
+                for name, source in inputs.table("constraints", constraints).items()
+            },
+            {name: inputs.rule("cost", name, source) for name, source in inputs.table("costs", costs).items()},
+            {name: inputs.plain_numbers(f"fix: {name}", value) for name, value in inputs.table("fix", fix).items()},
+        )
+        self.__setstate__(spec)
+        vetting.verify(spec, self.cache)
+        vetting.require_unshadowed(spec, self.cache, *constants)
+
+    def __getstate__(self) -> Specification:
+        return self.spec
+
+    def __setstate__(self, spec: Specification) -> None:
+        self.__dict__.update(spec=spec, cache=FormulationCache(), _warm=None, optimum=None)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a problem cannot be changed. Use with_parameters({name}=...) to get a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a problem cannot be changed. Use without(...) to get one that lacks a rule.")
+
+    @property
+    def form(self) -> str:
+        return self.spec.form
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Each parameter and constant, defaults included, in a form that `with_parameters` takes."""
+        names = [*kinds(self.model.Parameters), *self.spec.constants]
+        return {name: copy.copy(inputs.value_of(self.spec, name)) for name in names if name not in self.spec.variables}
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The solver routes, then the paper's own procedures."""
+        return methods.methods_for(self.spec.model)
+
+    def with_parameters(self, changes: Mapping[str, Any] | None = None, /, **values: Any) -> Self:
+        """New values for parameters, constants or parts: `{"unit_cost[0]": 3, "repair_time.rate": 2}`."""
+        return self.derive(inputs.changed(self.spec, {**inputs.table("changes", changes), **values}))
+
+    def with_form(self, form: str) -> Self:
+        return self.derive(self.spec.but(form=self._known_form(form)))
+
+    def with_constraint(self, name: str, rule: Rule) -> Self:
+        """Add a constraint, or replace the one of this name."""
+        formula = inputs.rule("constraint", name, rule)
+        return self.derive(self.spec.but(constraints={**self.spec.constraints, name: formula}))
+
+    def with_cost(self, name: str, rule: Rule) -> Self:
+        """Add a cost term, or replace the one of this name."""
+        formula = inputs.rule("cost", name, rule)
+        return self.derive(self.spec.but(costs={**self.spec.costs, name: formula}))
+
+    def with_constant(self, name: str, value: Any) -> Self:
+        """Name a number of your own, for use in expressions, `with_parameters` and sweeps."""
+        number = self._constant(name, value)
+        child = self.derive(self.spec.but(constants={**self.spec.constants, name: number}))
+        if name not in self.spec.constants:
+            vetting.require_unshadowed(child.spec, self.cache, name)
+        return child
+
+    def with_variable(
+        self,
+        name: str,
+        lower: Any = 0.0,
+        upper: Any = None,
+        *,
+        guess: Any = None,
+        integer: bool = False,
+        size: int | None = None,
+    ) -> Self:
+        """Add a decision. The name of a parameter or constant turns that into one, from its value."""
+        require_name(name, "variable")
+        spec = self.spec
+        current = inputs.value_of(spec, name) if name in spec.values.definitions or name in spec.constants else None
+        options = {"lower": lower, "upper": upper, "guess": guess, "integer": integer, "size": size}
+        return self.derive(spec.but(variables={**spec.variables, name: inputs.decision(name, current, options)}))
+
+    def fix(self, /, **values: Any) -> Self:
+        """Pin quantities. With every decision pinned, solving prices the plan. None sets one free again."""
+        given = {name: v if v is None else inputs.plain_numbers(f"fix: {name}", v) for name, v in values.items()}
+        return self.derive(
+            self.spec.but(fixed={n: v for n, v in {**self.spec.fixed, **given}.items() if v is not None})
+        )
+
+    def without(self, *names: str) -> Self:
+        """Drop constraints or cost terms, the model's own or added ones."""
+        for name in names:
+            if not isinstance(name, str):
+                raise InputError(f"without({brief(name)}): give each name as text, one after another.")
+        spec, own = self.spec, vetting.own_names(self.spec, self.cache, names)
+        swaps = {"constraints": dict(spec.constraints), "costs": dict(spec.costs)}
+        for name in names:
+            if not any(name in own[table] or name in swaps[table] for table in swaps):
+                known = [*own["constraints"], *own["costs"], *spec.constraints, *spec.costs]
+                raise InputError(f"no constraint or cost is named {brief(name)}. {suggestion(str(name), known)}")
+            for table, swapped in swaps.items():
+                swapped.pop(name, None)
+                swapped.update({name: None} if name in own[table] else {})
+        return self.derive(spec.but(**swaps))
+
+    def solve(
+        self,
+        method: str = "ipopt",
+        *,
+        tolerance: float = 1e-8,
+        time_limit: float | None = None,
+        verbose: bool = False,
+        collocation: str = "legendre",
+        degree: int | None = None,
+        max_cycles: int | None = None,
+    ) -> Plan:
+        """A plan that has passed its check. Anything else raises an EPQError."""
+        return self.solve_with(Settings(method, tolerance, time_limit, verbose, collocation, degree, max_cycles))
+
+    def solve_with(self, settings: Settings, *, price: bool = True) -> Plan:
+        """`solve`, for studies. Without `price`, a published plan is not priced in the exact model."""
+        solution, optimum = methods.solve(self.spec, settings, self.cache, self._warm, price=price)
+        if optimum is not None:
+            self.__dict__.update(optimum=optimum)
+        return Plan(self if solution.spec is self.spec else self.derive(solution.spec), solution)
+
+    def to_pyomo(self) -> ConcreteModel:
+        """The NLP as a Pyomo model with the same names, in your units, starting at our optimum."""
+        from formulations.api.pyomo_export import export
+
+        return export(self)
+
+    def __repr__(self) -> str:
+        from formulations.display.outline import outline
+
+        return outline(self.spec, vetting.sample(self.spec, self.cache))
+
+    def _known_form(self, form: Any) -> str:
+        if form not in self.model.forms():
+            raise InputError(
+                f"{self.model.name} has no form {brief(form)}. {suggestion(str(form), self.model.forms())}"
+            )
+        return str(form)
+
+    def _constant(self, name: str, value: Any) -> Any:
+        require_name(name, "constant")
+        if name in kinds(self.model.Parameters):
+            raise InputError(f"{name} is a parameter of {self.model.name}. Set it among the parameters.")
+        return inputs.plain_numbers(name, value)
+
+    def derive(self, spec: Specification) -> Self:
+        """A problem of the same family, which shares this one's builds and may start from its optimum."""
+        child = object.__new__(type(self))
+        warm = self.optimum or self._warm
+        child.__dict__.update(spec=spec, cache=self.cache, _warm=warm, optimum=None)
+        if spec.structure != self.spec.structure or spec.fixed is not self.spec.fixed:
+            vetting.verify(spec, self.cache)
+        return child

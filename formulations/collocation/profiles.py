@@ -1,0 +1,97 @@
+"""The collocation equations of one phase, solved for given inputs: a start for IPOPT, and its mesh error."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from formulations.collocation.kernel import Kernel
+from formulations.collocation.mesh import Mesh
+from formulations.collocation.rules import Rule, collocation_rule, transfer
+from formulations.modelling.compiled import Array, Indices, finite
+from formulations.modelling.phases import INITIAL
+
+_NEWTON_STEPS = 25
+
+
+class Profile:
+    """Arrays run over elements, then collocation points, then states (and, after those, integrals)."""
+
+    def __init__(self, kernel: Kernel, mesh: Mesh, table: Array) -> None:
+        rule = mesh.rule
+        self.kernel, self.mesh, self.rule, self.table = kernel, mesh, rule, table
+        times = mesh.segments.times(table)
+        self._left = times[mesh.segments.left[mesh.segment]]
+        self._span = times[mesh.segments.right[mesh.segment]] - self._left
+        self.length = self._span * (mesh.high - mesh.low)
+        self._arguments = table[kernel.phase.argument_columns].T[mesh.replica]
+        self._initial = table[INITIAL : INITIAL + kernel.states].T
+        self.starts = self._initial[mesh.replica]
+        flat = np.repeat(self.starts[:, None], rule.degree, axis=1)
+        self.points, self.increments = self._solve(rule, flat, chained=True)
+        self.ends = self.starts + self.increments[:, : kernel.states]
+        reach = np.maximum(np.abs(self.points).max(axis=1), np.maximum(np.abs(self.starts), np.abs(self.ends)))
+        totals = np.add.reduceat(np.abs(self.increments[:, kernel.states :]), mesh.firsts)
+        self.sizes = np.hstack([np.maximum.reduceat(reach, mesh.firsts), totals])  # by replica
+
+    def _inputs(self, elements: Indices | slice, shares: Array, states: Array) -> Array:
+        """The kernel's inputs at shares of elements."""
+        mesh, count = self.mesh, self.kernel.states
+        low, high = mesh.low[elements, None], mesh.high[elements, None]
+        inputs = np.empty((*states.shape[:2], 2 + count + self._arguments.shape[1]))
+        inputs[..., 0] = self._left[elements, None]
+        inputs[..., 1] = self._span[elements, None] * (low + (high - low) * shares)
+        inputs[..., 2 : 2 + count] = states
+        inputs[..., 2 + count :] = self._arguments[elements, None]
+        return inputs
+
+    def _solve(self, rule: Rule, points: Array, *, chained: bool) -> tuple[Array, Array]:
+        """Newton's method on all elements at once. Unless `chained`, each keeps the start that it has."""
+        kernel, (elements, degree, count) = self.kernel, points.shape
+        inputs = self._inputs(slice(None), rule.nodes, points)
+        rows, length = inputs.reshape(elements * degree, -1), self.length[:, None, None]
+        for _ in range(_NEWTON_STEPS if count else 0):
+            found = finite(kernel.linearised(rows).reshape(elements, degree, -1) * length)
+            slopes = found[..., count:].reshape(elements, degree, count, count)
+            forcing = found[..., :count, None] - slopes @ points[..., None]
+            # The rates at the points are affine in the element's start: [by start | constant].
+            coupling = (rule.matrix[:, None, :, None] * slopes[:, :, :, None]).reshape(elements, degree * count, -1)
+            sources = np.concatenate([slopes, forcing], axis=-1).reshape(elements, degree * count, -1)
+            rates = np.linalg.solve(np.eye(degree * count) - coupling, sources).reshape(elements, degree, count, -1)
+            if chained and elements > len(self._initial):
+                self._chain(np.einsum("p,epsk->esk", rule.weights, rates))
+            rates = np.einsum("epsk,ek->eps", rates[..., :count], self.starts) + rates[..., count]
+            previous, points = points, self.starts[:, None] + rule.matrix @ rates
+            inputs[..., 2 : 2 + count] = points
+            if kernel.linear or np.all(np.abs(points - previous) <= 1e-12 * np.abs(points).max(axis=(0, 1))):
+                break
+        return points, rule.weights @ (kernel.values(rows).reshape(elements, degree, -1) * length)
+
+    def _chain(self, gains: Array) -> None:
+        """Start each element where the one before it ends."""
+        element, last = self.mesh.firsts, self.mesh.lasts
+        while (more := element < last).any():
+            element, last = element[more], last[more]
+            start, gain = self.starts[element], gains[element]
+            self.starts[element + 1] = start + (gain[..., :-1] @ start[..., None])[..., 0] + gain[..., -1]
+            element = element + 1
+
+    def _known(self, elements: Indices | slice = slice(None)) -> Array:
+        return np.concatenate([self.starts[elements, None], self.points[elements]], axis=1)
+
+    def inputs_at(self, elements: Indices, shares: Array) -> Array:
+        """The kernel's inputs at one share of each of these elements."""
+        states = self.rule.interpolation(shares)[:, None] @ self._known(elements)
+        return self._inputs(elements, shares[:, None], states)[:, 0]
+
+    def errors(self) -> Array:
+        """Each element's error against a rule of higher degree, relative to its replica's sizes."""
+        finer = collocation_rule("legendre", self.rule.degree + 3)
+        _, increments = self._solve(finer, transfer(self.rule, finer) @ self._known(), chained=False)
+        return (np.abs(increments - self.increments) / (self.sizes[self.mesh.replica] + 1e-300)).max(axis=1)
+
+    def node_states(self) -> Array:
+        """The states at the mesh's nodes."""
+        states = np.empty((len(self.ends) + len(self._initial), self.kernel.states))
+        states[self.mesh.nodes] = self.starts
+        states[self.mesh.nodes + 1] = self.ends
+        return states

@@ -1,0 +1,47 @@
+"""Asks the model what it makes of a plan."""
+
+from __future__ import annotations
+
+from types import SimpleNamespace
+from typing import Any
+
+from formulations.errors import InputError
+from formulations.local.candidate import Candidate
+from formulations.local.job import Job
+from formulations.modelling.expressions import Formula
+from formulations.modelling.specification import Specification
+
+
+def warnings_about(spec: Specification, quantities: dict[str, Any]) -> list[str]:
+    """The model's warnings about a plan. Raises if the plan takes a parameter or a law out of its range."""
+    values = spec.values
+    if spec.variables:
+        try:
+            values = spec.values_at({name: quantities[name] for name in spec.variables})
+        except InputError as error:
+            raise InputError(
+                f"at the best value of {', '.join(spec.variables)}, {error} Or bound the variable."
+            ) from None
+    return [*spec.model.review(values.numbers, SimpleNamespace(**quantities)), *_unread_columns(spec)]
+
+
+def _unread_columns(spec: Specification) -> list[str]:
+    """A column that nothing reads, beside a parameter left at its default, may be that parameter under another name."""
+    if not spec.constants or not spec.values.labels:
+        return []
+    given = [entry for value in spec.parameters.values() for entry in (value if isinstance(value, list) else [value])]
+    rules = [rule for rule in (*given, *spec.constraints.values(), *spec.costs.values()) if isinstance(rule, Formula)]
+    unread = [name for name in spec.constants if not any(name in rule.names or rule.tree is None for rule in rules)]
+    absent = [name for name in spec.model.Parameters.aligned if name not in {*spec.parameters, *spec.variables, "name"}]
+    if not (unread and absent):
+        return []
+    return [f"Nothing uses {', '.join(unread)}, and 0 stands in for {', '.join(absent)}. Is a column misnamed?"]
+
+
+def out_of_range(job: Job, candidate: Candidate) -> InputError | None:
+    """The complaint, if a candidate owes its cost to a law or parameter outside its range."""
+    try:
+        warnings_about(job.spec, candidate.formulation.results(candidate.point)[2])
+    except InputError as error:
+        return error
+    return None

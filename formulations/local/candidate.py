@@ -1,0 +1,70 @@
+"""Where a local solve ended, and how two such ends compare.
+
+A candidate is not yet a plan: the search ranks candidates, and only the check makes a plan of the best.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from formulations.collocation.fitting import Fit
+from formulations.modelling.compiled import Array
+from formulations.modelling.formulation import Formulation
+from formulations.solvers.interface import Status
+
+
+class Cause(Enum):
+    """Why a solve gave no optimum, where a caller acts on the reason."""
+
+    UNDEFINED_START = auto()  # a law, cost or constraint is not a number at the start
+    SHRINKS = auto()  # a decision that must be positive runs towards 0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Where a local solve ended. Costs and multipliers are in the user's units."""
+
+    status: Status
+    message: str
+    cost: float
+    fit: Fit
+    point: Array
+    multipliers: Array
+    bound_multipliers: Array
+    selectors: Array  # which option each switch was held to
+    violation: float = 0.0
+    cause: Cause | None = None
+    tentative: bool = False
+    runs_off: str | None = None  # the decision that grows without end
+
+    @property
+    def formulation(self) -> Formulation:
+        return self.fit.formulation
+
+    @property
+    def feasible(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.UNBOUNDED)
+
+    @property
+    def decisions(self) -> Array:
+        return self.point[: self.formulation.decisions]
+
+    def beats(self, other: Candidate | None) -> bool:
+        if other is None or self.feasible != other.feasible:
+            return other is None or self.feasible
+        if not self.feasible:
+            return (self.status == Status.FAILED, self.violation) < (
+                other.status == Status.FAILED,
+                other.violation * (1 - 1e-6),
+            )
+        return self.cost < other.cost - 1e-11 * abs(other.cost)
+
+
+def leader(candidates: Iterable[Candidate]) -> Candidate:
+    best = None
+    for candidate in candidates:
+        best = candidate if candidate.beats(best) else best
+    assert best is not None
+    return best

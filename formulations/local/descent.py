@@ -1,0 +1,141 @@
+"""From one start to a local optimum: moves the mesh, the trust region and the guards until none needs to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from formulations.collocation.fitting import Fit
+from formulations.local import switches
+from formulations.local.admissible import out_of_range
+from formulations.local.candidate import Candidate
+from formulations.local.job import Job
+from formulations.local.sizes import typical_sizes
+from formulations.local.step import solve_once
+from formulations.local.trust_region import TrustRegion
+from formulations.modelling.compiled import Array, Bounds
+from formulations.modelling.formulation import Formulation
+from formulations.solvers.interface import Distance, Status
+
+_ROUNDS, _INFEASIBLE_ROUNDS, _CROSSINGS = 40, 6, 200
+_REMESHES = 8  # after this many, the check decides whether the mesh is good enough
+_AT_BOUND = (1e-3, 1e-6)  # how near a bound, in its scale, a decision is tried on it
+
+
+def descend(job: Job, formulation: Formulation, point: Array, bounds: Bounds, start: Distance | Candidate) -> Candidate:
+    best = _settle(job, formulation, point, bounds, start)
+    free = np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
+    for _ in range(_CROSSINGS):
+        if best.status not in (Status.OPTIMAL, Status.INFEASIBLE) or (job.any_plan and best.feasible):
+            break
+        across = _across(replace(job, stops_growing=False), best, bounds, free)
+        better = next(
+            (trial for trial in across if trial.status not in (Status.FAILED, Status.INVALID) and trial.beats(best)),
+            None,
+        )
+        if better is None:
+            break
+        best = better
+    return best
+
+
+def _across(job: Job, candidate: Candidate, bounds: Bounds, free: Array) -> Iterator[Candidate]:
+    """Solves beyond the breaks and switches that a candidate is pressed against, then beyond each jump in a cost."""
+    formulation, point, held = candidate.formulation, candidate.point, candidate.selectors
+    if not formulation.switches and not any(len(profile.mesh.segments.guards) for profile in candidate.fit.profiles):
+        return
+    fit = Fit(formulation, point, job.accuracy, candidate.fit)
+    sizes = typical_sizes(fit, bounds)
+    first, *others = switches.moves(formulation, point, held, sizes, free) or [held]
+    if (cross := free if fit.touches_break(free) else None) is not None or first is not held:
+        yield _settle(job, formulation, point, bounds, "near", fit, cross, first)
+    for selectors in others:
+        yield _settle(job, formulation, point, bounds, "near", fit, None, selectors)
+    for selectors, guarded in switches.reversals(formulation, held) if job.spec.costs or job.spec.constraints else ():
+        landed = solve_once(
+            job, fit, TrustRegion(formulation, bounds).around(point, sizes), sizes, selectors, "far", guarded
+        )
+        if landed.status == Status.OPTIMAL:
+            yield _settle(job, formulation, landed.point, bounds, "near")
+
+
+def _settle(
+    job: Job,
+    formulation: Formulation,
+    point: Array,
+    bounds: Bounds,
+    start: Distance | Candidate,
+    last: Fit | None = None,
+    cross: Any = None,
+    selectors: Array | None = None,
+) -> Candidate:
+    """Solve on one side of every break, again and again until the mesh and the region suit the solution."""
+    fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
+    held = start.selectors if isinstance(start, Candidate) else None
+    selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
+    region, sizes, infeasible, remeshed = TrustRegion(formulation, bounds), typical_sizes(fit, bounds), 0, 0
+    for _ in range(_ROUNDS):
+        found = solve_once(job, fit, region.around(fit.point, sizes), sizes, selectors, start)
+        if found.status == Status.FAILED:
+            return region.runaway(settled=True) or found
+        moved = region.follow(found)
+        if moved and found.feasible and (fault := out_of_range(job, found)):
+            return replace(found, status=Status.INVALID, message=str(fault))
+        fit = Fit(formulation, found.point, job.accuracy, fit)
+        if found.status == Status.OPTIMAL and (below := _negative_state(fit, found)):
+            return replace(found, status=Status.INVALID, message=f"{below}. Keep supply above demand there.")
+        if runaway := region.runaway(settled=not moved):
+            return runaway
+        if job.stops_growing and found.status == Status.OPTIMAL and region.stretched(found):
+            return replace(found, status=Status.GROWING)
+        chosen = switches.select(formulation, fit.point, selectors)
+        if found.status == Status.INFEASIBLE:
+            infeasible += 1
+            if infeasible >= _INFEASIBLE_ROUNDS or not (moved or fit.recut or (chosen != selectors).any()):
+                return found
+        elif not (moved or fit.changed) or (remeshed := 0 if moved else remeshed + 1) > _REMESHES:
+            return found
+        sizes = typical_sizes(fit, bounds) if moved else np.maximum(sizes, typical_sizes(fit, bounds))
+        selectors, start = chosen, "lost" if found.status == Status.INFEASIBLE else "far" if moved else found
+    return replace(found, status=Status.FAILED, message="the mesh and the plan did not settle") if moved else found
+
+
+def _negative_state(fit: Fit, found: Candidate) -> str | None:
+    """A state that is about as far below 0 as it ever gets above, so that the plan's cost means nothing."""
+    sizes = fit.output_sizes()
+    for profile in fit.profiles:
+        phase = profile.kernel.phase
+        for column, state in enumerate(phase.initial):
+            slot = fit.formulation.slots[f"{phase.name}_final_{state}"]
+            size = sizes[slot.start - fit.formulation.decisions : slot.stop - fit.formulation.decisions]
+            lasting = profile.length > 1e-4 * fit.reach
+            if (profile.points[lasting, :, column].min(axis=1) < -0.5 * size[profile.mesh.replica[lasting]]).any():
+                return f"{state} turns negative in phase {phase.name!r}"
+    return None
+
+
+def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
+    """With each decision that the barrier left a hair from its bound put on it, so that 0 reads as 0."""
+    formulation, values, (lower, upper) = candidate.formulation, candidate.decisions, bounds
+    if candidate.status != Status.OPTIMAL:
+        return candidate
+    scale = (
+        np.abs(formulation.describe_variables(candidate.point)[3]) * ~formulation.flags("positive") * (lower < upper)
+    )
+    tried = 0
+    for reach in _AT_BOUND:
+        low, high = values - lower < reach * scale, upper - values < reach * scale
+        low, high = low & (lower < upper), high & (lower < upper)
+        if np.count_nonzero(low | high) in (0, tried):
+            break
+        tried, point = int(np.count_nonzero(low | high)), candidate.point.copy()
+        pinned = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
+        point[: len(values)] = np.clip(values, *pinned)
+        found = _settle(job, formulation, point, pinned, candidate)
+        if found.status == Status.OPTIMAL and found.cost <= candidate.cost + 1e-11 * abs(candidate.cost):
+            stated = len(formulation.lower)  # a pin can take over a constraint's multiplier, so keep the first ones
+            return replace(found, multipliers=np.r_[candidate.multipliers[:stated], found.multipliers[stated:]])
+    return candidate

@@ -1,0 +1,58 @@
+"""One solve's shared state, and the formulations that a family of problems has built."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field, replace
+
+from formulations.collocation.fitting import Accuracy
+from formulations.local.candidate import Candidate
+from formulations.local.settings import Settings
+from formulations.modelling.cache import FormulationCache
+from formulations.modelling.compiled import Numbers
+from formulations.modelling.formulation import Formulation, Variant
+from formulations.modelling.specification import Specification
+from formulations.solvers.clock import Clock
+from formulations.solvers.interface import Solver
+from formulations.solvers.registry import IPOPT, ROUTES, solver_named
+
+
+@dataclass
+class Tally:
+    iterations: int = 0
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every stage of one solve needs: the problem, how finely and by whom it is solved, and the clock."""
+
+    spec: Specification
+    settings: Settings
+    accuracy: Accuracy
+    solver: Solver
+    cache: FormulationCache
+    clock: Clock
+    warm: Candidate | None = None  # the optimum of the problem that this one was derived from
+    relaxed: str | None = None
+    guess: dict[str, Numbers] = field(default_factory=dict)  # for every start
+    any_plan: bool = False  # the first feasible plan will do
+    stops_growing: bool = False  # a cycle that outgrows its region ends the solve, to be priced step by step
+    eased: float = 0.0  # by how much every inequality is loosened, in scaled units
+    tally: Tally = field(default_factory=Tally)
+
+    @classmethod
+    def of(
+        cls, spec: Specification, cache: FormulationCache, settings: Settings | None = None, clock: Clock | None = None
+    ) -> Job:
+        """A job whose clock starts now, unless one is given. A paper's procedure gets IPOPT for pricing."""
+        settings = settings or Settings()
+        clock = clock or Clock(settings.time_limit)
+        solver = solver_named(settings.method) if settings.method in ROUTES else IPOPT
+        return cls(spec, settings, replace(settings.accuracy, pulse=clock.pulse), solver, cache, clock)
+
+    def formulation(self, cycles: int | None, *, optional_cycles: bool = False) -> Formulation:
+        began = time.perf_counter()
+        self.clock.pulse()
+        found = self.cache.formulation(self.spec, Variant(cycles, optional_cycles, self.relaxed))
+        self.clock.building += time.perf_counter() - began
+        return found

@@ -1,0 +1,175 @@
+"""One NLP solve on one mesh: scales the problem, hands it to the backend, and unscales the answer."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from formulations.collocation.fitting import Fit
+from formulations.collocation.program import Program, program_for
+from formulations.collocation.transcription import mesh_numbers, start_of
+from formulations.local import elastic, switches
+from formulations.local.candidate import Candidate, Cause
+from formulations.local.job import Job
+from formulations.modelling.compiled import Array, excess, finite
+from formulations.solvers.interface import Distance, SolverOutput, Status, Task, confirmed
+
+_SLACK = 2e-9  # in scaled units: what a row that nothing can change may miss by
+_NEARLY_MET = 1e-3
+
+
+def scaled_task(
+    job: Job, fit: Fit, bounds: tuple[Array, Array], typical: Array, selectors: Array, distance: Distance
+) -> tuple[Task, Array]:
+    """The NLP at the fit, scaled so that its units do not matter; and the violation of each row set aside.
+
+    Each variable is scaled by its typical size, and the cost and each row by their steepest slope.
+    """
+    began = time.perf_counter()
+    program, formulation = program_for(fit), fit.formulation
+    job.clock.building += time.perf_counter() - began
+    point, x_scale = fit.point.copy(), np.where(typical > 0, typical, 1.0)[program.transcription.scaled_like]
+    point[len(point) - len(selectors) - 1 :] = np.append(1.0, selectors)
+    numbers, start = mesh_numbers(fit), start_of(fit) / x_scale
+    lower, upper = np.full((2, program.size), np.inf) * [[-1], [1]]
+    lower[: formulation.decisions], upper[: formulation.decisions] = bounds
+    free = lower < upper
+
+    unit = program.inputs(point, numbers, x_scale, np.ones(program.rows), 1)
+    _, gradient, rows, slopes = program.linearised(start, unit)
+    (row, column), gradient, slopes = program.pattern, np.abs(finite(gradient)), np.abs(finite(slopes))
+    sized = typical[program.transcription.scaled_like] > 0
+    # At an optimum of pure algebra every slope is 0, so the cost's own size sets a floor.
+    terms = formulation.evaluate("objective", lambda: formulation.objective_and_gaps, fit.point)[
+        : len(formulation.builder.costs)
+    ]
+    floor = 1e-2 * finite(np.abs(terms)).sum() / max(formulation.decisions, 1)
+    cost_scale = float(max(gradient[free & sized].max(initial=0.0), floor) or gradient[free].max(initial=0.0) or 1.0)
+    # What is 0 throughout, such as spoilage without decay, has no size. Give it one that suits the cost.
+    resize = np.where(~sized & (gradient > 0), cost_scale / np.where(gradient > 0, gradient, 1.0), 1.0)
+    x_scale, start, slopes = x_scale * resize, start / resize, slopes * resize[column]
+    row_scale, fallback = np.zeros((2, program.rows))
+    np.maximum.at(row_scale, row, slopes * (sized[column] | (row >= len(formulation.lower))))
+    np.maximum.at(fallback, row, slopes)
+    row_scale = np.where(row_scale > 0, row_scale, np.where(fallback > 0, fallback, 1.0))
+
+    row_lower, row_upper = program.transcription.lower.copy(), program.transcription.upper.copy()
+    stated = len(formulation.lower)
+    row_lower[stated : stated + len(selectors)] = switches.guard_bounds(formulation, selectors)
+    if job.eased:
+        signs = elastic.signs(program) * job.eased
+        row_lower, row_upper = row_lower - signs.clip(0), row_upper + (-signs).clip(0)
+    constant = np.bincount(row[free[column]], minlength=program.rows) == 0
+    missed = excess(rows / row_scale, row_lower, row_upper)[:stated][constant[:stated]]
+    row_lower[constant], row_upper[constant] = -np.inf, np.inf
+    equal = row_lower == row_upper
+    if equal.sum() > free.sum():  # more is fixed than there is to choose, which IPOPT refuses even if it agrees
+        row_lower[:stated][equal[:stated]], row_upper[:stated][equal[:stated]] = -_SLACK, _SLACK
+    inputs = program.inputs(point, numbers, x_scale, row_scale, cost_scale)
+    limits = lower / x_scale, upper / x_scale, row_lower, row_upper
+    scales, zeros = (x_scale, row_scale, cost_scale), (np.zeros(program.rows), np.zeros(program.size))
+    return Task(program, inputs, start, *limits, *scales, distance, job.clock, job.settings.verbose, *zeros), missed
+
+
+def solve_once(
+    job: Job,
+    fit: Fit,
+    bounds: tuple[Array, Array],
+    typical: Array,
+    selectors: Array,
+    start: Distance | Candidate,
+    guarded: Array | None = None,
+) -> Candidate:
+    """`start` says how far the fit may be from the optimum, or is an optimum nearby with its multipliers.
+
+    `guarded` picks the switches' guards that hold, if not all do.
+    """
+    job.clock.pulse()
+    task, missed = scaled_task(job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start)
+    if guarded is not None:
+        task.row_lower[len(fit.formulation.lower) :][: len(guarded)][~guarded] = -np.inf
+    if isinstance(start, Candidate) and _same_program(start, task.program):
+        by_rows = start.multipliers * task.row_scale / task.cost_scale
+        by_bounds = start.bound_multipliers * task.x_scale / task.cost_scale
+        task = replace(task, distance="warm", row_multipliers=by_rows, bound_multipliers=by_bounds)
+    if fit.formulation.flags("integer").any():
+        task = replace(
+            task, integer=np.r_[fit.formulation.flags("integer"), np.zeros(len(task.start) - len(bounds[0]), bool)]
+        )
+    unsolved = task.start, task.row_multipliers, task.bound_multipliers, 0
+    if fault := _undefined(fit):
+        result = SolverOutput(Status.FAILED, fault, *unsolved)
+    elif missed.max(initial=0.0) > _SLACK:
+        result = SolverOutput(Status.INFEASIBLE, "fixed values break a constraint", *unsolved)
+    else:
+        result = _solve(job, task)
+    found = _candidate(fit, task, result, bounds, selectors, missed)
+    return replace(found, cause=Cause.UNDEFINED_START) if fault else found
+
+
+def _same_program(candidate: Candidate, program: Program) -> bool:
+    return candidate.status == Status.OPTIMAL and program_for(candidate.fit) is program
+
+
+def _run(job: Job, task: Task) -> SolverOutput:
+    result = job.solver.solve(task)
+    job.tally.iterations += result.iterations
+    return confirmed(task, result)
+
+
+def _solve(job: Job, task: Task) -> SolverOutput:
+    if task.distance != "warm" and elastic.shortfall(task) > _NEARLY_MET:
+        restored = elastic.restore(task)
+        job.tally.iterations += restored.iterations
+        if restored.status == Status.INFEASIBLE:
+            return restored
+        if restored.status == Status.OPTIMAL:
+            task = replace(task, start=restored.x, distance="near")
+    result = _run(job, task)
+    if result.status != Status.FAILED:
+        return result
+    rows = task.program.linearised(result.x, task.inputs)[2]
+    if task.excess(rows).max(initial=0.0) < _NEARLY_MET:
+        return _run(job, replace(task, start=result.x, distance="lost"))
+    restored = elastic.restore(replace(task, distance="lost"))
+    if restored.status == Status.INFEASIBLE:
+        return restored
+    return _run(
+        job, replace(task, start=restored.x if restored.status == Status.OPTIMAL else task.start, distance="lost")
+    )
+
+
+def _undefined(fit: Fit) -> str | None:
+    """What is not a number at the start, in words."""
+    formulation, point = fit.formulation, fit.point
+    bad = np.flatnonzero(~np.isfinite(point[: formulation.size]))
+    if len(bad):
+        return f"{formulation.name_at(bad[0])} is undefined at the starting plan: a law is out of range there"
+    values = formulation.evaluate("objective", lambda: formulation.objective_and_gaps, point)
+    bad = np.flatnonzero(~np.isfinite(values)) - len(formulation.builder.costs)
+    if not len(bad):
+        return None
+    what = (
+        f"cost {list(formulation.builder.costs)[bad[0]]!r}"
+        if bad[0] < 0
+        else f"constraint {formulation.name_at(bad[0], formulation.rows)!r}"
+    )
+    return f"{what} is undefined at the starting plan"
+
+
+def _candidate(fit: Fit, task: Task, result: SolverOutput, bounds: Any, selectors: Array, missed: Array) -> Candidate:
+    formulation, x = fit.formulation, result.x if np.isfinite(result.x).all() else task.start
+    cost, _, rows, _ = task.program.linearised(x, task.inputs)
+    point = fit.point.copy()
+    point[: formulation.size] = (x * task.x_scale)[: formulation.size]
+    point[: formulation.decisions] = np.clip(point[: formulation.decisions], *bounds)
+    broken = (task.excess(rows) * task.row_scale).clip(0).sum()
+    by_rows = result.row_multipliers * task.cost_scale / task.row_scale
+    by_bounds = result.bound_multipliers * task.cost_scale / task.x_scale
+    violation = float(np.fmin(broken + missed.clip(0).sum(), np.inf))
+    return Candidate(
+        result.status, result.message, cost[0] * task.cost_scale, fit, point, by_rows, by_bounds, selectors, violation
+    )

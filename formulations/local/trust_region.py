@@ -1,0 +1,75 @@
+"""A trust region for the decisions that have no bound of their own. It tells when one runs off."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.local.candidate import Candidate, Cause
+from formulations.modelling.compiled import Array, Bounds
+from formulations.modelling.formulation import Formulation
+from formulations.solvers.interface import Status
+
+_RADIUS = 10.0  # in one solve, an unbounded decision may grow or shrink by this factor
+_AT_EDGE = 3.0  # past this factor, the region may have shaped the result
+# A decision has run off once it is this many times its start, or its start is this many times it: for a
+# model's own guess at a cycle, and for any other guess.
+_LEVELLED = 500.0, 3e3  # with the cost levelling off
+_ENDLESS = 3e6, 1e12  # with the cost still falling
+LEVEL = 0.03  # a cost that falls by less than this share in a step is levelling off
+
+
+class TrustRegion:
+    def __init__(self, formulation: Formulation, bounds: Bounds) -> None:
+        self.formulation, (self.lower, self.upper) = formulation, bounds
+        self.positive = formulation.flags("positive") & (self.lower <= 0) & (self.lower < self.upper)
+        self.size, self.origin = np.empty(0), np.empty(0)
+        self.trail: list[Candidate] = []
+
+    def around(self, point: Array, typical: Array) -> Bounds:
+        self.size = np.maximum(typical[: len(self.lower)], np.abs(point[: len(self.lower)]))
+        self.size[self.size == 0] = 1.0
+        if not self.trail:
+            self.origin = self.size
+        lower = np.where(
+            self.positive, self.size / _RADIUS, np.where(np.isinf(self.lower), -_RADIUS * self.size, self.lower)
+        )
+        return lower, np.where(np.isinf(self.upper), _RADIUS * self.size, self.upper)
+
+    def _factors(self, decisions: Array, size: Array) -> Array:
+        grown = np.where(decisions > 0, np.isinf(self.upper), np.isinf(self.lower)) * np.abs(decisions) / size
+        return np.where(self.positive & (decisions < size), size / decisions, grown)
+
+    def follow(self, found: Candidate) -> bool:
+        """Note a solution, and say whether it came near the region."""
+        self.trail = [*self.trail, found] if found.feasible else []
+        return bool((self._factors(found.decisions, self.size) > _AT_EDGE).any())
+
+    def stretched(self, found: Candidate) -> bool:
+        """Whether a cycle has come near the top of the region."""
+        return bool((self.positive & np.isinf(self.upper) & (found.decisions > _AT_EDGE * self.size)).any())
+
+    def runaway(self, *, settled: bool) -> Candidate | None:
+        if len(self.trail) < 3:
+            return None
+        last, before = self.trail[-1], self.trail[-2]
+        factors = self._factors(last.decisions, self.origin)
+        level = abs(before.cost - last.cost) < LEVEL * abs(last.cost)
+        limits = np.where(self.positive, *(_LEVELLED if level else _ENDLESS))
+        if (settled and not level) or (factors < limits).all():
+            return None
+        culprit = int(np.argmax(factors * (1 + 1e3 * self.positive * (factors > _RADIUS))))
+        way = "grows without end" if last.decisions[culprit] > 0 else "falls without end"
+        if self.positive[culprit] and last.decisions[culprit] < self.origin[culprit]:
+            way, last = "shrinks towards 0", replace(last, cause=Cause.SHRINKS)
+        cost = limit_of([each.cost for each in self.trail])
+        return replace(last, status=Status.UNBOUNDED, cost=cost, message=f"{self.formulation.name_at(culprit)} {way}")
+
+
+def limit_of(costs: list[float]) -> float:
+    """Where falling costs are heading, if their steps shrink like a geometric series; else the last of them."""
+    if len(costs) < 3:
+        return costs[-1]
+    earlier, step = costs[-3] - costs[-2], costs[-2] - costs[-1]
+    return costs[-1] - (step**2 / (earlier - step) if 0 < step < earlier / 2 else 0.0)

@@ -1,0 +1,1 @@
+"""A checked result as plain typed data. Nothing here can solve."""

@@ -1,0 +1,168 @@
+"""A checked plan's figures by name, and their arrangement as a table or as JSON.
+
+Display works from this alone. It holds no problem, so whatever shows a result cannot solve again.
+"""
+
+from __future__ import annotations
+
+import copy
+import datetime
+import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations.checking.verdict import Check
+from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.forecast import Forecast
+from formulations.results.solution import Alternative, ConstraintReport, ExactPrice, Solution
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FORMAT_VERSION = 1
+_FIRST = (
+    "cycles",
+    "start_time",
+    "stop_time",
+    "cycle_time",
+    "run_time",
+    "lot_size",
+    "peak_stock",
+    "max_backlog",
+)
+
+
+class Result:
+    """Every figure comes from the re-simulation that checked the plan. `plan[name]` reads a quantity."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution, model = solution, solution.spec.model
+        self.model: str = model.name
+        self.form: str = solution.spec.form
+        self.method: str = solution.method
+        self.status: str = solution.status.value
+        self.costs: dict[str, float] = dict(solution.verdict.costs)
+        self.cost: float = math.fsum(self.costs.values())
+        self.policy: dict[str, Any] = self._ordered(solution.verdict.quantities)
+        self.constraints: dict[str, ConstraintReport] = dict(solution.constraints)
+        self.shadow_prices: dict[str, float] = {
+            name: report.shadow_price for name, report in self.constraints.items() if report.shadow_price is not None
+        }
+        self.warnings: list[str] = list(solution.warnings)
+        self.check: Check = solution.verdict.check
+        self.search: str = solution.search
+        self.local_optima: list[Alternative] = [
+            Alternative(a.cost, self._ordered(a.policy)) for a in solution.alternatives
+        ]
+        self.exact: ExactPrice | None = solution.exact  # for a published form
+        self.iterations: int = solution.iterations
+        self.iterates: tuple[dict[str, float], ...] = solution.iterates  # of a paper's procedure
+        self.seconds: dict[str, float] = dict(solution.seconds)
+        self.items: tuple[str, ...] = solution.spec.values.labels
+        self.row: str = model.row  # what a vector's entries are: "item", "cycle", ...
+        self.over_horizon: bool = model.chooses_cycles
+        self.decided: tuple[str, ...] = (*model.held, *solution.spec.variables)  # the quantities that settle a plan
+
+    def _ordered(self, quantities: dict[str, Any]) -> dict[str, Any]:
+        whole = {name for name, variable in self._solution.spec.variables.items() if variable.integer} | {"cycles"}
+        names = [
+            *(n for n in _FIRST if n in quantities),
+            *(n for n in quantities if n not in (*_FIRST, "end_stock")),
+        ]
+        rounded = {n: np.round(quantities[n]).astype(int) for n in whole & quantities.keys()}
+        return {
+            n: (rounded[n] if np.ndim(rounded[n]) else int(rounded[n])) if n in rounded else copy.copy(quantities[n])
+            for n in names
+        }
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.policy:
+            raise _UnknownQuantityError(f"the plan has no quantity {brief(name)}. {suggestion(str(name), self.policy)}")
+        return self.policy[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.policy
+
+    @property
+    def dates(self) -> dict[str, list[datetime.datetime]]:
+        """`start_date` and `stop_date` of each run, where a forecast has dates. Otherwise empty."""
+        moments = {f"{end}_date": self.date_of(self.policy.get(f"{end}_time", ())) for end in ("start", "stop")}
+        return {name: found for name, found in moments.items() if found}
+
+    def date_of(self, times: Any) -> list[datetime.datetime] | None:
+        """Times of the plan on the calendar of its forecast, if that has dates."""
+        shapes = (getattr(value, "shape", None) for value in self._solution.spec.values.definitions.values())
+        dated = next((shape for shape in shapes if isinstance(shape, Forecast) and shape.dates), None)
+        return dated.calendar(times) if dated else None
+
+    def _by_row(self) -> dict[str, Any]:
+        """The vectors that run over the model's rows. Its own may be shorter, as `switch_stock` is."""
+        vectors = {name: value for name, value in self.policy.items() if np.ndim(value) and len(value)}
+        own = {name: len(value) for name, value in vectors.items() if name not in self._solution.spec.variables}
+        count = len(self.items) or max(own.values() or map(len, vectors.values()), default=0)
+        return {n: v for n, v in vectors.items() if len(v) == count or (n in own and len(v) < count)}
+
+    def columns(self) -> dict[str, list[Any]]:
+        """The quantities with a value for each cycle, item, state or level, led by its name or number."""
+        if not (vectors := self._by_row()):
+            return {}
+        count = len(self.items) or max(map(len, vectors.values()))
+        padded = {name: value.tolist() + [None] * (count - len(value)) for name, value in vectors.items()}
+        dates = {name: moments for name, moments in self.dates.items() if len(moments) == count}
+        return {self.row: list(self.items or range(1, count + 1)), **dates, **padded}
+
+    def overall(self) -> dict[str, Any]:
+        """The quantities that `columns` leaves out: single ones, and any other vector entry by entry."""
+        found, by_row = {}, self._by_row()
+        for name, value in self.policy.items():
+            if not np.ndim(value):
+                found[name] = value
+            elif name not in by_row:
+                found |= {f"{name}[{index}]": entry for index, entry in enumerate(value.tolist())}
+        return found
+
+    def table(self) -> DataFrame:
+        """A row for each cycle, item, state or level. Quantities of the whole plan repeat in each."""
+        import pandas as pd
+
+        columns = self.columns()
+        return pd.DataFrame(columns | self.overall() if columns else [self.overall()])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan as plain JSON values."""
+        found: dict[str, Any] = {
+            name: getattr(self, name) for name in ("model", "form", "method", "status", "cost", "costs", "policy")
+        }
+        found |= {"items": self.items} if self.items else {}
+        found |= {"dates": self.dates} if self.dates else {}
+        found |= {
+            "shadow_prices": self.shadow_prices,
+            "constraints": {n: asdict(c) for n, c in self.constraints.items()},
+        }
+        found |= {
+            "warnings": self.warnings,
+            "search": self.search,
+            "local_optima": [asdict(a) for a in self.local_optima],
+        }
+        found |= {"check": {name: getattr(self.check, name) for name in ("cost_error", "violation", "tolerance")}}
+        found |= {"exact": asdict(self.exact)} if self.exact else {}
+        found |= {"iterates": self.iterates} if self.iterates else {}
+        return _plain(found | {"format_version": FORMAT_VERSION})
+
+
+class _UnknownQuantityError(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(timespec="minutes")
+    return None if isinstance(value, float) and not math.isfinite(value) else value

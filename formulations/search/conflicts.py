@@ -1,0 +1,120 @@
+"""Explains a search that found no plan: a smallest set of constraints in conflict, and how far one must give."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import combinations
+from types import SimpleNamespace
+
+import numpy as np
+
+from formulations.errors import EPQError, InfeasibleError, InputError, SolverError
+from formulations.local.candidate import Candidate, Cause
+from formulations.local.job import Job
+from formulations.modelling.compiled import excess
+from formulations.modelling.formulation import GIVE
+from formulations.modelling.specification import fixing
+from formulations.search.strategy import search
+from formulations.solvers.interface import Status
+from formulations.solvers.registry import IPOPT
+
+_EXHAUSTIVE = 6  # up to this many constraints, subsets are tried in order of size
+
+
+def explain(job: Job, failure: Candidate) -> EPQError:
+    if failure.cause is Cause.UNDEFINED_START:
+        return InputError(f"{failure.message}. Guard it with max(...), or give the variables in it a guess.")
+    stalled = SolverError(
+        f"the solver stopped short of an optimum ({failure.message}). "
+        "Look for very rough laws or costs, bound any variables of your own, or try another method."
+    )
+    names = list(failure.formulation.soft_rows)
+    names += [name for name in job.spec.fixings if name not in names]
+    by_ipopt = replace(job, solver=IPOPT, settings=replace(job.settings, method="ipopt"), warm=None)
+    trials = _Trials(by_ipopt, names, failure if job.settings.method == "ipopt" else None)
+    if trials.solve(names).feasible:
+        more = ", or raise max_cycles" * (failure.formulation.variant.optional_cycles)
+        return SolverError(
+            f"{job.settings.method} found no plan ({failure.message}), but there is one. Use ipopt{more}."
+        )
+    if not trials.solve(()).feasible:
+        if trials.solve(()).status == Status.FAILED:
+            return stalled
+        return InfeasibleError("no plan keeps the stock in balance within the variables' bounds. Widen the bounds.")
+    conflict = trials.smallest()
+    gives = {name: trials.give(name, conflict) for name in conflict[-3:]}
+    if trials.solve(conflict).status == Status.FAILED and not any(gives.values()):
+        return stalled
+    return InfeasibleError(_message(job, conflict, gives, trials), conflict)
+
+
+class _Trials:
+    def __init__(self, job: Job, names: list[str], failure: Candidate | None) -> None:
+        self.job, self.names = job, names
+        self._solved = {frozenset(names): failure} if failure else {}
+
+    def _with_only(self, kept: Iterable[str]) -> Job:
+        spec, dropped = self.job.spec, set(self.names) - set(kept)
+        fixed = {name: value for name, value in spec.fixed.items() if fixing(name) not in dropped}
+        if spec.cycles and any(np.ndim(value) for value in fixed.values()):
+            fixed["cycles"] = float(spec.cycles)
+        constraints = {**spec.constraints, **dict.fromkeys(dropped - spec.fixings.keys())}
+        return replace(self.job, spec=spec.but(constraints=constraints, fixed=fixed))
+
+    def solve(self, kept: Iterable[str]) -> Candidate:
+        key = frozenset(kept)
+        if key not in self._solved:
+            self._solved[key] = search(replace(self._with_only(key), any_plan=True)).best
+        return self._solved[key]
+
+    def smallest(self) -> tuple[str, ...]:
+        conflict = list(self.names)
+        for name in self.names if len(conflict) > _EXHAUSTIVE else ():
+            if not self.solve(rest := [other for other in conflict if other != name]).feasible:
+                conflict = rest
+        if len(conflict) > _EXHAUSTIVE:
+            return tuple(conflict)
+        subsets = (subset for size in range(1, len(conflict) + 1) for subset in combinations(conflict, size))
+        return next(subset for subset in subsets if not self.solve(subset).feasible)
+
+    def give(self, name: str, conflict: tuple[str, ...]) -> float | None:
+        """The least by which one constraint must be loosened for the others to hold, if there is a least."""
+        job, free = self._with_only(conflict), self.solve(other for other in conflict if other != name)
+        if not free.feasible:
+            return None
+        formulation = job.formulation(job.spec.cycles or free.formulation.variant.cycles)
+        if name not in formulation.rows or formulation.size != free.formulation.size:
+            return None
+        point, rows = formulation.new_point(job.spec), formulation.rows[name]
+        point[: formulation.size] = free.point[: formulation.size]
+        gaps = formulation.results(point)[1][rows]
+        guess = float(excess(gaps, formulation.lower[rows], formulation.upper[rows]).max())
+        found = search(replace(job, relaxed=name, guess={GIVE: guess if 0 < guess < np.inf else 1.0})).best
+        vanishes = found.cause is Cause.SHRINKS
+        return found.cost if found.feasible and not vanishes and found.cost > 1e-7 * guess else None
+
+
+def _enough(give: float) -> float:
+    """Rounded up to four digits with a little to spare, so that following the advice gives a plan."""
+    unit = 10.0 ** (math.floor(math.log10(give)) - 3)
+    return math.ceil(give * 1.0002 / unit) * unit
+
+
+def _message(job: Job, conflict: tuple[str, ...], gives: dict[str, float | None], trials: _Trials) -> str:
+    def shown(name: str) -> str:
+        if name in job.spec.fixings:
+            return f"the fixed {job.spec.fixings[name]}"
+        return f"'{name}' ({rule})" if (rule := job.spec.constraints.get(name)) else f"'{name}'"
+
+    listed = " and ".join(map(shown, conflict))
+    lines = [f"no plan meets {listed}{' together' if len(conflict) > 1 else ''}."]
+    if amounts := [f"{shown(name).split(' (')[0]} by {_enough(give):.4g}" for name, give in gives.items() if give]:
+        lines.append(f"Loosen {', or '.join(amounts)}.")
+    without = trials.solve(conflict[1:])
+    if without.status == Status.OPTIMAL:
+        q = SimpleNamespace(**without.formulation.results(without.point)[2])
+        remarks = job.spec.model.review(job.spec.values.numbers, q)
+        lines += [f"Without {shown(conflict[0])}: {remark[0].lower()}{remark[1:]}" for remark in remarks]
+    return "\n".join([*lines, *(["Loosen it or drop it."] if not amounts else [])])

@@ -1,0 +1,171 @@
+"""Reads what a user did to an exported Pyomo model back into constraints, costs and variables of ours.
+
+An edit that cannot be carried over faithfully is refused, never dropped.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from itertools import islice
+from typing import Any
+
+import pyomo.environ as pyo
+
+from formulations.errors import InputError
+from formulations.modelling.expressions import Formula
+from formulations.modelling.formulation import Formulation
+from formulations.modelling.specification import Decision, Specification, fixing
+from formulations.solvers.pyomo.rules import formula, tree_of, within
+
+_UNDERSTOOD = (
+    *(pyo.Block, pyo.Constraint, pyo.Expression, pyo.Objective, pyo.Param),
+    *(pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var),
+)
+_WATCHED = 200  # entries of a quantity; a running total's text grows with the square of its length
+
+
+def snapshot(model: Any, names: dict[str, tuple[str, str]]) -> dict[str, Any]:
+    """What the model's own components say, so that a later change to one can be seen."""
+    state: dict[str, Any] = {f"costs[{name}]": str(term.expr) for name, term in model.costs.items()}
+    state["cost"] = str(model.cost.expr), model.cost.sense
+    for name, (kind, _) in names.items():
+        entries = () if (component := model.component(name)) is None else component.values()
+        if kind == "variable":
+            state[name] = [(*_range(entry), entry.is_integer()) for entry in entries]
+        elif kind == "constraint":
+            state[name] = [str(entry.expr) for entry in entries if entry.active]
+        else:
+            state[name] = [str(entry.expr) for entry in islice(entries, _WATCHED)]
+    return state
+
+
+def _range(variable: Any) -> tuple[float, float]:
+    if not (variable.is_continuous() or variable.is_integer()):
+        raise InputError(f"{variable.name} must be continuous or integer. State its steps with an integer variable.")
+    if variable.fixed:
+        return float(variable.value), float(variable.value)
+    low, high = variable.bounds
+    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+
+
+class Edits:
+    def __init__(
+        self,
+        model: Any,
+        names: dict[str, tuple[str, str]],
+        before: dict[str, Any],
+        spec: Specification,
+        exported: Formulation,
+    ) -> None:
+        self.model, self.names, self.before, self.spec, self.exported = model, names, before, spec, exported
+        self.now = snapshot(model, names)
+        self.added: dict[str, Any] = {}  # the user's own Pyomo variables, by our name for each
+        self._taken = {*exported.builder.quantities, *exported.rows, *spec.values.definitions, *spec.constants}
+        self._given: dict[str, str] = {}
+
+    def specification(self) -> Specification:
+        """The problem that the model now states."""
+        self._require_understood()
+        (constraints, fixed), costs, variables = self._constraints(), self._costs(), dict(self.spec.variables)
+        for name, variable in self.added.items():
+            low, high = _range(variable)
+            variables[name] = Decision(
+                low, high, float(min(max(variable.value or 1.0, low), high)), variable.is_integer()
+            )
+        return self.spec.but(constraints=constraints, costs=costs, fixed=fixed, variables=variables)
+
+    def _changed(self, name: str) -> bool:
+        return bool(self.now.get(name, ()) != self.before.get(name))
+
+    def _require_understood(self) -> None:
+        block = self.model.collocation
+        if not (block.active and all(equation.active for equation in block.equations.values())):
+            raise InputError("the block `collocation` holds the stock's equations. Leave it active.")
+        for component in self.model.component_objects(active=True):
+            if component.ctype not in _UNDERSTOOD:
+                raise InputError(f"{component.name}, a {component.ctype.__name__}, is not supported. Use constraints.")
+        for name, (kind, _) in self.names.items():
+            if kind == "quantity" and self._changed(name):
+                raise InputError(
+                    f"{name} is one of the model's quantities. Leave it, and add an Expression of your own."
+                )
+
+    def _require_whole(self, name: str) -> None:
+        """The export holds one branch of each min, max and comparison, so its text is no base for an edit."""
+        if self.exported.switches:
+            raise InputError(
+                f"{name} cannot be edited in place, because this problem's rules use min, max or a comparison. "
+                "Add a new constraint or objective, and deactivate the old one whole."
+            )
+
+    def _unique(self, name: str) -> str:
+        if name not in self._given:
+            ours = re.sub(r"\W+", "_", name).strip("_")
+            while ours in self._taken:
+                ours += "_"
+            self._taken.add(ours)
+            self._given[name] = ours
+        return self._given[name]
+
+    def _constraints(self) -> tuple[dict[str, Formula | None], dict[str, Any]]:
+        constraints, fixed, block = dict(self.spec.constraints), dict(self.spec.fixed), self.model.collocation
+        for name, (kind, ours) in self.names.items():
+            if kind == "constraint" and self._changed(name):
+                constraints.pop(ours, None)
+                constraints.update({ours: None} if ours in self.exported.own_names["constraints"] else {})
+                fixed = {key: value for key, value in fixed.items() if fixing(key) != ours}
+            elif kind == "variable" and self._changed(name):
+                constraints[self._unique(f"{ours} range")] = self._narrowed(name, ours)
+        for component in self.model.component_objects(pyo.Constraint, active=True):
+            name, entries = component.name, [entry for entry in component.values() if entry.active]
+            if component is block.equations or component is block.case_guards or not (entries and self._changed(name)):
+                continue
+            if name in self.names:
+                self._require_whole(name)
+            ours = self.names[name][1] if name in self.names else self._unique(name)
+            relations = [each for e in entries for each in within(tree_of(e.body, self._named), e.lb, e.ub)]
+            constraints[ours] = formula(f"constraint {ours}", ("all", *relations), entries[0].expr)
+        return constraints, fixed
+
+    def _costs(self) -> dict[str, Formula | None]:
+        model, costs = self.model, self.spec.costs
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1:
+            raise InputError(f"the Pyomo model has {len(objectives)} active objectives. Keep exactly one.")
+        if objectives[0] is model.cost and not self._changed("cost"):
+            edited = [name for name in self.exported.builder.costs if self._changed(f"costs[{name}]")]
+            return {**costs, **{name: formula(f"cost {name}", self._named(model.costs[name]), name) for name in edited}}
+        tree = ("multiply", float(objectives[0].sense), tree_of(objectives[0].expr, self._named))
+        dropped: dict[str, Formula | None] = dict.fromkeys(self.exported.own_names["costs"])
+        return dropped | {"objective": formula("cost objective", tree, objectives[0].name)}
+
+    def _narrowed(self, name: str, ours: str) -> Formula:
+        relations, variables = [], self.model.component(name).values()
+        for (low, high, whole), (least, most, was_whole), variable in zip(
+            self.now[name], self.before[name], variables, strict=True
+        ):
+            if low < least or high > most or whole != was_whole:
+                raise InputError(
+                    f"{variable.name} may be fixed or narrowed in Pyomo, but not widened. "
+                    "Change the problem, then export it."
+                )
+            if (low, high) != (least, most):
+                bounds = (low, high) if low == high else (low if low > least else None, high if high < most else None)
+                relations += within(("name", ours, variable.index()), *bounds)
+        return formula(f"the range of {name}", ("all", *relations), f"the bounds of {name}")
+
+    def _named(self, node: Any) -> Any:
+        component = node.parent_component()
+        if component.name in self.names:
+            return "name", self.names[component.name][1], node.index()
+        if component is self.model.costs and node.index() in self.exported.builder.costs:
+            if not self._changed(key := f"costs[{node.index()}]"):
+                return self.spec.costs.get(node.index()) or ("name", key, None)
+            self._require_whole(key)
+        if node.is_named_expression_type():
+            return tree_of(node.expr, self._named)
+        if component is self.model.collocation.states:
+            raise InputError(f"{node.name} changes with the mesh. Use the model's named quantities instead.")
+        self.added[self._unique(node.name)] = node
+        return "name", self._unique(node.name), None

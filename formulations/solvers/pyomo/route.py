@@ -1,0 +1,80 @@
+"""Solves the generated Pyomo model with pip alone: Pyomo writes it as .nl, and CasADi's IPOPT reads that."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from formulations.solvers import ipopt
+from formulations.solvers.interface import SolverOutput, Status, Task, confirmed
+from formulations.solvers.pyomo.model import PyomoModel
+
+_REGENERATIONS = 10
+
+
+def nl_text(model: Any) -> tuple[str, Any]:
+    """The .nl file, and Pyomo's record of the order of its `variables` and `constraints`."""
+    text, options = (io.StringIO(), {"linear_presolve": False, "scale_model": False, "export_defined_variables": False})
+    order = NLWriter().write(model, text, **options)
+    return text.getvalue(), order
+
+
+def _read(text: str) -> ca.NlpBuilder:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.nl")
+        path.write_text(text, encoding="utf-8", newline="\n")
+        nlp = ca.NlpBuilder()
+        nlp.import_nl(str(path))
+    return nlp
+
+
+def _positions(written: list[Any], components: list[Any]) -> Any:
+    position = {id(component): index for index, component in enumerate(components)}
+    return np.array([position[id(component)] for component in written], dtype=int)
+
+
+def solve(task: Task) -> SolverOutput:
+    """The model holds each branch as it was at the start, so generate it again if the solve crossed a kink."""
+    iterations = 0
+    for _ in range(_REGENERATIONS):
+        result = _solve_generated(task)
+        iterations += result.iterations
+        if result.status != Status.OPTIMAL or confirmed(task, result).status == Status.OPTIMAL:
+            break
+        task = replace(task, start=result.x)
+    return replace(result, iterations=iterations)
+
+
+def _solve_generated(task: Task) -> SolverOutput:
+    began = time.perf_counter()
+    built = PyomoModel(task, with_quantities=False)
+    text, order = nl_text(built.model)
+    if not order.variables:
+        return SolverOutput(
+            Status.OPTIMAL, "nothing to choose", task.start, task.row_multipliers, task.bound_multipliers, 0
+        )
+    nlp, columns, rows = (
+        _read(text),
+        _positions(order.variables, built.variables),
+        _positions(order.constraints, built.rows),
+    )
+    read = ca.Function("read", [ca.vertcat(*nlp.x)], [nlp.f, ca.vertcat(ca.MX(0, 1), *nlp.g)]).expand()
+    x, row_scale = ca.SX.sym("x", task.program.size), task.row_scale[rows]
+    f, g = read(x[columns.tolist()] * ca.DM(task.x_scale[columns].tolist()))
+    # An .nl file spells out each use of a shared term, so merge them again.
+    f, g = ca.cse([ca.densify(f / task.cost_scale), ca.densify(g / ca.DM(row_scale.tolist()))])
+    bounds = {"row_lower": np.array(nlp.g_lb) / row_scale, "row_upper": np.array(nlp.g_ub) / row_scale}
+    as_written = replace(task, row_multipliers=task.row_multipliers[rows], **bounds)
+    task.clock.building += time.perf_counter() - began
+    result = ipopt.run(as_written, ipopt.build(task, {"x": x, "f": f, "g": g}, {}), np.empty(0))
+    multipliers = np.zeros(task.program.rows)
+    multipliers[rows] = result.row_multipliers
+    return replace(result, row_multipliers=multipliers)

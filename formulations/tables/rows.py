@@ -1,0 +1,99 @@
+"""Batch tables: each row overrides some parameters, and a bad row does not stop the rest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from formulations import limits
+from formulations.errors import InputError, brief
+from formulations.tables.cells import Record, UnsavedFormula, to_text
+from formulations.tables.headers import Vocabulary, misspelling_of, stem
+from formulations.tables.notation import Notation
+from formulations.tables.numerals import read_numeral
+from formulations.tables.sources import open_source
+from formulations.tables.table import SplitRow, Table
+from formulations.tables.totals import says_total
+
+LABEL_COLUMNS = ("name", "id", "label", "scenario")
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row's cells by column, without the empty ones. `number` counts the rows of data from 1.
+
+    If `problem` is set, it says why the row cannot be used, and `values` lacks the cells at fault.
+    """
+
+    number: int
+    values: dict[str, float | str]
+    problem: str | None = None
+
+
+class Rows:
+    """The rows of a table. Each iteration reads them afresh from the source, and keeps none."""
+
+    def __init__(self, table: Table, decimal: str | None, vocabulary: Vocabulary) -> None:
+        self._table = table
+        self._positions = [position for position, name in enumerate(table.names) if name]
+        self.columns: tuple[str, ...] = tuple(table.names[position] for position in self._positions)
+        for name in self.columns:
+            table.column(name)  # refuses a repeated name
+        figures = [position for position in self._positions if table.names[position] not in LABEL_COLUMNS]
+        sought = {position for position in figures if vocabulary.knows(table.names[position])}
+        self._notation = Notation(table, decimal, sought)
+        self._length = sum(1 for _ in self._records())  # on its own, to refuse a long table quickly
+        records = self._records()
+        while batch := list(islice(records, 500)):
+            whole = [cells for _, cells in batch if not isinstance(cells, SplitRow)]
+            for position in figures:
+                self._notation.observe(position, (cells[position] for cells in whole))
+        for position in sought:
+            self._notation.check_heading(position)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[Row]:
+        return (self._row(number, record) for number, record in enumerate(self._records(), 1))
+
+    def _records(self) -> Iterator[Record]:
+        return self._table.records(limits.TABLE_ROWS, "rows")
+
+    def _row(self, number: int, record: Record) -> Row:
+        table = self._table
+        row, cells = record
+        split = isinstance(cells, SplitRow)
+        problem = table.split_row(record) if split else None
+        if says_total(first := cells[self._positions[0]]):
+            problem = f"{table.label}, row {row}: {brief(first)} marks a totals row. Delete or rename it."
+        values: dict[str, float | str] = {}
+        for name, position in zip(self.columns, self._positions, strict=True):
+            cell = cells[position]
+            if cell == "" or (split and name not in LABEL_COLUMNS):
+                continue
+            numeral = None if name in LABEL_COLUMNS else read_numeral(cell)
+            if numeral is None and not isinstance(cell, UnsavedFormula):
+                values[name] = to_text(cell)
+                continue
+            try:
+                values[name] = self._notation.value(row, position, cell, numeral)
+            except InputError as error:
+                problem = problem or str(error)
+        return Row(number, values, problem)
+
+
+def read_rows(source: object, *, known: Sequence[str], items: Sequence[str] = ()) -> Rows:
+    """The rows of a path, a mapping of `file` and settings, or a DataFrame.
+
+    `known` names the parameters. A column that seems a misspelling of one is an error; what to do
+    with other unknown columns is left to the caller. A heading may pick one of the `items` by name.
+    """
+    vocabulary = Vocabulary([*known, *LABEL_COLUMNS], paths=True, items=items)
+    table, decimal = open_source(source, None, vocabulary)
+    if not any(table.names):
+        raise InputError(f"{table.label} has no column names. Put them in a row above the data.")
+    absent = {stem(name) for name in known} - {stem(name) for name in table.names}
+    for heading, name in zip(table.headings, table.names, strict=True):
+        if not vocabulary.knows(name) and (meant := misspelling_of(stem(name), absent)):
+            raise InputError(f"{table.label} has an unknown column {brief(heading)}. Did you mean '{meant}'?")
+    return Rows(table, decimal, vocabulary)
