@@ -1,6 +1,8 @@
 """Solve seeded instances of every model, and hold each answer to the tests' reference optimum.
 
-python -m benchmarks.stress [--count 300] [--model NAME] [--seeds 3,17] [--jobs 2] [--cache FILE]
+python -m benchmarks.stress [--count 300] [--model NAME] [--seeds 3,17] [--jobs 2] [--cache FILE] [--swapped 2000]
+
+`--swapped` goes on to the families of `benchmarks.swaps`, which has a command of its own with more options.
 """
 
 import argparse
@@ -113,7 +115,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if verdict.missed:
             print(verdict, flush=True)
     print(f"\n{table(verdicts)}")
-    return int(any(verdict.missed for verdict in verdicts))
+    sound = not options.swapped or _swapped(options.swapped, options.jobs)
+    return int(not sound or any(verdict.missed for verdict in verdicts))
+
+
+def _swapped(count: int, jobs: int) -> bool:
+    from benchmarks.swaps.run import FAMILIES, run  # late, since it adds models to the catalogue
+
+    print()
+    return run(list(FAMILIES), count, jobs=jobs)
 
 
 def _map(jobs: int, function: Callable[..., Any], *columns: Sequence[Any]) -> Iterator[Any]:
@@ -141,6 +151,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--seeds", type=seed_list, help="only these seeds, separated by commas")
     parser.add_argument("--jobs", type=positive, default=1, help="worker processes")
     parser.add_argument("--cache", type=Path, help="a JSON file that keeps reference optima between runs")
+    parser.add_argument("--swapped", type=positive, help="also this many instances with swaps, over all families")
     return parser
 
 

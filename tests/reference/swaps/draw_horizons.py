@@ -1,0 +1,101 @@
+"""Random instances over a horizon. Each function takes a generator and returns a reference."""
+
+import numpy as np
+
+from .horizons import Horizon, Limit
+from .numbers import between, short, wave
+
+
+def slices(rng):
+    plant, cycle, lot = _forecast(rng)
+    least = Limit("lot_size", rng.choice(["[:-1]", "[1:]"], p=[0.8, 0.2]).item(), ">=", _odd(rng, lot, 0.9, 1.7))
+    most = Limit("lot_size", rng.choice(["[1:]", "[:-1]"], p=[0.8, 0.2]).item(), "<=", _odd(rng, lot, 0.7, 1.2))
+    life = Limit("cycle_time", "[1:]", "<=", _odd(rng, cycle, 0.7, 1.2))
+    return Horizon(plant, [[least, most, life][rng.choice(3, p=[0.5, 0.4, 0.1])]])
+
+
+def two_limits(rng):
+    plant, cycle, lot = _forecast(rng)
+    least = Limit("lot_size", rng.choice(["", "[:-1]"]).item(), ">=", _odd(rng, lot, 0.7, 1.2))
+    life = Limit("cycle_time", "", "<=", _odd(rng, cycle, 1.1, 1.8))
+    most = Limit("lot_size", rng.choice(["", "[1:]"]).item(), "<=", _odd(rng, least.bound, 1.15, 1.7))
+    return Horizon(plant, [least, life if rng.random() < 0.6 else most])
+
+
+def gaps(rng):
+    plant, cycle, _ = _forecast(rng)
+    return Horizon(plant, [Limit("idle_time", "[:-1]", ">=", _odd(rng, cycle, 0.7, 1.6))])
+
+
+def neighbours(rng):
+    plant, _, _ = _forecast(rng)
+    return Horizon(plant, growth=between(rng, 1.02, 1.4))
+
+
+def free_horizon(rng):
+    """Nothing rewards a longer horizon, or a cost pulls it towards its upper bound or towards a target."""
+    plant, end, cycles = _season(rng, production=0.5)
+    lower, upper = short(end * between(rng, 0.3, 0.8)), end
+    rate = 2 * plant["setup_cost"] * cycles / end  # about what a unit of time costs
+    plant |= {"horizon": rng.choice([lower, upper]).item(), "variables": {"horizon": {"lower": lower, "upper": upper}}}
+    del plant["unit_cost"]
+    pulls = [
+        {},
+        {"forgone": f"{short(rate * between(rng, 0.7, 1.4))} * ({upper} - horizon)"},
+        {"off_target": f"{short(rate / end * between(rng, 1, 20))} * (horizon - {upper})^2"},
+    ]
+    return Horizon(plant | {"costs": pulls[rng.choice(3, p=[0.2, 0.4, 0.4])]})
+
+
+def own_backorders(rng):
+    plant, _, _ = _season(rng, production=1)
+    plant["shortage_cost"] = short(plant["holding_cost"] * between(rng, 1, 10))
+    return Horizon(plant, model="waiting-customers")
+
+
+def own_purchases(rng):
+    plant, end, cycles = _season(rng, production=0)
+    if rng.random() < 0.6:
+        plant["unit_cost"], _ = wave(rng, plant["unit_cost"], short(end / between(rng, 0.7, 5)), deepest=0.25)
+    if rng.random() < 0.4:
+        plant["forgetting_rate"] = between(rng, 0.88, 0.99)
+    limits = [Limit("cycle_time", "", "<=", _odd(rng, end / cycles, 1, 1.5))] if rng.random() < 0.25 else []
+    return Horizon(plant, limits, model="purchases")
+
+
+def _forecast(rng):
+    """A plant with a lumpy forecast that has days of zero, and its classical cycle and lot."""
+    periods = int(between(rng, 10, 41))
+    figures = np.ceil(between(rng, 30, 300) * rng.lognormal(0, rng.uniform(0.3, 0.8), periods))
+    figures[rng.permutation(periods)[: int(periods * rng.uniform(0.1, 0.5))]] = 0
+    cycle = between(rng, max(2, periods / 10), max(3.5, periods / 4))
+    plant = _plant(rng, figures.mean(), 1.9 * figures.max(), cycle, production=0.55)
+    return plant | {"demand_rate": figures.tolist()}, cycle, figures.mean() * cycle
+
+
+def _season(rng, production):
+    """A plant with seasonal or growing demand, its horizon, and its classical number of cycles."""
+    end, level, cycles = between(rng, 0.5, 400), between(rng, 20, 5000), between(rng, 2, 9)
+    demand, highest = wave(rng, level, short(end / between(rng, 0.8, 6)), deepest=0.97)
+    if rng.random() < 0.15:
+        demand, highest = f"{short(2 * level / end)}*t", 2 * level
+    plant = _plant(rng, level, highest, end / cycles, production)
+    return plant | {"horizon": end, "demand_rate": demand}, end, cycles
+
+
+def _plant(rng, demand, highest, cycle, production):
+    cost = between(rng, 1, 50)
+    plant = {"unit_cost": cost, "holding_cost": short(cost * between(rng, 0.03, 0.25) / cycle)}
+    if rng.random() < production:
+        plant["production_rate"] = short(highest * between(rng, 1.1, 4))
+    if rng.random() < 0.75:
+        plant["deterioration_rate"] = short(between(rng, 0.02, 0.25) / cycle)
+    carrying = plant["holding_cost"] + cost * plant.get("deterioration_rate", 0)
+    idle = 1 - demand / plant.get("production_rate", np.inf)
+    return plant | {"setup_cost": short(carrying * demand * idle * cycle**2 / 2)}
+
+
+def _odd(rng, usual, low, high):
+    """A bound that is not whole. On a sum of whole figures, a rule's last digit could move a run by a day."""
+    bound = short(usual * between(rng, low, high))
+    return bound if bound % 1 else bound + 0.25

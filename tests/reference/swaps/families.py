@@ -1,0 +1,79 @@
+"""The families by name, and the instance that a family and a seed stand for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+from zlib import crc32
+
+import numpy as np
+
+from ..results import Plan
+from . import draw_cycles, draw_horizons
+from .numbers import between, short
+
+
+class Family(NamedTuple):
+    """`sample(rng)` gives a reference. `share` weighs the family in a run, and is less for slow ones."""
+
+    sample: Callable
+    share: int
+
+
+FAMILIES = {
+    "all-units": Family(draw_cycles.all_units, 6),
+    "incremental": Family(draw_cycles.incremental, 5),
+    "freight": Family(draw_cycles.freight, 5),
+    "pallets": Family(draw_cycles.pallets, 5),
+    "seasonal": Family(draw_cycles.seasonal, 5),
+    "stepped": Family(draw_cycles.stepped, 5),
+    "pricing": Family(draw_cycles.pricing, 4),
+    "preservation": Family(draw_cycles.preservation, 4),
+    "slices": Family(draw_horizons.slices, 2),
+    "two-limits": Family(draw_horizons.two_limits, 1),
+    "gaps": Family(draw_horizons.gaps, 2),
+    "neighbours": Family(draw_horizons.neighbours, 1),
+    "free-horizon": Family(draw_horizons.free_horizon, 2),
+    "own-backorders": Family(draw_horizons.own_backorders, 1),
+    "own-purchases": Family(draw_horizons.own_purchases, 2),
+}
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A feasible problem with a finite optimum.
+
+    `best` is a feasible plan, so no optimum costs more. `price(policy)` gives the cost of any plan and its
+    worst relative violation. `tighter` is a constraint that `best` breaks. It can leave no plan at all
+    only where the instance has constraints of its own.
+    """
+
+    family: str
+    seed: int
+    model: str
+    keywords: dict
+    best: Plan
+    price: Callable
+    tighter: str
+
+
+def draw(family, seed):
+    """Draws again until the reference finds a plan that is clearly better than an endless cycle."""
+    rng = np.random.default_rng([crc32(family.encode()), seed])
+    while True:
+        reference = FAMILIES[family].sample(rng)
+        if best := reference.optimise():
+            tighter = _tighter(rng, best.policy, reference.keywords.get("constraints", {}))
+            return Instance(family, seed, reference.model, reference.keywords, best, reference.price, tighter)
+
+
+def _tighter(rng, policy, rules):
+    name = rng.choice(["cycle_time", "lot_size"])
+    most = np.max(policy[name])
+    if "start_time" in policy:
+        if all(">=" in rule for rule in rules.values()) and rules:  # a ceiling would seldom leave a plan
+            return f"{name} >= {short(np.min(policy[name]) * between(rng, 1.02, 1.5))}"
+        return f"{name} <= {short(most * between(rng, 0.75, 0.98))}"
+    if rng.random() < 0.5:
+        return f"{name} <= {short(most * between(rng, 0.4, 0.98))}"
+    least = short(most * between(rng, 1.02, 1.8))
+    return f"{least} <= {name} <= {short(3 * least)}"
