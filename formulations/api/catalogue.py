@@ -1,11 +1,15 @@
-"""The models by name, and loading a problem from an instance file."""
+"""The models by name, and loading a problem from an instance file.
+
+A `Model` is mathematics only. `register` makes the `Problem` subclass that users call, such as `fm.SingleItem`, and
+lists it under the name that instance files use. A user's model is registered the same way, but cannot replace a
+built-in one.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from formulations.api import inputs
 from formulations.api.problem import Problem
@@ -52,7 +56,7 @@ def data_folder() -> Path:
     return package / "data" if (package / "data").is_dir() else package.parent / "data"
 
 
-def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None, *, form: str | None = None) -> Problem:
+def load(path: str | PathLike[str], changes: Mapping[str, object] | None = None, *, form: str | None = None) -> Problem:
     """The problem in an instance file, with any `changes` to its parameters and in any other `form`."""
     file = inputs.path("path", path)
     found, folder = read_instance(file), file.parent

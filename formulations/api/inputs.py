@@ -1,11 +1,15 @@
-"""Turns what users pass (tables, paths, `name[index]` keys, bounds) into a specification's parts."""
+"""Turns what users pass (tables, paths, `name[index]` keys, bounds) into a specification's parts.
+
+Python calls, instance files, flags and batch rows all come through here, so they accept the same forms. A value of
+the wrong form raises an InputError that names its key. The ranges of parameters are checked later, by
+`modelling/values.py`.
+"""
 
 from __future__ import annotations
 
 import datetime
 import math
 import re
-import sys
 import unicodedata
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -17,22 +21,20 @@ from typing import Any
 import numpy as np
 
 from formulations.errors import InputError, brief, nearest, suggestion
+from formulations.modelling.compiled import Numbers
 from formulations.modelling.expressions import Formula
 from formulations.modelling.forecast import Forecast
 from formulations.modelling.laws import Law
 from formulations.modelling.model import Model
-from formulations.modelling.parameters import Varies, kinds
+from formulations.modelling.parameters import ParameterKind, Varies, kinds
 from formulations.modelling.specification import Decision, Specification, require_name
 from formulations.modelling.values import define, define_all, is_list
+from formulations.tables.cells import is_pandas
 
 _PART = re.compile(r"(\w+)(?:\[(.+)\]|\.(\w+))")
 
 
-def _is_pandas(value: Any, kind: str) -> bool:
-    return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
-
-
-def table(what: str, given: Any) -> Mapping[str, Any]:
+def table(what: str, given: object) -> Mapping[str, Any]:
     """Values by name. None stands for an empty table."""
     if given is None:
         return {}
@@ -41,23 +43,23 @@ def table(what: str, given: Any) -> Mapping[str, Any]:
     return given
 
 
-def path(what: str, given: Any) -> Path:
+def path(what: str, given: object) -> Path:
     if not isinstance(given, str | PathLike):
         raise InputError(f"{what} = {brief(given)}: it must be a path.")
     return Path(given)
 
 
-def plain_numbers(key: str, value: Any) -> Any:
+def plain_numbers(key: str, value: object) -> Numbers:
     """A finite number or an array of them."""
-    found = define(key, value, "list")
+    found = define(key, value, ParameterKind.LIST)
     if not isinstance(found, float | np.ndarray) or not np.isfinite(found).all():
         raise InputError(f"{key} = {brief(value)}: it must be a finite number or a list of them.")
     return found
 
 
 def parameters_from(
-    model: Model, given: Mapping[str, Any], folder: Path | None = None
-) -> tuple[dict[str, Any], dict[str, Any]]:
+    model: Model, given: Mapping[str, object], folder: Path | None = None
+) -> tuple[dict[str, Any], dict[str, Numbers]]:
     """The parameters, with tables read; and the further numeric columns of an item table."""
     declared, given, extras = kinds(model.Parameters), dict(given), {}
     if "items" in given and "name" in declared:
@@ -68,7 +70,7 @@ def parameters_from(
         if (
             declared.get(key) == Varies(("t",))
             and model.chooses_cycles
-            and (isinstance(value, Mapping) or _is_pandas(value, "Series"))
+            and (isinstance(value, Mapping) or is_pandas(value, "Series"))
         ):
             from formulations.tables.time_series import read_time_series
 
@@ -81,7 +83,7 @@ def parameters_from(
     return define_all(type(model), given), extras
 
 
-def _labels(names: Any) -> list[str]:
+def _labels(names: object) -> list[str]:
     if not is_list(names):
         raise InputError(f"name = {brief(names)}: give a list, with a name for each item.")
     for number, name in enumerate(names, 1):
@@ -90,17 +92,17 @@ def _labels(names: Any) -> list[str]:
     return [unicodedata.normalize("NFC", str(name)) for name in names]
 
 
-def _items(model: Model, source: Any, folder: Path | None) -> dict[str, list[Any]]:
+def _items(model: Model, source: object, folder: Path | None) -> dict[str, list[object]]:
     fields = model.Parameters.model_fields
     required = [name for name, field in fields.items() if field.is_required() and name != "name"]
-    if isinstance(source, str | PathLike | Mapping) or _is_pandas(source, "DataFrame"):
+    if isinstance(source, str | PathLike | Mapping) or is_pandas(source, "DataFrame"):
         from formulations.tables.items import read_items
 
         return read_items(source, known=[name for name in fields if name != "name"], required=required, folder=folder)
     if not isinstance(source, list | tuple) or not source or not all(isinstance(item, Mapping) for item in source):
         raise InputError(f"items = {brief(source)}: give one or more [[items]] tables, a table's path or a DataFrame.")
     keys = list(dict.fromkeys(key for item in source for key in table("an item", item)))
-    columns: dict[str, list[Any]] = {key: [] for key in keys if key != "name"}
+    columns: dict[str, list[object]] = {key: [] for key in keys if key != "name"}
     for key in [key for key in columns if key not in fields]:
         meant = nearest(key, fields, cutoff=0.8)
         if meant and not all(meant in item for item in source if key in item):
@@ -114,12 +116,12 @@ def _items(model: Model, source: Any, folder: Path | None) -> dict[str, list[Any
                 raise InputError(f"item {str(name)!r}: {key} is missing. Give it for every item.")
             value = 0.0 if item.get(key) is None else item[key]
             columns[key].append(
-                value if type(value) is float else define(f"item {str(name)!r}: {key}", value, "number")
+                value if type(value) is float else define(f"item {str(name)!r}: {key}", value, ParameterKind.NUMBER)
             )
     return {"name": names, **columns}
 
 
-def changed(spec: Specification, changes: Mapping[str, Any], folder: Path | None = None) -> Specification:
+def changed(spec: Specification, changes: Mapping[str, object], folder: Path | None = None) -> Specification:
     """With new values for parameters and constants, or for parts such as `unit_cost[0]`."""
     whole = {key: value for key, value in changes.items() if not _PART.fullmatch(key)}
     for key in [key for key in changes if key not in whole]:
@@ -155,7 +157,7 @@ def value_of(spec: Specification, key: str) -> Any:
     return value[_index(spec, key, match[2], value)]
 
 
-def _index(spec: Specification, key: str, text: str | None, entries: Any) -> int:
+def _index(spec: Specification, key: str, text: str | None, entries: object) -> int:
     if text is None or not isinstance(entries, list | np.ndarray):
         raise InputError(f"{key}: this parameter has no such part. Give it whole.")
     if re.fullmatch(r"-?\d{1,9}", text) and -len(entries) <= int(text) < len(entries):
@@ -172,7 +174,8 @@ def _index(spec: Specification, key: str, text: str | None, entries: Any) -> int
     raise InputError(f"{key}: use an index from 0 to {len(entries) - 1}{by_name}.{hint}")
 
 
-def _with_part(spec: Specification, whole: Mapping[str, Any], key: str, value: Any) -> tuple[str, Any]:
+def _with_part(spec: Specification, whole: Mapping[str, Any], key: str, value: object) -> tuple[str, object]:
+    """The parameter that a key such as `unit_cost[0]` names, and its whole value with that part changed."""
     match = _PART.fullmatch(key)
     assert match is not None
     current = whole.get(match[1], value_of(spec, match[1]))
@@ -182,7 +185,7 @@ def _with_part(spec: Specification, whole: Mapping[str, Any], key: str, value: A
     return match[1], [value if index == at % len(current) else entry for index, entry in enumerate(current)]
 
 
-def rule(what: str, name: str, source: Any) -> Formula | None:
+def rule(what: str, name: str, source: object) -> Formula | None:
     """A constraint or a cost. False drops the model's own."""
     require_name(name, what)
     if source is False:
@@ -192,7 +195,7 @@ def rule(what: str, name: str, source: Any) -> Formula | None:
     return Formula.parse(key, repr(plain_numbers(key, source)) if number else source)
 
 
-def decision(name: str, parameter: Any, options: Mapping[str, Any]) -> Decision:
+def decision(name: str, parameter: object, options: object) -> Decision:
     """A user's variable. `parameter` is the value of the parameter that it frees, if it does."""
     known = ("lower", "upper", "guess", "integer", "size")
     require_name(name, "variable")
@@ -213,10 +216,10 @@ def decision(name: str, parameter: Any, options: Mapping[str, Any]) -> Decision:
         if parameter is None and "guess" not in given:
             raise InputError(f"{name} varies, so it cannot become one variable. Use a new variable in its expression.")
     lower, upper = (
-        define(f"variable {name}: {key}", given.get(key, value), "list")
+        define(f"variable {name}: {key}", given.get(key, value), ParameterKind.LIST)
         for key, value in (("lower", 0.0), ("upper", math.inf))
     )
-    if not all(isinstance(bound, float | np.ndarray) for bound in (lower, upper)):
+    if not (isinstance(lower, float | np.ndarray) and isinstance(upper, float | np.ndarray)):
         raise InputError(f"variable {name}: its bounds must be numbers. Write any other limit as a constraint.")
     try:
         if not np.all(((np.ceil(lower) if integer else lower) <= upper) & (lower < math.inf) & (upper > -math.inf)):

@@ -10,7 +10,6 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from formulations.errors import InputError
 from formulations.files.ledger import only_looking
@@ -43,7 +42,7 @@ def _sheets(path: Path) -> Sequence[int | None]:
     return range(1, max(count, 1) + 1)
 
 
-def _inputs_in(source: dict[str, Any], spec: Specification) -> Iterator[str]:
+def _inputs_in(source: dict[str, object], spec: Specification) -> Iterator[str]:
     values, fields = spec.values, spec.model.Parameters.model_fields
     if values.labels:
         required = {name for name, field in fields.items() if field.is_required()} - {"name"}

@@ -1,4 +1,8 @@
-"""A checked plan: its figures, and what takes the problem to work out, such as its plots."""
+"""A checked plan: its figures, and what takes the problem to work out, such as its plots.
+
+`Result` holds the figures and cannot solve. A trajectory or a plot may need further solves, so `Plan` adds the
+problem and the methods that use it.
+"""
 
 from __future__ import annotations
 

@@ -24,7 +24,7 @@ from formulations.results.solution import PlanStatus, Solution, report_constrain
 from formulations.solvers.pyomo.edits import Edits
 
 
-def _edited(model: Any) -> tuple[Problem, dict[str, list[Any]]]:
+def _edited(model: pyo.ConcreteModel) -> tuple[Problem, dict[str, list[pyo.Var]]]:
     """The problem that the model now states, and the Pyomo variables behind each of its decisions."""
     origin = getattr(model, "epq_origin", None)
     if not isinstance(origin, Origin):
@@ -40,7 +40,7 @@ def _edited(model: Any) -> tuple[Problem, dict[str, list[Any]]]:
     return edited, ours | {name: [variable] for name, variable in edits.added.items()}
 
 
-def solve_pyomo(model: Any, **options: Any) -> Plan:
+def solve_pyomo(model: pyo.ConcreteModel, **options: Any) -> Plan:
     """Solve a model from `problem.to_pyomo()` as edited, with no solver but ours, and load the decisions into it.
 
     The mesh is refined as for any solve. `options` are those of `Problem.solve`.
@@ -55,7 +55,7 @@ def solve_pyomo(model: Any, **options: Any) -> Plan:
     return plan
 
 
-def plan_from_pyomo(model: Any, *, tolerance: float = 1e-6) -> Plan:
+def plan_from_pyomo(model: pyo.ConcreteModel, *, tolerance: float = 1e-6) -> Plan:
     """Check the values that your own solver left in a model from `problem.to_pyomo()`.
 
     The check cannot tell whether they are optimal, so the plan's status is "feasible".

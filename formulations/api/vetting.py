@@ -1,4 +1,8 @@
-"""Tries a problem's rules on a formulation as soon as they are given, so that a mistake is raised at its line."""
+"""Tries a problem's rules on a formulation as soon as they are given, so that a mistake is raised at its line.
+
+A rule is a user's constraint or cost term, and only evaluating it on the model's symbols shows an unknown name or a
+wrong length. Nothing is solved here. Where the number of cycles is still open, a sample number stands in for it.
+"""
 
 from __future__ import annotations
 
@@ -54,12 +58,15 @@ def require_unshadowed(spec: Specification, cache: FormulationCache, *constants:
 
 
 def verify(spec: Specification, cache: FormulationCache) -> None:
+    """Raise an InputError unless the parameters are valid, and the swaps and fixed values fit the model."""
     given = {*spec.values.definitions, *spec.constants} - spec.variables.keys()  # reading them validates them
     for name in spec.fixed:
         if name in given and name not in bare(spec, cache).builder.quantities:
             raise InputError(f"fix: {name} is given, not decided. Set it in [parameters], or by with_parameters.")
     if spec.cycles and (np.diff(np.atleast_1d(spec.fixed.get("start_time", 0.0))) < 0).any():
-        raise InputError(f"fix: start_time = {brief(spec.fixed['start_time'].tolist())} is out of order. Sort it.")
+        raise InputError(
+            f"fix: start_time = {brief(np.asarray(spec.fixed['start_time']).tolist())} is out of order. Sort it."
+        )
     if not (spec.constraints or spec.costs or spec.variables or spec.fixed):
         return
     found = sample(spec, cache)

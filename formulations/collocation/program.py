@@ -22,6 +22,7 @@ _KEPT = 8  # programs remembered for each formulation
 
 
 def program_for(fit: Fit) -> Program:
+    """The program for a fit's mesh layout, built only if it is not among the formulation's most recent."""
     kept, key = fit.formulation.remember("programs", OrderedDict), layout(fit)
     kept[key] = kept.pop(key, None) or Program(Transcription(fit))
     if len(kept) > _KEPT:
@@ -39,7 +40,11 @@ def _block_diagonal(side_by_side: ca.MX, block: ca.Sparsity, count: int) -> ca.M
 
 
 class Program:
-    """Minimise f(x, p) with g(x, p) within bounds. `p` is made by `inputs`."""
+    """The NLP of one mesh layout: minimise f(x, p) with g(x, p) within bounds.
+
+    It offers the exact gradient, Jacobian and Hessian of the Lagrangian as CasADi functions. `x` is scaled; `p`,
+    made by `inputs`, carries the parameters, the mesh's numbers and the scales.
+    """
 
     def __init__(self, transcription: Transcription) -> None:
         self.transcription = t = transcription

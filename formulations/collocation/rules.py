@@ -1,4 +1,9 @@
-"""Collocation and quadrature rules on [0, 1]."""
+"""Collocation and quadrature rules on [0, 1].
+
+Collocation replaces a differential equation, on each element of a mesh, by a polynomial that satisfies it at a few
+points. A rule gives those points, Gauss-Legendre or Radau, and the weights that turn rates there into states.
+Tanh-sinh quadrature serves the integrals nested inside a phase's rates.
+"""
 
 from __future__ import annotations
 

@@ -9,14 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from formulations.collocation.fitting import Fit
 from formulations.collocation.kernel import Kernel
 from formulations.collocation.profiles import Profile
+from formulations.modelling.builder import Switch
 from formulations.modelling.compiled import Array, Indices, stack
 from formulations.modelling.phases import INITIAL
 
@@ -25,9 +26,9 @@ class Terms:
     """A sparse matrix, gathered block by block."""
 
     def __init__(self) -> None:
-        self._blocks: list[Any] = []
+        self._blocks: list[list[Array]] = []
 
-    def add(self, rows: Any, columns: Any, values: Any) -> None:
+    def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         self._blocks.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
 
     def triplets(self) -> tuple[Indices, Indices, Array]:
@@ -70,7 +71,12 @@ def mesh_numbers(fit: Fit) -> Array:
 
 
 class Transcription:
-    """Rows are the formulation's constraints, the switches' guards, then `equations` rows from the phases."""
+    """Direct collocation of a formulation on one mesh layout, in a form that belongs to no solver.
+
+    The rows are the formulation's constraints, then the guards that hold each switch to its case, then `equations`
+    rows from the phases. The last are `by_entry @ entries + by_increment @ increments`: the collocation equations,
+    and the guards that keep breaks in order.
+    """
 
     def __init__(self, fit: Fit) -> None:
         self.formulation = formulation = fit.formulation
@@ -152,6 +158,6 @@ class Transcription:
         )
 
 
-def _switch_guards(switch: Any) -> ca.SX:
+def _switch_guards(switch: Switch) -> ca.SX:
     """The chosen option's score less each option's. The chosen option's own row is 0, and is set free."""
     return ca.vec(ca.sum2(switch.selector * switch.scores) - switch.scores)

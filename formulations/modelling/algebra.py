@@ -11,12 +11,16 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property, reduce
 from operator import mul
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import casadi as ca
 import numpy as np
 
 from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.compiled import Array
+
+Value: TypeAlias = "Expr | float"  # a symbol, or a number in its place
+Operand: TypeAlias = "Value | Array | Sequence[Operand]"  # whatever `wrap` turns into a symbol
 
 
 class SizeError(InputError):
@@ -24,7 +28,11 @@ class SizeError(InputError):
 
 
 class Recorder:
-    """Hears of the kinks in the expressions being built. This base ignores them."""
+    """A listener that is told of each comparison, `min`, `max` and table in the expressions being built.
+
+    These are the points where a problem is not smooth, so the mesh and the local solve must know them. This base
+    class ignores them; `recording` installs a subclass that does not.
+    """
 
     labels: Sequence[str] = ()
     inside_phase = False
@@ -61,7 +69,11 @@ def recording(listener: Recorder) -> Iterator[None]:
 
 
 class Expr:
-    """A scalar or a vector that depends on parameters, decisions, or the time and state in a phase."""
+    """A symbolic scalar or vector that depends on parameters, decisions, or the time and state in a phase.
+
+    Arithmetic works entry by entry, and a scalar stands for every entry. A comparison gives a `Relation`, not a
+    bool. Using a symbol in `if` or as a float raises an InputError that says what to write instead.
+    """
 
     local = False  # depends on a phase's time or state
     vector = False  # is a list, even of one entry
@@ -84,7 +96,7 @@ class Expr:
     def __iter__(self) -> Iterator[Expr]:
         return (Expr(entry, local=self.local) for entry in ca.vertsplit(self.sx))
 
-    def __getitem__(self, index: Any) -> Expr:
+    def __getitem__(self, index: int | float | str | slice) -> Expr:
         if isinstance(index, slice):
             return Expr(self.sx[list(range(len(self))[index]), 0], local=self.local, vector=True)
         if isinstance(index, str):
@@ -107,34 +119,34 @@ class Expr:
     def __float__(self) -> float:
         raise InputError("a symbol is not yet a number. Use the functions of fm.math or NumPy, not of math.")
 
-    def __add__(self, other: Any) -> Expr:
+    def __add__(self, other: Operand) -> Expr:
         return _shift(ca.OP_ADD, self, other)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> Expr:
+    def __sub__(self, other: Operand) -> Expr:
         return _shift(ca.OP_SUB, self, other)
 
-    def __rsub__(self, other: Any) -> Expr:
+    def __rsub__(self, other: Operand) -> Expr:
         return _shift(ca.OP_SUB, other, self)
 
-    def __mul__(self, other: Any) -> Expr:
+    def __mul__(self, other: Operand) -> Expr:
         return _product(ca.OP_MUL, self, other)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> Expr:
+    def __truediv__(self, other: Operand) -> Expr:
         return _product(ca.OP_DIV, self, other)
 
-    def __rtruediv__(self, other: Any) -> Expr:
+    def __rtruediv__(self, other: Operand) -> Expr:
         return combine(_binary(ca.OP_DIV), other, self)
 
-    def __pow__(self, other: Any) -> Expr:
+    def __pow__(self, other: Operand) -> Expr:
         if isinstance(other, int | float) and float(other).is_integer():
             return combine(lambda base: base ** float(other), self)
         return combine(_power, self, other)
 
-    def __rpow__(self, other: Any) -> Expr:
+    def __rpow__(self, other: Operand) -> Expr:
         return combine(_power, other, self)
 
     def __neg__(self) -> Expr:
@@ -146,19 +158,19 @@ class Expr:
     def __abs__(self) -> Expr:
         return extreme("max", (self, -self))
 
-    def __le__(self, other: Any) -> Relation:
+    def __le__(self, other: Operand) -> Relation:
         return Relation(Comparison(self, "<=", wrap(other)))
 
-    def __lt__(self, other: Any) -> Relation:
+    def __lt__(self, other: Operand) -> Relation:
         return Relation(Comparison(self, "<", wrap(other)))
 
-    def __ge__(self, other: Any) -> Relation:
+    def __ge__(self, other: Operand) -> Relation:
         return Relation(Comparison(self, ">=", wrap(other)))
 
-    def __gt__(self, other: Any) -> Relation:
+    def __gt__(self, other: Operand) -> Relation:
         return Relation(Comparison(self, ">", wrap(other)))
 
-    def __eq__(self, other: Any) -> Relation:  # type: ignore[override]
+    def __eq__(self, other: object) -> Relation:  # type: ignore[override]
         return Relation(Comparison(self, "==", wrap(other)))
 
     __hash__ = object.__hash__
@@ -172,17 +184,19 @@ class Expr:
     def min(self) -> Expr:
         return extreme("min", (self,))
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Operand, **options: object) -> Expr:
         return for_numpy(ufunc.__name__)(*map(wrap, inputs))
 
-    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+    def __array_function__(
+        self, function: Callable[..., object], types: object, inputs: Sequence[Operand], options: object
+    ) -> Expr:
         return for_numpy(function.__name__)(*map(wrap, inputs))
 
 
-NUMPY: dict[str, Callable[..., Any]] = {}  # by NumPy's names; `functions` registers ours here
+NUMPY: dict[str, Callable[..., Expr]] = {}  # by NumPy's names; `functions` registers ours here
 
 
-def for_numpy(name: str) -> Callable[..., Any]:
+def for_numpy(name: str) -> Callable[..., Expr]:
     """Our counterpart of the NumPy function that was called on a symbol."""
     if name not in NUMPY:
         raise InputError(f"numpy.{name} does not work on symbols. These do: {', '.join(sorted(NUMPY))}.")
@@ -191,7 +205,7 @@ def for_numpy(name: str) -> Callable[..., Any]:
 
 class Comparison(NamedTuple):
     left: Expr
-    sense: str
+    sense: str  # "<", "<=", "==", ">=" or ">"
     right: Expr
 
 
@@ -227,8 +241,8 @@ def _truth(part: Comparison) -> Expr:
     return Expr(recorder().choice(holds, ca.horzcat(1 - holds, holds), gap.sx), vector=gap.vector)
 
 
-def wrap(value: Any) -> Expr:
-    """Any number, list, array or CasADi value as an Expr."""
+def wrap(value: object) -> Expr:
+    """A number, list, array or CasADi value as an Expr. Anything else is an InputError."""
     if isinstance(value, Expr):
         return value
     if isinstance(value, int | float | np.number | np.bool_):
@@ -246,7 +260,7 @@ def wrap(value: Any) -> Expr:
     raise InputError(f"{brief(value)} is not a number, a list of numbers or an expression.")
 
 
-def combine(operation: Callable[..., ca.SX], *values: Any) -> Expr:
+def combine(operation: Callable[..., ca.SX], *values: Operand) -> Expr:
     """Apply a CasADi operation entry by entry, with scalars standing for every entry."""
     operands = [wrap(value) for value in values]
     vectors = [operand for operand in operands if operand.vector]
@@ -267,7 +281,7 @@ def _power(base: ca.SX, exponent: ca.SX) -> ca.SX:
     return ca.if_else(ca.eq(base, 0), ca.constpow(0, exponent), base**exponent)
 
 
-def _shift(code: int, left: Any, right: Any) -> Expr:
+def _shift(code: int, left: Operand, right: Operand) -> Expr:
     left, right = wrap(left), wrap(right)
     if left.clock and not right.local:
         base, offset = combine(_binary(code), Expr(left.clock[0], local=True), right).sx, left.clock[1]
@@ -280,13 +294,13 @@ def _shift(code: int, left: Any, right: Any) -> Expr:
 
 
 def moment(base: ca.SX, offset: ca.SX) -> Expr:
-    """The time base + offset inside a phase."""
+    """The time base + offset inside a phase, with the parts kept apart so that a shift of it loses no digits."""
     time = Expr(ca.SX.binary(ca.OP_ADD, base, offset), local=True)
     time.clock = base, offset
     return time
 
 
-def _product(code: int, left: Any, right: Any) -> Expr:
+def _product(code: int, left: Operand, right: Operand) -> Expr:
     left, right = wrap(left), wrap(right)
     result = combine(_binary(code), left, right)
     for factor in (left, right) if code == ca.OP_MUL else (left,):
@@ -295,7 +309,7 @@ def _product(code: int, left: Any, right: Any) -> Expr:
     return result
 
 
-def extreme(kind: Literal["max", "min"], values: tuple[Any, ...]) -> Expr:
+def extreme(kind: Literal["max", "min"], values: tuple[Operand, ...]) -> Expr:
     """The greatest or least entry of one vector, or of several values entry by entry."""
     operands, sign = tuple(map(wrap, values)), 1.0 if kind == "max" else -1.0
     if not operands or not (len(operands) > 1 or len(operands[0])):

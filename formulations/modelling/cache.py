@@ -26,6 +26,7 @@ class FormulationCache:
         self.builds = 0
 
     def formulation(self, spec: Specification, variant: Variant) -> Formulation:
+        """The formulation with this structure, built only if it is not kept. It holds no parameter values."""
         key = spec.structure, variant
         found = self._built.pop(key, None)
         if found is None:

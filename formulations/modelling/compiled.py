@@ -1,14 +1,18 @@
-"""CasADi expressions evaluated on NumPy arrays, without the cost of converting to and from DM."""
+"""CasADi expressions evaluated on NumPy arrays, and the array types that the package shares.
+
+Calling a CasADi function from Python converts each argument and result, which can cost more than the arithmetic.
+The classes here bind a function to fixed buffers instead, and return copies that are safe to keep.
+"""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]  # of floats, or a mask
 Indices = NDArray[Any]  # of integers
@@ -32,7 +36,7 @@ class Buffered:
         for i, array in enumerate(self.outputs):
             self.buffer.set_res(i, array.data)
 
-    def __call__(self, *values: Any) -> list[Array]:
+    def __call__(self, *values: ArrayLike) -> list[Array]:
         for array, value in zip(self.inputs, values, strict=True):
             array[:] = value
         try:
@@ -80,7 +84,7 @@ def excess(values: Array, lower: Array, upper: Array) -> Array:
     return np.maximum(lower - values, values - upper)
 
 
-def stack(parts: Any) -> ca.SX:
+def stack(parts: Iterable[ca.SX]) -> ca.SX:
     """Scalars and columns as one column, which may be empty."""
     columns = list(parts)
     return ca.vcat(columns) if columns else ca.SX(0, 1)

@@ -1,8 +1,13 @@
-"""Distributions of a duration, such as a repair time."""
+"""Distributions of a duration, such as a repair time.
+
+`Distribution` is the user's input, validated. `Density` is its symbolic counterpart, whose numbers are inputs of
+the NLP, so that changing a rate or a shape needs no rebuild.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,7 +15,7 @@ import casadi as ca
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from formulations.modelling.algebra import Expr, combine
+from formulations.modelling.algebra import Expr, Value, combine
 from formulations.modelling.compiled import Array
 from formulations.modelling.functions import exp, integral, max
 
@@ -25,6 +30,8 @@ _TAIL = 1e-18  # the probability left out at each end of an unbounded distributi
 
 
 class Distribution(BaseModel):
+    """A family by name, with exactly the numbers that the family takes."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True, defer_build=True)
 
     distribution: Literal["exponential", "uniform", "gamma", "weibull"]
@@ -46,6 +53,7 @@ class Distribution(BaseModel):
         return self
 
     def given(self) -> dict[str, Any]:
+        """The family's name and its numbers, without the fields that it does not take."""
         return self.model_dump(exclude_none=True)
 
     def numbers(self) -> Array:
@@ -65,12 +73,12 @@ class Distribution(BaseModel):
 
 @dataclass(frozen=True)
 class Density:
-    """A distribution as a formulation sees it."""
+    """A distribution in symbols, for expectations inside a phase. `numbers` stands for `Distribution.numbers()`."""
 
     family: str
     numbers: Expr
 
-    def excess(self, threshold: Expr, value: Any) -> Expr:
+    def excess(self, threshold: Expr, value: Callable[[Expr], Value]) -> Expr:
         """The mean of `value(duration - threshold)`, counting 0 when the duration is the shorter."""
         low, high, shape, scale, norm = self.numbers
 

@@ -1,4 +1,9 @@
-"""Users' expressions, as text or as Python functions. Text is parsed and walked, never run."""
+"""Users' expressions, as text or as Python functions.
+
+Text is parsed, held to plain mathematics within limits of length and depth, and evaluated by walking its tree. It
+is never run as Python, so an instance file cannot execute code. Each error names the key under which the expression
+was given.
+"""
 
 from __future__ import annotations
 
@@ -18,9 +23,9 @@ from formulations.errors import EPQError, InputError, LimitError, brief, suggest
 from formulations.modelling import functions
 from formulations.modelling.algebra import Expr, wrap
 
-Lookup = Callable[[str], Any]
+Lookup = Callable[[str], object]  # what a name stands for: a number, a symbol or a law
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Callable[..., object]] = {
     name: getattr(functions, name) for name in ("exp", "log", "sqrt", "sin", "cos", "min", "max", "sum")
 } | {"abs": abs}
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -44,15 +49,19 @@ _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 
 @dataclass(frozen=True)
 class Formula:
-    """An expression, with the key that it was given under, which every error about it names."""
+    """A user's expression, parsed once and then evaluated on numbers or on symbols.
+
+    Two are equal if their key and source are, so a formula can be part of the key under which a formulation is
+    cached.
+    """
 
     key: str
-    source: str | Callable[..., Any]
+    source: str | Callable[..., object]
     names: tuple[str, ...] = field(default=(), compare=False)  # that it refers to
     tree: ast.expr | None = field(default=None, compare=False, repr=False)
 
     @classmethod
-    def parse(cls, key: str, source: Any, arguments: Sequence[str] | None = None) -> Formula:
+    def parse(cls, key: str, source: object, arguments: Sequence[str] | None = None) -> Formula:
         """Parse text, or adopt a function. A law's function names what it needs; a rule's takes `q`."""
         if callable(source):
             return cls(key, source, () if arguments is None else _signature(key, source, arguments))
@@ -68,7 +77,7 @@ class Formula:
     def __str__(self) -> str:
         return self.source if isinstance(self.source, str) else getattr(self.source, "__name__", str(self.source))
 
-    def evaluate(self, lookup: Lookup, *namespace: Any) -> Any:
+    def evaluate(self, lookup: Lookup, *namespace: object) -> Any:
         """The value, given the value of each name. A rule's function is passed the `namespace`."""
         try:
             if self.tree is not None:
@@ -92,7 +101,7 @@ class Formula:
             raise InputError(f"{self.key} = {brief(str(self))}: {cause}") from error
 
 
-def _signature(key: str, function: Callable[..., Any], arguments: Sequence[str]) -> tuple[str, ...]:
+def _signature(key: str, function: Callable[..., object], arguments: Sequence[str]) -> tuple[str, ...]:
     try:
         declared = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -115,7 +124,7 @@ def _parse(text: str) -> ast.expr:
     except (RecursionError, MemoryError):
         raise too_deep from None
     except (SyntaxError, ValueError) as error:
-        if "nested" in str(error):
+        if "nested" in str(error):  # Python's parser has no error class for this
             raise too_deep from None
         raise InputError(
             f"not an expression (write products as 2*t, equality as ==, items in quotes). {_GRAMMAR}"
@@ -140,8 +149,8 @@ def _allowed(node: ast.AST, parent: ast.AST | None) -> bool:
     return isinstance(node, (*_NODES, ast.Load, *_OPERATORS))
 
 
-def _evaluate(node: ast.expr, lookup: Lookup) -> Any:
-    def walk(node: Any) -> Any:
+def _evaluate(node: ast.expr, lookup: Lookup) -> object:
+    def walk(node: ast.expr) -> Any:
         value = step(node)
         if isinstance(value, complex):
             raise ValueError
@@ -149,7 +158,7 @@ def _evaluate(node: ast.expr, lookup: Lookup) -> Any:
             raise OverflowError
         return value
 
-    def step(node: Any) -> Any:
+    def step(node: ast.expr) -> Any:
         match node:
             case ast.Constant(value=value):
                 return value if isinstance(value, str) else float(value)  # type: ignore[arg-type]
@@ -176,7 +185,7 @@ def _evaluate(node: ast.expr, lookup: Lookup) -> Any:
     return walk(node)
 
 
-def _chain(sides: list[Expr], ops: list[ast.cmpop]) -> Any:
+def _chain(sides: list[Expr], ops: list[ast.cmpop]) -> Expr:
     relations = [_OPERATORS[type(op)](a, b) for a, op, b in zip(sides, ops, sides[1:], strict=False)]
     if len(relations) == 2:  # in `low <= x <= high`, both ends are right-hand sides
         mirror = {ast.Lt: operator.gt, ast.LtE: operator.ge, ast.Gt: operator.lt, ast.GtE: operator.le}
@@ -184,7 +193,7 @@ def _chain(sides: list[Expr], ops: list[ast.cmpop]) -> Any:
     return reduce(operator.and_, relations)
 
 
-def _callee(name: str, lookup: Lookup) -> Any:
+def _callee(name: str, lookup: Lookup) -> Callable[..., object]:
     if name in FUNCTIONS:
         return FUNCTIONS[name]
     try:

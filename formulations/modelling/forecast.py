@@ -1,18 +1,22 @@
-"""A table of one figure per period as a rate: smooth, never negative, and true to each period's total."""
+"""A table of one figure per period as a rate in continuous time.
+
+The models need a rate at every instant, and a forecast gives only totals. The rate made here is a quartic in each
+period: it has a continuous slope, is never negative, and integrates to each period's figure.
+"""
 
 from __future__ import annotations
 
 import datetime
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from formulations import limits
 from formulations.errors import InputError, LimitError
-from formulations.modelling.algebra import Expr, combine, recorder
+from formulations.modelling.algebra import Expr, Operand, combine, recorder
 from formulations.modelling.compiled import Array
 
 # Row k holds the power coefficients of the k-th Bernstein polynomial of degree 4.
@@ -21,6 +25,8 @@ _BERNSTEIN = np.array([[(-1.0) ** (j - k) * math.comb(4, j) * math.comb(j, k) fo
 
 @dataclass(frozen=True)
 class Forecast:
+    """The figure for each period, and the first day of each if known. Time is counted in periods from 0."""
+
     figures: tuple[float, ...]
     dates: tuple[datetime.date, ...] | None = None
 
@@ -35,7 +41,7 @@ class Forecast:
                 when = self.dates[index] if self.dates else f"period {index + 1}"
                 raise InputError(f"{key} is {figure:g} for {when}. Give a number that is 0 or more.")
 
-    def calendar(self, times: Any) -> list[datetime.datetime]:
+    def calendar(self, times: ArrayLike) -> list[datetime.datetime]:
         """Times, counted in periods from the first date, as moments on the calendar, to the minute."""
         assert self.dates is not None
         days = np.array([date.toordinal() for date in self.dates], dtype=float)
@@ -45,7 +51,9 @@ class Forecast:
             step = (
                 datetime.date(months // 12, months % 12 + 1, 1).toordinal() - self.dates[-1].replace(day=1).toordinal()
             )
-        minutes = np.interp(times, np.arange(len(days) + 1), np.append(days, days[-1] + step) - days[0]) * 1440
+        minutes = (
+            np.interp(np.asarray(times), np.arange(len(days) + 1), np.append(days, days[-1] + step) - days[0]) * 1440
+        )
         first = datetime.datetime.combine(self.dates[0], datetime.time())
         return [first + datetime.timedelta(minutes=round(minute)) for minute in minutes]
 
@@ -64,7 +72,8 @@ class Forecast:
         middle = np.maximum(5 * figures - outer.sum(axis=0), 0.0)
         return np.array([outer[0], outer[1], middle, outer[2], outer[3]]).T @ _BERNSTEIN
 
-    def rate(self, time: Any) -> Expr:
+    def rate(self, time: Operand) -> Expr:
+        """The rate at a symbolic time. The ends of the periods are reported as breaks for the mesh."""
         periods = len(self.figures)
         recorder().knots(np.arange(1.0, periods))
         pieces = self.pieces()

@@ -1,17 +1,39 @@
-"""How a model declares its parameters, and the words for what is wrong with a user's values."""
+"""How a model declares its parameters, and the messages for what is wrong with a user's values.
+
+A model lists its parameters as the fields of a pydantic class. Each field's annotation gives both its range and its
+kind: a number, a list, a law or something else. The kind decides how a user's input is read.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cache
-from typing import Annotated, Any, ClassVar, get_args, get_origin
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf, ValidationError
 
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.laws import Law
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
+# A model's `p` outside its equations: each parameter by attribute, as a float, an array or a NumericLaw.
+ParameterValues: TypeAlias = SimpleNamespace
+# A solved plan's `q`: each quantity by attribute, as a float or an array.
+QuantityValues: TypeAlias = SimpleNamespace
+
+
+class ParameterKind(Enum):
+    """What a parameter holds, unless it is a law: that is marked by `Varies`."""
+
+    NUMBER = auto()
+    LIST = auto()  # of numbers
+    OTHER = auto()  # names, or a distribution: never read as an expression
 
 
 @dataclass(frozen=True)
@@ -42,25 +64,25 @@ class Parameters(BaseModel):
     aligned: ClassVar[tuple[str, ...]] = ()  # lists with one entry a row; a lone number stands for all
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
+def _parts(annotation: object) -> Iterator[object]:
     yield annotation
     for argument in get_args(annotation):
         yield from _parts(argument)
 
 
 @cache
-def kinds(declared: type[Parameters]) -> dict[str, str | Varies]:
-    """Whether each parameter is a law, a "number", a "list" of numbers, or something "other"."""
-    found: dict[str, str | Varies] = {}
+def kinds(declared: type[Parameters]) -> dict[str, ParameterKind | Varies]:
+    """The kind of each parameter, read from its annotation."""
+    found: dict[str, ParameterKind | Varies] = {}
     for name, field in declared.model_fields.items():
         parts = [*field.metadata, *_parts(field.annotation)]
         listed = any(get_origin(part) in (tuple, list) for part in parts)
-        numeric = ("list" if listed else "number") if float in parts else "other"
+        numeric = (ParameterKind.LIST if listed else ParameterKind.NUMBER) if float in parts else ParameterKind.OTHER
         found[name] = next((part for part in parts if isinstance(part, Varies)), numeric)
     return found
 
 
-def validated(declared: type[Parameters], values: Mapping[str, Any], rows: Sequence[str]) -> Parameters:
+def validated(declared: type[Parameters], values: Mapping[str, object], rows: Sequence[str]) -> Parameters:
     """The values as checked by pydantic. `rows` says what to call each entry of an aligned list."""
     try:
         return declared.model_validate(values)
@@ -70,15 +92,15 @@ def validated(declared: type[Parameters], values: Mapping[str, Any], rows: Seque
         raise InputError("\n".join(messages)) from None
 
 
-def _message(declared: type[Parameters], error: Any, rows: Sequence[str]) -> str:
+def _message(declared: type[Parameters], error: ErrorDetails, rows: Sequence[str]) -> str:
     name, *inner = error["loc"]
-    key = name + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in inner)
-    if name in declared.aligned and inner and inner[0] < len(rows):
+    key = str(name) + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in inner)
+    if name in declared.aligned and inner and isinstance(inner[0], int) and inner[0] < len(rows):
         key = f"{rows[inner[0]]}: {name}"
     if error["type"] == "missing":
         return f"{key} is missing. Add it to the parameters."
     if error["type"] == "extra_forbidden":
-        return f"unknown key {brief(key)}. {suggestion(inner[-1], Distribution.model_fields)}"
+        return f"unknown key {brief(key)}. {suggestion(str(inner[-1]), Distribution.model_fields)}"
     if error["type"] == "model_type":
         reason = 'it must be a table, such as { distribution = "exponential", rate = 2 }'
     elif error["type"] == "too_short":

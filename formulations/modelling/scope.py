@@ -1,4 +1,8 @@
-"""What each name means in an expression: a number, a symbol, a law or another expression."""
+"""What each name means in an expression: a number, a symbol, a law or another expression.
+
+Parameters may be defined in terms of one another, in any order. A scope therefore resolves a name on first use and
+keeps the result. An unknown name or a circular definition is an InputError.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from formulations.errors import InputError, brief, suggestion
-from formulations.modelling.algebra import wrap
+from formulations.modelling.algebra import Value, wrap
 from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law, SymbolicLaw
 
@@ -18,11 +22,14 @@ class UnknownNameError(InputError):
 
 
 class Scope:
-    """Names as attributes: the `p` of a formulation, and the `q` of a constraint or cost."""
+    """Names as attributes: the `p` of a model's equations, and the `q` of a user's constraint or cost.
 
-    def __init__(self, definitions: Mapping[str, Any], factors: Mapping[str, Any] | None = None) -> None:
+    What a name gives depends on the model's declaration: usually an `Expr`, a `SymbolicLaw` or None.
+    """
+
+    def __init__(self, definitions: Mapping[str, object], factors: Mapping[str, Value] | None = None) -> None:
         self._definitions, self._factors = dict(definitions), factors or {}
-        self._values: dict[str, Any] = {}  # resolved names, and hidden ones
+        self._values: dict[str, object] = {}  # resolved names, and hidden ones
         self._pending: set[str] = set()
 
     def __getattr__(self, name: str) -> Any:
@@ -46,25 +53,25 @@ class Scope:
                 self._pending.discard(name)
         return self._values[name]
 
-    def __call__(self, name: str) -> Any:
+    def __call__(self, name: str) -> object:
         """The value of a name in an expression; `name()` asks for it as a function."""
         value = self[name.removesuffix("()")]
         if value is None:
             raise InputError(f"{name} is not set in this problem. Set it, or leave it out.")
         return value
 
-    def __or__(self, more: Mapping[str, Any]) -> Scope:
+    def __or__(self, more: Mapping[str, object]) -> Scope:
         return Scope({**{name: self[name] for name in self._definitions}, **more}).with_hidden(self._values)
 
     def __contains__(self, name: str) -> bool:
         return name in self._definitions
 
-    def with_hidden(self, values: Mapping[str, Any]) -> Scope:
+    def with_hidden(self, values: Mapping[str, object]) -> Scope:
         """Add names that work, but that no message suggests."""
         self._values |= {name: value for name, value in values.items() if name not in self._definitions}
         return self
 
-    def _resolve(self, name: str, definition: Any) -> Any:
+    def _resolve(self, name: str, definition: object) -> object:
         if isinstance(definition, Law):
             return SymbolicLaw(definition, self._factors.get(name, definition.factor), self)
         if isinstance(definition, Formula):

@@ -1,4 +1,8 @@
-"""Everything that a user has said about a problem: model, form, parameters and swaps."""
+"""Everything that a user has said about a problem: model, form, parameters and swaps.
+
+A swap is a constraint, cost term or variable that the user adds, replaces or drops. The layers below the API work
+from a `Specification` alone, and never see the files or tables that it came from.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ import numpy as np
 
 from formulations import limits
 from formulations.errors import InputError, LimitError, brief
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Numbers
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.expressions import FUNCTIONS, Formula
 from formulations.modelling.laws import Law
@@ -23,7 +27,7 @@ from formulations.modelling.values import Values
 _RESERVED = {"t", "stock", "wait", "pi", *FUNCTIONS}
 
 
-def require_name(name: Any, what: str) -> None:
+def require_name(name: object, what: str) -> None:
     if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name) or name.startswith("_"):
         raise InputError(f"{brief(name)} cannot name a {what}. Use letters, digits and underscores.")
     if name in _RESERVED:
@@ -39,24 +43,31 @@ def fixing(quantity: str) -> str:
 class Decision:
     """A variable that the user adds, or a parameter that the user sets free. Each field is a number or a list."""
 
-    lower: Any
-    upper: Any
-    guess: Any
+    lower: Numbers
+    upper: Numbers
+    guess: Numbers
     integer: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
+    """An immutable statement of one problem; `but` gives a changed copy.
+
+    It splits into a `structure`, which decides the symbols, and numeric `inputs`, so that problems which differ
+    only in numbers share a formulation. A batch's fingerprint hashes the fields by position: adding or moving one
+    would keep older results files from being resumed.
+    """
+
     model: Model
     form: str
-    parameters: Mapping[str, Any]
-    constants: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, object]
+    constants: Mapping[str, Numbers] = field(default_factory=dict)
     variables: Mapping[str, Decision] = field(default_factory=dict)
     constraints: Mapping[str, Formula | None] = field(default_factory=dict)  # None drops the model's own
     costs: Mapping[str, Formula | None] = field(default_factory=dict)
-    fixed: Mapping[str, Any] = field(default_factory=dict)
+    fixed: Mapping[str, Numbers] = field(default_factory=dict)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Specification, tuple(getattr(self, name) for name in self.__dataclass_fields__)
 
     def but(self, **changes: Any) -> Specification:
@@ -67,16 +78,17 @@ class Specification:
 
     @cached_property
     def values(self) -> Values:
+        """The validated parameters, with the user's variables at their guesses."""
         return self.values_at({name: decision.guess for name, decision in self.variables.items()})
 
-    def values_at(self, decided: Mapping[str, Any]) -> Values:
+    def values_at(self, decided: Mapping[str, Numbers]) -> Values:
         """The parameters with the user's variables at these values."""
         return Values(self.model, self.form, self.parameters, {**self.constants, **decided})
 
     @cached_property
-    def inputs(self) -> dict[str, float | Array]:
+    def inputs(self) -> dict[str, Numbers]:
         """The numbers that may change between solves without a rebuild."""
-        found: dict[str, float | Array] = dict(self.constants)
+        found: dict[str, Numbers] = dict(self.constants)
         for name, definition in self.values.definitions.items():
             number = getattr(self.values.numbers, name)
             if isinstance(definition, Law):
@@ -116,19 +128,19 @@ class Specification:
         if not self.model.chooses_cycles:
             return None
         lengths = {
-            name: len(value) for name, value in self.fixed.items() if np.ndim(value) and name not in self.variables
+            name: np.size(value) for name, value in self.fixed.items() if np.ndim(value) and name not in self.variables
         }
         count = self.fixed.get("cycles", next(iter(lengths.values()), None))
         if count is None:
             return None
-        if np.ndim(count) or count < 1 or count != math.floor(count):
+        if isinstance(count, np.ndarray) or count < 1 or count != math.floor(count):
             raise InputError(f"fix: cycles = {count}. It must be a whole number, 1 or more.")
         if count > limits.CYCLES:
             raise LimitError(f"fix: cycles = {count:g}; the limit is {limits.CYCLES} cycles. Split the horizon.")
         return int(count)
 
 
-def _structure(definition: Any) -> Hashable:
+def _structure(definition: object) -> Hashable:
     if isinstance(definition, Law):
         return (definition.shape,)
     if isinstance(definition, Mapping):

@@ -1,31 +1,36 @@
-"""A user's parameter values, turned into checked numbers and into the definitions behind them."""
+"""A user's parameter values, turned into definitions and then into validated numbers.
+
+A definition is the value as stated, which may be an expression of other parameters; formulations are built from
+these. The numbers are the definitions worked out and checked against the model's ranges. They serve starting
+points, validation and the papers' procedures.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeGuard
 
 import casadi as ca
 import numpy as np
 
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import Recorder, recording, wrap
+from formulations.modelling.compiled import Numbers
 from formulations.modelling.expressions import Formula
 from formulations.modelling.forecast import Forecast
 from formulations.modelling.laws import Law, NumericLaw
 from formulations.modelling.model import Model
-from formulations.modelling.parameters import Varies, kinds, validated
+from formulations.modelling.parameters import ParameterKind, ParameterValues, Varies, kinds, validated
 from formulations.modelling.scope import Scope, UnknownNameError
 
 
-def define(key: str, value: Any, kind: str | Varies) -> Any:
-    """A value as given, in the one form that the layer keeps: parsed, copied and immutable."""
-    if value is None or kind == "other":
+def define(key: str, value: object, kind: ParameterKind | Varies) -> object:
+    """A value as given, as a definition: a float, a read-only array, a Formula or a list with some, or a Law."""
+    if value is None or kind is ParameterKind.OTHER:
         return _frozen(key, value)
     if isinstance(kind, Varies):
         if isinstance(value, Law):
@@ -35,7 +40,7 @@ def define(key: str, value: Any, kind: str | Varies) -> Any:
             return Law(key, kind.arguments, value)
         shape = _number(key, value, kind.arguments)
         return Law(key, kind.arguments, None, shape) if isinstance(shape, float) else Law(key, kind.arguments, shape)
-    if kind == "list" and is_list(value):
+    if kind is ParameterKind.LIST and is_list(value):
         entries = [v if type(v) is float else _number(f"{key}[{i}]", v) for i, v in enumerate(value)]
         if any(isinstance(entry, Formula) for entry in entries):
             return entries
@@ -45,18 +50,18 @@ def define(key: str, value: Any, kind: str | Varies) -> Any:
     return _number(key, value)
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: object) -> TypeGuard[Collection[object]]:
     """Whether a value is a list, a tuple, or an array or Series with entries to go through."""
     return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
 
 
-def _frozen(key: str, value: Any) -> Any:
+def _frozen(key: str, value: object) -> object:
     if isinstance(value, Mapping):
         return {part: _number(f"{key}.{part}", v) if isinstance(v, Real) else v for part, v in value.items()}
     return tuple(value) if isinstance(value, list) else value
 
 
-def _number(key: str, value: Any, arguments: tuple[str, ...] = ()) -> float | Formula:
+def _number(key: str, value: object, arguments: tuple[str, ...] = ()) -> float | Formula:
     if isinstance(value, Formula):
         return value
     if isinstance(value, np.ndarray | np.generic) and not value.ndim:
@@ -76,16 +81,16 @@ def _number(key: str, value: Any, arguments: tuple[str, ...] = ()) -> float | Fo
     return float(number)
 
 
-def numeric(value: Any) -> Any:
+def numeric(value: object) -> Numbers:
     """An expression of known numbers as a float or an array."""
     if isinstance(value, float):
         return value
-    value = wrap(value)
-    entries = np.array(ca.DM(value.sx).nonzeros())
-    return entries if value.vector else float(entries[0])
+    known = wrap(value)
+    entries = np.array(ca.DM(known.sx).nonzeros())
+    return entries if known.vector else float(entries[0])
 
 
-def define_all(model: type[Model], given: Mapping[str, Any]) -> dict[str, Any]:
+def define_all(model: type[Model], given: Mapping[str, object]) -> dict[str, object]:
     declared = kinds(model.Parameters)
     for key in given:
         if key not in declared:
@@ -105,26 +110,32 @@ def _own_names_declared() -> Iterator[None]:
 
 
 class Values:
-    """Every parameter of a problem, with defaults filled in: `definitions`, and checked `numbers`."""
+    """Every parameter of a problem, with defaults filled in, as `definitions` and as `numbers`.
 
-    def __init__(self, model: Model, form: str, given: Mapping[str, Any], extras: Mapping[str, Any]) -> None:
+    Making one validates it: a value that is out of range, or that the model's `validate` refuses, raises an
+    InputError.
+    """
+
+    def __init__(self, model: Model, form: str, given: Mapping[str, object], extras: Mapping[str, Numbers]) -> None:
         """`extras` are the numbers of a user's own constants and variables."""
         declared = model.Parameters
         defaults = {name: f.get_default() for name, f in declared.model_fields.items() if not f.is_required()}
         filled = {**defaults, **model.complete(given)}
-        self.definitions = define_all(type(model), {k: v for k, v in filled.items() if given.get(k) is None})
-        self.definitions |= {key: value for key, value in given.items() if value is not None}
-        self.definitions |= define_all(type(model), {k: v for k, v in extras.items() if k in kinds(declared)})
+        self.definitions: dict[str, Any] = {
+            **define_all(type(model), {k: v for k, v in filled.items() if given.get(k) is None}),
+            **{key: value for key, value in given.items() if value is not None},
+            **define_all(type(model), {k: v for k, v in extras.items() if k in kinds(declared)}),
+        }
         self.labels: tuple[str, ...] = self.definitions.get("name") or ()
         count = self._align(declared.aligned)
         scope = Scope({**extras, **self.definitions})
         listener = Recorder()
         listener.labels = self.labels
         with recording(listener), _own_names_declared():
-            plain = {key: self._plain(key, kinds(declared)[key], scope, count) for key in self.definitions}
+            plain = {key: self._worked_out(key, kinds(declared)[key], scope, count) for key in self.definitions}
             rows = [f"{model.row} {label!r}" for label in self.labels or range(1, count + 1)]
             checked = dict(validated(declared, plain, rows))
-            self.numbers = SimpleNamespace(**{k: _usable(v, kinds(declared)[k], scope) for k, v in checked.items()})
+            self.numbers = ParameterValues(**{k: _usable(v, kinds(declared)[k], scope) for k, v in checked.items()})
         with np.errstate(all="ignore"):
             model.validate(self.numbers, form)
 
@@ -136,24 +147,25 @@ class Values:
                 raise InputError(f"{name} has {length} entries but {first} has {count}. Give them one length.")
         return count
 
-    def _plain(self, key: str, kind: str | Varies, scope: Scope, count: int) -> Any:
+    def _worked_out(self, key: str, kind: ParameterKind | Varies, scope: Scope, count: int) -> object:
         value = self.definitions[key]
-        if value is None or kind not in ("number", "list"):
+        if value is None or kind not in (ParameterKind.NUMBER, ParameterKind.LIST):
             return value
         if not isinstance(value, np.ndarray):
             value = numeric(scope[key])
-        if kind == "list":
-            return tuple(value.tolist()) if np.ndim(value) else (value,) * count
-        if np.ndim(value):
+        if kind is ParameterKind.LIST:
+            return tuple(value.tolist()) if isinstance(value, np.ndarray) else (value,) * count
+        if isinstance(value, np.ndarray):
             raise InputError(
                 f"{key} = {brief(str(self.definitions[key]))} gives {len(value)} values. It must give one."
             )
         return value
 
 
-def _usable(value: Any, kind: str | Varies, scope: Scope) -> Any:
+def _usable(value: object, kind: ParameterKind | Varies, scope: Scope) -> object:
+    """A validated value as models read it: a list as an array, and a law as a function of arrays."""
     if not isinstance(value, Law):
-        return np.array(value) if kind == "list" and value is not None else value
+        return np.array(value) if kind is ParameterKind.LIST and value is not None else value
     law = NumericLaw(value, scope)
     if law.constant is not None and not 0 <= law.constant < np.inf:
         raise InputError(f"{law}: it must be a finite number, 0 or more.")

@@ -12,11 +12,13 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from formulations.checking.verdict import Check
 from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.compiled import Array
 from formulations.modelling.forecast import Forecast
-from formulations.results.solution import Alternative, ConstraintReport, ExactPrice, Solution
+from formulations.results.solution import Alternative, ConstraintReport, ExactPrice, Policy, Solution
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -35,7 +37,11 @@ _FIRST = (
 
 
 class Result:
-    """Every figure comes from the re-simulation that checked the plan. `plan[name]` reads a quantity."""
+    """The figures of a checked plan: its cost by term, quantities, constraints and warnings.
+
+    Every figure comes from the re-simulation that checked the plan, not from the solver. `plan[name]` reads a
+    quantity, which is a number or, if it runs over cycles or items, an array.
+    """
 
     def __init__(self, solution: Solution) -> None:
         self._solution, model = solution, solution.spec.model
@@ -65,7 +71,8 @@ class Result:
         self.over_horizon: bool = model.chooses_cycles
         self.decided: tuple[str, ...] = (*model.held, *solution.spec.variables)  # the quantities that settle a plan
 
-    def _ordered(self, quantities: dict[str, Any]) -> dict[str, Any]:
+    def _ordered(self, quantities: Policy) -> Policy:
+        """Copies of the quantities, main ones first, with whole numbers as integers."""
         whole = {name for name, variable in self._solution.spec.variables.items() if variable.integer} | {"cycles"}
         names = [
             *(n for n in _FIRST if n in quantities),
@@ -91,20 +98,20 @@ class Result:
         moments = {f"{end}_date": self.date_of(self.policy.get(f"{end}_time", ())) for end in ("start", "stop")}
         return {name: found for name, found in moments.items() if found}
 
-    def date_of(self, times: Any) -> list[datetime.datetime] | None:
+    def date_of(self, times: ArrayLike) -> list[datetime.datetime] | None:
         """Times of the plan on the calendar of its forecast, if that has dates."""
         shapes = (getattr(value, "shape", None) for value in self._solution.spec.values.definitions.values())
         dated = next((shape for shape in shapes if isinstance(shape, Forecast) and shape.dates), None)
         return dated.calendar(times) if dated else None
 
-    def _by_row(self) -> dict[str, Any]:
+    def _by_row(self) -> dict[str, Array]:
         """The vectors that run over the model's rows. Its own may be shorter, as `switch_stock` is."""
         vectors = {name: value for name, value in self.policy.items() if np.ndim(value) and len(value)}
         own = {name: len(value) for name, value in vectors.items() if name not in self._solution.spec.variables}
         count = len(self.items) or max(own.values() or map(len, vectors.values()), default=0)
         return {n: v for n, v in vectors.items() if len(v) == count or (n in own and len(v) < count)}
 
-    def columns(self) -> dict[str, list[Any]]:
+    def columns(self) -> dict[str, list[object]]:
         """The quantities with a value for each cycle, item, state or level, led by its name or number."""
         if not (vectors := self._by_row()):
             return {}
@@ -113,7 +120,7 @@ class Result:
         dates = {name: moments for name, moments in self.dates.items() if len(moments) == count}
         return {self.row: list(self.items or range(1, count + 1)), **dates, **padded}
 
-    def overall(self) -> dict[str, Any]:
+    def overall(self) -> dict[str, float]:
         """The quantities that `columns` leaves out: single ones, and any other vector entry by entry."""
         found, by_row = {}, self._by_row()
         for name, value in self.policy.items():
@@ -132,7 +139,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as plain JSON values."""
-        found: dict[str, Any] = {
+        found: dict[str, object] = {
             name: getattr(self, name) for name in ("model", "form", "method", "status", "cost", "costs", "policy")
         }
         found |= {"items": self.items} if self.items else {}
@@ -149,20 +156,20 @@ class Result:
         found |= {"check": {name: getattr(self.check, name) for name in ("cost_error", "violation", "tolerance")}}
         found |= {"exact": asdict(self.exact)} if self.exact else {}
         found |= {"iterates": self.iterates} if self.iterates else {}
-        return _plain(found | {"format_version": FORMAT_VERSION})
+        return {key: _json_value(value) for key, value in (found | {"format_version": FORMAT_VERSION}).items()}
 
 
 class _UnknownQuantityError(InputError, KeyError):
     __str__ = InputError.__str__
 
 
-def _plain(value: Any) -> Any:
+def _json_value(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
+        return {key: _json_value(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
+        return [_json_value(entry) for entry in value]
     if isinstance(value, datetime.datetime):
         return value.isoformat(timespec="minutes")
     return None if isinstance(value, float) and not math.isfinite(value) else value

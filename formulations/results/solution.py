@@ -1,24 +1,23 @@
-"""What a solve hands on: a plan's figures, every one from the re-simulation."""
+"""What a solve hands on: a plan's figures, every one from the re-simulation that checked it.
+
+The solver routes, the papers' procedures and the Pyomo bridge all end in a `Solution`. Nothing above this layer
+needs to know which of them made it.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import Any
 
 import numpy as np
 
 from formulations.checking.verdict import Verdict
 from formulations.modelling.cache import FormulationCache
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Array, Numbers
 from formulations.modelling.formulation import Formulation, Variant
 from formulations.modelling.specification import Specification
+from formulations.modelling.status import PlanStatus
 
-
-class PlanStatus(StrEnum):
-    OPTIMAL = "optimal"  # the best local optimum that the search found
-    STATIONARY = "stationary"  # a paper's procedure ended on a saddle
-    FEASIBLE = "feasible"  # checked, with no claim that it is best
+Policy = dict[str, Numbers]  # a plan's quantities by name
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Alternative:
     """Another local optimum, checked like the plan itself."""
 
     cost: float
-    policy: dict[str, Any]
+    policy: Policy
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,12 @@ class ExactPrice:
 
 @dataclass(frozen=True)
 class Solution:
+    """A plan that has passed its check, with the problem that it solves and an account of the search.
+
+    `decisions` are the values of the formulation's variables, in order. `verdict` holds the costs and quantities
+    that simulating them gave.
+    """
+
     spec: Specification
     method: str
     cycles: int | None

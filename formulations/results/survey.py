@@ -1,4 +1,8 @@
-"""The cost around a plan, as points that a picture can be drawn from."""
+"""The cost around a plan, as points that a picture can be drawn from.
+
+Pricing the points takes solves, which `search/nearby.py` does. These classes carry them to `display`, which may not
+solve.
+"""
 
 from __future__ import annotations
 
@@ -32,6 +36,8 @@ class Direction:
 
 @dataclass(frozen=True)
 class Survey:
+    """The cost at points along one free decision, or across two."""
+
     directions: Sequence[Direction]
     points: np.ndarray  # a row of the decisions' values for each cost
     costs: np.ndarray  # NaN where no plan was found

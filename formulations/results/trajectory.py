@@ -1,4 +1,8 @@
-"""A plan's stock over time, as a table."""
+"""A plan's stock, backlog and other states over time, as a table.
+
+The plan's decisions are simulated again with the integrator of the check. The curves therefore follow the
+differential equations, not the solver's polynomials.
+"""
 
 from __future__ import annotations
 

@@ -1,9 +1,15 @@
-"""The few kinds of value that a table's cell holds, whatever the table came from."""
+"""The few kinds of value that a table's cell holds, whatever the table came from.
+
+Workbooks and DataFrames hold many types. Reducing them to text, numbers and dates lets one set of readers serve
+every source.
+"""
 
 import datetime
 import math
 import numbers
+import sys
 from decimal import Decimal
+from typing import Literal
 
 Cell = str | int | float | datetime.date
 """Text has no outer blanks, numbers are finite, and an empty cell is ""."""
@@ -20,6 +26,11 @@ class Percentage(float):
 
 class UnsavedFormula(str):
     """A formula whose result is not in the workbook."""
+
+
+def is_pandas(source: object, kind: Literal["DataFrame", "Series"]) -> bool:
+    """Whether `source` is of this pandas class, without importing pandas to find out."""
+    return isinstance(source, getattr(sys.modules.get("pandas"), kind, ()))
 
 
 def to_cell(value: object) -> Cell:
