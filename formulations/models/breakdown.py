@@ -1,21 +1,26 @@
-"""Poursoltan, Seyedhosseini and Jabbarzadeh (2020): a run that a random breakdown may cut short."""
+"""Poursoltan, Seyedhosseini and Jabbarzadeh (2020): a run that a random breakdown may cut short.
+
+The decision is the planned run time. If the repair outlasts the stock, demand is partly backordered and partly
+lost. The cost per unit time is the expected cost of a cycle over its expected length.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 from numpy.random import Generator
 
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
+from formulations.modelling.algebra import Expr
 from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.model import Model, Start
-from formulations.modelling.parameters import LawOfWait, NonNegative, Positive, default
+from formulations.modelling.parameters import LawOfWait, NonNegative, ParameterValues, Positive, QuantityValues, default
 from formulations.modelling.phases import Phase
 from formulations.modelling.ranges import require_share
+from formulations.modelling.scope import Scope
 from formulations.models import classical
 from formulations.models.breakdown_draws import random_cycles
 from formulations.models.classical import decaying
@@ -41,11 +46,11 @@ class Breakdown(Model):
         backorder_cost: NonNegative = 0.0  # π̂
         lost_sale_cost: NonNegative = 0.0  # π
 
-    def exact(self, m: Builder, p: Any) -> None:
+    def exact(self, m: Builder, p: Scope) -> None:
         """The mean of g(run) is the integral of g'(t) times the chance that the run lasts until t."""
         run_time, demand, decay = _run_time(m, p), p.demand_rate, p.deterioration_rate
 
-        def chances(t: Any, stock: Any, cover: Any) -> dict[str, Any]:
+        def chances(t: Expr, stock: Expr, cover: Expr) -> dict[str, Expr]:
             rise = p.production_rate - demand - decay * stock  # (1)
             longer = rise / (demand + decay * stock)  # by (2), how fast the time T_2 that stock would last grows
             running = f.exp(-p.breakdown_rate * t)
@@ -60,7 +65,7 @@ class Breakdown(Model):
         held = mean.total["mean_held"]
         _accounts(m, p, mean, mean.total["running"], mean.total["stocked"], run.final["stock"], held, decay * held)
 
-    def published(self, m: Builder, p: Any) -> None:
+    def published(self, m: Builder, p: Scope) -> None:
         run_time, surplus = _run_time(m, p), p.production_rate - p.demand_rate
         stretch, risk = p.production_rate / p.demand_rate, p.breakdown_rate * run_time
         running = run_time * f.near_zero(risk, 1e-8, lambda x: 1 - x / 2, lambda x: -f.expm1(-x) / x)
@@ -71,26 +76,26 @@ class Breakdown(Model):
         held, spoilt = stretch * surplus * moment, p.deterioration_rate * surplus * moment  # (13), (17)
         _accounts(m, p, mean, running, stretch * running, surplus * run_time, held, spoilt)  # (28)
 
-    def validate(self, p: Any, form: str) -> None:
+    def validate(self, p: ParameterValues, form: str) -> None:
         classical.require_surplus(p.production_rate, p.demand_rate)
         require_share(p.backorder_fraction, p.repair_time.numbers()[1])
 
-    def starts(self, p: Any, form: str) -> Iterable[Start]:
+    def starts(self, p: ParameterValues, form: str) -> Iterable[Start]:
         """Dear shortages can make a second optimum, at a run that builds enough stock to outlast a repair."""
         return [Start(), Start(stretch={"run_time": 8})] if p.breakdown_rate else [Start()]
 
-    def draw_cycles(self, p: Any, q: Any, count: int, random: Generator) -> tuple[Array, Array]:
+    def draw_cycles(self, p: ParameterValues, q: QuantityValues, count: int, random: Generator) -> tuple[Array, Array]:
         return random_cycles(p, q.run_time, count, random)
 
 
-def _run_time(m: Builder, p: Any) -> Any:
+def _run_time(m: Builder, p: Scope) -> Expr:
     load, decay = p.demand_rate / p.production_rate, p.deterioration_rate
     carrying = (p.holding_cost + decay * p.deterioration_cost) * p.demand_rate * (1 - load)
     guess = load * classical.economic_cycle(p.setup_cost, carrying, decay)
     return m.variable("run_time", guess=guess / f.max(1, p.breakdown_rate * guess), positive=True)  # T_1
 
 
-def _shortage(p: Any, t: Any, cover: Any) -> dict[str, Any]:
+def _shortage(p: Scope, t: Expr, cover: Expr) -> dict[str, Expr]:
     """The density of a breakdown at t, times the mean shortage once stock that lasts `cover` is gone."""
     density = p.breakdown_rate * f.exp(-p.breakdown_rate * t)
     short = p.repair_time.excess(cover, lambda wait: wait)  # (18)
@@ -98,7 +103,9 @@ def _shortage(p: Any, t: Any, cover: Any) -> dict[str, Any]:
     return {"short": density * short, "backordered": density * backordered}
 
 
-def _accounts(m: Builder, p: Any, mean: Phase, running: Any, stocked: Any, peak: Any, held: Any, spoilt: Any) -> None:
+def _accounts(
+    m: Builder, p: Scope, mean: Phase, running: Expr, stocked: Expr, peak: Expr, held: Expr, spoilt: Expr
+) -> None:
     cycle = m.quantity("cycle_time", stocked + mean.total["short"])  # (20)
     m.quantity("lot_size", p.production_rate * running)
     m.quantity("peak_stock", peak)

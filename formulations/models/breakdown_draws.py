@@ -5,15 +5,15 @@ They share nothing with the model's expectations, so a Monte Carlo run tests how
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy.special import exprel
 
 from formulations.modelling.compiled import Array
+from formulations.modelling.distributions import Distribution
+from formulations.modelling.parameters import ParameterValues
 
 
-def random_cycles(p: Any, run_time: float, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+def random_cycles(p: ParameterValues, run_time: float, count: int, random: np.random.Generator) -> tuple[Array, Array]:
     """Each cycle's cost and length."""
     failure = random.exponential(1 / p.breakdown_rate, count) if p.breakdown_rate else np.full(count, np.inf)
     broke, run = failure < run_time, np.minimum(failure, run_time)
@@ -36,11 +36,12 @@ def _second_difference(x: Array) -> Array:
     return np.where(small, 0.5 + x / 6, (exprel(x) - 1) / np.where(small, 1, x))
 
 
-def _repairs(repair: Any, count: int, random: np.random.Generator) -> Array:
+def _repairs(repair: Distribution, count: int, random: np.random.Generator) -> Array:
+    given = repair.given()
     if repair.distribution == "exponential":
-        return random.exponential(1 / repair.rate, count)
+        return random.exponential(1 / given["rate"], count)
     if repair.distribution == "uniform":
-        return random.uniform(repair.low, repair.high, count)
+        return random.uniform(given["low"], given["high"], count)
     if repair.distribution == "gamma":
-        return random.gamma(repair.shape, repair.scale, count)
-    return repair.scale * random.weibull(repair.shape, count)
+        return random.gamma(given["shape"], given["scale"], count)
+    return given["scale"] * random.weibull(given["shape"], count)

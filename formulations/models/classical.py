@@ -1,34 +1,37 @@
-"""Pieces that several models share: the classical EPQ as a first guess, and the commonest phases."""
+"""Pieces that several models share: the classical EPQ as a first guess, and the commonest phases.
+
+The phases are those of stock with a constant net inflow and exponential decay: a run in stages, the depletion after
+it, and a backlog. The starts and input checks that these models have in common are here too.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from formulations import limits
 from formulations.errors import InputError, LimitError
 from formulations.modelling import functions as f
-from formulations.modelling.algebra import Expr
+from formulations.modelling.algebra import Expr, Value
 from formulations.modelling.builder import Builder
 from formulations.modelling.model import Start
 from formulations.modelling.phases import Phase
 
 
-def economic_cycle(setup_cost: Any, carrying: Any, deterioration_rate: Any) -> Expr:
+def economic_cycle(setup_cost: Value, carrying: Value, deterioration_rate: Value) -> Expr:
     """The T that minimises setup_cost / T + carrying * T / 2, kept to a few lifetimes of the stock."""
     unit = f.where(setup_cost * carrying > 0, f.sqrt(2 * setup_cost / carrying), 1.0)
     return unit / f.max(1.0, deterioration_rate * unit / 3)
 
 
-def run_share(load: Any, decay: Any) -> Expr:
+def run_share(load: Value, decay: Value) -> Expr:
     """The share of a cycle T spent producing, for load D / P and decay θT: Nobil's (2.6) over T."""
     return load + decay * excess_share(load, decay)
 
 
-def excess_share(load: Any, decay: Any) -> Expr:
+def excess_share(load: Value, decay: Value) -> Expr:
     """(run_share - load) / decay. Its series has the cumulants of a coin that lands heads with chance `load`."""
     spread, skew = load * (1 - load), 1 - 2 * load
     terms = [1, skew, 1 - 6 * spread, skew * (1 - 12 * spread), 1 - 30 * spread + 120 * spread**2]
@@ -43,12 +46,12 @@ def excess_share(load: Any, decay: Any) -> Expr:
     )
 
 
-def decaying(inflow: Any, deterioration_rate: Any) -> Callable[..., dict[str, Any]]:
+def decaying(inflow: Value, deterioration_rate: Value) -> Callable[..., dict[str, Value]]:
     """The rates of stock with a constant net inflow and exponential decay, and its integral `held`."""
     return lambda t, stock: {"stock": inflow - deterioration_rate * stock, "held": stock}
 
 
-def run_in_stages(m: Builder, stage: str, surplus: Any, durations: Any, decay: Any) -> list[Phase]:
+def run_in_stages(m: Builder, stage: str, surplus: Expr, durations: Expr, decay: Value) -> list[Phase]:
     """Phases of one run that follow each other from empty, each with its own net inflow."""
     phases: list[Phase] = []
     for number, (inflow, duration) in enumerate(zip(surplus, durations, strict=True), 1):
@@ -58,22 +61,22 @@ def run_in_stages(m: Builder, stage: str, surplus: Any, durations: Any, decay: A
     return phases
 
 
-def deplete(m: Builder, run: Phase, demand: Any, decay: Any, empty_at: Any) -> Phase:
+def deplete(m: Builder, run: Phase, demand: Value, decay: Value, empty_at: Value) -> Phase:
     """Stock runs down to 0. That alone keeps the phase's length from being negative."""
     idle = m.phase("depletion", decaying(-demand, decay), after=run, duration=empty_at - run.end)
     m.balance("ends_empty", m.quantity("end_stock", idle.final["stock"]) == 0)
     return idle
 
 
-def keep_in_order(m: Builder, idle: Phase, cycle: Any) -> None:
+def keep_in_order(m: Builder, idle: Phase, cycle: Value) -> None:
     """Keeps trial plans from running far backwards. The margin keeps it from binding when no stock is held."""
     m.balance("depletion_order", idle.end - idle.start >= -1e-3 * cycle)
 
 
-def backlog_phases(m: Builder, after: Phase, duration: Any, growth: Any, clearing: Any) -> tuple[Phase, Phase]:
+def backlog_phases(m: Builder, after: Phase, duration: Value, growth: Value, clearing: Value) -> tuple[Phase, Phase]:
     """A shortage of this duration, in which the backlog grows at one constant rate and is cleared at another."""
 
-    def rates(change: Any) -> Callable[..., dict[str, Any]]:
+    def rates(change: Value) -> Callable[..., dict[str, Value]]:
         return lambda t, backlog: {"backlog": change, "waited": backlog}
 
     growing = duration * clearing / (growth + clearing)

@@ -1,10 +1,14 @@
-"""Nobil, Kazemi and Taleizadeh (2019): deteriorating items that share one machine and one cycle."""
+"""Nobil, Kazemi and Taleizadeh (2019): deteriorating items that share one machine and one cycle.
+
+The decision is the cycle time, in which each item is made once. The exact form requires the runs and setups to fit
+into the cycle. The published form does not, so its plan is warned about if it overloads the machine.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -13,9 +17,11 @@ from formulations import limits
 from formulations.errors import InputError, LimitError
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
+from formulations.modelling.algebra import Expr
 from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model
-from formulations.modelling.parameters import NonNegative, Positive, default
+from formulations.modelling.parameters import NonNegative, ParameterValues, Positive, QuantityValues, default
+from formulations.modelling.scope import Scope
 from formulations.models.classical import decaying, deplete, economic_cycle, excess_share, require_surplus, run_share
 
 
@@ -42,7 +48,7 @@ class CommonCycle(Model):
             *("deterioration_cost", "setup_cost", "holding_cost", "setup_time"),
         )
 
-    def exact(self, m: Builder, p: Any) -> None:
+    def exact(self, m: Builder, p: Scope) -> None:
         cycle, decay, load = _cycle_time(m, p), p.deterioration_rate, p.demand_rate / p.production_rate
         run_time = m.variable("run_time", size=len(p.name), guess=cycle * run_share(load, decay * cycle))
         rising = decaying(p.production_rate - p.demand_rate, decay)  # (2.1)
@@ -51,14 +57,14 @@ class CommonCycle(Model):
         m.constraint("machine", f.sum(run_time + p.setup_time) <= cycle)
         _accounts(m, p, cycle, run_time, run.final["stock"], run.total["held"] + idle.total["held"])
 
-    def published(self, m: Builder, p: Any) -> None:
+    def published(self, m: Builder, p: Scope) -> None:
         cycle, decay, load = _cycle_time(m, p), p.deterioration_rate, p.demand_rate / p.production_rate
         held = p.production_rate * cycle**2 * excess_share(load, decay * cycle)  # (2.14)
         run_time = m.quantity("run_time", load * cycle + decay * held / p.production_rate)  # (2.6)
         kept = f.near_zero(decay * run_time, 1e-8, lambda x: 1 - x / 2, lambda x: -f.expm1(-x) / x)
         _accounts(m, p, cycle, run_time, (p.production_rate - p.demand_rate) * run_time * kept, held)  # (2.2)
 
-    def complete(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
+    def complete(self, given: Mapping[str, object]) -> Mapping[str, object]:
         if not given:
             raise InputError("items is missing. Give [[items]] tables, or the path of a CSV or xlsx table.")
         count = max((len(value) for value in given.values() if isinstance(value, list | np.ndarray)), default=1)
@@ -66,18 +72,18 @@ class CommonCycle(Model):
             raise LimitError(f"there are {count} items; the limit is {limits.ITEMS}. Plan each machine apart.")
         return {"name": tuple(str(number + 1) for number in range(count))}
 
-    def validate(self, p: Any, form: str) -> None:
+    def validate(self, p: ParameterValues, form: str) -> None:
         if twice := [name for name, count in Counter(p.name).items() if count > 1]:
             raise InputError(f"item {twice[0]!r}: this name is a duplicate. Give each item its own name.")
         for item in np.flatnonzero(p.production_rate <= p.demand_rate):
             require_surplus(p.production_rate[item], p.demand_rate[item], f"item {p.name[item]!r}: production_rate")
 
-    def review(self, p: Any, q: Any) -> Iterator[str]:
+    def review(self, p: ParameterValues, q: QuantityValues) -> Iterator[str]:
         if q.utilisation > 1 + 1e-7:
             yield f"The machine is overloaded: runs and setups take {q.utilisation:.1%} of the cycle."
 
 
-def _cycle_time(m: Builder, p: Any) -> Any:
+def _cycle_time(m: Builder, p: Scope) -> Expr:
     load = p.demand_rate / p.production_rate
     carrying = (
         (p.holding_cost + p.deterioration_rate * (p.unit_cost + p.deterioration_cost)) * p.demand_rate * (1 - load)
@@ -86,7 +92,7 @@ def _cycle_time(m: Builder, p: Any) -> Any:
     return m.variable("cycle_time", guess=guess, positive=True)  # T
 
 
-def _accounts(m: Builder, p: Any, cycle: Any, run_time: Any, peak: Any, held: Any) -> None:
+def _accounts(m: Builder, p: Scope, cycle: Expr, run_time: Expr, peak: Expr, held: Expr) -> None:
     stop = f.cumsum(p.setup_time + run_time)  # items run in the order given, each after its setup
     m.quantity("start_time", stop - run_time)
     m.quantity("stop_time", stop)

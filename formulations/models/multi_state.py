@@ -1,4 +1,8 @@
-"""Tshinangi (2022), chapter 5: a machine that degrades through states, with defects and partial backorders."""
+"""Tshinangi (2022), chapter 5: a machine that degrades through states, with defects and partial backorders.
+
+The decisions are how long the machine runs in each state, and how long the shortage lasts. The exact form takes any
+number of states. The published form has two, and truncates its series in the deterioration rate.
+"""
 
 from __future__ import annotations
 
@@ -10,9 +14,11 @@ from pydantic import Field
 from formulations.errors import InputError
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
+from formulations.modelling.algebra import Expr, Value
 from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model, Start
-from formulations.modelling.parameters import Fraction, NonNegative, Positive, default
+from formulations.modelling.parameters import Fraction, NonNegative, ParameterValues, Positive, default
+from formulations.modelling.scope import Scope
 from formulations.models import classical
 
 
@@ -39,7 +45,7 @@ class MultiState(Model):
 
         aligned = ("production_rate", "defect_fraction", "unit_cost")
 
-    def exact(self, m: Builder, p: Any) -> None:
+    def exact(self, m: Builder, p: Scope) -> None:
         cycle, short = _cycle(m, p)
         good, decay = _good_rate(p), p.deterioration_rate
         guess = 0.9 * cycle * classical.run_share(p.demand_rate / good, decay * cycle) / len(good)
@@ -54,7 +60,7 @@ class MultiState(Model):
         waited = growing.total["waited"] + clearing.total["waited"]
         _accounts(m, p, cycle, short, state_time, levels, held, decay * held, growing.final["backlog"], waited)
 
-    def published(self, m: Builder, p: Any) -> None:
+    def published(self, m: Builder, p: Scope) -> None:
         cycle, short = _cycle(m, p)
         good, demand, decay = _good_rate(p), p.demand_rate, p.deterioration_rate
         surplus = good - demand  # ρ_j
@@ -72,7 +78,7 @@ class MultiState(Model):
         backlog = kept * (1 - kept / good[-1]) * short  # (5.44)
         _accounts(m, p, cycle, short, state_time, levels, held, decay * triangles, backlog, backlog * short / 2)
 
-    def validate(self, p: Any, form: str) -> None:
+    def validate(self, p: ParameterValues, form: str) -> None:
         states = len(p.production_rate)
         classical.require_few(states, "states")
         if form == "published" and states != 2:
@@ -82,15 +88,16 @@ class MultiState(Model):
         for state, rate in enumerate(_good_rate(p), 1):
             classical.require_surplus(rate, p.demand_rate, f"state {state}: production_rate after defect_fraction")
 
-    def starts(self, p: Any, form: str) -> Iterable[Start]:
+    def starts(self, p: ParameterValues, form: str) -> Iterable[Start]:
         return classical.choices_of("state_time" if form == "exact" else "stock_gain", len(p.production_rate))
 
 
-def _good_rate(p: Any) -> Any:
+def _good_rate(p: Scope | ParameterValues) -> Any:
+    """Each state's output less its defects, in symbols or in numbers as `p` is."""
     return (1 - p.defect_fraction) * p.production_rate
 
 
-def _cycle(m: Builder, p: Any) -> tuple[Any, Any]:
+def _cycle(m: Builder, p: Scope) -> tuple[Expr, Expr]:
     """The cycle T, and the part T - t_3 of it that has no stock."""
     carrying = p.holding_cost + p.deterioration_rate * (p.unit_cost[0] + p.deterioration_cost)
     mean_rate = f.sum(_good_rate(p)) / len(p.production_rate)
@@ -103,15 +110,15 @@ def _cycle(m: Builder, p: Any) -> tuple[Any, Any]:
 
 def _accounts(
     m: Builder,
-    p: Any,
-    cycle: Any,
-    short: Any,
-    state_time: Any,
-    levels: Any,
-    held: Any,
-    spoilt: Any,
-    backlog: Any,
-    waited: Any,
+    p: Scope,
+    cycle: Expr,
+    short: Expr,
+    state_time: Expr,
+    levels: Expr,
+    held: Value,
+    spoilt: Expr,
+    backlog: Expr,
+    waited: Expr,
 ) -> None:
     clearing = short * (1 - p.lost_fraction) * p.demand_rate / _good_rate(p)[-1]  # T - t_4, in the last state
     made = p.production_rate * f.concat(state_time[:-1], state_time[-1] + clearing)

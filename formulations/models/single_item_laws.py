@@ -1,32 +1,38 @@
-"""What `single-item` reads from its laws before and after a solve: a first guess, and whether they are in range."""
+"""What `single-item` reads from its laws before and after a solve: a first guess, and whether they are in range.
+
+A user's law may be valid only for a while, as a falling demand is until it turns negative. The cycle's length is
+not known beforehand, so the laws are tested near time 0 before the solve, and over the plan's own times after it.
+"""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
 from formulations.errors import InputError
 from formulations.modelling import functions as f
+from formulations.modelling.algebra import Expr, Value
+from formulations.modelling.parameters import ParameterValues
 from formulations.modelling.ranges import first_where, require_in_range, require_share, sample_times
+from formulations.modelling.scope import Scope
 from formulations.models import classical
 
 
-def needs_stock_to_sell(p: Any) -> bool:
+def needs_stock_to_sell(p: Scope) -> bool:
     """Whether demand is 0 at an empty shelf, as the power law a * stock^b is."""
     return p.demand_rate.vanishes_with("stock")
 
 
-def usual_demand(p: Any, cycle: Any) -> Any:
-    stock: Any = 0
+def usual_demand(p: Scope, cycle: Value) -> Expr:
+    """The demand in mid-cycle: at an empty shelf or, if nothing sells there, at a typical stock."""
+    stock: Value = 0
     for _ in range(12 if needs_stock_to_sell(p) else 0):
         stock = cycle * p.demand_rate(cycle / 2, stock + 1e-30) / 3
     return p.demand_rate(cycle / 2, stock)
 
 
-def first_guess(p: Any) -> Any:
+def first_guess(p: Scope) -> Value:
     """The classical cycle, with each law read in the middle of it: found by damped iteration from T = 1."""
-    cycle: Any = 1.0
+    cycle: Value = 1.0
     varying = any(law.law.shape is not None for law in (p.demand_rate, p.deterioration_rate, p.holding_cost))
     for _ in range(8 if varying else 1):
         demand, decay = usual_demand(p, cycle), p.deterioration_rate(cycle / 2)
@@ -38,7 +44,7 @@ def first_guess(p: Any) -> Any:
     return cycle
 
 
-def require_sound(p: Any) -> None:
+def require_sound(p: ParameterValues) -> None:
     """What must hold however long the cycle turns out to be."""
     if p.demand_rate.constant == 0:
         raise InputError("demand_rate = 0: it must be greater than 0.")
@@ -50,7 +56,7 @@ def require_sound(p: Any) -> None:
     require_laws(p, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
-def require_laws(p: Any, cycle: float, stocked: float, run: float, wait: float, clearing: float) -> None:
+def require_laws(p: ParameterValues, cycle: float, stocked: float, run: float, wait: float, clearing: float) -> None:
     """The laws are in range over the times that a plan uses."""
     require_in_range(p.demand_rate, sample_times(cycle))
     require_in_range(p.holding_cost, sample_times(stocked))

@@ -1,9 +1,14 @@
-"""Krishnamoorthi and Sivashankari (2017): a run that steps through production levels, with or without shortages."""
+"""Krishnamoorthi and Sivashankari (2017): a run that steps through production levels, with or without shortages.
+
+The switches between levels are given as fractions of the run or, without `switch_fractions`, are decisions. In the
+exact form each level starts from the stock that the last one left. The published form keeps the paper's algebra, in
+which each restarts from time 0.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -11,9 +16,11 @@ from pydantic import Field
 from formulations.errors import InputError
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
+from formulations.modelling.algebra import Expr, Value
 from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model, Start
-from formulations.modelling.parameters import Fraction, NonNegative, Positive
+from formulations.modelling.parameters import Fraction, NonNegative, ParameterValues, Positive
+from formulations.modelling.scope import Scope
 from formulations.models import classical
 
 
@@ -37,7 +44,7 @@ class ThreeLevel(Model):
         shortage_cost: NonNegative | None = None  # C_s; absent: no shortages
         run_fraction: Annotated[float, Field(gt=0, le=1)] | None = None  # γ
 
-    def exact(self, m: Builder, p: Any) -> None:
+    def exact(self, m: Builder, p: Scope) -> None:
         cycle, short, level_time = _decisions(m, p)
         demand, surplus, decay = p.demand_rate, p.production_rate - p.demand_rate, p.deterioration_rate
         phases = classical.run_in_stages(m, "level", p.rate_multipliers * surplus, level_time, decay)  # (1) to (3)
@@ -50,7 +57,7 @@ class ThreeLevel(Model):
         waited = growing.total["waited"] + clearing.total["waited"]
         _accounts(m, p, cycle, short, level_time, levels, made, held, growing.final["backlog"], waited)
 
-    def published(self, m: Builder, p: Any) -> None:
+    def published(self, m: Builder, p: Scope) -> None:
         cycle, short, level_time = _decisions(m, p)
         demand, surplus = p.demand_rate, p.production_rate - p.demand_rate
         switch = f.cumsum(level_time)  # T_1, T_2, T_3
@@ -64,7 +71,7 @@ class ThreeLevel(Model):
         backlog = demand * surplus / p.production_rate * short
         _accounts(m, p, cycle, short, level_time, levels, demand * cycle, held, backlog, backlog * short)  # (43)
 
-    def validate(self, p: Any, form: str) -> None:
+    def validate(self, p: ParameterValues, form: str) -> None:
         levels, fractions = len(p.rate_multipliers), p.switch_fractions
         classical.require_few(levels, "levels")
         classical.require_surplus(p.production_rate, p.demand_rate)
@@ -77,11 +84,11 @@ class ThreeLevel(Model):
         if form == "published" and p.shortage_cost is not None and p.run_fraction is None:
             raise InputError("run_fraction is missing. The published form with shortages needs it: the paper's γ.")
 
-    def starts(self, p: Any, form: str) -> Iterable[Start]:
+    def starts(self, p: ParameterValues, form: str) -> Iterable[Start]:
         return classical.choices_of("level_time", len(p.rate_multipliers)) if p.switch_fractions is None else [Start()]
 
 
-def _decisions(m: Builder, p: Any) -> tuple[Any, Any, Any]:
+def _decisions(m: Builder, p: Scope) -> tuple[Expr, Expr, Expr]:
     """The cycle T, the part T - T_4 of it that has no stock, and how long each level runs."""
     count, decay = len(p.rate_multipliers), p.deterioration_rate
     loads = p.demand_rate / (p.demand_rate + p.rate_multipliers * (p.production_rate - p.demand_rate))
@@ -99,15 +106,15 @@ def _decisions(m: Builder, p: Any) -> tuple[Any, Any, Any]:
 
 def _accounts(
     m: Builder,
-    p: Any,
-    cycle: Any,
-    short: Any,
-    level_time: Any,
-    levels: Any,
-    made: Any,
-    held: Any,
-    backlog: Any,
-    waited: Any,
+    p: Scope,
+    cycle: Expr,
+    short: Expr,
+    level_time: Expr,
+    levels: Expr,
+    made: Expr,
+    held: Value,
+    backlog: Expr,
+    waited: Expr,
 ) -> None:
     run_time = m.quantity("run_time", f.sum(level_time) + short * p.demand_rate / p.production_rate)
     m.quantity("lot_size", made)
