@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from formulations.errors import MethodError, SolverError, UnboundedError
-from formulations.procedures.multi_state import TwoStates, newton
+from formulations.procedures.multi_state import TwoStateCost, newton
 from tests.test_procedures_stand_ins import tshinangi
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -21,17 +21,17 @@ def test_the_example_ends_at_a_saddle():
     assert point_of(outcome) == approx([223.007, 318.726, 25.8426], rel=2e-6)
     assert outcome.status == "stationary"
     assert "saddle" in outcome.warnings[0]
-    hessian = TwoStates(tshinangi()).derivatives(point_of(outcome))[2]
+    hessian = TwoStateCost(tshinangi()).derivatives(point_of(outcome))[2]
     assert np.linalg.eigvalsh(hessian) == approx([-0.00056, 0.0019, 2.25], rel=0.01)
 
 
 def test_the_cost_at_the_boundary_optimum_lies_below_the_saddle():
-    cost = TwoStates(tshinangi()).derivatives(np.array([0, 298.71059175, 29.502785828]))[0]
+    cost = TwoStateCost(tshinangi()).derivatives(np.array([0, 298.71059175, 29.502785828]))[0]
     assert cost == approx(767.82686528, rel=1e-10)
 
 
 def test_derivatives_agree_with_differences():
-    at, point = TwoStates(tshinangi(deterioration_rate=0.02)).derivatives, np.array([100.0, 250.0, 30.0])
+    at, point = TwoStateCost(tshinangi(deterioration_rate=0.02)).derivatives, np.array([100.0, 250.0, 30.0])
     for order in (0, 1):
         slopes = [(at(point + step)[order] - at(point - step)[order]) / 2e-4 for step in 1e-4 * np.eye(3)]
         assert at(point)[order + 1] == approx(np.array(slopes), rel=1e-6)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from formulations.errors import SolverError
-from formulations.procedures import PROCEDURES, Outcome
+from formulations.procedures import PROCEDURES, ProcedureResult
 
 
 class Law:
@@ -121,9 +121,9 @@ def test_every_procedure_records_plain_iterates(model, method):
     assert outcome.summary.endswith(".")
 
 
-def test_an_outcome_cannot_hold_a_number_that_overflowed():
+def test_a_result_cannot_hold_a_number_that_overflowed():
     with pytest.raises(SolverError, match="overflowed"):
-        Outcome({"cycle_time": np.inf}, 1.0, (), "")
+        ProcedureResult({"cycle_time": np.inf}, 1.0, (), "")
 
 
 def test_procedures_do_not_load_scipy_stats():

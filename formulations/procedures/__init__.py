@@ -1,15 +1,16 @@
-"""The papers' own algorithms for their published forms, in NumPy and SciPy only.
+"""The papers' own algorithms for their published forms, computed with NumPy and SciPy only.
 
-Each takes one object whose attributes are a model's validated parameters.
+They reproduce the papers, and give the solver routes something independent to be compared with. Each takes a
+model's validated parameters, and cannot honour a user's swaps. `PROCEDURES` lists them by model and method.
 """
 
 from collections.abc import Callable
-from typing import Any
 
+from formulations.modelling.parameters import ParameterValues
 from formulations.procedures import breakdown, common_cycle, multi_state, three_level, time_varying
-from formulations.procedures.outcome import Outcome
+from formulations.procedures.result import ProcedureResult
 
-PROCEDURES: dict[str, dict[str, Callable[[Any], Outcome]]] = {
+PROCEDURES: dict[str, dict[str, Callable[[ParameterValues], ProcedureResult]]] = {
     "common-cycle": {"bisection": common_cycle.bisection, "newton": common_cycle.newton},
     "time-varying": {"shooting": time_varying.shooting},
     "multi-state": {"newton": multi_state.newton},
@@ -17,4 +18,4 @@ PROCEDURES: dict[str, dict[str, Callable[[Any], Outcome]]] = {
     "breakdown": {"newton": breakdown.newton, "bisection": breakdown.bisection},
 }
 
-__all__ = ["PROCEDURES", "Outcome"]
+__all__ = ["PROCEDURES", "ProcedureResult"]

@@ -1,25 +1,28 @@
-"""Poursoltan, Seyedhosseini and Jabbarzadeh's Newton-Raphson method and bisection for the planned run."""
+"""Poursoltan, Seyedhosseini and Jabbarzadeh's Newton-Raphson method and bisection for the planned run.
 
-from typing import Any
+Both find the run time at which the slope of the published cost (28) is zero. That cost need not be convex, so a
+scan over many orders of magnitude first brackets its lowest minimum.
+"""
 
 import numpy as np
 from scipy.special import exprel, gammainc
 
+from formulations.modelling.parameters import ParameterValues
 from formulations.procedures import roots
 from formulations.procedures.degenerate import grows_without_end, shrinks_to_zero
-from formulations.procedures.outcome import Outcome
 from formulations.procedures.quadrature import RunningIntegral, resolve
 from formulations.procedures.repair import Shortage
+from formulations.procedures.result import ProcedureResult
 
 # The run times tried for a bracket, in classical runs. They straddle 1, the root on a reliable machine.
 _SCAN = 2.0 ** (np.arange(-24, 40, 1 / 8) + 1 / 16)
 _TOLERANCE = 1e-10
 
 
-class Breakdown:
+class BreakdownCost:
     """The cost (28): the expected cost of a cycle over its expected length."""
 
-    def __init__(self, p: Any) -> None:
+    def __init__(self, p: ParameterValues) -> None:
         self._p = p
         surplus = p.production_rate - p.demand_rate
         self._stretch = p.production_rate / p.demand_rate
@@ -81,26 +84,26 @@ class Breakdown:
         best = minima[costs[minima].argmin()]
         return float(runs[best]), float(runs[best + 1])
 
-    def outcome(self, steps: tuple[dict[str, float], ...], method: str) -> Outcome:
+    def result(self, steps: tuple[dict[str, float], ...], method: str) -> ProcedureResult:
         """The plan at the last step."""
         run = steps[-1]["run_time"]
         summary = f"{method} found where the slope of (28) is zero in {len(steps)} steps."
-        return Outcome({"run_time": run}, float(self.cost(np.array(run))), steps, summary)
+        return ProcedureResult({"run_time": run}, float(self.cost(np.array(run))), steps, summary)
 
 
 @np.errstate(all="ignore")
-def newton(p: Any) -> Outcome:
+def newton(p: ParameterValues) -> ProcedureResult:
     """Newton's method on the slope of (28)."""
-    model = Breakdown(p)
+    model = BreakdownCost(p)
     low, high = model.bracket()
     steps = roots.recorded_newton(roots.with_slope(model.condition), (low + high) / 2, low, high, "run_time")
-    return model.outcome(steps, "Newton's method")
+    return model.result(steps, "Newton's method")
 
 
 @np.errstate(all="ignore")
-def bisection(p: Any) -> Outcome:
+def bisection(p: ParameterValues) -> ProcedureResult:
     """Bisection on the slope of (28)."""
-    model = Breakdown(p)
+    model = BreakdownCost(p)
     low, high = model.bracket()
     steps = roots.bisect(lambda run: float(model.condition(np.array(run))), low, high, _TOLERANCE, "run_time")
-    return model.outcome(steps, "Bisection")
+    return model.result(steps, "Bisection")

@@ -1,4 +1,7 @@
-"""The two ways in which a lot size has no finite optimum."""
+"""The two ways in which a lot size has no finite optimum: it shrinks to zero, or grows without end.
+
+The procedures share these errors so that each names the cause and the remedy in the same words.
+"""
 
 from formulations.errors import UnboundedError
 

@@ -1,13 +1,17 @@
-"""Tshinangi's Newton-Raphson method on (5.86), with the Hessian test (5.87)."""
+"""Tshinangi's Newton-Raphson method on (5.86), with the Hessian test (5.87).
 
-from typing import Any
+It solves the first-order conditions of the published cost for two states, and ignores the bounds. A point outside
+them raises an error. A saddle is returned with a warning, and the status `stationary`.
+"""
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from formulations.errors import MethodError, SolverError
+from formulations.modelling.parameters import ParameterValues
+from formulations.modelling.status import PlanStatus
 from formulations.procedures.degenerate import grows_without_end, shrinks_to_zero
-from formulations.procedures.outcome import Outcome
+from formulations.procedures.result import ProcedureResult
 
 _MOST_STEPS = 60
 _TOLERANCE = 1e-10
@@ -15,13 +19,13 @@ _NAMES = ("switch_stock", "peak_stock", "cycle_time")  # I₁, I₂, T
 _MEND = "Use the method 'ipopt', which also searches the boundary."
 
 
-class TwoStates:
+class TwoStateCost:
     """The cost (5.81) as a function of (I₁, I₂, T).
 
     The time to t₃, and the cost up to then, are each a cubic in I₁ plus a cubic in I₂.
     """
 
-    def __init__(self, p: Any) -> None:
+    def __init__(self, p: ParameterValues) -> None:
         demand, decay = p.demand_rate, p.deterioration_rate
         good_rate = (1 - p.defect_fraction) * p.production_rate
         running = p.production_rate * (p.unit_cost + p.disposal_cost * p.defect_fraction)
@@ -78,10 +82,10 @@ class TwoStates:
         return np.append(stocks, self._cubics(self.time, stocks)[0] + short)
 
 
-def _checked_model(p: Any) -> TwoStates:
+def _checked_model(p: ParameterValues) -> TwoStateCost:
     if (states := len(p.production_rate)) != 2:
         raise MethodError(f"The method 'newton' is for two states, not {states}. Use the method 'ipopt'.")
-    model = TwoStates(p)
+    model = TwoStateCost(p)
     if p.setup_cost == 0:
         raise shrinks_to_zero("cycle time")
     if model.carrying == 0:
@@ -94,7 +98,7 @@ def _checked_model(p: Any) -> TwoStates:
     return model
 
 
-def _stationary_point(model: TwoStates, start: np.ndarray) -> tuple[np.ndarray, list[dict[str, float]]]:
+def _stationary_point(model: TwoStateCost, start: np.ndarray) -> tuple[np.ndarray, list[dict[str, float]]]:
     """Newton's steps, taken in units of the starting point so that the user's units do not matter."""
     point, steps = start, []
     for _ in range(_MOST_STEPS):
@@ -112,7 +116,7 @@ def _stationary_point(model: TwoStates, start: np.ndarray) -> tuple[np.ndarray, 
 
 
 @np.errstate(all="ignore")
-def newton(p: Any) -> Outcome:
+def newton(p: ParameterValues) -> ProcedureResult:
     """The stationary point of (5.81), which is a minimum only if it passes the Hessian test."""
     model = _checked_model(p)
     start = model.classical_point()
@@ -131,7 +135,7 @@ def newton(p: Any) -> Outcome:
     saddle = scaled[0] < -_TOLERANCE * scaled[-1]
     eigenvalues = ", ".join(f"{value:.3g}" for value in np.linalg.eigvalsh(hessian))
     warning = f"This plan is a saddle, not a minimum: the Hessian's eigenvalues are {eigenvalues}. {_MEND}"
-    return Outcome(
+    return ProcedureResult(
         {
             "stock_gain": np.array([switch, peak - switch]),
             "cycle_time": cycle_time,
@@ -142,5 +146,5 @@ def newton(p: Any) -> Outcome:
         f"Newton's method solved (5.86) in {len(steps)} steps, "
         f"at a point that {'fails' if saddle else 'passes'} the Hessian test (5.87).",
         (warning,) if saddle else (),
-        "stationary" if saddle else "optimal",
+        PlanStatus.STATIONARY if saddle else PlanStatus.OPTIMAL,
     )

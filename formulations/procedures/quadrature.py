@@ -1,4 +1,9 @@
-"""Integrals of functions that may kink or jump at places not known beforehand."""
+"""Integrals of functions that may kink or jump at places not known beforehand.
+
+The papers integrate laws by hand, but a user's law can be any expression. `resolve` halves panels until a
+polynomial matches the function on each, or raises an error. `gauss` and `RunningIntegral` then integrate on those
+panels.
+"""
 
 from collections.abc import Callable
 

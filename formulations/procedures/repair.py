@@ -1,27 +1,37 @@
-"""The shortage that a repair of random length leaves, once the stock has run out."""
+"""The shortage that a repair of random length leaves, once the stock has run out.
 
-from typing import Any
+Its expected length and cost are integrals over the repair time. They are taken by adaptive quadrature, apart from
+the model's own `Density`, so that the procedure and the solver routes test each other.
+"""
 
 import numpy as np
 from scipy.special import gammaincc, gammainccinv, gammaln, xlogy
 
+from formulations.modelling.distributions import Distribution
+from formulations.modelling.parameters import ParameterValues
 from formulations.procedures.quadrature import Function, gauss, resolve
 
 _SURVIVAL_MARKS = np.array([1.0, 1 - 1e-12, 0.5, 1e-3, 1e-9, 1e-24])
 _BATCH_PANELS = 20_000  # bounds the memory of one call
 
 
-def _distribution(repair: Any) -> tuple[Function, Function, np.ndarray]:
+def _distribution(repair: Distribution) -> tuple[Function, Function, np.ndarray]:
     """Time times density (bounded even where the density is not), survival, and landmark times."""
     if repair.distribution == "uniform":
-        width = repair.high - repair.low
+        low, high = repair.low, repair.high
+        assert low is not None and high is not None
+        width = high - low
         return (
             lambda time: time / width,
-            lambda time: np.minimum((repair.high - time) / width, 1),
-            np.linspace(repair.low, repair.high, 3),
+            lambda time: np.minimum((high - time) / width, 1),
+            np.linspace(low, high, 3),
         )
-    exponential = repair.distribution == "exponential"
-    shape, scale = (1.0, 1 / repair.rate) if exponential else (repair.shape, repair.scale)
+    if repair.distribution == "exponential":
+        assert repair.rate is not None
+        shape, scale = 1.0, 1 / repair.rate
+    else:
+        assert repair.shape is not None and repair.scale is not None
+        shape, scale = repair.shape, repair.scale
     if repair.distribution == "gamma":
         return (
             lambda time: np.exp(xlogy(shape, time / scale) - time / scale - gammaln(shape)),
@@ -43,7 +53,7 @@ def _distribution(repair: Any) -> tuple[Function, Function, np.ndarray]:
 class Shortage:
     """The inner integrals of (18), (24) and (25), split wherever the density or the share is rough."""
 
-    def __init__(self, p: Any) -> None:
+    def __init__(self, p: ParameterValues) -> None:
         self._p = p
         self._moment, survival, self.landmarks = _distribution(p.repair_time)
         self._repair_edges = resolve(self._moment, np.unique(self.landmarks), "repair_time")

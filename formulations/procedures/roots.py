@@ -1,17 +1,21 @@
-"""Bisection and Newton's method, for a function that rises through zero inside a bracket."""
+"""Bisection and Newton's method, for a function that rises through zero inside a bracket.
+
+Newton's method is safeguarded: it bisects whenever a step would leave the bracket, so it cannot diverge. The
+recording versions keep each step, which a plan shows as its `iterates`.
+"""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from formulations.errors import SolverError
+from formulations.modelling.compiled import Array, Numbers
 
 _NEWTON_STEPS = 30  # after these only bisection is used, so Newton's method cannot cycle
 _ALL_STEPS = 150
 _NUDGE = 1e-7
 
-WithSlope = Callable[[Any], tuple[Any, Any]]
+WithSlope = Callable[[Array], tuple[Numbers, Numbers]]  # points to values and slopes
 
 
 def bisect(
@@ -31,7 +35,7 @@ def bisect(
         low, high = (low, middle) if residual > 0 else (middle, high)
 
 
-def newton(function: WithSlope, start: Any, low: Any, high: Any, tolerance: Any) -> np.ndarray:
+def newton(function: WithSlope, start: Numbers, low: Numbers, high: Numbers, tolerance: Numbers) -> np.ndarray:
     """Roots by Newton's method, element by element, until a step is shorter than `tolerance`.
 
     `function` returns its value and slope. A step that would leave the bracket halves it instead.
@@ -60,7 +64,7 @@ def recorded_newton(
     """Every step of Newton's method towards one positive root, the point under `name`."""
     steps = []
 
-    def recording(point: np.ndarray) -> tuple[Any, Any]:
+    def recording(point: np.ndarray) -> tuple[Numbers, Numbers]:
         value, slope = function(point)
         steps.append({name: float(point), "residual": float(value)})
         return value, slope

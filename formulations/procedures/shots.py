@@ -1,11 +1,17 @@
-"""Schedules that meet Bai, Xu, Zhang and Xu's conditions (3.3) and (3.4), by shooting from t₁."""
+"""Schedules that meet Bai, Xu, Zhang and Xu's conditions (3.3) and (3.4), by shooting from t₁.
+
+Given the first run's stop time t₁, the two conditions settle each later start and stop in turn. One such forward
+pass is a shot. A schedule of n cycles is a t₁ whose shot leaves no stock at the horizon, found by a scan and then
+Newton's method.
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import exprel
 
+from formulations.modelling.parameters import ParameterValues
 from formulations.procedures import roots
 from formulations.procedures.constant_rate import setup_total
 from formulations.procedures.quadrature import RunningIntegral, gauss
@@ -25,7 +31,7 @@ class Schedule(NamedTuple):
 class Shooter:
     """Fires many shots at once: every array holds one entry for each trial t₁."""
 
-    def __init__(self, p: Any, edges: np.ndarray) -> None:
+    def __init__(self, p: ParameterValues, edges: np.ndarray) -> None:
         """`edges` cut the horizon into panels on which the laws are smooth."""
         self._p, self._edges, self._tolerance = p, edges, 1e-10 * p.horizon
         self._decay = decay = p.deterioration_rate.constant  # θ

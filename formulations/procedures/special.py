@@ -1,4 +1,8 @@
-"""Ratios that the papers write with a rate in the denominator, in forms that hold at a rate of 0."""
+"""Ratios that the papers write with a rate in the denominator, in forms that hold at a rate of 0.
+
+As printed they are 0/0 without deterioration, and lose their digits near it. These join SciPy's `exprel`, which is
+(e^x - 1) / x.
+"""
 
 import numpy as np
 from scipy.special import factorial

@@ -1,15 +1,18 @@
-"""Krishnamoorthi and Sivashankari's closed forms for a run at several levels."""
+"""Krishnamoorthi and Sivashankari's closed forms for a run at several levels.
 
-from typing import Any
+With the switch fractions given, the published cost of a cycle is a setup plus squares of its stocked and short
+times. The best cycle is then a square root, as in the classical EPQ, and nothing is iterated.
+"""
 
 import numpy as np
 
 from formulations.errors import MethodError
+from formulations.modelling.parameters import ParameterValues
 from formulations.procedures.degenerate import grows_without_end, shrinks_to_zero
-from formulations.procedures.outcome import Outcome
+from formulations.procedures.result import ProcedureResult
 
 
-def _level_ends(p: Any) -> np.ndarray:
+def _level_ends(p: ParameterValues) -> np.ndarray:
     """0, α, β, 1: where the levels start and end, as shares of the run."""
     if p.switch_fractions is not None:
         return np.concatenate([[0.0], p.switch_fractions, [1.0]])
@@ -22,7 +25,7 @@ def _level_ends(p: Any) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def closed_form(p: Any) -> Outcome:
+def closed_form(p: ParameterValues) -> ProcedureResult:
     """(20) and (21) without shortages; (46) and (47) with them."""
     ends, demand, shortages = _level_ends(p), p.demand_rate, p.shortage_cost is not None
     if shortages and p.run_fraction is None:
@@ -49,4 +52,4 @@ def closed_form(p: Any) -> Outcome:
     if shortages:
         decisions["shortage_time"] = float(cycle_time / (1 + backlog_weight / stock_weight))
     summary = f"The cycle time comes from the closed form ({47 if shortages else 21})."
-    return Outcome(decisions, cost, ({"cycle_time": cycle_time, "cost": cost},), summary)
+    return ProcedureResult(decisions, cost, ({"cycle_time": cycle_time, "cost": cost},), summary)

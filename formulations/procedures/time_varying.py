@@ -1,15 +1,18 @@
-"""Bai, Xu, Zhang and Xu's Algorithm A: a walk over the number of cycles, shooting for each."""
+"""Bai, Xu, Zhang and Xu's Algorithm A: a walk over the number of cycles, shooting for each.
 
-from typing import Any
+It starts from the best number for constant rates, and moves by neighbours while the cost falls. Laws outside the
+paper's assumptions, such as a unit cost that rises, are refused with a MethodError.
+"""
 
 import numpy as np
 
 from formulations import limits
 from formulations.errors import LimitError, MethodError, SolverError
+from formulations.modelling.parameters import ParameterValues
 from formulations.procedures.constant_rate import constant_rate_cycles
 from formulations.procedures.degenerate import shrinks_to_zero
-from formulations.procedures.outcome import Outcome
 from formulations.procedures.quadrature import gauss, resolve
+from formulations.procedures.result import ProcedureResult
 from formulations.procedures.shots import Schedule, Shooter
 
 _PANELS = 64
@@ -22,7 +25,7 @@ def _refusal(need: str) -> MethodError:
     return MethodError(f"The method 'shooting' needs {need}. {_MEND}")
 
 
-def _checked_mesh(p: Any) -> np.ndarray:
+def _checked_mesh(p: ParameterValues) -> np.ndarray:
     """Panels on which the laws are smooth, once they are known to meet the paper's assumptions."""
     if p.production_rate is None:
         raise _refusal("a production_rate, and here lots arrive at once")
@@ -99,7 +102,7 @@ class _Search:
         return (warning,) if odd else ()
 
 
-def _only_setups_matter(p: Any) -> bool:
+def _only_setups_matter(p: ParameterValues) -> bool:
     """Whether stock is free to hold and to waste, and costs the same whenever it is made."""
     price = p.unit_cost.constant
     if price is None:
@@ -107,7 +110,7 @@ def _only_setups_matter(p: Any) -> bool:
     return p.holding_cost.constant + p.deterioration_rate.constant * (price + p.deterioration_cost) == 0
 
 
-def _first_count(p: Any, edges: np.ndarray) -> int:
+def _first_count(p: ParameterValues, edges: np.ndarray) -> int:
     """Step 0: the best n if demand and unit cost kept to their means."""
     time, weights = gauss(edges)
     demand, price = (float(np.sum(weights * law(time))) / p.horizon for law in (p.demand_rate, p.unit_cost))
@@ -115,7 +118,7 @@ def _first_count(p: Any, edges: np.ndarray) -> int:
 
 
 @np.errstate(all="ignore")
-def shooting(p: Any, cycles: int | None = None) -> Outcome:
+def shooting(p: ParameterValues, cycles: int | None = None) -> ProcedureResult:
     """The schedule that meets (3.3) and (3.4), with the given number of cycles or else Algorithm A's."""
     edges = _checked_mesh(p)
     if cycles is None and _only_setups_matter(p):
@@ -137,4 +140,4 @@ def shooting(p: Any, cycles: int | None = None) -> Outcome:
         if found
     )
     decisions: dict[str, float | np.ndarray] = {"start_time": best.start_time, "stop_time": best.stop_time}
-    return Outcome(decisions, best.cost, iterates, summary, search.warnings())
+    return ProcedureResult(decisions, best.cost, iterates, summary, search.warnings())
