@@ -7,7 +7,7 @@ import pytest
 
 from formulations import limits
 from formulations.errors import InputError, LimitError
-from formulations.tables.rows import Row, read_rows
+from formulations.tables.rows import BatchRow, read_rows
 
 KNOWN = ("demand_rate", "unit_cost", "repair_time")
 
@@ -26,19 +26,19 @@ def test_numbers_expressions_and_labels(read):
     assert rows.columns == ("id", "demand_rate", "repair_time.rate", "unit_cost[0]")
     assert len(rows) == 2
     expected = [
-        Row(1, {"id": "007", "demand_rate": "100 + 5*t", "repair_time.rate": 1400.0}),
-        Row(2, {"id": "8", "demand_rate": 2.5, "unit_cost[0]": 0.03}),
+        BatchRow(1, {"id": "007", "demand_rate": "100 + 5*t", "repair_time.rate": 1400.0}),
+        BatchRow(2, {"id": "8", "demand_rate": 2.5, "unit_cost[0]": 0.03}),
     ]
     assert list(rows) == list(rows) == expected
 
 
 def test_a_bad_row_does_not_stop_the_rest(read):
     ambiguous, split, good, totals = read('id,demand_rate\na,"1,400"\nb,1,400\nc,7\nTotal,9\n')
-    assert "row 2, column 'demand_rate': '1,400'" in ambiguous.problem
-    assert "more cells" in split.problem
+    assert "row 2, column 'demand_rate': '1,400'" in ambiguous.error
+    assert "more cells" in split.error
     assert (ambiguous.values, split.values) == ({"id": "a"}, {"id": "b"})
-    assert good == Row(3, {"id": "c", "demand_rate": 7.0})
-    assert "totals row" in totals.problem
+    assert good == BatchRow(3, {"id": "c", "demand_rate": 7.0})
+    assert "totals row" in totals.error
 
 
 def test_a_dataframe():

@@ -1,4 +1,8 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all.
+
+The data goes to a temporary file beside the target, which is then renamed over it. A crash or a full disk therefore
+leaves the old file as it was. Links are followed, and an old file's permissions are kept.
+"""
 
 import os
 import stat

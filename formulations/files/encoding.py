@@ -1,4 +1,9 @@
-"""Telling a text file's encoding from its bytes."""
+"""Telling a text file's encoding from its bytes.
+
+Spreadsheets save text as UTF-8, UTF-16 or a Windows code page, often without saying which. Unicode and western
+European text are recognised. Text that looks like another code page is refused with a request to name it, since a
+wrong guess would garble names silently.
+"""
 
 import codecs
 import re

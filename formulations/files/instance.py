@@ -1,4 +1,8 @@
-"""Instance files: TOML in, the arguments of a problem out."""
+"""Instance files: TOML in, the arguments of a problem out.
+
+Only the file's outline is checked here: its keys, its format version, and that it names a model. What the values
+mean is left to `api/`.
+"""
 
 from __future__ import annotations
 

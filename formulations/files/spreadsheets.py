@@ -1,4 +1,8 @@
-"""Tables of results as CSV text or an xlsx workbook, in which text stays text."""
+"""Tables of results as CSV text or an xlsx workbook, in which text stays text.
+
+Users' names end up in these files. A spreadsheet would run one that looks like a formula and rewrite one that looks
+like a number, so such cells are marked as text. Control characters are spelled out.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +12,14 @@ import io
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
-Rows = Iterable[Sequence[Any]]
+if TYPE_CHECKING:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.worksheet._write_only import WriteOnlyWorksheet
+
+Rows = Iterable[Sequence[object]]
+_Written = str | float | datetime.date | None  # what a cell can be written from
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
@@ -44,7 +53,7 @@ def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> bytes:
         for at in range(len(header)):
             longest = max(_width(row[at]) for row in table[:200] if at < len(row))
             sheet.column_dimensions[get_column_letter(at + 1)].width = min(longest, _WIDEST) + 2
-        titles = [_xlsx_cell(sheet, str(name)) for name in table[0]]
+        titles: list[WriteOnlyCell] = [_xlsx_cell(sheet, str(name)) for name in table[0]]
         for cell in titles:
             cell.font = Font(bold=True)
         sheet.append(titles)
@@ -54,7 +63,7 @@ def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> bytes:
     return stream.getvalue()
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> _Written:
     """A number, a date, text without control characters, or None for a gap."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if value is None or value != value:
@@ -64,7 +73,7 @@ def _plain(value: Any) -> Any:
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(value))
 
 
-def _csv_cell(value: Any) -> Any:
+def _csv_cell(value: object) -> _Written:
     value = _plain(value)
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ", "minutes")
@@ -73,7 +82,7 @@ def _csv_cell(value: Any) -> Any:
     return value
 
 
-def _xlsx_cell(sheet: Any, value: Any) -> Any:
+def _xlsx_cell(sheet: WriteOnlyWorksheet, value: _Written) -> WriteOnlyCell | _Written:
     if isinstance(value, float) and math.isinf(value):
         value = str(value)
     if not isinstance(value, str | datetime.datetime):
@@ -88,5 +97,5 @@ def _xlsx_cell(sheet: Any, value: Any) -> Any:
     return cell
 
 
-def _width(value: Any) -> int:
+def _width(value: _Written) -> int:
     return 12 if isinstance(value, float) else len(str(value))

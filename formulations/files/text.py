@@ -1,4 +1,8 @@
-"""Opening users' files, with our own errors for whatever goes wrong."""
+"""Opening users' files, with our own errors for whatever goes wrong.
+
+Only an ordinary file within a size limit is opened, so a pipe cannot hang a read. Each is noted in the ledger,
+which keeps results from being written over it.
+"""
 
 import io
 import stat

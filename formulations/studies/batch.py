@@ -1,4 +1,8 @@
-"""One solve for each row of a table, each row overriding parameters."""
+"""One solve for each row of a table, each row overriding parameters.
+
+Every row of the table gives one row of results, with a status if it has no plan. Written to a file, the results are
+streamed, so a long batch needs little memory and can be resumed after a kill.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from formulations.errors import InputError, brief
 from formulations.local.settings import Settings
@@ -17,10 +21,10 @@ from formulations.studies.dispatch import WorkerError, solve_all
 from formulations.studies.fingerprint import fingerprint
 from formulations.studies.journal import open_journal, require_results_path
 from formulations.studies.keys import plain, require_key
-from formulations.studies.outcome import Outcome, one_line, require_usable, result_names
+from formulations.studies.outcome import Failure, Outcome, join_lines, require_usable, result_names
 from formulations.studies.progress import progress_bar
 from formulations.studies.workers import Workers, hire
-from formulations.tables.rows import LABEL_COLUMNS, Row, Rows, read_rows
+from formulations.tables.rows import LABEL_COLUMNS, BatchRow, BatchRows, read_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -55,7 +59,7 @@ class BatchSummary:
 
 def batch(
     problem: Problem,
-    table: Any,
+    table: object,
     output: str | PathLike[str] | None = None,
     *,
     resume: bool = False,
@@ -81,7 +85,7 @@ def batch(
         return work.in_memory(workers) if output is None else work.to_file(Path(output), workers)
 
 
-def _read(problem: Problem, table: Any) -> Rows:
+def _read(problem: Problem, table: object) -> BatchRows:
     rows = read_rows(table, known=[*problem.parameters, *problem.spec.variables], items=problem.spec.values.labels)
     for column in rows.columns:
         try:
@@ -94,7 +98,9 @@ def _read(problem: Problem, table: Any) -> Rows:
 
 
 class _Batch:
-    def __init__(self, problem: Problem, rows: Rows, settings: Settings, progress: bool) -> None:
+    """A batch's columns, and the loop that turns each row of the table into a row of results."""
+
+    def __init__(self, problem: Problem, rows: BatchRows, settings: Settings, progress: bool) -> None:
         require_usable(problem, settings)
         self.problem, self.rows, self.settings, self.progress = problem, rows, settings, progress
         self.quantities, self.terms = result_names(problem)
@@ -105,7 +111,7 @@ class _Batch:
     def in_memory(self, workers: Workers) -> DataFrame:
         import pandas as pd
 
-        lines: list[list[Any]] = []
+        lines: list[list[object]] = []
         self._run(workers, lines.append, lambda _: False, 0)
         return pd.DataFrame(lines, columns=self.header).sort_values("row", ignore_index=True)
 
@@ -114,35 +120,37 @@ class _Batch:
         with open_journal(path, self.header, mark, len(self.rows)) as journal:
             resumed = journal.counts.total()
             try:
-                self._run(workers, lambda cells: journal.record([*map(_text, cells)]), journal.has, resumed)
+                self._run(workers, lambda cells: journal.record([*map(_as_cell, cells)]), journal.has, resumed)
             except WorkerError as error:
                 kept = f"{path} holds {journal.counts.total()} of {len(self.rows)} rows"
                 raise WorkerError(f"{error} {kept}; --resume completes it.") from error
         return BatchSummary(path, dict(journal.counts.most_common()), resumed)
 
-    def _run(self, workers: Workers, keep: Callable[[list[Any]], None], has: Callable[[int], bool], done: int) -> None:
-        def finish(row: Row, outcome: Outcome) -> None:
+    def _run(
+        self, workers: Workers, keep: Callable[[list[object]], None], has: Callable[[int], bool], done: int
+    ) -> None:
+        def finish(row: BatchRow, outcome: Outcome) -> None:
             keep(self._cells(row, outcome))
             advance()
 
-        def variants() -> Iterator[tuple[Row, dict[str, Any]]]:
+        def scenarios() -> Iterator[tuple[BatchRow, dict[str, object]]]:
             for row in (row for row in self.rows if not has(row.number)):
-                if row.problem:
-                    finish(row, Outcome("invalid", one_line(row.problem)))
+                if row.error:
+                    finish(row, Outcome(Failure.INVALID, join_lines(row.error)))
                 else:
                     yield row, {key: value for key, value in row.values.items() if key not in LABEL_COLUMNS}
 
         with (
             progress_bar(len(self.rows), done, wanted=self.progress) as advance,
-            closing(solve_all(self.problem, variants(), self.settings, workers)) as outcomes,
+            closing(solve_all(self.problem, scenarios(), self.settings, workers)) as outcomes,
         ):
             for row, outcome in outcomes:
                 finish(row, outcome)
 
-    def _cells(self, row: Row, outcome: Outcome) -> list[Any]:
+    def _cells(self, row: BatchRow, outcome: Outcome) -> list[object]:
         return [
             row.number,
-            outcome.status,
+            outcome.status.value,
             *(row.values.get(column) for column in self.rows.columns),
             outcome.cost,
             *(plain(outcome.policy.get(name)) for name in self.quantities),
@@ -151,5 +159,5 @@ class _Batch:
         ]
 
 
-def _text(cell: Any) -> Any:
+def _as_cell(cell: object) -> object:
     return json.dumps(cell) if isinstance(cell, list) else cell

@@ -1,4 +1,9 @@
-"""Every method on one problem, each plan priced by the same evaluator in the exact model."""
+"""Every method on one problem, each plan priced by the same evaluator in the exact model.
+
+A paper's procedure optimises an approximation, so the methods' own costs cannot be set side by side. Here each
+plan's decisions are held and simulated in the exact model. Only a plan that is feasible there has a gap to the
+best.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,17 +22,21 @@ from formulations.api.methods import exact_price, published_form_note
 from formulations.api.plan import Plan
 from formulations.errors import InputError, MethodError, brief
 from formulations.local.settings import Settings
+from formulations.modelling.algebra import Relation
 from formulations.modelling.cache import FormulationCache
+from formulations.modelling.compiled import Numbers
+from formulations.modelling.scope import Scope
 from formulations.modelling.specification import fixing
-from formulations.results.solution import ExactPrice
+from formulations.modelling.status import PlanStatus
+from formulations.results.solution import ExactPrice, Policy
 from formulations.solvers.registry import ROUTES, solver_named
-from formulations.studies.outcome import Outcome, one_line, require_known
+from formulations.studies.outcome import Failure, Outcome, join_lines, require_known
 
 if TYPE_CHECKING:
     from formulations.api.problem import Problem
 
-Method = Callable[["Problem"], Plan | Mapping[str, Any]]
-Entry = dict[str, Any]
+Method = Callable[["Problem"], Plan | Mapping[str, object]]  # a user's own: gives a plan, or its decisions
+Entry = dict[str, str | float | None]  # a method's row, by column
 
 FEASIBLE = 1e-6  # the largest relative violation of a plan that may be the best
 _FIGURES = ("cost", "gap", "violation", "iterations", "build_seconds", "solve_seconds")
@@ -55,14 +64,16 @@ def compare(
         try:
             if function is None:
                 entry["form"] = problem.form if name in ROUTES else "published"
-                found: Plan | Mapping[str, Any] = _run_ours(problem, replace(settings, method=name))
+                found: Plan | Mapping[str, object] = _run_built_in(problem, replace(settings, method=name))
             else:
-                found = _run_theirs(problem, function, entry)
-            entry = _facts(found) | entry | ({"form": found.form} if isinstance(found, Plan) else {})
-            entry |= _judged(problem, found, entry, evaluator)
+                found = _run_users(problem, function, entry)
+            entry = _reported(found) | entry | ({"form": found.form} if isinstance(found, Plan) else {})
+            entry |= _evaluated(problem, found, entry, evaluator)
         except Exception as error:
             outcome = Outcome.of_error(error)
-            entry |= {"status": outcome.status.replace("invalid", "failed"), "note": outcome.note}
+            # The problem itself is valid, so bad input here is the method's own failure.
+            status = Failure.FAILED if outcome.status is Failure.INVALID else outcome.status
+            entry |= {"status": status.value, "note": outcome.note}
         entries.append(entry)
     table = pd.DataFrame(entries, columns=["method", "form", "status", *_FIGURES, "note"])
     table = table.astype(dict.fromkeys(_FIGURES, float) | {"iterations": "Int64"})
@@ -70,7 +81,7 @@ def compare(
     return table.assign(gap=(feasible - feasible.min()) / (abs(feasible.min()) or 1.0))
 
 
-def _chosen(problem: Problem, methods: Any) -> dict[str, Method | None]:
+def _chosen(problem: Problem, methods: object) -> dict[str, Method | None]:
     if methods is None or isinstance(methods, Mapping):
         methods = [*problem.methods, methods or {}]
     chosen: dict[str, Method | None] = {}
@@ -87,8 +98,11 @@ def _chosen(problem: Problem, methods: Any) -> dict[str, Method | None]:
     return chosen
 
 
-def _run_ours(problem: Problem, settings: Settings) -> Plan:
-    """A copy has no builds. A method's first solve in a process loads libraries, and is not the one timed."""
+def _run_built_in(problem: Problem, settings: Settings) -> Plan:
+    """Solve a copy, which has no cached formulations, so that each method's time includes its build.
+
+    A method's first solve in a process also loads libraries, so a short one is run again for the timing.
+    """
     if settings.method in ROUTES:
         try:
             solver_named(settings.method)
@@ -101,7 +115,7 @@ def _run_ours(problem: Problem, settings: Settings) -> Plan:
     return plan
 
 
-def _run_theirs(problem: Problem, function: Method, entry: Entry) -> Plan | Mapping[str, Any]:
+def _run_users(problem: Problem, function: Method, entry: Entry) -> Plan | Mapping[str, object]:
     fresh, began = copy.copy(problem), time.perf_counter()
     found = function(fresh)
     seconds = time.perf_counter() - began
@@ -113,19 +127,19 @@ def _run_theirs(problem: Problem, function: Method, entry: Entry) -> Plan | Mapp
     return found
 
 
-def _facts(found: Plan | Mapping[str, Any]) -> Entry:
+def _reported(found: Plan | Mapping[str, object]) -> Entry:
+    """The columns that a method reports for itself."""
     if not isinstance(found, Plan):
-        return {"status": "feasible", "note": ""}
+        return {"status": PlanStatus.FEASIBLE.value, "note": ""}
     warnings = [text for text in found.warnings if text != published_form_note(found.method)]
     seconds = {f"{part}_seconds": value for part, value in found.seconds.items()}
-    return {
-        "status": found.status,
-        "iterations": found.iterations,
-        "note": one_line(" ".join(warnings)),
-    } | seconds
+    return {"status": found.status, "iterations": found.iterations, "note": join_lines(" ".join(warnings)), **seconds}
 
 
-def _judged(problem: Problem, found: Plan | Mapping[str, Any], entry: Entry, evaluator: FormulationCache) -> Entry:
+def _evaluated(
+    problem: Problem, found: Plan | Mapping[str, object], entry: Entry, evaluator: FormulationCache
+) -> Entry:
+    """The columns that pricing the method's decisions in the exact model gives."""
     if isinstance(found, Plan):
         policy = found.policy
     else:
@@ -136,10 +150,10 @@ def _judged(problem: Problem, found: Plan | Mapping[str, Any], entry: Entry, eva
         return {"cost": price.cost, "violation": price.violation}
     violation = None if price.cost is None else price.violation
     note = f"The plan {price.note} {entry['note']}".strip()
-    return {"status": "violates", "cost": price.cost, "violation": violation, "note": note}
+    return {"status": Failure.VIOLATES.value, "cost": price.cost, "violation": violation, "note": note}
 
 
-def _price(problem: Problem, policy: Mapping[str, Any], evaluator: FormulationCache) -> ExactPrice:
+def _price(problem: Problem, policy: Policy, evaluator: FormulationCache) -> ExactPrice:
     """The evaluator sets aside what the user has fixed, so here that is restated as constraints."""
     spec = problem.spec
     if spec.cycles and (cycles := np.size(policy.get("start_time", spec.cycles * [0]))) != spec.cycles:
@@ -154,5 +168,5 @@ def _price(problem: Problem, policy: Mapping[str, Any], evaluator: FormulationCa
     return exact_price(spec.but(constraints={**spec.constraints, **pins}), policy, evaluator)
 
 
-def _pinned(name: str, value: Any, quantities: Any) -> Any:
+def _pinned(name: str, value: Numbers, quantities: Scope) -> Relation:
     return getattr(quantities, name) == value

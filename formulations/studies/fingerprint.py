@@ -1,4 +1,8 @@
-"""A short mark that is the same, in any process, for the same problem, method and table."""
+"""A short hash that is the same, in any process, for the same problem, method and table.
+
+Each line of a batch's results ends with it, so that resuming cannot mix the rows of different batches. Dataclasses
+are hashed by the order of their fields, and a user's functions by their code and the data that they read.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +12,13 @@ import json
 from collections.abc import Iterable, Mapping
 from functools import partial
 from types import CodeType, FunctionType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from formulations.local.settings import Settings
 from formulations.modelling.model import Model
-from formulations.tables.rows import Row
+from formulations.tables.rows import BatchRow
 
 if TYPE_CHECKING:
     from formulations.api.problem import Problem
@@ -22,19 +26,19 @@ if TYPE_CHECKING:
 _DATA = int | float | str | np.ndarray
 
 
-def fingerprint(problem: Problem, settings: Settings, rows: Iterable[Row]) -> str:
+def fingerprint(problem: Problem, settings: Settings, rows: Iterable[BatchRow]) -> str:
     """The time limit is left out, so that a batch can be resumed with another."""
     digest = hashlib.sha256(_canonical([problem.spec, dataclasses.replace(settings, time_limit=None)]))
     for row in rows:
-        digest.update(_canonical([row.values, row.problem is None]))
+        digest.update(_canonical([row.values, row.error is None]))
     return "b" + digest.hexdigest()[:11]  # the letter keeps a spreadsheet from seeing a number
 
 
-def _canonical(value: Any) -> bytes:
+def _canonical(value: object) -> bytes:
     return json.dumps(value, sort_keys=True, default=_describe).encode()
 
 
-def _describe(value: Any) -> Any:
+def _describe(value: object) -> object:
     if isinstance(value, Model):
         return value.name
     if isinstance(value, np.ndarray | np.generic):

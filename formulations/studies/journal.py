@@ -1,4 +1,8 @@
-"""A batch's results file: one CSV line for each finished row, so that any kill leaves it fit to resume."""
+"""A batch's results file: one CSV line for each finished row, so that any kill leaves it fit to resume.
+
+Lines are only appended, and each is flushed at once. On resuming, a last line that was cut short is dropped, and a
+file from another batch is refused.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from formulations.errors import InputError
 from formulations.files.ledger import require_not_read
@@ -18,13 +22,16 @@ from formulations.files.spreadsheets import csv_text
 
 
 class Journal:
-    """A line begins with the row's number and status, and ends with the batch's fingerprint."""
+    """An open results file, which knows the rows that it holds already.
 
-    def __init__(self, path: Path, stream: BinaryIO, header: Sequence[str], mark: str, rows: int) -> None:
-        self._path, self._stream, self._mark = path, stream, mark
+    A line begins with the row's number and status, and ends with the batch's fingerprint.
+    """
+
+    def __init__(self, path: Path, stream: BinaryIO, header: Sequence[str], fingerprint: str, rows: int) -> None:
+        self._path, self._stream, self._fingerprint = path, stream, fingerprint
         self.counts: Counter[str] = Counter()
         self._done = bytearray(rows + 1)
-        heading = codecs.BOM_UTF8 + _line([*header, "batch"])  # the mark tells Excel that this is UTF-8
+        heading = codecs.BOM_UTF8 + _line([*header, "batch"])  # the BOM tells Excel that this is UTF-8
         kept = 0
         stream.seek(0)
         first = stream.readline(len(heading))
@@ -39,16 +46,16 @@ class Journal:
     def has(self, number: int) -> bool:
         return bool(self._done[number])
 
-    def record(self, cells: Sequence[Any]) -> None:
-        self._append(_line([*cells, self._mark]))
-        self.counts[cells[1]] += 1
+    def record(self, cells: Sequence[object]) -> None:
+        self._append(_line([*cells, self._fingerprint]))
+        self.counts[str(cells[1])] += 1
 
     def _recall(self, line: bytes) -> int:
         """Count a line as done and give its length; nothing for a last line that a kill cut short."""
         if not line.endswith(b"\n"):
             return 0
         number, _, rest = line.partition(b",")
-        ours = line.rstrip().endswith(f",{self._mark}".encode()) and number.isdigit()
+        ours = line.rstrip().endswith(f",{self._fingerprint}".encode()) and number.isdigit()
         if not ours or not 0 < int(number) < len(self._done) or self.has(int(number)):
             raise self._foreign()
         self._done[int(number)] = 1
@@ -68,14 +75,14 @@ class Journal:
 
 
 @contextmanager
-def open_journal(path: Path, header: Sequence[str], mark: str, rows: int) -> Iterator[Journal]:
+def open_journal(path: Path, header: Sequence[str], fingerprint: str, rows: int) -> Iterator[Journal]:
     require_not_read(path)
     with _writing(path):
         stream = path.open("a+b")
     try:
         with _writing(path):
             _lock(path, stream)
-            journal = Journal(path, stream, header, mark, rows)
+            journal = Journal(path, stream, header, fingerprint, rows)
         yield journal
         with _writing(path):
             os.fsync(stream.fileno())
@@ -91,7 +98,7 @@ def require_results_path(path: Path, *, resume: bool) -> None:
         raise InputError(f"{path} exists already. Complete it with --resume, delete it, or choose another.")
 
 
-def _line(cells: Sequence[Any]) -> bytes:
+def _line(cells: Sequence[object]) -> bytes:
     """Line breaks in a cell are spelled out, so this is always one line."""
     return csv_text((), [cells]).encode()
 

@@ -1,4 +1,8 @@
-"""The names by which a study changes parameters, and the values behind them."""
+"""The keys by which a study changes parameters, and the values behind them.
+
+A key names a parameter, a constant or a part of one: `setup_cost`, `unit_cost[0]`, `repair_time.rate`. A percentage
+can change only a number, a list or a law that is not 0; for anything else the error says what to do instead.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ import numpy as np
 
 from formulations.api import inputs
 from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.compiled import Numbers
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law
@@ -18,7 +23,7 @@ if TYPE_CHECKING:
     from formulations.api.problem import Problem
 
 
-def require_key(problem: Problem, key: Any) -> None:
+def require_key(problem: Problem, key: object) -> None:
     """Refuse what is neither a parameter, a constant nor a part of one."""
     if not isinstance(key, str):
         raise InputError(f"{brief(key)} cannot name a parameter. Give its name as text.")
@@ -38,7 +43,8 @@ def scalable_keys(problem: Problem) -> list[str]:
     return [key for key in keys if _why_unscalable(current_value(problem, key)) is None]
 
 
-def scalable_value(problem: Problem, key: str) -> Any:
+def scalable_value(problem: Problem, key: str) -> Numbers | Law:
+    """The value that a percentage multiplies."""
     value = current_value(problem, key)
     if why := _why_unscalable(value):
         raise InputError(f"{key} cannot be changed by a percentage: {why}.")
@@ -53,7 +59,7 @@ def current_value(problem: Problem, key: str) -> Any:
     return inputs.value_of(spec, key)
 
 
-def _why_unscalable(value: Any) -> str | None:
+def _why_unscalable(value: object) -> str | None:
     if isinstance(value, Law | float | np.ndarray):
         return None if np.any(value.factor if isinstance(value, Law) else value) else "it is 0. List its values instead"
     if isinstance(value, Mapping):
@@ -63,7 +69,7 @@ def _why_unscalable(value: Any) -> str | None:
     return f"it is {'absent' if value is None else 'not a number'}. List its values instead"
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> object:
     """A parameter's value as a number, a list or text."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()

@@ -1,25 +1,27 @@
-"""The figures that a sweep reports, each one number: `cycle_time`, `lot_size[0]`, `sum(lot_size)`."""
+"""The figures that a sweep reports, each one number: `cycle_time`, `lot_size[0]`, `sum(lot_size)`.
+
+A plan's quantity may be a vector, whose length can change from row to row with the number of cycles. A measure
+reduces it to one number, so that it fits a column and has a change in percent.
+"""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from formulations.errors import InputError, brief, suggestion
+from formulations.results.solution import Policy
 from formulations.studies.outcome import MAIN_QUANTITIES
 
 _MEASURE = re.compile(r"(?P<reduce>sum|mean|min|max)\((?P<of>\w+)\)|(?P<name>\w+)(?:\[(?P<index>-?\d+)\])?")
 _SUMMARIES = {"lot_size": "sum(lot_size)", "peak_stock": "max(peak_stock)"}
 _ROUNDING = 1e-9
 
-Policy = Mapping[str, Any]
 
-
-def require_measure(text: Any, quantities: Sequence[str]) -> None:
+def require_measure(text: object, quantities: Sequence[str]) -> None:
     match = _MEASURE.fullmatch(str(text))
     if not match:
         raise InputError(
@@ -34,7 +36,7 @@ def spelled_out(measures: Sequence[str], policies: Sequence[Policy]) -> list[str
     """With each vector replaced by its entries."""
     found = []
     for text in measures:
-        length = max((len(policy[text]) for policy in policies if np.ndim(policy.get(text, 0))), default=0)
+        length = max((np.size(policy[text]) for policy in policies if np.ndim(policy.get(text, 0))), default=0)
         found += [f"{text}[{index}]" for index in range(length)] or [text]
     return list(dict.fromkeys(found))
 

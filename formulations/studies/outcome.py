@@ -1,10 +1,15 @@
-"""One solve of a study, which ends in figures or in a reason and never in an exception."""
+"""One solve of a study, which ends in figures or in a reason and never in an exception.
+
+A study must outlive its bad rows, so `attempt` turns each error into a status by its class. Mistakes that would
+fail every row, such as an unknown method, are raised once beforehand.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from enum import StrEnum
+from typing import TYPE_CHECKING
 
 from formulations.api import vetting
 from formulations.errors import (
@@ -18,6 +23,8 @@ from formulations.errors import (
 )
 from formulations.local.settings import Settings
 from formulations.modelling.cache import ONE_AT_A_TIME
+from formulations.modelling.status import PlanStatus
+from formulations.results.solution import Policy
 from formulations.solvers.registry import ROUTES, solver_named
 
 if TYPE_CHECKING:
@@ -25,40 +32,56 @@ if TYPE_CHECKING:
     from formulations.api.problem import Problem
 
 MAIN_QUANTITIES = ("cycles", "cycle_time", "run_time", "lot_size", "peak_stock", "max_backlog")
-_STATUSES = {
-    MethodError: "skipped",
-    InputError: "invalid",
-    InfeasibleError: "infeasible",
-    UnboundedError: "unbounded",
+
+
+class Failure(StrEnum):
+    """Why a row of a study has no plan to use. The values are what its `status` column shows."""
+
+    SKIPPED = "skipped"  # the method does not apply to this problem
+    INVALID = "invalid"  # the row's input is at fault
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    FAILED = "failed"  # any other error
+    VIOLATES = "violates"  # in a comparison: the plan does not hold in the exact model
+
+
+_FAILURES = {
+    MethodError: Failure.SKIPPED,
+    InputError: Failure.INVALID,
+    InfeasibleError: Failure.INFEASIBLE,
+    UnboundedError: Failure.UNBOUNDED,
 }
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`note` holds a plan's warnings, or the reason why there is no plan."""
+    """How one solve of a study ended, as plain data that a worker can send back.
 
-    status: str
+    `note` holds a plan's warnings, or the reason why there is no plan.
+    """
+
+    status: PlanStatus | Failure
     note: str = ""
     cost: float | None = None
     costs: Mapping[str, float] = field(default_factory=dict)
-    policy: Mapping[str, Any] = field(default_factory=dict)
+    policy: Policy = field(default_factory=dict)
 
     @classmethod
     def of_plan(cls, plan: Plan) -> Outcome:
-        return cls(plan.status, one_line(" ".join(plan.warnings)), plan.cost, plan.costs, plan.policy)
+        return cls(PlanStatus(plan.status), join_lines(" ".join(plan.warnings)), plan.cost, plan.costs, plan.policy)
 
     @classmethod
     def of_error(cls, error: Exception) -> Outcome:
-        status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), "failed")
+        status = next((status for kind, status in _FAILURES.items() if isinstance(error, kind)), Failure.FAILED)
         reason = str(error) if isinstance(error, EPQError) else f"{type(error).__name__}: {error}"
-        return cls(status, one_line(reason))
+        return cls(status, join_lines(reason))
 
 
-def one_line(text: str) -> str:
+def join_lines(text: str) -> str:
     return " ".join(text.splitlines())
 
 
-def attempt(problem: Problem, changes: Mapping[str, Any], settings: Settings) -> Outcome:
+def attempt(problem: Problem, changes: Mapping[str, object], settings: Settings) -> Outcome:
     """Solve with these parameters changed. A procedure's plan must hold in the form that was asked for."""
     try:
         with ONE_AT_A_TIME:
@@ -67,14 +90,14 @@ def attempt(problem: Problem, changes: Mapping[str, Any], settings: Settings) ->
         return Outcome.of_error(error)
 
 
-def require_known(problem: Problem, method: Any) -> None:
+def require_known(problem: Problem, method: object) -> None:
     if method not in problem.methods:
         hint = suggestion(str(method), problem.methods)
         raise MethodError(f"{problem.model.name} has no method {brief(method)}. {hint}")
 
 
 def require_usable(problem: Problem, settings: Settings) -> None:
-    """Refuse once a method that every solve would refuse."""
+    """Raise now, and not in every row, if the method is unknown, not installed or unfit for the problem."""
     require_known(problem, settings.method)
     if settings.method in ROUTES:
         solver_named(settings.method)
@@ -94,6 +117,5 @@ def result_names(problem: Problem) -> tuple[list[str], list[str]]:
     stated = sample.builder
     quantities = [*(name for name in MAIN_QUANTITIES if name in stated.quantities), *stated.quantities]
     added = [name for name, rule in problem.spec.costs.items() if rule]
-    return [name for name in dict.fromkeys(quantities) if name != "end_stock"], list(
-        dict.fromkeys([*stated.costs, *added])
-    )
+    terms = list(dict.fromkeys([*stated.costs, *added]))
+    return [name for name in dict.fromkeys(quantities) if name != "end_stock"], terms

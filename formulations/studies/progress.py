@@ -1,4 +1,7 @@
-"""A progress bar, on standard error and only if that is a terminal."""
+"""A progress bar, on standard error and only if that is a terminal.
+
+Piped output and logs therefore stay clean.
+"""
 
 from __future__ import annotations
 

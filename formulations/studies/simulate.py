@@ -1,4 +1,8 @@
-"""A Monte Carlo of a `breakdown` plan, set beside the cost that was solved for."""
+"""A Monte Carlo of a plan, set beside the cost that was solved for.
+
+The usual check re-simulates a model's own equations, so it cannot find a wrongly derived expectation. Drawing
+random cycles can. It works for any model that offers `draw_cycles`, as `breakdown` does.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +10,11 @@ import math
 from dataclasses import asdict, dataclass
 from functools import partial
 from numbers import Real
-from types import SimpleNamespace
-from typing import Any
 
 from formulations.api.plan import Plan
 from formulations.checking.monte_carlo import long_run_cost
 from formulations.errors import InputError, brief
+from formulations.modelling.parameters import QuantityValues
 from formulations.modelling.specification import Specification
 
 AGREEMENT = 4.0  # standard errors; a right cost lies further off once in 16,000 seeds
@@ -33,7 +36,7 @@ class Simulation:
     def agrees(self) -> bool:
         return abs(self.deviation) <= AGREEMENT
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, float]:
         return asdict(self) | {"agrees": self.agrees}
 
     def __str__(self) -> str:
@@ -56,7 +59,7 @@ def simulate(plan: Plan, cycles: int = 1_000_000, seed: int = 0) -> Simulation:
     if solved is None:
         raise InputError("the plan has no cost in the exact model, which is what is simulated. Solve that form.")
     numbers = spec.values_at({name: plan[name] * 1.0 for name in spec.variables}).numbers
-    draw = partial(spec.model.draw_cycles, numbers, SimpleNamespace(**plan.policy))
+    draw = partial(spec.model.draw_cycles, numbers, QuantityValues(**plan.policy))
     estimate = long_run_cost(draw, int(cycles), int(seed))
     # Without breakdowns nothing is random, and the solver's tolerance is the only error left.
     spread = math.hypot(estimate.standard_error, plan.check.tolerance * solved) or 1.0
@@ -64,7 +67,7 @@ def simulate(plan: Plan, cycles: int = 1_000_000, seed: int = 0) -> Simulation:
     return Simulation(estimate.cost, estimate.standard_error, solved, deviation, int(cycles), int(seed))
 
 
-def require_simulable(spec: Specification, cycles: Any, seed: Any) -> None:
+def require_simulable(spec: Specification, cycles: object, seed: object) -> None:
     if not spec.model.offers("draw_cycles"):
         raise InputError(
             f"only breakdown plans, and those of a model with draw_cycles, can be simulated. "

@@ -1,4 +1,8 @@
-"""Sensitivity: one parameter at a time is changed, and the problem is solved again."""
+"""Sensitivity analysis: one parameter at a time is changed, and the problem is solved again.
+
+Each row is a new optimum, not the old plan at new prices. Rows come in the order asked for, however many workers
+solve them.
+"""
 
 from __future__ import annotations
 
@@ -31,15 +35,17 @@ _ROUNDING = 1e-12  # a base this small beside the other rows is 0, and no percen
 
 @dataclass(frozen=True)
 class _Point:
+    """One change to one parameter. `listed` says that its value was given, not a percentage."""
+
     parameter: str
     percent: float
-    value: Any
+    value: object
     listed: bool = False
 
 
 def sweep(
     problem: Problem,
-    parameters: str | Iterable[str] | Mapping[str, Iterable[Any] | None] | None = None,
+    parameters: str | Iterable[str] | Mapping[str, Iterable[object] | None] | None = None,
     *,
     percent: float | Iterable[float] = PERCENT,
     quantities: str | Iterable[str] | None = None,
@@ -62,12 +68,12 @@ def sweep(
     for text in chosen or ():
         measures.require_measure(text, result_names(problem)[0])
     require_usable(problem, settings)
-    variants = enumerate([{}, *({point.parameter: point.value} for point in points)])
+    scenarios = enumerate([{}, *({point.parameter: point.value} for point in points)])
     finished = {}
     with (
         hire(jobs, executor, scheduler) as workers,
         progress_bar(len(points) + 1, wanted=progress) as advance,
-        closing(solve_all(problem, variants, settings, workers)) as solving,
+        closing(solve_all(problem, scenarios, settings, workers)) as solving,
     ):
         for index, outcome in solving:
             finished[index] = outcome
@@ -76,14 +82,15 @@ def sweep(
     policies = [outcome.policy for outcome in outcomes]
     if chosen is None:
         chosen = measures.main_measures(policies, list(problem.spec.variables))
-    return _table([_Point(BASE, 0.0, None), *points], outcomes, measures.spelled_out(chosen, policies))
+    return _results_frame([_Point(BASE, 0.0, None), *points], outcomes, measures.spelled_out(chosen, policies))
 
 
-def _listed(given: Any) -> list[Any]:
+def _listed(given: object) -> list[Any]:
+    """A lone value as a list of one. The entries are still to be validated."""
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
 
 
-def _points(problem: Problem, parameters: Any, percent: Any) -> list[_Point]:
+def _points(problem: Problem, parameters: object, percent: object) -> list[_Point]:
     steps = _listed(percent)
     if not steps or not all(isinstance(step, Real) and math.isfinite(step) for step in steps):
         raise InputError(f"percent = {brief(percent)}: give one or more finite numbers, such as -10, 10.")
@@ -104,17 +111,17 @@ def _points(problem: Problem, parameters: Any, percent: Any) -> list[_Point]:
     return points
 
 
-def _change(value: Any, base: Any) -> float:
+def _change(value: object, base: object) -> float:
     """In percent of the base's size, so that a rise is positive. NaN unless both are numbers."""
     if not (isinstance(value, Real) and isinstance(base, float) and base):
         return math.nan
     return 100 * (float(value) - base) / abs(base)
 
 
-def _table(points: list[_Point], outcomes: list[Outcome], reported: list[str]) -> pd.DataFrame:
+def _results_frame(points: list[_Point], outcomes: list[Outcome], reported: list[str]) -> pd.DataFrame:
     figures = {"cost": [math.nan if outcome.cost is None else outcome.cost for outcome in outcomes]}
     figures |= {text: [measures.measure(text, outcome.policy) for outcome in outcomes] for text in reported}
-    columns: dict[str, Any] = {
+    columns: dict[str, object] = {
         "parameter": [point.parameter for point in points],
         "percent": [point.percent for point in points],
         "value": pd.Series([keys.plain(point.value) for point in points], dtype=object),

@@ -1,4 +1,8 @@
-"""What travels to a worker: a few sets of changes, and the base problem that it unpickles only once."""
+"""What travels to a worker process: a few sets of changes, and the base problem that they apply to.
+
+Building a formulation costs more than a solve. A worker therefore unpickles the problem only once, and keeps it
+with its formulations from one chunk to the next.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from formulations.errors import InputError
 from formulations.files.ledger import files_read
@@ -25,7 +29,10 @@ _unpacked: dict[str, Problem] = {}
 
 
 class Parcel:
-    """A problem that crosses to another process as bytes, and keeps its builds there between chunks."""
+    """A problem that is pickled at most once here, and unpickled once in each worker that keeps it.
+
+    Within one process, as on a pool of threads, it is not pickled at all.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem: Problem | None = problem
@@ -35,7 +42,7 @@ class Parcel:
     def packed(self) -> bytes:
         return pack(self._problem)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {"_problem": None, "_key": self._key, "packed": self.packed}
 
     def open(self) -> Problem:
@@ -57,7 +64,8 @@ class Parcel:
             ) from None
 
 
-def pack(value: Any) -> bytes:
+def pack(value: object) -> bytes:
+    """The pickled value, or an InputError that says how to make it picklable."""
     try:
         return pickle.dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
@@ -69,9 +77,11 @@ def pack(value: Any) -> bytes:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Chunk:
+    """One task for a worker: several solves, sent together to spread the cost of sending."""
+
     parcel: Parcel
     settings: Settings
-    changes: list[Mapping[str, Any]]
+    changes: list[Mapping[str, object]]
 
 
 def solve_chunk(chunk: Chunk) -> tuple[list[Outcome], float, list[Path]]:

@@ -1,4 +1,8 @@
-"""The ways in which one cell can be read as a date. A period stands for its first day."""
+"""The ways in which one cell can be read as a date.
+
+A cell such as 03/04/24 has a reading for each order of day, month and year. All are returned, and `periods.py`
+chooses by the whole column. A week, month, quarter or year stands for its first day.
+"""
 
 import datetime
 import re

@@ -1,4 +1,9 @@
-"""Tables in text files: CSV, TSV and their like."""
+"""Tables in text files: CSV, TSV and their like.
+
+The delimiter and the header row are found from the first lines, so titles may stand above the table. The body is
+streamed from the file. A row with more fields than the header, as an unquoted 1,400 makes, is marked as a
+`SplitRow` so that it is not read with its columns shifted.
+"""
 
 import csv
 import re
@@ -12,7 +17,7 @@ from formulations.errors import InputError, LimitError
 from formulations.files.text import open_text
 from formulations.tables.cells import BLANKS, Cell, Record
 from formulations.tables.headers import HEAD_ROWS, Vocabulary
-from formulations.tables.settings import Settings
+from formulations.tables.settings import TableSettings
 from formulations.tables.table import SplitRow, Table, check_depth, check_width
 
 _DELIMITERS = ",;\t|"
@@ -20,7 +25,7 @@ _ONE_COLUMN = "\x1f"  # splits nothing, so that 1,5 under a lone heading stays w
 _LINE_LENGTH = 1_000_000
 _HEAD_LINES = 1_000
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n?', re.IGNORECASE)
-_FENCE = re.compile(r"```\w*\s*")
+_MARKDOWN_CODE = re.compile(r"```\w*\s*")
 
 
 class _Layout(NamedTuple):
@@ -30,7 +35,7 @@ class _Layout(NamedTuple):
     overhang: bool  # whether all rows have more fields than the header, as when each ends in a delimiter
 
 
-def open_delimited(settings: Settings, vocabulary: Vocabulary) -> Table:
+def open_delimited(settings: TableSettings, vocabulary: Vocabulary) -> Table:
     """Find the delimiter and the header together: the pair that shows the most known names."""
     label = str(settings.path)
     if settings.sheet is not None:
@@ -57,7 +62,7 @@ def _lines(stream: TextIO, label: str) -> Iterator[str]:
                 f"{label}, line {number} is longer than the limit of {_LINE_LENGTH:,} characters."
                 " A table has one row on each line."
             )
-        yield "\n" if line[0] == "`" and _FENCE.fullmatch(line) else line
+        yield "\n" if line[0] == "`" and _MARKDOWN_CODE.fullmatch(line) else line
 
 
 def _layout(head: list[str], delimiter: str, vocabulary: Vocabulary, label: str) -> _Layout:
@@ -79,7 +84,7 @@ def _layout(head: list[str], delimiter: str, vocabulary: Vocabulary, label: str)
     return _Layout(delimiter, header, line, overhang)
 
 
-def _body(settings: Settings, layout: _Layout) -> Iterator[Record]:
+def _body(settings: TableSettings, layout: _Layout) -> Iterator[Record]:
     label = str(settings.path)
     width = len(layout.header)
     named = max(position for position, cell in enumerate(layout.header, 1) if cell)

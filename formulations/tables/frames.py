@@ -1,9 +1,15 @@
-"""Tables in pandas objects."""
+"""Tables in pandas objects.
+
+A DataFrame or a Series becomes the same `Table` as a file does, and so meets the same checks. pandas itself is not
+imported.
+"""
+
+from __future__ import annotations
 
 import re
-import sys
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sized
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from formulations import limits
 from formulations.errors import LimitError
@@ -11,13 +17,11 @@ from formulations.tables.cells import Cell, Record, to_cell, to_text
 from formulations.tables.headers import Vocabulary
 from formulations.tables.table import Table, check_width
 
-
-def is_pandas(source: object, kind: str) -> bool:
-    """Whether `source` is a "DataFrame" or a "Series", without importing pandas to find out."""
-    return isinstance(source, getattr(sys.modules.get("pandas"), kind, ()))
+if TYPE_CHECKING:
+    from pandas import DataFrame, Index, Series
 
 
-def open_frame(frame: Any, vocabulary: Vocabulary) -> Table:
+def open_frame(frame: DataFrame, vocabulary: Vocabulary) -> Table:
     """A DataFrame as a table. Its index becomes columns if it is named, and "name" if it is unnamed text."""
     label = "The DataFrame"
     _check_length(label, frame)
@@ -36,10 +40,10 @@ def open_frame(frame: Any, vocabulary: Vocabulary) -> Table:
             if cells.count("") < len(cells):
                 yield number, list(cells)
 
-    return Table.under(label, (0, list(header)), vocabulary, body)
+    return replace(Table.under(label, (0, list(header)), vocabulary, body), from_pandas=True)
 
 
-def open_series(series: Any) -> Table:
+def open_series(series: Series) -> Table:
     """A Series as a table of two columns, its index and its values."""
     label = "The Series" if series.name is None else f"The Series {str(series.name)!r}"
     _check_length(label, series)
@@ -51,10 +55,10 @@ def open_series(series: Any) -> Table:
         for number, cells in enumerate(zip(_cells(index.to_flat_index()), _cells(series), strict=True), 1):
             yield number, list(cells)
 
-    return Table(label, ["index", "values"], ["index", "values"], body)
+    return Table(label, ["index", "values"], ["index", "values"], body, from_pandas=True)
 
 
-def _check_length(label: str, data: Any) -> None:
+def _check_length(label: str, data: Sized) -> None:
     if len(data) > limits.TABLE_ROWS:
         raise LimitError(f"{label} has more than the limit of {limits.TABLE_ROWS:,} rows. Use fewer.")
 
@@ -64,5 +68,5 @@ def _heading(title: object) -> str:
     return "" if re.fullmatch(r"Unnamed: \d+", text) else text
 
 
-def _cells(column: Any) -> Iterator[Cell]:
+def _cells(column: Series | Index) -> Iterator[Cell]:
     return ("" if missing else to_cell(value) for value, missing in zip(column, column.isna(), strict=True))

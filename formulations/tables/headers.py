@@ -1,4 +1,8 @@
-"""Column names: their normal form, the row that holds them, and likely misspellings."""
+"""Column names: their normal form, the row that holds them, and likely misspellings.
+
+A heading is what the user wrote, such as "Setup Cost (€)"; its name is the normal form, `setup_cost`. Misspellings
+are looked for because an optional column that went unrecognised would silently take its default.
+"""
 
 import re
 import unicodedata

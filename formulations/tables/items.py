@@ -1,4 +1,8 @@
-"""Item tables: a row for each product, a column for each parameter."""
+"""Item tables: a row for each product, a column for each parameter.
+
+Every cell of a parameter's column must be a number. Further numeric columns are kept, for users' own rules; columns
+of notes and a last row of totals are dropped.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

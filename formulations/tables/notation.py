@@ -1,4 +1,9 @@
-"""Settling what each number means from the rest of its column and of its table."""
+"""Settling what each number means from the rest of its column and of its table.
+
+Alone, 1,400 may be 1400 or 1.4. The decimal mark comes from the `decimal` setting, else from the column's
+unambiguous cells, else from the other columns. A cell that stays in doubt is an error, as is a column that mixes
+units.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -130,7 +135,7 @@ class Notation:
         if self._decimal is not None:
             return f'{brief(cell)} does not fit decimal = "{self._decimal}". Correct the cell or the setting.'
         mend = 'Set decimal = "." for the first or decimal = "," for the second.'
-        if self._table.label.startswith(("The DataFrame", "The Series")):
+        if self._table.from_pandas:
             mend = "Convert the text to numbers first, as pandas.read_csv does with `decimal` and `thousands`."
         return f"{brief(cell)} could mean {numeral.point:.12g} or {numeral.comma:.12g}. {mend}"
 

@@ -1,4 +1,8 @@
-"""The ways in which one cell can be read as a number."""
+"""The ways in which one cell can be read as a number.
+
+A cell may carry thousands separators, a currency or a percent sign. It is read under both decimal marks, and
+`notation.py` chooses between them.
+"""
 
 import math
 import re
@@ -27,7 +31,7 @@ _CURRENCY = (
     r"|USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|BRL|MXN|ZAR|TRY|RUB|KRW|SGD"
     r"|HKD|MYR|IDR|THB|AED|SAR|IRR"
 )
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<sign>[-+]?) ?(?:(?P<before>{_CURRENCY}|%) *(?P<inner>-?))?"
     r"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE](?P<power>[-+]?\d{1,3}))?"
     rf"(?: *(?P<after>{_CURRENCY}|%))?"
@@ -52,11 +56,11 @@ def read_numeral(cell: Cell) -> Numeral | None:
         return None
     if plain := _PLAIN.fullmatch(cell):
         return _read_plain(*plain.groups(""))
-    return _read_dressed(cell) if len(cell) <= 100 else None
+    return _read_formatted(cell) if len(cell) <= 100 else None
 
 
 def _read_plain(whole: str, mark: str, fraction: str, unit: str) -> Numeral:
-    """A short cut for the commonest spellings, with the same result as `_read_dressed`."""
+    """A short cut for the commonest spellings, with the same result as `_read_formatted`."""
     power = "e-2" if unit == "%" else ""
     value = float(f"{whole}.{fraction}{power}")
     if not mark:
@@ -67,8 +71,8 @@ def _read_plain(whole: str, mark: str, fraction: str, unit: str) -> Numeral:
     return Numeral(value, grouped, unit) if mark == "." else Numeral(grouped, value, unit)
 
 
-def _read_dressed(text: str) -> Numeral | None:
-    match = _DRESSED.fullmatch(text if text.isascii() else text.translate(_SIMPLER))
+def _read_formatted(text: str) -> Numeral | None:
+    match = _FORMATTED.fullmatch(text if text.isascii() else text.translate(_SIMPLER))
     if not match:
         return None
     sign, before, inner, digits, power, after = match.groups("")

@@ -1,4 +1,8 @@
-"""A column of dates as evenly spaced periods."""
+"""A column of dates as evenly spaced periods: days, weeks, months, quarters or years.
+
+The order of day and month is the one under which the whole column is evenly spaced. A missing or repeated date is
+an error, since it would shift every later figure in time.
+"""
 
 import calendar
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Batch tables: each row overrides some parameters, and a bad row does not stop the rest."""
+"""Batch tables: each row overrides some parameters, and a bad row does not stop the rest.
+
+A fault in the header is raised at once; a fault in a row travels with that row. Rows are streamed, so a long file
+is never held in memory.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,18 +22,18 @@ LABEL_COLUMNS = ("name", "id", "label", "scenario")
 
 
 @dataclass(frozen=True)
-class Row:
+class BatchRow:
     """A row's cells by column, without the empty ones. `number` counts the rows of data from 1.
 
-    If `problem` is set, it says why the row cannot be used, and `values` lacks the cells at fault.
+    If `error` is set, it says why the row cannot be used, and `values` lacks the cells at fault.
     """
 
     number: int
     values: dict[str, float | str]
-    problem: str | None = None
+    error: str | None = None
 
 
-class Rows:
+class BatchRows:
     """The rows of a table. Each iteration reads them afresh from the source, and keeps none."""
 
     def __init__(self, table: Table, decimal: str | None, vocabulary: Vocabulary) -> None:
@@ -53,19 +57,19 @@ class Rows:
     def __len__(self) -> int:
         return self._length
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[BatchRow]:
         return (self._row(number, record) for number, record in enumerate(self._records(), 1))
 
     def _records(self) -> Iterator[Record]:
         return self._table.records(limits.TABLE_ROWS, "rows")
 
-    def _row(self, number: int, record: Record) -> Row:
+    def _row(self, number: int, record: Record) -> BatchRow:
         table = self._table
         row, cells = record
         split = isinstance(cells, SplitRow)
-        problem = table.split_row(record) if split else None
+        error = table.split_row(record) if split else None
         if says_total(first := cells[self._positions[0]]):
-            problem = f"{table.label}, row {row}: {brief(first)} marks a totals row. Delete or rename it."
+            error = f"{table.label}, row {row}: {brief(first)} marks a totals row. Delete or rename it."
         values: dict[str, float | str] = {}
         for name, position in zip(self.columns, self._positions, strict=True):
             cell = cells[position]
@@ -77,12 +81,12 @@ class Rows:
                 continue
             try:
                 values[name] = self._notation.value(row, position, cell, numeral)
-            except InputError as error:
-                problem = problem or str(error)
-        return Row(number, values, problem)
+            except InputError as fault:
+                error = error or str(fault)
+        return BatchRow(number, values, error)
 
 
-def read_rows(source: object, *, known: Sequence[str], items: Sequence[str] = ()) -> Rows:
+def read_rows(source: object, *, known: Sequence[str], items: Sequence[str] = ()) -> BatchRows:
     """The rows of a path, a mapping of `file` and settings, or a DataFrame.
 
     `known` names the parameters. A column that seems a misspelling of one is an error; what to do
@@ -96,4 +100,4 @@ def read_rows(source: object, *, known: Sequence[str], items: Sequence[str] = ()
     for heading, name in zip(table.headings, table.names, strict=True):
         if not vocabulary.knows(name) and (meant := misspelling_of(stem(name), absent)):
             raise InputError(f"{table.label} has an unknown column {brief(heading)}. Did you mean '{meant}'?")
-    return Rows(table, decimal, vocabulary)
+    return BatchRows(table, decimal, vocabulary)

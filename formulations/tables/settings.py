@@ -1,4 +1,8 @@
-"""Where a table is and how to read it, as the user states it."""
+"""Where a table is and how to read it, as the user states it.
+
+A setting is needed only where the content is ambiguous. Unknown keys and wrong values are refused here, before the
+file is opened.
+"""
 
 import os
 from collections.abc import Mapping
@@ -14,7 +18,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "s
 
 
 @dataclass(frozen=True)
-class Settings:
+class TableSettings:
     """A table's file, and the settings that were given. The rest are found from its content."""
 
     path: Path
@@ -25,7 +29,7 @@ class Settings:
     date_order: str | None = None
 
 
-def read_settings(source: object, folder: Path | None, *, also: tuple[str, ...] = ()) -> Settings:
+def read_settings(source: object, folder: Path | None, *, also: tuple[str, ...] = ()) -> TableSettings:
     """Check a path or a mapping of settings. The keys in `also` are left to the caller."""
     if isinstance(source, str | os.PathLike):
         source = {"file": source}
@@ -40,7 +44,7 @@ def read_settings(source: object, folder: Path | None, *, also: tuple[str, ...] 
     sheet = source.get("sheet")
     if isinstance(sheet, bool) or not isinstance(sheet, str | int | None):
         raise InputError(f"The setting `sheet` must be a sheet's name or its number, not {brief(sheet)}.")
-    return Settings(
+    return TableSettings(
         path=Path(folder or "", file),
         sheet=sheet,
         encoding=text_setting(source, "encoding"),

@@ -1,14 +1,19 @@
-"""Choosing the reader for a table, by its content and not by its extension."""
+"""Choosing the reader for a table, by its content and not by its extension.
+
+Exported files are often misnamed, so the first bytes decide between a workbook and text. The old xls format is
+refused with a remedy.
+"""
 
 from pathlib import Path
 
 from formulations import limits
 from formulations.errors import InputError
 from formulations.files.text import open_bytes
+from formulations.tables.cells import is_pandas
 from formulations.tables.delimited import open_delimited
-from formulations.tables.frames import is_pandas, open_frame
+from formulations.tables.frames import open_frame
 from formulations.tables.headers import Vocabulary
-from formulations.tables.settings import Settings, read_settings
+from formulations.tables.settings import TableSettings, read_settings
 from formulations.tables.table import Table
 
 
@@ -20,7 +25,7 @@ def open_source(source: object, folder: Path | None, vocabulary: Vocabulary) -> 
     return open_file(settings, vocabulary), settings.decimal
 
 
-def open_file(settings: Settings, vocabulary: Vocabulary) -> Table:
+def open_file(settings: TableSettings, vocabulary: Vocabulary) -> Table:
     """The table in a text file or a workbook."""
     with open_bytes(settings.path, limit=limits.TABLE_BYTES) as stream:
         signature = stream.read(4)

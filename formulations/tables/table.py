@@ -1,4 +1,8 @@
-"""A table from any source: a header, and rows that can be gone through more than once."""
+"""A table from any source: a header, and rows that can be gone through more than once.
+
+The readers of text, workbooks and pandas each make a `Table`, so that what interprets the cells need not know the
+source. It enforces the limits on size, and words a cell's address for messages.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,7 +19,11 @@ class SplitRow(list[Cell]):
 
 @dataclass(frozen=True)
 class Table:
-    """`label` names the source in messages; `body` gives the rows with content below the header."""
+    """Columns and rows of cells, not yet read as numbers or dates.
+
+    `headings` are as the user wrote them, and `names` are their normal forms. `label` names the source in messages.
+    Each call of `body` goes through the rows with content below the header afresh.
+    """
 
     label: str
     headings: list[str]
@@ -23,6 +31,7 @@ class Table:
     body: Callable[[], Iterator[Record]]
     delimiter: str | None = None
     header_row: int = 0
+    from_pandas: bool = False  # no setting applies to it, so a message must suggest none
 
     @classmethod
     def under(

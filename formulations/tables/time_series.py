@@ -1,4 +1,8 @@
-"""Forecasts: one figure for each period, with or without dates."""
+"""Time series, such as a demand forecast: one figure for each period, with or without dates.
+
+The column of dates is found by its heading or its content, unless it is named. Dated rows may come in any order,
+but must leave no period out. Undated rows are taken in the order given.
+"""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -7,9 +11,9 @@ from pathlib import Path
 
 from formulations import limits
 from formulations.errors import InputError, brief, nearest, suggestion
-from formulations.tables.cells import Record, to_text
+from formulations.tables.cells import Record, is_pandas, to_text
 from formulations.tables.dates import read_date
-from formulations.tables.frames import is_pandas, open_series
+from formulations.tables.frames import open_series
 from formulations.tables.headers import Vocabulary, normalise
 from formulations.tables.notation import Notation
 from formulations.tables.periods import column_dates, has_short_months
@@ -18,13 +22,13 @@ from formulations.tables.sources import open_file
 from formulations.tables.table import Table
 from formulations.tables.totals import without_totals
 
-Forecast = tuple[tuple[float, ...], tuple[datetime.date, ...] | None]
+TimeSeries = tuple[tuple[float, ...], tuple[datetime.date, ...] | None]
 
 _DATE_HEADINGS = ("date", "dates", "datum", "fecha", "ds")
 _PERIOD_HEADINGS = ("day", "week", "month", "quarter", "year", "period")
 
 
-def read_time_series(source: object, *, folder: Path | None = None) -> Forecast:
+def read_time_series(source: object, *, folder: Path | None = None) -> TimeSeries:
     """The figures in order of time, and their dates if the source has any.
 
     `source` is a Series, or a mapping of `file`, `column` and settings. Ranges are not checked.
@@ -59,7 +63,7 @@ def _find(table: Table, heading: str) -> int:
     raise InputError(f"{table.label} has no column {brief(heading)}. {hint}")
 
 
-def _read(table: Table, column: int, dating: int | None, decimal: str | None, order: str | None) -> Forecast:
+def _read(table: Table, column: int, dating: int | None, decimal: str | None, order: str | None) -> TimeSeries:
     """`dating` is the date column's position, None to look for it, or False for no dates."""
     records = table.whole(limits.PERIODS, "periods")
     others = [position for position in range(len(table.names)) if position != column]

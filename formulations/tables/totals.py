@@ -1,4 +1,8 @@
-"""Recognising a row that adds up the rows above it."""
+"""Recognising a row that adds up the rows above it.
+
+Spreadsheets often end with one, and read as data it would be a huge extra item or period. A last row is dropped
+only if its label, or the lack of one, marks it out and its figures do not contradict that.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""Tables in xlsx workbooks."""
+"""Tables in xlsx workbooks.
+
+A formula is never calculated: its saved result is used, and one without a result is marked as an `UnsavedFormula`.
+Percent formats and leading zeros keep their meaning. Sizes are limited, since a small archive can unpack to a huge
+sheet.
+"""
 
 import re
 import warnings
@@ -8,9 +13,9 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import openpyxl
+from openpyxl.cell.read_only import ReadOnlyCell
 
 from formulations import limits
 from formulations.errors import EPQError, InputError, LimitError, brief, suggestion
@@ -18,17 +23,17 @@ from formulations.files.text import open_bytes
 from formulations.tables.cells import Cell, Percentage, Record, UnsavedFormula, to_cell
 from formulations.tables.headers import HEAD_ROWS, Vocabulary
 from formulations.tables.numerals import hundredth
-from formulations.tables.settings import Settings
+from formulations.tables.settings import TableSettings
 from formulations.tables.table import Table, check_depth, check_width
 
 _CELLS = 20_000_000  # with the empty ones that lie before a formatted cell
 
 
-def open_workbook(settings: Settings, vocabulary: Vocabulary) -> Table:
+def open_workbook(settings: TableSettings, vocabulary: Vocabulary) -> Table:
     """The table on the chosen sheet, or else on the one visible sheet that has the columns sought."""
     path = settings.path
     headers = {}
-    with _guarded(path), _opened(path, results=False) as book:
+    with _reporting_damage(path), _opened(path, results=False) as book:
         for title in _titles(book, settings):
             with closing(_records(path, book, title)) as records:
                 headers[title] = vocabulary.header(list(islice(records, HEAD_ROWS)))
@@ -45,7 +50,7 @@ def open_workbook(settings: Settings, vocabulary: Vocabulary) -> Table:
 
 
 @contextmanager
-def _guarded(path: Path) -> Iterator[None]:
+def _reporting_damage(path: Path) -> Iterator[None]:
     """openpyxl warns of features that hold no data, and raises almost anything on a damaged file."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -59,7 +64,7 @@ def _guarded(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _opened(path: Path, *, results: bool) -> Iterator[Any]:
+def _opened(path: Path, *, results: bool) -> Iterator[openpyxl.Workbook]:
     with open_bytes(path, limit=limits.TABLE_BYTES) as stream:
         with zipfile.ZipFile(stream) as archive:
             size = sum(member.file_size for member in archive.infolist())  # zipfile reads no more than this
@@ -73,7 +78,7 @@ def _opened(path: Path, *, results: bool) -> Iterator[Any]:
             yield book
 
 
-def _titles(book: Any, settings: Settings) -> list[str]:
+def _titles(book: openpyxl.Workbook, settings: TableSettings) -> list[str]:
     titles = [sheet.title for sheet in book.worksheets]
     if not titles:
         raise InputError(f"{settings.path} has no sheet with cells. Add the table to it.")
@@ -90,24 +95,24 @@ def _titles(book: Any, settings: Settings) -> list[str]:
 
 def _body(path: Path, title: str, header_row: int) -> Iterator[Record]:
     with ExitStack() as stack:
-        with _guarded(path):
+        with _reporting_damage(path):
             book = stack.enter_context(_opened(path, results=False))
             records = stack.enter_context(closing(_records(path, book, title)))
         while True:
-            with _guarded(path):  # in batches, so that the caller never runs with warnings silenced
+            with _reporting_damage(path):  # in batches, so that the caller never runs with warnings silenced
                 batch = list(islice(records, 500))
             if not batch:
                 return
             yield from (record for record in batch if record[0] > header_row)
 
 
-def _rows(book: Any, title: str) -> Iterator[tuple[int, tuple]]:
+def _rows(book: openpyxl.Workbook, title: str) -> Iterator[tuple[int, tuple]]:
     sheet = book[title]
     sheet.reset_dimensions()  # the size that a sheet claims may be far too large or too small
     return enumerate(sheet.iter_rows(), 1)
 
 
-def _records(path: Path, book: Any, title: str) -> Generator[Record, None, None]:
+def _records(path: Path, book: openpyxl.Workbook, title: str) -> Generator[Record, None, None]:
     """A sheet's rows with content. A second reading, for results, starts at the first formula."""
     with ExitStack() as stack:
         results = None
@@ -144,13 +149,13 @@ def _never_calculated(path: Path) -> bool:
         return part in archive.namelist() and bool(re.search(rb'fullCalcOnLoad="[1t]', archive.read(part)))
 
 
-def _result(formula: Any, saved: Any, placeholders: bool) -> Cell:
+def _result(formula: ReadOnlyCell, saved: ReadOnlyCell, placeholders: bool) -> Cell:
     if (saved.value is None and saved.data_type != "str") or (placeholders and saved.value == 0):
         return UnsavedFormula(formula.value if isinstance(formula.value, str) else "=...")
     return _shown(saved)
 
 
-def _shown(cell: Any) -> Cell:
+def _shown(cell: ReadOnlyCell) -> Cell:
     """A cell's value, with what its number format adds to its meaning."""
     value = to_cell(cell.value)
     if not isinstance(value, int | float):
