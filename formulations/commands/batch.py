@@ -1,14 +1,17 @@
-"""`epq batch`."""
+"""`epq batch`: one solve for each row of a table.
+
+Results always go to a file, row by row, so that an interrupted run can be resumed.
+"""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import click
 
 from formulations.commands.options import PATH, assignments, log_to_stderr, takes_problem
-from formulations.commands.studies import many_solves_options
+from formulations.commands.studies import ManySolvesOptions, many_solves_options
 
 if TYPE_CHECKING:
     from formulations.api.problem import Problem
@@ -27,14 +30,21 @@ if TYPE_CHECKING:
     help="How to read TABLE: its sheet, encoding, delimiter or decimal. May be repeated.",
 )
 @many_solves_options
-def batch(problem: Problem, table: Path, output: Path | None, reading: tuple[str, ...], **options: Any) -> None:
+def batch(
+    problem: Problem,
+    table: Path,
+    output: Path | None,
+    resume: bool,
+    reading: tuple[str, ...],
+    **options: Unpack[ManySolvesOptions],
+) -> None:
     """Solve FILE once for each row of TABLE, whose columns override parameters."""
     from formulations.studies.batch import batch
 
     output = output or table.parent / f"{table.stem}-results.csv"
     try:
         with log_to_stderr():
-            summary = batch(problem, assignments(reading, "--read") | {"file": table}, output, **options)
+            summary = batch(problem, assignments(reading, "--read") | {"file": table}, output, resume=resume, **options)
     except KeyboardInterrupt:
         if output.exists():
             click.echo(f"The finished rows are in {output}. Add --resume to complete it.", err=True)

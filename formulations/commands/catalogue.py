@@ -1,4 +1,7 @@
-"""`epq models` and `epq new`."""
+"""`epq models` and `epq new`: which models there are, and a commented instance file to start from.
+
+`new` never replaces a file.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""`epq export`."""
+"""`epq export`: the NLP as an AMPL .nl file, for other solvers.
+
+The file is written from the model that `Problem.to_pyomo` gives.
+"""
 
 from __future__ import annotations
 

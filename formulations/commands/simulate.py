@@ -1,9 +1,12 @@
-"""`epq simulate`."""
+"""`epq simulate`: a solve, and a Monte Carlo test of its cost.
+
+If the two disagree, the result is still printed and the command then fails with a CheckError.
+"""
 
 from __future__ import annotations
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
 @click.option("--seed", type=int, default=0, show_default=True, help="The same seed gives the same result.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @method_option
-def simulate(problem: Problem, as_json: bool, method: str, **draws: Any) -> None:
+def simulate(problem: Problem, as_json: bool, method: str, **draws: int) -> None:
     """Solve the breakdown instance in FILE, and test its cost by Monte Carlo."""
     from formulations.studies.simulate import require_simulable, simulate
 

@@ -1,10 +1,13 @@
-"""What the commands that run studies share."""
+"""What the commands that run studies share: their flags, and how a table of results is handed over.
+
+The names of output files are checked before the first solve, so that a wrong one costs no work.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 import click
 
@@ -13,7 +16,22 @@ from formulations.commands.options import PATH, method_option, time_limit_option
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Command = Callable[..., Any]
+Command = Callable[..., object]
+
+
+class SolveLimits(TypedDict):
+    """The flags that each solve of a study is held to."""
+
+    tolerance: float
+    time_limit: float | None
+
+
+class ManySolvesOptions(SolveLimits):
+    """The flags of `many_solves_options`."""
+
+    jobs: int | None
+    scheduler: str | None
+    method: str
 
 
 def _stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:

@@ -1,14 +1,23 @@
-"""`epq sweep`."""
+"""`epq sweep`: sensitivity to one parameter at a time.
+
+The text of `--vary` and `--percent` is parsed here; `studies/sweep.py` does the rest.
+"""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import click
 
 from formulations.commands.options import PATH, assignments, log_to_stderr, takes_problem
-from formulations.commands.studies import deliver, many_solves_options, require_outputs, table_options
+from formulations.commands.studies import (
+    ManySolvesOptions,
+    deliver,
+    many_solves_options,
+    require_outputs,
+    table_options,
+)
 from formulations.errors import InputError, brief
 
 if TYPE_CHECKING:
@@ -42,7 +51,7 @@ def sweep(
     as_json: bool,
     output: tuple[Path, ...],
     plot: Path | None,
-    **settings: Any,
+    **settings: Unpack[ManySolvesOptions],
 ) -> None:
     """Change the parameters of FILE one at a time, and show how the plan responds."""
     from formulations.display.studies_saving import PICTURES, require_ending
@@ -64,8 +73,8 @@ def _percentages(text: str) -> list[float]:
         raise InputError(f"--percent {brief(text)}: write numbers between commas, as -40,40.") from None
 
 
-def _parameters(texts: tuple[str, ...]) -> dict[str, list[Any] | None] | None:
-    found: dict[str, list[Any] | None] = {}
+def _parameters(texts: tuple[str, ...]) -> dict[str, list[object] | None] | None:
+    found: dict[str, list[object] | None] = {}
     for text in texts:
         name, equals, listed = (part.strip() for part in text.partition("="))
         if name in found:

@@ -1,13 +1,18 @@
-"""Figures that need no pyplot, and users' names as plain lettering on them."""
+"""What the panels of a plot share: colours, titles, legends, and users' names as plain lettering.
+
+Figures are made without pyplot, so they need no screen and leave a user's own plots alone. A name is never read as
+mathematics, and a character that no font has is shown as an escape.
+"""
 
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -17,7 +22,7 @@ from formulations.display.wording import one_line
 BLUE, GREEN, RED, AMBER, GREY = "#0072b2", "#009e73", "#d55e00", "#e69f00", "#555555"  # Okabe and Ito's
 PALETTE = (BLUE, AMBER, GREEN, "#cc79a7", "#56b4e9", RED, GREY, "#8c6d31")
 _LONGEST = 30
-_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 class Picture(Figure):
@@ -34,6 +39,7 @@ def picture_bytes(figure: Figure, kind: str) -> bytes:
 
 
 def dress(axes: Axes, title: str) -> None:
+    """Give a panel its title and the style that all share."""
     axes.set_title(title, loc="left", fontsize=11, fontweight="bold")
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
@@ -58,7 +64,7 @@ def name_rows(axes: Axes, rows: Iterable[int], names: Iterable[object]) -> None:
     literal(axes.get_yticklabels())
 
 
-def legend(axes: Axes, entries: dict[str, Any], *, beside: bool = False) -> None:
+def legend(axes: Axes, entries: Mapping[str, Artist], *, beside: bool = False) -> None:
     """Above the axes, or beside them. Names are set afterwards: matplotlib hides one that begins with `_`."""
     if not entries:
         return

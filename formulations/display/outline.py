@@ -1,16 +1,22 @@
-"""A problem by its names, for `repr(problem)`."""
+"""A problem by its names, for `repr(problem)`.
+
+It lists the variables, constraints, costs and quantities, so that a user can see what a swap may refer to or
+replace.
+"""
 
 from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from formulations.display.wording import listed, one_line
 
 if TYPE_CHECKING:
+    from formulations.modelling.compiled import Numbers
+    from formulations.modelling.expressions import Formula
     from formulations.modelling.formulation import Formulation
     from formulations.modelling.specification import Specification
 
@@ -70,11 +76,11 @@ def _decision(name: str, spec: Specification) -> str:
     return f"{name}{size}: {'whole, ' * decision.integer}from {lower} to {upper}"
 
 
-def _values(values: Mapping[str, Any]) -> list[str]:
+def _values(values: Mapping[str, Numbers]) -> list[str]:
     return [f"{name} = {listed(value)}" for name, value in values.items()]
 
 
-def _rules(rules: Mapping[str, Any]) -> list[str]:
+def _rules(rules: Mapping[str, Formula | None]) -> list[str]:
     return [f"{name}: {' '.join(str(rule).split())}" for name, rule in rules.items() if rule is not None]
 
 

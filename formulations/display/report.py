@@ -1,9 +1,13 @@
-"""A plan as HTML: a fragment for Jupyter, or a page that needs no other file."""
+"""A plan as HTML: a fragment for Jupyter, or a page that needs no other file.
+
+Both lay out the sections that the terminal shows. The page adds the plot and the inputs, so that it can be passed
+on alone. The templates escape all of a user's text.
+"""
 
 from __future__ import annotations
 
 from base64 import b64encode
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -25,7 +29,7 @@ def plan_fragment(plan: Result) -> str:
     return _templates().get_template("fragment.html").render(headline=headline(plan), sections=shown)
 
 
-def plan_page(plan: Result, picture: bytes, parameters: Mapping[str, Any], outline: str) -> str:
+def plan_page(plan: Result, picture: bytes, parameters: Mapping[str, object], outline: str) -> str:
     """Warnings, plots, every row of the plan, constraints, the check and the inputs."""
     found = sections(plan)
     return (
@@ -49,14 +53,14 @@ def _inputs(plan: Result, parameters: Mapping[str, Any]) -> Iterator[Section]:
     by_item = {n: v for n, v in given.items() if plan.items and np.shape(v) == (len(plan.items),)}
     single = [(name, listed(value, most=1000)) for name, value in given.items() if name not in by_item]
     yield Section("Parameters", ("parameter", "value"), single)
-    yield _table("Items", by_item)
+    yield _section_of("Items", by_item)
     for name, law in given.items():
         if isinstance(table := getattr(law, "shape", None), Forecast):
             when = {"date": table.dates} if table.dates else {"period": range(1, len(table.figures) + 1)}
-            yield _table(one_line(name), when | {name: law.factor * np.array(table.figures)})
+            yield _section_of(one_line(name), when | {name: law.factor * np.array(table.figures)})
 
 
-def _table(title: str, columns: dict[str, Any]) -> Section:
+def _section_of(title: str, columns: Mapping[str, Iterable[object]]) -> Section:
     plain = (values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values())
     return Section(title, list(columns), list(zip(*plain, strict=True)), digits=COST_DIGITS, mixed=True)
 

@@ -1,4 +1,8 @@
-"""Writing a plan to a file, in the format that the file's ending names."""
+"""Writing a plan to a file, in the format that the file's ending names.
+
+The content is made in memory and then written whole. A target can be checked before the solve, so that a wrong name
+costs no work.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ import os
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from formulations.display import sections
 from formulations.errors import InputError
@@ -38,12 +42,12 @@ def require_target(flag: str, path: str | PathLike[str]) -> None:
 
 
 def save_plan(
-    plan: Result, path: Path, plot: Callable[[], Figure], inputs: Callable[[], tuple[Mapping[str, Any], str]]
+    plan: Result, path: Path, plot: Callable[[], Figure], inputs: Callable[[], tuple[Mapping[str, object], str]]
 ) -> None:
     """`plot` gives the plan's figure, and `inputs` its parameters and outline, if the format shows them."""
     ending = path.suffix.lower()
-    if ending in _TABLES:
-        write_whole(path, _TABLES[ending](plan))
+    if ending in _WRITERS:
+        write_whole(path, _WRITERS[ending](plan))
         return
     from formulations.display.figures import picture_bytes
     from formulations.display.report import plan_page
@@ -62,7 +66,7 @@ def _csv(plan: Result) -> str:
 def _xlsx(plan: Result) -> bytes:
     table = sections.schedule(plan) if plan.columns() else sections.quantities(plan)
     costs, constraints = sections.costs(plan), sections.constraints(plan)
-    stated = [[*row, plan.constraints[row[0]].expression] for row in constraints.rows]
+    stated = [[*row, plan.constraints[str(row[0])].expression] for row in constraints.rows]
     return xlsx_bytes(
         {
             "plan": (table.header, table.rows),
@@ -73,7 +77,7 @@ def _xlsx(plan: Result) -> bytes:
     )
 
 
-def _summary(plan: Result) -> list[tuple[str, Any]]:
+def _summary(plan: Result) -> list[tuple[str, object]]:
     rows = [(name, getattr(plan, name)) for name in ("model", "form", "method", "status", "cost")]
     rows += plan.overall().items()
     if exact := plan.exact:
@@ -88,4 +92,4 @@ def _json(plan: Result) -> str:
     return json.dumps(plan.to_dict(), indent=2, allow_nan=False) + "\n"
 
 
-_TABLES: dict[str, Callable[[Result], bytes | str]] = {".csv": _csv, ".xlsx": _xlsx, ".json": _json}
+_WRITERS: dict[str, Callable[[Result], bytes | str]] = {".csv": _csv, ".xlsx": _xlsx, ".json": _json}

@@ -1,14 +1,18 @@
-"""What is said about a plan, in order. The terminal, the pages and the workbook each lay it out."""
+"""What is said about a plan, in order, apart from how it is laid out.
+
+The terminal, the HTML pages and the workbook all draw on these sections, so they agree. Values stay numbers until a
+layout asks for them as text.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from formulations.display.wording import DIGITS, aligned, listed, one_line, worded
+from formulations.modelling.compiled import Numbers
 from formulations.results.result import Result
 
 COST_DIGITS = 10
@@ -22,7 +26,7 @@ class Section:
 
     title: str
     header: Sequence[str] = ()
-    rows: Sequence[Sequence[Any]] = ()
+    rows: Sequence[Sequence[object]] = ()
     notes: Sequence[str] = ()
     digits: int = DIGITS
     mixed: bool = False  # each row has its own unit, so numbers do not share their decimals
@@ -130,8 +134,8 @@ def _other_optima(plan: Result) -> Iterator[str]:
         yield f"{len(plan.local_optima) - _OPTIMA} more are in --json, or plan.local_optima in a script."
 
 
-def _rounded(value: Any) -> Any:
-    return [_rounded(entry) for entry in value] if np.ndim(value) else float(f"{value:.{DIGITS}g}")
+def _rounded(value: Numbers) -> object:
+    return [_rounded(entry) for entry in value] if isinstance(value, np.ndarray) else float(f"{value:.{DIGITS}g}")
 
 
 def _check(plan: Result) -> str:

@@ -1,4 +1,8 @@
-"""A comparison or a sweep as people read it, and its layout for a terminal."""
+"""A comparison or a sweep as people read it, and its layout for a terminal.
+
+A study's DataFrame keeps every figure in full. For reading, its columns are rounded by what they hold, empty ones
+are dropped, and each note is given once below the rows.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,7 @@ from rich.text import Text
 from formulations.display.sections import COST_DIGITS, Section
 from formulations.display.terminal import encodable, fitted_tables
 from formulations.display.wording import aligned, listed, one_line
+from formulations.modelling.status import PlanStatus
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -32,8 +37,8 @@ _FORMATS = {
 
 
 @dataclass(frozen=True)
-class StudyTable(Section):
-    """Its rows are plain values, worded by what each column holds. `names` are the DataFrame's."""
+class StudySection(Section):
+    """A study's rows as a section. `names` are the DataFrame's columns, which decide how each is worded."""
 
     names: Sequence[str] = ()
 
@@ -47,19 +52,19 @@ def plain_rows(table: DataFrame) -> list[list[Any]]:
     return table.astype(object).where(table.notna(), None).to_numpy().tolist()
 
 
-def study_table(table: DataFrame, title: str = "") -> StudyTable:
+def study_section(table: DataFrame, title: str = "") -> StudySection:
     """The notes go below the rows, and a column with nothing to say is left out."""
     notes = _notes(table)
     if "value" in table:  # beside its percentage, a scaled list or law is only clutter
         asked = table["parameter"].isin(table.attrs.get("listed", ())) | table["percent"].isna()
         table = table.assign(value=table["value"].where(asked | table["value"].map(type).eq(float), None))
     silent = [name for name in table if name == "note" or table[name].isna().all()]
-    if "parameter" in table and set(table.get("status", ())) == {"optimal"}:
+    if "parameter" in table and set(table.get("status", ())) == {PlanStatus.OPTIMAL}:
         silent.append("status")
     shown = table.drop(columns=silent)
     names = [str(name) for name in shown]
     header = [one_line(_HEADINGS.get(name, name.replace(CHANGE, " %"))) for name in names]
-    return StudyTable(title, header, plain_rows(shown), notes, names=names)
+    return StudySection(title, header, plain_rows(shown), notes, names=names)
 
 
 def row_labels(table: DataFrame) -> list[str]:
@@ -86,7 +91,7 @@ def change_labels(table: DataFrame) -> list[str]:
 def print_study(table: DataFrame) -> None:
     width = max(shutil.get_terminal_size().columns, _NARROWEST) if sys.stdout.isatty() else _PIPE_WIDTH
     console = Console(width=width, height=len(table), highlight=False)
-    sections = _sweep_sections(table) if "parameter" in table else [study_table(table, "Priced in the exact model")]
+    sections = _sweep_sections(table) if "parameter" in table else [study_section(table, "Priced in the exact model")]
     with console.capture() as page:
         for section in sections:
             console.print(Text(section.title, "bold"))
@@ -97,11 +102,11 @@ def print_study(table: DataFrame) -> None:
     print("\n".join(line.rstrip() for line in page.get().splitlines()).rstrip())
 
 
-def _sweep_sections(table: DataFrame) -> list[StudyTable]:
+def _sweep_sections(table: DataFrame) -> list[StudySection]:
     changes = [name for name in table if name.endswith(CHANGE)]
     labelled = table.assign(parameter=row_labels(table))
     values = labelled.drop(columns=[*changes, "percent", "value", "note"])
-    sections = [study_table(values, "Values"), study_table(labelled[["parameter", *changes]][1:], "Changes")]
+    sections = [study_section(values, "Values"), study_section(labelled[["parameter", *changes]][1:], "Changes")]
     return [section for section in sections if len(section.header) > 1]
 
 

@@ -1,4 +1,8 @@
-"""A study's table as Markdown or LaTeX, in which users' text stays text."""
+"""A study's table as Markdown or LaTeX, to paste into a paper or a page.
+
+Figures are rounded as in the terminal. Every sign that either language would interpret is escaped, so users' text
+stays text.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from formulations.display.studies import study_table
+from formulations.display.studies import study_section
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,7 +30,7 @@ _LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
 
 def markdown(table: DataFrame) -> str:
     """A pipe table, with the notes listed below it."""
-    shown = study_table(table)
+    shown = study_section(table)
 
     def line(cells: Iterable[str]) -> str:
         return f"| {' | '.join(map(_markdown, cells))} |"
@@ -38,7 +42,7 @@ def markdown(table: DataFrame) -> str:
 
 def latex(table: DataFrame) -> str:
     """A `tabular` that needs no package, with the notes below it."""
-    shown = study_table(table)
+    shown = study_section(table)
 
     def line(cells: Iterable[str]) -> str:
         return " & ".join(map(_latex, cells)) + r" \\"

@@ -1,4 +1,7 @@
-"""Writes a study's table, or a sweep's tornado plot, by the file's ending."""
+"""Writes a study's table, or a sweep's tornado plot, by the file's ending.
+
+CSV, xlsx and JSON keep the figures unrounded, for further work. Markdown and LaTeX are rounded for reading.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The tornado plot of a sweep."""
+"""The tornado plot of a sweep: which parameters move a result most.
+
+Each parameter has a bar for its lowest and its highest effect, in percent of the base plan's figure. Changes that
+left no plan are counted beside its name.
+"""
 
 from __future__ import annotations
 

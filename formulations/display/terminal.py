@@ -1,4 +1,8 @@
-"""A plan as text for a terminal or a pipe. Nothing here imports pandas or matplotlib."""
+"""A plan as text for a terminal or a pipe.
+
+A table that is too wide is split into several, so that no number is cut short. Nothing here imports pandas or
+matplotlib, which keeps a plain solve quick to start.
+"""
 
 from __future__ import annotations
 

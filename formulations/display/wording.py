@@ -1,4 +1,7 @@
-"""Numbers, dates and names as people read them."""
+"""Numbers, dates and names as people read them.
+
+Every layout formats its values here, so they read alike everywhere. Rounding never turns a small number into 0.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,7 @@ def one_line(text: object) -> str:
     return printable(str(text)).replace("\n", "\\n")
 
 
-def worded(value: Any, digits: int = DIGITS) -> str:
+def worded(value: object, digits: int = DIGITS) -> str:
     """One value. A number keeps all the digits before its point, and only zero reads 0."""
     if value is None:
         return ""
@@ -34,7 +37,7 @@ def worded(value: Any, digits: int = DIGITS) -> str:
     return one_line(value)
 
 
-def aligned(values: Sequence[Any], digits: int = DIGITS) -> list[str]:
+def aligned(values: Sequence[object], digits: int = DIGITS) -> list[str]:
     """A column whose numbers share their decimals, unless that would leave one with too few digits."""
     sizes = [abs(value) for value in values if isinstance(value, float) and value]
     if not sizes or not all(_SMALLEST <= size < _LARGEST for size in sizes):

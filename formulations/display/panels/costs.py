@@ -1,4 +1,7 @@
-"""The cost, by term and around the plan."""
+"""The panels of cost: a bar for each term, and the cost around the plan.
+
+The second shows how flat the optimum is. It is drawn from a `Survey`, whose points were priced beforehand.
+"""
 
 from __future__ import annotations
 

@@ -1,11 +1,14 @@
-"""Who has the machine when."""
+"""A Gantt chart of the items that share a machine: each one's setup and run within the cycle.
+
+Time that they need beyond the cycle's end is shaded as overload.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
@@ -22,7 +25,7 @@ def draw_gantt(axes: Axes, plan: Result, setup: Numbers) -> None:
     count, cycle, end = len(plan.items), plan["cycle_time"], machine_span(plan)
     start, stop = plan["start_time"], plan["stop_time"]
     dress(axes, f"Machine: busy for {(stop - start + setup).sum() / cycle:.1%} of the cycle")
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for name, colour, left, right in (("setup", AMBER, start - setup, start), ("run", GREEN, start, stop)):
         if len(rows := np.flatnonzero(right > left)):
             half = max(0.35, count / 250)  # hundreds of bars overlap, rather than vanish

@@ -1,4 +1,8 @@
-"""Stock, or any other state, over time."""
+"""The panel of stock, or any other state, over time.
+
+One item is one curve, with its runs and shortages shaded and its backlog below zero. Several items get a curve
+each, up to the number of colours.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from formulations.display.figures import BLUE, GREEN, GREY, PALETTE, RED, dress, label, legend, literal
+from formulations.modelling.compiled import Array
 from formulations.results.result import Result
 
 if TYPE_CHECKING:
@@ -25,7 +30,7 @@ _OFFSETS = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
 _REPEATS = 12  # of a cycle, on the time axis of an overloaded machine
 
 
-def curves(frame: DataFrame) -> dict[str, Any]:
+def curves(frame: DataFrame) -> dict[str, Array]:
     """Each state of a trajectory. Backlog counts as stock below zero."""
     states = frame.columns[frame.columns.get_loc("date" if "date" in frame else "time") + 1 :]
     found = {name: frame[name].to_numpy() for name in states}
@@ -34,7 +39,7 @@ def curves(frame: DataFrame) -> dict[str, Any]:
     return found
 
 
-def draw_state(axes: Axes, plan: Result, frame: DataFrame, name: str, values: Any) -> None:
+def draw_state(axes: Axes, plan: Result, frame: DataFrame, name: str, values: Array) -> None:
     how = " if no breakdown comes" * ("breakdown_chance" in plan)
     dress(axes, f"{label(name).capitalize()} over time{how}{', in the exact model' * (plan.form != 'exact')}")
     axes.set_ylabel(label(name) + " (backlog below 0)" * bool(values.min() < 0))
@@ -43,14 +48,14 @@ def draw_state(axes: Axes, plan: Result, frame: DataFrame, name: str, values: An
     axes.margins(x=0)
     axes.set_xlabel("" if "date" in frame else "time")
     if frame.columns[0] == "phase" or plan.over_horizon or frame[plan.row].nunique() == 1:
-        _one_line(axes, frame, values)
+        _single_curve(axes, frame, values)
     else:
-        _line_each(axes, plan, frame, values)
+        _curve_per_item(axes, plan, frame, values)
     if values.min() >= 0:
         axes.set_ylim(bottom=0)
 
 
-def _one_line(axes: Axes, frame: DataFrame, values: Any) -> None:
+def _single_curve(axes: Axes, frame: DataFrame, values: Array) -> None:
     times = frame["time"].to_numpy()
     if "date" in frame:
         times = dates.date2num(frame["date"].to_numpy())
@@ -74,7 +79,7 @@ def _one_line(axes: Axes, frame: DataFrame, values: Any) -> None:
     legend(axes, shown)
 
 
-def _line_each(axes: Axes, plan: Result, frame: DataFrame, values: Any) -> None:
+def _curve_per_item(axes: Axes, plan: Result, frame: DataFrame, values: Array) -> None:
     """The items that peak highest, each shaded while it runs. On a machine, their cycles repeat."""
     replicas = frame.assign(shown=values).groupby(plan.row, sort=False)
     peaks = replicas["shown"].max()
@@ -105,4 +110,5 @@ def has_machine(plan: Result) -> bool:
 
 
 def machine_span(plan: Result) -> float:
+    """How long the machine is needed: the cycle, or longer if the runs overrun it."""
     return max(plan["cycle_time"], plan["stop_time"].max())
