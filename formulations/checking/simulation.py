@@ -1,68 +1,28 @@
-"""Integrates each phase of a plan with SciPy's adaptive DOP853, from break to break."""
+"""Integrates each phase of a plan afresh, from its decisions alone.
+
+The integrator stops at every break, table period, curved kink and narrow feature, so that it can miss none of them.
+What it cannot vouch for is recorded as doubt, which the verdict counts against the plan.
+"""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
-import casadi as ca
 import numpy as np
-from scipy.integrate import DOP853, IntegrationWarning, quad
+from scipy.integrate import DenseOutput
 from scipy.optimize import minimize_scalar
 
-from formulations.errors import CheckError
-from formulations.modelling.compiled import Array, Buffered, Compiled, finite, stack
+from formulations.checking.rates import Rates
+from formulations.checking.stretch import Stretch
+from formulations.modelling.compiled import Array, finite
+from formulations.modelling.features import PER_PERIOD, SAMPLES
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, INITIAL, START, Phase
 
-_STEPS = 20_000  # the most that one stretch may take
-_EDGE = 1e-13  # laws are read this far inside a stretch, on the right side of a jump
-_SINGULAR_POWER = 16  # time runs as this power of the integration variable after a singular start
-
-
-class _Rates:
-    """A phase's rates for many points, with the integrals inside them by adaptive quadrature."""
-
-    def __init__(self, phase: Phase) -> None:
-        self.timed = bool(ca.depends_on(phase.rates, phase.offset)) or bool(phase.inner)
-        self._rates = Compiled(ca.vertcat(phase.point, *(inner.symbol for inner in phase.inner)), phase.rates)
-        self._inner = [
-            (
-                Compiled(phase.point, inner.edges),
-                ca.Function("integrand", [stack([inner.variable, phase.point])], [inner.integrand]),
-            )
-            for inner in phase.inner
-        ]
-
-    def __call__(self, points: Array, tolerance: float) -> Array:
-        if self._inner:
-            points = np.hstack(
-                [points, [[_integrate(*inner, point, tolerance) for inner in self._inner] for point in points]]
-            )
-        return self._rates(points)
-
-
-def _integrate(edges: Compiled, integrand: ca.Function, point: Array, tolerance: float) -> float:
-    bound = Buffered(integrand)
-    arguments, value, run = bound.inputs[0], bound.outputs[0], bound.run
-    arguments[1:] = point
-
-    def at(variable: float) -> float:
-        arguments[0] = variable
-        run()
-        return value[0]
-
-    with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
-        return sum(
-            quad(
-                at, low, high, epsabs=0, epsrel=tolerance, limit=200, points=low + (high - low) * np.array([1e-4, 1e-2])
-            )[0]
-            for low, high in pairwise(edges(point))
-            if low != high
-        )
+_FINEST = 3e-14  # the least tolerance that DOP853 takes
+_MANY_STEPS = 200  # the errors of more steps than this, each within the tolerance, may add up to matter
 
 
 @dataclass
@@ -73,95 +33,45 @@ class Course:
     highest: Array
     lowest: Array
     size: Array  # what an error in each value is measured against
+    doubt: Array  # how far each final value may be off, where that is more than the tolerance asked
     times: list[Array]  # where asked for, samples: replicas by moments
     states: list[Array]
 
 
-class _Stretch:
-    """One stretch between breaks in every replica at once, each replica's time mapped onto [0, 1]."""
-
-    def __init__(self, rates: _Rates, start: Array, end: Array, arguments: Array, values: Array, count: int) -> None:
-        self.rates, self.span, self.values, self.count, self.power = rates, end - start, values, count, 1
-        self.points = np.column_stack([start, start, values[:, :count], arguments])
-        self.empty = self.span == 0
-        self.seen: list[Array] = []
-
-    def slopes(self, shares: Array, states: Array, tolerance: float) -> Array:
-        """Change per share of the stretch, for shares by replicas."""
-        points = np.repeat(self.points[None], len(shares), axis=0)
-        points[..., 1], points[..., 2 : 2 + self.count] = shares[:, None] * self.span, states
-        found = self.rates(points.reshape(-1, points.shape[-1]), tolerance).reshape(len(shares), len(self.span), -1)
-        return np.where(self.empty[:, None], 0.0, found * self.span[:, None])
-
-    def survey(self, samples: int) -> tuple[Array, float]:
-        """The size that each value may reach, and a step short enough to meet every bump in the laws."""
-        shares, start = (np.arange(samples) + 0.5) / samples, self.values[:, : self.count]
-        if self.rates.timed:
-            shares = np.r_[1e-200, _EDGE, shares]
-        first = self.slopes(shares, start, 1e-3)
-        step = 1.0
-        if self.rates.timed:
-            self.power = _SINGULAR_POWER if (np.abs(first[0]) > 2 * np.abs(first[1])).any() else 1
-            first, shares = first[2:], shares[2:]
-            bend = np.abs(np.diff(first, 2, axis=0)).max(axis=0) / (np.abs(first).max(axis=0) + 1e-300)
-            step = 1.0 if self.power > 1 else float(np.fmin(1.0, 3 / samples / np.sqrt(np.fmax(bend.max(), 1e-12))))
-        rises, few = first[..., : self.count], slice(None, None, max(samples // 8, 1))
-        rough = start + np.cumsum(rises, axis=0) / samples
-        moves = finite(np.abs(self.slopes(shares[few], rough[few], 1e-3)).mean(axis=0))
-        moves[:, : self.count] = np.fmin(moves[:, : self.count], np.abs(rises).mean(axis=0))
-        moves[:, self.count :] = np.fmax(moves[:, self.count :], finite(np.abs(first[..., self.count :]).mean(axis=0)))
-        return np.abs(self.values) + moves, step
-
-    def solver(self, size: Array, step: float, tolerance: float) -> DOP853:
-        points, span, power, shape = self.points, self.span, self.power, self.values.shape
-        offset, states, some_empty, column = (
-            points[:, 1],
-            points[:, 2 : 2 + self.count],
-            self.empty.any(),
-            span[:, None],
-        )
-
-        def slope(variable: float, values: Array) -> Array:
-            share = max(variable**power, 1e-250) if power > 1 else max(variable, _EDGE)
-            offset[:], states[:] = min(share, 1 - _EDGE) * span, values.reshape(shape)[:, : self.count]
-            found = self.rates(points, tolerance)
-            found *= column if power == 1 else column * (power * variable ** (power - 1))
-            if some_empty:
-                found[self.empty] = 0.0
-            self.seen.append(found)
-            return found.ravel()
-
-        floor = tolerance * 1e-2 * np.where(size > 0, size, 1e-9).ravel()
-        return DOP853(slope, 0.0, self.values.ravel(), 1.0, max_step=step, rtol=tolerance, atol=floor, first_step=step)
-
-    def turning(self) -> Any:
-        """Lanes and states that both rose and fell."""
-        seen = np.array(self.seen)[..., : self.count]
-        return (seen.max(axis=0) > 0) & (seen.min(axis=0) < 0)
-
-
-def _stretches(phase: Phase, table: Array, knots: Array) -> Array:
-    """Each replica's start, its breaks in order, and its end, repeated where other replicas have more breaks."""
-    start, end, breaks = table[START], table[END], table[phase.argument_columns.stop :]
+def _stops(phase: Phase, table: Array, knots: Array) -> Array:
+    """Each replica's start, its stops in order, and its end, repeated where other replicas have more stops."""
+    start, end, breaks = table[START], table[END], table[phase.break_columns]
     if len(knots):
         first = np.searchsorted(knots, start, side="right")
         most = int((np.searchsorted(knots, end) - first).max())
         breaks = np.vstack([breaks, knots[np.minimum(first + np.arange(max(most, 0))[:, None], len(knots) - 1)]])
+    if phase.features:
+        breaks = np.vstack([breaks, _feature_stops(phase, table, breaks)])
     return np.vstack([start, np.sort(np.clip(breaks, start, np.maximum(start, end)), axis=0), end])
 
 
-def _run(solver: DOP853, phase: Phase, pulse: Callable[[], None], *, dense: bool) -> list[Any]:
-    steps: list[Any] = []
-    while solver.status == "running":
-        pulse()
-        solver.step()
-        if solver.status == "failed" or len(steps) > _STEPS:
-            raise CheckError(f"phase {phase.name!r} could not be re-simulated: a law is undefined or too rough in it.")
-        steps.append(solver.dense_output() if dense else solver.y)
-    return steps
+def _feature_stops(phase: Phase, table: Array, breaks: Array) -> Array:
+    """A column for each replica, filled up with its end. A stop that only repeats a break is left out."""
+    start, end = table[START], table[END]
+    replica, time = phase.features.cuts(start, end, table[phase.argument_columns].T)
+    apart = (np.abs(breaks[:, replica] - time) > 1e-13 * np.abs(time)).all(axis=0)
+    kept = np.flatnonzero(apart & (start[replica] < time) & (time < end[replica]))
+    kept = kept[np.argsort(replica[kept], kind="stable")]
+    place = np.arange(len(kept)) - np.searchsorted(replica[kept], replica[kept])
+    stops = np.tile(end, (place.max(initial=-1) + 1, 1))
+    stops[place, replica[kept]] = time[kept]
+    return stops
 
 
-def _extremes(steps: list[Any], course: Course, turning: Any) -> None:
+def _survey_size(phase: Phase, rates: Rates, share: float, *, tabled: bool) -> int:
+    """How many samples to take of a stretch that is this share of all the phase's time."""
+    if phase.inner or not rates.timed:
+        return 8 if phase.inner else 2
+    # Between its breaks, a rate with no feature to follow is a polynomial, which can hide nothing.
+    return max(PER_PERIOD if tabled else 16, 384 // phase.replicas, int(SAMPLES * share) + 1 if phase.features else 0)
+
+
+def _extremes(steps: list[DenseOutput], course: Course, turning: Array) -> None:
     """Find the highest and lowest values of the states that turn inside the stretch."""
     shape = course.final.shape
     grids = [np.linspace(step.t_old, step.t, 17) for step in steps]
@@ -183,29 +93,34 @@ def simulate_phase(
     formulation: Formulation, phase: Phase, point: Array, tolerance: float, pulse: Callable[[], None], samples: int = 0
 ) -> Course:
     """`pulse` is called at every step, and may raise to stop. `samples` asks for that many a stretch."""
-    rates = formulation.remember(("simulated", phase), lambda: _Rates(phase))
+    rates = formulation.remember(("simulated", phase), lambda: Rates(phase))
     table, count = formulation.phase_table(phase, point), len(phase.initial)
     values = np.zeros((phase.replicas, phase.rates.size1()))
     values[:, :count] = table[INITIAL : INITIAL + count].T
-    course = Course(values, values.copy(), values.copy(), np.abs(values), [], [])
-    tolerance = max(tolerance / min(np.sqrt(phase.replicas), 30), 3e-14)  # SciPy's error is a mean over replicas
-    survey = 2 if not rates.timed else 8 if phase.inner else max(16, 384 // phase.replicas)
-    for start, end in pairwise(_stretches(phase, table, formulation.builder.table_knots)):
+    course = Course(values, values.copy(), values.copy(), np.abs(values), np.zeros(values.shape), [], [])
+    tolerance = max(tolerance / min(np.sqrt(phase.replicas), 30), _FINEST)  # SciPy's error is a mean over replicas
+    knots, extent = formulation.builder.table_knots, table[END].max() - table[START].min()
+    for start, end in pairwise(_stops(phase, table, knots)):
         if (start == end).all():
             continue
-        stretch = _Stretch(rates, start, end, table[phase.argument_columns].T, course.final, count)
-        size, step = stretch.survey(survey)
-        solver = stretch.solver(size, step, tolerance)
-        visited = np.array([course.final.ravel(), *_run(solver, phase, pulse, dense=False)]).reshape(-1, *values.shape)
-        course.final = visited[-1]
+        stretch = Stretch(phase, rates, start, end, table[phase.argument_columns].T, course.final)
+        covered = min(float(finite(np.abs(stretch.span / extent)).max()), 1.0) if phase.features else 0.0
+        stretch.survey(_survey_size(phase, rates, covered, tabled=len(knots) > 0))
+        visited = stretch.run(tolerance, pulse)
+        if len(visited) > _MANY_STEPS and tolerance > _FINEST:
+            rough, visited = visited[-1], stretch.run(max(tolerance / 10, _FINEST), pulse)
+            course.doubt += np.abs(visited[-1] - rough)
+        course.final, course.doubt = visited[-1], course.doubt + stretch.doubt
         course.highest = np.maximum(course.highest, visited.max(axis=0))
         course.lowest = np.minimum(course.lowest, visited.min(axis=0))
         # A value is known only as well as the times at which it is read.
         blur = 1e-4 * np.abs(stretch.seen[-1] / np.where(stretch.empty, 1, stretch.span)[:, None] * end[:, None])
+        blur *= (end == table[END])[:, None]  # a tall spike on the way must not excuse an error
         course.size = np.maximum(course.size, np.maximum(np.abs(visited).max(axis=0), blur))
         turning = stretch.turning()
         if samples or turning.any():
-            steps = _run(stretch.solver(size, step, tolerance), phase, pulse, dense=True)
+            steps: list[DenseOutput] = []
+            stretch.run(tolerance, pulse, steps)
             _extremes(steps, course, turning)
             shares = np.linspace(0, 1, samples)
             for share, variable in zip(shares, shares ** (1 / stretch.power), strict=True):

@@ -1,4 +1,8 @@
-"""Judges a plan: its cost and constraints as re-simulated, against what the solver claimed."""
+"""Judges a plan: its cost and constraints as re-simulated, against what the solver claimed.
+
+A solver's cost is only as good as its mesh, and its status only as good as its scaling. Nothing here trusts either:
+a plan passes only if a second, independent integration agrees with it, and can vouch for its own accuracy.
+"""
 
 from __future__ import annotations
 
@@ -63,6 +67,7 @@ def judge(
         relative = np.where(broken == 0, 0.0, broken / np.maximum(scales, broken))
     violations = {name: relative[rows].max(initial=0.0) for name, rows in formulation.rows.items()}
     violations |= _bounds(formulation, point, typical) | _physics(formulation, point, courses, typical)
+    violations |= _doubts(formulation, courses, typical)
     violations = {name: float(value) if value == value else np.inf for name, value in violations.items()}
     worst = max(violations, key=violations.__getitem__, default=None)
     cost = sum(costs.values())
@@ -74,7 +79,7 @@ def judge(
 
 def _typical(formulation: Formulation, point: Array, courses: list[Course]) -> Array:
     """The size of each unknown; for a state, the most that it reaches in any phase of its replica."""
-    reached: dict[tuple[str, int], Any] = {}
+    reached: dict[tuple[str, int], Array] = {}
     for phase, course in zip(formulation.phases, courses, strict=True):
         for name, size in zip([*phase.final, *phase.total], course.size.T, strict=True):
             reached[name, phase.replicas] = np.maximum(size, reached.get((name, phase.replicas), 0.0))
@@ -91,6 +96,16 @@ def _bounds(formulation: Formulation, point: Array, typical: Array) -> dict[str,
     outside = excess(values, lower, upper).clip(0) / (typical[: len(values)] + 1e-300)
     outside = np.maximum(outside, formulation.flags("integer") * np.abs(values - np.round(values)))
     return {f"the range of {name}": outside[formulation.slots[name]].max(initial=0.0) for name in formulation.variables}
+
+
+def _doubts(formulation: Formulation, courses: list[Course], typical: Array) -> dict[str, float]:
+    """The re-simulation's own errors, where they are above what it was asked for."""
+    found = {}
+    for phase, course in zip(formulation.phases, courses, strict=True):
+        if course.doubt.any():
+            sizes = typical[formulation.output_slot(phase)][: course.doubt.size] + 1e-300
+            found[f"the check's own accuracy in phase {phase.name}"] = (course.doubt.T.ravel() / sizes).max()
+    return found
 
 
 def _physics(formulation: Formulation, point: Array, courses: list[Course], typical: Array) -> dict[str, float]:

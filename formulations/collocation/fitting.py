@@ -1,10 +1,13 @@
-"""Fits a mesh to a plan: cuts at kinks and peaks, and splits elements until each is accurate enough."""
+"""Fits a mesh to a plan: cuts at kinks and peaks, and splits elements until each is accurate enough.
+
+No one mesh suits every plan, so the search fits one before each solve and again after it. A mesh that still meets
+the target is kept, and with it the NLP that was built on it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +28,8 @@ _GRADING = 0.5 ** np.arange(1, 9)  # an element at a singular start is halved th
 
 @dataclass(frozen=True)
 class Accuracy:
+    """How fine a mesh must be. It is tightened when a plan fails its check."""
+
     scheme: str = "legendre"
     degree: int | None = None  # by default 5, or 3 where that is enough
     target: float = 1e-10  # the relative error allowed in one element
@@ -42,10 +47,19 @@ class Accuracy:
 
 
 class Fit:
-    """Meshes for every phase at given decisions, and the collocation solution on them."""
+    """Meshes for every phase at given decisions, and the collocation solution on them.
+
+    `point` holds the decisions with the phases' outputs that follow from them. `changed` says that a mesh differs
+    from the last fit's, and `recut` that its segments do: until neither holds, a solve is not finished.
+    """
 
     def __init__(
-        self, formulation: Formulation, point: Array, accuracy: Accuracy, last: Fit | None = None, cross: Any = None
+        self,
+        formulation: Formulation,
+        point: Array,
+        accuracy: Accuracy,
+        last: Fit | None = None,
+        cross: Array | None = None,
     ) -> None:
         """`last` lends its meshes. Ends that the unknowns in the mask `cross` move step over a break they touch."""
         self.formulation, self.accuracy, self.point = formulation, accuracy, point.copy()
@@ -53,8 +67,8 @@ class Fit:
         self.reach: float = last.reach if last else 0.0
         self.recut = self.changed = last is None
         for index, phase in enumerate(formulation.phases):
-            kernel = kernel_of(formulation, phase, accuracy.level)
             table = formulation.phase_table(phase, self.point)
+            kernel = kernel_of(formulation, phase, accuracy.level, table if accuracy.follow_breaks else None)
             length = float(np.abs(table[END] - table[START]).mean())
             segments = whole(phase.replicas)
             if accuracy.follow_breaks:
@@ -71,9 +85,10 @@ class Fit:
         return sum(len(profile.mesh.segment) for profile in self.profiles)
 
     def _fit_phase(self, kernel: Kernel, table: Array, segments: Segments, old: Mesh | None) -> Profile:
-        reusable = old is not None and old.segments.matches(segments)
-        self.recut |= not reusable
-        profile = self._refine(kernel, old, table, strict=False) if reusable else self._afresh(kernel, table, segments)
+        if old is not None and old.segments.matches(segments):
+            profile = self._refine(kernel, old, table, strict=False)
+        else:
+            profile, self.recut = self._afresh(kernel, table, segments), True
         phase, in_use = kernel.phase, self.formulation.in_use
         states = list(phase.initial)
         chased = [
@@ -101,7 +116,7 @@ class Fit:
                 return profile
         return self._refine(kernel, Mesh.even(segments, accuracy.rule, accuracy.pieces), table, strict=True)
 
-    def _refine(self, kernel: Kernel, mesh: Any, table: Array, *, strict: bool) -> Profile:
+    def _refine(self, kernel: Kernel, mesh: Mesh, table: Array, *, strict: bool) -> Profile:
         """A mesh in use stays while it meets the target. A new one is made finer, so that it will last."""
         accuracy = self.accuracy
         before = np.inf
@@ -132,7 +147,7 @@ class Fit:
             outputs.append(profile.node_states()[mesh.peaks, columns])
         self.point[self.formulation.output_slot(phase)] = np.concatenate([part.ravel() for part in outputs])
 
-    def touches_break(self, movable: Any) -> bool:
+    def touches_break(self, movable: Array) -> bool:
         """Whether an end that these unknowns move is held back by a guard."""
         for profile in self.profiles:
             segments = profile.mesh.segments
@@ -145,7 +160,7 @@ class Fit:
 
     def output_sizes(self) -> Array:
         """A typical size for each output of each phase. Outputs of one name share it across phases."""
-        pooled: dict[tuple[str, int], Any] = {}
+        pooled: dict[tuple[str, int], Array] = {}
         for profile in self.profiles:
             phase = profile.kernel.phase
             for name, size in zip([*phase.final, *phase.total], profile.sizes.T, strict=True):
@@ -155,7 +170,8 @@ class Fit:
         return np.concatenate([np.empty(0), *(floored[key] for key in names)])
 
 
-def _movable(kernel: Kernel, unknowns: Any, shape: tuple[int, ...]) -> Any:
+def _movable(kernel: Kernel, unknowns: Array, shape: tuple[int, ...]) -> Array:
+    """Which entries of a phase's table the unknowns in a mask move."""
     inputs, read = kernel.reads
     return np.bincount(inputs[unknowns[read]], minlength=shape[0] * shape[1]).reshape(shape) > 0
 

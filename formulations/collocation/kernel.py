@@ -1,8 +1,11 @@
-"""A phase's rates at one collocation point, with their derivatives."""
+"""A phase's rates at one collocation point, with their derivatives.
+
+Every point of every replica uses the same small function, so it is built and differentiated once, whatever the mesh.
+"""
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import casadi as ca
@@ -10,35 +13,66 @@ import numpy as np
 
 from formulations.collocation.rules import tanh_sinh
 from formulations.errors import InputError
-from formulations.modelling.compiled import Compiled, pattern, stack
+from formulations.modelling.compiled import Array, Compiled, pattern, stack
+from formulations.modelling.features import Features
 from formulations.modelling.formulation import Formulation
-from formulations.modelling.phases import Inner, Phase
+from formulations.modelling.phases import END, INITIAL, START, Inner, Phase
+from formulations.modelling.saturation import saturated
 
 _FORWARD = {"allow_reverse": False}  # forward mode keeps NaN in a branch not taken out of the derivative
+_MOST_INNER_CUTS = 100  # each adds a whole rule to every point; past this many, the check decides
+
+InnerCuts = tuple[tuple[float, ...], ...]  # for each integral inside the rates; empty if none has any
 
 
-def kernel_of(formulation: Formulation, phase: Phase, level: int) -> Kernel:
+def kernel_of(formulation: Formulation, phase: Phase, level: int, table: Array | None = None) -> Kernel:
+    """Given the phase's inputs, it cuts the integrals inside the rates at their narrow features."""
     level = level if phase.inner else 0
-    return formulation.remember(("kernel", phase, level), lambda: Kernel(formulation, phase, level))
+    cuts = _inner_cuts(formulation, phase, table) if table is not None and any(phase.inner_features) else ()
+    return formulation.remember(("kernel", phase, level, cuts), lambda: Kernel(formulation, phase, level, cuts))
 
 
-def _quadrature(inner: Inner, point: ca.SX, level: int) -> ca.SX:
+def _inner_cuts(formulation: Formulation, phase: Phase, table: Array) -> InnerCuts:
+    """The features that stay put, between the limits that each integral has at the initial states."""
+    found, moving = [], kernel_of(formulation, phase, 0).moving_arguments.tolist()
+    rest = table[INITIAL : phase.argument_columns.stop]
+    points = np.vstack([np.vstack([table[end], 0 * table[end], rest]).T for end in (START, END)])
+    for index, (inner, features) in enumerate(zip(phase.inner, phase.inner_features, strict=True)):
+        edges = formulation.remember(("edges", phase, index), partial(Compiled, phase.point, inner.edges))(points)
+        _, cuts = features.reading(moving)[1].cuts(edges[:, 0], edges[:, -1], points[:, 2 + len(phase.initial) :])
+        found.append(tuple(np.unique(cuts)[:_MOST_INNER_CUTS].tolist()))
+    return tuple(found) if any(found) else ()
+
+
+def _quadrature(inner: Inner, point: ca.SX, level: int, cuts: tuple[float, ...]) -> ca.SX:
     nodes, weights = (ca.DM(part.tolist()) for part in tanh_sinh(level))
-    integrand = ca.Function("integrand", [inner.variable, point], [inner.integrand])
+    value = saturated(inner.integrand, inner.variable) if cuts else inner.integrand
+    integrand = ca.Function("integrand", [inner.variable, point], [value])
     edges, total = ca.vertsplit(inner.edges), ca.SX(0)
+    for cut in cuts:  # each goes to its place in the order
+        between = [ca.if_else(cut < low, low, ca.if_else(cut < high, cut, high)) for low, high in pairwise(edges)]
+        edges = [edges[0], *between, edges[-1]]
     for low, high in pairwise(edges):
         total += (high - low) * (integrand((low + (high - low) * nodes).T, point) @ weights)
     return total
 
 
 class Kernel:
-    def __init__(self, formulation: Formulation, phase: Phase, level: int) -> None:
+    """One phase's rates, compiled, and its features sorted by whether a solve moves them.
+
+    Integrals inside the rates become fixed sums, so that a solver sees a smooth function of plain arithmetic.
+    """
+
+    def __init__(self, formulation: Formulation, phase: Phase, level: int, inner_cuts: InnerCuts = ()) -> None:
         """`level` is the fineness of the rule for integrals inside the rates."""
         self.phase, self.states, self.outputs = phase, len(phase.initial), phase.rates.size1()
-        self.rates, gaps = phase.rates, stack(gap for gap, _ in phase.curved)
+        self.rates, gaps, self.inner_cuts = phase.rates, stack(gap for gap, _ in phase.curved), inner_cuts
+        if phase.features or phase.state_features:
+            self.rates = saturated(self.rates, ca.vertcat(phase.offset, phase.states))
         if phase.inner:
             symbols = stack(inner.symbol for inner in phase.inner)
-            values = stack(_quadrature(inner, phase.point, level) for inner in phase.inner)
+            cuts = zip(phase.inner, inner_cuts or [()] * len(phase.inner), strict=True)
+            values = stack(_quadrature(inner, phase.point, level, at) for inner, at in cuts)
             self.rates, gaps = ca.substitute([self.rates, gaps], [symbols], [values])
             self.rates = ca.cse(self.rates)
         slopes = ca.jacobian(self.rates[: self.states, 0], phase.states, _FORWARD)
@@ -53,12 +87,14 @@ class Kernel:
         self._sort_kinks(ca.vertsplit(gaps) if phase.curved else [])
 
     def _sort_kinks(self, gaps: list[ca.SX]) -> None:
-        """A kink in time alone stays put during a solve; one that depends on the plan wanders."""
-        phase, fixed, wandering = self.phase, [], []
+        """A kink or a feature in time alone stays put during a solve; one that depends on the plan wanders."""
+        phase, integrated, wandering = self.phase, [], []
+        self.wandering_features, self.fixed_features = phase.features.reading(self.moving_arguments.tolist())
         moving = ca.vertcat(phase.states, phase.argument_symbols[self.moving_arguments.tolist(), 0]) if gaps else None
-        for gap, (_, jump) in zip(gaps, phase.curved, strict=True):
+        for gap, (stated, jump) in zip(gaps, phase.curved, strict=True):
             if not ca.depends_on(gap, moving):
-                fixed.append(gap)
+                if any(ca.depends_on(stated, inner.symbol) for inner in phase.inner):
+                    integrated.append(ca.substitute(gap, phase.base, ca.SX(0)))
             elif jump:
                 raise InputError(
                     f"a law in phase {phase.name!r} jumps at a moment that depends on the stock or the plan. "
@@ -66,7 +102,12 @@ class Kernel:
                 )
             else:
                 wandering.append(gap)
-        self.fixed_kinks = Compiled(phase.point, stack(fixed)) if fixed else None
+        if integrated:  # the phase cannot place these, since it has no value for an integral
+            more = Features.of(stack([]), integrated, phase.offset, phase.argument_symbols)
+            self.fixed_features = Features(self.fixed_features.groups + more.groups)
+        for inner, cuts in zip(phase.inner, self.inner_cuts, strict=False):  # a limit passes a feature
+            limits = [limit for limit in (inner.edges[0], inner.edges[-1]) if not limit.is_constant()]
+            wandering += [cut - limit for cut in cuts for limit in limits]
         self.wandering_kinks = Compiled(phase.point, stack(wandering)) if wandering else None
 
     @cached_property

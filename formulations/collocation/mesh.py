@@ -1,18 +1,25 @@
-"""A phase's mesh: replicas cut into segments at the laws' breaks, and segments divided into elements."""
+"""A phase's mesh: replicas cut into segments at the laws' breaks, and segments divided into elements.
+
+Collocation is accurate only where the rates are smooth, and its error estimate is honest only where they hold no
+surprise between its points. `cut` sees to both: it cuts at every jump and kink, and around every narrow feature.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from formulations.collocation.kernel import Kernel
+from formulations.collocation.kernel import InnerCuts, Kernel
 from formulations.collocation.rules import Rule
 from formulations.modelling.compiled import Array, Indices
+from formulations.modelling.features import around
 from formulations.modelling.phases import END, START
+from formulations.modelling.roots import NEVER
+
+_ANCHORED = 0.05  # an anchor is used if a feature lies this near it, relative to a phase's length
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +32,11 @@ class Segments:
     cuts: Array = field(default_factory=lambda: np.empty(0))
     # Pairs (later, earlier) that keep each end of a replica between its neighbouring breaks during a solve.
     guards: Indices = field(default_factory=lambda: np.empty((0, 2), dtype=np.intp))
+    inner_cuts: InnerCuts = ()  # the kernel's, on which the NLP's structure depends too
 
     @cached_property
     def layout(self) -> Hashable:
-        return self.left.tobytes(), self.right.tobytes(), self.guards.tobytes(), len(self.cuts)
+        return self.left.tobytes(), self.right.tobytes(), self.guards.tobytes(), len(self.cuts), self.inner_cuts
 
     def times(self, table: Array) -> Array:
         return np.concatenate([table.ravel(), self.cuts])
@@ -40,7 +48,10 @@ class Segments:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Elements in order of replica and time, each from `low` to `high` as shares of its segment."""
+    """Elements in order of replica and time, each from `low` to `high` as shares of its segment.
+
+    Being shares, they stretch with a segment whose ends are decisions, so one mesh serves a whole solve.
+    """
 
     segments: Segments
     rule: Rule
@@ -102,37 +113,47 @@ def sign_changes(curves: Callable[[Indices, Array], Array], count: int, samples:
 
 
 def _known_times(kernel: Kernel, table: Array, knots: Array, reach: float) -> tuple[Indices, Array]:
-    """The replica and time of table knots and of roots of curved kinks, in and around each replica."""
-    start, end, replicas = table[START], table[END], table.shape[1]
-    first = np.maximum(np.searchsorted(knots, start) - 2, 0)
-    counts = np.maximum(np.minimum(np.searchsorted(knots, end) + 2, len(knots)) - first, 0)
-    replica = np.repeat(np.arange(replicas), counts)
-    time = knots[np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)]
-    if (kinks := kernel.fixed_kinks) is not None:
-        low, span, arguments = start - reach, end - start + 2 * reach, table[kernel.phase.argument_columns].T
-
-        def curves(row: Indices, share: Array) -> Array:
-            zeros = np.zeros((len(row), 1 + kernel.states))
-            return kinks(np.column_stack([low[row] + share * span[row], zeros, arguments[row]]))
-
-        row, share = sign_changes(curves, replicas, max(257, 8192 // replicas))
-        replica, time = np.r_[replica, row], np.r_[time, low[row] + share * span[row]]
+    """The replica and time of table knots, curved kinks and narrow features, in and around each replica."""
+    start, end = table[START], table[END]
+    replica, time = around(knots, start, end)
+    if kernel.fixed_features:
+        row, at = kernel.fixed_features.cuts(start, end, table[kernel.phase.argument_columns].T, reach)
+        replica, time = np.r_[replica, row], np.r_[time, at]
     return replica, time
 
 
-def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Any = None) -> Segments:
-    """Cut each replica at its breaks. An end within `crossing[START or END]` of a break counts as across it."""
-    replicas, first_break = table.shape[1], kernel.phase.argument_columns.stop
-    if len(table) == first_break and not len(knots) and kernel.fixed_kinks is None:
-        return whole(replicas)
+def _stated_times(kernel: Kernel, table: Array, reach: float) -> Indices:
+    """The inputs that are breaks, or anchors of features that are narrow. A cut there moves with the feature."""
+    phase, replicas = kernel.phase, table.shape[1]
+    breaks = np.arange(phase.break_columns.start * replicas, phase.break_columns.stop * replicas)
+    anchors = np.arange(phase.break_columns.stop * replicas, table.size)
+    anchors = anchors[np.abs(table.ravel()[anchors] - table[START, anchors % replicas]) < 1e3 * reach]
+    if len(anchors):
+        near = table.ravel()[anchors, None] + _ANCHORED * reach * np.array([-1, 1])
+        arguments = table[phase.argument_columns].T
+        anchors = anchors[kernel.wandering_features.crowded(anchors % replicas, near, arguments, reach)]
+    return np.concatenate([breaks, anchors])
+
+
+def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Array | None = None) -> Segments:
+    """Cut each replica of the table at its breaks, and around its narrow features.
+
+    `reach` is a usual length of the phase. An end within `crossing[START or END]` of a cut counts as across it.
+    """
+    replicas, uncut = table.shape[1], replace(whole(table.shape[1]), inner_cuts=kernel.inner_cuts)
+    if len(table) == kernel.phase.argument_columns.stop and not len(knots) and not kernel.fixed_features:
+        return uncut
     known_replica, known = _known_times(kernel, table, knots, reach)
-    symbolic = np.arange(first_break * replicas, table.size)
+    symbolic = _stated_times(kernel, table, reach)
+    if not len(known) and not len(symbolic):
+        return uncut
     index = np.r_[symbolic, table.size + np.arange(len(known))]
     replica, time = np.r_[symbolic % replicas, known_replica], np.r_[table.ravel()[symbolic], known]
     order = np.lexsort((time, replica))
-    order = order[np.abs(time[order]) < 1e99]
+    order = order[np.abs(time[order]) < NEVER / 10]
     distinct = (np.diff(replica[order], prepend=-1) != 0) | (np.diff(time[order], prepend=0) > 1e-12 * reach)
-    index, replica, time = (part[order[distinct]] for part in (index, replica, time))
+    kept = np.minimum.reduceat(order, np.flatnonzero(distinct))  # of equal times, a stated one is exact
+    index, replica, time = index[kept], replica[kept], time[kept]
     passed, guards = {}, []
     for end in (START, END):
         passed[end] = time <= table[end, replica]
@@ -148,7 +169,8 @@ def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Any 
     inside, every = passed[END] & ~passed[START], np.arange(replicas)
     left = np.r_[START * replicas + every, index[inside]][np.argsort(np.r_[every, replica[inside]], kind="stable")]
     right = np.r_[index[inside], END * replicas + every][np.argsort(np.r_[replica[inside], every], kind="stable")]
-    return _compact(np.sort(np.r_[every, replica[inside]]), left, right, np.concatenate(guards), table.size, known)
+    found = _compact(np.sort(np.r_[every, replica[inside]]), left, right, np.concatenate(guards), table.size, known)
+    return replace(found, inner_cuts=kernel.inner_cuts)
 
 
 def _compact(replica: Indices, left: Indices, right: Indices, guards: Indices, inputs: int, known: Array) -> Segments:

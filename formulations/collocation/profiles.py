@@ -1,6 +1,12 @@
-"""The collocation equations of one phase, solved for given inputs: a start for IPOPT, and its mesh error."""
+"""The collocation equations of one phase, solved for given inputs: a start for IPOPT, and its mesh error.
+
+With the inputs given, the states follow from the equations alone. Solving them here, without an optimiser, lets a
+mesh be judged and refined before any NLP is built on it.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,13 +14,17 @@ from formulations.collocation.kernel import Kernel
 from formulations.collocation.mesh import Mesh
 from formulations.collocation.rules import Rule, collocation_rule, transfer
 from formulations.modelling.compiled import Array, Indices, finite
+from formulations.modelling.features import Features
 from formulations.modelling.phases import INITIAL
 
 _NEWTON_STEPS = 25
 
 
 class Profile:
-    """Arrays run over elements, then collocation points, then states (and, after those, integrals)."""
+    """The states and integrals of one phase on one mesh, for each replica in a table of inputs.
+
+    Arrays run over elements, then collocation points, then states (and, after those, integrals).
+    """
 
     def __init__(self, kernel: Kernel, mesh: Mesh, table: Array) -> None:
         rule = mesh.rule
@@ -84,10 +94,25 @@ class Profile:
         return self._inputs(elements, shares[:, None], states)[:, 0]
 
     def errors(self) -> Array:
-        """Each element's error against a rule of higher degree, relative to its replica's sizes."""
+        """Each element's error against a rule of higher degree, relative to its replica's sizes.
+
+        It is at least 1 where both rules might step over a narrow feature that no cut can hold in place.
+        """
         finer = collocation_rule("legendre", self.rule.degree + 3)
         _, increments = self._solve(finer, transfer(self.rule, finer) @ self._known(), chained=False)
-        return (np.abs(increments - self.increments) / (self.sizes[self.mesh.replica] + 1e-300)).max(axis=1)
+        errors = (np.abs(increments - self.increments) / (self.sizes[self.mesh.replica] + 1e-300)).max(axis=1)
+        for features, values in self._wandering():
+            crowded = features.crowded(self.mesh.replica, values, self.table[self.kernel.phase.argument_columns].T)
+            errors[crowded] = np.fmax(errors[crowded], 1.0)
+        return errors
+
+    def _wandering(self) -> Iterator[tuple[Features, Array]]:
+        """The features that move with the plan, each with the values that its variable takes in each element."""
+        if self.kernel.wandering_features:
+            shares = np.column_stack([self.mesh.low, self.mesh.high])
+            yield self.kernel.wandering_features, self._left[:, None] + self._span[:, None] * shares
+        for state, features in self.kernel.phase.state_features.items():
+            yield features, np.column_stack([self.starts[:, state], self.points[..., state], self.ends[:, state]])
 
     def node_states(self) -> Array:
         """The states at the mesh's nodes."""

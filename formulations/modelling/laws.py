@@ -1,22 +1,32 @@
-"""Laws: parameters that may vary with time, stock or waiting time."""
+"""Laws: parameters that may vary with time, stock or waiting time.
+
+A `Law` is what the user gave. A formulation calls it as a `SymbolicLaw`; validation, starting points and the papers'
+procedures call it as a `NumericLaw`. Both evaluate the same definition, so they cannot disagree.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
 
 from formulations.errors import InputError, brief
 from formulations.modelling.algebra import Expr, Recorder, recording, wrap
-from formulations.modelling.compiled import Array, Compiled, stack
+from formulations.modelling.compiled import Array, Compiled, Numbers, stack
 from formulations.modelling.expressions import Formula, Lookup
+from formulations.modelling.features import SAMPLES, Features
 from formulations.modelling.forecast import Forecast
 
-SAMPLES = 2048  # the cells of the grid on which a law is examined
+T = TypeVar("T")
+Reading = tuple["NumericLaw", tuple[Numbers, ...]]  # a law, and the values at which it was called
+
+_READINGS: ContextVar[list[Reading] | None] = ContextVar("readings", default=None)
 
 
 @dataclass(frozen=True)
@@ -27,14 +37,14 @@ class Law:
     arguments: tuple[str, ...]
     shape: Formula | Forecast | None
     factor: float = 1.0
-    memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)  # facts about the shape
+    memo: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)  # facts about the shape
 
     def __mul__(self, factor: float) -> Law:
         return replace(self, factor=self.factor * factor)
 
     __rmul__ = __mul__
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Law], tuple[object, ...]]:
         return Law, (self.name, self.arguments, self.shape, self.factor)
 
     def __str__(self) -> str:
@@ -42,13 +52,13 @@ class Law:
             return f"{self.factor:g}"
         return str(self.shape) if self.factor == 1 else f"{self.factor:g} * ({self.shape})"
 
-    def apply_shape(self, lookup: Lookup, values: tuple[Any, ...]) -> Any:
+    def apply_shape(self, lookup: Lookup, values: tuple[Expr, ...]) -> Expr | float:
         """The shape at these values of the law's arguments; `lookup` gives every other name."""
         if not isinstance(self.shape, Formula):
             return 1.0 if self.shape is None else self.shape.rate(values[0])
         given = dict(zip(self.arguments, values, strict=True))
 
-        def inner(name: str) -> Any:
+        def inner(name: str) -> object:
             if name in given:
                 return given[name]
             found = lookup(name)
@@ -62,10 +72,10 @@ class Law:
 class SymbolicLaw(Expr):
     """A law inside a formulation. Call it, or use it as a number if it does not vary."""
 
-    def __init__(self, law: Law, factor: Any, lookup: Lookup) -> None:
+    def __init__(self, law: Law, factor: Expr | float, lookup: Lookup) -> None:
         self.law, self.factor, self.lookup, self._busy = law, factor, lookup, False
 
-    def __call__(self, *values: Any) -> Expr:
+    def __call__(self, *values: Expr | float) -> Expr:
         law = self.law
         if len(values) != len(law.arguments):
             raise InputError(f"write {law.name}({', '.join(law.arguments)}).")
@@ -103,6 +113,17 @@ class _Kinks(Recorder):
         (self.jumps if jump else self.gaps).append(gap)
 
 
+@contextmanager
+def laws_read() -> Iterator[list[Reading]]:
+    """Lists the varying laws that are called in the block, so that a test of them can be made at their features."""
+    readings: list[Reading] = []
+    token = _READINGS.set(readings)
+    try:
+        yield readings
+    finally:
+        _READINGS.reset(token)
+
+
 class NumericLaw:
     """A law on NumPy arrays, for validation, starting points and the papers' procedures."""
 
@@ -117,7 +138,7 @@ class NumericLaw:
     def __str__(self) -> str:
         return f"{self.name} = {brief(str(self.law)) if isinstance(self.law.shape, Formula) else self.law}"
 
-    def _remember(self, key: Any, compute: Callable[[], Any]) -> Any:
+    def _remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._memo:
             self._memo[key] = compute()
         return self._memo[key]
@@ -130,7 +151,7 @@ class NumericLaw:
             raise InputError(f"{self} gives {value.numel()} values. It must give one.")
         return stack(symbols), value, kinks, float(value) if value.is_constant() else None
 
-    def _evaluate(self, key: str, select: Callable[..., ca.SX], values: tuple[Any, ...]) -> Array:
+    def _evaluate(self, key: str, select: Callable[..., ca.SX], values: tuple[Numbers, ...]) -> Array:
         symbols, value, kinks, _ = self._memo["traced"]
         compiled = self._remember(key, lambda: Compiled(symbols, select(symbols, value, kinks)))
         points = np.stack(np.broadcast_arrays(*values), axis=-1).astype(float)
@@ -143,26 +164,54 @@ class NumericLaw:
             kept = self._memo[slot] = rows, compiled(rows)
         return kept[1].reshape(*points.shape[:-1], -1)
 
-    def __call__(self, *values: Any) -> Array:
+    def __call__(self, *values: Numbers) -> Array:
         self.pulse()
         if self.constant is not None:
             return np.full(np.broadcast(*values).shape, self.constant)
+        if (readings := _READINGS.get()) is not None:
+            readings.append((self, values))
         return self.law.factor * self._evaluate("value", lambda _, value, __: value, values)[..., 0]
 
-    def slope(self, *values: Any) -> Array:
+    def slope(self, *values: Numbers) -> Array:
         """The derivative by the first argument."""
         if self.constant is not None:
             return np.zeros(np.broadcast(*values).shape)
         return self.law.factor * self._evaluate("slope", lambda s, v, _: ca.jacobian(v, s[0]), values)[..., 0]
+
+    def features(self, grid: Array, *others: float) -> Array:
+        """In order, the times between the ends of a grid that mark the law's kinks, jumps and narrow features.
+
+        A spike or a steep step gets several, on its flanks and along its tails. Between neighbours the law is smooth
+        and hides nothing from an adaptive rule. A table's periods are not among them. `others` are the law's later
+        arguments, by default 0.
+        """
+        return self._within(grid, others, samples=False)
+
+    def samples(self, grid: Array, *others: float) -> Array:
+        """Times to add to a grid so that it meets the top of each spike and the foot of each dip."""
+        return self._within(grid, others, samples=True)
+
+    def _within(self, grid: Array, others: tuple[float, ...], *, samples: bool) -> Array:
+        if self.constant is not None:
+            return np.empty(0)
+        symbols, value, kinks, _ = self._memo["traced"]
+        found = self._remember(
+            "features", lambda: Features.of(value, kinks.gaps + kinks.jumps, symbols[0], symbols[1:, 0])
+        )
+        if not found:
+            return np.empty(0)
+        arguments = np.array(others or [0.0] * (len(self.law.arguments) - 1), dtype=float)
+        return found.within(grid.min(), grid.max(), arguments, samples=samples)
 
     def jumps(self, grid: Array) -> Array:
         """Where a law of one argument jumps, to the nearest float, between the ends of a grid."""
         if self.constant is not None or not self._memo["traced"][2].jumps:
             return np.empty(0)
 
-        def sides(at: Array) -> Any:
+        def sides(at: Array) -> Array:
             return self._evaluate("jumps", lambda _, __, kinks: stack(kinks.jumps), (at,)) > 0
 
+        grid = np.union1d(grid, self.samples(grid))
         found = sides(grid)
         cell, which = np.nonzero(found[1:] != found[:-1])
         low, high = grid[cell], grid[cell + 1]

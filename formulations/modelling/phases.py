@@ -2,14 +2,14 @@
 
 A phase runs in one or more replicas (cycles, items) that share one scalar statement of the rates. What
 differs between replicas reaches the rates through the phase's inputs, one column each:
-start, end, origin, initial states, arguments, breaks.
+start, end, origin, initial states, arguments, breaks, anchors.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -17,10 +17,13 @@ import numpy as np
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import Expr, Recorder, SizeError, combine, moment, recording, wrap
 from formulations.modelling.compiled import Compiled, stack
+from formulations.modelling.features import Features
+from formulations.modelling.roots import linear_root, piecewise_roots
 
 START, END, ORIGIN, INITIAL = range(4)
 KINDS = ("run", "idle", "shortage", None)
-_NEVER = 1e100  # the time of a break that does not happen
+
+Operand = Expr | float  # what a rate may be
 
 
 @dataclass
@@ -31,9 +34,12 @@ class Inner:
     variable: ca.SX
     integrand: ca.SX
     edges: ca.SX  # the limits, with the known kinks between them in order
+    curved: list[ca.SX]  # the gaps of the integrand's kinks that are not linear in the variable
 
 
 class _Trace(Recorder):
+    """Listens while a phase's rates are stated, for their kinks, inner integrals and lists."""
+
     inside_phase = True
 
     def __init__(self, outer: Recorder) -> None:
@@ -56,7 +62,7 @@ class _Trace(Recorder):
     def knots(self, times: np.ndarray) -> None:
         self.outer.knots(times)
 
-    def nest(self, integrand: Callable[[Expr], Any], lower: Any, upper: Any) -> Expr:
+    def nest(self, integrand: Callable[[Expr], Operand], lower: Operand, upper: Operand) -> Expr:
         variable, before = ca.SX.sym("inner"), len(self.kinks)
         value = self.scalar(integrand(Expr(variable, local=True)))
         found, self.kinks = self.kinks[before:], self.kinks[:before]
@@ -68,24 +74,17 @@ class _Trace(Recorder):
         low, high = self.scalar(lower), self.scalar(upper)
         self.kinks += [(cut - limit, False) for cut in cuts for limit in (low, high)]
         edges = stack([low, *(ca.fmin(ca.fmax(cut, low), high) for cut in cuts), high])
-        self.inner.append(Inner(ca.SX.sym("integral"), variable, value, edges))
+        curved = [gap for gap, _ in found if ca.depends_on(gap, variable) and linear_root(gap, variable) is None]
+        self.inner.append(Inner(ca.SX.sym("integral"), variable, value, edges, curved))
         return Expr(self.inner[-1].symbol, local=True)
 
-    def scalar(self, value: Any) -> ca.SX:
+    def scalar(self, value: Operand) -> ca.SX:
         value = wrap(value)
         return self.capture(value) if value.vector else value.sx
 
 
-def _linear_root(gap: ca.SX, variable: ca.SX) -> ca.SX | None:
-    slope = ca.jacobian(gap, variable)
-    if slope.is_zero() or ca.depends_on(slope, variable):
-        return None
-    root = -ca.substitute(gap, variable, ca.SX(0)) / slope
-    return root if slope.is_constant() else ca.if_else(ca.eq(slope, 0), _NEVER, root)
-
-
 def _inner_roots(gap: ca.SX, variable: ca.SX) -> list[ca.SX]:
-    if (root := _linear_root(gap, variable)) is not None:
+    if (root := linear_root(gap, variable)) is not None:
         return [root]
     if len(ca.symvar(gap)) != 1 or not ca.depends_on(gap, variable):
         return []
@@ -106,7 +105,11 @@ class Outputs(dict[str, Expr]):
 
 @dataclass(eq=False)
 class Phase:
-    """What `m.phase` returns: `start`, `end`, `final[state]`, `total[integral]` and `peak(state)`."""
+    """What `m.phase` returns: `start`, `end`, `final[state]`, `total[integral]` and `peak(state)`.
+
+    It also keeps the rates as they were stated, and where they are not smooth. It integrates nothing itself, so
+    collocation and the check can both start from it and still be independent of each other.
+    """
 
     name: str
     kind: str | None
@@ -133,7 +136,7 @@ class Phase:
     def _output(self, name: str) -> Expr:
         return Expr(ca.SX.sym(f"{self.name}_{name}", self.replicas), vector=self.vector)
 
-    def trace(self, rates: Callable[..., Mapping[str, Any]], outer: Recorder) -> None:
+    def trace(self, rates: Callable[..., Mapping[str, Operand]], outer: Recorder) -> None:
         """Call `rates` once, on symbols, and keep what it states."""
         self.base, self.offset = ca.SX.sym("base"), ca.SX.sym("offset")  # t = base + offset
         states = {name: ca.SX.sym(name) for name in self.initial}
@@ -148,7 +151,7 @@ class Phase:
             self.rates = stack([trace.scalar(stated[name]) for name in [*states, *integrals]])
         self.inner = trace.inner
         self._collect_arguments(trace)
-        self._sort_kinks(trace.kinks)
+        self._find_breaks(trace.kinks, getattr(outer, "unknowns", dict))
         lists = [value for value in self._columns() if value.vector]
         self.vector = bool(lists)
         self.replicas = len(combine(lambda first, *_: first, *lists)) if lists else 1
@@ -171,22 +174,66 @@ class Phase:
         self.arguments = [replica_values.get(symbol.element_hash(), Expr(symbol)) for symbol in symbols]
         self.point = ca.vertcat(self.base, self.offset, self.states, self.argument_symbols)
 
-    def _sort_kinks(self, kinks: list[tuple[ca.SX, bool]]) -> None:
-        """A kink that is linear in time is a break at a known time; the mesh looks for the others."""
+    def _find_breaks(self, kinks: list[tuple[ca.SX, bool]], unknowns: Callable[[], dict[str, Expr]]) -> None:
+        """Give a column to each time that has a formula. `features` and the mesh look for the others.
+
+        A break is a kink that is linear in time, or that moves with the plan and is nearly as simple. An anchor is
+        the centre of what may be a narrow feature that moves with the plan.
+        """
+        hidden = stack([self.states, *(inner.symbol for inner in self.inner)])
         self.breaks: list[Expr] = []
         self.curved: list[tuple[ca.SX, bool]] = []
+
+        def moves(value: ca.SX) -> bool:
+            read = [a.sx for i, a in enumerate(self.arguments) if ca.depends_on(value, self.argument_symbols[i])]
+            return bool(read) and ca.depends_on(stack(read), stack(unknown.sx for unknown in unknowns().values()))
+
         for gap, jump in kinks:
-            in_time = ca.substitute(gap, self.base, ca.SX(0))
-            hidden = stack([self.states, *(inner.symbol for inner in self.inner)])
-            root = None if ca.depends_on(gap, hidden) else _linear_root(in_time, self.offset)
-            if root is not None:
-                at = ca.Function("root", ca.vertsplit(self.argument_symbols) if self.arguments else [], [root])
-                self.breaks.append(combine(lambda *values, at=at: _by_replica(at, values), *self.arguments))
+            in_time, roots = ca.substitute(gap, self.base, ca.SX(0)), None
+            if not ca.depends_on(gap, hidden):
+                root = linear_root(in_time, self.offset)
+                roots = [root] if root is not None else piecewise_roots(in_time, self.offset) if moves(gap) else None
+            if roots is not None:
+                self.breaks += map(self._column, roots)
             elif not ca.jacobian(gap, ca.vertcat(self.offset, self.states)).is_zero():
                 self.curved.append((gap, jump))
+        self.features = self._features_in_time(hidden)
+        drivers = [driver for group in self.features.groups if group.columns for driver in group.drivers]
+        centres = [linear_root(driver, self.offset) for driver in drivers if moves(driver)]
+        self.anchors = [self._column(centre) for centre in centres if centre is not None]
+
+    def _column(self, value: ca.SX) -> Expr:
+        at = ca.Function("root", ca.vertsplit(self.argument_symbols) if self.arguments else [], [value])
+        return combine(lambda *values: _by_replica(at, values), *self.arguments)
+
+    @cached_property
+    def _stated(self) -> ca.SX:
+        return stack([self.rates, *(inner.integrand for inner in self.inner)]) if self.inner else self.rates
+
+    def _features_in_time(self, hidden: ca.SX) -> Features:
+        if not self.curved and ca.is_linear(self._stated, self.offset):
+            return Features()
+        # A law that mixes time with stock is read at one stock. That places its features if stock only scales them.
+        values = ca.substitute(self._stated, ca.vertcat(self.base, hidden), ca.vertcat(0, ca.SX.ones(hidden.shape)))
+        gaps = [ca.substitute(gap, self.base, ca.SX(0)) for gap, _ in self.curved]
+        return Features.of(values, gaps, self.offset, self.argument_symbols)
+
+    @cached_property
+    def state_features(self) -> dict[int, Features]:
+        """As `features` are in time, those in each state that has any, by its place among the states."""
+        gaps = [gap for gap, _ in self.curved]
+        found = (
+            Features.of(self._stated, gaps, self.states[i], self.argument_symbols) for i in range(len(self.initial))
+        )
+        return {index: features for index, features in enumerate(found) if features}
+
+    @cached_property
+    def inner_features(self) -> list[Features]:
+        """Those of each inner integral, in its own variable."""
+        return [Features.of(i.integrand, i.curved, i.variable, self.argument_symbols) for i in self.inner]
 
     def _columns(self) -> list[Expr]:
-        return [self.start, self.end, self.origin, *self.initial.values(), *self.arguments, *self.breaks]
+        return [self.start, self.end, self.origin, *self.initial.values(), *self.arguments, *self.breaks, *self.anchors]
 
     def inputs(self) -> ca.SX:
         """The input columns, one after the other."""
@@ -198,6 +245,11 @@ class Phase:
     def argument_columns(self) -> slice:
         first = INITIAL + len(self.initial)
         return slice(first, first + len(self.arguments))
+
+    @property
+    def break_columns(self) -> slice:
+        first = self.argument_columns.stop
+        return slice(first, first + len(self.breaks))
 
 
 def _by_replica(function: ca.Function, values: tuple[ca.SX, ...]) -> ca.SX:

@@ -1,18 +1,22 @@
-"""Checks that a law stays defined and in range over an interval, saying where it first does not."""
+"""Checks that a law stays defined and in range over an interval, saying where it first does not.
+
+A plan's cost means nothing if a rate is negative or demand outruns production, even for a moment. So each test is
+made on an even grid, and also at the top of every spike and the foot of every dip that the law's expression shows.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from formulations.errors import InputError
 from formulations.modelling.compiled import Array
+from formulations.modelling.features import PER_PERIOD, SAMPLES
 from formulations.modelling.forecast import Forecast
-from formulations.modelling.laws import SAMPLES, NumericLaw
+from formulations.modelling.laws import NumericLaw, laws_read
 
-Curve = Callable[[Array], Any]
+Curve = Callable[[Array], Array]
 
 _ROUNDING = 1e-12
 
@@ -20,32 +24,66 @@ _ROUNDING = 1e-12
 def sample_times(end: float, *laws: NumericLaw | None) -> Array:
     """An even grid from 0 to `end`, fine enough for any table among the laws."""
     tabled = any(law is not None and isinstance(law.law.shape, Forecast) for law in laws)
-    return np.linspace(0, end, max(SAMPLES, 32 * int(np.ceil(end)) if tabled else 0) + 1)
+    return np.linspace(0, end, max(SAMPLES, PER_PERIOD * int(np.ceil(end)) if tabled else 0) + 1)
 
 
 def first_where(wrong: Curve, grid: Array) -> float | None:
-    """The earliest point at which `wrong` is true, sharpened between the grid's points."""
-    for zoom in range(4):
-        found = np.flatnonzero(wrong(grid))
-        if not found.size:
-            return None
-        if found[0] == 0 or zoom == 3:
+    """The earliest point at which `wrong` is true, on a grid or at a narrow feature of any law that it calls.
+
+    The grid may be several even ones in a row; the gaps between them are not looked into.
+    """
+    with laws_read() as readings:
+        found = wrong(grid)
+    more = [
+        law.samples(grid, *map(float, others))
+        for law, (times, *others) in readings
+        if times is grid and not any(map(np.ndim, others))
+    ]
+    if any(map(len, more)):
+        grid = np.union1d(grid, _outside_gaps(np.concatenate(more), np.sort(grid)))
+        found = wrong(grid)
+    return _first(wrong, grid, found)
+
+
+def _first(wrong: Curve, grid: Array, found: Array) -> float | None:
+    """Sharpens the first point of the grid at which `wrong` was found true."""
+    if not found.any():
+        return None
+    for _ in range(3):
+        if not (first := found.argmax()):
             break
-        grid = np.linspace(grid[found[0] - 1], grid[found[0]], 65)
-    return float(grid[found[0]])
+        grid = np.linspace(grid[first - 1], grid[first], 65)
+        found = wrong(grid)
+        found[-1] = True
+    return float(grid[found.argmax()])
+
+
+def _outside_gaps(times: Array, grid: Array) -> Array:
+    """A gap is a cell that is longer than both of its neighbours."""
+    cells = np.r_[np.inf, np.diff(grid), np.inf]
+    gap = cells[1:-1] > 1.001 * np.maximum(cells[:-2], cells[2:])
+    return times[~gap[np.searchsorted(grid, times) - 1]]
 
 
 def _pole(curve: Curve, grid: Array, values: Array) -> float | None:
-    """Where the curve blows up between two points of the grid, if it does."""
+    """Where the curve blows up, if it does. A spike, unlike a pole, is level across its very top."""
     top = int(np.argmax(values))
-    if not 0 < top < len(grid) - 1 or values[top] < 1.05 * min(values[top - 1], values[top + 1]):
+    if not 0 < top < len(grid) - 1:
         return None
-    sampled = values[top]
-    for _ in range(8):
-        grid = np.linspace(grid[max(top - 1, 0)], grid[min(top + 1, len(grid) - 1)], 65)
-        values = curve(grid)
-        top = int(np.argmax(values))
-    return None if values[top] <= 1e3 * sampled else float(grid[top])
+    beside = curve(grid[top] + 1e-11 * grid[-1] * np.array([-1, 1]))
+    return float(grid[top]) if values[top] > 5 * np.abs(beside).max() > 0 else None
+
+
+def _with_features(law: NumericLaw, curve: Curve, grid: Array, *, may_spike: bool) -> tuple[Array, Array]:
+    """The grid with the law's own samples, and its values. A lone undefined sample, as in sin(x)/x, is left out."""
+    if not len(more := law.samples(grid)):
+        return grid, curve(grid)
+    times = np.union1d(grid, more)
+    values = curve(times)
+    defined = np.isfinite(values)
+    lone = np.convolve(defined, np.ones(9), "same") > 4
+    kept = defined | np.isin(times, grid) | ~(lone | (may_spike & (values > 0)))
+    return times[kept], values[kept]
 
 
 def require_in_range(law: NumericLaw | None, grid: Array, *, may_spike: bool = False) -> None:
@@ -62,16 +100,17 @@ def require_in_range(law: NumericLaw | None, grid: Array, *, may_spike: bool = F
         if np.all(np.diff(curve(tiny) * tiny) <= 0) and curve(tiny)[0] > 0:
             raise InputError(f"{law} has no finite integral from {variable} = 0. Use a power above -1.")
         grid = grid[:-1] + np.diff(grid) / np.pi
-    values = curve(grid)
+    end = grid[-1]
+    grid, values = _with_features(law, curve, grid, may_spike=may_spike)
     if not np.isfinite(values).all():
-        at = first_where(lambda at: ~np.isfinite(curve(at)), grid)
+        at = _first(lambda at: ~np.isfinite(curve(at)), grid, ~np.isfinite(values))
     else:
         at = None if may_spike else _pole(curve, grid, values)
     if at is not None:
-        raise InputError(f"{law} is undefined at {variable} = {at:.4g}. It must be finite up to {grid[-1]:.4g}.")
+        raise InputError(f"{law} is undefined at {variable} = {at:.4g}. It must be finite up to {end:.4g}.")
     floor = -_ROUNDING * np.abs(values).max()
     if values.min() < floor:
-        at = first_where(lambda at: curve(at) < floor, grid)
+        at = _first(lambda at: curve(at) < floor, grid, values < floor)
         raise InputError(f"{law} turns negative at {variable} = {at:.4g}. Keep it at 0 or more, say with max(0, ...).")
 
 

@@ -1,0 +1,117 @@
+"""Follows a phase from one stop to the next with SciPy's adaptive DOP853.
+
+An adaptive step grows wherever the rates look smooth, and can leap over a bump that it never sampled. So the rates
+are surveyed first for the longest safe step, and a step that leaps over a feature in a state is taken again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.integrate import DOP853, DenseOutput
+
+from formulations.checking.rates import Rates
+from formulations.errors import CheckError
+from formulations.modelling.compiled import Array, finite
+from formulations.modelling.phases import Phase
+
+_STEPS = 20_000  # the most that one stretch may take
+_EDGE = 1e-13  # laws are read this share of a stretch inside it, on the right side of a jump
+_ROUNDING = 1e-15  # and at least this share of the time itself
+_SINGULAR_POWER = 16  # time runs as this power of the integration variable after a singular start
+
+
+class Stretch:
+    """The way between two stops, in every replica at once. Each replica's time is mapped onto [0, 1]."""
+
+    def __init__(self, phase: Phase, rates: Rates, start: Array, end: Array, arguments: Array, values: Array) -> None:
+        self.phase, self.rates, self.arguments, self.values = phase, rates, arguments, values
+        self.span, self.count, self.power = end - start, len(phase.initial), 1
+        self.points = np.column_stack([start, start, values[:, : self.count], arguments])
+        self.empty = self.span == 0
+        self.edge = _EDGE
+        if phase.curved:  # such a jump is placed only as well as floats can
+            self.edge = min(max(_EDGE, _ROUNDING * finite(np.abs(end / self.span)).max()), 0.1)
+        self.size, self.step = np.abs(values), 1.0  # until `survey` sets them
+        self.seen: list[Array] = []  # every slope that the integrator read
+        self.doubt = np.zeros(values.shape)  # the most that inner integrals may have put each slope off
+
+    def _slopes(self, shares: Array, states: Array) -> Array:
+        """Roughly, the change per share of the stretch, for shares by replicas."""
+        points = np.repeat(self.points[None], len(shares), axis=0)
+        points[..., 1], points[..., 2 : 2 + self.count] = shares[:, None] * self.span, states
+        found = self.rates(points.reshape(-1, points.shape[-1]), 1e-3)[0].reshape(len(shares), len(self.span), -1)
+        return np.where(self.empty[:, None], 0.0, found * self.span[:, None])
+
+    def survey(self, samples: int) -> None:
+        """Find the size that each value may reach, and a step short enough to meet every bump in the samples."""
+        shares, start = (np.arange(samples) + 0.5) / samples, self.values[:, : self.count]
+        if self.rates.timed:
+            shares = np.r_[1e-200, _EDGE, shares]
+        first = self._slopes(shares, start)
+        if self.rates.timed:
+            self.power = _SINGULAR_POWER if (np.abs(first[0]) > 2 * np.abs(first[1])).any() else 1
+            first, shares = first[2:], shares[2:]
+            bend = np.abs(np.diff(first, 2, axis=0)).max(axis=0) / (np.abs(first).max(axis=0) + 1e-300)
+            if self.power == 1:
+                self.step = float(np.fmin(1.0, 3 / samples / np.sqrt(np.fmax(bend.max(), 1e-12))))
+        rises, few = first[..., : self.count], slice(None, None, max(samples // 8, 1))
+        rough = start + np.cumsum(rises, axis=0) / samples
+        moves = finite(np.abs(self._slopes(shares[few], rough[few])).mean(axis=0))
+        moves[:, : self.count] = np.fmin(moves[:, : self.count], np.abs(rises).mean(axis=0))
+        moves[:, self.count :] = np.fmax(moves[:, self.count :], finite(np.abs(first[..., self.count :]).mean(axis=0)))
+        self.size = np.abs(self.values) + moves
+
+    def _solver(self, tolerance: float, start: float, values: Array, step: float) -> DOP853:
+        points, span, power, shape, edge = self.points, self.span, self.power, self.values.shape, self.edge
+        offset, states, column = points[:, 1], points[:, 2 : 2 + self.count], span[:, None]
+        some_empty = self.empty.any()
+
+        def slope(variable: float, values: Array) -> Array:
+            share = max(variable**power, 1e-250) if power > 1 else max(variable, edge)
+            offset[:], states[:] = min(share, 1 - edge) * span, values.reshape(shape)[:, : self.count]
+            found, doubt = self.rates(points, tolerance)
+            pace = column if power == 1 else column * (power * variable ** (power - 1))
+            found *= pace
+            if some_empty:
+                found[self.empty] = 0.0
+            if doubt is not None:
+                self.doubt = np.fmax(self.doubt, doubt * np.abs(pace))
+            self.seen.append(found)
+            return found.ravel()
+
+        floor = tolerance * 1e-2 * np.where(self.size > 0, self.size, 1e-9).ravel()
+        return DOP853(slope, start, values, 1.0, max_step=self.step, rtol=tolerance, atol=floor, first_step=step)
+
+    def _leaps(self, before: Array, after: Array) -> bool:
+        """Whether a step may have passed over a narrow feature in some state."""
+        for state, features in self.phase.state_features.items():
+            values = np.column_stack([each.reshape(self.values.shape)[:, state] for each in (before, after)])
+            if features.crowded(np.arange(len(values)), values, self.arguments, self.size[:, state]).any():
+                return True
+        return False
+
+    def run(self, tolerance: float, pulse: Callable[[], None], curves: list[DenseOutput] | None = None) -> Array:
+        """The values at the start and after each step. Each step's interpolant is added to `curves`, if given."""
+        visited = [self.values.ravel()]
+        solver = self._solver(tolerance, 0.0, visited[0], self.step)
+        for _ in range(_STEPS):
+            pulse()
+            solver.step()
+            if solver.status == "failed":
+                break
+            if solver.step_size > 1e-14 and self._leaps(visited[-1], solver.y):
+                solver = self._solver(tolerance, solver.t_old, visited[-1], solver.step_size / 8)
+                continue
+            visited.append(solver.y)
+            if curves is not None:
+                curves.append(solver.dense_output())
+            if solver.status == "finished":
+                return np.array(visited).reshape(-1, *self.values.shape)
+        raise CheckError(f"phase {self.phase.name!r} could not be re-simulated: a law is undefined or too rough in it.")
+
+    def turning(self) -> Array:
+        """Whether each state of each replica both rose and fell."""
+        seen = np.array(self.seen)[..., : self.count]
+        return (seen.max(axis=0) > 0) & (seen.min(axis=0) < 0)

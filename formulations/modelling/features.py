@@ -1,0 +1,215 @@
+"""Where an expression has spikes, dips, steep steps and curved kinks, however narrow.
+
+An adaptive rule refines only where its own points disagree, so it steps over a spike that falls between them, and
+reports a small error. This module reads from the expression which inner curves to follow, and `scan` follows them.
+The mesh, the check and validation each ask here where to look, and then integrate or test in their own ways.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import casadi as ca
+import numpy as np
+
+from formulations.modelling.compiled import Array, Compiled, Indices, Numbers, stack
+from formulations.modelling.graph import COMPARISONS, OPAQUE, POWERS, Node, below, parse
+from formulations.modelling.scan import Scan, scan
+
+SAMPLES = 2048  # the fewest cells of the grid on which a law is examined
+PER_PERIOD = 32  # and the fewest in each period of a table
+
+_BEYOND = 1.05  # a scan reaches at least this much further than it is asked to, and at most twice that
+_SUMS = {ca.OP_ADD: (1, 1), ca.OP_SUB: (1, -1), ca.OP_NEG: (-1,)}
+_TESTS = (*COMPARISONS, ca.OP_EQ, ca.OP_NE)
+# These make nothing narrower than their operands are. Kinks are reported as they are stated, by their gaps.
+_PLAIN = {*_SUMS, *_TESTS, ca.OP_MUL, ca.OP_TWICE, ca.OP_IF_ELSE_ZERO, ca.OP_NOT, ca.OP_AND, ca.OP_OR}
+
+Shared = tuple[Indices, Scan, Array]  # rows, the scan they share, and how far its variable is ahead of each row's
+
+
+@dataclass(frozen=True)
+class Features:
+    """The narrow features of some expressions in one variable, for any numbers in the place of their arguments.
+
+    Its methods take rows of ranges and of arguments, one for each replica. A range counts as no shorter than
+    `reach`. An instance is false if there is nothing to follow, as for straight lines and tables.
+    """
+
+    groups: tuple[Group, ...] = ()
+
+    @classmethod
+    def of(cls, values: ca.SX, gaps: Sequence[ca.SX], variable: ca.SX, arguments: ca.SX) -> Features:
+        """`gaps` are 0 at kinks and jumps. Parts that read any other symbol are looked into, but not followed."""
+        if not gaps and ca.is_linear(values, variable):
+            return cls()
+        key, symbols = variable.element_hash(), ca.vertsplit(arguments) if arguments.numel() else []
+        columns = {symbol.element_hash(): column for column, symbol in enumerate(symbols)}
+        known, roots = {key, *columns}, parse(ca.cse(stack([*gaps, values])))
+        kinks = [gap for gap in roots[: len(gaps)] if key in gap.symbols and gap.symbols <= known]
+
+        def passes(node: Node) -> bool:
+            return key in node.symbols and not (_bends(node, key) and node.symbols <= known)
+
+        terms = [node for node in below(roots, passes) if key in node.symbols and not passes(node)]
+        alike: dict[tuple[frozenset[int], tuple[tuple[int, float], ...]], list[Node]] = {}
+        for node in dict.fromkeys([*kinks, *terms]):
+            rates = sorted((columns[symbol], rate) for symbol, rate in _shifts(node, key).items())
+            alike.setdefault((node.symbols, tuple(rates)), []).append(node)
+        return cls(tuple(Group(nodes, kinks, variable, symbols, dict(shifts)) for (_, shifts), nodes in alike.items()))
+
+    def __bool__(self) -> bool:
+        return bool(self.groups)
+
+    def reading(self, columns: Sequence[int]) -> tuple[Features, Features]:
+        """The features that depend on any of these arguments, and the rest."""
+        some = tuple(group for group in self.groups if set(group.columns) & set(columns))
+        return Features(some), Features(tuple(group for group in self.groups if group not in some))
+
+    def _scans(self, low: Array, high: Array, arguments: Array, reach: Numbers) -> Iterator[Shared]:
+        for group in self.groups:
+            yield from group.scans(low, high, arguments, reach)
+
+    def cuts(self, low: Array, high: Array, arguments: Array, reach: Numbers = 0.0) -> tuple[Indices, Array]:
+        """The row and the value of each cut inside its range, and of the next two on each side that are known.
+
+        Between neighbouring cuts the expressions are smooth, and have nothing that an adaptive rule would miss.
+        """
+        rows, times = [np.empty(0, dtype=np.intp)], [np.empty(0)]
+        for members, scanned, shift in self._scans(low, high, arguments, reach):
+            if len(scanned.cuts):
+                row, time = around(scanned.cuts, (low + shift)[members], (high + shift)[members])
+                rows.append(members[row])
+                times.append(time - shift[members[row]])
+        return np.concatenate(rows), np.concatenate(times)
+
+    def crowded(self, row: Indices, values: Array, arguments: Array, reach: Numbers = 0.0) -> Array:
+        """Whether each of some steps passes more than one cut, and so might step over a feature.
+
+        A step is a row of `values`, which the variable takes in it. `row` says whose arguments apply to it.
+        """
+        least, most, found = values.min(axis=1), values.max(axis=1), np.zeros(len(row), dtype=bool)
+        low, high = np.full(len(arguments), np.inf), np.full(len(arguments), -np.inf)
+        np.fmin.at(low, row, least)
+        np.fmax.at(high, row, most)
+        for members, scanned, shift in self._scans(low, high, arguments, reach):
+            if len(scanned.cuts) > 1:
+                first, last = np.searchsorted(scanned.cuts, [least + shift[row], most + shift[row]])
+                found |= (last - first > 1) & np.isin(row, members)
+        return found
+
+    def within(self, low: float, high: float, arguments: Array, *, samples: bool = False) -> Array:
+        """For one row: the cuts inside its range, in order, or else the samples that it took to find them."""
+        scans = self._scans(np.array([low]), np.array([high]), arguments[None], 0.0)
+        found = [(scanned.samples if samples else scanned.cuts) - shift[0] for _, scanned, shift in scans]
+        times = np.unique(np.concatenate([np.empty(0), *found]))
+        return times[(low < times) & (times < high)]
+
+
+def around(times: Array, low: Array, high: Array) -> tuple[Indices, Array]:
+    """For rows of ranges, the row and value of each of some ordered times inside its range, and of two on each side."""
+    first = np.maximum(np.searchsorted(times, low) - 2, 0)
+    counts = np.maximum(np.minimum(np.searchsorted(times, high) + 2, len(times)) - first, 0)
+    index = np.arange(counts.sum()) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+    return np.repeat(np.arange(len(low)), counts), times[index]
+
+
+class Group:
+    """Terms that are scanned together, because they read the same arguments in the same way.
+
+    A scan reaches to a power of two, leaves out the arguments that only slide the terms along, and is kept. So
+    plans that differ a little get the very same cuts, and thousands of plans share a few scans.
+    """
+
+    def __init__(
+        self, terms: list[Node], kinks: list[Node], variable: ca.SX, symbols: list[ca.SX], shifts: dict[int, float]
+    ) -> None:
+        key, used = variable.element_hash(), terms[0].symbols
+        self.columns = [column for column, symbol in enumerate(symbols) if symbol.element_hash() in used]
+        self._shaping = [column for column in self.columns if column not in shifts]
+        self._sliding, self._rates = list(shifts), np.array(list(shifts.values()))
+        self._inputs = stack([variable, *(symbols[column] for column in (*self._shaping, *shifts))])
+        nodes = [node for node in below(terms) if key in node.symbols]
+        self._kinks = [term for term in terms if term in kinks]
+        self._shapes = [node for node in nodes if _bends(node, key)]
+        self._tabled = any(node.operation == OPAQUE for node in nodes)
+        fed = [operand for node in nodes for operand in _feeding(node, key) if key in operand.symbols]
+        self.drivers = [node.sx for node in dict.fromkeys(fed) if node not in self._kinks]
+        self._scan = lru_cache(maxsize=64)(self._scan_anew)
+
+    @cached_property
+    def _curves(self) -> Compiled:
+        curves = [*(kink.sx for kink in self._kinks), *self.drivers, *map(_bounded, self._shapes)]
+        return Compiled(self._inputs, stack(curves))
+
+    def _scan_anew(self, low: float, high: float, *shaping: float) -> Scan:
+        def curves(times: Array) -> Array:
+            points = np.zeros((len(times), self._inputs.numel()))
+            points[:, 0], points[:, 1 : 1 + len(shaping)] = times, shaping
+            return self._curves(points)
+
+        cells = int(2.2 * SAMPLES) * (2 if low < 0 < high else 1)
+        if self._tabled:
+            cells = max(cells, int(min(PER_PERIOD * (high - low), 2**20)))
+        return scan(curves, len(self._kinks), len(self.drivers), low, high, cells)
+
+    def scans(self, low: Array, high: Array, arguments: Array, reach: Numbers) -> list[Shared]:
+        shift = (arguments[:, self._sliding] * self._rates).sum(axis=1)
+        low, high = low + shift, high + shift
+        size = _BEYOND * np.maximum(np.maximum(np.abs(low), np.abs(high)), reach)
+        size = np.where(size < 1e300, np.ldexp(1.0, np.frexp(size)[1]), np.nan)
+        before = (low < -1e-6 * size) | bool(self._sliding)
+        after = (high > 1e-6 * size) | ~before | bool(self._sliding)
+        keys = np.column_stack([-size * before, size * after, arguments[:, self._shaping]])
+        rows: dict[tuple[float, ...], list[int]] = {}
+        for row, key in enumerate(keys.tolist()):
+            rows.setdefault(tuple(key), []).append(row)
+        usable = {key: found for key, found in rows.items() if all(map(math.isfinite, key))}
+        return [(np.array(found), self._scan(*key), shift) for key, found in usable.items()]
+
+
+def _bends(node: Node, variable: int) -> bool:
+    """Whether an operation can make something narrow out of operands that are not."""
+    if node.operation == ca.OP_DIV:
+        return variable in node.operands[1].symbols
+    return bool(node.operands) and node.operation not in _PLAIN
+
+
+def _feeding(node: Node, variable: int) -> tuple[Node, ...]:
+    """The operands at whose zeros and turning points an operation may do something sudden."""
+    if node.operation in (ca.OP_SIN, ca.OP_COS) or not (_bends(node, variable) or node.operation in _TESTS):
+        return ()
+    return node.operands[1:] if node.operation == ca.OP_DIV else node.operands
+
+
+def _bounded(node: Node) -> ca.SX:
+    """What grows explosively, as a step where it passes 1. Left as it is, it would seem steep only where it ends."""
+    step = ca.tanh(node.sx)
+    if node.operation in POWERS:
+        return ca.if_else(ca.fabs(node.operands[1].sx) > 16, step, node.sx)
+    return step if node.operation in (ca.OP_EXP, ca.OP_EXPM1) else node.sx
+
+
+def _shifts(term: Node, variable: int) -> dict[int, float]:
+    """The symbols that a term reads only as `variable + rate * symbol`, with their rates."""
+    sums: dict[Node, dict[int, float]] = {}  # the weight of each symbol, or NaN if it is not simply added
+    read: list[dict[int, float]] = []
+    for node in below([term]):
+        if node.operation == ca.OP_PARAMETER:
+            sums[node] = dict.fromkeys(node.symbols, 1.0)
+        elif node.operation in _SUMS and all(operand in sums for operand in node.operands):
+            parts = list(zip(_SUMS[node.operation], node.operands, strict=True))
+            sums[node] = {s: sum(sign * sums[part].get(s, 0.0) for sign, part in parts) for s in node.symbols}
+        elif variable not in node.symbols or node.operation == OPAQUE:
+            sums[node] = dict.fromkeys(node.symbols, math.nan)
+        else:
+            read += [sums[operand] for operand in node.operands if operand in sums]
+    shifts = {}
+    for symbol in term.symbols - {variable}:
+        rates = {s.get(symbol, 0.0) / (s.get(variable) or math.nan) for s in read if symbol in s or variable in s}
+        if len(rates) == 1 and math.isfinite(rate := rates.pop()):
+            shifts[symbol] = rate
+    return shifts
