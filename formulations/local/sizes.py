@@ -1,4 +1,10 @@
-"""The typical size of each unknown, by which the NLP is scaled so that units do not matter."""
+"""The typical size of each unknown, by which the NLP is scaled so that units do not matter.
+
+Sizes are read from the plan at hand, so they mislead where it has next to nothing, as in a cycle that falls
+on days without demand. Its lot is rounding error, perhaps 1e-27. Scaled by that, the lot can never grow
+again; and a mesh that is refined relative to it chases noise through a thousand elements. MUMPS can take
+minutes to factorise the result. So the cycles of a horizon are measured against one another.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +13,17 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.collocation.fitting import Fit
+from formulations.collocation.profiles import Profile
 from formulations.modelling.compiled import Array, Bounds, finite
 
 _VANISHED = 1e-2  # a decision below this share of its scale says nothing about the size of what follows from it
+_SMALLEST_CYCLE = 1e-2  # the least size that a cycle is given, as a share of the largest cycle's
+_EMPTY_CYCLE = 1e-6  # below this share, a cycle's states cannot be told from rounding in the laws
+_OVER_REFINED = 50  # elements, beyond one for each segment
 
 
 def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
-    """0 where nothing tells the size."""
+    """For the decisions, then the phases' outputs. It is 0 where nothing tells the size."""
     formulation, (lower, upper) = fit.formulation, bounds
     values = np.abs(fit.point[: formulation.decisions])
     guess, scale = np.abs(formulation.describe_variables(fit.point)[2:])
@@ -27,4 +37,28 @@ def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
         usual[: len(values)][vanished] = guess[vanished]
         rough = replace(fit.accuracy, target=1e-2, pieces=1, follow_breaks=False)
         outputs = np.maximum(outputs, finite(Fit(formulation, usual, rough).output_sizes()))
-    return np.concatenate([finite(sizes), outputs])
+    sizes = np.concatenate([finite(sizes), outputs])
+    if cycles := formulation.variant.cycles:
+        for slot in formulation.slots.values():
+            if len(by_cycle := sizes[slot]) == cycles and not positive[slot].any():
+                sizes[slot] = np.maximum(by_cycle, _SMALLEST_CYCLE * by_cycle.max())
+    return sizes
+
+
+def coarsen_empty_cycles(fit: Fit) -> None:
+    """Drop the elements that were spent on rounding error. It is done in place, or later fits would inherit them."""
+    if fit.formulation.variant.cycles and fit.elements > _OVER_REFINED:
+        fit.profiles[:] = map(_coarsened, fit.profiles)
+
+
+def _coarsened(profile: Profile) -> Profile:
+    mesh = profile.mesh
+    empty = (profile.sizes < _EMPTY_CYCLE * profile.sizes.max(axis=0)).any(axis=1)
+    noisy = (empty & (np.bincount(mesh.replica) - np.bincount(mesh.segments.replica) > _OVER_REFINED))[mesh.replica]
+    if not noisy.any():
+        return profile
+    kept = ~noisy | (mesh.low == 0)
+    peaks = np.searchsorted(np.union1d(mesh.nodes[kept], mesh.nodes[mesh.lasts] + 1), mesh.peaks)
+    high = np.where(noisy, 1.0, mesh.high)
+    mesh = replace(mesh, segment=mesh.segment[kept], low=mesh.low[kept], high=high[kept], peaks=peaks)
+    return Profile(profile.kernel, mesh, profile.table)

@@ -1,18 +1,30 @@
-"""The clock that bounds a solve. Every loop looks at it, so that a time limit ends the whole search."""
+"""The clock that bounds a solve, and through which the search says how far it has come.
+
+Every loop looks at the clock, so a time limit ends the whole search and not just one NLP. A native call
+cannot look, which is why `api/worker.py` also enforces the limit from outside.
+"""
 
 from __future__ import annotations
 
 import math
 import time
+from typing import TYPE_CHECKING
 
 from formulations.errors import TimeLimitError
 
+if TYPE_CHECKING:
+    from formulations.results.solution import Solution
+
 
 class Clock:
-    """Counts down the time limit, and keeps apart the time spent on building."""
+    """Counts down the time limit, and keeps the search's last report and its best checked plan, the incumbent."""
 
     def __init__(self, limit: float | None) -> None:
-        self.limit, self.began, self.building = limit, time.perf_counter(), 0.0
+        self.limit, self.began = limit, time.perf_counter()
+        self.building = 0.0  # the seconds spent on symbols and derivatives
+        self.wants_incumbents = limit is not None  # checking costs time, so `offer` only when this is set
+        self.last_report = ""
+        self.incumbent: Solution | None = None
 
     @property
     def elapsed(self) -> float:
@@ -29,4 +41,18 @@ class Clock:
         return TimeLimitError(f"no checked plan within the time limit of {self.limit:g} s. Allow more time.")
 
     def pulse(self) -> None:
+        """Raise if the solve must stop."""
         self.remaining()
+
+    def report(self, text: str) -> None:
+        """Say in a few words, such as "n = 12", what the search is working on."""
+        self.last_report = text
+
+    def offer(self, solution: Solution) -> None:
+        """Keep a checked plan, unless a cheaper one is known. It is what the user gets if time runs out."""
+        if self.incumbent is None or cost_of(solution) <= cost_of(self.incumbent):
+            self.incumbent = solution
+
+
+def cost_of(solution: Solution) -> float:
+    return sum(solution.verdict.costs.values())
