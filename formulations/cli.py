@@ -1,16 +1,22 @@
-"""The `epq` command. Each subcommand lives in `commands`; this turns errors into messages and exit codes."""
+"""The `epq` command. Each subcommand lives in `commands`; this turns errors into messages and exit codes.
+
+A user never sees a traceback, and Ctrl-C ends any subcommand within two seconds, whatever it is doing.
+"""
 
 from __future__ import annotations
 
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import click
 
 from formulations import __version__
+from formulations.api.watchdog import exit_on_unheeded_interrupt
 from formulations.commands import batch, catalogue, compare, export, simulate, solve, sweep
 from formulations.errors import EPQError, printable
+from formulations.solvers import signals
 
 INTERRUPTED = 130
 
@@ -30,12 +36,15 @@ for command in (solve.solve, catalogue.models, catalogue.new, export.export, *_S
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit code. Without `arguments` this is the whole program, which Ctrl-C may end by force."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # An item's name may not fit the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
     try:
-        return epq.main(arguments, prog_name="epq", standalone_mode=False) or 0
+        watchdog = exit_on_unheeded_interrupt("Interrupted.", INTERRUPTED) if arguments is None else nullcontext()
+        with watchdog, signals.guarded():
+            return epq.main(arguments, prog_name="epq", standalone_mode=False) or 0
     except EPQError as error:
         click.echo(f"Error: {printable(str(error))}", err=True)
         return error.exit_code

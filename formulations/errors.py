@@ -1,7 +1,12 @@
-"""The typed errors that a caller can catch, each with the command's exit code."""
+"""The typed errors that a caller can catch, each with the command's exit code.
+
+Every failure that the package foresees is one of these, and its message says what to do next. The functions at
+the end help to word such messages.
+"""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class EPQError(Exception):
@@ -51,7 +56,11 @@ class CheckError(SolverError):
 
 
 class TimeLimitError(SolverError):
-    """The time limit ran out before a plan was found and checked."""
+    """The time limit ran out. `plan` is the best plan that had passed its check, with status "feasible", or None."""
+
+    def __init__(self, message: str, plan: Any = None) -> None:  # a Plan, which this lowest layer cannot name
+        super().__init__(message)
+        self.plan = plan
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

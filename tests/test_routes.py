@@ -122,3 +122,11 @@ def test_option_files_in_the_working_folder_are_ignored(method, tmp_path, monkey
     (tmp_path / "bonmin.opt").write_text("bonmin.integer_tolerance 0.499\n")
     pallets = fm.SingleItem(**examples.SHELF).with_variable("pallets", 1, 9, integer=True)
     assert pallets.with_constraint("whole", "lot_size == 310 * pallets").solve(method)["pallets"] == 3
+
+
+def test_when_bonmin_gives_up_on_a_node_ipopt_finds_the_plan():
+    """The root has an infinite slope at an unused cycle's lot of 0."""
+    problem = BAI.with_cost("root", "sum(3*lot_size^0.5)")
+    plan = problem.solve("bonmin")
+    assert (plan.method, plan["cycles"], plan.cost) == ("ipopt", 6, pytest.approx(8984.593253))
+    assert "Bonmin gave up" in plan.warnings[0]

@@ -1,13 +1,19 @@
-"""Runs a method by name, a solver route or a paper's procedure, and prices plans in the exact model."""
+"""Runs a method by name, a solver route or a paper's procedure, and prices plans in the exact model.
+
+Whatever the method, its plan has passed the same check before it is returned. A plan for a published form is also
+run in the exact model, which tells what the paper's approximation costs. All of it happens in the calling process;
+`supervision.py` decides which process that is.
+"""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import casadi as ca
 import numpy as np
 
 from formulations.checking.verdict import judge
@@ -34,10 +40,14 @@ from formulations.results.solution import ExactPrice, PlanStatus, Solution, repo
 from formulations.search.optimise import optimise
 from formulations.search.seeds import formula_of
 from formulations.solvers.clock import Clock
-from formulations.solvers.registry import ROUTES
+from formulations.solvers.interface import BranchingError
+from formulations.solvers.registry import IPOPT, ROUTES, solver_named
+
+if TYPE_CHECKING:
+    from formulations.procedures import ProcedureResult
 
 
-def procedures_for(model: Model) -> dict[str, Any]:
+def procedures_for(model: Model) -> dict[str, Callable[..., ProcedureResult]]:
     from formulations.procedures import PROCEDURES
 
     return PROCEDURES.get(model.name, {}) if type(model).__module__.startswith("formulations.") else {}
@@ -47,10 +57,20 @@ def methods_for(model: Model) -> tuple[str, ...]:
     return (*ROUTES, *procedures_for(model))
 
 
+def load(spec: Specification, settings: Settings) -> None:
+    """Load the libraries that a solve will need."""
+    ca.has_nlpsol("ipopt")
+    if settings.method in ROUTES:
+        solver_named(settings.method)
+    else:
+        procedures_for(spec.model)
+
+
 def solve(
     spec: Specification,
     settings: Settings,
     cache: FormulationCache,
+    clock: Clock,
     warm: Candidate | None = None,
     *,
     price: bool = True,
@@ -62,18 +82,30 @@ def solve(
             f"{spec.model.name} has no method {brief(settings.method)}. {suggestion(str(settings.method), known)}"
         )
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
-        job = replace(Job.of(spec, cache, settings), warm=warm)
-        solution, best = optimise(job) if settings.method in ROUTES else (_by_procedure(job), None)
-        seconds = {"build": job.clock.building, "solve": job.clock.elapsed - job.clock.building}
+        job = replace(Job.of(spec, cache, settings, clock), warm=warm)
+        solution, best = _by_route(job) if settings.method in ROUTES else (_by_procedure(job), None)
+        seconds = {"build": clock.building, "solve": clock.elapsed - clock.building}
         exact = None
         if price and solution.spec.form == "published":
-            exact = exact_price(spec, solution.verdict.quantities, cache, job.clock)
+            if spec.form == "published" and clock.wants_incumbents:
+                clock.offer(solution)  # time may yet run out in pricing it
+            exact = exact_price(spec, solution.verdict.quantities, cache, clock.aside())
             if spec.form == "exact" and exact.violation > 1e-6:
                 raise MethodError(f"{settings.method} solves the published form, and its plan {exact.note} Use ipopt.")
         return replace(solution, exact=exact, seconds=seconds), best
 
 
-def _timed(numbers: Any, clock: Clock) -> Any:
+def _by_route(job: Job) -> tuple[Solution, Candidate]:
+    """If a solver abandons its branch and bound, the search chooses the integers itself, and the plan says so."""
+    try:
+        return optimise(job)
+    except BranchingError as error:
+        warning = f"{error} This plan is from the method ipopt."
+    solution, best = optimise(replace(job, solver=IPOPT, settings=replace(job.settings, method="ipopt")))
+    return replace(solution, warnings=(warning, *solution.warnings)), best
+
+
+def _timed(numbers: SimpleNamespace, clock: Clock) -> SimpleNamespace:
     """The parameters, with laws that look at the clock whenever a procedure reads them."""
     timed = SimpleNamespace(**{name: copy.copy(value) for name, value in vars(numbers).items()})
     for value in vars(timed).values():
@@ -98,7 +130,7 @@ def _by_procedure(job: Job) -> Solution:
     if (formula := formula_of(spec)) and formula.rough:
         notes.append("These laws may give several local optima, and shooting need not find the best. Compare ipopt.")
     job = replace(job, spec=spec)
-    cycles = len(outcome.decisions["start_time"]) if spec.model.chooses_cycles else None
+    cycles = np.size(outcome.decisions["start_time"]) if spec.model.chooses_cycles else None
     formulation = job.formulation(cycles)
     point, decided = formulation.new_point(spec), {"shortage_time": 0.0, **outcome.decisions}
     decided["build_time"] = np.sum(decided.get("level_time", 0.0))

@@ -1,4 +1,8 @@
-"""A problem: a model with its data and a user's swaps. Every change gives a new one."""
+"""A problem: a model with its data and a user's swaps. Every change gives a new one.
+
+A problem is checked when it is made, so a mistake is reported at the line that made it and not at the solve.
+Problems derived from one another form a family, which shares its builds and its starting points.
+"""
 
 from __future__ import annotations
 
@@ -9,15 +13,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from formulations.api import inputs, methods, vetting
+from formulations.api import inputs, methods, supervision, vetting
 from formulations.api.plan import Plan
-from formulations.errors import InputError, brief, suggestion
+from formulations.errors import InputError, TimeLimitError, brief, suggestion
 from formulations.local.candidate import Candidate
 from formulations.local.settings import Settings
 from formulations.modelling.cache import FormulationCache
+from formulations.modelling.compiled import Numbers
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import kinds
 from formulations.modelling.specification import Specification, require_name
+from formulations.results.solution import Solution
+from formulations.solvers import signals
+from formulations.solvers.clock import Clock
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -31,9 +39,10 @@ class Problem:
     model: ClassVar[type[Model]]
     spec: Specification  # all that the user has said; with `cache`, what the layers below work on
     cache: FormulationCache  # shared with every problem derived from this one
-    optimum: Candidate | None  # of the last solve
-    _warm: Candidate | None  # the parent's optimum when this problem was made, so that solves repeat exactly
+    _optimum: supervision.Optimum | None  # of the last solve
+    _warm: supervision.Optimum | None  # the parent's optimum when this problem was made, so that solves repeat exactly
 
+    @signals.guarded()
     def __init__(
         self,
         /,
@@ -85,7 +94,7 @@ class Problem:
         return self.spec
 
     def __setstate__(self, spec: Specification) -> None:
-        self.__dict__.update(spec=spec, cache=FormulationCache(), _warm=None, optimum=None)
+        self.__dict__.update(spec=spec, cache=FormulationCache(), _warm=None, _optimum=None)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a problem cannot be changed. Use with_parameters({name}=...) to get a new one.")
@@ -98,6 +107,13 @@ class Problem:
         return self.spec.form
 
     @property
+    def optimum(self) -> Candidate | None:
+        """Where the last solve by a solver route ended, in the terms of the layers below."""
+        if self._optimum is None or isinstance(self._optimum, Candidate):
+            return self._optimum
+        return self._optimum.rebuilt(self.spec, self.cache)
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """Each parameter and constant, defaults included, in a form that `with_parameters` takes."""
         names = [*kinds(self.model.Parameters), *self.spec.constants]
@@ -108,6 +124,7 @@ class Problem:
         """The solver routes, then the paper's own procedures."""
         return methods.methods_for(self.spec.model)
 
+    @signals.guarded()
     def with_parameters(self, changes: Mapping[str, Any] | None = None, /, **values: Any) -> Self:
         """New values for parameters, constants or parts: `{"unit_cost[0]": 3, "repair_time.rate": 2}`."""
         return self.derive(inputs.changed(self.spec, {**inputs.table("changes", changes), **values}))
@@ -133,6 +150,7 @@ class Problem:
             vetting.require_unshadowed(child.spec, self.cache, name)
         return child
 
+    @signals.guarded()
     def with_variable(
         self,
         name: str,
@@ -157,6 +175,7 @@ class Problem:
             self.spec.but(fixed={n: v for n, v in {**self.spec.fixed, **given}.items() if v is not None})
         )
 
+    @signals.guarded()
     def without(self, *names: str) -> Self:
         """Drop constraints or cost terms, the model's own or added ones."""
         for name in names:
@@ -184,16 +203,35 @@ class Problem:
         degree: int | None = None,
         max_cycles: int | None = None,
     ) -> Plan:
-        """A plan that has passed its check. Anything else raises an EPQError."""
+        """A plan that has passed its check. Anything else raises an EPQError.
+
+        When `time_limit` runs out, the `TimeLimitError` carries the best plan so far as its `plan`.
+        """
         return self.solve_with(Settings(method, tolerance, time_limit, verbose, collocation, degree, max_cycles))
 
+    @signals.guarded()
     def solve_with(self, settings: Settings, *, price: bool = True) -> Plan:
         """`solve`, for studies. Without `price`, a published plan is not priced in the exact model."""
-        solution, optimum = methods.solve(self.spec, settings, self.cache, self._warm, price=price)
+        clock = Clock(settings.time_limit)
+        try:
+            solution, optimum = supervision.solve(self.spec, settings, self.cache, clock, self._warm, price=price)
+        except TimeLimitError:
+            if (best := supervision.best_so_far(clock)) is None:
+                raise
+            plan = self._plan(best)
+            raise TimeLimitError(
+                f"the time limit of {clock.limit:g} s ended the search. The best plan so far costs {plan.cost:.8g}; "
+                "allow more time to look for a cheaper one.",
+                plan,
+            ) from None
         if optimum is not None:
-            self.__dict__.update(optimum=optimum)
+            self.__dict__.update(_optimum=optimum)
+        return self._plan(solution)
+
+    def _plan(self, solution: Solution) -> Plan:
         return Plan(self if solution.spec is self.spec else self.derive(solution.spec), solution)
 
+    @signals.guarded()
     def to_pyomo(self) -> ConcreteModel:
         """The NLP as a Pyomo model with the same names, in your units, starting at our optimum."""
         from formulations.api.pyomo_export import export
@@ -205,24 +243,25 @@ class Problem:
 
         return outline(self.spec, vetting.sample(self.spec, self.cache))
 
-    def _known_form(self, form: Any) -> str:
+    def _known_form(self, form: object) -> str:
         if form not in self.model.forms():
             raise InputError(
                 f"{self.model.name} has no form {brief(form)}. {suggestion(str(form), self.model.forms())}"
             )
         return str(form)
 
-    def _constant(self, name: str, value: Any) -> Any:
+    def _constant(self, name: str, value: object) -> Numbers:
         require_name(name, "constant")
         if name in kinds(self.model.Parameters):
             raise InputError(f"{name} is a parameter of {self.model.name}. Set it among the parameters.")
         return inputs.plain_numbers(name, value)
 
+    @signals.guarded()
     def derive(self, spec: Specification) -> Self:
         """A problem of the same family, which shares this one's builds and may start from its optimum."""
         child = object.__new__(type(self))
-        warm = self.optimum or self._warm
-        child.__dict__.update(spec=spec, cache=self.cache, _warm=warm, optimum=None)
+        warm = self._optimum or self._warm
+        child.__dict__.update(spec=spec, cache=self.cache, _warm=warm, _optimum=None)
         if spec.structure != self.spec.structure or spec.fixed is not self.spec.fixed:
             vetting.verify(spec, self.cache)
         return child

@@ -1,4 +1,7 @@
-"""The arguments that several subcommands share."""
+"""The arguments that several subcommands share, declared once so that they read and behave alike.
+
+Nothing heavy is imported until a command runs, which keeps `epq --help` quick.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import wraps
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -18,7 +20,7 @@ from formulations.errors import InputError, brief
 PATH = click.Path(path_type=Path)
 
 
-def assignments(texts: tuple[str, ...], flag: str) -> dict[str, Any]:
+def assignments(texts: tuple[str, ...], flag: str) -> dict[str, object]:
     """`name=value` pairs. A value is TOML if it can be (3, [1, 2], {file = "x"}), and else an expression."""
     found = {}
     for text in texts:
@@ -32,7 +34,7 @@ def assignments(texts: tuple[str, ...], flag: str) -> dict[str, Any]:
     return found
 
 
-def takes_problem(command: Callable[..., Any]) -> Callable[..., Any]:
+def takes_problem(command: Callable[..., object]) -> Callable[..., object]:
     """Adds FILE, --form, --set and --fix, and passes the loaded `problem` in their place."""
 
     @click.argument("file", type=PATH)
@@ -44,7 +46,9 @@ def takes_problem(command: Callable[..., Any]) -> Callable[..., Any]:
         "--fix", "pins", multiple=True, metavar="NAME=VALUE", help="Pin a quantity, as [fix] does. May be repeated."
     )
     @wraps(command)
-    def loading(file: Path, form: str | None, changes: tuple[str, ...], pins: tuple[str, ...], **options: Any) -> Any:
+    def loading(
+        file: Path, form: str | None, changes: tuple[str, ...], pins: tuple[str, ...], **options: object
+    ) -> object:
         from formulations.api.catalogue import load
 
         problem = load(file, assignments(changes, "--set"), form=form)
@@ -66,9 +70,7 @@ tolerance_option = click.option(
     show_default=True,
     help="The relative error that the check allows.",
 )
-time_limit_option = click.option(
-    "--time-limit", type=float, metavar="SECONDS", help="Give up on a solve after this long."
-)
+time_limit_option = click.option("--time-limit", type=float, metavar="SECONDS", help="Stop a solve after this long.")
 
 
 @contextmanager

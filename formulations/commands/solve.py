@@ -1,10 +1,14 @@
-"""`epq solve`."""
+"""`epq solve`: one instance to one checked plan, printed and saved.
+
+Output paths are tried before the solve, so that a long one is not lost to a typing error. If time runs out, the
+best plan so far is printed and saved in the same way, and the exit code still says that the solve did not end.
+"""
 
 from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import click
 
@@ -16,9 +20,21 @@ from formulations.commands.options import (
     time_limit_option,
     tolerance_option,
 )
+from formulations.errors import TimeLimitError
 
 if TYPE_CHECKING:
+    from formulations.api.plan import Plan
     from formulations.api.problem import Problem
+
+
+class _SolveOptions(TypedDict):
+    method: str
+    tolerance: float
+    time_limit: float | None
+    max_cycles: int | None
+    collocation: str
+    degree: int | None
+    verbose: bool
 
 
 @click.command()
@@ -40,7 +56,7 @@ def solve(
     output: tuple[Path, ...],
     plot: Path | None,
     report: Path | None,
-    **settings: Any,
+    **settings: Unpack[_SolveOptions],
 ) -> None:
     """Solve the instance in FILE and print its checked plan."""
     targets = [("--output", path) for path in output] + [("--plot", plot), ("--report", report)]
@@ -50,9 +66,18 @@ def solve(
 
         for flag, path in paths:
             require_target(flag, path)
-    with log_to_stderr():
-        plan = problem.solve(**settings)
-    for _, path in paths:
+    try:
+        with log_to_stderr():
+            plan = problem.solve(**settings)
+    except TimeLimitError as error:
+        if error.plan is not None:
+            _deliver(error.plan, [path for _, path in paths], as_json)
+        raise
+    _deliver(plan, [path for _, path in paths], as_json)
+
+
+def _deliver(plan: Plan, paths: list[Path], as_json: bool) -> None:
+    for path in paths:
         plan.save(path)
     if as_json:
         click.echo(json.dumps(plan.to_dict(), allow_nan=False))

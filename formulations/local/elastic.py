@@ -1,14 +1,13 @@
 """Finds a start that meets the inequality constraints, or shows that none is near.
 
-IPOPT can spend hundreds of iterations before it admits that a problem is infeasible. Here every
-inequality that is not part of the physics may be broken by one shared amount, at a price. That problem
-always has a solution, and the amount left at it gives the answer.
+IPOPT can spend hundreds of iterations before it admits that a problem is infeasible. This is the elastic mode of
+SQP codes: every inequality that is not part of the physics may be broken by one shared amount, at a price. That
+problem always has a solution, and the amount left at it gives the answer.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -39,7 +38,7 @@ def shortfall(task: Task) -> float:
     return float(task.excess(rows)[ways != 0].max())
 
 
-def _stretched(program: Program) -> tuple[ca.Function, dict[str, Any]]:
+def _elastic_program(program: Program) -> tuple[ca.Function, ipopt.Derivatives]:
     """The program with the amount as its last variable, and the amount's price as its last input."""
     x, p = ca.MX.sym("x", program.size + 1), ca.MX.sym("p", program.nlp.size1_in(1) + 1)
     ways, inner = ca.sparsify(ca.DM(signs(program).tolist())), (x[:-1], p[:-1])
@@ -61,18 +60,16 @@ def _stretched(program: Program) -> tuple[ca.Function, dict[str, Any]]:
 
 def restore(task: Task) -> SolverOutput:
     """The status is Status.OPTIMAL with a feasible x, Status.INFEASIBLE with the least violation, or Status.FAILED."""
-    nlp, derivatives = task.program.solvers.get("elastic") or task.program.solvers.setdefault(
-        "elastic", _stretched(task.program)
-    )
     x, iterations = np.append(task.start, max(shortfall(task), 0.0) + 0.01), 0
     wider = replace(
         task, lower=np.append(task.lower, 0.0), upper=np.append(task.upper, np.inf), bound_multipliers=np.zeros(len(x))
     )
     wider = replace(wider, distance="near" if task.distance == "near" else "far")
+    solver = ipopt.kept(wider, "elastic", lambda: _elastic_program(task.program))
     for price in _PRICES[task.distance == "lost" :]:
         weight = min(1.0, _PRICES[0] / price)  # scale the whole objective down, not the price up
         inputs = np.r_[task.inputs[:-1], task.inputs[-1] * weight, price * weight]
-        found = ipopt.run(replace(wider, start=x), ipopt.build(wider, nlp, derivatives), inputs)
+        found = ipopt.run(replace(wider, start=x), solver, inputs)
         iterations += found.iterations
         if found.status == Status.OPTIMAL:
             x = found.x

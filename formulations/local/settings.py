@@ -1,4 +1,4 @@
-"""How a solve is to be run, and the clock that bounds it."""
+"""How a solve is to be run: the options of `Problem.solve`, as one value that every stage can read."""
 
 from __future__ import annotations
 
@@ -13,6 +13,12 @@ from formulations.errors import InputError, brief, suggestion
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of one solve, refused on creation if any is out of range.
+
+    A batch's fingerprint hashes the fields by position: adding or moving one would keep older results files
+    from being resumed.
+    """
+
     method: str = "ipopt"
     tolerance: float = 1e-8  # on the check's cost error and worst violation, both relative
     time_limit: float | None = None  # seconds, for the whole solve

@@ -1,10 +1,14 @@
-"""One NLP solve on one mesh: scales the problem, hands it to the backend, and unscales the answer."""
+"""One NLP solve on one mesh: scales the problem, hands it to the solver, and unscales the answer.
+
+A start that breaks an inequality is first made feasible (`elastic.py`), and a failed solve is tried once more with
+cautious options. The result is always a candidate, whose status says how it ended, after a bounded number of
+iterations.
+"""
 
 from __future__ import annotations
 
 import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +19,7 @@ from formulations.local import elastic, switches
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
 from formulations.local.sizes import coarsen_empty_cycles
-from formulations.modelling.compiled import Array, excess, finite
+from formulations.modelling.compiled import Array, Bounds, excess, finite
 from formulations.solvers.interface import Distance, SolverOutput, Status, Task, confirmed
 
 _SLACK = 2e-9  # in scaled units: what a row that nothing can change may miss by
@@ -23,7 +27,7 @@ _NEARLY_MET = 1e-3
 
 
 def scaled_task(
-    job: Job, fit: Fit, bounds: tuple[Array, Array], typical: Array, selectors: Array, distance: Distance
+    job: Job, fit: Fit, bounds: Bounds, typical: Array, selectors: Array, distance: Distance
 ) -> tuple[Task, Array]:
     """The NLP at the fit, scaled so that its units do not matter; and the violation of each row set aside.
 
@@ -78,7 +82,7 @@ def scaled_task(
 def solve_once(
     job: Job,
     fit: Fit,
-    bounds: tuple[Array, Array],
+    bounds: Bounds,
     typical: Array,
     selectors: Array,
     start: Distance | Candidate,
@@ -162,7 +166,9 @@ def _undefined(fit: Fit) -> str | None:
     return f"{what} is undefined at the starting plan"
 
 
-def _candidate(fit: Fit, task: Task, result: SolverOutput, bounds: Any, selectors: Array, missed: Array) -> Candidate:
+def _candidate(
+    fit: Fit, task: Task, result: SolverOutput, bounds: Bounds, selectors: Array, missed: Array
+) -> Candidate:
     formulation, x = fit.formulation, result.x if np.isfinite(result.x).all() else task.start
     cost, _, rows, _ = task.program.linearised(x, task.inputs)
     point = fit.point.copy()

@@ -11,6 +11,7 @@ import time
 from typing import TYPE_CHECKING
 
 from formulations.errors import TimeLimitError
+from formulations.solvers import signals
 
 if TYPE_CHECKING:
     from formulations.results.solution import Solution
@@ -23,12 +24,26 @@ class Clock:
         self.limit, self.began = limit, time.perf_counter()
         self.building = 0.0  # the seconds spent on symbols and derivatives
         self.wants_incumbents = limit is not None  # checking costs time, so `offer` only when this is set
+        self.enforced = False  # another process ends this one at the limit, so a solver need not be told of it
         self.last_report = ""
         self.incumbent: Solution | None = None
 
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self.began
+
+    @property
+    def best_cost(self) -> float | None:
+        return None if self.incumbent is None else _cost(self.incumbent)
+
+    def restart(self) -> None:
+        self.began = time.perf_counter()
+
+    def aside(self) -> Clock:
+        """A clock with the same deadline, for solving another problem whose plans are no incumbents of this one."""
+        other = Clock(self.limit)
+        other.began, other.enforced, other.wants_incumbents = self.began, self.enforced, False
+        return other
 
     def remaining(self) -> float:
         """The seconds left. Raises when there are none."""
@@ -41,18 +56,20 @@ class Clock:
         return TimeLimitError(f"no checked plan within the time limit of {self.limit:g} s. Allow more time.")
 
     def pulse(self) -> None:
-        """Raise if the solve must stop."""
+        """Raise if the solve must stop: its time is up, or a library has swallowed a Ctrl-C."""
+        signals.check()
         self.remaining()
 
     def report(self, text: str) -> None:
         """Say in a few words, such as "n = 12", what the search is working on."""
+        self.enforced = False  # another process ends this one at the limit, so a solver need not be told of it
         self.last_report = text
 
     def offer(self, solution: Solution) -> None:
         """Keep a checked plan, unless a cheaper one is known. It is what the user gets if time runs out."""
-        if self.incumbent is None or cost_of(solution) <= cost_of(self.incumbent):
+        if self.incumbent is None or _cost(solution) <= _cost(self.incumbent):
             self.incumbent = solution
 
 
-def cost_of(solution: Solution) -> float:
+def _cost(solution: Solution) -> float:
     return sum(solution.verdict.costs.values())

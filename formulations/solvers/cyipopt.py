@@ -1,19 +1,19 @@
-"""IPOPT through the official cyipopt package, with CasADi's sparse Jacobian and Hessian."""
+"""IPOPT through the official cyipopt package, with CasADi's sparse Jacobian and Hessian.
+
+cyipopt swallows an exception in a Hessian callback, or crashes on it, so none may be raised there. An error, and
+whatever a signal handler raises, waits for the end of the iteration, which then stops the solve.
+"""
 
 from __future__ import annotations
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
 from formulations.collocation.program import Program
 from formulations.errors import MethodError
 from formulations.modelling.compiled import Array, Buffered, Indices, pattern
+from formulations.solvers import signals
 from formulations.solvers.interface import SolverOutput, Status, Task, ipopt_options
 
 _STATUS: dict[int, Status] = {0: Status.OPTIMAL, 1: Status.OPTIMAL, 6: Status.OPTIMAL, 2: Status.INFEASIBLE}
@@ -32,8 +32,11 @@ def require() -> ModuleType:
 
 
 class _Callbacks:
+    """The NLP under the names that cyipopt calls."""
+
     def __init__(self, task: Task) -> None:
-        self.task, self.iterations, self.interrupted = task, 0, False
+        self.task, self.iterations = task, 0
+        self.error: Exception | None = None
         self._values, self._hessian = _bind(task.program)
 
     def objective(self, x: Array) -> float:
@@ -52,33 +55,21 @@ class _Callbacks:
         return self.task.program.pattern
 
     def hessian(self, x: Array, multipliers: Array, cost_multiplier: float) -> Array:
-        return self._hessian(x, self.task.inputs, cost_multiplier, multipliers)[0]
+        try:
+            return self._hessian(x, self.task.inputs, cost_multiplier, multipliers)[0]
+        except Exception as error:
+            self.error = error
+            return np.zeros_like(self._hessian.outputs[0])
 
     def hessianstructure(self) -> tuple[Indices, Indices]:
         rows, columns = pattern(self.task.program.hessian.sparsity_out(0))
         return columns, rows  # CasADi keeps the upper triangle, and IPOPT asks for the lower
 
-    def intermediate(self, mode: int, iteration: int, *progress: Any) -> bool:
+    def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
         self.iterations = iteration
         clock = self.task.clock
         in_time = clock.limit is None or clock.elapsed < clock.limit  # IPOPT 3.11 has no limit on wall time
-        return in_time and not self.interrupted
-
-
-@contextmanager
-def _deferred_interrupts(callbacks: _Callbacks) -> Iterator[None]:
-    """cyipopt swallows an exception in a Hessian callback, or crashes on it, so Ctrl-C waits for the iteration."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: setattr(callbacks, "interrupted", True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if callbacks.interrupted:
-        raise KeyboardInterrupt
+        return in_time and self.error is None and not signals.interrupted()
 
 
 def _bind(program: Program) -> tuple[Buffered, Buffered]:
@@ -91,11 +82,13 @@ def solve(task: Task) -> SolverOutput:
     callbacks = _Callbacks(task)
     bounds = [np.clip(bound, -1e20, 1e20) for bound in (task.lower, task.upper, task.row_lower, task.row_upper)]
     at_lower, at_upper = np.maximum(-task.bound_multipliers, 0), np.maximum(task.bound_multipliers, 0)
-    with _deferred_interrupts(callbacks):
+    with signals.deferred():
         problem = require().Problem(task.program.size, task.program.rows, callbacks, *bounds)
         for name, value in ipopt_options(task.distance, task.verbose).items():
             problem.add_option(name, value)
         x, info = problem.solve(task.start.copy(), task.row_multipliers.tolist(), at_lower.tolist(), at_upper.tolist())
+    if callbacks.error is not None:
+        raise callbacks.error
     task.clock.pulse()
     message = info["status_msg"].decode().split(".")[0].lower()
     by_bounds = info["mult_x_U"] - info["mult_x_L"]

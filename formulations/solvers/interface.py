@@ -1,15 +1,20 @@
-"""What every NLP solver is given and gives back, and the IPOPT options that all routes share."""
+"""What every NLP solver is given and gives back, and the IPOPT options that all routes share.
+
+A solver is a function from a `Task` to a `SolverOutput`. It sees a scaled NLP and nothing of the model. Its
+word is not taken for success: `confirmed` recomputes the first-order conditions, so all routes meet one standard.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from formulations.collocation.program import Program
+from formulations.errors import SolverError
 from formulations.modelling.compiled import Array, excess
 from formulations.solvers.clock import Clock
 
@@ -30,9 +35,16 @@ class Status(Enum):
     INVALID = auto()  # the cost is owed to a law or a state outside its range
 
 
+class BranchingError(SolverError):
+    """A solver that chooses integers abandoned its tree, which says nothing about whether a plan exists."""
+
+
 @dataclass(frozen=True)
 class Task:
-    """One scaled NLP. The solver's x times `x_scale` is in the user's units."""
+    """One scaled NLP: minimise the program's cost over x within its bounds, with each row within its own.
+
+    The solver's x times `x_scale` is in the user's units, and likewise for the rows and the cost.
+    """
 
     program: Program
     inputs: Array
@@ -77,10 +89,10 @@ class Solver:
     branches: bool = False  # chooses the values of `Task.integer` itself
 
 
-def ipopt_options(distance: Distance, verbose: bool) -> dict[str, Any]:
+def ipopt_options(distance: Distance, verbose: bool) -> dict[str, str | float]:
     """Options that IPOPT 3.11 and 3.14 both know."""
     push = min(_BARRIER[distance] * 10, 1e-2)
-    options = {
+    options: dict[str, str | float] = {
         "print_level": 5 if verbose else 0,
         "sb": "yes",
         "option_file_name": "",  # a stray ipopt.opt must not change the plan

@@ -1,18 +1,26 @@
-"""IPOPT as CasADi ships it."""
+"""IPOPT as CasADi ships it: the default route, and the solver of every auxiliary problem.
+
+Building a solver costs about as much as a small solve, so each is kept with its program. However IPOPT ends,
+the caller gets a status; only Ctrl-C and the time limit raise.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import io
-import math
 import time
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import TypeAlias
 
 import casadi as ca
 
 from formulations.collocation.program import Program
-from formulations.modelling.compiled import Buffered
+from formulations.modelling.compiled import Array, Buffered
+from formulations.solvers import signals
 from formulations.solvers.interface import SolverOutput, Status, Task, ipopt_options
+
+Nlp: TypeAlias = "ca.Function | dict[str, ca.SX]"
+Derivatives: TypeAlias = Mapping[str, ca.Function]
 
 _STATUS: dict[str, Status] = {
     "Solve_Succeeded": Status.OPTIMAL,
@@ -29,41 +37,49 @@ QUIET = {
 }
 
 
-def derivatives(program: Program) -> dict[str, Any]:
+def derivatives(program: Program) -> Derivatives:
     return {"grad_f": program.gradient, "jac_g": program.jacobian, "hess_lag": program.hessian}
 
 
-def build(task: Task, nlp: Any, options: dict[str, Any]) -> Buffered:
-    began, ipopt = time.perf_counter(), ipopt_options(task.distance, task.verbose)
-    if math.isfinite(left := task.clock.remaining()):
-        ipopt["max_wall_time"] = left
-    solver = Buffered(ca.nlpsol("ipopt", "ipopt", nlp, {**QUIET, **options, "ipopt": ipopt}))
+def build(task: Task, nlp: Nlp, derivatives: Derivatives) -> Buffered:
+    """A solver for the task's options. CasADi derives whatever `derivatives` lacks."""
+    began, options = time.perf_counter(), ipopt_options(task.distance, task.verbose)
+    if _keeps_time(task):
+        options["max_wall_time"] = task.clock.remaining()
+    solver = Buffered(ca.nlpsol("ipopt", "ipopt", nlp, {**QUIET, **derivatives, "ipopt": options}))
     task.clock.building += time.perf_counter() - began
     return solver
 
 
-def run(task: Task, solver: Buffered, inputs: Any) -> SolverOutput:
+def kept(task: Task, name: Hashable, problem: Callable[[], tuple[Nlp, Derivatives]]) -> Buffered:
+    """As `build`, but once for each program and set of options."""
+    if _keeps_time(task):  # the time that is left is an option too
+        return build(task, *problem())
+    solvers, key = task.program.solvers, (name, task.distance, task.verbose)
+    if key not in solvers:
+        solvers[key] = build(task, *problem())
+    return solvers[key]
+
+
+def _keeps_time(task: Task) -> bool:
+    return task.clock.limit is not None and not task.clock.enforced
+
+
+def run(task: Task, solver: Buffered, inputs: Array) -> SolverOutput:
+    """CasADi reports Ctrl-C and any foreign C++ exception by the same status. Only the guard can tell which."""
+    task.clock.pulse()
     bounds = task.lower, task.upper, task.row_lower, task.row_upper
-    with contextlib.nullcontext() if task.verbose else contextlib.redirect_stderr(io.StringIO()):
+    with signals.guarded(), contextlib.nullcontext() if task.verbose else contextlib.redirect_stderr(io.StringIO()):
         x, _, _, by_bounds, by_rows, _ = solver(
             task.start, inputs, *bounds, task.bound_multipliers, task.row_multipliers
         )
     stats = solver.buffer.stats()
     status = stats["return_status"]
-    if status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):
-        raise KeyboardInterrupt  # CasADi turns Ctrl-C into a status
     if status == "Maximum_WallTime_Exceeded":
         raise task.clock.expired()
-    return SolverOutput(
-        _STATUS.get(status, Status.FAILED), status.replace("_", " ").lower(), x, by_rows, by_bounds, stats["iter_count"]
-    )
+    message = "an error inside IPOPT" if status == "NonIpopt_Exception_Thrown" else status.replace("_", " ").lower()
+    return SolverOutput(_STATUS.get(status, Status.FAILED), message, x, by_rows, by_bounds, stats["iter_count"])
 
 
 def solve(task: Task) -> SolverOutput:
-    program, key = task.program, ("ipopt", task.distance, task.verbose)
-    solver = program.solvers.get(key) if task.clock.limit is None else None
-    if solver is None:
-        solver = build(task, program.nlp, derivatives(program))
-        if task.clock.limit is None:
-            program.solvers[key] = solver
-    return run(task, solver, task.inputs)
+    return run(task, kept(task, "ipopt", lambda: (task.program.nlp, derivatives(task.program))), task.inputs)

@@ -23,7 +23,7 @@ from formulations.studies.journal import open_journal, require_results_path
 from formulations.studies.keys import plain, require_key
 from formulations.studies.outcome import Failure, Outcome, join_lines, require_usable, result_names
 from formulations.studies.progress import progress_bar
-from formulations.studies.workers import Workers, hire
+from formulations.studies.workers import Workers, open_workers
 from formulations.tables.rows import LABEL_COLUMNS, BatchRow, BatchRows, read_rows
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def batch(
     elif resume:
         raise InputError("there is nothing to resume from. Give the results file as output.")
     work = _Batch(problem, _read(problem, table), Settings(method, tolerance, time_limit), progress)
-    with hire(jobs, executor, scheduler) as workers:
+    with open_workers(jobs, executor, scheduler) as workers:
         return work.in_memory(workers) if output is None else work.to_file(Path(output), workers)
 
 

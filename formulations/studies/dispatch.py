@@ -1,19 +1,23 @@
-"""Solves a stream of variants of one problem, with a bounded amount of work in flight."""
+"""Solves a stream of variants of one problem, with a bounded amount of work in flight.
+
+Variants travel to the workers in chunks, sized from the time that a solve has been taking. A variant that fails is
+an outcome like any other; only Ctrl-C or a lost worker ends the stream.
+"""
 
 from __future__ import annotations
 
-import signal
-import threading
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
+from formulations.api import progress
 from formulations.errors import EPQError, SolverError
 from formulations.files.ledger import note_read
 from formulations.local.settings import Settings
+from formulations.solvers import signals
 from formulations.studies.outcome import Outcome, attempt
 from formulations.studies.tasks import Chunk, Parcel, pack, solve_chunk
 from formulations.studies.workers import Workers
@@ -22,7 +26,7 @@ if TYPE_CHECKING:
     from formulations.api.problem import Problem
 
 Tag = TypeVar("Tag")
-Variant = tuple[Tag, Mapping[str, Any]]
+Variant = tuple[Tag, Mapping[str, object]]
 
 _CHUNK_SECONDS = 0.1  # long beside the cost of sending a chunk, and little to lose to a kill
 _CHUNK_ROWS = 32
@@ -40,12 +44,10 @@ def solve_all(
     if workers.executor is not None:
         yield from _in_chunks(Parcel(problem), iter(variants), settings, workers)
         return
-    with _noting_interrupts() as interrupted:
-        for tag, changes in variants:
+    for tag, changes in variants:
+        with signals.guarded(), progress.hidden():  # what a signal handler raises must not pass for a row's result
             outcome = attempt(problem, changes, settings)
-            if interrupted():
-                raise KeyboardInterrupt
-            yield tag, outcome
+        yield tag, outcome
 
 
 def _in_chunks(
@@ -89,25 +91,3 @@ def _blaming_workers() -> Iterator[None]:
             f"a worker crashed or was lost ({cause}). If memory ran out, use fewer jobs. "
             "In a script, start the work under `if __name__ == '__main__':`."
         ) from error
-
-
-@contextmanager
-def _noting_interrupts() -> Iterator[Callable[[], bool]]:
-    """CasADi may swallow Ctrl-C or turn it into another error, which must not pass for a row's result."""
-    seen: list[int] = []
-
-    def note(number: int, _: Any) -> None:
-        seen.append(number)
-        raise KeyboardInterrupt
-
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, note)
-    try:
-        yield lambda: bool(seen)
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

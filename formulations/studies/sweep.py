@@ -23,7 +23,7 @@ from formulations.studies import keys, measures
 from formulations.studies.dispatch import solve_all
 from formulations.studies.outcome import Outcome, require_usable, result_names
 from formulations.studies.progress import progress_bar
-from formulations.studies.workers import hire
+from formulations.studies.workers import open_workers
 
 if TYPE_CHECKING:
     from formulations.api.problem import Problem
@@ -71,7 +71,7 @@ def sweep(
     scenarios = enumerate([{}, *({point.parameter: point.value} for point in points)])
     finished = {}
     with (
-        hire(jobs, executor, scheduler) as workers,
+        open_workers(jobs, executor, scheduler) as workers,
         progress_bar(len(points) + 1, wanted=progress) as advance,
         closing(solve_all(problem, scenarios, settings, workers)) as solving,
     ):

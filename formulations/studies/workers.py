@@ -1,4 +1,8 @@
-"""Where a study runs: here, in processes of its own, on a user's executor or on a Dask cluster."""
+"""Where a study runs: here, in processes of its own, on a user's executor or on a Dask cluster.
+
+All four look alike to a study, as a `concurrent.futures` executor or none. Processes that we start end with the
+study, or with this process however it dies. A user's executor and a cluster are left running.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +15,14 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from multiprocessing.connection import wait
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING
 
 from formulations.errors import InputError, brief
+from formulations.solvers.processes import end_with_parent
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 MOST_JOBS = 61 if sys.platform == "win32" else 256
 CONNECT_SECONDS = 5.0
@@ -31,7 +38,7 @@ class Workers:
 
 
 @contextmanager
-def hire(jobs: int | None, executor: Executor | None, scheduler: str | None) -> Iterator[Workers]:
+def open_workers(jobs: int | None, executor: Executor | None, scheduler: str | None) -> Iterator[Workers]:
     """Beside an executor or a scheduler, `jobs` says how many workers to keep busy."""
     if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= MOST_JOBS):
         raise InputError(f"jobs = {brief(jobs)}: it must be a whole number from 1 to {MOST_JOBS}.")
@@ -47,41 +54,37 @@ def hire(jobs: int | None, executor: Executor | None, scheduler: str | None) -> 
         count = jobs or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
         yield Workers(executor, count, remote=isinstance(executor, ProcessPoolExecutor))
     elif jobs and jobs > 1:
-        with _processes(int(jobs)) as pool:
+        with _process_pool(int(jobs)) as pool:
             yield Workers(pool, jobs, remote=True)
     else:
         yield Workers(None, 1, remote=False)
 
 
 @contextmanager
-def _processes(jobs: int) -> Iterator[Executor]:
+def _process_pool(jobs: int) -> Iterator[Executor]:
     # A fork spares each worker its imports, but is safe only on Linux and while there is one thread.
     forkable = sys.platform == "linux" and threading.active_count() == 1
-    context: Any = multiprocessing.get_context("fork" if forkable else "spawn")
-    dismissed, dismiss = context.Pipe(duplex=False)
-    with dismissed, dismiss, ProcessPoolExecutor(jobs, context, _enlist, (dismissed,)) as pool:
+    context = multiprocessing.get_context("fork" if forkable else "spawn")
+    with ProcessPoolExecutor(jobs, context, _initialise_worker, (os.getpid(),)) as pool:
         try:
             yield pool
         except BaseException:
-            dismiss.send_bytes(b"")  # rather than wait for solves that nobody will read
+            # Rather than wait for solves that nobody will read. Before Python 3.14 there is no public way.
+            for process in list((getattr(pool, "_processes", None) or {}).values()):
+                process.kill()
             raise
 
 
-def _enlist(dismissed: Any) -> None:
-    """Leave Ctrl-C to the parent, and end as soon as it says so or dies."""
+def _initialise_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-
-    def watch() -> None:
-        wait([parent.sentinel, dismissed])
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    process = multiprocessing.parent_process()
+    assert process is not None
+    end_with_parent(parent, process.join)
 
 
 @contextmanager
-def _dask_client(address: str) -> Iterator[Any]:
+def _dask_client(address: str) -> Iterator[Client]:
     try:
         from distributed import Client
     except ImportError:

@@ -1,18 +1,26 @@
-"""Replays a CasADi function on Pyomo expressions, so that no model is written twice."""
+"""Replays a CasADi function on Pyomo expressions, so that no model is written twice.
+
+CasADi keeps a scalar function as a list of instructions. Running them with Pyomo's operators gives the same algebra
+in Pyomo. A branch is settled as it falls at the starting point, since an .nl file must be smooth.
+"""
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 
 from formulations.errors import MethodError
 
-_SMOOTH: dict[int, tuple[Callable[..., Any], Callable[..., Any]]] = {
+Algebra: TypeAlias = "NumericValue | float"
+Term: TypeAlias = tuple[Algebra, float]  # with its value at the starting point
+
+_SMOOTH: dict[int, tuple[Callable[..., float], Callable[..., Algebra]]] = {
     **{
         getattr(ca, f"OP_{name.upper()}"): (getattr(np, name), getattr(pyo, name))
         for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")
@@ -31,7 +39,7 @@ _SMOOTH: dict[int, tuple[Callable[..., Any], Callable[..., Any]]] = {
     ca.OP_EXPM1: (np.expm1, lambda x: pyo.exp(x) - 1),
     ca.OP_LOG1P: (np.log1p, lambda x: pyo.log(1 + x)),
 }
-_STEPS: dict[int, Callable[..., Any]] = {
+_STEPS: dict[int, Callable[..., float]] = {
     ca.OP_LT: np.less,
     ca.OP_LE: np.less_equal,
     ca.OP_EQ: np.equal,
@@ -42,15 +50,13 @@ _STEPS: dict[int, Callable[..., Any]] = {
     ca.OP_FLOOR: np.floor,
 }
 
-Term = tuple[Any, float]  # a Pyomo expression or a float, with its value at the starting point
-
 
 class Replay:
     """Each branch is settled as it falls at the starting point. The mesh's guards keep it so in a solve."""
 
     def __init__(self, function: ca.Function) -> None:
         self._work, self._outputs = function.sz_w(), function.nnz_out(0)
-        self._tape: list[tuple[int, Any, Any, Any]] = []
+        self._tape: list[tuple[int, list[int], list[int], Any]] = []  # last comes a constant or a function
         nodes = None
         for k in range(function.n_instructions()):
             code, extra = function.instruction_id(k), None

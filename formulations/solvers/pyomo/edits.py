@@ -11,12 +11,15 @@ from itertools import islice
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
 
 from formulations.errors import InputError
+from formulations.modelling.compiled import Numbers
 from formulations.modelling.expressions import Formula
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.specification import Decision, Specification, fixing
-from formulations.solvers.pyomo.rules import formula, tree_of, within
+from formulations.solvers.pyomo.rules import Tree, formula, tree_of, within
 
 _UNDERSTOOD = (
     *(pyo.Block, pyo.Constraint, pyo.Expression, pyo.Objective, pyo.Param),
@@ -25,7 +28,7 @@ _UNDERSTOOD = (
 _WATCHED = 200  # entries of a quantity; a running total's text grows with the square of its length
 
 
-def snapshot(model: Any, names: dict[str, tuple[str, str]]) -> dict[str, Any]:
+def snapshot(model: pyo.ConcreteModel, names: dict[str, tuple[str, str]]) -> dict[str, Any]:
     """What the model's own components say, so that a later change to one can be seen."""
     state: dict[str, Any] = {f"costs[{name}]": str(term.expr) for name, term in model.costs.items()}
     state["cost"] = str(model.cost.expr), model.cost.sense
@@ -40,7 +43,7 @@ def snapshot(model: Any, names: dict[str, tuple[str, str]]) -> dict[str, Any]:
     return state
 
 
-def _range(variable: Any) -> tuple[float, float]:
+def _range(variable: VarData) -> tuple[float, float]:
     if not (variable.is_continuous() or variable.is_integer()):
         raise InputError(f"{variable.name} must be continuous or integer. State its steps with an integer variable.")
     if variable.fixed:
@@ -50,9 +53,11 @@ def _range(variable: Any) -> tuple[float, float]:
 
 
 class Edits:
+    """The differences between an exported model and its `snapshot`, as swaps on the problem that it came from."""
+
     def __init__(
         self,
-        model: Any,
+        model: pyo.ConcreteModel,
         names: dict[str, tuple[str, str]],
         before: dict[str, Any],
         spec: Specification,
@@ -60,7 +65,7 @@ class Edits:
     ) -> None:
         self.model, self.names, self.before, self.spec, self.exported = model, names, before, spec, exported
         self.now = snapshot(model, names)
-        self.added: dict[str, Any] = {}  # the user's own Pyomo variables, by our name for each
+        self.added: dict[str, VarData] = {}  # the user's own Pyomo variables, by our name for each
         self._taken = {*exported.builder.quantities, *exported.rows, *spec.values.definitions, *spec.constants}
         self._given: dict[str, str] = {}
 
@@ -108,7 +113,7 @@ class Edits:
             self._given[name] = ours
         return self._given[name]
 
-    def _constraints(self) -> tuple[dict[str, Formula | None], dict[str, Any]]:
+    def _constraints(self) -> tuple[dict[str, Formula | None], dict[str, Numbers]]:
         constraints, fixed, block = dict(self.spec.constraints), dict(self.spec.fixed), self.model.collocation
         for name, (kind, ours) in self.names.items():
             if kind == "constraint" and self._changed(name):
@@ -155,7 +160,7 @@ class Edits:
                 relations += within(("name", ours, variable.index()), *bounds)
         return formula(f"the range of {name}", ("all", *relations), f"the bounds of {name}")
 
-    def _named(self, node: Any) -> Any:
+    def _named(self, node: NumericValue) -> Tree:
         component = node.parent_component()
         if component.name in self.names:
             return "name", self.names[component.name][1], node.index()

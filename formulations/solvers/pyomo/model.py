@@ -1,19 +1,23 @@
-"""An NLP as a Pyomo model: the formulation's names, the user's units and the start's values."""
+"""An NLP as a Pyomo model: the formulation's names, the user's units and the start's values.
+
+The same model serves the `pyomo` route and `Problem.to_pyomo`, so what a user exports is what we solve.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 
 from formulations.modelling.compiled import stack
 from formulations.solvers.interface import Task
-from formulations.solvers.pyomo.algebra import Replay, Term
+from formulations.solvers.pyomo.algebra import Algebra, Replay, Term
 
 
 class PyomoModel:
@@ -24,8 +28,8 @@ class PyomoModel:
         self.formulation = formulation = self.transcription.formulation
         self.model = model = pyo.ConcreteModel()
         self.names: dict[str, tuple[str, str]] = {}  # from a component's name to its kind and our name for it
-        self.variables: list[Any] = []
-        self.rows: list[Any] = []
+        self.variables: list[VarData] = []
+        self.rows: list[ConstraintData | None] = []
         self._start = (task.start * task.x_scale).tolist()
         model.collocation, model.costs, model.cost = (
             pyo.Block(),
@@ -94,20 +98,20 @@ class PyomoModel:
             for index in range(len(quantity)) if quantity.vector else (None,):
                 expression[index] = next(terms)[0]
 
-    def _equations(self, entries: list[Term]) -> list[Any]:
+    def _equations(self, entries: list[Term]) -> list[Algebra]:
         transcription, increments = self.transcription, []
         for block in transcription.blocks:
             replay = self.formulation.remember(("pyomo", block.kernel), partial(Replay, block.kernel.increment))
             for reads in block.reads.tolist():
                 self.task.clock.pulse()
                 increments += replay([entries[entry] for entry in reads])
-        sums: list[list[Any]] = [[] for _ in range(transcription.equations)]
+        sums: list[list[Algebra]] = [[] for _ in range(transcription.equations)]
         for matrix, terms in ((transcription.by_entry, entries), (transcription.by_increment, increments)):
             for row, column, weight in zip(*(part.tolist() for part in matrix.triplets()), strict=True):
                 sums[row].append(weight * terms[column][0])
         return [sum(parts) for parts in sums]
 
-    def _constrain(self, block: Any, name: str, bodies: list[Any], *, listed: bool = True) -> None:
+    def _constrain(self, block: pyo.Block, name: str, bodies: list[Algebra], *, listed: bool = True) -> None:
         constraint, task = pyo.Constraint(range(len(bodies))) if listed else pyo.Constraint(), self.task
         block.add_component(name, constraint)
         for index, body in enumerate(bodies):

@@ -1,18 +1,23 @@
-"""Solves the generated Pyomo model with pip alone: Pyomo writes it as .nl, and CasADi's IPOPT reads that."""
+"""Solves the generated Pyomo model with pip alone: Pyomo writes it as .nl, and CasADi's IPOPT reads that.
+
+The detour proves that the exported model is the problem: this route's plans pass the same check as any other's.
+"""
 
 from __future__ import annotations
 
 import io
 import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import casadi as ca
 import numpy as np
-from pyomo.repn.plugins.nl_writer import NLWriter
+import pyomo.environ as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
+from formulations.modelling.compiled import Indices
 from formulations.solvers import ipopt
 from formulations.solvers.interface import SolverOutput, Status, Task, confirmed
 from formulations.solvers.pyomo.model import PyomoModel
@@ -20,7 +25,7 @@ from formulations.solvers.pyomo.model import PyomoModel
 _REGENERATIONS = 10
 
 
-def nl_text(model: Any) -> tuple[str, Any]:
+def nl_text(model: pyo.ConcreteModel) -> tuple[str, NLWriterInfo]:
     """The .nl file, and Pyomo's record of the order of its `variables` and `constraints`."""
     text, options = (io.StringIO(), {"linear_presolve": False, "scale_model": False, "export_defined_variables": False})
     order = NLWriter().write(model, text, **options)
@@ -36,7 +41,7 @@ def _read(text: str) -> ca.NlpBuilder:
     return nlp
 
 
-def _positions(written: list[Any], components: list[Any]) -> Any:
+def _positions(written: Sequence[object], components: Sequence[object]) -> Indices:
     position = {id(component): index for index, component in enumerate(components)}
     return np.array([position[id(component)] for component in written], dtype=int)
 

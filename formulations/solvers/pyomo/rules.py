@@ -1,4 +1,8 @@
-"""A Pyomo expression as a constraint or cost of ours."""
+"""A Pyomo expression as a constraint or cost of ours.
+
+It is copied into a tree of plain tuples that refers to quantities by name. The tree holds nothing of the Pyomo
+model, so it can be evaluated on any mesh, compared, hashed and pickled.
+"""
 
 from __future__ import annotations
 
@@ -6,15 +10,18 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.core.expr as nodes
 import pyomo.environ as pyo
-from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.numvalue import NumericValue, is_potentially_variable
 
 from formulations.errors import InputError
 from formulations.modelling.algebra import for_numpy, wrap
 from formulations.modelling.expressions import Formula
+
+# A number, a rule of ours, ("name", quantity, index), or an operation's name followed by its operands.
+Tree: TypeAlias = float | Formula | tuple[Any, ...]
 
 _OPERATIONS = {
     nodes.SumExpression: "sum",
@@ -32,14 +39,14 @@ _OPERATIONS = {
 class Translated:
     """A Pyomo expression as nested tuples, callable as a rule of ours."""
 
-    tree: Any
+    tree: Tree
     text: str
 
     def __str__(self) -> str:
         return self.text
 
     def __call__(self, q: Any) -> Any:
-        def walk(tree: Any) -> Any:
+        def walk(tree: Tree) -> Any:
             if isinstance(tree, float):
                 return wrap(tree)
             if isinstance(tree, Formula):
@@ -55,11 +62,11 @@ class Translated:
         return walk(self.tree)
 
 
-def formula(key: str, tree: Any, text: Any) -> Formula:
+def formula(key: str, tree: Tree, text: object) -> Formula:
     return Formula(key, Translated(tree, str(text)[:200]))
 
 
-def tree_of(node: Any, named: Callable[[Any], Any]) -> Any:
+def tree_of(node: NumericValue, named: Callable[[NumericValue], Tree]) -> Tree:
     """`named` gives the tree of a variable or a named expression."""
     if not is_potentially_variable(node):
         return float(pyo.value(node))
@@ -71,7 +78,7 @@ def tree_of(node: Any, named: Callable[[Any], Any]) -> Any:
     return head or node.getname(), *(tree_of(part, named) for part in node.args)
 
 
-def within(body: Any, low: float | None, high: float | None) -> list[Any]:
+def within(body: Tree, low: float | None, high: float | None) -> list[Tree]:
     """The trees of the comparisons that keep `body` between its bounds."""
     if low is not None and low == high:
         return [("equal", body, float(low))]

@@ -1,0 +1,90 @@
+"""Carries what a signal handler raises, such as Ctrl-C's `KeyboardInterrupt`, safely past native code.
+
+Python runs a handler wherever it next can, and that may be inside a library's wrapper. CasADi's wrappers then
+swallow the exception or turn it into another, IPOPT turns it into a status, and cyipopt crashes. Within `guarded`
+the exception is also remembered, and it is raised again at the next `check` and at the end of the block,
+whatever became of it meanwhile. Handlers run in the main thread alone, so other threads need none of this.
+"""
+
+from __future__ import annotations
+
+import _signal  # type: ignore[import-not-found]  # `signal` without its conversions to enums, at a tenth of the cost
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+_SIGNALS = tuple(signal.Signals)
+
+
+class _State(threading.local):
+    guarding = deferring = False
+    raised: BaseException | None = None
+
+
+_state = _State()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: vars(_state).clear())
+
+
+class _Remembering:
+    """A signal handler that remembers what the one it replaces raises."""
+
+    def __init__(self, handler: Callable[[int, FrameType | None], object]) -> None:
+        self.handler = handler
+
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        try:
+            self.handler(number, frame)
+        except BaseException as error:
+            if _state.guarding:
+                _state.raised = error
+            if not _state.deferring:
+                raise
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """If a handler raises within the block, the block ends with that exception. It nests, and it decorates."""
+    outermost = not _state.guarding and threading.current_thread() is threading.main_thread()
+    replaced: dict[signal.Signals, _Remembering] = {}
+    try:
+        if outermost:
+            _state.guarding, _state.raised = True, None
+            for number in _SIGNALS:
+                if callable(handler := _signal.getsignal(number)):
+                    replaced[number] = _Remembering(handler)
+                    _signal.signal(number, replaced[number])
+        yield
+    finally:
+        try:
+            check()
+        finally:
+            if outermost:
+                _state.guarding, _state.raised = False, None
+                for number, ours in replaced.items():
+                    if ours is _signal.getsignal(number):  # a handler may have put another in its place
+                        _signal.signal(number, replaced[number].handler)
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """As `guarded`, but nothing is raised before the end. The block should stop once it is `interrupted`."""
+    with guarded():
+        before, _state.deferring = _state.deferring, True
+        try:
+            yield
+        finally:
+            _state.deferring = before
+
+
+def interrupted() -> bool:
+    return _state.raised is not None
+
+
+def check() -> None:
+    """Raise what a handler has raised, in case a library lost it."""
+    if _state.raised is not None:
+        raise _state.raised from None
