@@ -39,10 +39,7 @@ class Buffered:
     def __call__(self, *values: ArrayLike) -> list[Array]:
         for array, value in zip(self.inputs, values, strict=True):
             array[:] = value
-        try:
-            self.run()
-        except SystemError as error:  # how Ctrl-C comes out of a solver that CasADi has stopped for it
-            raise error.__cause__ or error from None
+        self.run()
         return [array.copy() for array in self.outputs]
 
 

@@ -13,14 +13,16 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ContextDecorator, contextmanager
 from types import FrameType
 
 _SIGNALS = tuple(signal.Signals)
 
 
 class _State(threading.local):
-    guarding = deferring = False
+    depth = 0  # of guarded blocks
+    deferring = False
+    replaced: tuple[tuple[int, _Remembering], ...] = ()
     raised: BaseException | None = None
 
 
@@ -39,34 +41,37 @@ class _Remembering:
         try:
             self.handler(number, frame)
         except BaseException as error:
-            if _state.guarding:
-                _state.raised = error
-            if not _state.deferring:
+            if not _state.depth:
+                raise
+            _state.raised = error
+            # Raising within this module's own code would leave a block half entered or half left.
+            if not (_state.deferring or (frame is not None and frame.f_globals is globals())):
                 raise
 
 
-@contextmanager
-def guarded() -> Iterator[None]:
+class guarded(ContextDecorator):
     """If a handler raises within the block, the block ends with that exception. It nests, and it decorates."""
-    outermost = not _state.guarding and threading.current_thread() is threading.main_thread()
-    replaced: dict[signal.Signals, _Remembering] = {}
-    try:
-        if outermost:
-            _state.guarding, _state.raised = True, None
-            for number in _SIGNALS:
-                if callable(handler := _signal.getsignal(number)):
-                    replaced[number] = _Remembering(handler)
-                    _signal.signal(number, replaced[number])
-        yield
-    finally:
+
+    def __enter__(self) -> None:
+        if not _state.depth and threading.current_thread() is threading.main_thread():
+            handlers = zip(_SIGNALS, map(_signal.getsignal, _SIGNALS), strict=True)
+            _state.replaced = tuple((number, _Remembering(old)) for number, old in handlers if callable(old))
+            for number, ours in _state.replaced:
+                _signal.signal(number, ours)
+        _state.depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        outer = max(_state.depth - 1, 0)  # a fork starts again from 0
         try:
+            if not outer:
+                for number, ours in _state.replaced:
+                    if _signal.getsignal(number) is ours:  # a handler may have put another in its place
+                        _signal.signal(number, ours.handler)
             check()
-        finally:
-            if outermost:
-                _state.guarding, _state.raised = False, None
-                for number, ours in replaced.items():
-                    if ours is _signal.getsignal(number):  # a handler may have put another in its place
-                        _signal.signal(number, replaced[number].handler)
+        finally:  # no calls here, since a restored handler could raise at one
+            _state.depth = outer
+            if not outer:
+                _state.raised, _state.replaced = None, ()
 
 
 @contextmanager
