@@ -56,7 +56,7 @@ class Rates:
 
     def __init__(self, phase: Phase) -> None:
         self.timed = bool(ca.depends_on(phase.rates, phase.offset)) or bool(phase.inner)
-        self._rates = Compiled(ca.vertcat(phase.point, *(inner.symbol for inner in phase.inner)), phase.rates)
+        self._rates = Compiled(stack([phase.point, *(inner.symbol for inner in phase.inner)]), phase.rates)
         self._inner = [_Integral(phase, *each) for each in zip(phase.inner, phase.inner_features, strict=True)]
 
     def __call__(self, points: Array, tolerance: float) -> tuple[Array, Array | None]:

@@ -22,6 +22,7 @@ from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, INITIAL, START, Phase
 
 _FINEST = 3e-14  # the least tolerance that DOP853 takes
+_MOST_SURVEYED = 2_000_000  # points of one stretch, over all replicas
 _MANY_STEPS = 200  # the errors of more steps than this, each within the tolerance, may add up to matter
 
 
@@ -63,12 +64,13 @@ def _feature_stops(phase: Phase, table: Array, breaks: Array) -> Array:
     return stops
 
 
-def _survey_size(phase: Phase, rates: Rates, share: float, *, tabled: bool) -> int:
+def _survey_size(phase: Phase, rates: Rates, share: float) -> int:
     """How many samples to take of a stretch that is this share of all the phase's time."""
     if phase.inner or not rates.timed:
         return 8 if phase.inner else 2
-    # Between its breaks, a rate with no feature to follow is a polynomial, which can hide nothing.
-    return max(PER_PERIOD if tabled else 16, 384 // phase.replicas, int(SAMPLES * share) + 1 if phase.features else 0)
+    if not phase.features:  # between its breaks, each rate is a polynomial, which can hide nothing
+        return PER_PERIOD
+    return max(PER_PERIOD, min(int(SAMPLES * share) + 1, _MOST_SURVEYED // phase.replicas))
 
 
 def _extremes(steps: list[DenseOutput], course: Course, turning: Array) -> None:
@@ -105,7 +107,7 @@ def simulate_phase(
             continue
         stretch = Stretch(phase, rates, start, end, table[phase.argument_columns].T, course.final)
         covered = min(float(finite(np.abs(stretch.span / extent)).max()), 1.0) if phase.features else 0.0
-        stretch.survey(_survey_size(phase, rates, covered, tabled=len(knots) > 0))
+        stretch.survey(_survey_size(phase, rates, covered))
         visited = stretch.run(tolerance, pulse)
         if len(visited) > _MANY_STEPS and tolerance > _FINEST:
             rough, visited = visited[-1], stretch.run(max(tolerance / 10, _FINEST), pulse)

@@ -55,7 +55,9 @@ class Stretch:
             first, shares = first[2:], shares[2:]
             bend = np.abs(np.diff(first, 2, axis=0)).max(axis=0) / (np.abs(first).max(axis=0) + 1e-300)
             if self.power == 1:
-                self.step = float(np.fmin(1.0, 3 / samples / np.sqrt(np.fmax(bend.max(), 1e-12))))
+                scale = float(1 / samples / np.sqrt(np.fmax(finite(bend).max(), 1e-12)))  # of the sharpest bend
+                # Over a whole bend in one step, DOP853's estimate of its error can vanish by chance.
+                self.step = min(1.0, 3 * scale, max(scale / 2, 1 / 8))
         rises, few = first[..., : self.count], slice(None, None, max(samples // 8, 1))
         rough = start + np.cumsum(rises, axis=0) / samples
         moves = finite(np.abs(self._slopes(shares[few], rough[few])).mean(axis=0))

@@ -8,12 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from formulations.checking.simulation import Course, simulate
-from formulations.modelling.compiled import Array, excess
+from formulations.modelling.compiled import Array, Numbers, excess
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, START
 
@@ -45,7 +44,7 @@ class Verdict:
 
     check: Check
     costs: dict[str, float]
-    quantities: dict[str, Any]
+    quantities: dict[str, Numbers]
     slack: Array  # of each constraint row
     binding: Array
 

@@ -148,13 +148,14 @@ class Fit:
         self.point[self.formulation.output_slot(phase)] = np.concatenate([part.ravel() for part in outputs])
 
     def touches_break(self, movable: Array) -> bool:
-        """Whether an end that these unknowns move is held back by a guard."""
+        """Whether a guard holds back an end or a break that these unknowns move."""
         for profile in self.profiles:
             segments = profile.mesh.segments
             if len(segments.guards):
-                times, ends = segments.times(profile.table), segments.guards.min(axis=1)
+                times, moved = segments.times(profile.table), _movable(profile.kernel, movable, profile.table.shape)
+                moved = np.r_[moved.ravel(), np.zeros(len(segments.cuts), dtype=bool)]
                 touching = np.abs(np.diff(times[segments.guards])[:, 0]) < _NEAR * self.reach
-                if (touching & _movable(profile.kernel, movable, profile.table.shape).ravel()[ends]).any():
+                if (touching & moved[segments.guards].any(axis=1)).any():
                     return True
         return False
 

@@ -75,10 +75,11 @@ class Kernel:
             values = stack(_quadrature(inner, phase.point, level, at) for inner, at in cuts)
             self.rates, gaps = ca.substitute([self.rates, gaps], [symbols], [values])
             self.rates = ca.cse(self.rates)
-        slopes = ca.jacobian(self.rates[: self.states, 0], phase.states, _FORWARD)
+        changes = self.rates[: self.states, 0]
+        slopes = ca.jacobian(changes, phase.states, _FORWARD)
         self.linear = not self.states or not ca.depends_on(slopes, phase.states)
         self.values = Compiled(phase.point, self.rates)
-        self.linearised = Compiled(phase.point, ca.vertcat(self.rates[: self.states, 0], ca.vec(slopes.T)))
+        self.linearised = Compiled(phase.point, ca.vertcat(changes, ca.vec(slopes.T)))
         inputs = formulation.phase_inputs[formulation.phases.index(phase)]
         self.reads = pattern(formulation.sensitivity(inputs).sparsity())  # which unknowns move which inputs
         moving = np.zeros(inputs.size1(), dtype=bool)
@@ -103,7 +104,7 @@ class Kernel:
             else:
                 wandering.append(gap)
         if integrated:  # the phase cannot place these, since it has no value for an integral
-            more = Features.of(stack([]), integrated, phase.offset, phase.argument_symbols)
+            more = Features.of(stack([]), integrated, phase.offset, phase.argument_symbols.elements())
             self.fixed_features = Features(self.fixed_features.groups + more.groups)
         for inner, cuts in zip(phase.inner, self.inner_cuts, strict=False):  # a limit passes a feature
             limits = [limit for limit in (inner.edges[0], inner.edges[-1]) if not limit.is_constant()]

@@ -19,6 +19,7 @@ from formulations.modelling.features import around
 from formulations.modelling.phases import END, START
 from formulations.modelling.roots import NEVER
 
+_TOGETHER = 1e-2  # cuts this share of the crossing distance apart are crossed as one
 _ANCHORED = 0.05  # an anchor is used if a feature lies this near it, relative to a phase's length
 
 
@@ -138,9 +139,12 @@ def _stated_times(kernel: Kernel, table: Array, reach: float) -> Indices:
 def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Array | None = None) -> Segments:
     """Cut each replica of the table at its breaks, and around its narrow features.
 
-    `reach` is a usual length of the phase. An end within `crossing[START or END]` of a cut counts as across it.
+    `reach` is a usual length of the phase. `crossing` has the table's shape: an end counts as across the nearest
+    cut if that is closer than the entry of either.
     """
-    replicas, uncut = table.shape[1], replace(whole(table.shape[1]), inner_cuts=kernel.inner_cuts)
+    replicas, uncut = table.shape[1], whole(table.shape[1])
+    if kernel.inner_cuts:
+        uncut = replace(uncut, inner_cuts=kernel.inner_cuts)
     if len(table) == kernel.phase.argument_columns.stop and not len(knots) and not kernel.fixed_features:
         return uncut
     known_replica, known = _known_times(kernel, table, knots, reach)
@@ -158,7 +162,8 @@ def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Arra
     for end in (START, END):
         passed[end] = time <= table[end, replica]
         if crossing is not None:
-            passed[end] ^= np.abs(time - table[end, replica]) < crossing[end][replica]
+            within = np.maximum(crossing[end, replica], np.r_[crossing.ravel(), np.zeros(len(known))][index])
+            passed[end] ^= _crossed(replica, time - table[end, replica], within)
         same_replica = np.diff(replica) == 0
         before = passed[end] & ~np.r_[same_replica & passed[end][1:], False][: len(replica)]
         after = ~passed[end] & ~np.r_[False, same_replica & ~passed[end][:-1]][: len(replica)]
@@ -171,6 +176,14 @@ def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Arra
     right = np.r_[index[inside], END * replicas + every][np.argsort(np.r_[replica[inside], every], kind="stable")]
     found = _compact(np.sort(np.r_[every, replica[inside]]), left, right, np.concatenate(guards), table.size, known)
     return replace(found, inner_cuts=kernel.inner_cuts)
+
+
+def _crossed(replica: Indices, ahead: Array, within: Array) -> Array:
+    """The cut that each replica's end touches, with those so close behind it that a step to them would gain nothing."""
+    distance = np.where(np.abs(ahead) < within, np.abs(ahead), np.inf)
+    order = np.lexsort((distance, replica))
+    nearest = order[np.searchsorted(replica, replica)]
+    return ((ahead > 0) == (ahead[nearest] > 0)) & (distance < distance[nearest] + _TOGETHER * within)
 
 
 def _compact(replica: Indices, left: Indices, right: Indices, guards: Indices, inputs: int, known: Array) -> Segments:

@@ -16,13 +16,16 @@ import casadi as ca
 import numpy as np
 
 from formulations.modelling.compiled import Array, Compiled, Indices, Numbers, stack
-from formulations.modelling.graph import COMPARISONS, OPAQUE, POWERS, Node, below, parse
+from formulations.modelling.graph import COMPARISONS, OPAQUE, POWERS, Node, below, degrees, parse
 from formulations.modelling.scan import Scan, scan
 
 SAMPLES = 2048  # the fewest cells of the grid on which a law is examined
 PER_PERIOD = 32  # and the fewest in each period of a table
 
 _BEYOND = 1.05  # a scan reaches at least this much further than it is asked to, and at most twice that
+_GENTLE = 400  # exp or a wave whose argument changes by less than this shows at any adaptive rule's points
+_STEEP_POWER = 16
+_NOTHING = Scan(np.empty(0), np.empty(0))
 _SUMS = {ca.OP_ADD: (1, 1), ca.OP_SUB: (1, -1), ca.OP_NEG: (-1,)}
 _TESTS = (*COMPARISONS, ca.OP_EQ, ca.OP_NE)
 # These make nothing narrower than their operands are. Kinks are reported as they are stated, by their gaps.
@@ -42,24 +45,26 @@ class Features:
     groups: tuple[Group, ...] = ()
 
     @classmethod
-    def of(cls, values: ca.SX, gaps: Sequence[ca.SX], variable: ca.SX, arguments: ca.SX) -> Features:
+    def of(cls, values: ca.SX, gaps: Sequence[ca.SX], variable: ca.SX, arguments: list[ca.SX]) -> Features:
         """`gaps` are 0 at kinks and jumps. Parts that read any other symbol are looked into, but not followed."""
-        if not gaps and ca.is_linear(values, variable):
-            return cls()
-        key, symbols = variable.element_hash(), ca.vertsplit(arguments) if arguments.numel() else []
-        columns = {symbol.element_hash(): column for column, symbol in enumerate(symbols)}
-        known, roots = {key, *columns}, parse(ca.cse(stack([*gaps, values])))
+        key = variable.element_hash()
+        columns = {symbol.element_hash(): column for column, symbol in enumerate(arguments)}
+        known, roots = {key, *columns}, parse(*gaps, values)
         kinks = [gap for gap in roots[: len(gaps)] if key in gap.symbols and gap.symbols <= known]
 
         def passes(node: Node) -> bool:
             return key in node.symbols and not (_bends(node, key) and node.symbols <= known)
 
-        terms = [node for node in below(roots, passes) if key in node.symbols and not passes(node)]
-        alike: dict[tuple[frozenset[int], tuple[tuple[int, float], ...]], list[Node]] = {}
-        for node in dict.fromkeys([*kinks, *terms]):
-            rates = sorted((columns[symbol], rate) for symbol, rate in _shifts(node, key).items())
-            alike.setdefault((node.symbols, tuple(rates)), []).append(node)
-        return cls(tuple(Group(nodes, kinks, variable, symbols, dict(shifts)) for (_, shifts), nodes in alike.items()))
+        rest = [root for root in roots if root not in kinks] + roots[len(gaps) :]
+        kinks = [gap for gap in kinks if not _one_signed(gap, key)]
+        terms = [node for node in below(rest, passes) if key in node.symbols and not passes(node)]
+        alike: dict[tuple[bool, frozenset[int], tuple[tuple[int, float], ...]], list[Node]] = {}
+        for are_gaps, nodes in ((True, dict.fromkeys(kinks)), (False, terms)):
+            for node in nodes:
+                shifts = _shifts(node, key) if len(node.symbols) > 1 else {}
+                rates = sorted((columns[symbol], rate) for symbol, rate in shifts.items())
+                alike.setdefault((are_gaps, node.symbols, tuple(rates)), []).append(node)
+        return cls(tuple(Group(nodes, variable, arguments, dict(k[2]), are_gaps=k[0]) for k, nodes in alike.items()))
 
     def __bool__(self) -> bool:
         return bool(self.groups)
@@ -105,7 +110,9 @@ class Features:
         """For one row: the cuts inside its range, in order, or else the samples that it took to find them."""
         scans = self._scans(np.array([low]), np.array([high]), arguments[None], 0.0)
         found = [(scanned.samples if samples else scanned.cuts) - shift[0] for _, scanned, shift in scans]
-        times = np.unique(np.concatenate([np.empty(0), *found]))
+        if not found:
+            return np.empty(0)
+        times = np.unique(np.concatenate(found))
         return times[(low < times) & (times < high)]
 
 
@@ -125,19 +132,22 @@ class Group:
     """
 
     def __init__(
-        self, terms: list[Node], kinks: list[Node], variable: ca.SX, symbols: list[ca.SX], shifts: dict[int, float]
+        self, terms: list[Node], variable: ca.SX, symbols: list[ca.SX], shifts: dict[int, float], *, are_gaps: bool
     ) -> None:
+        """Of gaps only the zeros are cuts. `shifts` holds how fast each sliding argument moves the terms."""
         key, used = variable.element_hash(), terms[0].symbols
         self.columns = [column for column, symbol in enumerate(symbols) if symbol.element_hash() in used]
         self._shaping = [column for column in self.columns if column not in shifts]
         self._sliding, self._rates = list(shifts), np.array(list(shifts.values()))
         self._inputs = stack([variable, *(symbols[column] for column in (*self._shaping, *shifts))])
         nodes = [node for node in below(terms) if key in node.symbols]
-        self._kinks = [term for term in terms if term in kinks]
+        self._kinks = terms if are_gaps else []
         self._shapes = [node for node in nodes if _bends(node, key)]
         self._tabled = any(node.operation == OPAQUE for node in nodes)
         fed = [operand for node in nodes for operand in _feeding(node, key) if key in operand.symbols]
         self.drivers = [node.sx for node in dict.fromkeys(fed) if node not in self._kinks]
+        degree = degrees(terms, frozenset([key]))
+        self._simple = not self._kinks and all(degree[part] <= 1 for node in self._shapes for part in node.operands)
         self._scan = lru_cache(maxsize=64)(self._scan_anew)
 
     @cached_property
@@ -145,7 +155,21 @@ class Group:
         curves = [*(kink.sx for kink in self._kinks), *self.drivers, *map(_bounded, self._shapes)]
         return Compiled(self._inputs, stack(curves))
 
+    @cached_property
+    def _operands(self) -> Compiled:
+        return Compiled(self._inputs, stack(node.operands[end].sx for node in self._shapes for end in (0, -1)))
+
+    def _is_gentle(self, low: float, high: float, shaping: tuple[float, ...]) -> bool:
+        """Whether the ends of the range show that nothing in it is narrow, as they do for most ordinary laws."""
+        if not self._simple:
+            return False
+        ends = [self._operands(np.array([end, *shaping, *0 * self._rates])).reshape(-1, 2) for end in (low, high)]
+        return all(map(_gentle, self._shapes, *ends))
+
     def _scan_anew(self, low: float, high: float, *shaping: float) -> Scan:
+        if self._is_gentle(low, high, shaping):
+            return _NOTHING
+
         def curves(times: Array) -> Array:
             points = np.zeros((len(times), self._inputs.numel()))
             points[:, 0], points[:, 1 : 1 + len(shaping)] = times, shaping
@@ -157,18 +181,20 @@ class Group:
         return scan(curves, len(self._kinks), len(self.drivers), low, high, cells)
 
     def scans(self, low: Array, high: Array, arguments: Array, reach: Numbers) -> list[Shared]:
-        shift = (arguments[:, self._sliding] * self._rates).sum(axis=1)
-        low, high = low + shift, high + shift
-        size = _BEYOND * np.maximum(np.maximum(np.abs(low), np.abs(high)), reach)
-        size = np.where(size < 1e300, np.ldexp(1.0, np.frexp(size)[1]), np.nan)
-        before = (low < -1e-6 * size) | bool(self._sliding)
-        after = (high > 1e-6 * size) | ~before | bool(self._sliding)
-        keys = np.column_stack([-size * before, size * after, arguments[:, self._shaping]])
+        """The scans that cover these rows, but for those that found nothing."""
+        shift = arguments[:, self._sliding] @ self._rates
         rows: dict[tuple[float, ...], list[int]] = {}
-        for row, key in enumerate(keys.tolist()):
-            rows.setdefault(tuple(key), []).append(row)
-        usable = {key: found for key, found in rows.items() if all(map(math.isfinite, key))}
-        return [(np.array(found), self._scan(*key), shift) for key, found in usable.items()]
+        low, high = low + shift, high + shift
+        sizes = np.maximum(np.maximum(np.abs(low), np.abs(high)), reach)
+        parts = low.tolist(), high.tolist(), sizes.tolist(), arguments[:, self._shaping].tolist()
+        for row, (first, last, size, shaping) in enumerate(zip(*parts, strict=True)):
+            if size < 1e300 and math.isfinite(sum(shaping)):
+                size = math.ldexp(1.0, math.frexp(_BEYOND * size)[1])
+                before = first < -1e-6 * size or bool(self._sliding)
+                after = last > 1e-6 * size or not before or bool(self._sliding)
+                rows.setdefault((-size * before, size * after, *shaping), []).append(row)
+        scans = ((found, self._scan(*key)) for key, found in rows.items())
+        return [(np.array(found), scanned, shift) for found, scanned in scans if len(scanned.samples)]
 
 
 def _bends(node: Node, variable: int) -> bool:
@@ -178,6 +204,12 @@ def _bends(node: Node, variable: int) -> bool:
     return bool(node.operands) and node.operation not in _PLAIN
 
 
+def _one_signed(gap: Node, variable: int) -> bool:
+    """Whether a gap is a multiple of an exponential, as a backorder fraction often is, and so has no zero."""
+    factors = below([gap], lambda node: node.operation in (ca.OP_MUL, ca.OP_NEG))
+    return all(node.operation in (ca.OP_MUL, ca.OP_NEG, ca.OP_EXP) for node in factors if variable in node.symbols)
+
+
 def _feeding(node: Node, variable: int) -> tuple[Node, ...]:
     """The operands at whose zeros and turning points an operation may do something sudden."""
     if node.operation in (ca.OP_SIN, ca.OP_COS) or not (_bends(node, variable) or node.operation in _TESTS):
@@ -185,11 +217,21 @@ def _feeding(node: Node, variable: int) -> tuple[Node, ...]:
     return node.operands[1:] if node.operation == ca.OP_DIV else node.operands
 
 
+def _gentle(node: Node, at_low: Array, at_high: Array) -> bool:
+    """For a function of straight lines, given its first and last operands at both ends of a range."""
+    (first, last), (first_then, last_then) = at_low.tolist(), at_high.tolist()
+    if node.operation in (ca.OP_EXP, ca.OP_EXPM1, ca.OP_SIN, ca.OP_COS):
+        return abs(first_then - first) < _GENTLE
+    if node.operation in POWERS:
+        return last == last_then and -1 <= last <= _STEEP_POWER and first * first_then >= 0
+    return node.operation in (ca.OP_SQ, ca.OP_SQRT, ca.OP_LOG, ca.OP_DIV, ca.OP_INV) and last * last_then >= 0
+
+
 def _bounded(node: Node) -> ca.SX:
     """What grows explosively, as a step where it passes 1. Left as it is, it would seem steep only where it ends."""
     step = ca.tanh(node.sx)
     if node.operation in POWERS:
-        return ca.if_else(ca.fabs(node.operands[1].sx) > 16, step, node.sx)
+        return ca.if_else(ca.fabs(node.operands[1].sx) > _STEEP_POWER, step, node.sx)
     return step if node.operation in (ca.OP_EXP, ca.OP_EXPM1) else node.sx
 
 

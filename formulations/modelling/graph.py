@@ -6,6 +6,7 @@ narrow features, and keeping its derivatives finite, need both.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from formulations.modelling.compiled import stack
 OPAQUE = -1  # the operation of a look-up in a table, or of another call that is not looked into
 POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
 COMPARISONS = (ca.OP_LT, ca.OP_LE)
+_LINEAR = (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,26 +30,29 @@ class Node:
     symbols: frozenset[int]
 
 
-def parse(values: ca.SX) -> list[Node]:
-    """The node of each entry of a column. What the entries share in CasADi, they share here."""
-    entries, made = ca.vertsplit(ca.densify(values)), dict[int, Node]()
-    pending: list[tuple[ca.SX, list[ca.SX] | None]] = [(entry, None) for entry in entries]
+def parse(*columns: ca.SX) -> list[Node]:
+    """The node of each entry of some columns. Equal operations on equal operands become one node."""
+    entries = [(entry, entry.element_hash()) for column in columns for entry in column.elements()]
+    made: dict[int, Node] = {}
+    equal: dict[tuple[int | Node, ...], Node] = {}
+    pending: list[tuple[ca.SX, int, list[int] | None]] = [(entry, key, None) for entry, key in entries]
     while pending:
-        sx, parts = pending.pop()
-        if (key := sx.element_hash()) in made:
+        sx, key, parts = pending.pop()
+        if key in made:
             continue
         operation = sx.op()
         if parts is not None:
-            operands = tuple(made[part.element_hash()] for part in parts)
-            made[key] = Node(sx, operation, operands, frozenset().union(*(each.symbols for each in operands)))
+            operands = tuple(made[part] for part in parts)
+            node = Node(sx, operation, operands, operands[0].symbols | operands[-1].symbols)
+            made[key] = equal.setdefault((operation, *operands), node)
         elif operation in (ca.OP_CONST, ca.OP_PARAMETER):
             made[key] = Node(sx, operation, (), frozenset([key] if operation == ca.OP_PARAMETER else []))
         elif operation in (OPAQUE, ca.OP_CALL, ca.OP_FLOOR):
             made[key] = Node(sx, OPAQUE, (), frozenset(symbol.element_hash() for symbol in ca.symvar(sx)))
         else:
-            parts = [sx.dep(index) for index in range(sx.n_dep())]
-            pending += [(sx, parts), *((part, None) for part in parts)]
-    return [made[entry.element_hash()] for entry in entries]
+            first = [(part := sx.dep(index), part.element_hash(), None) for index in range(sx.n_dep())]
+            pending += [(sx, key, [hashed for _, hashed, _ in first]), *first]
+    return [made[key] for _, key in entries]
 
 
 def below(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True) -> list[Node]:
@@ -61,6 +66,24 @@ def below(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True)
         elif node not in found:
             pending += [(node, True), *((operand, False) for operand in node.operands)]
     return list(found)
+
+
+def degrees(roots: Iterable[Node], symbols: frozenset[int]) -> dict[Node, float]:
+    """Each node's degree as a polynomial in some symbols. It is infinite for what is no polynomial."""
+    found: dict[Node, float] = {}
+    for node in below(roots):
+        operands = [found[operand] for operand in node.operands]
+        if not node.symbols & symbols:
+            found[node] = 0.0
+        elif node.operation == ca.OP_PARAMETER:
+            found[node] = 1.0
+        elif node.operation in (ca.OP_MUL, ca.OP_SQ):
+            found[node] = operands[0] + operands[-1]
+        elif node.operation in _LINEAR or (node.operation == ca.OP_DIV and not operands[1]):
+            found[node] = max(operands)
+        else:
+            found[node] = math.inf
+    return found
 
 
 def rewrite(roots: list[Node], change: Callable[[Node, list[ca.SX], ca.SX], ca.SX]) -> ca.SX:

@@ -195,9 +195,12 @@ class NumericLaw:
         if self.constant is not None:
             return np.empty(0)
         symbols, value, kinks, _ = self._memo["traced"]
-        found = self._remember(
-            "features", lambda: Features.of(value, kinks.gaps + kinks.jumps, symbols[0], symbols[1:, 0])
-        )
+
+        def find() -> Features:
+            variable, *rest = symbols.elements()
+            return Features.of(value, kinks.gaps + kinks.jumps, variable, rest)
+
+        found = self._remember("features", find)
         if not found:
             return np.empty(0)
         arguments = np.array(others or [0.0] * (len(self.law.arguments) - 1), dtype=float)

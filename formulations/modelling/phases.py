@@ -22,6 +22,7 @@ from formulations.modelling.roots import linear_root, piecewise_roots
 
 START, END, ORIGIN, INITIAL = range(4)
 KINDS = ("run", "idle", "shortage", None)
+_ARITHMETIC = {ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST, ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_MUL, ca.OP_TWICE}
 
 Operand = Expr | float  # what a rate may be
 
@@ -180,7 +181,7 @@ class Phase:
         A break is a kink that is linear in time, or that moves with the plan and is nearly as simple. An anchor is
         the centre of what may be a narrow feature that moves with the plan.
         """
-        hidden = stack([self.states, *(inner.symbol for inner in self.inner)])
+        hidden = stack([self.states, *(inner.symbol for inner in self.inner)]) if self.inner else self.states
         self.breaks: list[Expr] = []
         self.curved: list[tuple[ca.SX, bool]] = []
 
@@ -211,26 +212,37 @@ class Phase:
         return stack([self.rates, *(inner.integrand for inner in self.inner)]) if self.inner else self.rates
 
     def _features_in_time(self, hidden: ca.SX) -> Features:
-        if not self.curved and ca.is_linear(self._stated, self.offset):
+        if self._plain:
             return Features()
         # A law that mixes time with stock is read at one stock. That places its features if stock only scales them.
         values = ca.substitute(self._stated, ca.vertcat(self.base, hidden), ca.vertcat(0, ca.SX.ones(hidden.shape)))
         gaps = [ca.substitute(gap, self.base, ca.SX(0)) for gap, _ in self.curved]
-        return Features.of(values, gaps, self.offset, self.argument_symbols)
+        return Features.of(values, gaps, self.offset, self.argument_symbols.elements())
+
+    @cached_property
+    def _plain(self) -> bool:
+        """Whether the rates are only sums and products, as most are. Listing their operations is quick."""
+        if self.curved or self.inner:
+            return False
+        listed = ca.Function("rates", [self.point], [self.rates])
+        return _ARITHMETIC.issuperset(map(listed.instruction_id, range(listed.n_instructions())))
 
     @cached_property
     def state_features(self) -> dict[int, Features]:
         """As `features` are in time, those in each state that has any, by its place among the states."""
+        if self._plain:
+            return {}
         gaps = [gap for gap, _ in self.curved]
         found = (
-            Features.of(self._stated, gaps, self.states[i], self.argument_symbols) for i in range(len(self.initial))
+            Features.of(self._stated, gaps, self.states[i], self.argument_symbols.elements())
+            for i in range(len(self.initial))
         )
         return {index: features for index, features in enumerate(found) if features}
 
     @cached_property
     def inner_features(self) -> list[Features]:
         """Those of each inner integral, in its own variable."""
-        return [Features.of(i.integrand, i.curved, i.variable, self.argument_symbols) for i in self.inner]
+        return [Features.of(i.integrand, i.curved, i.variable, self.argument_symbols.elements()) for i in self.inner]
 
     def _columns(self) -> list[Expr]:
         return [self.start, self.end, self.origin, *self.initial.values(), *self.arguments, *self.breaks, *self.anchors]

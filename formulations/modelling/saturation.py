@@ -8,27 +8,20 @@ from __future__ import annotations
 
 import casadi as ca
 
-from formulations.modelling.graph import POWERS, Node, below, parse, rewrite
+from formulations.modelling.graph import POWERS, Node, degrees, parse, rewrite
 
 _HUGE = 1e150  # leaves room for the factors that two derivatives bring
+_TAME = 8  # a polynomial of this degree does not overflow
 _UNDERFLOW = -746.0  # below this, exp gives 0
 
 
 def saturated(values: ca.SX, variables: ca.SX) -> ca.SX:
     """The same values, with slopes of 0 where a part that varies with the variables has overflowed."""
-    roots, varying = parse(values), {symbol.element_hash() for symbol in ca.symvar(variables)}
-    degree: dict[Node, float] = {}  # as a polynomial would have it; infinite for what grows faster
-    for node in below(roots):
-        found = [degree[operand] for operand in node.operands] or [1.0]
-        if not node.symbols & varying:
-            degree[node] = 0.0
-        elif node.operation in (ca.OP_EXP, ca.OP_EXPM1, *POWERS):
-            degree[node] = ca.inf
-        else:
-            degree[node] = {ca.OP_SQ: 2 * found[0], ca.OP_MUL: sum(found)}.get(node.operation, max(found))
+    roots = parse(values)
+    degree = degrees(roots, frozenset(symbol.element_hash() for symbol in ca.symvar(variables)))
 
     def flatten(node: Node, operands: list[ca.SX], value: ca.SX) -> ca.SX:
-        if not operands or degree[node.operands[-1 if node.operation == ca.OP_DIV else 0]] <= 8:
+        if not operands or degree[node.operands[-1 if node.operation == ca.OP_DIV else 0]] <= _TAME:
             return value
         first, last = operands[0], operands[-1]
         if node.operation == ca.OP_EXP:

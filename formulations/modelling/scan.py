@@ -31,7 +31,10 @@ class Scan:
 
 
 def scan(curves: Callable[[Array], Array], kinks: int, drivers: int, low: float, high: float, cells: int) -> Scan:
-    """`curves` gives a row for each time: that many gaps whose zeros are kinks, that many drivers, then shapes."""
+    """`curves` gives a row for each time: that many gaps whose zeros are kinks, that many drivers, then shapes.
+
+    If there are gaps, the cuts are their zeros. If not, the cuts mark the narrow parts of the shapes.
+    """
     span, inner = high - low, kinks + drivers
     near_ends = 0.25 ** np.arange(1, 19) / cells
     uneven = (np.arange(1, cells) + 0.02 * np.sin(np.arange(1.0, cells) ** 2)) / cells  # in step with no wave
@@ -55,8 +58,10 @@ def scan(curves: Callable[[Array], Array], kinks: int, drivers: int, low: float,
             added = (times[cell, None] + widths[cell, None] * np.arange(1, parts) / parts).ravel()
             times, order = np.unique(np.r_[times, added], return_index=True)
             values = np.hstack([values, curves(added).T])[:, order]
-        found = [(0.0, root) for root in _roots(curves, times, values[:kinks]).tolist()]
-        found += [cut for curve in read[inner:] for cut in curve.cuts(times, divisible)]
+        if kinks:
+            found = [(0.0, root) for root in _roots(curves, times, values[:kinks]).tolist()]
+        else:
+            found = [cut for curve in read[inner:] for cut in curve.cuts(times, divisible)]
     margin = 1e-14 * span
     cuts = _thinned([cut for cut in found if low + margin < cut[1] < high - margin], margin)
     return Scan(times if len(times) > plain or len(cuts) else np.empty(0), cuts)
