@@ -56,7 +56,7 @@ def test_a_wrong_transcription_ends_in_an_error_and_not_in_a_plan(monkeypatch):
     rule = collocation_rule("legendre", 5)
     biased = replace(rule, weights=rule.weights * 1.0001)
     monkeypatch.setattr(fitting.Accuracy, "rule", biased)
-    monkeypatch.setattr(fitting.Profile, "errors", lambda profile: np.zeros(len(profile.ends)))
+    monkeypatch.setattr(fitting.Profile, "errors", lambda profile, least: np.zeros(len(profile.ends)))
     with pytest.raises(fm.CheckError, match=r"failed its check after 4 meshes.*cost error"):
         fm.SingleItem(**examples.SHELF).solve()
 
@@ -83,3 +83,12 @@ def test_a_peak_inside_the_run_is_the_one_that_is_capped():
         problem.with_constraint("tank", f"peak_stock <= {0.99 * stock.max()}").solve()
     capped = problem.fix(cycles=2).with_constraint("tank", f"peak_stock <= {0.65 * stock.max()}").solve()
     assert capped.trajectory(400)["stock"].max() <= 0.65 * stock.max() * (1 + 1e-8)
+
+
+def test_a_plan_that_holds_no_stock_is_not_failed_for_rounding():
+    """The stocked time is the cycle less the shortage, here one rounding step."""
+    formulation, point, _ = solved(fm.MultiState(**examples.TSHINANGI))
+    point[: formulation.decisions] = np.nextafter(3.5, 4), 3.5, 0, 0
+    assert judge(formulation, point, None, 1e-8).check.passed
+    point[0] = 3.5001
+    assert judge(formulation, point, None, 1e-8).check.worst == "ends_empty"

@@ -115,8 +115,9 @@ def simulate_phase(
         course.final, course.doubt = visited[-1], course.doubt + stretch.doubt
         course.highest = np.maximum(course.highest, visited.max(axis=0))
         course.lowest = np.minimum(course.lowest, visited.min(axis=0))
-        # A value is known only as well as the times at which it is read.
-        blur = 1e-4 * np.abs(stretch.seen[-1] / np.where(stretch.empty, 1, stretch.span)[:, None] * end[:, None])
+        # A value is known only as well as the times at which it is read, which may be differences of larger ones.
+        time = end if phase.along or phase.replicas > 1 else np.maximum(np.abs(end), _latest(formulation, point))
+        blur = 1e-4 * np.abs(stretch.seen[-1] / np.where(stretch.empty, 1, stretch.span)[:, None] * time[:, None])
         blur *= (end == table[END])[:, None]  # a tall spike on the way must not excuse an error
         course.size = np.maximum(course.size, np.maximum(np.abs(visited).max(axis=0), blur))
         turning = stretch.turning()
@@ -131,6 +132,12 @@ def simulate_phase(
                     next(s for s in steps if s.t >= variable)(variable).reshape(values.shape)[:, :count]
                 )
     return course
+
+
+def _latest(formulation: Formulation, point: Array) -> float:
+    """The last time in the plan, as far as it is known yet."""
+    ends = (formulation.phase_table(phase, point)[END] for phase in formulation.phases if not phase.along)
+    return max(float(finite(np.abs(end)).max()) for end in ends)
 
 
 def simulate(

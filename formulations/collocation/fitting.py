@@ -65,6 +65,8 @@ class Fit:
         self.formulation, self.accuracy, self.point = formulation, accuracy, point.copy()
         self.profiles: list[Profile] = []
         self.reach: float = last.reach if last else 0.0
+        # An empty cycle holds only rounding error, which no mesh can resolve. Items may truly differ this much.
+        self._least_size = 1e-6 if formulation.variant.cycles else 0.0
         self.recut = self.changed = last is None
         for index, phase in enumerate(formulation.phases):
             table = formulation.phase_table(phase, self.point)
@@ -112,7 +114,7 @@ class Fit:
         accuracy = self.accuracy
         if accuracy.degree is None and len(segments.replica) >= _MANY:
             profile = Profile(kernel, Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces), table)
-            if (profile.errors() <= accuracy.target / 10).all():
+            if (profile.errors(self._least_size) <= accuracy.target / 10).all():
                 return profile
         return self._refine(kernel, Mesh.even(segments, accuracy.rule, accuracy.pieces), table, strict=True)
 
@@ -123,7 +125,7 @@ class Fit:
         while True:
             accuracy.pulse()
             profile = Profile(kernel, mesh, table)
-            errors = profile.errors()
+            errors = profile.errors(self._least_size)
             if not (errors > (accuracy.target / 10 if strict else accuracy.target)).any():
                 return profile
             strict, width = True, mesh.high - mesh.low

@@ -93,14 +93,16 @@ class Profile:
         states = self.rule.interpolation(shares)[:, None] @ self._known(elements)
         return self._inputs(elements, shares[:, None], states)[:, 0]
 
-    def errors(self) -> Array:
+    def errors(self, least: float = 0.0) -> Array:
         """Each element's error against a rule of higher degree, relative to its replica's sizes.
 
         It is at least 1 where both rules might step over a narrow feature that no cut can hold in place.
+        A size counts as at least the share `least` of the largest replica's.
         """
         finer = collocation_rule("legendre", self.rule.degree + 3)
         _, increments = self._solve(finer, transfer(self.rule, finer) @ self._known(), chained=False)
-        errors = (np.abs(increments - self.increments) / (self.sizes[self.mesh.replica] + 1e-300)).max(axis=1)
+        sizes = np.maximum(self.sizes, least * self.sizes.max(axis=0)) if least else self.sizes
+        errors = (np.abs(increments - self.increments) / (sizes[self.mesh.replica] + 1e-300)).max(axis=1)
         for features, values in self._wandering():
             crowded = features.crowded(self.mesh.replica, values, self.table[self.kernel.phase.argument_columns].T)
             errors[crowded] = np.fmax(errors[crowded], 1.0)

@@ -13,13 +13,10 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.collocation.fitting import Fit
-from formulations.collocation.profiles import Profile
 from formulations.modelling.compiled import Array, Bounds, finite
 
 _VANISHED = 1e-2  # a decision below this share of its scale says nothing about the size of what follows from it
 _SMALLEST_CYCLE = 1e-2  # the least size that a cycle is given, as a share of the largest cycle's
-_EMPTY_CYCLE = 1e-6  # below this share, a cycle's states cannot be told from rounding in the laws
-_OVER_REFINED = 50  # elements, beyond one for each segment
 
 
 def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
@@ -43,22 +40,3 @@ def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
             if len(by_cycle := sizes[slot]) == cycles and not positive[slot].any():
                 sizes[slot] = np.maximum(by_cycle, _SMALLEST_CYCLE * by_cycle.max())
     return sizes
-
-
-def coarsen_empty_cycles(fit: Fit) -> None:
-    """Drop the elements that were spent on rounding error. It is done in place, or later fits would inherit them."""
-    if fit.formulation.variant.cycles and fit.elements > _OVER_REFINED:
-        fit.profiles[:] = map(_coarsened, fit.profiles)
-
-
-def _coarsened(profile: Profile) -> Profile:
-    mesh = profile.mesh
-    empty = (profile.sizes < _EMPTY_CYCLE * profile.sizes.max(axis=0)).any(axis=1)
-    noisy = (empty & (np.bincount(mesh.replica) - np.bincount(mesh.segments.replica) > _OVER_REFINED))[mesh.replica]
-    if not noisy.any():
-        return profile
-    kept = ~noisy | (mesh.low == 0)
-    peaks = np.searchsorted(np.union1d(mesh.nodes[kept], mesh.nodes[mesh.lasts] + 1), mesh.peaks)
-    high = np.where(noisy, 1.0, mesh.high)
-    mesh = replace(mesh, segment=mesh.segment[kept], low=mesh.low[kept], high=high[kept], peaks=peaks)
-    return Profile(profile.kernel, mesh, profile.table)

@@ -18,7 +18,6 @@ from formulations.collocation.transcription import mesh_numbers, start_of
 from formulations.local import elastic, switches
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
-from formulations.local.sizes import coarsen_empty_cycles
 from formulations.modelling.compiled import Array, Bounds, excess, finite
 from formulations.solvers.interface import Distance, SolverOutput, Status, Task, confirmed
 
@@ -93,7 +92,6 @@ def solve_once(
     `guarded` picks the switches' guards that hold, if not all do.
     """
     job.clock.pulse()
-    coarsen_empty_cycles(fit)
     task, missed = scaled_task(job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start)
     if guarded is not None:
         task.row_lower[len(fit.formulation.lower) :][: len(guarded)][~guarded] = -np.inf

@@ -23,7 +23,7 @@ SAMPLES = 2048  # the fewest cells of the grid on which a law is examined
 PER_PERIOD = 32  # and the fewest in each period of a table
 
 _BEYOND = 1.05  # a scan reaches at least this much further than it is asked to, and at most twice that
-_GENTLE = 400  # exp or a wave whose argument changes by less than this shows at any adaptive rule's points
+_GENTLE = 400  # exp whose argument changes by less than this shows at any adaptive rule's points
 _STEEP_POWER = 16
 _NOTHING = Scan(np.empty(0), np.empty(0))
 _SUMS = {ca.OP_ADD: (1, 1), ca.OP_SUB: (1, -1), ca.OP_NEG: (-1,)}
@@ -220,7 +220,9 @@ def _feeding(node: Node, variable: int) -> tuple[Node, ...]:
 def _gentle(node: Node, at_low: Array, at_high: Array) -> bool:
     """For a function of straight lines, given its first and last operands at both ends of a range."""
     (first, last), (first_then, last_then) = at_low.tolist(), at_high.tolist()
-    if node.operation in (ca.OP_EXP, ca.OP_EXPM1, ca.OP_SIN, ca.OP_COS):
+    if node.operation in (ca.OP_SIN, ca.OP_COS):
+        return True  # however fast, a plain wave shows at any adaptive rule's points
+    if node.operation in (ca.OP_EXP, ca.OP_EXPM1):
         return abs(first_then - first) < _GENTLE
     if node.operation in POWERS:
         return last == last_then and -1 <= last <= _STEEP_POWER and first * first_then >= 0
