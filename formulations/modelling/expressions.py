@@ -149,13 +149,13 @@ def _allowed(node: ast.AST, parent: ast.AST | None) -> bool:
     return isinstance(node, (*_NODES, ast.Load, *_OPERATORS))
 
 
-def _evaluate(node: ast.expr, lookup: Lookup) -> object:
+def _evaluate(root: ast.expr, lookup: Lookup) -> object:
     def walk(node: ast.expr) -> Any:
         value = step(node)
         if isinstance(value, complex):
             raise ValueError
-        if isinstance(value, float) and not math.isfinite(value):
-            raise OverflowError
+        if isinstance(value, float) and (math.isnan(value) or (node is root and math.isinf(value))):
+            raise OverflowError  # a part may overflow, as in 1 / (1 + exp(1000))
         return value
 
     def step(node: ast.expr) -> Any:
@@ -182,7 +182,7 @@ def _evaluate(node: ast.expr, lookup: Lookup) -> object:
             case ast.Subscript(value, index):
                 return wrap(walk(value))[walk(index)]
 
-    return walk(node)
+    return walk(root)
 
 
 def _chain(sides: list[Expr], ops: list[ast.cmpop]) -> Expr:

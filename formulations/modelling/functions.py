@@ -29,7 +29,7 @@ def _elementwise(numeric: Callable[[float], float], symbolic: Callable[[ca.SX], 
     return lambda value: numeric(value) if isinstance(value, int | float) else combine(symbolic, value)
 
 
-exp = _elementwise(math.exp, ca.exp)
+exp = _elementwise(lambda value: math.inf if value > 709 else math.exp(value), ca.exp)
 expm1 = _elementwise(math.expm1, ca.expm1)
 log = _elementwise(math.log, ca.log)
 log1p = _elementwise(math.log1p, ca.log1p)

@@ -72,14 +72,31 @@ class Specification:
 
     def but(self, **changes: Any) -> Specification:
         changed = replace(self, **changes)
-        if "values" in self.__dict__ and changes.keys() <= {"constraints", "costs", "fixed"}:
-            changed.__dict__["values"] = self.values
+        if "_first_valid" in self.__dict__ and changes.keys() <= {"constraints", "costs", "fixed"}:
+            changed.__dict__["_first_valid"] = self._first_valid
         return changed
 
     @cached_property
     def values(self) -> Values:
-        """The validated parameters, with the user's variables at their guesses."""
-        return self.values_at({name: decision.guess for name, decision in self.variables.items()})
+        """The validated parameters, with the user's variables at their `guesses`."""
+        return self._first_valid[1]
+
+    @cached_property
+    def guesses(self) -> dict[str, Numbers]:
+        """The user's guesses, drawn towards their lower bounds if a law is out of range at them."""
+        return self._first_valid[0] if self.variables else {}
+
+    @cached_property
+    def _first_valid(self) -> tuple[dict[str, Numbers], Values]:
+        given, errors = {name: decision.guess for name, decision in self.variables.items()}, list[InputError]()
+        for share in 0.1 ** np.arange(7 if given else 1):
+            lowest = {name: np.where(np.isinf(d.lower), d.guess, d.lower)[()] for name, d in self.variables.items()}
+            guesses = {name: low + share * (given[name] - low) for name, low in lowest.items()} if errors else given
+            try:
+                return guesses, self.values_at(guesses)
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
 
     def values_at(self, decided: Mapping[str, Numbers]) -> Values:
         """The parameters with the user's variables at these values."""
@@ -99,7 +116,11 @@ class Specification:
                 found[name] = number
         for name, decision in self.variables.items():
             found.pop(name, None)
-            found |= {f"{name}.{part}": getattr(decision, part) for part in ("lower", "upper", "guess")}
+            found |= {
+                f"{name}.lower": decision.lower,
+                f"{name}.upper": decision.upper,
+                f"{name}.guess": self.guesses[name],
+            }
         return found
 
     @cached_property
