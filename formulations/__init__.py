@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         UnboundedError,
     )
     from formulations.modelling import functions as math
+    from formulations.modelling.cycle_formula import CycleFormula
     from formulations.modelling.model import Model, Start
     from formulations.modelling.parameters import (
         Fraction,
@@ -57,6 +58,7 @@ _HOMES = {
     "display.studies_tornado": "tornado",
     "errors": "CheckError EPQError InfeasibleError InputError LimitError MethodError NoOptimumError SolverError "
     "TimeLimitError UnboundedError",
+    "modelling.cycle_formula": "CycleFormula",
     "modelling.model": "Model Start",
     "modelling.parameters": "Fraction LawOfTime LawOfTimeAndStock LawOfWait NonNegative Parameters Positive default",
     "api.plan": "Plan",
@@ -66,11 +68,11 @@ _HOMES = {
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = [
-    "Breakdown", "CheckError", "CommonCycle", "EPQError", "Fraction", "InfeasibleError", "InputError", "LawOfTime",
-    "LawOfTimeAndStock", "LawOfWait", "LimitError", "MethodError", "Model", "MultiState", "NoOptimumError",
-    "NonNegative", "Parameters", "Plan", "Positive", "Problem", "SingleItem", "SolverError", "Start", "ThreeLevel",
-    "TimeLimitError", "TimeVarying", "UnboundedError", "batch", "compare", "default", "load", "math",
-    "plan_from_pyomo", "register", "save_study", "simulate", "solve_pyomo", "sweep", "tornado",
+    "Breakdown", "CheckError", "CommonCycle", "CycleFormula", "EPQError", "Fraction", "InfeasibleError", "InputError",
+    "LawOfTime", "LawOfTimeAndStock", "LawOfWait", "LimitError", "MethodError", "Model", "MultiState",
+    "NoOptimumError", "NonNegative", "Parameters", "Plan", "Positive", "Problem", "SingleItem", "SolverError",
+    "Start", "ThreeLevel", "TimeLimitError", "TimeVarying", "UnboundedError", "batch", "compare", "default", "load",
+    "math", "plan_from_pyomo", "register", "save_study", "simulate", "solve_pyomo", "sweep", "tornado",
 ]  # fmt: skip
 
 

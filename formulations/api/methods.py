@@ -37,8 +37,8 @@ from formulations.modelling.laws import NumericLaw
 from formulations.modelling.model import Model
 from formulations.modelling.specification import Specification
 from formulations.results.solution import ExactPrice, PlanStatus, Solution, report_constraints
+from formulations.search.horizon.paths import formula_of
 from formulations.search.optimise import optimise
-from formulations.search.seeds import formula_of
 from formulations.solvers.clock import Clock
 from formulations.solvers.interface import BranchingError
 from formulations.solvers.registry import IPOPT, ROUTES, solver_named

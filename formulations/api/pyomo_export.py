@@ -19,9 +19,10 @@ from formulations.local.sizes import typical_sizes
 from formulations.local.step import scaled_task
 from formulations.modelling.cache import ONE_AT_A_TIME
 from formulations.modelling.model import Start
+from formulations.search.horizon.counts import guesses
+from formulations.search.horizon.paths import Paths
 from formulations.search.optimise import optimise
 from formulations.search.starts import place
-from formulations.search.strategy import seeds_for
 from formulations.solvers.pyomo.edits import snapshot
 from formulations.solvers.pyomo.model import PyomoModel
 
@@ -38,11 +39,11 @@ class Origin:
     names: dict[str, tuple[str, str]]
     before: dict[str, Any]
 
-    def __deepcopy__(self, memo: Any) -> Origin:
+    def __deepcopy__(self, memo: object) -> Origin:
         return self
 
 
-def export(problem: Problem) -> Any:
+def export(problem: Problem) -> pyo.ConcreteModel:
     job = Job.of(problem.spec, problem.cache)
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         try:
@@ -50,7 +51,7 @@ def export(problem: Problem) -> Any:
             formulation, point, held = best.formulation, best.point, best.selectors
         except (NoOptimumError, SolverError):  # the user may mean to mend it in Pyomo
             formulation = job.formulation(
-                job.spec.cycles or (seeds_for(job.spec).first if job.spec.model.chooses_cycles else None)
+                job.spec.cycles or (Paths(job, guesses(job)).first if job.spec.model.chooses_cycles else None)
             )
             point, held = place(job, formulation, Start())[0], None
         bounds = place(job, formulation, Start())[1]

@@ -23,8 +23,8 @@ _KEPT = 8  # programs remembered for each formulation
 
 def program_for(fit: Fit) -> Program:
     """The program for a fit's mesh layout, built only if it is not among the formulation's most recent."""
-    kept, key = fit.formulation.remember("programs", OrderedDict), layout(fit)
-    kept[key] = kept.pop(key, None) or Program(Transcription(fit))
+    kept, key = fit.formulation.remember("programs", OrderedDict[Hashable, Program]), layout(fit)
+    kept[key] = kept.pop(key) if key in kept else Program(Transcription(fit))
     if len(kept) > _KEPT:
         kept.popitem(last=False)
     return kept[key]

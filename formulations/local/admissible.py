@@ -1,18 +1,23 @@
-"""Asks the model what it makes of a plan."""
+"""Whether a plan stays within the range of its laws, and the warnings that it deserves.
+
+A law can be validated only over the times that a plan uses. A solver may find a low cost where demand has turned
+negative, say, and such a plan must not win.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from types import SimpleNamespace
-from typing import Any
 
 from formulations.errors import InputError
 from formulations.local.candidate import Candidate
 from formulations.local.job import Job
+from formulations.modelling.compiled import Numbers
 from formulations.modelling.expressions import Formula
 from formulations.modelling.specification import Specification
 
 
-def warnings_about(spec: Specification, quantities: dict[str, Any]) -> list[str]:
+def warnings_about(spec: Specification, quantities: Mapping[str, Numbers]) -> list[str]:
     """The model's warnings about a plan. Raises if the plan takes a parameter or a law out of its range."""
     values = spec.values
     if spec.variables:

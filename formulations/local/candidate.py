@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import numpy as np
+
 from formulations.collocation.fitting import Fit
 from formulations.modelling.compiled import Array
 from formulations.modelling.formulation import Formulation
@@ -19,6 +21,7 @@ class Cause(Enum):
     """Why a solve gave no optimum, where a caller acts on the reason."""
 
     UNDEFINED_START = auto()  # a law, cost or constraint is not a number at the start
+    GROWS = auto()  # a decision that must be positive, such as a cycle time, grows without end
     SHRINKS = auto()  # a decision that must be positive runs towards 0
 
 
@@ -36,8 +39,6 @@ class Candidate:
     selectors: Array  # which option each switch was held to
     violation: float = 0.0
     cause: Cause | None = None
-    tentative: bool = False
-    runs_off: str | None = None  # the decision that grows without end
 
     @property
     def formulation(self) -> Formulation:
@@ -50,6 +51,13 @@ class Candidate:
     @property
     def decisions(self) -> Array:
         return self.point[: self.formulation.decisions]
+
+    def same(self, other: Candidate) -> bool:
+        """Whether the two ended alike, and on one plan to a thousandth."""
+        if self.status != other.status or self.formulation is not other.formulation:
+            return False
+        scale = np.abs(self.decisions) + np.abs(self.formulation.describe_variables(self.point)[3])
+        return bool((np.abs(self.decisions - other.decisions) <= 1e-3 * scale).all())
 
     def beats(self, other: Candidate | None) -> bool:
         if other is None or self.feasible != other.feasible:

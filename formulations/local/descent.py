@@ -1,10 +1,13 @@
-"""From one start to a local optimum: moves the mesh, the trust region and the guards until none needs to."""
+"""From one start to a local optimum.
+
+IPOPT needs a smooth problem on a fixed mesh. So each solve is kept by guards to one side of every break and to one
+case, and by a trust region to where its mesh holds. This moves all three until none needs to move.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -25,13 +28,22 @@ _REMESHES = 8  # after this many, the check decides whether the mesh is good eno
 _AT_BOUND = (1e-3, 1e-6)  # how near a bound, in its scale, a decision is tried on it
 
 
-def descend(job: Job, formulation: Formulation, point: Array, bounds: Bounds, start: Distance | Candidate) -> Candidate:
-    best = _settle(job, formulation, point, bounds, start)
+def descend(
+    job: Job,
+    formulation: Formulation,
+    point: Array,
+    bounds: Bounds,
+    start: Distance | Candidate,
+    *,
+    pause: bool = False,
+) -> Candidate:
+    """With `pause`, a cycle that outgrows its trust region ends the descent, which would only creep on."""
+    best = _settle(job, formulation, point, bounds, start, pause=pause)
     free = np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
     for _ in range(_CROSSINGS):
         if best.status not in (Status.OPTIMAL, Status.INFEASIBLE) or (job.any_plan and best.feasible):
             break
-        across = _across(replace(job, stops_growing=False), best, bounds, free)
+        across = _across(job, best, bounds, free)
         better = next(
             (trial for trial in across if trial.status not in (Status.FAILED, Status.INVALID) and trial.beats(best)),
             None,
@@ -43,7 +55,7 @@ def descend(job: Job, formulation: Formulation, point: Array, bounds: Bounds, st
 
 
 def _across(job: Job, candidate: Candidate, bounds: Bounds, free: Array) -> Iterator[Candidate]:
-    """Solves beyond the breaks and switches that a candidate is pressed against, then beyond each jump in a cost."""
+    """Solves beyond the breaks and switches that a candidate is pressed against."""
     formulation, point, held = candidate.formulation, candidate.point, candidate.selectors
     if not formulation.switches and not any(len(profile.mesh.segments.guards) for profile in candidate.fit.profiles):
         return
@@ -54,12 +66,6 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds, free: Array) -> Iter
         yield _settle(job, formulation, point, bounds, "near", fit, cross, first)
     for selectors in others:
         yield _settle(job, formulation, point, bounds, "near", fit, None, selectors)
-    for selectors, guarded in switches.reversals(formulation, held) if job.spec.costs or job.spec.constraints else ():
-        landed = solve_once(
-            job, fit, TrustRegion(formulation, bounds).around(point, sizes), sizes, selectors, "far", guarded
-        )
-        if landed.status == Status.OPTIMAL:
-            yield _settle(job, formulation, landed.point, bounds, "near")
 
 
 def _settle(
@@ -69,8 +75,10 @@ def _settle(
     bounds: Bounds,
     start: Distance | Candidate,
     last: Fit | None = None,
-    cross: Any = None,
+    cross: Array | None = None,
     selectors: Array | None = None,
+    *,
+    pause: bool = False,
 ) -> Candidate:
     """Solve on one side of every break, again and again until the mesh and the region suit the solution."""
     fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
@@ -89,7 +97,7 @@ def _settle(
             return replace(found, status=Status.INVALID, message=f"{below}. Keep supply above demand there.")
         if runaway := region.runaway(settled=not moved):
             return runaway
-        if job.stops_growing and found.status == Status.OPTIMAL and region.stretched(found):
+        if pause and found.status == Status.OPTIMAL and region.stretched(found):
             return replace(found, status=Status.GROWING)
         chosen = switches.select(formulation, fit.point, selectors)
         if found.status == Status.INFEASIBLE:

@@ -1,8 +1,12 @@
-"""One solve's shared state, and the formulations that a family of problems has built."""
+"""What one solve shares among its stages.
+
+A job is immutable. A stage that needs a variant, such as a trial with a constraint dropped, makes a changed copy.
+"""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from formulations.collocation.fitting import Accuracy
@@ -33,11 +37,11 @@ class Job:
     cache: FormulationCache
     clock: Clock
     warm: Candidate | None = None  # the optimum of the problem that this one was derived from
-    relaxed: str | None = None
+    relaxed: str | None = None  # minimise by how much this constraint is broken, instead of the cost
     guess: dict[str, Numbers] = field(default_factory=dict)  # for every start
     any_plan: bool = False  # the first feasible plan will do
-    stops_growing: bool = False  # a cycle that outgrows its region ends the solve, to be priced step by step
     eased: float = 0.0  # by how much every inequality is loosened, in scaled units
+    on_optimum: Callable[[Candidate], None] = lambda _: None  # hears of each local optimum as it is found
     tally: Tally = field(default_factory=Tally)
 
     @classmethod
@@ -53,6 +57,6 @@ class Job:
     def formulation(self, cycles: int | None, *, optional_cycles: bool = False) -> Formulation:
         began = time.perf_counter()
         self.clock.pulse()
-        found = self.cache.formulation(self.spec, Variant(cycles, optional_cycles, self.relaxed))
+        found = self.cache.formulation(self.spec, Variant(cycles, optional_cycles, relaxed=self.relaxed))
         self.clock.building += time.perf_counter() - began
         return found

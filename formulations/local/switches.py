@@ -1,9 +1,12 @@
-"""Comparisons, `min` and `max` of decisions. A solve holds each to one option, so that its NLP is smooth."""
+"""Comparisons, `min` and `max` of decisions.
+
+Each is a switch with several options. A solve holds every switch to one option by a selector and a guard, so that
+its NLP is smooth. This reads which options are true at a point, and which a plan is about to change to.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -41,6 +44,15 @@ def select(formulation: Formulation, point: Array, held: Array | None = None) ->
     return selectors
 
 
+def cases(formulation: Formulation, points: Array) -> Array:
+    """For each point, the true option in every row of every switch."""
+    if not formulation.switches:
+        return np.empty((len(points), 0), dtype=int)
+    ranks, shapes = _values(formulation, "ranks", points), [switch.selector.shape for switch in formulation.switches]
+    parts = np.split(ranks, np.cumsum(np.prod(shapes, axis=1))[:-1], axis=1)
+    return np.hstack([part.reshape(-1, *shape[::-1]).argmax(axis=1) for part, shape in zip(parts, shapes, strict=True)])
+
+
 def guard_bounds(formulation: Formulation, selectors: Array) -> Array:
     """The least that each switch's guard may be, in scaled units."""
     margins = np.repeat(
@@ -49,7 +61,7 @@ def guard_bounds(formulation: Formulation, selectors: Array) -> Array:
     return np.where(selectors > 0, -np.inf, margins)
 
 
-def moves(formulation: Formulation, point: Array, selectors: Array, typical: Array, free: Any) -> list[Array]:
+def moves(formulation: Formulation, point: Array, selectors: Array, typical: Array, free: Array) -> list[Array]:
     """Other selectors that the point is on the verge of: first all changes at once, then one at a time."""
     if not formulation.switches:
         return []
@@ -68,12 +80,3 @@ def moves(formulation: Formulation, point: Array, selectors: Array, typical: Arr
             singles.append(selectors.copy())
             list(_tables(formulation, singles[-1]))[which][row] = target[row]
     return [together, *singles[:_SINGLE_MOVES]] if len(singles) > 1 else singles
-
-
-def reversals(formulation: Formulation, selectors: Array) -> Iterator[tuple[Array, Array]]:
-    """For each of a few comparisons: selectors with it reversed, however far off that is, and its own guards."""
-    places = _tables(formulation, np.arange(len(selectors)))
-    pairs = [pair for switch, table in zip(formulation.switches, places, strict=True) if switch.jump for pair in table]
-    for pair in pairs if len(pairs) <= _SINGLE_MOVES else ():
-        own = np.isin(np.arange(len(selectors)), pair)
-        yield np.where(own, 1 - selectors, selectors), own

@@ -1,4 +1,8 @@
-"""A trust region for the decisions that have no bound of their own. It tells when one runs off."""
+"""A trust region for the decisions that have no bound of their own.
+
+A mesh and a scaling hold only near the plan that they were fitted to, so one solve may not go far. A decision that
+reaches the edge solve after solve, with the cost still falling, has run off.
+"""
 
 from __future__ import annotations
 

@@ -1,20 +1,36 @@
-"""The interface on which a model states its mathematics: the `m` of `exact(m, p)`."""
+"""The interface on which a model states its mathematics: the `m` of `exact(m, p)`.
+
+A model is called once, on symbols, and names each thing that it states. The names are what let a user swap a
+constraint or a cost later without touching the model.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import compress
 
 import casadi as ca
 import numpy as np
 
 from formulations.errors import InputError, brief
 from formulations.modelling import functions
-from formulations.modelling.algebra import Comparison, Expr, Recorder, Relation, wrap
+from formulations.modelling.algebra import Comparison, Expr, Operand, Recorder, Relation, Value, wrap
 from formulations.modelling.compiled import stack
 from formulations.modelling.phases import KINDS, Phase
+
+CYCLE_END = "end_of_cycle"
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Which of a specification's formulations is meant."""
+
+    cycles: int | None = None
+    optional_cycles: bool = False  # up to `cycles`, chosen by binaries
+    lone_cycle: bool = False  # one cycle anywhere in the horizon: its start and CYCLE_END are both decisions
+    relaxed: str | None = None  # minimise by how much this constraint is broken, instead of the cost
 
 
 @dataclass
@@ -56,8 +72,14 @@ class Timeline:
 
 
 class Builder(Recorder):
-    def __init__(self, labels: Sequence[str] = (), cycles: int | None = None, optional_cycles: bool = False) -> None:
-        self.labels, self.cycles, self.optional_cycles = labels, cycles, optional_cycles
+    """Collects what a model states: variables, phases, constraints, costs and quantities, each by name.
+
+    It also hears of every `min`, `max` and comparison of decisions, and keeps each as a `Switch`.
+    """
+
+    def __init__(self, labels: Sequence[str] = (), variant: Variant | None = None) -> None:
+        self.labels, self.variant = labels, variant or Variant()
+        self.horizon: Expr | None = None
         self.variables: dict[str, Variable] = {}
         self.phases: list[Phase] = []
         self.constraints: dict[str, Constraint] = {}
@@ -71,13 +93,13 @@ class Builder(Recorder):
         self,
         name: str,
         *,
-        guess: Any,
+        guess: Operand,
         size: int | None = None,
-        lower: Any = 0.0,
-        upper: Any = math.inf,
+        lower: Operand = 0.0,
+        upper: Operand = math.inf,
         integer: bool = False,
         positive: bool = False,
-        scale: Any = None,
+        scale: Operand | None = None,
     ) -> Expr:
         """A decision, which is also a quantity. `guess` sets its scale, and may use earlier variables.
 
@@ -86,20 +108,34 @@ class Builder(Recorder):
         symbol = Expr(ca.SX.sym(name, 1 if size is None else size), vector=size is not None)
         self.quantity(name, symbol)
         lower, upper, guess, scale = map(wrap, (lower, upper, guess, guess if scale is None else scale))
+        lower, upper = self._bound(f"{name}_lower", symbol, lower, -1), self._bound(f"{name}_upper", symbol, upper, 1)
         self.variables[name] = Variable(symbol, lower, upper, guess, scale, integer, positive)
         return symbol
 
-    def timeline(self, horizon: Any) -> Timeline:
+    def _bound(self, name: str, symbol: Expr, bound: Expr, side: int) -> Expr:
+        """A solver's bounds are numbers, so the entries that depend on decisions become a balance instead."""
+        unknowns = stack(unknown.sx for unknown in self.unknowns().values())
+        if bound.sx.is_constant() or not ca.depends_on(bound.sx, unknowns):
+            return bound
+        pairs = list(zip(symbol, bound + np.zeros(len(symbol)), strict=True))
+        moving = [bool(ca.depends_on(limit.sx, unknowns)) for _, limit in pairs]
+        self.balance(name, [side * (entry - limit) <= 0 for entry, limit in compress(pairs, moving)])
+        return wrap([side * math.inf if moves else limit for (_, limit), moves in zip(pairs, moving, strict=True)])
+
+    def timeline(self, horizon: Value) -> Timeline:
         """Split a horizon into cycles whose number and start times are decisions."""
-        if self.cycles is None:
+        cycles, self.horizon = self.variant.cycles, wrap(horizon)
+        if cycles is None:
             raise InputError("a model that uses m.timeline must set chooses_cycles = True.")
-        number = np.arange(1.0, self.cycles + 1)
-        latest, even = horizon * np.minimum(number - 1, 1), horizon * (number - 1) / self.cycles
-        free = self.variable("start_time", size=self.cycles, upper=latest, guess=even, scale=horizon / self.cycles)
+        number = np.arange(1.0, cycles + 1)
+        latest, even = horizon * np.minimum(number - 1, 1), horizon * (number - 1) / cycles
+        free = self.variable("start_time", size=cycles, upper=latest, guess=even, scale=horizon / cycles)
         start, end = functions.concat(0, free[1:]), functions.concat(free[1:], horizon)
-        used = wrap(np.ones(self.cycles))
-        if self.optional_cycles:
-            used = self.variable("cycle_used", size=self.cycles, lower=number == 1, upper=1, guess=1, integer=True)
+        if self.variant.lone_cycle:
+            start, end = free, self.variable(CYCLE_END, size=1, guess=horizon)
+        used = wrap(np.ones(cycles))
+        if self.variant.optional_cycles:
+            used = self.variable("cycle_used", size=cycles, lower=number == 1, upper=1, guess=1, integer=True)
             self.balance("cycles_used_in_order", used[1:] <= used[:-1])
             self.balance("unused_cycles_are_empty", horizon - start[1:] <= horizon * used[1:])
         count = self.quantity("cycles", functions.sum(used))
@@ -109,15 +145,15 @@ class Builder(Recorder):
     def phase(
         self,
         name: str,
-        rates: Callable[..., Mapping[str, Any]],
+        rates: Callable[..., Mapping[str, Value]],
         *,
         after: Phase | None = None,
-        start: Any = None,
-        end: Any = None,
-        duration: Any = None,
-        initial: Mapping[str, Any] | None = None,
+        start: Operand | None = None,
+        end: Operand | None = None,
+        duration: Operand | None = None,
+        initial: Mapping[str, Operand] | None = None,
         kind: str | None = "idle",
-        origin: Any = None,
+        origin: Operand | None = None,
         along: str | None = None,
     ) -> Phase:
         """An interval over which `rates(t, **states)` gives each state's derivative.
@@ -139,7 +175,8 @@ class Builder(Recorder):
         if origin is None:
             origin = after.origin if after else 0.0
         states = {key: wrap(v) for key, v in (initial if initial is not None else after.final if after else {}).items()}
-        phase = Phase(name, kind, wrap(start), wrap(start + duration if end is None else end), wrap(origin), states)
+        last = wrap(start) + wrap(duration) if end is None else wrap(end)
+        phase = Phase(name, kind, wrap(start), last, wrap(origin), states)
         phase.along = along
         phase.trace(rates, self)
         self.phases.append(phase)
@@ -147,19 +184,20 @@ class Builder(Recorder):
             self.balance(f"{name}_order", phase.end >= phase.start)
         return phase
 
-    def constraint(self, name: str, relation: Any, *, balance: bool = False) -> None:
+    def constraint(self, name: str, relation: Expr | Sequence[Expr], *, balance: bool = False) -> None:
         """A named `<=`, `>=` or `==`, which holds for every entry. An existing name is replaced."""
-        relations = relation if isinstance(relation, list | tuple) else [relation]
-        if not relations or not all(isinstance(each, Relation) for each in relations):
+        given = relation if isinstance(relation, list | tuple) else [relation]
+        relations = [each for each in given if isinstance(each, Relation)]
+        if not given or len(relations) < len(given):
             raise InputError(f"constraint {name!r} must compare quantities with <=, >= or ==.")
         parts = [simple for each in relations for part in each.parts for simple in _without_extremes(part)]
         self.constraints[name] = Constraint(tuple(parts), balance)
 
-    def balance(self, name: str, relation: Any) -> None:
+    def balance(self, name: str, relation: Expr | Sequence[Expr]) -> None:
         """A constraint that is part of the physics, such as stock ending at zero."""
         self.constraint(name, relation, balance=True)
 
-    def cost(self, name: str, value: Any) -> None:
+    def cost(self, name: str, value: Operand) -> None:
         """A named term of the objective, which is minimised. An existing name is replaced."""
         value = wrap(value)
         if isinstance(value, Relation):
@@ -168,7 +206,7 @@ class Builder(Recorder):
             raise InputError(f"cost {name!r} has a value for each entry of a list. Wrap it in sum(...).")
         self.costs[name] = value
 
-    def quantity(self, name: str, value: Any) -> Expr:
+    def quantity(self, name: str, value: Operand) -> Expr:
         """A named value that plans report and that users' constraints and costs may use."""
         if name in self.quantities:
             raise InputError(f"{name!r} already names a quantity of this model. Choose another name.")

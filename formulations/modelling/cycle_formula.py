@@ -2,32 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+import numpy as np
 
 from formulations.modelling.compiled import Array, Indices
 
-
-class Arcs(Protocol):
-    """The cycles between the nodes of one grid of start times."""
-
-    nodes: Array
-    faithful: bool  # the prices are good enough to rule plans out
-
-    def between(self, first: Indices, last: Indices, *, everything: bool = False) -> dict[str, Array]:
-        """The cycles' cost terms and decisions by name; with `everything`, all their quantities too."""
+Named = dict[str, Array]
 
 
-class CycleFormula(Protocol):
+class CycleFormula:
+    """Prices cycles for the shortest path through start times. Set `horizon` and `cycles`, and write `price`.
+
+    The path only chooses where the solver starts and which numbers of cycles it may skip, so a formula can make
+    a plan dearer, but never wrong. Without one, the search integrates the model's own phases, which is slower.
+    """
+
     horizon: float
     cycles: float  # about how many the best plan has
-    rough: bool  # the laws may give one number of cycles several local optima
-    tabled: bool  # a law is a forecast
+    rough: bool = True  # the laws may give one number of cycles several local optima
+    cells: int = 400  # the fewest cells of a grid that shows the laws' features
+    faithful: bool = True  # a schedule costs the sum of its cycles, so that paths may rule numbers of cycles out
+    fast: bool = True  # a million prices take about a second or less
 
-    def nodes(self, count: int) -> Array:
-        """About this many start times, closest where cycles are shortest."""
+    def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
+        """The cost terms and the quantities of each cycle from `times[first]` to `times[last]`.
 
-    def arcs(self, nodes: Array, split: int) -> Arcs:
-        """`split` says into how many cells the time between two nodes is cut for integrals."""
+        The indices broadcast. Unless `everything` is asked for, the quantities may be left out.
+        """
+        raise NotImplementedError
 
-    def setups(self, most: int) -> Array:
-        """The setup cost of each number of cycles from 0 to `most`."""
+    def count_costs(self, most: int) -> Named:
+        """The cost terms that depend on the number of cycles alone, for each number from 0 to `most`."""
+        return {}
+
+    def grid(self, cells: int) -> Array:
+        """Start times from 0 to the horizon, best placed closest where cycles are shortest."""
+        return np.linspace(0, self.horizon, cells + 1)

@@ -1,19 +1,21 @@
-"""A model with a user's swaps, as symbols: the one statement that every solver route and the check read."""
+"""A model with a user's swaps, as symbols: the one statement that every solver route and the check read.
+
+It knows no mesh and no solver. Parameters are symbols too, so one formulation serves any numbers.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 import casadi as ca
 import numpy as np
 
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import Comparison, Expr, SizeError, recording, wrap
-from formulations.modelling.builder import Builder, Constraint
-from formulations.modelling.compiled import Array, Compiled, Indices, finite, pattern, stack
+from formulations.modelling.builder import Builder, Constraint, Variant
+from formulations.modelling.compiled import Array, Bounds, Compiled, Indices, Numbers, finite, pattern, stack
 from formulations.modelling.derivatives import jacobian
 from formulations.modelling.distributions import Density, Distribution
 from formulations.modelling.laws import Law
@@ -21,17 +23,9 @@ from formulations.modelling.phases import Phase
 from formulations.modelling.scope import Scope
 from formulations.modelling.specification import Specification, fixing
 
+T = TypeVar("T")
 GIVE = "give"  # the variable by which a relaxed constraint may be broken
 LEEWAY = "leeway_of_"
-
-
-@dataclass(frozen=True)
-class Variant:
-    """Which of a specification's formulations is meant."""
-
-    cycles: int | None = None
-    optional_cycles: bool = False  # up to `cycles`, chosen by binaries
-    relaxed: str | None = None  # minimise by how much this constraint is broken, instead of the cost
 
 
 def _slices(sizes: Iterable[tuple[str, int]]) -> dict[str, slice]:
@@ -42,11 +36,15 @@ def _slices(sizes: Iterable[tuple[str, int]]) -> dict[str, slice]:
 
 
 class Formulation:
-    """Functions here take a point: the decisions, the phases' outputs, the inputs, then the switches."""
+    """Minimise the sum of `terms`, with `gaps` between `lower` and `upper`, subject to the phases' equations.
+
+    Its functions take a point: the decisions, the phases' outputs, the inputs, then the switches. `slots` says
+    where each unknown lies in a point, and `rows` where each constraint lies among the gaps.
+    """
 
     def __init__(self, spec: Specification, variant: Variant) -> None:
         self.variant = variant
-        self.builder = m = Builder(spec.values.labels, variant.cycles, variant.optional_cycles)
+        self.builder = m = Builder(spec.values.labels, variant)
         self._inputs = {name: _symbol(name, value) for name, value in spec.inputs.items()}
         self._fixed = {name: _symbol(fixing(name), value) for name, value in spec.fixed.items()}
         self.memo: dict[Hashable, Any] = {}  # what later stages compile from this formulation
@@ -71,7 +69,7 @@ class Formulation:
             symbols[name] = self.builder.variable(
                 name, size=size, lower=lower, upper=upper, guess=guess, integer=decision.integer
             )
-        definitions: dict[str, Any] = {**symbols}
+        definitions: dict[str, object] = {**symbols}
         for name, definition in spec.values.definitions.items():
             number = getattr(spec.values.numbers, name)
             if isinstance(number, Distribution):
@@ -166,7 +164,16 @@ class Formulation:
         point[self.size : self.size + len(numbers)] = numbers
         return point
 
-    def remember(self, key: Hashable, build: Callable[[], Any]) -> Any:
+    def rescaled(self, point: Array) -> Array:
+        """With the guess of each variable of the user's, and so its scale, moved to its value, unless that is 0."""
+        point, slots = point.copy(), _slices((name, len(value)) for name, value in self._inputs.items())
+        for name in (name for name in self.variables if f"{name}.guess" in slots):
+            guess, value = point[self.size :][slots[f"{name}.guess"]], point[self.slots[name]]
+            guess[:] = np.where(np.abs(value) > 2e-5 * np.abs(guess), value, guess)
+        return point
+
+    def remember(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What `build` gives, made only once for this formulation."""
         if key not in self.memo:
             self.memo[key] = build()
         return self.memo[key]
@@ -189,9 +196,27 @@ class Formulation:
             ]
             return stack(value.sx if value.vector else ca.repmat(value.sx, len(v.symbol)) for v, value in parts)
 
-        return self.evaluate("variables", table, point).reshape(4, -1)
+        return self.evaluate("variables", table, point).reshape(*point.shape[:-1], 4, -1)
 
-    def flags(self, attribute: str) -> Any:
+    def guessed(self, like: Array, given: Array, bounds: Bounds, *, in_proportion: bool = False) -> Array:
+        """A point for each row of `given`, whose NaN entries take the model's guess from the earlier decisions.
+
+        With `in_proportion`, they keep the ratio to that guess which they have in the point `like`.
+        """
+        points, usual = np.tile(like, (len(given), 1)), self.describe_variables(like)[2]
+        for slot in (self.slots[name] for name in self.variables):
+            values = given[:, slot]
+            if np.isnan(values).any():
+                guess = self.describe_variables(points)[:, 2, slot]
+                if in_proportion:
+                    ratio = guess / usual[slot]
+                    scaled = like[slot] * np.where((ratio > 0) & np.isfinite(ratio), ratio, 1.0)
+                    guess = np.where(like[slot] == usual[slot], guess, scaled)
+                values = np.where(np.isnan(values), guess, values)
+            points[:, slot] = np.clip(values, bounds[0][slot], bounds[1][slot])
+        return points
+
+    def flags(self, attribute: Literal["integer", "positive"]) -> Array:
         """Whether each decision is "integer", or "positive"."""
         found = self.variables.values()
         return self.remember(
@@ -234,7 +259,7 @@ class Formulation:
         return slice(slots[0].start, slots[-1].stop)
 
     @cached_property
-    def in_use(self) -> Any:
+    def in_use(self) -> Array:
         """Whether the cost, a constraint or a phase reads each unknown."""
         return np.array(ca.which_depends(self._used, self.unknowns, 1, False))
 
@@ -252,5 +277,5 @@ def _loosened(part: Comparison, amount: Expr) -> list[Comparison]:
     return [Comparison(left, way, right + sign * amount) for way, sign in (("<=", 1), (">=", -1)) if sense[0] in way]
 
 
-def _symbol(name: str, value: Any) -> Expr:
+def _symbol(name: str, value: Numbers) -> Expr:
     return Expr(ca.SX.sym(name, np.size(value)), vector=bool(np.ndim(value))) if np.size(value) else wrap([])

@@ -1,4 +1,8 @@
-"""The base class of every model."""
+"""The base class of every model.
+
+A model declares its parameters and states its mathematics. Its other methods are optional: they check numbers,
+or offer the search and the studies what only this model knows. It knows no solver, file or terminal.
+"""
 
 from __future__ import annotations
 
@@ -6,24 +10,25 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from formulations.modelling.parameters import Parameters
+from formulations.modelling.parameters import Parameters, ParameterValues, QuantityValues
 
 if TYPE_CHECKING:
     from numpy.random import Generator
 
     from formulations.modelling.builder import Builder
-    from formulations.modelling.compiled import Array
+    from formulations.modelling.compiled import Array, Numbers
     from formulations.modelling.cycle_formula import CycleFormula
+    from formulations.modelling.scope import Scope
 
 
 @dataclass(frozen=True)
 class Start:
-    """Where one local solve begins. Variables that it leaves out begin at their own guess."""
+    """A hint: where one more local solve should begin. Variables that it leaves out begin at their own guess."""
 
-    guess: Mapping[str, Any] = field(default_factory=dict)
+    guess: Mapping[str, Numbers] = field(default_factory=dict)
     stretch: Mapping[str, float] = field(default_factory=dict)  # factors on variables' own guesses
-    skip: Mapping[str, Any] = field(default_factory=dict)  # masks of entries held at 0 for a first solve
-    tentative: bool = False  # if the cost falls without end from here, warn rather than refuse
+    skip: Mapping[str, Array] = field(default_factory=dict)  # masks of entries held at 0 for a first solve
+    tentative: bool = False  # if the cost falls without end, warn rather than refuse
 
 
 class Model:
@@ -35,11 +40,11 @@ class Model:
     chooses_cycles: ClassVar[bool] = False  # states its cycles with `m.timeline`
     held: ClassVar[tuple[str, ...]] = ()  # the decisions that carry a plan from one form to the other
 
-    def exact(self, m: Builder, p: Any) -> None:
+    def exact(self, m: Builder, p: Scope) -> None:
         """State the variables, phases, constraints, costs and quantities on `m`."""
         raise NotImplementedError(f"{type(self).__name__} needs a method exact(self, m, p).")
 
-    def published(self, m: Builder, p: Any) -> None:
+    def published(self, m: Builder, p: Scope) -> None:
         """State the algebra that the model's paper optimised, if there is a paper."""
         raise NotImplementedError
 
@@ -47,22 +52,22 @@ class Model:
         """Values for parameters that the user left out and that follow from the others."""
         return {}
 
-    def validate(self, p: Any, form: str) -> None:
+    def validate(self, p: ParameterValues, form: str) -> None:
         """Raise InputError for parameters that are each in range but do not make sense together."""
 
-    def starts(self, p: Any, form: str) -> Iterable[Start]:
-        """Where to begin, if the problem may have several local optima."""
+    def starts(self, p: ParameterValues, form: str) -> Iterable[Start]:
+        """Hints for the search, which are solved besides the valleys that it finds itself."""
         return [Start()]
 
-    def review(self, p: Any, q: Any) -> Iterable[str]:
+    def review(self, p: ParameterValues, q: QuantityValues) -> Iterable[str]:
         """Warnings about a plan whose quantities are `q`. Raise InputError if it leaves a law's range."""
         return ()
 
-    def cycle_formula(self, p: Any, form: str) -> CycleFormula | None:
+    def cycle_formula(self, p: ParameterValues, form: str) -> CycleFormula | None:
         """A fast way to price one cycle of the model's timeline, for the search over start times."""
         return None
 
-    def draw_cycles(self, p: Any, q: Any, count: int, random: Generator) -> tuple[Array, Array]:
+    def draw_cycles(self, p: ParameterValues, q: QuantityValues, count: int, random: Generator) -> tuple[Array, Array]:
         """The costs and the lengths of `count` random cycles under the plan `q`, for `fm.simulate`."""
         raise NotImplementedError
 

@@ -6,8 +6,6 @@ lost. The cost per unit time is the expected cost of a cycle over its expected l
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from numpy.random import Generator
 
 from formulations.modelling import functions as f
@@ -16,7 +14,7 @@ from formulations.modelling.algebra import Expr
 from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array
 from formulations.modelling.distributions import Distribution
-from formulations.modelling.model import Model, Start
+from formulations.modelling.model import Model
 from formulations.modelling.parameters import LawOfWait, NonNegative, ParameterValues, Positive, QuantityValues, default
 from formulations.modelling.phases import Phase
 from formulations.modelling.ranges import require_share
@@ -79,10 +77,6 @@ class Breakdown(Model):
     def validate(self, p: ParameterValues, form: str) -> None:
         classical.require_surplus(p.production_rate, p.demand_rate)
         require_share(p.backorder_fraction, p.repair_time.numbers()[1])
-
-    def starts(self, p: ParameterValues, form: str) -> Iterable[Start]:
-        """Dear shortages can make a second optimum, at a run that builds enough stock to outlast a repair."""
-        return [Start(), Start(stretch={"run_time": 8})] if p.breakdown_rate else [Start()]
 
     def draw_cycles(self, p: ParameterValues, q: QuantityValues, count: int, random: Generator) -> tuple[Array, Array]:
         return random_cycles(p, q.run_time, count, random)

@@ -1,22 +1,18 @@
 """Pieces that several models share: the classical EPQ as a first guess, and the commonest phases.
 
 The phases are those of stock with a constant net inflow and exponential decay: a run in stages, the depletion after
-it, and a backlog. The starts and input checks that these models have in common are here too.
+it, and a backlog. The input checks that these models have in common are here too.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from itertools import combinations
-
-import numpy as np
+from collections.abc import Callable
 
 from formulations import limits
 from formulations.errors import InputError, LimitError
 from formulations.modelling import functions as f
 from formulations.modelling.algebra import Expr, Value
 from formulations.modelling.builder import Builder
-from formulations.modelling.model import Start
 from formulations.modelling.phases import Phase
 
 
@@ -82,13 +78,6 @@ def backlog_phases(m: Builder, after: Phase, duration: Value, growth: Value, cle
     growing = duration * clearing / (growth + clearing)
     short = m.phase("shortage", rates(growth), after=after, duration=growing, initial={"backlog": 0}, kind="shortage")
     return short, m.phase("clearing", rates(-clearing), after=short, duration=duration - growing, kind="run")
-
-
-def choices_of(variable: str, count: int) -> Iterator[Start]:
-    """A start for each choice of the entries of a vector that are not 0. Past six, singles, pairs and all."""
-    for size in range(1, count + 1) if count <= 6 else (1, 2, count):
-        for chosen in combinations(range(count), size):
-            yield Start(skip={variable: ~np.isin(np.arange(count), chosen)})
 
 
 def require_surplus(production_rate: float, demand_rate: float, what: str = "production_rate") -> None:

@@ -6,7 +6,6 @@ number of states. The published form has two, and truncates its series in the de
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -16,7 +15,7 @@ from formulations.modelling import functions as f
 from formulations.modelling import parameters
 from formulations.modelling.algebra import Expr, Value
 from formulations.modelling.builder import Builder
-from formulations.modelling.model import Model, Start
+from formulations.modelling.model import Model
 from formulations.modelling.parameters import Fraction, NonNegative, ParameterValues, Positive, default
 from formulations.modelling.scope import Scope
 from formulations.models import classical
@@ -87,9 +86,6 @@ class MultiState(Model):
             )
         for state, rate in enumerate(_good_rate(p), 1):
             classical.require_surplus(rate, p.demand_rate, f"state {state}: production_rate after defect_fraction")
-
-    def starts(self, p: ParameterValues, form: str) -> Iterable[Start]:
-        return classical.choices_of("state_time" if form == "exact" else "stock_gain", len(p.production_rate))
 
 
 def _good_rate(p: Scope | ParameterValues) -> Any:

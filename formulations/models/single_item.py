@@ -1,16 +1,33 @@
-"""The classic EOQ and EPQ, under general laws of demand, deterioration, holding cost and backordering."""
+"""The classic EOQ and EPQ, under general laws of demand, deterioration, holding cost and backordering.
+
+One cycle repeats. Stock arrives or builds, then runs down; if shortages have a cost, a backlog follows and is
+cleared. The decisions are how long each part lasts, and the cost is per unit time.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
+from formulations.modelling.algebra import Expr, Value
 from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model, Start
-from formulations.modelling.parameters import LawOfTime, LawOfTimeAndStock, LawOfWait, NonNegative, Positive, default
+from formulations.modelling.parameters import (
+    LawOfTime,
+    LawOfTimeAndStock,
+    LawOfWait,
+    NonNegative,
+    ParameterValues,
+    Positive,
+    QuantityValues,
+    default,
+)
 from formulations.modelling.phases import Phase
+from formulations.modelling.scope import Scope
 from formulations.models import classical
 from formulations.models import single_item_laws as laws
 
@@ -33,10 +50,10 @@ class SingleItem(Model):
         backorder_fraction: LawOfWait = default(1)
         lost_sale_cost: NonNegative = 0.0
 
-    def exact(self, m: Builder, p: Any) -> None:
+    def exact(self, m: Builder, p: Scope) -> None:
         stocked = m.variable("stocked_time", guess=laws.first_guess(p), positive=True)
         demand, decay = laws.usual_demand(p, stocked), p.deterioration_rate(stocked / 2) * stocked
-        run_time: Any = 0
+        run_time: Value = 0
         phases = []
         if p.production_rate is None:
             lot = top = m.variable("peak_stock", guess=demand * stocked * (1 + decay / 2))
@@ -68,20 +85,15 @@ class SingleItem(Model):
         m.cost("shortage", 0 if p.shortage_cost is None else p.shortage_cost * waited / cycle)
         m.cost("lost_sales", p.lost_sale_cost * lost / cycle)
 
-    def validate(self, p: Any, form: str) -> None:
+    def validate(self, p: ParameterValues, form: str) -> None:
         laws.require_sound(p)
 
-    def starts(self, p: Any, form: str) -> Iterator[Start]:
-        yield Start()
-        if any(law.constant is None for law in (p.demand_rate, p.deterioration_rate, p.holding_cost)):
-            # Under fading demand an endless cycle costs nothing, yet is not the plan that anyone wants.
-            fades = p.demand_rate(1e9, 1.0) < p.demand_rate(1e-9, 1.0)
-            factors = (0.3, 3) if p.production_rate is None else (0.3, 3, 20)
-            yield from (Start(stretch={"stocked_time": factor}, tentative=bool(fades)) for factor in factors)
-        if p.shortage_cost is not None and p.backorder_fraction.constant is None:
-            yield from (Start(stretch={"waiting_time": factor}) for factor in (0.05, 300))
+    def starts(self, p: ParameterValues, form: str) -> Iterator[Start]:
+        """Under fading demand an endless cycle costs nothing, yet is not the plan that anyone wants."""
+        first, *late = p.demand_rate(np.r_[1e-9, np.geomspace(1e3, 1e9, 13)], 1.0)
+        yield Start(tentative=bool(late[-1] < first and (np.diff(late) <= 0).all()))
 
-    def review(self, p: Any, q: Any) -> Iterable[str]:
+    def review(self, p: ParameterValues, q: QuantityValues) -> Iterable[str]:
         laws.require_laws(
             p,
             q.cycle_time,
@@ -93,8 +105,8 @@ class SingleItem(Model):
         return ()
 
 
-def _flows(p: Any, supply: Any) -> Callable[..., dict[str, Any]]:
-    def rates(t: Any, stock: Any) -> dict[str, Any]:
+def _flows(p: Scope, supply: Value) -> Callable[..., dict[str, Value]]:
+    def rates(t: Expr, stock: Expr) -> dict[str, Value]:
         spoilage = p.deterioration_rate(t) * stock
         change = supply - p.demand_rate(t, f.positive(stock)) - spoilage
         return {"stock": change, "held": stock, "holding": p.holding_cost(t) * stock, "spoilt": spoilage}
@@ -102,15 +114,15 @@ def _flows(p: Any, supply: Any) -> Callable[..., dict[str, Any]]:
     return rates
 
 
-def _depletion(m: Builder, p: Any, start: Any, end: Any, top: Any) -> Phase:
+def _depletion(m: Builder, p: Scope, start: Value, end: Value, top: Value) -> Phase:
     if not laws.needs_stock_to_sell(p):
-        timing = {"duration": end} if p.production_rate is None else {"end": end}
+        timing: dict[str, Any] = {"duration": end} if p.production_rate is None else {"end": end}
         phase = m.phase("depletion", _flows(p, 0), start=start, initial={"stock": top}, **timing)
         m.balance("ends_empty", m.quantity("end_stock", phase.final["stock"]) == 0)
         return phase
 
     # Stock that sells ever more slowly touches 0 without crossing it, so follow time back along the stock.
-    def along_stock(stock: Any, time: Any) -> dict[str, Any]:
+    def along_stock(stock: Expr, time: Expr) -> dict[str, Value]:
         rates = _flows(p, 0)(time, stock)
         fall = -rates.pop("stock")
         return {"time": -1 / fall} | {name: rate / fall for name, rate in rates.items()}
@@ -120,10 +132,10 @@ def _depletion(m: Builder, p: Any, start: Any, end: Any, top: Any) -> Phase:
     return phase
 
 
-def _shortage(m: Builder, p: Any, empty_at: Any) -> tuple[Any, ...]:
+def _shortage(m: Builder, p: Scope, empty_at: Expr) -> tuple[Value, ...]:
     """The time until supply resumes and the time to clear the backlog; its peak and integral; the lost sales."""
 
-    def rates(time: Any, wait: Any, supply: Any, backlog: Any) -> dict[str, Any]:
+    def rates(time: Expr, wait: Value, supply: Value, backlog: Expr) -> dict[str, Value]:
         demand, share = p.demand_rate(time, 0), f.max(p.backorder_fraction(wait), 0)
         return {"backlog": share * demand - supply, "waited": backlog, "lost": (1 - share) * demand}
 
@@ -131,7 +143,7 @@ def _shortage(m: Builder, p: Any, empty_at: Any) -> tuple[Any, ...]:
     resume = empty_at + waiting  # on this phase's clock, 0: so a customer at t waits for -t
     timing: Any = {"start": -waiting, "duration": waiting, "origin": resume, "initial": {"backlog": 0}}
     phases = [m.phase("shortage", lambda t, backlog: rates(resume + t, -t, 0, backlog), kind="shortage", **timing)]
-    clearing: Any = 0
+    clearing: Value = 0
     if p.production_rate is not None:
         demand = p.demand_rate(empty_at, 0)
         clearing = m.variable("clearing_time", guess=waiting * f.min(demand / abs(p.production_rate - demand), 10))

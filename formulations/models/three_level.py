@@ -7,7 +7,6 @@ which each restarts from time 0.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
@@ -18,7 +17,7 @@ from formulations.modelling import functions as f
 from formulations.modelling import parameters
 from formulations.modelling.algebra import Expr, Value
 from formulations.modelling.builder import Builder
-from formulations.modelling.model import Model, Start
+from formulations.modelling.model import Model
 from formulations.modelling.parameters import Fraction, NonNegative, ParameterValues, Positive
 from formulations.modelling.scope import Scope
 from formulations.models import classical
@@ -83,9 +82,6 @@ class ThreeLevel(Model):
             raise InputError(f"switch_fractions = {fractions.tolist()} is out of order. List them from low to high.")
         if form == "published" and p.shortage_cost is not None and p.run_fraction is None:
             raise InputError("run_fraction is missing. The published form with shortages needs it: the paper's γ.")
-
-    def starts(self, p: ParameterValues, form: str) -> Iterable[Start]:
-        return classical.choices_of("level_time", len(p.rate_multipliers)) if p.switch_fractions is None else [Start()]
 
 
 def _decisions(m: Builder, p: Scope) -> tuple[Expr, Expr, Expr]:

@@ -1,4 +1,8 @@
-"""Bai, Xu, Zhang and Xu (2013): production runs over a finite horizon, with rates and costs that vary."""
+"""Bai, Xu, Zhang and Xu (2013): production runs over a finite horizon, with rates and costs that vary.
+
+The decisions are how many runs to make and when each starts. Every cycle begins and ends without stock, and the
+cost is a total over the horizon. Equation numbers are the paper's.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +14,13 @@ from pydantic import Field
 from formulations.errors import InputError
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
+from formulations.modelling.algebra import Expr, Value
 from formulations.modelling.builder import Builder, Timeline
 from formulations.modelling.forecast import Forecast
 from formulations.modelling.model import Model
-from formulations.modelling.parameters import LawOfTime, NonNegative, Positive, default
+from formulations.modelling.parameters import LawOfTime, NonNegative, ParameterValues, Positive, default
 from formulations.modelling.ranges import first_where, require_in_range, sample_times
+from formulations.modelling.scope import Scope
 from formulations.models.time_varying_cycles import BaiCycles
 
 
@@ -37,17 +43,17 @@ class TimeVarying(Model):
         deterioration_rate: LawOfTime = default(0)  # θ
         deterioration_cost: NonNegative = 0.0  # c_2
 
-    def exact(self, m: Builder, p: Any) -> None:
+    def exact(self, m: Builder, p: Scope) -> None:
         cycles = m.timeline(p.horizon)
         m.cost("setup", f.sum(cycles.used * p.setup_cost * cycles.number ** _forgetting(p)))
         _schedule(m, p, cycles)
 
-    def published(self, m: Builder, p: Any) -> None:
+    def published(self, m: Builder, p: Scope) -> None:
         cycles, power = m.timeline(p.horizon), _forgetting(p) + 1
         m.cost("setup", p.setup_cost * cycles.count**power / power)  # (3.9)
         _schedule(m, p, cycles)
 
-    def cycle_formula(self, p: Any, form: str) -> BaiCycles:
+    def cycle_formula(self, p: ParameterValues, form: str) -> BaiCycles:
         return BaiCycles(p, form)
 
     def complete(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -56,7 +62,7 @@ class TimeVarying(Model):
             raise InputError(f"the tables differ in length: {periods}. Make them alike, or set horizon.")
         return {"horizon": min(periods.values())} if periods else {}
 
-    def validate(self, p: Any, form: str) -> None:
+    def validate(self, p: ParameterValues, form: str) -> None:
         laws = {name: value for name, value in vars(p).items() if hasattr(value, "law")}
         tables = _tables({name: numeric.law for name, numeric in laws.items()})
         for name, table in tables.items():
@@ -86,21 +92,21 @@ def _tables(laws: Mapping[str, Any]) -> dict[str, Forecast]:
     return {name: law.shape for name, law in laws.items() if isinstance(getattr(law, "shape", None), Forecast)}
 
 
-def _forgetting(p: Any) -> Any:
+def _forgetting(p: Scope) -> Expr:
     return -f.log(p.forgetting_rate) / f.log(2)  # b
 
 
-def _schedule(m: Builder, p: Any, cycles: Timeline) -> None:
-    def flows(t: Any, stock: Any, supply: Any) -> dict[str, Any]:
+def _schedule(m: Builder, p: Scope, cycles: Timeline) -> None:
+    def flows(t: Expr, stock: Expr, supply: Value) -> dict[str, Value]:
         spoilage = p.deterioration_rate(t) * stock
         change = supply - p.demand_rate(t) - spoilage
         return {"stock": change, "held": stock, "holding": p.holding_cost(t) * stock, "spoilt": spoilage}
 
-    def producing(t: Any, stock: Any) -> dict[str, Any]:  # (2.1)
+    def producing(t: Expr, stock: Expr) -> dict[str, Value]:  # (2.1)
         supply = p.production_rate(t)
         return flows(t, stock, supply) | {"made": supply}
 
-    def selling(t: Any, stock: Any) -> dict[str, Any]:  # (2.4)
+    def selling(t: Expr, stock: Expr) -> dict[str, Value]:  # (2.4)
         return flows(t, stock, 0)
 
     count, length = len(cycles.number), cycles.end - cycles.start

@@ -1,141 +1,141 @@
-"""The quantities and cost of one cycle of `time-varying` between any two times, from running integrals.
+"""The cost and quantities of one cycle of `time-varying` between any two times, from running integrals.
 
-These only seed and rank the NLP solves. With Θ the integral of the deterioration rate, a unit at time t
-counts as e^Θ(t) units at time 0, and a run stops when it has made as many of those as the cycle sells.
+With Θ the integral of the deterioration rate, a unit at time t counts as e^Θ(t) units at time 0, and a run
+stops when it has made as many of those as the cycle sells. This only guides the search.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from formulations.modelling.compiled import Array, Indices, finite
+from formulations.modelling.cycle_formula import CycleFormula, Named
 from formulations.modelling.forecast import Forecast
 from formulations.modelling.laws import NumericLaw
+from formulations.modelling.parameters import ParameterValues
 from formulations.modelling.ranges import sample_times
 
 _MOST_DECAY = 1200.0  # e^(Θ/2) must fit in a float
+
+
+class BaiCycles(CycleFormula):
+    def __init__(self, p: ParameterValues, form: str) -> None:
+        self.p, self.form, self.horizon, self.power = p, form, p.horizon, -math.log2(p.forgetting_rate)
+        laws = [law for law in vars(p).values() if isinstance(law, NumericLaw) and law.constant is None]
+        self.times = sample_times(p.horizon, *laws)
+        self.jumps = np.unique(np.concatenate([np.empty(0), *(law.jumps(self.times) for law in laws)]))
+        self.features = np.unique(np.concatenate([self.jumps, *(law.features(self.times) for law in laws)]))
+        # The classical EPQ, read at each moment, says how often to produce.
+        middle = (self.times[1:] + self.times[:-1]) / 2
+        demand, price, decay = p.demand_rate(middle), p.unit_cost(middle), p.deterioration_rate(middle)
+        load = 0.0 if p.production_rate is None else demand / p.production_rate(middle)
+        carrying = (p.holding_cost(middle) + decay * (price + p.deterioration_cost)) * (1 - load)
+        pull = demand * (carrying - p.unit_cost.slope(middle))
+        self.frequency = np.sqrt(finite(pull).clip(0) / 2)
+        total = float(self.frequency.mean() * p.horizon)
+        ratio = total / math.sqrt(p.setup_cost) if p.setup_cost else math.inf if total else 1.0
+        self.cycles = ratio ** (2 / (2 + self.power))
+        rises = np.diff(pull)
+        turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
+        tabled = any(isinstance(law.law.shape, Forecast) for law in laws)
+        self.rough = bool(turns > 1 or len(self.features) or tabled or pull.min() < 0 or pull.max() > 5 * pull.mean())
+        self.cells = int(min(max(8 * p.horizon * tabled, 400), 6000)) if self.rough else 48
+        self._integrals: _Integrals | None = None
+
+    def grid(self, cells: int) -> Array:
+        share = np.append(0, np.cumsum(self.frequency + 0.4 * (self.frequency.mean() or 1.0)))
+        nodes = np.interp(np.linspace(0, share[-1], cells + 1), share, self.times)
+        nodes[-1], hair = self.horizon, 1e-7 * self.horizon / cells
+        jumps = self.jumps[(self.jumps > 2 * hair) & (self.jumps < self.horizon - 2 * hair)]
+        marks = np.setdiff1d(self.features, jumps)[: cells // 2]
+        return np.union1d(nodes, np.r_[jumps - hair, jumps + hair, marks])  # a start may sit on either side of a jump
+
+    def count_costs(self, most: int) -> Named:
+        count, power = np.arange(most + 1.0), self.power
+        exact = np.append(0, np.cumsum(count[1:] ** power))
+        return {"setup": self.p.setup_cost * (exact if self.form == "exact" else count ** (power + 1) / (power + 1))}
+
+    def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
+        if self._integrals is None:  # the first grid says how fine the cells must be
+            cells = max(len(self.times) * (4 if self.rough else 0.5), 4 * len(times))
+            marks = np.r_[0, self.features, self.horizon]
+            near = np.interp(
+                np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks
+            )  # narrow features get 16 each
+            self._integrals = _Integrals(self.p, np.union1d(np.linspace(0, self.horizon, int(cells) + 1), near))
+        found = self._integrals.between(times, first, last, everything)
+        production = self.p.unit_cost(times)[first] * found["lot_size"]
+        deterioration = self.p.deterioration_cost * found["deteriorated"]
+        return {"production": production, "holding": found.pop("holding"), "deterioration": deterioration}, found
 
 
 def _running(values: Array) -> Array:
     return np.concatenate([np.zeros((*values.shape[:-1], 1)), np.cumsum(values, axis=-1)], axis=-1)
 
 
-class Arcs:
-    def __init__(self, p: Any, nodes: Array, split: int) -> None:
-        """Integrals are by the midpoint rule, on `split` cells between one node and the next."""
-        self.nodes, self.split, self.deterioration_cost = nodes, split, p.deterioration_cost
-        self.edges = np.append(
-            (nodes[:-1, None] + np.diff(nodes)[:, None] * np.arange(split) / split).ravel(), nodes[-1]
-        )
-        width = np.diff(self.edges)
-        middle = self.edges[:-1] + width / 2
+class _Integrals:
+    """Running integrals by the midpoint rule, on the cells between `edges`."""
+
+    def __init__(self, p: ParameterValues, edges: Array) -> None:
+        self.edges, width = edges, np.diff(edges)
+        middle = edges[:-1] + width / 2
         decay = p.deterioration_rate(middle) * width
-        self.faithful: bool = decay.sum() <= _MOST_DECAY
         self.exponent = _running(decay * min(1.0, _MOST_DECAY / (decay.sum() or 1.0)))
         self.exponent -= self.exponent[-1] / 2
         growth = np.exp((self.exponent[1:] + self.exponent[:-1]) / 2)
         # What a unit at time 0 goes on to add up to, from each edge to the horizon: stock, holding cost, spoilage.
         per_cell = np.array([width, p.holding_cost(middle) * width, decay]) / growth
         self.ahead = _running(per_cell[:, ::-1])[:, ::-1]
-        ahead = (self.ahead[:, 1:] + self.ahead[:, :-1]) / 2
-        sold = p.demand_rate(middle) * width * growth
-        self.sold, self.sold_ahead = _running(sold), _running(sold * ahead)
-        self.price = p.unit_cost(nodes)
-        self.instant = p.production_rate is None
-        if not self.instant:
-            made = p.production_rate(middle) * width
-            self.units, self.made, self.made_ahead = (
-                _running(made),
-                _running(made * growth),
-                _running(made * growth * ahead),
-            )
+        self.sold = self._flow(p.demand_rate(middle) * width * growth)
+        self.made = None
+        if p.production_rate is not None:
+            units = p.production_rate(middle) * width
+            self.units, self.made = _running(units), self._flow(units * growth)
 
-    def between(self, first: Indices, last: Indices, *, everything: bool = False) -> dict[str, Array]:
-        """The cycles from nodes `first` to nodes `last`: what prices them, or all their quantities too."""
-        a, b = first * self.split, last * self.split
-        need = self.sold[b] - self.sold[a]
-        if self.instant:
-            stop = self.nodes[first] + 0 * need
-            lot = peak = need * np.exp(-self.exponent[a])
-            carried = [need * ahead[a] for ahead in self.ahead[not everything :]]
+    def _flow(self, amounts: Array) -> Array:
+        """Rows: the running total of a flow, then of each thing that it goes on to add up to."""
+        return _running(np.vstack([amounts, amounts * (self.ahead[:, 1:] + self.ahead[:, :-1]) / 2]))
+
+    def _read(self, flow: Array, cell: Indices, share: Array, rows: range) -> list[Array]:
+        """A flow's total at a share of each cell, then the chosen rows of what it adds up to."""
+        part = share * np.diff(flow[0])[cell]
+        mean = (self.ahead[row][cell] + share / 2 * np.diff(self.ahead[row])[cell] for row in rows)
+        return [
+            flow[0][cell] + part,
+            *(flow[row + 1][cell] + part * ahead for row, ahead in zip(rows, mean, strict=True)),
+        ]
+
+    def between(self, times: Array, first: Indices, last: Indices, everything: bool) -> Named:
+        rows, place = range(not everything, 3), _locate(self.edges, times)
+        need, *sold = (values[last] - values[first] for values in self._read(self.sold, *place, rows))
+        start = times[first] + 0 * need
+        if self.made is None:
+            lot = peak = need * np.exp(-_along(self.exponent, *place))[first]
+            stop, carried = start, [need * _along(self.ahead[row], *place)[first] for row in rows]
         else:
-            target = self.made[a] + need
-            cell = np.minimum(np.searchsorted(self.made, target, side="right") - 1, len(self.made) - 2)
-            rest = target - self.made[cell]
-            share = rest / np.diff(self.made)[cell]
-
-            def at_stop(values: Array, reach: Any = share) -> Array:
-                return values[cell] + reach * np.diff(values)[cell]
-
-            stop, lot = at_stop(self.edges), at_stop(self.units) - self.units[a]
-            rows = zip(self.made_ahead[not everything :], self.ahead[not everything :], strict=True)
-            carried = [made[cell] - made[a] + rest * at_stop(ahead, share / 2) for made, ahead in rows]
-            peak = (self.sold[b] - at_stop(self.sold)) * np.exp(-at_stop(self.exponent)) if everything else lot
-        *held, holding, spoilt = (
-            total - (sold[b] - sold[a]) for total, sold in zip(carried, self.sold_ahead[not everything :], strict=True)
-        )
-        found = {
-            "stop_time": stop,
-            "lot_size": lot,
-            "deteriorated": spoilt,
-            "holding": holding,
-            "deterioration": self.deterioration_cost * spoilt,
-            "production": self.price[first] * lot,
-        }
+            before = [values[first] for values in self._read(self.made, *place, rows)]
+            at = _locate(self.made[0], before[0] + need)
+            carried = [after - was for after, was in zip(self._read(self.made, *at, rows), before, strict=True)][1:]
+            stop, lot = _along(self.edges, *at), _along(self.units, *at) - _along(self.units, *place)[first]
+            if everything:
+                left = _along(self.sold[0], *place)[last] - _along(self.sold[0], *at)
+                peak = left * np.exp(-_along(self.exponent, *at))
+        *held, holding, spoilt = (total - gone for total, gone in zip(carried, sold, strict=True))
+        found = {"stop_time": stop, "lot_size": lot, "deteriorated": spoilt, "holding": holding}
         if everything:
-            start, length = self.nodes[first] + 0 * need, self.nodes[last] - self.nodes[first]
-            found |= {"start_time": start, "cycle_time": length, "run_time": stop - start, "peak_stock": peak}
+            length = times[last] - start
+            found |= {"run_time": stop - start, "peak_stock": peak}
             found |= {"average_stock": held[0] / length, "utilisation": (stop - start) / length}
         return found
 
 
-class BaiCycles:
-    """Cycles per unit time by the classical EPQ formula, read at each moment. It spaces the grid."""
+def _locate(edges: Array, values: Array) -> tuple[Indices, Array]:
+    """The cell in which each value lies, and the share of the cell before it."""
+    cell = (np.searchsorted(edges, values, side="right") - 1).clip(0, len(edges) - 2)
+    return cell, (values - edges[cell]) / np.diff(edges)[cell]
 
-    def __init__(self, p: Any, form: str) -> None:
-        self.parameters, self.form, self.horizon = p, form, p.horizon
-        laws = [law for law in vars(p).values() if isinstance(law, NumericLaw) and law.constant is None]
-        self.times = sample_times(p.horizon, *laws)
-        self.jumps = np.unique(np.concatenate([np.empty(0), *(law.jumps(self.times) for law in laws)]))
-        self.tabled = any(isinstance(law.law.shape, Forecast) for law in laws)
-        middle = (self.times[1:] + self.times[:-1]) / 2
-        demand, price, decay = p.demand_rate(middle), p.unit_cost(middle), p.deterioration_rate(middle)
-        load = 0.0 if p.production_rate is None else demand / p.production_rate(middle)
-        carrying = (p.holding_cost(middle) + decay * (price + p.deterioration_cost)) * (1 - load)
-        pull = demand * (carrying - p.unit_cost.slope(middle))
-        self.density = np.sqrt(finite(pull).clip(0) / 2)
-        rises = np.diff(pull)
-        turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
-        self.rough = bool(
-            turns > 1 or len(self.jumps) > 0 or self.tabled or pull.min() < 0 or pull.max() > 5 * pull.mean()
-        )
-        self.power = -math.log2(p.forgetting_rate)
-        total = float(self.density.mean() * p.horizon)
-        self.cycles: float = (
-            (total / math.sqrt(p.setup_cost)) ** (2 / (2 + self.power)) if p.setup_cost else math.inf if total else 1
-        )
 
-    def nodes(self, count: int) -> Array:
-        share = np.append(0, np.cumsum(self.density + 0.4 * (self.density.mean() or 1.0)))
-        nodes = np.interp(np.linspace(0, share[-1], count + 1), share, self.times)
-        nodes[-1], hair = self.times[-1], 1e-7 * self.times[-1] / count
-        if inner := [
-            jump + side for jump in self.jumps for side in (-hair, hair) if 2 * hair < jump < nodes[-1] - 2 * hair
-        ]:
-            apart = np.abs(nodes[:, None] - self.jumps).min(axis=1) > 2 * hair
-            nodes = np.union1d(nodes[apart], [0.0, *inner, nodes[-1]])  # a start may sit on either side of a jump
-        return nodes
-
-    def arcs(self, nodes: Array, split: int) -> Arcs:
-        return Arcs(self.parameters, nodes, split)
-
-    def setups(self, most: int) -> Array:
-        count, power = np.arange(most + 1.0), self.power
-        if self.form == "published":
-            total = count ** (power + 1) / (power + 1)
-        else:
-            total = np.append(0, np.cumsum(count[1:] ** power))
-        return total * self.parameters.setup_cost
+def _along(values: Array, cell: Indices, share: Array) -> Array:
+    return values[cell] + share * np.diff(values)[cell]

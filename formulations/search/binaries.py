@@ -15,15 +15,16 @@ from formulations.local.sizes import typical_sizes
 from formulations.local.step import solve_once
 from formulations.modelling.formulation import LEEWAY
 from formulations.modelling.model import Start
-from formulations.search.starts import explore, place
-from formulations.search.strategy import Findings, seeds_for
+from formulations.search.horizon.counts import guesses, solve_count
+from formulations.search.horizon.paths import Paths
+from formulations.search.starts import Findings, place
 from formulations.solvers.interface import Status
 
 
 def choose_cycles(job: Job) -> Findings:
     """One MINLP with a binary for each possible cycle; then that many cycles on a mesh fitted to the laws."""
-    seeds = seeds_for(job.spec)
-    most = job.settings.max_cycles or max(seeds.first + 2, min(2 * seeds.first, seeds.first + 8))
+    paths = Paths(job, guesses(job))
+    most = job.settings.max_cycles or max(paths.first + 2, min(2 * paths.first, paths.first + 8))
     chosen = _solve_with_binaries(job, most)
     if chosen.status != Status.OPTIMAL:
         return Findings([chosen], "")
@@ -31,14 +32,17 @@ def choose_cycles(job: Job) -> Findings:
     cycles = round(chosen.decisions[slots["cycle_used"]].sum())
     final = job.formulation(cycles)
     guess = {name: chosen.decisions[slots[name]][: len(variable.symbol)] for name, variable in final.variables.items()}
-    found, warnings = explore(job, final, [Start(guess), *seeds.starts(cycles)], "near"), []
+    found, warnings = (
+        solve_count(job, cycles, [(start, "near") for start in (Start(guess), paths.start(cycles))]).candidates,
+        [],
+    )
     if cycles == most:
         warnings.append(f"Bonmin ended at its upper bound of {most} cycles. Raise max_cycles to let it try more.")
-    if cycles != seeds.first <= most and -math.inf < seeds.floor(seeds.first) < leader(found).cost:
-        rival = leader(explore(job, job.formulation(seeds.first), seeds.starts(seeds.first), "near"))
+    if cycles != paths.first <= most and -math.inf < paths.floor(paths.first) < leader(found).cost:
+        rival = solve_count(job, paths.first, [(paths.start(paths.first), "near")]).best
         if rival.status == Status.OPTIMAL and rival.beats(leader(found)):
             warnings.append(
-                f"Bonmin's plan is only a local optimum: n = {seeds.first} costs {rival.cost:.8g}. Use ipopt."
+                f"Bonmin's plan is only a local optimum: n = {paths.first} costs {rival.cost:.8g}. Use ipopt."
             )
     how = f"Bonmin chose n from 1 to {most} by on/off binaries in one solve; IPOPT finished at that n."
     return Findings(found, how, warnings)

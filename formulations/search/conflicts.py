@@ -1,4 +1,8 @@
-"""Explains a search that found no plan: a smallest set of constraints in conflict, and how far one must give."""
+"""Explains a search that found no plan.
+
+It searches again with constraints left out, to find a smallest set that cannot hold together, and then by how much
+each of them must be loosened. If a plan exists after all, the fault is the solver's, and the error says so.
+"""
 
 from __future__ import annotations
 

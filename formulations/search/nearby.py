@@ -1,4 +1,7 @@
-"""The cost around a plan that has one or two free decisions, by solving again with them fixed."""
+"""The cost around a plan that has one or two free decisions, for its picture.
+
+Each point is solved again with those decisions fixed. The work is bounded in time, and coarse points come first.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,6 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, product
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -117,7 +119,9 @@ def _options(plan: Solution, formulation: Formulation, ranges: Array, loose: Arr
             yield [_around(name, None, values[0], (-math.inf, math.inf, 0.0), False)]
 
 
-def _around(name: str, index: int | None, value: float, bounds: Any, integer: bool) -> Direction:
+def _around(
+    name: str, index: int | None, value: float, bounds: Array | tuple[float, float, float], integer: bool
+) -> Direction:
     lower, upper, scale = bounds
     reach = _REACH * abs(value) if abs(value) > 1e-6 * abs(scale) else abs(scale) or 1.0
     low, high = max(value - reach, lower), min(value + reach, upper)

@@ -1,21 +1,27 @@
-"""Solves a problem by an NLP route, refining until the plan passes its check."""
+"""Solves a problem by an NLP route: searches, checks the best candidate, and refines until the check passes.
+
+This is where the promise is kept. A plan leaves here only if the re-simulation confirms it, and with the words
+for what was searched. Everything else becomes an error that says why.
+"""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from formulations.checking.verdict import Verdict, judge
 from formulations.errors import CheckError, InputError, UnboundedError
 from formulations.local.admissible import out_of_range, warnings_about
-from formulations.local.candidate import Candidate
+from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
+from formulations.modelling.compiled import Array
 from formulations.results.solution import Alternative, Solution, report_constraints
 from formulations.search.binaries import choose_cycles
 from formulations.search.conflicts import explain
 from formulations.search.prices import multipliers_of
-from formulations.search.strategy import Findings, search
+from formulations.search.starts import Findings
+from formulations.search.strategy import search
 from formulations.solvers.interface import Status
 
 _REFINEMENTS = 4
@@ -23,8 +29,9 @@ _LOCAL = "The plan is the best local optimum found."
 
 
 def optimise(job: Job) -> tuple[Solution, Candidate]:
+    """The checked solution, and the candidate that it came from."""
     for _ in range(_REFINEMENTS):
-        findings = _search(job)
+        findings = _search(replace(job, on_optimum=partial(_offer, job)) if job.clock.wants_incumbents else job)
         (best, *others), warnings = _standing(job, findings)
         verdict = _judge(job, best)
         if verdict.check.passed:
@@ -36,19 +43,35 @@ def optimise(job: Job) -> tuple[Solution, Candidate]:
             f"{verdict.check}. Smooth any very sharp law, or loosen the tolerance."
         )
     rechecked = [_judge(job, other) for other in others]
-    solution = Solution(
+    solution = _solution(job, best, verdict, multipliers_of(job, best, verdict.binding))
+    return replace(
+        solution,
+        search=f"{findings.description}{_integers(job)} {_LOCAL}",
+        warnings=(*solution.warnings, *findings.warnings, *warnings),
+        alternatives=tuple(Alternative(sum(v.costs.values()), v.quantities) for v in rechecked if v.check.passed),
+    ), best
+
+
+def _solution(job: Job, found: Candidate, verdict: Verdict, multipliers: Array | None) -> Solution:
+    return Solution(
         spec=job.spec,
         method=job.settings.method,
-        cycles=best.formulation.variant.cycles,
-        decisions=best.decisions.copy(),
+        cycles=found.formulation.variant.cycles,
+        decisions=found.decisions.copy(),
         verdict=verdict,
-        constraints=report_constraints(job.spec, best.formulation, verdict, multipliers_of(job, best, verdict.binding)),
-        search=f"{findings.description}{_integers(job)} {_LOCAL}",
+        constraints=report_constraints(job.spec, found.formulation, verdict, multipliers),
+        search="The search was cut short.",
         iterations=job.tally.iterations,
-        warnings=(*warnings_about(job.spec, verdict.quantities), *findings.warnings, *warnings),
-        alternatives=tuple(Alternative(sum(v.costs.values()), v.quantities) for v in rechecked if v.check.passed),
+        warnings=tuple(warnings_about(job.spec, verdict.quantities)),
     )
-    return solution, best
+
+
+def _offer(job: Job, found: Candidate) -> None:
+    """Check a local optimum that beats those before it, so that there is a plan if time runs out."""
+    if job.clock.best_cost is None or found.cost < job.clock.best_cost - 1e-7 * abs(found.cost):
+        with suppress(InputError, CheckError):
+            if (verdict := _judge(job, found)).check.passed:
+                job.clock.offer(_solution(job, found, verdict, None))
 
 
 def _search(job: Job) -> Findings:
@@ -66,7 +89,7 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
     sound: list[Candidate] = []
     complaints = [InputError(c.message) for c in findings.candidates if c.status == Status.INVALID]
     for candidate in sorted((c for c in findings.candidates if c.feasible), key=lambda c: c.cost):
-        if any(_same(candidate, other) for other in sound):
+        if any(candidate.same(other) for other in sound):
             continue
         if len(findings.candidates) > 1 and (complaint := out_of_range(job, candidate)):
             complaints.append(complaint)
@@ -76,24 +99,18 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
         raise complaints[0] if complaints else explain(job, findings.best)
     optima = [candidate for candidate in sound if candidate.status == Status.OPTIMAL]
     runaways = [c for c in sound if c.status == Status.UNBOUNDED and not (optima and optima[0].cost < c.cost)]
-    if runaways and not (optima and all(candidate.tentative for candidate in runaways)):
+    hints = job.spec.model.starts(job.spec.values.numbers, job.spec.form) if runaways else ()
+    if runaways and not (optima and any(hint.tentative for hint in hints)):
         raise UnboundedError(
             f"no finite cycle or plan is best: the cost keeps falling as {runaways[0].message}. "
             "Check the setup, holding and shortage costs, or bound it with a constraint."
         )
-    warnings = [f"Far from this plan the cost falls lower still, as {c.message}." for c in runaways[:1]]
-    if failed := sum(c.status == Status.FAILED and not c.tentative for c in findings.candidates):
-        warnings.append(
-            f"The solver failed from {failed} of {len(findings.candidates)} starts, which may hide a cheaper plan."
-        )
-    return optima, warnings
-
-
-def _same(first: Candidate, second: Candidate) -> bool:
-    if first.status != second.status or (first.tentative != second.tentative and first.status == Status.UNBOUNDED):
-        return False
-    scale = np.abs(first.decisions) + np.abs(first.formulation.describe_variables(first.point)[3])
-    return bool((np.abs(first.decisions - second.decisions) <= 1e-3 * scale).all())
+    lead = {
+        Cause.GROWS: "Longer cycles cost less",
+        Cause.SHRINKS: "Shorter cycles cost less",
+        None: "Other plans cost less",
+    }
+    return optima, [f"{lead[c.cause]}: the cost falls below this plan's as {c.message}." for c in runaways[:1]]
 
 
 def _integers(job: Job) -> str:

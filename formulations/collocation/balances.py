@@ -1,0 +1,156 @@
+"""Prices many trial plans without a solver.
+
+Each equation of a formulation, such as stock ending at 0, settles one decision. Those are found by Newton's
+method around a forward pass, for all plans at once. The decisions left over are the ones to search.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
+
+from formulations.collocation.forward import ForwardPass
+from formulations.collocation.kernel import kernel_of
+from formulations.modelling.compiled import Array, Bounds, Indices, finite, pattern, stack
+from formulations.modelling.formulation import Formulation
+
+_PASSES, _PATIENCE = 20, 4  # in all, and in a row that do not halve a plan's error
+_COUPLED = 40  # the most equations that are solved together, unless each has a decision to itself
+_NUDGE = 1e-7  # for finite differences
+_DEAR = 30  # a plan that seems this many times the size of the first one's cost dearer is given up
+_LAX = 0.03  # the loosest tolerance
+
+
+@dataclass(frozen=True)
+class Trials:
+    """A row for each plan. The cost is NaN where a plan could not be priced."""
+
+    points: Array
+    cost: Array
+    size: Array  # the sum of the cost terms' sizes
+    noise: Array  # by how much the cost may be wrong
+    gaps: Array  # of the constraints; 0 for the equations that were solved
+
+
+class Balances:
+    """The equations of a formulation, each matched to a decision that it settles. `axes` are the other decisions."""
+
+    def __init__(self, formulation: Formulation, bounds: Bounds, centre: Array, pulse: Callable[[], None]) -> None:
+        """A decision is best settled if it was declared late, and if at `centre` it is far from its bounds."""
+        self.formulation, (self.lower, self.upper), self.pulse = formulation, bounds, pulse
+        free, equations = (
+            np.flatnonzero(self.lower < self.upper),
+            np.flatnonzero(formulation.lower == formulation.upper),
+        )
+        reads = formulation.remember("reads", lambda: _reads(formulation))[equations][:, free].tocsr()
+        matched = np.flatnonzero(maximum_bipartite_matching(reads, perm_type="column") >= 0)
+        self.scale = np.abs(formulation.describe_variables(centre)[3])
+        room = finite(np.minimum(centre[free] - self.lower[free], self.upper[free] - centre[free]) / self.scale[free])
+        declared = np.searchsorted([slot.stop for slot in formulation.slots.values()], free, side="right")
+        reluctance = (
+            len(formulation.slots) * (1 + ((room < 1e-4) & np.isfinite(self.lower[free])))
+            - declared
+            + 1 / (2 + room.clip(0))
+        )
+        reads = reads[matched]
+        chosen = min_weight_full_bipartite_matching(reads.multiply(reluctance).tocsr())[1] if len(matched) else matched
+        self.rows, self.settled, self.axes = equations[matched], free[chosen], np.delete(free, chosen)
+        self._separate = reads[:, chosen].nnz == len(chosen)
+        self.solvable = self._separate or len(chosen) <= _COUPLED
+
+    def price(self, points: Array, tolerance: float, *, against_first: bool = False) -> Trials:
+        """With `against_first`, the further a plan's cost lies above the first plan's, the less exact it need be."""
+        formulation, points = self.formulation, points.copy()
+        forward, plans, terms = (
+            ForwardPass(formulation, len(points)),
+            np.arange(len(points)),
+            len(formulation.builder.costs),
+        )
+        (cost, sizes, noise), gaps = np.full((3, len(points)), np.nan), np.zeros((len(points), len(formulation.lower)))
+        before, idle, reference = np.full(len(points), np.inf), np.zeros(len(points)), (np.inf, 1.0)
+        for passes_left in reversed(range(_PASSES)):
+            self.pulse()
+            forward.run(now := points[plans], plans)
+            values = self._values(now)
+            total, size = values[:, :terms].sum(axis=1), np.abs(values[:, :terms]).sum(axis=1) + 1e-300
+            reference = (total[0], size[0]) if against_first and plans[0] == 0 else reference
+            allowed = np.fmin(np.fmax(1e-3 * (total - reference[0]) / reference[1], tolerance), _LAX)
+            step = self._newton(forward, now, values[:, terms + self.rows])
+            moving = (np.abs(step) / self._sizes(now)).max(axis=1, initial=0.0)
+            error = np.maximum(forward.refine(np.maximum(allowed, np.fmin(moving / 100, _LAX))), moving)
+            done = error <= (allowed if passes_left else np.maximum(allowed, 1e-3))
+            priced = done & ~forward.negative() & (self._lengths(now) >= -1e-6 * self._span(now)).all(axis=1)
+            cost[plans], sizes[plans] = np.where(priced, total, np.nan), size
+            noise[plans] = 3 * np.maximum(error, allowed) * size
+            gaps[plans], share = values[:, terms:], self._room(now, step)
+            now[:, self.settled] += np.where(done[:, None], 0.0, share[:, None] * step)
+            progress = np.where(share < 1, share * moving, error)  # a step that is cut short closes in on a limit
+            points[plans], idle[plans] = now, (idle[plans] + 1) * ((progress > before[plans] / 2) | (progress < 1e-8))
+            before[plans] = progress
+            dear = (total > reference[0] + _DEAR * reference[1]) & (moving < 0.5) & (passes_left < _PASSES - 2)
+            if not len(plans := plans[~done & ~dear & np.isfinite(error + total) & (idle[plans] < _PATIENCE)]):
+                break
+        gaps[:, self.rows] = 0.0
+        return Trials(points, np.where(np.isfinite(cost + gaps.sum(axis=1)), cost, np.nan), sizes, noise, gaps)
+
+    def _values(self, points: Array) -> Array:
+        return self.formulation.evaluate("objective", lambda: self.formulation.objective_and_gaps, points)
+
+    def _lengths(self, points: Array) -> Array:
+        phases = self.formulation.phases
+        return self.formulation.evaluate("lengths", lambda: stack((p.end - p.start).sx for p in phases), points)
+
+    def _span(self, points: Array) -> Array:
+        return np.abs(self._lengths(points)).max(axis=1, initial=0.0, keepdims=True)
+
+    def _sizes(self, points: Array) -> Array:
+        return np.abs(points[:, self.settled]) + 1e-9 * self.scale[self.settled] + 1e-300
+
+    def _newton(self, forward: ForwardPass, points: Array, residuals: Array) -> Array:
+        count, nudges = len(self.settled), _NUDGE * self._sizes(points)
+        slopes = []
+        for group in [np.arange(count)][:count] if self._separate else np.arange(count)[:, None]:
+            nudged = points.copy()
+            nudged[:, self.settled[group]] += nudges[:, group]
+            forward.rerun(nudged)
+            slopes.append(self._values(nudged)[:, len(self.formulation.builder.costs) + self.rows] - residuals)
+        if self._separate:
+            return (
+                -residuals * nudges / (np.where(slopes[0] == 0, 1e-30 * residuals + 1e-300, slopes[0]) if count else 1)
+            )
+        jacobian = finite(np.stack(slopes, axis=-1))
+        size = np.abs(jacobian).max(axis=2, keepdims=True) + 1e-300
+        return -np.linalg.solve(jacobian / size + 1e-13 * np.eye(count), residuals[..., None] / size)[..., 0] * nudges
+
+    def _room(self, points: Array, step: Array) -> Array:
+        """The share of each plan's step that keeps it within its bounds, and no phase running backwards."""
+
+        def margins(at: Array) -> Array:
+            settled = at[:, self.settled]
+            return np.hstack(
+                [settled - self.lower[self.settled], self.upper[self.settled] - settled, self._lengths(at)]
+            )
+
+        moved = points.copy()
+        moved[:, self.settled] += step
+        before, after = margins(points), margins(moved)
+        return np.where((after < 0) & (before > 0), 0.95 * before / (before - after), 1.0).min(axis=1, initial=1.0)
+
+
+def _reads(formulation: Formulation) -> sparse.csr_array:
+    """Which decisions each constraint row depends on, directly or through the phases."""
+
+    def matrix(rows: Indices, columns: Indices, height: int) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(height, formulation.size))
+
+    through = sparse.eye_array(formulation.decisions, format="csr")  # a row for each unknown so far
+    for phase in formulation.phases:
+        inputs, unknowns = kernel_of(formulation, phase, 0).reads
+        by_replica = matrix(inputs % phase.replicas, unknowns, phase.replicas)[:, : through.shape[0]] @ through
+        through = sparse.vstack([through, *[by_replica] * len(phase.outputs())], format="csr")
+    rows = pattern(formulation.sensitivity(formulation.gaps).sparsity())
+    return (matrix(*rows, len(formulation.lower)) @ through).sign()

@@ -1,0 +1,129 @@
+"""Sharpens the path for one number of cycles, far below the grid's spacing, before any solver is called.
+
+Each start has a few candidate cells. Dynamic programming over them carries every term, those on neighbours too,
+and gives the cheapest path through each cell. The best cells are split in three, the worst are dropped, and so on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from formulations.modelling.compiled import Array, Indices
+from formulations.search.horizon.arcs import Arcs, Pricing
+from formulations.search.horizon.network import Network
+from formulations.search.horizon.rules import Layout
+
+_FINEST = 1e-4  # of a mean cycle
+_APART = 0.03  # of a mean cycle: starts that differ by more may lie in different valleys
+_ALL = slice(None)
+
+
+class Corridor:
+    """`times` and `reach` have a row for each start and for the horizon, and a column for each cell."""
+
+    def __init__(self, pricing: Pricing, layout: Layout, times: Array, reach: Array, *, strict: bool = False) -> None:
+        """With `strict`, an arc must meet the constraints as it stands, which takes a third of the prices."""
+        self.pricing, self.layout, self.times, self.reach = pricing, layout, times, reach
+        index = np.arange(times.size).reshape(times.shape)
+        arcs = Arcs(pricing, times.ravel(), reach.ravel() * (not strict), index[:-1, :, None], index[1:, None, :])
+        # A cycle's weights run over the start before it, its own start and its end.
+        self.weights = list(arcs.cost[:, None])
+        for term in dict.fromkeys(term for terms in layout.cycles for term in terms):
+            cycles = np.array([at for at, terms in enumerate(layout.cycles) for each in terms if each is term])
+            charges = arcs.charge(term, (cycles, None), (cycles - 1, _ALL, _ALL, None))
+            for cycle, charge in zip(cycles, charges, strict=True):
+                self.weights[cycle] = self.weights[cycle] + charge
+        ahead, so_far = _ahead(self.weights), np.zeros((1, times.shape[1]))
+        self.through = np.zeros(times.shape)
+        for cycle, weight in enumerate(self.weights):
+            so_far = ((so_far if len(weight) > 1 else so_far.min(axis=0, keepdims=True))[..., None] + weight).min(
+                axis=0
+            )
+            self.through[cycle] = (so_far + ahead[cycle]).min(axis=1)
+        self.total = float(self.through[0].min())
+
+    @classmethod
+    def around(cls, network: Network, layout: Layout) -> Corridor:
+        pricing, count = network.pricing, 42 if network.pricing.formula.fast else 9
+        if not layout.pairs:
+            nodes = network.best_nodes(layout, count)
+            return cls(pricing, layout, network.times[nodes], network.reach[nodes])
+        # The network knows nothing of these terms, so look a cycle and a half to either side.
+        path, count = network.times[network.path(layout)], min(count, 42 if len(layout.cycles) <= 20 else 24)
+        numbers = np.arange(len(path))
+        low, high = (np.interp(numbers + side, numbers, path)[:, None] for side in (-1.5, 1.5))
+        low[-1], high[0] = path[-1], 0.0
+        reach = np.broadcast_to((high - low) / count / 2, (len(path), count))
+        return cls(pricing, layout, low + reach * (1 + 2 * np.arange(count)), reach)
+
+    def sharpened(self) -> Corridor:
+        """The last corridor with a feasible path, as the cells shrink."""
+        corridor, finest = self, _FINEST * self.times[-1, 0] / len(self.weights)
+        count, roomy = (
+            self.times.shape[1],
+            len(self.weights) <= 20 and not self.pricing.rules.empty and self.pricing.formula.fast,
+        )
+        most = count * 3 // 2 if self.layout.pairs else 2 * count if roomy else count
+        for _ in range(14 if self.pricing.formula.fast else 4):
+            if (np.take_along_axis(corridor.reach, corridor.through.argmin(axis=1)[:, None], 1) <= finest).all():
+                break
+            finer = corridor._split(finest, most)
+            if not finer.total < self.pricing.penalty / 2:
+                break
+            corridor = finer
+        return corridor
+
+    def _split(self, finest: float, most: int) -> Corridor:
+        """With the best cells cut in three. The worst are dropped if there would be more than `most`."""
+        count = self.times.shape[1]
+        best = max(min(count // 4, 10), 2)
+        width = min(count + 2 * best, most)
+        times, reach = self.times[:, np.arange(width) % count], np.zeros((len(self.times), width))
+        for start in range(1, len(times) - 1):
+            order = np.argsort(self.through[start], kind="stable")
+            order = order[np.argsort(_repeated(self.times[start, order]), kind="stable")]
+            cut = order[: count // 2][self.reach[start, order[: count // 2]] > finest][:best]
+            kept, third = order[~np.isin(order, cut)], self.reach[start, cut] / 3
+            thirds = self.times[start, cut] + np.outer([0, -2, 2], third)
+            times[start] = np.resize(np.r_[thirds.ravel(), self.times[start, kept]], width)
+            reach[start] = np.resize(np.r_[third, third, third, self.reach[start, kept]], width)
+        return Corridor(
+            self.pricing, self.layout, times.clip(0, times[-1, 0]), reach, strict=not self.pricing.formula.fast
+        )
+
+    @property
+    def best(self) -> Array:
+        """The times of the cheapest path."""
+        return self._path(self.weights)
+
+    def rivals(self, ceiling: float) -> Iterator[Array]:
+        """Paths that cost less than `ceiling`, each through a valley that those before it miss; cheapest first."""
+        apart, last = _APART * self.times[-1, 0] / len(self.weights), self.best
+        near = np.abs(self.times[:, :, None] - self.times[:, None, :]) < 2 * apart
+        open_ = (self.through < ceiling) & (self.through <= np.where(near, self.through[:, None], np.inf).min(axis=2))
+        while (open_ := open_ & (np.abs(self.times - last[:, None]) > apart)).any():
+            start, cell = np.unravel_index(np.where(open_, self.through, np.inf).argmin(), open_.shape)
+            weights = self.weights.copy()
+            weights[start] = np.where((np.arange(self.times.shape[1]) == cell)[:, None], weights[start], np.inf)
+            yield (last := self._path(weights))
+
+    def _path(self, weights: list[Array]) -> Array:
+        cells = [0, 0]
+        for weight, ahead in zip(weights, _ahead(weights), strict=True):
+            cells.append(int((weight[cells[-2] % len(weight), cells[-1]] + ahead[cells[-1] % len(ahead)]).argmin()))
+        return self.times[np.arange(len(self.times)), cells[1:]]
+
+
+def _ahead(weights: list[Array]) -> list[Array]:
+    """For each cycle, by its start and its end, the least that the cycles after it cost."""
+    found = [np.zeros((1, 1))]
+    for weight in weights[:0:-1]:
+        found.append((weight + found[-1]).min(axis=2))
+    return found[::-1]
+
+
+def _repeated(values: Array) -> Indices:
+    """Whether each value has come before."""
+    return ~np.isin(np.arange(len(values)), np.unique(values, return_index=True)[1])

@@ -1,0 +1,233 @@
+"""Which numbers of cycles to solve, and at which values of the user's variables to look for them.
+
+Nothing here assumes that the cost is convex in the number of cycles. A number is skipped if its path shows it to
+be infeasible or dearer. Where paths cannot show that, numbers are tried outwards until two on each side are dearer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from formulations import limits
+from formulations.errors import InputError
+from formulations.local.candidate import Candidate, leader
+from formulations.local.job import Job
+from formulations.modelling.algebra import SizeError
+from formulations.modelling.compiled import Bounds, Numbers
+from formulations.modelling.model import Start
+from formulations.search.horizon.paths import Paths, too_many_cycles
+from formulations.search.integers import over_integers
+from formulations.search.scan import spread
+from formulations.search.starts import Findings, from_hint
+from formulations.solvers.interface import Distance, Status
+
+_PATIENCE = 2  # dearer neighbours to see on each side of the best number of cycles
+_REACH = 6  # how far to step over infeasible numbers to see them
+_OTHERS = 12  # further numbers to try because the paths cannot rule them out
+_FEW = 60  # above this many cycles the cost is too flat in n for the paths to single any out
+_SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them that are searched
+
+
+def solve_count(job: Job, cycles: int, starts: list[tuple[Start, Distance]]) -> Findings:
+    """The candidates that these starts lead to, with the user's integers at their best."""
+    formulation = job.formulation(cycles)
+
+    def within(bounds: Bounds) -> Findings:
+        found: list[Candidate] = []
+        for start, distance in starts:
+            if not (job.any_plan and found and leader(found).feasible):
+                found.append(from_hint(job, formulation, start, bounds, distance))
+        return Findings(found)
+
+    return over_integers(job, formulation, within)
+
+
+def guesses(job: Job) -> dict[str, Numbers]:
+    return {name: job.spec.fixed.get(name, guess) for name, guess in job.spec.guesses.items()}
+
+
+class HorizonSearch:
+    def __init__(self, job: Job) -> None:
+        self.job, spec = job, job.spec
+        self.hints = [hint for hint in spec.model.starts(spec.values.numbers, spec.form) if hint != Start()]
+        self.free = [name for name, value in guesses(job).items() if name not in spec.fixed and not np.ndim(value)]
+        self.solved: dict[int, list[Candidate]] = {}
+        self.misfit: SizeError | None = None
+        self.spans: list[str] = []
+
+    def run(self) -> Findings:
+        if "start_time" in self.job.spec.fixed:
+            starts: list[tuple[Start, Distance]] = [(hint, "far") for hint in self.hints or [Start()]]
+            return Findings(
+                solve_count(self.job, self.job.spec.cycles or 1, starts).candidates, "The start times are fixed."
+            )
+        for paths in self._valleys():
+            self._walk(paths)
+        for _ in range(2 * bool(self.free) * (not self.job.any_plan)):  # the best values may favour other paths
+            before = self._leader()
+            if before.status == Status.OPTIMAL:
+                quantities = before.formulation.results(before.point)[2]
+                with suppress(InputError):
+                    self._walk(Paths(self.job, guesses(self.job) | {name: quantities[name] for name in self.free}))
+            if not self._leader().beats(before):
+                break
+        return self._findings()
+
+    def _valleys(self) -> list[Paths]:
+        """Paths at the user's guesses, and at the best valleys along each variable in turn."""
+        if not self.free or self.job.relaxed:
+            return [Paths(self.job, guesses(self.job))]
+        best, valleys = Paths(self.job, guesses(self.job), sketch=True), list[Paths]()
+        for name in self.free[:_SCANNED]:
+            line = self._line(name, best)
+            costs = np.array([np.inf, *(paths.least for paths in line), np.inf])
+            valleys += [line[at] for at in np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))]
+            best = min([*valleys, best], key=lambda paths: paths.least)
+            self.spans += [f"{name} from {line[0].shared[name]:.3g} to {line[-1].shared[name]:.3g}"] if line else []
+        valleys = sorted(dict.fromkeys([best, *valleys]), key=lambda paths: paths.least)
+        return [Paths(self.job, paths.shared) for paths in valleys[:_VALLEYS]]
+
+    def _line(self, name: str, centre: Paths) -> list[Paths]:
+        """Sketches with one variable moved over its range."""
+        variable, fast = self.job.spec.variables[name], centre.formula.fast
+        unit, orders = abs(float(self.job.spec.guesses[name])) or 1.0, np.arange(-2, 4.1, 0.25 if fast else 1)
+        values, line = spread(unit, float(variable.lower), float(variable.upper), orders, 17 if fast else 5), []
+        for value in np.unique(values.round() if variable.integer else values).tolist():
+            self.job.clock.report(f"{name} = {value:.3g}")
+            with suppress(InputError):  # a law is out of range there
+                line.append(Paths(self.job, {**centre.shared, name: value}, sketch=True))
+        return line
+
+    def _leader(self) -> Candidate:
+        if not self.solved:
+            assert self.misfit is not None
+            raise self.misfit
+        return leader(candidate for found in self.solved.values() for candidate in found)
+
+    def _walk(self, paths: Paths) -> None:
+        """Find the best number of cycles for these paths."""
+        self.paths, self.tried, self.best = paths, dict[int, Candidate | None](), 0
+        self.most = self.job.settings.max_cycles or (max(_FEW, 3 * paths.first) if self.job.relaxed else limits.CYCLES)
+        if self.job.spec.cycles:
+            self._attempt(self.job.spec.cycles)
+            return
+        if not any(self._attempt(cycles) and self._top.feasible for cycles in self._outwards()):
+            self._attempt(min(paths.first, self.most))  # to learn why there is no plan
+        if self.best and self._top.feasible and not self.job.any_plan:
+            self._improve()
+
+    @property
+    def _top(self) -> Candidate:
+        top = self.tried[self.best]
+        assert top is not None
+        return top
+
+    def _attempt(self, cycles: int) -> bool:
+        """Solve with this many cycles, and say whether that is the best so far."""
+        if cycles in self.tried:
+            return False
+        self.job.clock.report(f"n = {cycles}")
+        paths, self.tried[cycles] = self.paths, None
+        unsure = [Start(paths.shared)] * bool(paths.formula.rough and paths.rules.left_out and paths.feasible(cycles))
+        starts: list[tuple[Start, Distance]] = [(paths.start(cycles), "near")]
+        try:
+            found = solve_count(self.job, cycles, starts + [(hint, "far") for hint in (*unsure, *self.hints)])
+        except SizeError as error:  # a user's rule names a cycle that this schedule lacks
+            self.misfit = self.misfit or error
+            return False
+        if not (self.job.any_plan and found.best.feasible):
+            costs = [each.cost for each in (found.best, *self.tried.values()) if each and each.feasible]
+            for rival in paths.rivals(cycles, min(costs, default=math.inf)):
+                found.candidates += solve_count(self.job, cycles, [(rival, "near")]).candidates
+        self.solved[cycles] = [*self.solved.get(cycles, ()), *found.candidates]
+        self.tried[cycles] = found.best
+        if found.best.status == Status.OPTIMAL:
+            paths.learn(cycles, found.best.cost)
+        if self.best and not found.best.beats(self._top):
+            return False
+        self.best = cycles
+        return True
+
+    def _outwards(self) -> Iterator[int]:
+        """Numbers of cycles to try until one is feasible: the paths' favourites, then ever further out."""
+        first = min(self.paths.first, self.most)
+        yield from (n for n in self.paths.ranked()[:3] if n <= self.most and not self.paths.hopeless(n))
+        step, top = 0, min(self.most, max(2 * _FEW, 8 * first))
+        while step <= top:
+            for side, cycles in ((1, min(first + step, top)), (-1, max(first - step, 1))):
+                if not self._receding(side) and not self.paths.hopeless(cycles):
+                    yield cycles
+            step += 1 + step // 8 if step < 32 else step // 2
+
+    def _receding(self, side: int) -> bool:
+        """Whether the last numbers tried on this side of the best each missed feasibility by more."""
+        tried = sorted(
+            (side * n, found.violation) for n, found in self.tried.items() if found and side * (n - self.best) >= 0
+        )
+        misses = [violation for _, violation in tried[-_REACH:]]
+        return len(misses) == _REACH and all(nearer < further for nearer, further in pairwise(misses))
+
+    def _promising(self, cycles: int) -> bool:
+        return 1 <= cycles <= self.most and cycles not in self.tried and self.paths.may_beat(cycles, self._top.cost)
+
+    def _neighbours(self) -> Iterator[int]:
+        for side in (1, -1):
+            dearer = 0
+            for cycles in range(self.best + side, self.best + side * (_REACH + 1), side):
+                if self._promising(cycles):
+                    yield cycles
+                dearer += cycles not in self.tried or bool((found := self.tried[cycles]) and found.feasible)
+                if dearer >= _PATIENCE:
+                    break
+
+    def _improve(self) -> None:
+        others = [n for n in self.paths.ranked() if self.paths.floor(n) > -math.inf]
+        others = others[: 2 * _OTHERS if self.best <= _FEW else _OTHERS // 2 * self.paths.formula.rough]
+        while cycles := min(self._neighbours(), key=lambda n: abs(n - self.best), default=0) or next(
+            filter(self._promising, others), 0
+        ):
+            stride = cycles - self.best
+            while self._attempt(cycles) and self._promising(cycles := min(max(self.best + stride, 1), self.most)):
+                stride *= 2
+
+    def _findings(self) -> Findings:
+        best, paths, warnings = self._leader(), self.paths, []
+        cycles = best.formulation.variant.cycles or 0
+        if cycles == self.most and best.feasible and not self.job.relaxed and not self.job.spec.cycles:
+            if not self.job.settings.max_cycles:
+                raise too_many_cycles(self.job.spec)
+            warnings.append(f"The plan has max_cycles = {self.most} cycles. More may cost less.")
+        ended = {status: [n for n, found in self.solved.items() if leader(found).status == status] for status in Status}
+        if failed := ended[Status.FAILED]:
+            warnings.append(f"The solver failed at n = {_ranges(failed)}, which may hide a cheaper plan.")
+        left_out = ", ".join(sorted(paths.rules.left_out))
+        if left_out and paths.formula.rough:
+            warnings.append(f"The paths cannot carry {left_out}, which spans many cycles, so a cheaper plan may exist.")
+        elif paths.formula.rough and not paths.formula.faithful:
+            warnings.append(
+                "This model's cycles affect each other, which paths cannot show, so a cheaper plan may exist."
+            )
+        if not paths.ranked() and not paths.formula.faithful:
+            return Findings(self.solved[cycles], f"Solved n = {_ranges(list(self.solved))} from even starts.", warnings)
+        ranked = (
+            f"n = {cycles} is fixed; started from"
+            if self.job.spec.cycles
+            else f"Ranked n = {_ranges(list(paths.totals))} by"
+        )
+        grid = f"shortest paths through a grid of {paths.network.size + 1} start times"
+        scope = "".join(
+            [f", without {left_out}"] * bool(left_out) + [f", for {' and '.join(self.spans)}"] * bool(self.spans)
+        )
+        infeasible = f" (infeasible: {_ranges(ended[Status.INFEASIBLE])})" if ended[Status.INFEASIBLE] else ""
+        solved = "" if self.job.spec.cycles else f"; solved n = {_ranges(list(self.solved))}{infeasible}"
+        return Findings(self.solved[cycles], f"{ranked} {grid}{scope}{solved}.", warnings)
+
+
+def _ranges(numbers: list[int]) -> str:
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])]
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)

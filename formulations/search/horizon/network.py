@@ -1,0 +1,103 @@
+"""The cheapest path through one grid of start times, for each number of cycles, by dynamic programming.
+
+A path is a global optimum up to the grid's error. Its cost ranks the numbers of cycles, and rules out most of
+them without a solve. Terms on two neighbouring cycles are left to the corridor.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from formulations.modelling.compiled import Array, Indices
+from formulations.search.horizon.arcs import Arcs, Pricing
+from formulations.search.horizon.rules import Layout, Term
+
+BAND = 30  # in a long schedule, the k-th start lies within this many cycles of where even spacing puts it
+_FULL_GRID = 700  # up to this many cells, a cycle may have any length
+
+
+@dataclass
+class _Layer:
+    """The least cost of reaching each node from `low` on with some cycles. Schedules that begin alike share it."""
+
+    low: int
+    costs: Array
+    following: dict[tuple[Term, ...], _Layer] = field(default_factory=dict)
+
+
+class Network:
+    """A grid laid out for about `expected` cycles. The arc [node, k] ends at that node, and spans `longest - k`."""
+
+    def __init__(self, pricing: Pricing, expected: float, *, pinned: bool, sketch: bool) -> None:
+        formula, self.pricing, self.pinned = pricing.formula, pricing, pinned
+        plain = not formula.rough and pricing.rules.empty
+        per_cycle = min(max(800 / expected, 8), 12 if plain else 24) if formula.fast else 8
+        cells = max(per_cycle * expected, formula.cells, 200 * (formula.fast and not plain))
+        self.times = formula.grid(int(max(cells / 4, 4 * expected) if sketch else cells))
+        self.size, self.step = len(self.times) - 1, (len(self.times) - 1) / expected
+        full = self.size <= _FULL_GRID and formula.fast and not plain
+        self.longest = (
+            self.size if full else min(self.size, int((5 + 3 * formula.rough if formula.fast else 3) * self.step))
+        )
+        gaps, last = np.diff(self.times), np.arange(self.size + 1)[:, None]
+        self.reach = np.r_[0, np.maximum(gaps[1:], gaps[:-1]) / 2, 0]
+        self._first = last - np.arange(self.longest, 0, -1)
+        exists = self._first >= 0
+        self.arcs = Arcs(pricing, self.times, self.reach, self._first[exists], np.nonzero(exists)[0])
+        self._weights: dict[tuple[Term, ...], Array] = {}
+        self._origin, self._before = _Layer(0, np.zeros(1)), np.empty(self.longest + self.size + 1)
+        self._windows = sliding_window_view(self._before, self.longest)
+
+    def _weight(self, terms: tuple[Term, ...]) -> Array:
+        if terms not in self._weights:
+            self._weights[terms] = np.full(self._first.shape, np.inf)
+            self._weights[terms][self._first >= 0] = sum(
+                (self.arcs.charge(t) for t in terms if not t.pair), self.arcs.cost
+            )
+        return self._weights[terms]
+
+    def _layers(self, layout: Layout) -> list[_Layer]:
+        layers = [self._origin]
+        for number, terms in enumerate(layout.cycles, 1):
+            last = layers[-1]
+            if terms not in last.following:
+                band = self.step * (BAND + (0 if self.pinned and self.pricing.rules.empty else 0.4 * number))
+                high = min(int(number * self.step + band), number * self.longest, self.size) + 1
+                low = min(max(int(number * self.step - band), 1), high - 1)
+                self._before[low : high + self.longest] = np.inf
+                self._before[self.longest + last.low :][: len(last.costs)] = last.costs
+                last.following[terms] = _Layer(
+                    low, (self._windows[low:high] + self._weight(terms)[low:high]).min(axis=1)
+                )
+            layers.append(last.following[terms])
+        return layers
+
+    def total(self, layout: Layout) -> float:
+        last = self._layers(layout)[-1]
+        return float(last.costs[-1]) if last.low + len(last.costs) > self.size else np.inf
+
+    def path(self, layout: Layout) -> Indices:
+        """The nodes of the cheapest path, from 0 to the horizon."""
+        path = [self.size]
+        for layer, terms in zip(self._layers(layout)[-2::-1], layout.cycles[::-1], strict=True):
+            low, high = max(layer.low, path[-1] - self.longest), min(layer.low + len(layer.costs), path[-1])
+            arcs = self._weight(terms)[path[-1], self.longest - path[-1] + low :][: high - low]
+            path.append(low + int((layer.costs[low - layer.low : high - layer.low] + arcs).argmin()))
+        return np.array(path[::-1])
+
+    def best_nodes(self, layout: Layout, count: int) -> Indices:
+        """For each start and the horizon, the nodes through which the cheapest paths pass, best first."""
+        layers, ahead = self._layers(layout), np.zeros(1)
+        found, nodes = [np.full(count, self.size)], np.array([self.size])
+        for layer, terms in zip(layers[-2::-1], layout.cycles[::-1], strict=True):
+            onward = np.full(self.longest + self.size + 1, np.inf)
+            arcs = self._weight(terms)[nodes] + ahead[:, None]
+            np.minimum.at(onward, self._first[nodes].ravel() + self.longest, arcs.ravel())
+            through = layer.costs + onward[self.longest + layer.low :][: len(layer.costs)]
+            nodes = layer.low + np.argsort(through)[: min(4 * count, np.isfinite(through).sum())]
+            ahead = onward[self.longest + nodes]
+            found.append(np.resize(nodes, count))
+        return np.array(found[::-1])

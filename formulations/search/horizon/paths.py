@@ -1,0 +1,211 @@
+"""What shortest paths say about each number of cycles: where to start, and the least that it can cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from itertools import islice
+
+import numpy as np
+
+from formulations import limits
+from formulations.errors import LimitError
+from formulations.local.job import Job
+from formulations.modelling.builder import Variant
+from formulations.modelling.compiled import Array, Numbers, finite
+from formulations.modelling.cycle_formula import CycleFormula
+from formulations.modelling.model import Start
+from formulations.modelling.specification import Specification
+from formulations.search.horizon.arcs import Pricing
+from formulations.search.horizon.corridor import Corridor
+from formulations.search.horizon.network import BAND, Network
+from formulations.search.horizon.phases import from_phases
+from formulations.search.horizon.rules import Layout, Rules
+
+_RIVALS = 3  # further paths to solve from, for one number of cycles
+
+
+def formula_of(spec: Specification, shared: Mapping[str, Numbers] | None = None) -> CycleFormula | None:
+    """The model's own formula for a cycle, with the user's variables at these values."""
+    if not spec.model.offers("cycle_formula"):
+        return None
+    return spec.model.cycle_formula((spec.values_at(shared) if shared else spec.values).numbers, spec.form)
+
+
+def too_many_cycles(spec: Specification) -> LimitError:
+    setup = getattr(spec.values.numbers, "setup_cost", None)
+    cause = "setups are" if setup is None or spec.costs else f"setup_cost = {setup:g} is"
+    return LimitError(
+        f"{cause} so cheap that the best plan has more than {limits.CYCLES} cycles, the limit. "
+        "Raise the setup cost, shorten the horizon, or fix cycles."
+    )
+
+
+class Paths:
+    """Paths with the user's variables held at `shared`. `totals` holds the cost of each number of cycles."""
+
+    def __init__(self, job: Job, shared: Mapping[str, Numbers], *, sketch: bool = False) -> None:
+        """A `sketch` has a much coarser grid, enough to compare values of the variables."""
+        self.job, self.shared, self.sketch, spec = job, shared, sketch, job.spec
+        self.formula = formula = formula_of(spec, shared) or from_phases(job, shared)
+        expected = spec.cycles or max(formula.cycles, 1.0)
+        if expected > limits.CYCLES and not (spec.constraints or spec.costs or spec.variables or spec.fixed):
+            raise too_many_cycles(spec)
+        self._by_count = formula.count_costs(limits.CYCLES + 1)
+        self._lay_out(30 if expected > limits.CYCLES else expected)
+        bare = spec.but(constraints={}, costs={}, fixed={})
+        own = job.cache.formulation(bare, Variant(2)).rows if spec.constraints and formula.faithful else {}
+        self.same_plans = formula.faithful and not (
+            spec.variables.keys() - spec.fixed.keys() or spec.constraints.keys() & own.keys()
+        )
+        self._same_costs = self.same_plans and not job.relaxed and not self.rules.left_out & spec.costs.keys()
+        self._miss = 0.0  # the most by which a path has overrated a plan
+        self._corridors: dict[int, Corridor] = {}
+        # What the number of cycles can change of the cost, against which errors are measured.
+        setups = sum(float(values[self.first]) for values in self._by_count.values())
+        self._at_stake = setups or (1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0)
+
+    def _lay_out(self, expected: float) -> None:
+        """Choose a grid that suits the best number of cycles, which the rules may move far from the expected one."""
+        spec, formula = self.job.spec, self.formula
+        times = np.linspace(0, formula.horizon, 9)
+        costs, quantities = formula.price(formula.grid(int(8 * expected)), np.arange(1), np.arange(1, 2), True)
+        known = {
+            **spec.constants,
+            **spec.values.definitions,
+            **{n: v for n, v in self.shared.items() if not np.ndim(v) or n in spec.fixed},
+        }
+        self.rules = Rules(spec, known, list(quantities), list(costs), self.job.relaxed)
+        sample = [*formula.price(times, np.arange(8), np.arange(1, 9), False)[0].values(), *self._by_count.values()]
+        penalty = 1e6 * (sum(finite(np.abs(values)).max() for values in sample) or 1.0)
+        self.pricing = Pricing(formula, self.rules, spec.costs.keys(), penalty)
+        laid: list[float] = []
+        while len(laid) < 6 and not any(0.8 < expected / before < 1.25 for before in laid):
+            laid.append(expected)
+            self.network = network = Network(self.pricing, expected, pinned=bool(spec.cycles), sketch=self.sketch)
+            self._rank(expected)
+            if spec.cycles:
+                break
+            if self.first > limits.CYCLES:
+                raise too_many_cycles(spec)
+            layout = self._layout(self.first)
+            limited = network.longest < network.size
+            if limited and (
+                not layout or not self.feasible(self.first) or np.diff(network.path(layout)).max() == network.longest
+            ):
+                expected = max(expected / 3, 1)
+            elif self.feasible(self.first) and (
+                self.first > min(network.size / (2.5 if self.sketch else 5), 1.3 * expected + BAND / 2)
+                or self.first < expected / 1.3 - BAND / 2
+            ):
+                expected = self.first * (1.2 if self.first > expected else 1)
+
+    def _rank(self, expected: float) -> None:
+        self.totals: dict[int, float] = {}
+        self.first = self.job.spec.cycles or 1
+        for cycles in [self.first] if self.job.spec.cycles else range(1, min(self.network.size, limits.CYCLES + 1) + 1):
+            self.job.clock.pulse()
+            layout = self.rules.layout(cycles)
+            self.totals[cycles] = self.network.total(layout) + self._on_count(layout) if layout else math.inf
+            self.first = cycles if self.totals[cycles] < self.totals[self.first] else self.first
+            if (
+                cycles > min(1.5 * self.first + 4, self.first + BAND)
+                and self.feasible(self.first)
+                and cycles > expected
+            ):
+                break
+        if math.isinf(self.totals[self.first]):
+            self.first = round(expected)
+
+    def _on_count(self, layout: Layout) -> float:
+        cycles = len(layout.cycles)
+        total = layout.constant + sum(
+            v[cycles] for name, v in self._by_count.items() if name not in self.job.spec.costs
+        )
+        for term in layout.on_count:
+            value = float(term(lambda *_: np.array([cycles]))[0])
+            total += value if term.is_cost else self.pricing.penalty * (value > 0) * (1 + abs(value))
+        return float(total)
+
+    def _layout(self, cycles: int) -> Layout | None:
+        return self.rules.layout(cycles) if math.isfinite(self.totals.get(cycles, math.inf)) else None
+
+    def feasible(self, cycles: int) -> bool:
+        return self.totals.get(cycles, math.inf) < self.pricing.penalty / 2
+
+    @property
+    def least(self) -> float:
+        return self.totals.get(self.first, math.inf)
+
+    def ranked(self) -> list[int]:
+        """The numbers of cycles that have a feasible path, cheapest first."""
+        return sorted(filter(self.feasible, self.totals), key=self.totals.__getitem__)
+
+    def _corridor(self, cycles: int) -> Corridor | None:
+        """None where the grid's own path is start enough."""
+        if not (layout := self._layout(cycles)) or not self.feasible(cycles) or self.job.relaxed:
+            return None
+        if not (self.formula.rough or layout.pairs or (self.formula.fast and not self.rules.empty)):
+            return None
+        if cycles not in self._corridors:
+            self._corridors[cycles] = Corridor.around(self.network, layout).sharpened()
+        return self._corridors[cycles]
+
+    def hopeless(self, cycles: int) -> bool:
+        """Whether the constraints rule this number out."""
+        priced = [n for n, total in self.totals.items() if math.isfinite(total)]
+        if not self.same_plans or not priced:
+            return False
+        if not self.feasible(min(priced, key=lambda n: abs(n - cycles))):  # beyond the grid, the nearest number decides
+            return True
+        corridor = self._corridor(cycles) if (layout := self._layout(cycles)) and layout.pairs else None
+        return corridor is not None and corridor.total > self.pricing.penalty / 2
+
+    def floor(self, cycles: int) -> float:
+        """What a plan with this many cycles must cost, as far as the grid can tell."""
+        if not (self._same_costs and self.feasible(cycles)):
+            return -math.inf
+        # A start half a cell out of place adds about 1 / (6 cells-per-cycle²) to a cycle's carrying cost.
+        cell = cycles / self.network.size
+        error = max(
+            self._miss, self._at_stake * (cell**2 / 4 if self.rules.empty and not self.formula.rough else cell / 8)
+        )
+        return self.totals[cycles] - error * (1 + 6 / math.sqrt(cycles))
+
+    def may_beat(self, cycles: int, cost: float) -> bool:
+        if self.floor(cycles) >= cost or self.hopeless(cycles):
+            return False
+        corridor = self._corridor(cycles) if self._same_costs else None
+        return corridor is None or corridor.total + self._on_count(corridor.layout) - self._margin(cycles) < cost
+
+    def _margin(self, cycles: int) -> float:
+        """The error of a sharpened path."""
+        return self._at_stake / math.sqrt(cycles) * (2e-4 if self.formula.fast else 3e-3)
+
+    def learn(self, cycles: int, cost: float) -> None:
+        """Hear what a number of cycles turned out to cost."""
+        if self.feasible(cycles):
+            self._miss = max(self._miss, self.totals[cycles] - cost)
+
+    def start(self, cycles: int) -> Start:
+        layout, corridor = self._layout(cycles), self._corridor(cycles)
+        if corridor and math.isfinite(corridor.total):
+            return self._start(corridor.best)
+        if layout:
+            return self._start(self.network.times[self.network.path(layout)])
+        grid = self.formula.grid(cycles)
+        return self._start(grid[np.linspace(0, len(grid) - 1, cycles + 1).round().astype(int)])
+
+    def rivals(self, cycles: int, cost: float) -> list[Start]:
+        """Starts in other valleys that may cost less than this."""
+        if not (corridor := self._corridor(cycles)):
+            return []
+        ceiling = cost - self._on_count(corridor.layout) if self._same_costs else corridor.total
+        ceiling = min(ceiling + self._margin(cycles), self.pricing.penalty / 2)
+        return [self._start(times) for times in islice(corridor.rivals(ceiling), _RIVALS)]
+
+    def _start(self, times: Array) -> Start:
+        index = np.arange(len(times))
+        found = self.formula.price(times, index[:-1], index[1:], True)[1]
+        usable = {name: values for name, values in found.items() if np.isfinite(values).all()}
+        return Start({**usable, **self.shared, "start_time": times[:-1]})

@@ -1,0 +1,192 @@
+"""Splits a user's constraints and costs into terms on one cycle, or on two neighbours, so that a path can carry them.
+
+Each rule is traced on symbols for a schedule of a given length. Slices and indices then need no special care:
+every row of a constraint, and every summand of a cost, shows by its symbols which cycles it speaks of.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import starmap
+
+import casadi as ca
+import numpy as np
+
+from formulations.errors import InputError
+from formulations.modelling.algebra import Expr, SizeError, recording, wrap
+from formulations.modelling.builder import Builder
+from formulations.modelling.compiled import Array, Compiled, stack
+from formulations.modelling.scope import Scope
+from formulations.modelling.specification import Specification
+
+_PROBE = 10  # a longer schedule repeats the middle of one with this many cycles, if that middle is uniform
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A summand of a cost, or the excess of a constraint: the sum of some functions.
+
+    Each function reads names of the term's own cycle (1) or of the one before (0).
+    """
+
+    is_cost: bool
+    parts: tuple[tuple[Compiled, tuple[tuple[int, str], ...]], ...]
+
+    def __call__(self, read: Callable[[int, str], Array]) -> Array:
+        total = np.zeros(())
+        for function, reads in self.parts:
+            points = np.stack(np.broadcast_arrays(*starmap(read, reads)), axis=-1) if reads else np.empty((1, 0))
+            rows = points.reshape(-1, len(reads)) if reads else points
+            total = total + function(rows).reshape(points.shape[:-1])
+        return total
+
+    @property
+    def pair(self) -> bool:
+        return any(cycle == 0 for _, reads in self.parts for cycle, _ in reads)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The terms on each cycle of a schedule, and those on the number of cycles alone."""
+
+    cycles: tuple[tuple[Term, ...], ...]
+    on_count: tuple[Term, ...] = ()
+    constant: float = 0.0
+
+    @property
+    def pairs(self) -> bool:
+        return any(term.pair for terms in set(self.cycles) for term in terms)
+
+
+class Rules:
+    """`left_out` names the rules that speak of more than two neighbouring cycles, or of what a path does not know."""
+
+    def __init__(
+        self,
+        spec: Specification,
+        known: Mapping[str, object],
+        names: Sequence[str],
+        costs: Sequence[str],
+        relaxed: str | None,
+    ) -> None:
+        """`known` holds the parameters and shared decisions. A cycle has the quantities `names` and these `costs`."""
+        self.known, self.names, self.cost_names = known, names, costs
+        self.constraints = {name: rule for name, rule in spec.constraints.items() if rule and name != relaxed}
+        self.costs = {name: rule for name, rule in spec.costs.items() if rule}
+        fixings = spec.fixings.items()
+        self.fixed = {
+            key: (name, spec.fixed[name]) for key, name in fixings if name not in (*known, "cycles") and key != relaxed
+        }
+        self.empty = not (self.constraints or self.costs or self.fixed)
+        self.left_out: set[str] = set()
+        self._terms: dict[tuple[str, bool], Term] = {}
+        self._traced: dict[int, Layout | None] = {}
+
+    def layout(self, cycles: int) -> Layout | None:
+        """None if a rule names a cycle that this schedule lacks."""
+        if self.empty:
+            return Layout(((),) * cycles)
+        half = _PROBE // 2
+        if cycles > _PROBE and (probe := self.layout(_PROBE)) and (shorter := self.layout(_PROBE - 1)):
+            head, middle, tail = probe.cycles[:half], probe.cycles[half], probe.cycles[half:]
+            if head[:-1] + tail == shorter.cycles and head[-1] == middle:
+                constant = probe.constant + (cycles - _PROBE) * (probe.constant - shorter.constant)
+                return Layout(head + (middle,) * (cycles - _PROBE) + tail, probe.on_count, constant)
+        if cycles not in self._traced:
+            try:
+                self._traced[cycles] = self._trace(cycles)
+            except SizeError:
+                self._traced[cycles] = None
+        return self._traced[cycles]
+
+    def _trace(self, cycles: int) -> Layout:
+        times, count = ca.SX.sym("time", cycles + 1), ca.SX.sym("cycles")
+        vectors = {name: ca.SX.sym(name, cycles) for name in (*self.names, *(f"costs[{c}]" for c in self.cost_names))}
+        places = {
+            s.element_hash(): (at, name)
+            for name, v in {**vectors, "": times}.items()
+            for at, s in enumerate(ca.vertsplit(v))
+        }
+        places[count.element_hash()] = (-1, "cycles")
+        vectors |= {"start_time": times[:-1], "cycle_time": times[1:] - times[:-1]}
+        sums = {name: Expr(ca.sum1(vectors[f"costs[{name}]"])) for name in self.cost_names}
+        q = Scope(
+            {**self.known, **sums, **{n: Expr(v, vector=True) for n, v in vectors.items()}, "cycles": Expr(count)}
+        )
+        on_cycle: list[list[Term]] = [[] for _ in range(cycles + 1)]  # the last is for the count
+        constant = 0.0
+        for name, is_cost, value in self._parts(q):
+            if value.is_constant() and is_cost:
+                constant += float(value)
+            elif placed := self._place(value, is_cost, places, cycles):
+                on_cycle[placed[0]].append(placed[1])
+            else:
+                self.left_out.add(name)
+        return Layout(tuple(map(tuple, on_cycle[:-1])), tuple(on_cycle[-1]), constant)
+
+    def _parts(self, q: Scope) -> Iterator[tuple[str, bool, ca.SX]]:
+        """Each summand of a cost and each excess of a constraint, with its rule's name and whether it is a cost."""
+        for name in (*self.costs, *self.constraints, *self.fixed):
+            try:
+                with recording(m := Builder()):
+                    if name in self.costs:
+                        m.cost(name, self.costs[name].evaluate(q, q))
+                    if name in self.constraints:
+                        m.constraint(name, self.constraints[name].evaluate(q, q))
+                    if name in self.fixed:
+                        m.constraint(name, q[self.fixed[name][0]] == wrap(self.fixed[name][1]))
+                    parts = [part for constraint in m.constraints.values() for part in constraint.parts]
+                    signs = {"<": [1], ">": [-1], "=": [1, -1]}
+                    excess = stack(sign * (p.left - p.right).sx for p in parts for sign in signs[p.sense[0]])
+            except SizeError:
+                raise
+            except InputError:
+                self.left_out.add(name)
+                continue
+            yield from ((name, True, summand) for cost in m.costs.values() for summand in _summands(cost.sx))
+            yield from ((name, False, row) for row in ca.vertsplit(excess) if row.numel())
+
+    def _place(
+        self, value: ca.SX, is_cost: bool, places: Mapping[int, tuple[int, str]], cycles: int
+    ) -> tuple[int, Term] | None:
+        """The cycle that a value belongs to, and the value as a term on it."""
+        symbols = ca.symvar(value)
+        used = [places[symbol.element_hash()] for symbol in symbols]
+        last, reads = cycles, [(1, "cycles")] * len(used)
+        if any(at >= 0 for at, _ in used):
+            last = max(0, *(at - (not name) for at, name in used))  # a time ends one cycle, and starts the next
+            if any(at < max(last - 1, 0) for at, _ in used):
+                return None
+            reads = [(at - last + 1, name or "start_time") if at <= last else (1, "end_time") for at, name in used]
+        own = {read: ca.SX.sym(str(read)) for read in reads}
+        value = ca.substitute([value], symbols, [own[read] for read in reads])[0]
+        if (key := (str(value), is_cost)) not in self._terms:
+            # Summands that read one cycle each are far cheaper to evaluate than their sum.
+            pieces = list(_summands(value)) if any(cycle == 0 for cycle, _ in reads) else [value]
+            reading = [tuple(read for read in own if ca.depends_on(piece, own[read])) for piece in pieces]
+            parts = [
+                (Compiled(stack(own[r] for r in names), piece), names)
+                for piece, names in zip(pieces, reading, strict=True)
+            ]
+            self._terms[key] = Term(is_cost, tuple(parts))
+        return last, self._terms[key]
+
+
+def _summands(value: ca.SX) -> Iterator[ca.SX]:
+    """The parts of a sum, with constant factors multiplied out."""
+    pending = [(1.0, value)]
+    while pending:
+        factor, node = pending.pop()
+        parts = [node.dep(index) for index in range(node.n_dep())]
+        if node.is_op(ca.OP_ADD) or node.is_op(ca.OP_SUB):
+            pending += [(factor, parts[0]), (factor if node.is_op(ca.OP_ADD) else -factor, parts[1])]
+        elif node.is_op(ca.OP_NEG) or node.is_op(ca.OP_TWICE):
+            pending.append((factor * (-1 if node.is_op(ca.OP_NEG) else 2), parts[0]))
+        elif node.is_op(ca.OP_DIV) and parts[1].is_constant():
+            pending.append((float(np.divide(factor, float(parts[1]))), parts[0]))
+        elif node.is_op(ca.OP_MUL) and any(part.is_constant() for part in parts):
+            number, other = parts if parts[0].is_constant() else parts[::-1]
+            pending.append((factor * float(number), other))
+        else:
+            yield factor * node

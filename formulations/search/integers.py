@@ -1,0 +1,72 @@
+"""The integer decisions of one formulation: every combination if they are few, and else branch and bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from formulations import limits
+from formulations.errors import LimitError
+from formulations.local.job import Job
+from formulations.modelling.compiled import Array, Bounds
+from formulations.modelling.formulation import Formulation
+from formulations.modelling.model import Start
+from formulations.search.starts import Findings, place
+from formulations.solvers.interface import Status
+
+_ENUMERATED = 64  # up to this many combinations, each is tried
+
+Within = Callable[[Bounds], Findings]  # searches between bounds, taking every decision to be continuous
+
+
+def over_integers(job: Job, formulation: Formulation, within: Within) -> Findings:
+    """The findings at the best values of the integers."""
+    (lower, upper), whole = place(job, formulation, Start())[1], formulation.flags("integer")
+    if not whole.any() or job.solver.branches:
+        return within((lower, upper))
+    ranges = list(zip(lower[whole], upper[whole], strict=True))
+    if math.prod(high - low + 1 for low, high in ranges) > _ENUMERATED:
+        return _branch_and_bound(within, (lower, upper), whole, job.any_plan)
+    best = None
+    for values in product(*(np.arange(low, high + 1) for low, high in ranges)):
+        low, high = lower.copy(), upper.copy()
+        low[whole] = high[whole] = values
+        best = _better(within((low, high)), best)
+    assert best is not None
+    return best
+
+
+def _better(first: Findings, second: Findings | None) -> Findings:
+    return first if second is None or first.best.beats(second.best) else second
+
+
+def _branch_and_bound(within: Within, bounds: Bounds, whole: Array, any_plan: bool) -> Findings:
+    """Depth first, nearest side first. A node's bound is the best of a search, and so no proof."""
+    pending = [(-math.inf, bounds)]
+    best = failure = None
+    for _ in range(limits.INTEGER_NODES):
+        pending = [node for node in pending if best is None or node[0] < best.best.cost]
+        if not pending or (best and any_plan):
+            return best or failure or within(bounds)
+        lower, upper = pending.pop()[1]
+        found = within((lower, upper))
+        top, loose = found.best, np.flatnonzero(whole & (lower < upper))
+        if top.status == Status.FAILED:
+            return found  # a branch that cannot be solved cannot be ruled out
+        if not top.feasible:
+            failure = found
+        elif top.status == Status.UNBOUNDED or not len(loose):
+            best = _better(found, best)
+        else:
+            at = loose[np.argmax(np.abs(top.decisions - np.round(top.decisions))[loose])]
+            value, nearest = top.decisions[at], np.round(top.decisions[at])
+            sides = [(lower[at], nearest - 1), (nearest + 1, upper[at])][:: 1 if value > nearest else -1]
+            for low, high in [*sides, (nearest, nearest)]:
+                if low <= high:
+                    child = lower.copy(), upper.copy()
+                    child[0][at], child[1][at] = low, high
+                    pending.append((top.cost + 1e-10 * abs(top.cost), child))
+    raise LimitError(f"the integer search passed its limit of {limits.INTEGER_NODES} nodes. Try the method bonmin.")

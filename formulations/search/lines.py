@@ -1,0 +1,135 @@
+"""The cost along one decision: its valleys, where it needs more points, and whether it falls without end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from formulations.modelling.compiled import Array, Indices
+
+_SHALLOW = 1e-3  # of the cost's size: so slight a dip near the end of a line is no valley
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Priced plans, a row each. The cost is NaN where there is no plan."""
+
+    points: Array
+    cost: Array
+    size: Array
+    noise: Array
+    violation: Array  # of the inequalities, relative; 0 where they hold
+    cases: Array  # the true option of each switch
+
+    def __getitem__(self, rows: Indices | slice) -> Samples:
+        return Samples(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def __add__(self, other: Samples) -> Samples:
+        return Samples(*(np.concatenate([getattr(each, f.name) for each in (self, other)]) for f in fields(self)))
+
+    @property
+    def feasible(self) -> Array:
+        return np.isfinite(self.cost) & (self.violation == 0)
+
+
+@dataclass(frozen=True)
+class Valley:
+    """A point from which to descend, in a basin that spans `low` to `high` along `axis` within one case."""
+
+    point: Array
+    rank: tuple[float, float]  # violation, then cost
+    floor: float  # the least that the basin may cost along this line
+    noise: float
+    axis: int
+    around: tuple[float, float]  # the values next to the point's
+    low: float
+    high: float
+    case: Array
+    spills: bool  # its lowest point is where the case ends, and the cost goes on falling beyond
+
+
+class Line:
+    """Plans in order of one decision. `unit` is its typical size, from which the orders of magnitude are counted."""
+
+    def __init__(self, axis: int, unit: float, samples: Samples) -> None:
+        self.axis, self.unit = axis, unit
+        self.values, order = np.unique(samples.points[:, axis], return_index=True)
+        self.samples = samples[order]
+        priced = np.isfinite(self.samples.cost)
+        self.crossed = (np.diff(self.samples.cases, axis=0) != 0).sum(axis=1) * (priced[1:] & priced[:-1])
+        self.joined = priced[1:] & priced[:-1] & (self.crossed == 0)  # for each gap between two points
+
+    def _spread(self, values: Array, window: int) -> Array:
+        """For each point, the greatest step between joined points nearby; inf for a point that stands alone."""
+        steps = np.where(self.joined, np.abs(np.diff(values)), -1.0)
+        around = np.maximum(np.r_[-1.0, steps], np.r_[steps, -1.0])
+        return np.where(around < 0, np.inf, maximum_filter1d(around, window))
+
+    def valleys(self, *, heed_constraints: bool = True) -> Iterator[Valley]:
+        """The lowest point of each basin. Rises within the noise do not part two basins, and a switch always does."""
+        s, x = self.samples, self.values
+        violation = s.violation * heed_constraints
+        worse, dearer, noise = np.diff(violation), np.diff(s.cost), s.noise[1:] + s.noise[:-1]
+        slope = np.sign(np.where(np.abs(worse) > 1e-5, worse, dearer * (np.abs(dearer) > noise)))
+        ridges, rising = [0], False
+        for gap in range(len(slope)):
+            if not self.joined[gap] or (rising and slope[gap] < 0):
+                ridges.append(gap + 1)
+            rising = self.joined[gap] and (slope[gap] > 0 or (rising and slope[gap] == 0))
+        floors = s.cost - np.minimum(s.noise + self._spread(s.cost, 1), s.size / 2)
+        floors[violation > self._spread(violation, 1)] = np.inf
+        for first, last in zip(ridges, [*ridges[1:], len(x)], strict=True):
+            if np.isfinite(s.cost[first]):
+                dearness = np.maximum(s.cost - s.noise, s.cost[first:last].min())  # of equals, the nearest to `unit`
+                at = first + np.lexsort([key[first:last] for key in (np.abs(x - self.unit), dearness, violation)])[0]
+                basin = x[max(first - 1, 0)], x[min(last, len(x) - 1)]
+                around = x[max(at - 1, 0)], x[min(at + 1, len(x) - 1)]
+                beyond = [other for other in (at - 1, at + 1) if other in (first - 1, last) and 0 <= other < len(x)]
+                spills = any((violation[other], s.cost[other]) < (violation[at], s.cost[at]) for other in beyond)
+                yield Valley(
+                    s.points[at],
+                    (s.violation[at], s.cost[at]),
+                    floors[at],
+                    s.noise[at],
+                    self.axis,
+                    around,
+                    *basin,
+                    s.cases[at],
+                    spills,
+                )
+
+    def leads_to(self, valley: Valley, end: float) -> bool:
+        """Whether a valley is only the way to this end of the line, or a ripple near it."""
+        at = np.searchsorted(self.values, end)
+        level = valley.low <= end <= valley.high and valley.rank[1] > self.samples.cost[at] - 2 * self.samples.noise[at]
+        return bool(
+            level or (0.1 < valley.point[self.axis] / end < 10 and (valley.case == self.samples.cases[at]).all())
+        )
+
+    def between(self, pieces: int, up_to: float) -> Array:
+        """New values in each gap that may hide a case or, `up_to` a value, a cheaper plan than any valley."""
+        s, x = self.samples, self.values
+        inner = [v.rank[1] for v in self.valleys() if not v.rank[0] and x[0] < v.point[self.axis] < x[-1]]
+        best = min(inner, default=s.cost[s.feasible].min(initial=np.inf))
+        hopeful = s.feasible & (s.cost - np.minimum(2 * self._spread(s.cost, 3), s.size / 4) < best - s.noise)
+        wanted = (self.crossed > 1) | ((hopeful[1:] | hopeful[:-1]) & (x[:-1] < up_to))
+        return (x[:-1][wanted, None] + np.diff(x)[wanted, None] * np.arange(1, pieces) / pieces).ravel()
+
+    def tail(self, end: int) -> tuple[int, Array] | None:
+        """The outermost plan at one end, 0 or -1, if it is about the cheapest of the last order of magnitude.
+
+        With it come the costs two orders before it, one before it, and at it.
+        """
+        s, priced = self.samples, np.flatnonzero(np.isfinite(self.samples.cost))
+        if len(priced) < 3 or not s.feasible[at := priced[end]]:
+            return None
+        same_side = priced[self.values[priced] * self.values[at] > 0]
+        back = np.abs(np.log10(self.values[same_side] / self.values[at]))
+        order = np.argsort(back)
+        last = same_side[(back <= 1) & s.feasible[same_side]]
+        if back.max(initial=0.0) < 2 or s.cost[at] > s.cost[last].min() + max(s.noise[at], _SHALLOW * s.size[at]):
+            return None
+        return at, np.interp([2, 1, 0], back[order], s.cost[same_side[order]])

@@ -1,0 +1,188 @@
+"""The search for a cycle that repeats: scan, let the solver finish each valley that could win, and scan again.
+
+With one free decision, the first scan sees everything. With more, each new optimum is scanned in turn, until no
+line through the best ones shows a valley that has not been solved.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from formulations.local import switches
+from formulations.local.admissible import out_of_range
+from formulations.local.candidate import Candidate, leader
+from formulations.local.job import Job
+from formulations.modelling.compiled import Array, Bounds
+from formulations.modelling.formulation import Formulation
+from formulations.modelling.model import Start
+from formulations.search import run_off
+from formulations.search.lines import Line, Valley
+from formulations.search.scan import Scan
+from formulations.search.starts import Findings, from_hint, place, polish
+from formulations.solvers.interface import Distance, Status
+
+_AXES = 32  # the most decisions that are scanned one by one; the rest are only sampled
+_CENTRES = 10  # optima to scan around
+_SAMPLED = 8  # random plans to solve from
+
+
+class RepeatingSearch:
+    """Searches one formulation between bounds. `found` gathers where every solve ended, and every run-off."""
+
+    def __init__(self, job: Job, formulation: Formulation, bounds: Bounds) -> None:
+        self.job, self.formulation, self.bounds = job, formulation, bounds
+        self.found: list[Candidate] = []
+        self.optima: list[Candidate] = []  # those that are in range, cheapest first
+        self.unsolved: list[float] = []  # the cost of each scanned plan that the solver could not match
+        self.ranges: dict[str, tuple[float, float]] = {}
+        self.cases: set[bytes] = set()  # in which a solve has started
+        self.solves, self._size = 0, 0.0
+
+    def run(self) -> Findings:
+        job, formulation, spec = self.job, self.formulation, self.job.spec
+        hints = list(spec.model.starts(spec.values.numbers, spec.form)) or [Start()]
+        scan = Scan(job, formulation, self.bounds, place(job, formulation, hints[0], self.bounds)[0])
+        blind = not scan.axes or not scan.balances.solvable or job.relaxed
+        for hint in hints:
+            if blind or job.any_plan or hint.guess or hint.stretch or hint.skip:
+                self._keep(from_hint(job, formulation, hint, self.bounds, "far"))
+            if job.any_plan and self.optima:
+                return Findings(self.found)
+        if not scan.axes:
+            return Findings(self.found, "The equations settle the plan.")
+        if blind:
+            warning = "Too many equations are coupled for a scan, so a cheaper plan may exist."
+            return Findings(self.found, "Solved from the guess.", [warning])
+        scans, centres = [self._explore(scan, scan.axes, 4 if len(scan.axes) == 1 else 2)], list[Candidate]()
+        if len(scan.axes) > 1 and scan.rough:
+            self._sample(scan)
+        while len(centres) < _CENTRES and (centre := self._next_centre(centres, scan)):
+            centres.append(centre)
+            around = Scan(job, formulation, self.bounds, centre.point)
+            if centre.status == Status.GROWING and (endless := run_off.at_centre(around, centre)):
+                self.found.append(endless)
+            elif centre in self.optima[: 1 + scan.rough]:
+                scans.append(self._explore(around, around.axes, 3 if centre is self.optima[0] else 2))
+            else:  # a dearer choice of the other decisions may yet win in a much longer cycle
+                scans.append(self._explore(around, [axis for axis in around.axes if around.positive[axis]], 0))
+        if all(found.status == Status.GROWING for found in self.found):
+            self._keep(polish(job, formulation, self.found[-1].point, self.bounds, "far"))
+        return self._findings(scans)
+
+    def _next_centre(self, done: list[Candidate], first: Scan) -> Candidate | None:
+        growing = [found for found in self.found if found.status == Status.GROWING]
+        if any(found.status == Status.UNBOUNDED for found in self.found) and any(c in done for c in growing):
+            growing = []
+        optima = self.optima[: 3 if first.rough else _CENTRES] if len(first.axes) > 1 else []
+        waiting = [c for c in (*optima, *growing) if not any(c.same(other) for other in done)]
+        return None if self.job.any_plan and self.optima else min(waiting, key=lambda c: c.cost, default=None)
+
+    def _explore(self, scan: Scan, axes: list[int], depth: int) -> Scan:
+        """Scan these axes, and solve each valley that could win.
+
+        `depth` says how closely to look, and how many valleys of a case may fail to improve on the best.
+        """
+        self.job.clock.report(f"scanning; {self.solves} valleys solved")
+        lines, alone = scan.lines(axes[:_AXES], depth), len(scan.axes) == 1
+        valleys = [valley for line in lines for valley in self._valleys(scan, line, alone)]
+        if not valleys and not self.found:
+            self._keep(self._descend(scan.centre, self.bounds, "far"))
+        vain: Counter[bytes] = Counter()
+        for valley in sorted(valleys, key=lambda valley: valley.rank):
+            case, best = valley.case.tobytes(), self.optima[0] if self.optima else None
+            if self._could_win(valley, alone) and (alone or not scan.rough or vain[case] <= depth):
+                found = self._solve(valley)
+                vain[case] += not found.beats(best) or found.status != Status.OPTIMAL
+        return scan
+
+    def _could_win(self, valley: Valley, alone: bool) -> bool:
+        tried = valley.case.tobytes() in self.cases
+        if (valley.spills and tried) or any(self._within(valley, optimum) for optimum in self.optima):
+            return False
+        plateau = tried and run_off.growth(self.formulation, valley.point).max() > run_off.ENDLESS / 4
+        if plateau and any(found.feasible and found.cost < valley.rank[1] + valley.noise for found in self.found):
+            return False
+        # With other decisions to adjust, a valley may fall well below what its line shows.
+        floor = valley.floor if alone else valley.rank[1] - self._size
+        return not self.optima or (floor <= self.optima[0].cost and not self.job.any_plan)
+
+    def _within(self, valley: Valley, optimum: Candidate) -> bool:
+        in_case = (switches.cases(self.formulation, optimum.point[None])[0] == valley.case).all()
+        return bool(in_case and valley.low <= optimum.point[valley.axis] <= valley.high)
+
+    def _valleys(self, scan: Scan, line: Line, alone: bool) -> list[Valley]:
+        """A line's valleys. One that falls to an open end is no optimum, and is kept as a run-off."""
+        priced, name = line.values[np.isfinite(line.samples.cost)], self.formulation.name_at(line.axis)
+        if len(priced):
+            low, high = self.ranges.get(name, (np.inf, -np.inf))
+            self.ranges[name] = min(low, priced[0]), max(high, priced[-1])
+        valleys = list(line.valleys())
+        for endless in filter(None, (run_off.along(scan, line, end) for end in scan.open_ends(line.axis))):
+            self.found.append(endless)
+            valleys = [valley for valley in valleys if not line.leads_to(valley, endless.point[line.axis])]
+        if not alone and line.samples.violation.any():  # the other decisions may make room for it
+            valleys += [v for v in line.valleys(heed_constraints=False) if v.rank[0] and line.values[0] < v.low]
+        return valleys
+
+    def _sample(self, scan: Scan) -> None:
+        """Solve from random plans that beat all that is known, or that lie in a case where no solve has started."""
+        cloud, left = scan.cloud(128), _SAMPLED
+        for at in (at for at in np.lexsort((cloud.cost, cloud.violation)) if np.isfinite(cloud.cost[at])):
+            least = min((found.cost for found in self.found if found.feasible), default=np.inf)
+            cheaper = least == np.inf or (cloud.feasible[at] and cloud.cost[at] + cloud.noise[at] < least)
+            if left > 0 and (cheaper or cloud.cases[at].tobytes() not in self.cases):
+                left -= 1 if self._keep(self._descend(cloud.points[at], self.bounds, "far")).feasible else _SAMPLED // 2
+
+    def _solve(self, valley: Valley) -> Candidate:
+        """A solver may jump out of a narrow valley. If it ends dearer than it began, it is held inside at first."""
+        violation, cost = valley.rank
+
+        def matched(found: Candidate) -> bool:
+            ended = found.feasible or found.status == Status.GROWING
+            return ended and found.cost <= cost + 1e-6 * abs(cost) + valley.noise
+
+        found = self._descend(valley.point, self.bounds, "far" if violation else "near")
+        if not violation and not matched(found) and found.status != Status.INVALID and not self.job.solver.branches:
+            lower, upper = (bound.copy() for bound in self.bounds)
+            lower[valley.axis], upper[valley.axis] = valley.around
+            if (inside := self._descend(valley.point, (lower, upper), "near")).status == Status.OPTIMAL:
+                found = leader([found, self._descend(inside.point, self.bounds, "near")])
+            self.unsolved += [] if matched(found) else [cost + valley.noise]
+        return self._keep(found)
+
+    def _descend(self, point: Array, bounds: Bounds, distance: Distance) -> Candidate:
+        job, formulation = self.job, self.formulation
+        self.cases.add(switches.cases(formulation, point[None]).tobytes())
+        found = polish(job, formulation, formulation.rescaled(point), bounds, distance, pause=True)
+        while found.status == Status.GROWING and run_off.growth(formulation, found.point).max() < 10:
+            found = polish(job, formulation, found.point, bounds, "far", pause=True)
+        if found.status == Status.UNBOUNDED:  # or it only had far to go from a poor start
+            again = polish(job, formulation, found.point, bounds, "far", pause=True)
+            found = again if again.status == Status.OPTIMAL else found
+        return found
+
+    def _keep(self, found: Candidate) -> Candidate:
+        self.found.append(found)
+        self.solves += 1
+        if found.status == Status.OPTIMAL and not out_of_range(self.job, found):
+            self.optima = sorted([*self.optima, found], key=lambda c: c.cost)
+            self._size = sum(map(abs, self.formulation.results(self.optima[0].point)[0].values()))
+        return found
+
+    def _findings(self, scans: list[Scan]) -> Findings:
+        spans = ", ".join(f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in self.ranges.items())
+        solves = "one valley" if self.solves == 1 else f"{self.solves} valleys"
+        findings = Findings(self.found, f"Priced {sum(s.priced for s in scans)} plans, with {spans}; solved {solves}.")
+        best = self.optima[0].cost if self.optima else -np.inf
+        if not self.ranges:
+            findings.description = "Solved from the guess."
+            findings.warnings.append("No plan could be priced without the solver, so a cheaper one may exist.")
+        elif any(cost < best - 1e-6 * abs(best) for cost in self.unsolved):
+            findings.warnings.append(
+                "The scan shows a cheaper plan, but the solver could not finish it. Try another method."
+            )
+        elif len(scans[0].axes) > _AXES or not all(scan.complete for scan in scans):
+            findings.warnings.append("There are too many decisions or cases to scan each, so a cheaper plan may exist.")
+        return findings

@@ -1,0 +1,166 @@
+"""Looks before descending: prices many plans around one, without a solver.
+
+Each free decision is moved over orders of magnitude while the others keep their ratio to the model's guess.
+Points are then added where a switch changes option and where the cost may dip, until the valleys are plain.
+"""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from formulations.collocation.balances import Balances
+from formulations.errors import InputError
+from formulations.local import switches
+from formulations.local.admissible import warnings_about
+from formulations.local.job import Job
+from formulations.local.trust_region import LEVEL
+from formulations.modelling.compiled import Array, Bounds, excess, finite
+from formulations.modelling.formulation import Formulation
+from formulations.search.lines import Line, Samples
+
+_TOLERANCE = 1e-7
+# Orders of magnitude from a decision's guess. A model's own guess is good, and a user's may be a mere 1.
+_OUTWARDS = np.array([0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 1, 1.25, 1.5, 2, 2.5, 3])
+_OWN, _ADDED = np.r_[-_OUTWARDS[::-1], 0, _OUTWARDS], np.arange(-5, 7.1, 0.125)
+_FURTHEST = 12
+_PLATEAU = 30  # past this many times its guess, ripples in a cycle's cost are not looked into
+_ZOOMS = 6
+_BUDGET = 60_000  # plans times replicas, in one pass
+
+
+def spread(unit: float, low: float, high: float, orders: Array, evenly: int) -> Array:
+    """Values at these orders of magnitude from `unit`, of either sign, and `evenly` more between finite bounds."""
+    values = np.r_[0.0, unit * 10**orders, -unit * 10**orders, low, high]
+    values = np.r_[values, np.linspace(low, high, evenly)] if np.isfinite(high - low) else values
+    return np.unique(values[np.isfinite(values) & (low <= values) & (values <= high)])
+
+
+class Scan:
+    """Plans around `centre`. `axes` are the decisions that remain free once the balances are solved."""
+
+    def __init__(self, job: Job, formulation: Formulation, bounds: Bounds, centre: Array) -> None:
+        self.job, self.formulation, self.bounds, self.centre = job, formulation, bounds, centre
+        self.balances = Balances(formulation, bounds, centre, job.clock.pulse)
+        self.axes: list[int] = self.balances.axes.tolist()
+        self.positive = formulation.flags("positive") & (bounds[0] <= 0)
+        self._replicas = max((phase.replicas for phase in formulation.phases), default=1)
+        timed = formulation.remember("timed", lambda: any(ca.depends_on(p.rates, p.offset) for p in formulation.phases))
+        self.rough = timed or bool(formulation.switches or job.spec.variables or any(job.spec.costs.values()))
+        self.priced, self.complete = 0, True
+
+    def price(self, given: Array) -> Samples:
+        """A plan for each row of decisions, in which NaN stands for those that follow."""
+        formulation, first = self.formulation, np.full((1, given.shape[1]), np.nan)
+        points = formulation.guessed(self.centre, np.vstack([first, given]), self.bounds, in_proportion=True)
+        found, self.priced = self.balances.price(points, _TOLERANCE, against_first=True), self.priced + len(given)
+        typical = finite(np.abs(found.points[0, : formulation.size]))
+        scales = formulation.scales("gaps", lambda: formulation.gaps, found.points[0], typical)
+        broken = excess(found.gaps, formulation.lower, formulation.upper) / np.where(scales > 0, scales, 1.0)
+        violation = np.where(broken > 10 * _TOLERANCE, broken, 0.0).sum(axis=1)
+        return Samples(
+            found.points, found.cost, found.size, found.noise, violation, switches.cases(formulation, found.points)
+        )[1:]
+
+    def _unit(self, axis: int) -> float:
+        own = abs(self.centre[axis]) if self.positive[axis] else self.balances.scale[axis]
+        return float(own or finite(self.bounds[1] - self.bounds[0])[axis] or 1.0)
+
+    def _grid(self, axis: int) -> Array:
+        orders = _ADDED if self.formulation.name_at(axis) in self.job.spec.variables else _OWN
+        if self._replicas > 100:
+            orders = orders[orders % 1 == 0] if self.rough else np.array([-3.0, -1, 0, 1, 2, 3])
+        values = spread(self._unit(axis), self.bounds[0][axis], self.bounds[1][axis], orders, 25)
+        return np.union1d(values[values > 0] if self.positive[axis] else values, self.centre[axis])
+
+    def cloud(self, count: int) -> Samples:
+        """Plans in which all the free decisions move at once. The draw is the same every time."""
+        given, random = (
+            np.full((max(min(count, 4000 // self._replicas), 1), len(self.positive)), np.nan),
+            np.random.default_rng(0),
+        )
+        for axis in self.axes:
+            grid = self._grid(axis)
+            given[:, axis] = np.interp(random.beta(2, 2, len(given)), np.linspace(0, 1, len(grid)), grid)
+        return self.price(given)
+
+    def lines(self, axes: list[int], depth: int) -> list[Line]:
+        """The cost along each of these axes. Gaps where it may dip are quartered up to `depth` times."""
+        lines: dict[int, Line] = {}
+        wanted, counts = {axis: self._grid(axis) for axis in axes}, dict.fromkeys(axes, 0)
+        zoomed = np.where(self.positive, _PLATEAU * self.formulation.describe_variables(self.centre)[2], np.inf)
+        for zoom in range(_ZOOMS + 1):
+            along = np.repeat(list(wanted), [len(values) for values in wanted.values()])
+            if not len(along) or (zoom and len(along) * self._replicas > _BUDGET):
+                self.complete &= not len(along)
+                break
+            given = np.full((len(along), len(self.positive)), np.nan)
+            given[np.arange(len(along)), along] = np.concatenate(list(wanted.values()))
+            found = self._cheaper_way(given, along)
+            for axis in [axis for axis in axes if len(wanted[axis])]:
+                samples = found[along == axis] + lines[axis].samples if zoom else found[along == axis]
+                lines[axis] = line = self._admissible(Line(axis, self._unit(axis), samples))
+                before, counts[axis] = counts[axis], sum(1 for _ in line.valleys())
+                plain = counts[axis] <= max(before, 1) and zoom >= 2 * self.rough
+                wanted[axis] = np.r_[
+                    line.between(4, -np.inf if plain or zoom >= depth else zoomed[axis]), self._beyond(line)
+                ]
+        return list(lines.values())
+
+    def _cheaper_way(self, given: Array, along: Array) -> Samples:
+        """A longer cycle is also priced with the other decisions as they are, since a shortage need not grow."""
+        longer = np.flatnonzero(
+            self.positive[along]
+            & (np.nanmax(given, axis=1) > (1 + 3 * self.rough) * self.centre[along])
+            & (len(self.axes) > 1)
+        )
+        held = given[longer]
+        held[:, self.axes] = np.where(np.isnan(held[:, self.axes]), self.centre[self.axes], held[:, self.axes])
+        found, rows, others = (
+            self.price(np.vstack([given, held])),
+            np.arange(len(given)),
+            len(given) + np.arange(len(longer)),
+        )
+        costs = np.where(found.feasible, found.cost, np.inf)
+        wins = costs[others] < costs[longer]
+        for axis in np.unique(along[longer]):  # once holding pays, it is not given up for a plan that failed to price
+            own = along[longer] == axis
+            wins[own] |= np.maximum.accumulate(wins[own]) & np.isnan(found.cost[others[own]])
+        rows[longer] = np.where(wins, others, longer)
+        return found[rows]
+
+    def open_ends(self, axis: int) -> list[int]:
+        """The ends of an axis, 0 and -1, at which it may run off."""
+        return [0] * bool(self.positive[axis] or np.isinf(self.bounds[0][axis])) + [-1] * bool(
+            np.isinf(self.bounds[1][axis])
+        )
+
+    def _beyond(self, line: Line) -> Array:
+        """Values further out, where the cost is still falling steeply."""
+        found = [np.empty(0)]
+        for end in self.open_ends(line.axis):
+            tail, value = line.tail(end), line.values[end]
+            if tail and line.values[tail[0]] == value and abs(np.log10(abs(value) / line.unit)) < _FURTHEST:
+                _, before, last = tail[1]
+                steps = np.arange(0.5, 3.1, 0.5) * (-1 if end == 0 and value > 0 else 1)
+                found.append(value * 10 ** steps[: len(steps) * (before - last > LEVEL * abs(last))])
+        return np.concatenate(found)
+
+    def _admissible(self, line: Line) -> Line:
+        """Without the plans that are cheap only because a law or a parameter has left its range."""
+
+        def sound(at: int) -> bool:
+            try:
+                warnings_about(self.job.spec, self.formulation.results(line.samples.points[at])[2])
+            except InputError:
+                return False
+            return True
+
+        s = line.samples
+        good = int(np.abs(line.values - self.centre[line.axis]).argmin())
+        bad = int(np.where(s.feasible, s.cost, np.inf).argmin())
+        if not self.rough or not s.feasible[bad] or sound(bad) or not sound(good):
+            return line
+        while abs(bad - good) > 1:
+            good, bad = (middle, bad) if sound(middle := (good + bad) // 2) else (good, middle)
+        return self._admissible(Line(line.axis, line.unit, s[:bad] if good < bad else s[good:]))

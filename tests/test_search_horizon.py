@@ -1,0 +1,151 @@
+"""Shortest paths carry users' rules and serve users' models, and the plan says where they cannot."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import formulations as fm
+from formulations.api import catalogue
+from formulations.search.horizon.rules import Rules
+from formulations.solvers.clock import Clock
+from tests.reference import examples
+from tests.reference.swaps.horizons import Horizon, Limit
+
+FIGURES = [40, 0, 33, 79, 87, 70, 0, 47, 54, 0, 35, 0, 79, 0, 207, 52, 80, 0, 73, 95, 0]
+RATES = {"production_rate": 1160, "unit_cost": 6.88, "setup_cost": 177, "holding_cost": 0.254}
+LUMPY = fm.TimeVarying(demand_rate=pd.Series(FIGURES), **RATES, deterioration_rate=0.0458)
+STEADY = fm.TimeVarying(horizon=12, demand_rate=10, setup_cost=20, holding_cost=1)  # costs 20 n + 720 / n
+
+
+@pytest.fixture(autouse=True)
+def own_catalogue(monkeypatch):
+    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
+
+
+@pytest.mark.parametrize(
+    ("rule", "limit"),
+    [
+        ("lot_size[:-1] >= 215", Limit("lot_size", "[:-1]", ">=", 215)),
+        ("start_time[1:] - stop_time[:-1] >= 4.5", Limit("idle_time", "[:-1]", ">=", 4.5)),
+    ],
+)
+def test_a_rule_on_a_slice_gives_the_brute_force_optimum(rule, limit):
+    best = Horizon({"demand_rate": FIGURES, **RATES, "deterioration_rate": 0.0458}, (limit,)).optimise()
+    plan = LUMPY.with_constraint("rule", rule).solve()
+    assert (plan.cost, plan.warnings) == (approx(best.cost, rel=1e-7), [])
+
+
+@pytest.mark.parametrize("cycles", [6, 30])
+@pytest.mark.parametrize(
+    ("rule", "on", "pair"),
+    [
+        ("lot_size <= 5", slice(None), False),
+        ("lot_size[1:-2] <= 5", slice(1, -2), False),
+        ("lot_size[::2] <= 5", slice(None, None, 2), False),
+        ("start_time[1:] - stop_time[:-1] >= 1", slice(None, -1), False),
+        ("lot_size[1:] <= 2*lot_size[:-1]", slice(1, None), True),
+        ("sum(lot_size) <= 5", slice(0), False),
+    ],
+)
+def test_each_row_of_a_rule_lands_on_its_cycle(rule, on, pair, cycles):
+    rules = Rules(STEADY.with_constraint("rule", rule).spec, {}, ["lot_size", "stop_time"], [], None)
+    layout = rules.layout(cycles)
+    assert [at for at, terms in enumerate(layout.cycles) if terms] == list(range(cycles)[on])
+    assert (layout.pairs, bool(rules.left_out)) == (pair, rule.startswith("sum"))
+
+
+def test_a_price_break_on_each_lot_moves_the_whole_schedule():
+    steep = STEADY.with_cost("rebate", "-sum(3 * lot_size * (lot_size >= 55))").solve()
+    rest = min(
+        20 * (big + small) + (big * 55**2 + (120 - 55 * big) ** 2 / small) / 20 - 165 * big
+        for big in (1, 2)
+        for small in range(1, 9)
+    )
+    assert steep.cost == approx(min(rest, 20 * 2 + 720 / 2 - 3 * 120), rel=1e-8)
+
+
+def test_a_free_horizon_is_searched_over_its_range():
+    plan = STEADY.with_variable("horizon", 1, 30).with_cost("worth", "(horizon - 14)^2 - 20 * horizon").solve()
+    ends = {n: 48 / (2 + 10 / n) for n in range(1, 30)}
+    assert plan.cost == approx(min(20 * n + 5 * h**2 / n + (h - 14) ** 2 - 20 * h for n, h in ends.items()), rel=1e-8)
+    assert "horizon from 1 to 30" in plan.search
+
+
+def test_a_rule_that_paths_cannot_carry_draws_a_warning_under_rough_laws():
+    assert "cannot carry waste" in LUMPY.with_constraint("waste", "sum(deteriorated) <= 80").solve().warnings[0]
+    assert STEADY.with_constraint("waste", "sum(peak_stock) <= 500").solve().warnings == []
+
+
+class Orders(fm.Model):
+    """STEADY, as a user might write it."""
+
+    name, chooses_cycles, Parameters = "orders", True, fm.Parameters
+
+    def exact(self, m, p):
+        cycles = m.timeline(12)
+        m.cost("setup", 20 * cycles.count)
+        m.cost("holding", 5 * fm.math.sum((cycles.end - cycles.start) ** 2))
+        self.more(m, cycles)
+
+    def more(self, m, cycles):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("more", "cost"),
+    [
+        (lambda m, cycles: m.constraint("long_first", cycles.start[1] >= 6), 20 * 4 + 5 * 36 + 5 * 36 / 3),
+        (lambda m, cycles: m.constraint("many", fm.math.sum(1 + 0.01 * cycles.end) >= 9), 20 * 9 + 720 / 9),
+        (lambda m, cycles: m.cost("longest", 30 * fm.math.max(cycles.end - cycles.start)), 20 * 7 + 1080 / 7),
+    ],
+)
+def test_a_model_whose_cycles_affect_each_other_is_not_misjudged_by_paths(more, cost):
+    model = type("Coupled", (Orders,), {"more": staticmethod(more)})
+    assert fm.register(model)().solve().cost == approx(cost, rel=1e-8)
+
+
+def test_a_users_formula_guides_the_paths():
+    asked = []
+
+    class Formula(fm.CycleFormula):
+        horizon, cycles, rough, cells = 12, 6, False, 48
+
+        def price(self, times, first, last, everything):
+            asked.append(len(times))
+            return {"holding": 5 * (times[last] - times[first]) ** 2}, {}
+
+        def count_costs(self, most):
+            return {"setup": 20.0 * np.arange(most + 1)}
+
+    class Guided(Orders):
+        def cycle_formula(self, p, form):
+            return Formula()
+
+    class Changed(Guided):
+        def exact(self, m, p):
+            super().exact(m, p)
+
+    assert not Changed.offers("cycle_formula")
+    plan = fm.register(Guided)().solve()
+    assert asked and plan.cost == approx(240, rel=1e-9)
+    assert "solved n = 6." in plan.search
+
+
+def test_when_time_runs_out_the_error_carries_a_checked_plan(monkeypatch):
+    reports = itertools.count()
+
+    def expire_at_the_second_count(clock, text):
+        if next(reports):
+            raise clock.expired()
+
+    for kind in (Clock, *Clock.__subclasses__()):
+        monkeypatch.setattr(kind, "report", expire_at_the_second_count)
+    problem = fm.TimeVarying(**examples.BAI).with_cost("spread", "max(lot_size)")
+    with pytest.raises(fm.TimeLimitError) as caught:
+        problem.solve(time_limit=60)
+    plan = caught.value.plan
+    assert (plan.status, plan.check.passed) == ("feasible", True)
+    assert plan.cost == approx(problem.fix(start_time=plan["start_time"]).solve().cost, rel=1e-8)

@@ -1,0 +1,120 @@
+"""The scan finds the best of several valleys, on every route, and says what it covered."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import minimize_scalar
+
+import formulations as fm
+from formulations.api import catalogue
+
+EOQ = fm.SingleItem(demand_rate=2000, setup_cost=10, holding_cost=0.5)  # costs 20000 / Q + Q / 4
+
+
+def eoq_cost(lot):
+    return 20_000 / lot + lot / 4
+
+
+@pytest.fixture(autouse=True)
+def own_catalogue(monkeypatch):
+    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
+
+
+@pytest.mark.parametrize("method", ["ipopt", "cyipopt", "pyomo"])
+@pytest.mark.parametrize(
+    ("cost", "expected"),
+    [
+        ("demand_rate * (2 - 0.02*(lot_size >= 1000) - 0.6*(lot_size >= 3000))", 2760 + eoq_cost(3000)),
+        ("(2*lot_size - 0.4*max(lot_size - 600, 0)) / cycle_time", 3200 + math.sqrt(250 * 2000)),
+        ("2*sqrt(max(lot_size - 250, 0))", eoq_cost(250)),
+        ("-300 * (lot_size >= 1700) * (lot_size <= 1701)", eoq_cost(1700) - 300),
+    ],
+)
+def test_the_best_case_of_a_price_schedule_is_found(cost, expected, method):
+    if method == "cyipopt":
+        pytest.importorskip("cyipopt")
+    plan = EOQ.with_cost("production", cost).solve(method)
+    assert (plan.cost, plan.warnings) == (approx(expected, rel=1e-8), [])
+
+
+def test_seasonal_demand_has_its_best_valley_found():
+    """The figure is that of tests/reference/swaps/seasons.py."""
+    demand = "1640*(1 + 0.69*sin(2*pi*t/0.15 + 4.67))"
+    plan = fm.SingleItem(
+        demand_rate=demand, setup_cost=259, unit_cost=9.92, holding_cost=2.83, deterioration_rate=0.319
+    ).solve()
+    assert plan.cost == approx(15851.925683, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("law", "demand"),
+    [
+        ("2e5 * price^-2", lambda price: 2e5 / price**2),
+        ("4000 / (1 + exp(price - 9))", lambda price: 4000 / (1 + math.exp(price - 9))),
+    ],
+)
+def test_a_generous_bound_on_the_price_does_no_harm(law, demand):
+    problem = fm.SingleItem(
+        demand_rate=law,
+        setup_cost=60,
+        holding_cost=2,
+        unit_cost=5,
+        variables={"price": {"lower": 5, "upper": 1e5}},
+        costs={"revenue": "-price * lot_size / cycle_time"},
+    )
+    best = minimize_scalar(lambda p: (5 - p) * demand(p) + math.sqrt(240 * demand(p)), bounds=(6, 14))
+    assert problem.solve().cost == approx(best.fun, rel=1e-8)
+
+
+def test_a_threshold_far_from_the_guess_is_found():
+    def cost(spend):
+        return spend + math.sqrt(2 * 2000 * (10 + 4000 / (1 + math.exp((spend - 900) / 30))) * 0.5)
+
+    problem = EOQ.with_variable("spend").with_cost("spend", "spend")
+    plan = problem.with_parameters(setup_cost="10 + 4000 / (1 + exp((spend - 900)/30))").solve()
+    assert plan.cost == approx(minimize_scalar(cost, bounds=(900, 2000)).fun, rel=1e-8)
+
+
+@pytest.mark.parametrize("method", ["ipopt", "bonmin"])
+def test_each_case_of_a_cost_on_an_integer_is_solved(method):
+    problem = EOQ.with_variable("k", 0, 10, integer=True).with_cost("fit", "20*abs(k - 2.5) + k")
+    assert problem.solve(method)["k"] == 2
+
+
+def test_the_search_names_a_range_around_the_plan():
+    plan = EOQ.solve()
+    low, high = map(float, re.search(r"stocked_time from (\S+) to (\S+);", plan.search).groups())
+    assert low < plan["cycle_time"] / 100 and high > plan["cycle_time"] * 100
+
+
+def test_fading_demand_keeps_the_classical_cycle_and_warns():
+    def cost(cycle):
+        return (10 + 0.5 * 2000 * (1 - math.exp(-cycle) * (1 + cycle))) / cycle
+
+    plan = EOQ.with_parameters(demand_rate="2000*exp(-t)").solve()
+    assert plan.cost == approx(minimize_scalar(cost, bounds=(0.01, 1)).fun, rel=1e-8)
+    assert plan.warnings[0].startswith("Longer cycles cost less")
+
+
+def test_a_hint_reaches_a_valley_too_narrow_for_the_scan():
+    @fm.register
+    class Needle(fm.Model):
+        name, Parameters = "needle", fm.Parameters
+
+        def exact(self, m, p):
+            x = m.variable("x", guess=1)
+            m.cost("all", 100 + (x - 1) ** 2 - 1e3 * np.exp(-(((x - 20.123) / 1e-3) ** 2)))
+
+        def starts(self, p, form):
+            return [fm.Start(), fm.Start(guess={"x": 20.1229})]
+
+    assert Needle().solve()["x"] == approx(20.123, abs=1e-6)
+
+
+def test_more_decisions_than_the_scan_covers_draw_a_warning():
+    plan = EOQ.with_variable("x", 0, 3, size=40).with_cost("spread", "sum((x - 1)^2)").solve()
+    assert plan.cost == approx(math.sqrt(20_000), rel=1e-8)
+    assert "a cheaper plan may exist" in plan.warnings[0]
