@@ -32,7 +32,7 @@ def program_for(fit: Fit) -> Program:
 
 def _matrix(terms: Terms, rows: int, columns: int) -> ca.DM:
     row, column, value = terms.triplets()
-    return ca.DM.triplet(row.tolist(), column.tolist(), ca.DM(value.tolist()), rows, columns)
+    return ca.DM.triplet(row.tolist(), column.tolist(), ca.DM(value), rows, columns)
 
 
 def _block_diagonal(side_by_side: ca.MX, block: ca.Sparsity, count: int) -> ca.MX:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from operator import mul
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -241,12 +241,15 @@ def _truth(part: Comparison) -> Expr:
     return Expr(recorder().choice(holds, ca.horzcat(1 - holds, holds), gap.sx), vector=gap.vector)
 
 
+_constant = lru_cache(maxsize=64)(ca.SX)  # models use a few numbers often, and making one is slow
+
+
 def wrap(value: object) -> Expr:
     """A number, list, array or CasADi value as an Expr. Anything else is an InputError."""
     if isinstance(value, Expr):
         return value
     if isinstance(value, int | float | np.number | np.bool_):
-        return Expr(ca.SX(float(value)))
+        return Expr(_constant(float(value)))
     if isinstance(value, ca.SX | ca.DM):
         single = value.numel() == 1
         local = single and recorder().inside_phase and isinstance(value, ca.SX)

@@ -114,8 +114,9 @@ class Builder(Recorder):
 
     def _bound(self, name: str, symbol: Expr, bound: Expr, side: int) -> Expr:
         """A solver's bounds are numbers, so the entries that depend on decisions become a balance instead."""
-        unknowns = stack(unknown.sx for unknown in self.unknowns().values())
-        if bound.sx.is_constant() or not ca.depends_on(bound.sx, unknowns):
+        if bound.sx.is_constant() or not self.variables:
+            return bound
+        if not ca.depends_on(bound.sx, unknowns := stack(unknown.sx for unknown in self.unknowns().values())):
             return bound
         pairs = list(zip(symbol, bound + np.zeros(len(symbol)), strict=True))
         moving = [bool(ca.depends_on(limit.sx, unknowns)) for _, limit in pairs]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
@@ -84,7 +85,17 @@ def excess(values: Array, lower: Array, upper: Array) -> Array:
 def stack(parts: Iterable[ca.SX]) -> ca.SX:
     """Scalars and columns as one column, which may be empty."""
     columns = list(parts)
+    if len(columns) == 1 and isinstance(columns[0], ca.SX):
+        return columns[0]
     return ca.vcat(columns) if columns else ca.SX(0, 1)
+
+
+def repeated(value: ca.SX, count: int) -> ca.SX:
+    """A scalar as a column of this length. Adding zeros is several times faster than `repmat`."""
+    return value if count == 1 else ca.SX.binary(ca.OP_ADD, _zeros(count), value)
+
+
+_zeros = lru_cache(maxsize=8)(ca.SX.zeros)
 
 
 def pattern(sparsity: ca.Sparsity) -> tuple[Indices, Indices]:

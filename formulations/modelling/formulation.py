@@ -15,7 +15,7 @@ import numpy as np
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import Comparison, Expr, SizeError, recording, wrap
 from formulations.modelling.builder import Builder, Constraint, Variant
-from formulations.modelling.compiled import Array, Bounds, Compiled, Indices, Numbers, finite, pattern, stack
+from formulations.modelling.compiled import Array, Bounds, Compiled, Indices, Numbers, finite, pattern, repeated, stack
 from formulations.modelling.derivatives import jacobian
 from formulations.modelling.distributions import Density, Distribution
 from formulations.modelling.laws import Law
@@ -194,7 +194,7 @@ class Formulation:
             parts = [
                 (v, getattr(v, part)) for part in ("lower", "upper", "guess", "scale") for v in self.variables.values()
             ]
-            return stack(value.sx if value.vector else ca.repmat(value.sx, len(v.symbol)) for v, value in parts)
+            return stack(value.sx if value.vector else repeated(value.sx, len(v.symbol)) for v, value in parts)
 
         return self.evaluate("variables", table, point).reshape(*point.shape[:-1], 4, -1)
 

@@ -197,6 +197,8 @@ class NumericLaw:
         symbols, value, kinks, _ = self._memo["traced"]
 
         def find() -> Features:
+            if not (kinks.gaps or kinks.jumps) and ca.is_linear(value, symbols):
+                return Features()
             variable, *rest = symbols.elements()
             return Features.of(value, kinks.gaps + kinks.jumps, variable, rest)
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import Expr, Recorder, SizeError, combine, moment, recording, wrap
-from formulations.modelling.compiled import Compiled, stack
+from formulations.modelling.compiled import Compiled, repeated, stack
 from formulations.modelling.features import Features
 from formulations.modelling.roots import linear_root, piecewise_roots
 
@@ -249,9 +249,7 @@ class Phase:
 
     def inputs(self) -> ca.SX:
         """The input columns, one after the other."""
-        return stack(
-            c.sx if c.vector or self.replicas == 1 else ca.repmat(c.sx, self.replicas) for c in self._columns()
-        )
+        return stack(c.sx if c.vector else repeated(c.sx, self.replicas) for c in self._columns())
 
     @property
     def argument_columns(self) -> slice:

@@ -32,9 +32,10 @@ class BaiCycles(CycleFormula):
         demand, price, decay = p.demand_rate(middle), p.unit_cost(middle), p.deterioration_rate(middle)
         load = 0.0 if p.production_rate is None else demand / p.production_rate(middle)
         carrying = (p.holding_cost(middle) + decay * (price + p.deterioration_cost)) * (1 - load)
-        pull = demand * (carrying - p.unit_cost.slope(middle))
-        self.frequency = np.sqrt(finite(pull).clip(0) / 2)
-        total = float(self.frequency.mean() * p.horizon)
+        pull = demand * (carrying - np.gradient(price, middle[1] - middle[0], edge_order=2))
+        frequency = np.sqrt(finite(pull).clip(0) / 2)
+        self._progress = _running(frequency + 0.4 * (frequency.mean() or 1.0))
+        total = float(frequency.mean() * p.horizon)
         ratio = total / math.sqrt(p.setup_cost) if p.setup_cost else math.inf if total else 1.0
         self.cycles = ratio ** (2 / (2 + self.power))
         rises = np.diff(pull)
@@ -45,9 +46,10 @@ class BaiCycles(CycleFormula):
         self._integrals: _Integrals | None = None
 
     def grid(self, cells: int) -> Array:
-        share = np.append(0, np.cumsum(self.frequency + 0.4 * (self.frequency.mean() or 1.0)))
-        nodes = np.interp(np.linspace(0, share[-1], cells + 1), share, self.times)
+        nodes = np.interp(np.linspace(0, self._progress[-1], cells + 1), self._progress, self.times)
         nodes[-1], hair = self.horizon, 1e-7 * self.horizon / cells
+        if not len(self.features):
+            return nodes
         jumps = self.jumps[(self.jumps > 2 * hair) & (self.jumps < self.horizon - 2 * hair)]
         marks = np.setdiff1d(self.features, jumps)[: cells // 2]
         return np.union1d(nodes, np.r_[jumps - hair, jumps + hair, marks])  # a start may sit on either side of a jump
@@ -59,12 +61,11 @@ class BaiCycles(CycleFormula):
 
     def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
         if self._integrals is None:  # the first grid says how fine the cells must be
-            cells = max(len(self.times) * (4 if self.rough else 0.5), 4 * len(times))
-            marks = np.r_[0, self.features, self.horizon]
-            near = np.interp(
-                np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks
-            )  # narrow features get 16 each
-            self._integrals = _Integrals(self.p, np.union1d(np.linspace(0, self.horizon, int(cells) + 1), near))
+            cells = max((len(self.times) - 1) * (4 if self.rough else 1), 4 * len(times))
+            edges, marks = np.linspace(0, self.horizon, cells + 1), np.r_[0, self.features, self.horizon]
+            if len(self.features):  # 16 cells from each to the next
+                edges = np.union1d(edges, np.interp(np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks))
+            self._integrals = _Integrals(self.p, edges)
         found = self._integrals.between(times, first, last, everything)
         production = self.p.unit_cost(times)[first] * found["lot_size"]
         deterioration = self.p.deterioration_cost * found["deteriorated"]

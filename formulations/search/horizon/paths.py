@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import islice
 
 import numpy as np
@@ -52,12 +52,15 @@ class Paths:
         if expected > limits.CYCLES and not (spec.constraints or spec.costs or spec.variables or spec.fixed):
             raise too_many_cycles(spec)
         self._by_count = formula.count_costs(limits.CYCLES + 1)
-        self._lay_out(30 if expected > limits.CYCLES else expected)
-        bare = spec.but(constraints={}, costs={}, fixed={})
-        own = job.cache.formulation(bare, Variant(2)).rows if spec.constraints and formula.faithful else {}
-        self.same_plans = formula.faithful and not (
-            spec.variables.keys() - spec.fixed.keys() or spec.constraints.keys() & own.keys()
-        )
+        expected = 30 if expected > limits.CYCLES else expected
+        self.pricing = self._pricing(expected)
+        self.rules = self.pricing.rules
+        self._lay_out(expected)
+        own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
+        if spec.constraints and formula.faithful:
+            own = job.cache.formulation(spec.but(constraints={}, costs={}, fixed={}), Variant(2)).rows
+        free = spec.variables.keys() - spec.fixed.keys()
+        self.same_plans = formula.faithful and not free and spec.constraints.keys().isdisjoint(own)
         self._same_costs = self.same_plans and not job.relaxed and not self.rules.left_out & spec.costs.keys()
         self._miss = 0.0  # the most by which a path has overrated a plan
         self._corridors: dict[int, Corridor] = {}
@@ -65,21 +68,21 @@ class Paths:
         setups = sum(float(values[self.first]) for values in self._by_count.values())
         self._at_stake = setups or (1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0)
 
+    def _pricing(self, expected: float) -> Pricing:
+        """A few cycles of a usual length show which names a cycle has, and how large a penalty must be."""
+        spec, times = self.job.spec, self.formula.grid(int(8 * expected))
+        everything = bool(spec.constraints or spec.costs or spec.fixed.keys() - {"cycles"})
+        first = np.arange(0, len(times) - 8, max(len(times) // 8, 1))
+        costs, quantities = self.formula.price(times, first, first + 8, everything)
+        single = {name: value for name, value in self.shared.items() if not np.ndim(value) or name in spec.fixed}
+        known = {**spec.constants, **spec.values.definitions, **single}
+        rules = Rules(spec, known, list(quantities), list(costs), self.job.relaxed)
+        size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *self._by_count.values()))
+        return Pricing(self.formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0))
+
     def _lay_out(self, expected: float) -> None:
         """Choose a grid that suits the best number of cycles, which the rules may move far from the expected one."""
-        spec, formula = self.job.spec, self.formula
-        times = np.linspace(0, formula.horizon, 9)
-        costs, quantities = formula.price(formula.grid(int(8 * expected)), np.arange(1), np.arange(1, 2), True)
-        known = {
-            **spec.constants,
-            **spec.values.definitions,
-            **{n: v for n, v in self.shared.items() if not np.ndim(v) or n in spec.fixed},
-        }
-        self.rules = Rules(spec, known, list(quantities), list(costs), self.job.relaxed)
-        sample = [*formula.price(times, np.arange(8), np.arange(1, 9), False)[0].values(), *self._by_count.values()]
-        penalty = 1e6 * (sum(finite(np.abs(values)).max() for values in sample) or 1.0)
-        self.pricing = Pricing(formula, self.rules, spec.costs.keys(), penalty)
-        laid: list[float] = []
+        spec, laid = self.job.spec, list[float]()
         while len(laid) < 6 and not any(0.8 < expected / before < 1.25 for before in laid):
             laid.append(expected)
             self.network = network = Network(self.pricing, expected, pinned=bool(spec.cycles), sketch=self.sketch)
@@ -88,16 +91,11 @@ class Paths:
                 break
             if self.first > limits.CYCLES:
                 raise too_many_cycles(spec)
-            layout = self._layout(self.first)
-            limited = network.longest < network.size
-            if limited and (
-                not layout or not self.feasible(self.first) or np.diff(network.path(layout)).max() == network.longest
-            ):
-                expected = max(expected / 3, 1)
-            elif self.feasible(self.first) and (
-                self.first > min(network.size / (2.5 if self.sketch else 5), 1.3 * expected + BAND / 2)
-                or self.first < expected / 1.3 - BAND / 2
-            ):
+            layout = self._layout(self.first) if self.feasible(self.first) else None
+            most = min(network.size / (2.5 if self.sketch else 5), 1.3 * expected + BAND / 2)
+            if network.longest < network.size and (not layout or network.longest in np.diff(network.path(layout))):
+                expected = max(expected / 3, 1)  # cycles may want to be longer than this grid allows
+            elif layout and not expected / 1.3 - BAND / 2 <= self.first <= most:
                 expected = self.first * (1.2 if self.first > expected else 1)
 
     def _rank(self, expected: float) -> None:
@@ -108,11 +106,10 @@ class Paths:
             layout = self.rules.layout(cycles)
             self.totals[cycles] = self.network.total(layout) + self._on_count(layout) if layout else math.inf
             self.first = cycles if self.totals[cycles] < self.totals[self.first] else self.first
-            if (
-                cycles > min(1.5 * self.first + 4, self.first + BAND)
-                and self.feasible(self.first)
-                and cycles > expected
-            ):
+            enough = max(
+                min(2 * self.first + 4, self.first + BAND), expected, 2 * BAND * bool(layout and layout.on_count)
+            )
+            if cycles > enough and self.feasible(self.first):
                 break
         if math.isinf(self.totals[self.first]):
             self.first = round(expected)
