@@ -127,7 +127,7 @@ def test_resuming_tells_functions_apart(shelf, tmp_path):
 
 def test_a_worker_unpickles_and_builds_once(shelf, monkeypatch):
     monkeypatch.setattr(tasks, "_unpacked", {})
-    monkeypatch.setattr(tasks.Parcel, "_unpack", lambda parcel: opened.pop())
+    monkeypatch.setattr(tasks.PickledProblem, "_unpack", lambda pickled: opened.pop())
     opened = [base := pickle.loads(pickle.dumps(shelf))]
     assert_complete(fm.batch(shelf, setups(20), executor=Pickling()), 20)
     assert base.cache.builds == 1

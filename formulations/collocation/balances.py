@@ -42,20 +42,15 @@ class Balances:
     def __init__(self, formulation: Formulation, bounds: Bounds, centre: Array, pulse: Callable[[], None]) -> None:
         """A decision is best settled if it was declared late, and if at `centre` it is far from its bounds."""
         self.formulation, (self.lower, self.upper), self.pulse = formulation, bounds, pulse
-        free, equations = (
-            np.flatnonzero(self.lower < self.upper),
-            np.flatnonzero(formulation.lower == formulation.upper),
-        )
+        free = np.flatnonzero(self.lower < self.upper)
+        equations = np.flatnonzero(formulation.lower == formulation.upper)
         reads = formulation.remember("reads", lambda: _reads(formulation))[equations][:, free].tocsr()
         matched = np.flatnonzero(maximum_bipartite_matching(reads, perm_type="column") >= 0)
         self.scale = np.abs(formulation.describe_variables(centre)[3])
         room = finite(np.minimum(centre[free] - self.lower[free], self.upper[free] - centre[free]) / self.scale[free])
         declared = np.searchsorted([slot.stop for slot in formulation.slots.values()], free, side="right")
-        reluctance = (
-            len(formulation.slots) * (1 + ((room < 1e-4) & np.isfinite(self.lower[free])))
-            - declared
-            + 1 / (2 + room.clip(0))
-        )
+        on_bound = (room < 1e-4) & np.isfinite(self.lower[free])
+        reluctance = len(formulation.slots) * (1 + on_bound) - declared + 1 / (2 + room.clip(0))
         reads = reads[matched]
         chosen = min_weight_full_bipartite_matching(reads.multiply(reluctance).tocsr())[1] if len(matched) else matched
         self.rows, self.settled, self.axes = equations[matched], free[chosen], np.delete(free, chosen)
@@ -64,34 +59,39 @@ class Balances:
 
     def price(self, points: Array, tolerance: float, *, against_first: bool = False) -> Trials:
         """With `against_first`, the further a plan's cost lies above the first plan's, the less exact it need be."""
-        formulation, points = self.formulation, points.copy()
-        forward, plans, terms = (
-            ForwardPass(formulation, len(points)),
-            np.arange(len(points)),
-            len(formulation.builder.costs),
-        )
-        (cost, sizes, noise), gaps = np.full((3, len(points)), np.nan), np.zeros((len(points), len(formulation.lower)))
-        before, idle, reference = np.full(len(points), np.inf), np.zeros(len(points)), (np.inf, 1.0)
-        for passes_left in reversed(range(_PASSES)):
+        count, terms, points = len(points), len(self.formulation.builder.costs), points.copy()
+        forward, plans = ForwardPass(self.formulation, count), np.arange(count)  # the plans still being worked on
+        cost, sizes, noise = np.full((3, count), np.nan)
+        gaps = np.zeros((count, len(self.formulation.lower)))
+        before, idle = np.full(count, np.inf), np.zeros(count)
+        first_cost, first_size = np.inf, 1.0
+        for number in range(1, _PASSES + 1):
             self.pulse()
             forward.run(now := points[plans], plans)
             values = self._values(now)
             total, size = values[:, :terms].sum(axis=1), np.abs(values[:, :terms]).sum(axis=1) + 1e-300
-            reference = (total[0], size[0]) if against_first and plans[0] == 0 else reference
-            allowed = np.fmin(np.fmax(1e-3 * (total - reference[0]) / reference[1], tolerance), _LAX)
+            if against_first and plans[0] == 0:
+                first_cost, first_size = total[0], size[0]
+            dearer = (total - first_cost) / first_size
+            allowed = np.fmin(np.fmax(1e-3 * dearer, tolerance), _LAX)
+
+            # A Newton step and a finer mesh go together, so that neither is wasted on the other's error.
             step = self._newton(forward, now, values[:, terms + self.rows])
             moving = (np.abs(step) / self._sizes(now)).max(axis=1, initial=0.0)
             error = np.maximum(forward.refine(np.maximum(allowed, np.fmin(moving / 100, _LAX))), moving)
-            done = error <= (allowed if passes_left else np.maximum(allowed, 1e-3))
-            priced = done & ~forward.negative() & (self._lengths(now) >= -1e-6 * self._span(now)).all(axis=1)
-            cost[plans], sizes[plans] = np.where(priced, total, np.nan), size
-            noise[plans] = 3 * np.maximum(error, allowed) * size
-            gaps[plans], share = values[:, terms:], self._room(now, step)
+            done = error <= (allowed if number < _PASSES else np.maximum(allowed, 1e-3))
+            physical = ~forward.negative() & self._runs_forwards(now)
+            cost[plans], sizes[plans] = np.where(done & physical, total, np.nan), size
+            noise[plans], gaps[plans] = 3 * np.maximum(error, allowed) * size, values[:, terms:]
+            share = self._room(now, step)
             now[:, self.settled] += np.where(done[:, None], 0.0, share[:, None] * step)
+            points[plans] = now
+
+            # Give up on the plans that make no headway, and on those that are plainly far too dear.
             progress = np.where(share < 1, share * moving, error)  # a step that is cut short closes in on a limit
-            points[plans], idle[plans] = now, (idle[plans] + 1) * ((progress > before[plans] / 2) | (progress < 1e-8))
+            idle[plans] = (idle[plans] + 1) * ((progress > before[plans] / 2) | (progress < 1e-8))
             before[plans] = progress
-            dear = (total > reference[0] + _DEAR * reference[1]) & (moving < 0.5) & (passes_left < _PASSES - 2)
+            dear = (dearer > _DEAR) & (moving < 0.5) & (number > 2)
             if not len(plans := plans[~done & ~dear & np.isfinite(error + total) & (idle[plans] < _PATIENCE)]):
                 break
         gaps[:, self.rows] = 0.0
@@ -104,24 +104,25 @@ class Balances:
         phases = self.formulation.phases
         return self.formulation.evaluate("lengths", lambda: stack((p.end - p.start).sx for p in phases), points)
 
-    def _span(self, points: Array) -> Array:
-        return np.abs(self._lengths(points)).max(axis=1, initial=0.0, keepdims=True)
+    def _runs_forwards(self, points: Array) -> Array:
+        lengths = self._lengths(points)
+        return (lengths >= -1e-6 * np.abs(lengths).max(axis=1, initial=0.0, keepdims=True)).all(axis=1)
 
     def _sizes(self, points: Array) -> Array:
         return np.abs(points[:, self.settled]) + 1e-9 * self.scale[self.settled] + 1e-300
 
     def _newton(self, forward: ForwardPass, points: Array, residuals: Array) -> Array:
-        count, nudges = len(self.settled), _NUDGE * self._sizes(points)
-        slopes = []
-        for group in [np.arange(count)][:count] if self._separate else np.arange(count)[:, None]:
+        """The full step in the settled decisions, from finite differences."""
+        if not (count := len(self.settled)):
+            return residuals
+        nudges, slopes = _NUDGE * self._sizes(points), []
+        for group in [np.arange(count)] if self._separate else np.arange(count)[:, None]:
             nudged = points.copy()
             nudged[:, self.settled[group]] += nudges[:, group]
             forward.rerun(nudged)
             slopes.append(self._values(nudged)[:, len(self.formulation.builder.costs) + self.rows] - residuals)
-        if self._separate:
-            return (
-                -residuals * nudges / (np.where(slopes[0] == 0, 1e-30 * residuals + 1e-300, slopes[0]) if count else 1)
-            )
+        if self._separate:  # where an equation is flat, the step is long, and `_room` cuts it
+            return -residuals * nudges / np.where(slopes[0] == 0, 1e-30 * residuals + 1e-300, slopes[0])
         jacobian = finite(np.stack(slopes, axis=-1))
         size = np.abs(jacobian).max(axis=2, keepdims=True) + 1e-300
         return -np.linalg.solve(jacobian / size + 1e-13 * np.eye(count), residuals[..., None] / size)[..., 0] * nudges

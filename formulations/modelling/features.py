@@ -1,7 +1,7 @@
 """Where an expression has spikes, dips, steep steps and curved kinks, however narrow.
 
 An adaptive rule refines only where its own points disagree, so it steps over a spike that falls between them, and
-reports a small error. This module reads from the expression which inner curves to follow, and `scan` follows them.
+reports a small error. This module reads from the expression which inner curves to follow, and `sampling` follows them.
 The mesh, the check and validation each ask here where to look, and then integrate or test in their own ways.
 """
 
@@ -17,21 +17,23 @@ import numpy as np
 
 from formulations.modelling.compiled import Array, Compiled, Indices, Numbers, stack
 from formulations.modelling.graph import COMPARISONS, OPAQUE, POWERS, Node, below, degrees, parse
-from formulations.modelling.scan import Scan, scan
+from formulations.modelling.sampling import Sampling, sample_closely
 
 SAMPLES = 2048  # the fewest cells of the grid on which a law is examined
 PER_PERIOD = 32  # and the fewest in each period of a table
 
-_BEYOND = 1.05  # a scan reaches at least this much further than it is asked to, and at most twice that
+_BEYOND = 1.05  # a sampling reaches at least this much further than it is asked to, and at most twice that
 _GENTLE = 400  # exp whose argument changes by less than this shows at any adaptive rule's points
 _STEEP_POWER = 16
-_NOTHING = Scan(np.empty(0), np.empty(0))
+_NOTHING = Sampling(np.empty(0), np.empty(0))
 _SUMS = {ca.OP_ADD: (1, 1), ca.OP_SUB: (1, -1), ca.OP_NEG: (-1,)}
 _TESTS = (*COMPARISONS, ca.OP_EQ, ca.OP_NE)
 # These make nothing narrower than their operands are. Kinks are reported as they are stated, by their gaps.
 _PLAIN = {*_SUMS, *_TESTS, ca.OP_MUL, ca.OP_TWICE, ca.OP_IF_ELSE_ZERO, ca.OP_NOT, ca.OP_AND, ca.OP_OR}
 
-Shared = tuple[Indices, Scan, Array]  # rows, the scan they share, and how far its variable is ahead of each row's
+Shared = tuple[
+    Indices, Sampling, Array
+]  # rows, the sampling they share, and how far its variable is ahead of each row's
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,9 @@ class Features:
         some = tuple(group for group in self.groups if set(group.columns) & set(columns))
         return Features(some), Features(tuple(group for group in self.groups if group not in some))
 
-    def _scans(self, low: Array, high: Array, arguments: Array, reach: Numbers) -> Iterator[Shared]:
+    def _samplings(self, low: Array, high: Array, arguments: Array, reach: Numbers) -> Iterator[Shared]:
         for group in self.groups:
-            yield from group.scans(low, high, arguments, reach)
+            yield from group.samplings(low, high, arguments, reach)
 
     def cuts(self, low: Array, high: Array, arguments: Array, reach: Numbers = 0.0) -> tuple[Indices, Array]:
         """The row and the value of each cut inside its range, and of the next two on each side that are known.
@@ -84,9 +86,9 @@ class Features:
         Between neighbouring cuts the expressions are smooth, and have nothing that an adaptive rule would miss.
         """
         rows, times = [np.empty(0, dtype=np.intp)], [np.empty(0)]
-        for members, scanned, shift in self._scans(low, high, arguments, reach):
-            if len(scanned.cuts):
-                row, time = around(scanned.cuts, (low + shift)[members], (high + shift)[members])
+        for members, sampled, shift in self._samplings(low, high, arguments, reach):
+            if len(sampled.cuts):
+                row, time = around(sampled.cuts, (low + shift)[members], (high + shift)[members])
                 rows.append(members[row])
                 times.append(time - shift[members[row]])
         return np.concatenate(rows), np.concatenate(times)
@@ -100,16 +102,16 @@ class Features:
         low, high = np.full(len(arguments), np.inf), np.full(len(arguments), -np.inf)
         np.fmin.at(low, row, least)
         np.fmax.at(high, row, most)
-        for members, scanned, shift in self._scans(low, high, arguments, reach):
-            if len(scanned.cuts) > 1:
-                first, last = np.searchsorted(scanned.cuts, [least + shift[row], most + shift[row]])
+        for members, sampled, shift in self._samplings(low, high, arguments, reach):
+            if len(sampled.cuts) > 1:
+                first, last = np.searchsorted(sampled.cuts, [least + shift[row], most + shift[row]])
                 found |= (last - first > 1) & np.isin(row, members)
         return found
 
     def within(self, low: float, high: float, arguments: Array, *, samples: bool = False) -> Array:
         """For one row: the cuts inside its range, in order, or else the samples that it took to find them."""
-        scans = self._scans(np.array([low]), np.array([high]), arguments[None], 0.0)
-        found = [(scanned.samples if samples else scanned.cuts) - shift[0] for _, scanned, shift in scans]
+        samplings = self._samplings(np.array([low]), np.array([high]), arguments[None], 0.0)
+        found = [(sampled.samples if samples else sampled.cuts) - shift[0] for _, sampled, shift in samplings]
         if not found:
             return np.empty(0)
         times = np.unique(np.concatenate(found))
@@ -125,10 +127,10 @@ def around(times: Array, low: Array, high: Array) -> tuple[Indices, Array]:
 
 
 class Group:
-    """Terms that are scanned together, because they read the same arguments in the same way.
+    """Terms that are sampled together, because they read the same arguments in the same way.
 
-    A scan reaches to a power of two, leaves out the arguments that only slide the terms along, and is kept. So
-    plans that differ a little get the very same cuts, and thousands of plans share a few scans.
+    A sampling reaches to a power of two, leaves out the arguments that only slide the terms along, and is kept. So
+    plans that differ a little get the very same cuts, and thousands of plans share a few samplings.
     """
 
     def __init__(
@@ -148,7 +150,7 @@ class Group:
         self.drivers = [node.sx for node in dict.fromkeys(fed) if node not in self._kinks]
         degree = degrees(terms, frozenset([key]))
         self._simple = not self._kinks and all(degree[part] <= 1 for node in self._shapes for part in node.operands)
-        self._scan = lru_cache(maxsize=64)(self._scan_anew)
+        self._sample = lru_cache(maxsize=64)(self._sample_anew)
 
     @cached_property
     def _curves(self) -> Compiled:
@@ -166,7 +168,7 @@ class Group:
         ends = [self._operands(np.array([end, *shaping, *0 * self._rates])).reshape(-1, 2) for end in (low, high)]
         return all(map(_gentle, self._shapes, *ends))
 
-    def _scan_anew(self, low: float, high: float, *shaping: float) -> Scan:
+    def _sample_anew(self, low: float, high: float, *shaping: float) -> Sampling:
         if self._is_gentle(low, high, shaping):
             return _NOTHING
 
@@ -178,10 +180,10 @@ class Group:
         cells = int(2.2 * SAMPLES) * (2 if low < 0 < high else 1)
         if self._tabled:
             cells = max(cells, int(min(PER_PERIOD * (high - low), 2**20)))
-        return scan(curves, len(self._kinks), len(self.drivers), low, high, cells)
+        return sample_closely(curves, len(self._kinks), len(self.drivers), low, high, cells)
 
-    def scans(self, low: Array, high: Array, arguments: Array, reach: Numbers) -> list[Shared]:
-        """The scans that cover these rows, but for those that found nothing."""
+    def samplings(self, low: Array, high: Array, arguments: Array, reach: Numbers) -> list[Shared]:
+        """The samplings that cover these rows, but for those that found nothing."""
         shift = arguments[:, self._sliding] @ self._rates
         rows: dict[tuple[float, ...], list[int]] = {}
         low, high = low + shift, high + shift
@@ -193,8 +195,8 @@ class Group:
                 before = first < -1e-6 * size or bool(self._sliding)
                 after = last > 1e-6 * size or not before or bool(self._sliding)
                 rows.setdefault((-size * before, size * after, *shaping), []).append(row)
-        scans = ((found, self._scan(*key)) for key, found in rows.items())
-        return [(np.array(found), scanned, shift) for found, scanned in scans if len(scanned.samples)]
+        samplings = ((found, self._sample(*key)) for key, found in rows.items())
+        return [(np.array(found), sampled, shift) for found, sampled in samplings if len(sampled.samples)]
 
 
 def _bends(node: Node, variable: int) -> bool:

@@ -1,4 +1,7 @@
-"""The cost along one decision: its valleys, where it needs more points, and whether it falls without end."""
+"""The cost along one decision: its valleys, where it needs more points, and whether it falls without end.
+
+This only reads priced plans. It allows for their noise, and never compares slopes across a change of case.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +43,8 @@ class Valley:
     """A point from which to descend, in a basin that spans `low` to `high` along `axis` within one case."""
 
     point: Array
-    rank: tuple[float, float]  # violation, then cost
+    violation: float
+    cost: float
     floor: float  # the least that the basin may cost along this line
     noise: float
     axis: int
@@ -89,22 +93,13 @@ class Line:
                 around = x[max(at - 1, 0)], x[min(at + 1, len(x) - 1)]
                 beyond = [other for other in (at - 1, at + 1) if other in (first - 1, last) and 0 <= other < len(x)]
                 spills = any((violation[other], s.cost[other]) < (violation[at], s.cost[at]) for other in beyond)
-                yield Valley(
-                    s.points[at],
-                    (s.violation[at], s.cost[at]),
-                    floors[at],
-                    s.noise[at],
-                    self.axis,
-                    around,
-                    *basin,
-                    s.cases[at],
-                    spills,
-                )
+                figures = s.violation[at], s.cost[at], floors[at], s.noise[at]
+                yield Valley(s.points[at], *figures, self.axis, around, *basin, s.cases[at], spills)
 
     def leads_to(self, valley: Valley, end: float) -> bool:
         """Whether a valley is only the way to this end of the line, or a ripple near it."""
         at = np.searchsorted(self.values, end)
-        level = valley.low <= end <= valley.high and valley.rank[1] > self.samples.cost[at] - 2 * self.samples.noise[at]
+        level = valley.low <= end <= valley.high and valley.cost > self.samples.cost[at] - 2 * self.samples.noise[at]
         return bool(
             level or (0.1 < valley.point[self.axis] / end < 10 and (valley.case == self.samples.cases[at]).all())
         )
@@ -112,7 +107,7 @@ class Line:
     def between(self, pieces: int, up_to: float) -> Array:
         """New values in each gap that may hide a case or, `up_to` a value, a cheaper plan than any valley."""
         s, x = self.samples, self.values
-        inner = [v.rank[1] for v in self.valleys() if not v.rank[0] and x[0] < v.point[self.axis] < x[-1]]
+        inner = [v.cost for v in self.valleys() if not v.violation and x[0] < v.point[self.axis] < x[-1]]
         best = min(inner, default=s.cost[s.feasible].min(initial=np.inf))
         hopeful = s.feasible & (s.cost - np.minimum(2 * self._spread(s.cost, 3), s.size / 4) < best - s.noise)
         wanted = (self.crossed > 1) | ((hopeful[1:] | hopeful[:-1]) & (x[:-1] < up_to))

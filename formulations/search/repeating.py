@@ -90,7 +90,7 @@ class RepeatingSearch:
         if not valleys and not self.found:
             self._keep(self._descend(scan.centre, self.bounds, "far"))
         vain: Counter[bytes] = Counter()
-        for valley in sorted(valleys, key=lambda valley: valley.rank):
+        for valley in sorted(valleys, key=lambda valley: (valley.violation, valley.cost)):
             case, best = valley.case.tobytes(), self.optima[0] if self.optima else None
             if self._could_win(valley, alone) and (alone or not scan.rough or vain[case] <= depth):
                 found = self._solve(valley)
@@ -102,10 +102,10 @@ class RepeatingSearch:
         if (valley.spills and tried) or any(self._within(valley, optimum) for optimum in self.optima):
             return False
         plateau = tried and run_off.growth(self.formulation, valley.point).max() > run_off.ENDLESS / 4
-        if plateau and any(found.feasible and found.cost < valley.rank[1] + valley.noise for found in self.found):
+        if plateau and any(found.feasible and found.cost < valley.cost + valley.noise for found in self.found):
             return False
         # With other decisions to adjust, a valley may fall well below what its line shows.
-        floor = valley.floor if alone else valley.rank[1] - self._size
+        floor = valley.floor if alone else valley.cost - self._size
         return not self.optima or (floor <= self.optima[0].cost and not self.job.any_plan)
 
     def _within(self, valley: Valley, optimum: Candidate) -> bool:
@@ -123,7 +123,7 @@ class RepeatingSearch:
             self.found.append(endless)
             valleys = [valley for valley in valleys if not line.leads_to(valley, endless.point[line.axis])]
         if not alone and line.samples.violation.any():  # the other decisions may make room for it
-            valleys += [v for v in line.valleys(heed_constraints=False) if v.rank[0] and line.values[0] < v.low]
+            valleys += [v for v in line.valleys(heed_constraints=False) if v.violation and line.values[0] < v.low]
         return valleys
 
     def _sample(self, scan: Scan) -> None:
@@ -137,7 +137,7 @@ class RepeatingSearch:
 
     def _solve(self, valley: Valley) -> Candidate:
         """A solver may jump out of a narrow valley. If it ends dearer than it began, it is held inside at first."""
-        violation, cost = valley.rank
+        violation, cost = valley.violation, valley.cost
 
         def matched(found: Candidate) -> bool:
             ended = found.feasible or found.status == Status.GROWING

@@ -23,7 +23,7 @@ _TOLERANCE = 1e-7
 # Orders of magnitude from a decision's guess. A model's own guess is good, and a user's may be a mere 1.
 _OUTWARDS = np.array([0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 1, 1.25, 1.5, 2, 2.5, 3])
 _OWN, _ADDED = np.r_[-_OUTWARDS[::-1], 0, _OUTWARDS], np.arange(-5, 7.1, 0.125)
-_FURTHEST = 12
+_FURTHEST = 12  # orders of magnitude, for a cost that keeps falling
 _PLATEAU = 30  # past this many times its guess, ripples in a cycle's cost are not looked into
 _ZOOMS = 6
 _BUDGET = 60_000  # plans times replicas, in one pass
@@ -37,7 +37,10 @@ def spread(unit: float, low: float, high: float, orders: Array, evenly: int) -> 
 
 
 class Scan:
-    """Plans around `centre`. `axes` are the decisions that remain free once the balances are solved."""
+    """Plans around `centre`. `axes` are the decisions that remain free once the balances are solved.
+
+    A problem is `rough`, and is scanned more closely, if its laws vary or the user has changed its cost.
+    """
 
     def __init__(self, job: Job, formulation: Formulation, bounds: Bounds, centre: Array) -> None:
         self.job, self.formulation, self.bounds, self.centre = job, formulation, bounds, centre
@@ -58,9 +61,8 @@ class Scan:
         scales = formulation.scales("gaps", lambda: formulation.gaps, found.points[0], typical)
         broken = excess(found.gaps, formulation.lower, formulation.upper) / np.where(scales > 0, scales, 1.0)
         violation = np.where(broken > 10 * _TOLERANCE, broken, 0.0).sum(axis=1)
-        return Samples(
-            found.points, found.cost, found.size, found.noise, violation, switches.cases(formulation, found.points)
-        )[1:]
+        cases = switches.cases(formulation, found.points)
+        return Samples(found.points, found.cost, found.size, found.noise, violation, cases)[1:]
 
     def _unit(self, axis: int) -> float:
         own = abs(self.centre[axis]) if self.positive[axis] else self.balances.scale[axis]
@@ -75,10 +77,8 @@ class Scan:
 
     def cloud(self, count: int) -> Samples:
         """Plans in which all the free decisions move at once. The draw is the same every time."""
-        given, random = (
-            np.full((max(min(count, 4000 // self._replicas), 1), len(self.positive)), np.nan),
-            np.random.default_rng(0),
-        )
+        count, random = max(min(count, 4000 // self._replicas), 1), np.random.default_rng(0)
+        given = np.full((count, len(self.positive)), np.nan)
         for axis in self.axes:
             grid = self._grid(axis)
             given[:, axis] = np.interp(random.beta(2, 2, len(given)), np.linspace(0, 1, len(grid)), grid)
@@ -109,18 +109,14 @@ class Scan:
 
     def _cheaper_way(self, given: Array, along: Array) -> Samples:
         """A longer cycle is also priced with the other decisions as they are, since a shortage need not grow."""
-        longer = np.flatnonzero(
-            self.positive[along]
-            & (np.nanmax(given, axis=1) > (1 + 3 * self.rough) * self.centre[along])
-            & (len(self.axes) > 1)
-        )
+        if len(self.axes) == 1:
+            return self.price(given)
+        beyond = np.nanmax(given, axis=1) > (4 if self.rough else 1) * self.centre[along]
+        longer = np.flatnonzero(self.positive[along] & beyond)
         held = given[longer]
         held[:, self.axes] = np.where(np.isnan(held[:, self.axes]), self.centre[self.axes], held[:, self.axes])
-        found, rows, others = (
-            self.price(np.vstack([given, held])),
-            np.arange(len(given)),
-            len(given) + np.arange(len(longer)),
-        )
+        found = self.price(np.vstack([given, held]))
+        rows, others = np.arange(len(given)), len(given) + np.arange(len(longer))
         costs = np.where(found.feasible, found.cost, np.inf)
         wins = costs[others] < costs[longer]
         for axis in np.unique(along[longer]):  # once holding pays, it is not given up for a plan that failed to price
@@ -131,9 +127,8 @@ class Scan:
 
     def open_ends(self, axis: int) -> list[int]:
         """The ends of an axis, 0 and -1, at which it may run off."""
-        return [0] * bool(self.positive[axis] or np.isinf(self.bounds[0][axis])) + [-1] * bool(
-            np.isinf(self.bounds[1][axis])
-        )
+        below, above = self.positive[axis] or np.isinf(self.bounds[0][axis]), np.isinf(self.bounds[1][axis])
+        return [end for end, is_open in ((0, below), (-1, above)) if is_open]
 
     def _beyond(self, line: Line) -> Array:
         """Values further out, where the cost is still falling steeply."""

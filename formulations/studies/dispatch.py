@@ -1,6 +1,6 @@
-"""Solves a stream of variants of one problem, with a bounded amount of work in flight.
+"""Solves a stream of scenarios of one problem, with a bounded amount of work in flight.
 
-Variants travel to the workers in chunks, sized from the time that a solve has been taking. A variant that fails is
+Variants travel to the workers in chunks, sized from the time that a solve has been taking. A scenario that fails is
 an outcome like any other; only Ctrl-C or a lost worker ends the stream.
 """
 
@@ -19,14 +19,14 @@ from formulations.files.ledger import note_read
 from formulations.local.settings import Settings
 from formulations.solvers import signals
 from formulations.studies.outcome import Outcome, attempt
-from formulations.studies.tasks import Chunk, Parcel, pack, solve_chunk
+from formulations.studies.tasks import Chunk, PickledProblem, pack, solve_chunk
 from formulations.studies.workers import Workers
 
 if TYPE_CHECKING:
     from formulations.api.problem import Problem
 
 Tag = TypeVar("Tag")
-Variant = tuple[Tag, Mapping[str, object]]
+Scenario = tuple[Tag, Mapping[str, object]]
 
 _CHUNK_SECONDS = 0.1  # long beside the cost of sending a chunk, and little to lose to a kill
 _CHUNK_ROWS = 32
@@ -38,28 +38,28 @@ class WorkerError(SolverError):
 
 
 def solve_all(
-    problem: Problem, variants: Iterable[Variant[Tag]], settings: Settings, workers: Workers
+    problem: Problem, scenarios: Iterable[Scenario[Tag]], settings: Settings, workers: Workers
 ) -> Generator[tuple[Tag, Outcome], None, None]:
-    """Each variant's tag and outcome, as they finish."""
+    """Each scenario's tag and outcome, as they finish."""
     if workers.executor is not None:
-        yield from _in_chunks(Parcel(problem), iter(variants), settings, workers)
+        yield from _in_chunks(PickledProblem(problem), iter(scenarios), settings, workers)
         return
-    for tag, changes in variants:
+    for tag, changes in scenarios:
         with signals.guarded(), progress.hidden():  # what a signal handler raises must not pass for a row's result
             outcome = attempt(problem, changes, settings)
         yield tag, outcome
 
 
 def _in_chunks(
-    parcel: Parcel, variants: Iterator[Variant[Tag]], settings: Settings, workers: Workers
+    pickled: PickledProblem, scenarios: Iterator[Scenario[Tag]], settings: Settings, workers: Workers
 ) -> Iterator[tuple[Tag, Outcome]]:
     assert workers.executor is not None
     flying: dict[Future[tuple[list[Outcome], float, list[Path]]], list[Tag]] = {}
     size = 1
     try:
         while True:
-            while len(flying) < _CHUNKS_PER_WORKER * workers.count and (part := list(islice(variants, size))):
-                chunk = Chunk(parcel, settings, [changes for _, changes in part])
+            while len(flying) < _CHUNKS_PER_WORKER * workers.count and (part := list(islice(scenarios, size))):
+                chunk = Chunk(pickled, settings, [changes for _, changes in part])
                 if workers.remote:
                     pack(chunk)  # executors report a failure to pickle late, and each in its own way
                 with _blaming_workers():

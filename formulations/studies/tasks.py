@@ -28,7 +28,7 @@ _KEPT = 4  # a cluster's worker outlives a study, and may serve several at once
 _unpacked: dict[str, Problem] = {}
 
 
-class Parcel:
+class PickledProblem:
     """A problem that is pickled at most once here, and unpickled once in each worker that keeps it.
 
     Within one process, as on a pool of threads, it is not pickled at all.
@@ -79,13 +79,13 @@ def pack(value: object) -> bytes:
 class Chunk:
     """One task for a worker: several solves, sent together to spread the cost of sending."""
 
-    parcel: Parcel
+    pickled: PickledProblem
     settings: Settings
     changes: list[Mapping[str, object]]
 
 
 def solve_chunk(chunk: Chunk) -> tuple[list[Outcome], float, list[Path]]:
     """The outcomes, the seconds that one took, and the files that were read."""
-    problem, began = chunk.parcel.open(), time.perf_counter()
+    problem, began = chunk.pickled.open(), time.perf_counter()
     outcomes = [attempt(problem, changes, chunk.settings) for changes in chunk.changes]
     return outcomes, (time.perf_counter() - began) / len(outcomes), files_read()

@@ -25,12 +25,14 @@ _ROUNDS = 40
 
 
 @dataclass(frozen=True)
-class Scan:
+class Sampling:
     samples: Array  # in order, with the top of each spike and the foot of each dip; empty if any grid would do
     cuts: Array  # in order; between two of them, no kink lies and nothing is narrow
 
 
-def scan(curves: Callable[[Array], Array], kinks: int, drivers: int, low: float, high: float, cells: int) -> Scan:
+def sample_closely(
+    curves: Callable[[Array], Array], kinks: int, drivers: int, low: float, high: float, cells: int
+) -> Sampling:
     """`curves` gives a row for each time: that many gaps whose zeros are kinks, that many drivers, then shapes.
 
     If there are gaps, the cuts are their zeros. If not, the cuts mark the narrow parts of the shapes.
@@ -64,7 +66,7 @@ def scan(curves: Callable[[Array], Array], kinks: int, drivers: int, low: float,
             found = [cut for curve in read[inner:] for cut in curve.cuts(times, divisible)]
     margin = 1e-14 * span
     cuts = _thinned([cut for cut in found if low + margin < cut[1] < high - margin], margin)
-    return Scan(times if len(times) > plain or len(cuts) else np.empty(0), cuts)
+    return Sampling(times if len(times) > plain or len(cuts) else np.empty(0), cuts)
 
 
 class _Curve:
