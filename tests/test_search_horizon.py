@@ -57,6 +57,19 @@ def test_each_row_of_a_rule_lands_on_its_cycle(rule, on, pair, cycles):
     assert (layout.pairs, bool(rules.left_out)) == (pair, rule.startswith("sum"))
 
 
+@pytest.mark.parametrize(
+    ("rule", "cycles"), [("cycles >= 100", 100), ("abs(cycles - 9) >= 7", 16), ("lot_size <= 1.5", 80)]
+)
+def test_a_rule_may_need_many_more_cycles(rule, cycles):
+    assert STEADY.with_constraint("rule", rule).solve().cost == approx(20 * cycles + 720 / cycles, rel=1e-8)
+
+
+def test_a_count_of_comparisons_is_met_with_a_warning():
+    plan = fm.TimeVarying(**examples.BAI).with_constraint("big", "sum(lot_size >= 40) >= 3").solve()
+    assert (plan["lot_size"] >= 40).sum() >= 3
+    assert "a cheaper plan may exist" in plan.warnings[0]
+
+
 def test_a_price_break_on_each_lot_moves_the_whole_schedule():
     steep = STEADY.with_cost("rebate", "-sum(3 * lot_size * (lot_size >= 55))").solve()
     rest = min(

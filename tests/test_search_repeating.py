@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 
 import formulations as fm
 from formulations.api import catalogue
+from tests.reference import examples
 
 EOQ = fm.SingleItem(demand_rate=2000, setup_cost=10, holding_cost=0.5)  # costs 20000 / Q + Q / 4
 
@@ -118,3 +119,27 @@ def test_more_decisions_than_the_scan_covers_draw_a_warning():
     plan = EOQ.with_variable("x", 0, 3, size=40).with_cost("spread", "sum((x - 1)^2)").solve()
     assert plan.cost == approx(math.sqrt(20_000), rel=1e-8)
     assert "a cheaper plan may exist" in plan.warnings[0]
+
+
+@pytest.mark.parametrize("least", [1e5, 1e7])
+def test_a_cycle_that_grows_only_to_meet_a_rule_is_not_endless(least):
+    assert EOQ.with_constraint("bulk", f"lot_size >= {least}").solve().cost == approx(eoq_cost(least), rel=1e-8)
+
+
+@pytest.mark.parametrize("rule", ["state_time >= 4*(state_time > 0)", "state_time*(state_time - 4) >= 0"])
+def test_none_or_enough_keeps_the_optimum_that_skips_a_state(rule):
+    """The thesis's best plan, 767.84 at [0, 13.57], meets the rule."""
+    assert fm.MultiState(**examples.TSHINANGI).with_constraint("run", rule).solve().cost == approx(767.84, abs=0.005)
+
+
+def test_a_users_model_is_sampled_off_its_axes():
+    @fm.register
+    class Hollow(fm.Model):
+        name, Parameters = "hollow", fm.Parameters
+
+        def exact(self, m, p):
+            x, y = (m.variable(name, guess=1, upper=10) for name in "xy")
+            m.cost("all", 100 + (x - 1) ** 2 + (y - 1) ** 2 - 80 * np.exp(-((x - 6) ** 2 + (y - 6) ** 2) / 4))
+
+    best = minimize_scalar(lambda x: 100 + 2 * (x - 1) ** 2 - 80 * math.exp(-((x - 6) ** 2) / 2), bounds=(5, 6))
+    assert Hollow().solve().cost == approx(best.fun, rel=1e-8)

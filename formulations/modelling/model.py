@@ -38,6 +38,7 @@ class Model:
     Parameters: ClassVar[type[Parameters]]
     row: ClassVar[str] = "entry"  # what the entries of its vectors are: "item", "cycle", ...
     chooses_cycles: ClassVar[bool] = False  # states its cycles with `m.timeline`
+    broad_valleys: ClassVar[bool] = False  # under constant laws, so that a coarse scan finds them all
     held: ClassVar[tuple[str, ...]] = ()  # the decisions that carry a plan from one form to the other
 
     def exact(self, m: Builder, p: Scope) -> None:

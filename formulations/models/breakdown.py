@@ -28,6 +28,7 @@ class Breakdown(Model):
     """One item from a machine that fails at random and takes a random time to repair."""
 
     name = "breakdown"
+    broad_valleys = True
     held = ("run_time",)
 
     class Parameters(parameters.Parameters):

@@ -30,6 +30,7 @@ class CommonCycle(Model):
 
     name = "common-cycle"
     row = "item"
+    broad_valleys = True
     held = ("cycle_time",)
 
     class Parameters(parameters.Parameters):

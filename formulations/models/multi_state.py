@@ -26,6 +26,7 @@ class MultiState(Model):
 
     name = "multi-state"
     row = "state"
+    broad_valleys = True
     held = ("state_time", "shortage_time")
 
     class Parameters(parameters.Parameters):

@@ -36,6 +36,7 @@ class SingleItem(Model):
     """One item in a repeating cycle: EOQ or EPQ, with or without backorders."""
 
     name = "single-item"
+    broad_valleys = True
     held = ("cycle_time", "shortage_time")
 
     class Parameters(parameters.Parameters):

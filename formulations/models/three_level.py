@@ -28,6 +28,7 @@ class ThreeLevel(Model):
 
     name = "three-level"
     row = "level"
+    broad_valleys = True
     held = ("cycle_time", "shortage_time", "level_share")
 
     class Parameters(parameters.Parameters):

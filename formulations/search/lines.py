@@ -124,7 +124,9 @@ class Line:
         same_side = priced[self.values[priced] * self.values[at] > 0]
         back = np.abs(np.log10(self.values[same_side] / self.values[at]))
         order = np.argsort(back)
-        last = same_side[(back <= 1) & s.feasible[same_side]]
-        if back.max(initial=0.0) < 2 or s.cost[at] > s.cost[last].min() + max(s.noise[at], _SHALLOW * s.size[at]):
+        last = same_side[back <= 1]
+        if back.max(initial=0.0) < 2 or not s.feasible[last].all():
+            return None
+        if s.cost[at] > s.cost[last].min() + max(s.noise[at], _SHALLOW * s.size[at]):
             return None
         return at, np.interp([2, 1, 0], back[order], s.cost[same_side[order]])

@@ -75,7 +75,7 @@ class RepeatingSearch:
         growing = [found for found in self.found if found.status == Status.GROWING]
         if any(found.status == Status.UNBOUNDED for found in self.found) and any(c in done for c in growing):
             growing = []
-        optima = self.optima[: 3 if first.rough else _CENTRES] if len(first.axes) > 1 else []
+        optima = self.optima[: 3 if first.timed else _CENTRES] if len(first.axes) > 1 else []
         waiting = [c for c in (*optima, *growing) if not any(c.same(other) for other in done)]
         return None if self.job.any_plan and self.optima else min(waiting, key=lambda c: c.cost, default=None)
 
@@ -92,9 +92,14 @@ class RepeatingSearch:
         vain: Counter[bytes] = Counter()
         for valley in sorted(valleys, key=lambda valley: (valley.violation, valley.cost)):
             case, best = valley.case.tobytes(), self.optima[0] if self.optima else None
-            if self._could_win(valley, alone) and (alone or not scan.rough or vain[case] <= depth):
+            if self._could_win(valley, alone) and (alone or not scan.timed or vain[case] <= depth):
                 found = self._solve(valley)
                 vain[case] += not found.beats(best) or found.status != Status.OPTIMAL
+        for at in np.flatnonzero(self._cases_on_bounds(scan.centre)):  # a line misses those that an equation settles
+            corner = scan.centre.copy()
+            corner[at] = self.bounds[0][at]
+            if switches.cases(self.formulation, corner[None]).tobytes() not in self.cases:
+                self._keep(self._descend(corner, self.bounds, "far"))
         return scan
 
     def _could_win(self, valley: Valley, alone: bool) -> bool:
@@ -152,9 +157,22 @@ class RepeatingSearch:
             self.unsolved += [] if matched(found) else [cost + valley.noise]
         return self._keep(found)
 
+    def _cases_on_bounds(self, point: Array) -> Array:
+        """The decisions whose lower bound is a case of its own, as under `x > 0`. No solver can land on it."""
+        (lower, upper), found = self.bounds, np.zeros(self.formulation.decisions, dtype=bool)
+        if any(switch.jump for switch in self.formulation.switches):
+            which = np.flatnonzero(np.isfinite(lower) & (lower < upper) & ~self.formulation.flags("positive"))[:_AXES]
+            on, above = np.tile(point, (2, len(which), 1))
+            on[np.arange(len(which)), which] = lower[which]
+            above[np.arange(len(which)), which] = lower[which] + 1e-9 * np.abs(lower[which]) + 1e-30
+            found[which] = (switches.cases(self.formulation, on) != switches.cases(self.formulation, above)).any(axis=1)
+        return found
+
     def _descend(self, point: Array, bounds: Bounds, distance: Distance) -> Candidate:
         job, formulation = self.job, self.formulation
         self.cases.add(switches.cases(formulation, point[None]).tobytes())
+        held = self._cases_on_bounds(point) & (point[: formulation.decisions] == bounds[0])
+        bounds = bounds[0], np.where(held, bounds[0], bounds[1])
         found = polish(job, formulation, formulation.rescaled(point), bounds, distance, pause=True)
         while found.status == Status.GROWING and run_off.growth(formulation, found.point).max() < 10:
             found = polish(job, formulation, found.point, bounds, "far", pause=True)

@@ -44,7 +44,11 @@ def at_centre(scan: Scan, growing: Candidate) -> Candidate | None:
     factors = growth(scan.formulation, growing.point)
     if factors.max() < 4 * ENDLESS:
         return None
-    return _candidate(scan, int(factors.argmax()), -1, growing.point, growing.cost)
+    axis, given = int(factors.argmax()), np.full((1, len(factors)), np.nan)
+    given[0, axis] = growing.point[axis] / 10
+    if scan.price(given).violation[0]:  # it grew only to meet a constraint
+        return None
+    return _candidate(scan, axis, -1, growing.point, growing.cost)
 
 
 def _candidate(scan: Scan, axis: int, end: int, point: Array, cost: float) -> Candidate:

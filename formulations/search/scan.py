@@ -39,7 +39,8 @@ def spread(unit: float, low: float, high: float, orders: Array, evenly: int) -> 
 class Scan:
     """Plans around `centre`. `axes` are the decisions that remain free once the balances are solved.
 
-    A problem is `rough`, and is scanned more closely, if its laws vary or the user has changed its cost.
+    A problem is `rough`, and is scanned more closely, unless it is a model with broad valleys, under constant laws
+    and without swaps.
     """
 
     def __init__(self, job: Job, formulation: Formulation, bounds: Bounds, centre: Array) -> None:
@@ -48,8 +49,10 @@ class Scan:
         self.axes: list[int] = self.balances.axes.tolist()
         self.positive = formulation.flags("positive") & (bounds[0] <= 0)
         self._replicas = max((phase.replicas for phase in formulation.phases), default=1)
-        timed = formulation.remember("timed", lambda: any(ca.depends_on(p.rates, p.offset) for p in formulation.phases))
-        self.rough = timed or bool(formulation.switches or job.spec.variables or any(job.spec.costs.values()))
+        phases, spec = formulation.phases, job.spec
+        self.timed = formulation.remember("timed", lambda: any(ca.depends_on(p.rates, p.offset) for p in phases))
+        swapped = spec.variables or any(spec.costs.values()) or any(spec.constraints.values())
+        self.rough = bool(self.timed or swapped or formulation.switches or not spec.model.broad_valleys)
         self.priced, self.complete = 0, True
 
     def price(self, given: Array) -> Samples:
@@ -111,7 +114,7 @@ class Scan:
         """A longer cycle is also priced with the other decisions as they are, since a shortage need not grow."""
         if len(self.axes) == 1:
             return self.price(given)
-        beyond = np.nanmax(given, axis=1) > (4 if self.rough else 1) * self.centre[along]
+        beyond = np.nanmax(given, axis=1) > (4 if self.timed else 1) * self.centre[along]
         longer = np.flatnonzero(self.positive[along] & beyond)
         held = given[longer]
         held[:, self.axes] = np.where(np.isnan(held[:, self.axes]), self.centre[self.axes], held[:, self.axes])

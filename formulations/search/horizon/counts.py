@@ -73,7 +73,8 @@ class HorizonSearch:
             if before.status == Status.OPTIMAL:
                 quantities = before.formulation.results(before.point)[2]
                 with suppress(InputError):
-                    self._walk(Paths(self.job, guesses(self.job) | {name: quantities[name] for name in self.free}))
+                    shared = guesses(self.job) | {name: quantities[name] for name in self.free}
+                    self._walk(Paths(self.job, shared, like=self.paths))
             if not self._leader().beats(before):
                 break
         return self._findings()
@@ -90,7 +91,7 @@ class HorizonSearch:
             best = min([*valleys, best], key=lambda paths: paths.least)
             self.spans += [f"{name} from {line[0].shared[name]:.3g} to {line[-1].shared[name]:.3g}"] if line else []
         valleys = sorted(dict.fromkeys([best, *valleys]), key=lambda paths: paths.least)
-        return [Paths(self.job, paths.shared) for paths in valleys[:_VALLEYS]]
+        return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
 
     def _line(self, name: str, centre: Paths) -> list[Paths]:
         """Sketches with one variable moved over its range."""
@@ -100,7 +101,7 @@ class HorizonSearch:
         for value in np.unique(values.round() if variable.integer else values).tolist():
             self.job.clock.report(f"{name} = {value:.3g}")
             with suppress(InputError):  # a law is out of range there
-                line.append(Paths(self.job, {**centre.shared, name: value}, sketch=True))
+                line.append(Paths(self.job, {**centre.shared, name: value}, sketch=True, like=centre))
         return line
 
     def _leader(self) -> Candidate:
@@ -133,10 +134,10 @@ class HorizonSearch:
             return False
         self.job.clock.report(f"n = {cycles}")
         paths, self.tried[cycles] = self.paths, None
-        unsure = [Start(paths.shared)] * bool(paths.formula.rough and paths.rules.left_out and paths.feasible(cycles))
-        starts: list[tuple[Start, Distance]] = [(paths.start(cycles), "near")]
         try:
-            found = solve_count(self.job, cycles, starts + [(hint, "far") for hint in (*unsure, *self.hints)])
+            even = [Start(paths.shared)] * (self._unsure(cycles) and paths.feasible(cycles))
+            starts: list[tuple[Start, Distance]] = [(paths.start(cycles), "near")]
+            found = solve_count(self.job, cycles, starts + [(hint, "far") for hint in (*even, *self.hints)])
         except SizeError as error:  # a user's rule names a cycle that this schedule lacks
             self.misfit = self.misfit or error
             return False
@@ -152,6 +153,11 @@ class HorizonSearch:
             return False
         self.best = cycles
         return True
+
+    def _unsure(self, cycles: int) -> bool:
+        """Whether the paths lack a rule where that may hide a valley: under rough laws, or with a comparison."""
+        jumps = any(switch.jump for switch in self.job.formulation(cycles).switches)
+        return bool(self.paths.rules.left_out) and (self.paths.formula.rough or jumps)
 
     def _outwards(self) -> Iterator[int]:
         """Numbers of cycles to try until one is feasible: the paths' favourites, then ever further out."""
@@ -206,8 +212,8 @@ class HorizonSearch:
         if failed := ended[Status.FAILED]:
             warnings.append(f"The solver failed at n = {_ranges(failed)}, which may hide a cheaper plan.")
         left_out = ", ".join(sorted(paths.rules.left_out))
-        if left_out and paths.formula.rough:
-            warnings.append(f"The paths cannot carry {left_out}, which spans many cycles, so a cheaper plan may exist.")
+        if self._unsure(cycles):
+            warnings.append(f"The paths through start times cannot carry {left_out}, so a cheaper plan may exist.")
         elif paths.formula.rough and not paths.formula.faithful:
             warnings.append(
                 "This model's cycles affect each other, which paths cannot show, so a cheaper plan may exist."

@@ -66,7 +66,8 @@ class Network:
             if terms not in last.following:
                 band = self.step * (BAND + (0 if self.pinned and self.pricing.rules.empty else 0.4 * number))
                 high = min(int(number * self.step + band), number * self.longest, self.size) + 1
-                low = min(max(int(number * self.step - band), 1), high - 1)
+                anywhere = self.longest == self.size and not self.pricing.rules.empty  # a rule may need many cycles
+                low = min(max(0 if anywhere else int(number * self.step - band), 1), high - 1)
                 self._before[low : high + self.longest] = np.inf
                 self._before[self.longest + last.low :][: len(last.costs)] = last.costs
                 last.following[terms] = _Layer(

@@ -14,6 +14,8 @@ from formulations.local.job import Job
 from formulations.modelling.builder import Variant
 from formulations.modelling.compiled import Array, Numbers, finite
 from formulations.modelling.cycle_formula import CycleFormula
+from formulations.modelling.expressions import Formula
+from formulations.modelling.laws import Law
 from formulations.modelling.model import Start
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.arcs import Pricing
@@ -32,6 +34,14 @@ def formula_of(spec: Specification, shared: Mapping[str, Numbers] | None = None)
     return spec.model.cycle_formula((spec.values_at(shared) if shared else spec.values).numbers, spec.form)
 
 
+def _in_parameters(spec: Specification) -> set[str]:
+    """The user's variables that are parameters, or that a parameter's expression names."""
+    given = spec.values.definitions
+    parts = (part for value in given.values() for part in (value if isinstance(value, list) else [value]))
+    shapes = (part.shape if isinstance(part, Law) else part for part in parts)
+    return spec.variables.keys() & {*given, *(n for shape in shapes if isinstance(shape, Formula) for n in shape.names)}
+
+
 def too_many_cycles(spec: Specification) -> LimitError:
     setup = getattr(spec.values.numbers, "setup_cost", None)
     cause = "setups are" if setup is None or spec.costs else f"setup_cost = {setup:g} is"
@@ -44,10 +54,19 @@ def too_many_cycles(spec: Specification) -> LimitError:
 class Paths:
     """Paths with the user's variables held at `shared`. `totals` holds the cost of each number of cycles."""
 
-    def __init__(self, job: Job, shared: Mapping[str, Numbers], *, sketch: bool = False) -> None:
-        """A `sketch` has a much coarser grid, enough to compare values of the variables."""
+    def __init__(
+        self, job: Job, shared: Mapping[str, Numbers], *, sketch: bool = False, like: Paths | None = None
+    ) -> None:
+        """A `sketch` has a much coarser grid, enough to compare values of the variables.
+
+        `like` lends its formula, if it differs only in variables that no parameter reads.
+        """
         self.job, self.shared, self.sketch, spec = job, shared, sketch, job.spec
-        self.formula = formula = formula_of(spec, shared) or from_phases(job, shared)
+        if like and all(np.array_equal(shared[name], like.shared[name]) for name in _in_parameters(spec)):
+            self.formula: CycleFormula = like.formula
+        else:
+            self.formula = formula_of(spec, shared) or from_phases(job, shared)
+        formula = self.formula
         expected = spec.cycles or max(formula.cycles, 1.0)
         if expected > limits.CYCLES and not (spec.constraints or spec.costs or spec.variables or spec.fixed):
             raise too_many_cycles(spec)
@@ -76,7 +95,8 @@ class Paths:
         costs, quantities = self.formula.price(times, first, first + 8, everything)
         single = {name: value for name, value in self.shared.items() if not np.ndim(value) or name in spec.fixed}
         known = {**spec.constants, **spec.values.definitions, **single}
-        rules = Rules(spec, known, list(quantities), list(costs), self.job.relaxed)
+        names, terms = ([name for name in each if name not in self.formula.pliable] for each in (quantities, costs))
+        rules = Rules(spec, known, names, terms, self.job.relaxed)
         size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *self._by_count.values()))
         return Pricing(self.formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0))
 
@@ -93,7 +113,9 @@ class Paths:
                 raise too_many_cycles(spec)
             layout = self._layout(self.first) if self.feasible(self.first) else None
             most = min(network.size / (2.5 if self.sketch else 5), 1.3 * expected + BAND / 2)
-            if network.longest < network.size and (not layout or network.longest in np.diff(network.path(layout))):
+            if not layout and self.first > most:
+                expected = min(2 * self.first, limits.CYCLES)  # the more cycles, the nearer to feasible
+            elif network.longest < network.size and (not layout or network.longest in np.diff(network.path(layout))):
                 expected = max(expected / 3, 1)  # cycles may want to be longer than this grid allows
             elif layout and not expected / 1.3 - BAND / 2 <= self.first <= most:
                 expected = self.first * (1.2 if self.first > expected else 1)
@@ -128,7 +150,7 @@ class Paths:
         return self.rules.layout(cycles) if math.isfinite(self.totals.get(cycles, math.inf)) else None
 
     def feasible(self, cycles: int) -> bool:
-        return self.totals.get(cycles, math.inf) < self.pricing.penalty / 2
+        return bool(self.totals.get(cycles, math.inf) < self.pricing.penalty / 2)
 
     @property
     def least(self) -> float:
@@ -142,7 +164,9 @@ class Paths:
         """None where the grid's own path is start enough."""
         if not (layout := self._layout(cycles)) or not self.feasible(cycles) or self.job.relaxed:
             return None
-        if not (self.formula.rough or layout.pairs or (self.formula.fast and not self.rules.empty)):
+        rough, rules = self.formula.rough, self.rules
+        worthwhile = rough or not rules.empty if self.formula.fast else rough and not rules.left_out
+        if not (worthwhile or layout.pairs):
             return None
         if cycles not in self._corridors:
             self._corridors[cycles] = Corridor.around(self.network, layout).sharpened()

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 
 import casadi as ca
 import numpy as np
@@ -57,6 +58,7 @@ class PhaseCycles(CycleFormula):
         ]
         own = stack(unknown.sx for name, unknown in lone.builder.unknowns().items() if name not in common)
         self.on_count = [name for name, cost in lone.builder.costs.items() if not ca.depends_on(cost.sx, own)]
+        self._terms = [name for name in lone.builder.costs if name not in self.on_count]
         self.ends = [lone.slots[name].start for name in ("start_time", CYCLE_END)]
         for slot in (lone.slots[name] for name in (*common, "start_time", CYCLE_END)):
             lower[slot] = upper[slot] = self.like[slot]
@@ -96,13 +98,18 @@ class PhaseCycles(CycleFormula):
         self.cycles = float(counts[best])
         length = self.horizon / max(self.cycles, 4)
         start = np.linspace(0, self.horizon - length, 64)
-        costs = self._costs(self._settled(start, start + length, _ROUNDS))
+        costs = self._costs(points := self._settled(start, start + length, _ROUNDS))
+        for axis in self.balances.axes:
+            moved = points.copy()
+            moved[:, axis] *= 1 - _STEP
+            shifts = np.abs(self._values(self._priced(moved)) / self._values(points) - 1) > 0.01
+            self.pliable |= frozenset(compress([*self._terms, *self.names], shifts.mean(axis=0) > 0.2))
         rises = np.diff(costs)[np.abs(np.diff(costs)) > 1e-4 * np.abs(costs).mean()]
         turns = np.count_nonzero(np.diff(rises > 0))
-        self.rough = bool(turns or np.isnan(costs).any() or any(phase.breaks for phase in self.lone.phases))
+        self.rough = bool(turns > 1 or np.isnan(costs).any() or any(phase.breaks for phase in self.lone.phases))
         effort = len(self.lone.phases) * (1 + 3 * len(self.balances.axes)) * (1 + len(self.balances.rows))
         affordable = np.sqrt(_WORK / max(effort, 1) * max(self.cycles, 6) / 3)
-        self.cells = int(max(affordable, 6 * turns, 48)) if self.rough else 16
+        self.cells = int(max(affordable, 6 * turns, 48)) if self.rough else 48 if turns else 16
 
     def _costs(self, points: Array) -> Array:
         varying = [name not in self.on_count for name in self.lone.builder.costs]
@@ -164,12 +171,16 @@ class PhaseCycles(CycleFormula):
         for batch in (new[::8], np.delete(new, slice(None, None, 8))) if len(new) > 500 else (new,):
             if len(batch):  # the first few tell the rest where to begin
                 self._settled(batch.real, batch.imag, _ROUNDS)
-        points, m = np.array([self._known.get(key, np.nan * self.like) for key in keys.tolist()]), self.lone.builder
-        costs = {name: cost for name, cost in m.costs.items() if name not in self.on_count}
-        parts = [*costs.values(), *(m.quantities[name] for name in self.names)]
-        values = self.lone.evaluate("cycle", lambda: stack(part.sx for part in parts), points) + 0 * points[:, :1]
-        columns = list(values.T[:, inverse.reshape(spans.shape)])
-        return dict(zip(costs, columns, strict=False)), dict(zip(self.names, columns[len(costs) :], strict=True))
+        points = np.array([self._known.get(key, np.nan * self.like) for key in keys.tolist()])
+        columns = list(self._values(points).T[:, inverse.reshape(spans.shape)])
+        costs, quantities = columns[: len(self._terms)], columns[len(self._terms) :]
+        return dict(zip(self._terms, costs, strict=True)), dict(zip(self.names, quantities, strict=True))
+
+    def _values(self, points: Array) -> Array:
+        """Each cycle's cost terms, then its quantities."""
+        m = self.lone.builder
+        parts = [*(m.costs[name] for name in self._terms), *(m.quantities[name] for name in self.names)]
+        return self.lone.evaluate("cycle", lambda: stack(part.sx for part in parts), points) + 0 * points[:, :1]
 
     def count_costs(self, most: int) -> Named:
         """Exact at some numbers of cycles, a spline between them, and linear beyond."""
