@@ -16,6 +16,7 @@ from formulations.collocation.fitting import Fit
 from formulations.modelling.compiled import Array, Bounds, finite
 
 _VANISHED = 1e-2  # a decision below this share of its scale says nothing about the size of what follows from it
+_NIL = 1e-24  # an output this far below the largest is 0 in any units, as spoilage is far along a logistic curve
 _SMALLEST_CYCLE = 1e-2  # the least size that a cycle is given, as a share of the largest cycle's
 
 
@@ -34,6 +35,7 @@ def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
         usual[: len(values)][vanished] = guess[vanished]
         rough = replace(fit.accuracy, target=1e-2, pieces=1, follow_breaks=False)
         outputs = np.maximum(outputs, finite(Fit(formulation, usual, rough).output_sizes()))
+    outputs[outputs < _NIL * outputs.max(initial=0.0)] = 0.0
     sizes = np.concatenate([finite(sizes), outputs])
     if cycles := formulation.variant.cycles:
         for slot in formulation.slots.values():

@@ -38,7 +38,8 @@ class RepeatingSearch:
         self.unsolved: list[float] = []  # the cost of each scanned plan that the solver could not match
         self.ranges: dict[str, tuple[float, float]] = {}
         self.cases: set[bytes] = set()  # in which a solve has started
-        self.solves, self._size = 0, 0.0
+        self.solves = 0
+        self._least, self._size = np.inf, 0.0  # the best cost that is known to be reachable, and the size of its terms
 
     def run(self) -> Findings:
         job, formulation, spec = self.job, self.formulation, self.job.spec
@@ -55,6 +56,7 @@ class RepeatingSearch:
         if blind:
             warning = "Too many equations are coupled for a scan, so a cheaper plan may exist."
             return Findings(self.found, "Solved from the guess.", [warning])
+        scan = self._recentred(scan)
         scans, centres = [self._explore(scan, scan.axes, 4 if len(scan.axes) == 1 else 2)], list[Candidate]()
         if len(scan.axes) > 1 and scan.rough:
             self._sample(scan)
@@ -71,11 +73,27 @@ class RepeatingSearch:
             self._keep(polish(job, formulation, self.found[-1].point, self.bounds, "far"))
         return self._findings(scans)
 
+    def _recentred(self, scan: Scan) -> Scan:
+        """With several variables of the user's, move to the best valley a few times. Their guesses may be far out."""
+        added = [axis for axis in scan.axes if self.formulation.name_at(axis) in self.job.spec.variables]
+        for _ in range(3 if 1 < len(added) <= _AXES else 0):
+            inner = [
+                valley
+                for line in scan.lines(added, 0)
+                for valley in line.valleys()
+                if not valley.violation and valley.point[line.axis] < line.values[-1]
+            ]
+            best = min(inner, key=lambda valley: valley.cost, default=None)
+            if best is None or np.array_equal(best.point[added], scan.centre[added]):
+                break
+            scan = Scan(self.job, self.formulation, self.bounds, best.point)
+        return scan
+
     def _next_centre(self, done: list[Candidate], first: Scan) -> Candidate | None:
         growing = [found for found in self.found if found.status == Status.GROWING]
         if any(found.status == Status.UNBOUNDED for found in self.found) and any(c in done for c in growing):
             growing = []
-        optima = self.optima[: 3 if first.timed else _CENTRES] if len(first.axes) > 1 else []
+        optima = self.optima[: 2 if first.timed else _CENTRES] if len(first.axes) > 1 else []
         waiting = [c for c in (*optima, *growing) if not any(c.same(other) for other in done)]
         return None if self.job.any_plan and self.optima else min(waiting, key=lambda c: c.cost, default=None)
 
@@ -109,9 +127,11 @@ class RepeatingSearch:
         plateau = tried and run_off.growth(self.formulation, valley.point).max() > run_off.ENDLESS / 4
         if plateau and any(found.feasible and found.cost < valley.cost + valley.noise for found in self.found):
             return False
-        # With other decisions to adjust, a valley may fall well below what its line shows.
-        floor = valley.floor if alone else valley.cost - self._size
-        return not self.optima or (floor <= self.optima[0].cost and not self.job.any_plan)
+        if self.optima and self.job.any_plan:
+            return False
+        # With other decisions to adjust, a valley may fall well below what its line shows, most of all in a new case.
+        fall = max(abs(self._least) / 2, self._size / 10) if tried else self._size
+        return (valley.floor if alone else valley.cost - fall) <= self._least
 
     def _within(self, valley: Valley, optimum: Candidate) -> bool:
         in_case = (switches.cases(self.formulation, optimum.point[None])[0] == valley.case).all()
@@ -154,7 +174,9 @@ class RepeatingSearch:
             lower[valley.axis], upper[valley.axis] = valley.around
             if (inside := self._descend(valley.point, (lower, upper), "near")).status == Status.OPTIMAL:
                 found = leader([found, self._descend(inside.point, self.bounds, "near")])
-            self.unsolved += [] if matched(found) else [cost + valley.noise]
+            if not matched(found):
+                self.unsolved.append(cost + valley.noise)
+                self._reached(valley.point)
         return self._keep(found)
 
     def _cases_on_bounds(self, point: Array) -> Array:
@@ -186,8 +208,13 @@ class RepeatingSearch:
         self.solves += 1
         if found.status == Status.OPTIMAL and not out_of_range(self.job, found):
             self.optima = sorted([*self.optima, found], key=lambda c: c.cost)
-            self._size = sum(map(abs, self.formulation.results(self.optima[0].point)[0].values()))
+            self._reached(found.point)
         return found
+
+    def _reached(self, point: Array) -> None:
+        terms = self.formulation.results(point)[0].values()
+        if sum(terms) < self._least:
+            self._least, self._size = sum(terms), sum(map(abs, terms))
 
     def _findings(self, scans: list[Scan]) -> Findings:
         spans = ", ".join(f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in self.ranges.items())

@@ -42,6 +42,7 @@ class Corridor:
                 axis=0
             )
             self.through[cycle] = (so_far + ahead[cycle]).min(axis=1)
+        self.earlier: list[Array] = []  # the best paths of the coarser corridors before this one, latest first
         self.total = float(self.through[0].min())
 
     @classmethod
@@ -72,7 +73,7 @@ class Corridor:
             finer = corridor._split(finest, most)
             if not finer.total < self.pricing.penalty / 2:
                 break
-            corridor = finer
+            finer.earlier, corridor = [corridor.best, *corridor.earlier], finer
         return corridor
 
     def _split(self, finest: float, most: int) -> Corridor:
@@ -100,14 +101,20 @@ class Corridor:
 
     def rivals(self, ceiling: float) -> Iterator[Array]:
         """Paths that cost less than `ceiling`, each through a valley that those before it miss; cheapest first."""
-        apart, last = _APART * self.times[-1, 0] / len(self.weights), self.best
+        apart, seen = _APART * self.times[-1, 0] / len(self.weights), [self.best]
         near = np.abs(self.times[:, :, None] - self.times[:, None, :]) < 2 * apart
         open_ = (self.through < ceiling) & (self.through <= np.where(near, self.through[:, None], np.inf).min(axis=2))
-        while (open_ := open_ & (np.abs(self.times - last[:, None]) > apart)).any():
+        while (open_ := open_ & (np.abs(self.times - seen[-1][:, None]) > apart)).any():
             start, cell = np.unravel_index(np.where(open_, self.through, np.inf).argmin(), open_.shape)
             weights = self.weights.copy()
             weights[start] = np.where((np.arange(self.times.shape[1]) == cell)[:, None], weights[start], np.inf)
-            yield (last := self._path(weights))
+            seen.append(self._path(weights))
+            yield seen[-1]
+        # Wide cells flatter a path that presses on constraints, and may have crowded out an earlier leader.
+        for path in self.earlier[:-1] if self.total < ceiling and not self.pricing.rules.empty else ():
+            if all(np.abs(path - other).max() > 3 * apart for other in seen):
+                seen.append(path)
+                yield path
 
     def _path(self, weights: list[Array]) -> Array:
         cells = [0, 0]

@@ -30,6 +30,7 @@ _PATIENCE = 2  # dearer neighbours to see on each side of the best number of cyc
 _REACH = 6  # how far to step over infeasible numbers to see them
 _OTHERS = 12  # further numbers to try because the paths cannot rule them out
 _FEW = 60  # above this many cycles the cost is too flat in n for the paths to single any out
+_SKETCHES = 5  # the cheapest, whose own best paths are solved too
 _SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them that are searched
 
 
@@ -59,6 +60,7 @@ class HorizonSearch:
         self.solved: dict[int, list[Candidate]] = {}
         self.misfit: SizeError | None = None
         self.spans: list[str] = []
+        self.sketches: list[Paths] = []  # at each value of a variable that was scanned
 
     def run(self) -> Findings:
         if "start_time" in self.job.spec.fixed:
@@ -68,6 +70,16 @@ class HorizonSearch:
             )
         for paths in self._valleys():
             self._walk(paths)
+        for sketch in sorted(self.sketches, key=lambda paths: paths.least)[: _SKETCHES * (not self.job.any_plan)]:
+            if (
+                sketch.formula.rough
+                and sketch.formula.fast
+                and sketch.feasible(sketch.first)
+                and sketch.first <= self.most
+            ):
+                with suppress(SizeError):  # one valley in a variable may hold several schedules
+                    found = solve_count(self.job, sketch.first, [(sketch.start(sketch.first), "near")])
+                    self.solved.setdefault(sketch.first, []).extend(found.candidates)
         for _ in range(2 * bool(self.free) * (not self.job.any_plan)):  # the best values may favour other paths
             before = self._leader()
             if before.status == Status.OPTIMAL:
@@ -86,6 +98,7 @@ class HorizonSearch:
         best, valleys = Paths(self.job, guesses(self.job), sketch=True), list[Paths]()
         for name in self.free[:_SCANNED]:
             line = self._line(name, best)
+            self.sketches += line
             costs = np.array([np.inf, *(paths.least for paths in line), np.inf])
             valleys += [line[at] for at in np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))]
             best = min([*valleys, best], key=lambda paths: paths.least)

@@ -24,7 +24,7 @@ from formulations.search.horizon.network import BAND, Network
 from formulations.search.horizon.phases import from_phases
 from formulations.search.horizon.rules import Layout, Rules
 
-_RIVALS = 3  # further paths to solve from, for one number of cycles
+_RIVALS = 4  # further paths to solve from, for one number of cycles
 
 
 def formula_of(spec: Specification, shared: Mapping[str, Numbers] | None = None) -> CycleFormula | None:
