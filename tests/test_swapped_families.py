@@ -120,6 +120,20 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
     assert verdict.faults.keys() <= {Fault.SLOW}, str(verdict)
 
 
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        ("pricing", 100051),  # both guesses lie far out on plateaus
+        ("preservation", 42),  # the bound is 4,000 times the best value
+        ("slices", 100034),  # a chain of binding limits flatters the wrong schedule
+        ("free-horizon", 100028),  # one valley in the horizon holds two schedules
+    ],
+)
+def test_a_hard_instance_is_solved(family, seed):
+    verdict = judge(family, seed)
+    assert verdict.faults.keys() <= {Fault.SLOW}, str(verdict)
+
+
 @pytest.mark.parametrize("name", KNOWN_OPTIMA)
 def test_reference_finds_a_known_optimum(name):
     cost, make = KNOWN_OPTIMA[name]

@@ -74,12 +74,12 @@ class Stretch:
             share = max(variable**power, 1e-250) if power > 1 else max(variable, edge)
             offset[:], states[:] = min(share, 1 - edge) * span, values.reshape(shape)[:, : self.count]
             found, doubt = self.rates(points, tolerance)
-            pace = column if power == 1 else column * (power * variable ** (power - 1))
-            found *= pace
+            slope_scale = column if power == 1 else column * (power * variable ** (power - 1))
+            found *= slope_scale
             if some_empty:
                 found[self.empty] = 0.0
             if doubt is not None:
-                self.doubt = np.fmax(self.doubt, doubt * np.abs(pace))
+                self.doubt = np.fmax(self.doubt, doubt * np.abs(slope_scale))
             self.seen.append(found)
             return found.ravel()
 
