@@ -127,6 +127,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("preservation", 42),  # the bound is 4,000 times the best value
         ("slices", 100034),  # a chain of binding limits flatters the wrong schedule
         ("free-horizon", 100028),  # one valley in the horizon holds two schedules
+        ("own-purchases", 200057),  # the last cycle fills two fifths of the horizon
     ],
 )
 def test_a_hard_instance_is_solved(family, seed):

@@ -39,9 +39,8 @@ class Network:
         self.times = formula.grid(int(max(cells / 4, 4 * expected) if sketch else cells))
         self.size, self.step = len(self.times) - 1, (len(self.times) - 1) / expected
         full = self.size <= _FULL_GRID and formula.fast and not plain
-        self.longest = (
-            self.size if full else min(self.size, int((5 + 3 * formula.rough if formula.fast else 3) * self.step))
-        )
+        cycles = 5 + 3 * formula.rough if formula.fast else 4 if formula.pliable else 6  # in the longest arc
+        self.longest = self.size if full else min(self.size, int(cycles * self.step))
         gaps, last = np.diff(self.times), np.arange(self.size + 1)[:, None]
         self.reach = np.r_[0, np.maximum(gaps[1:], gaps[:-1]) / 2, 0]
         self._first = last - np.arange(self.longest, 0, -1)

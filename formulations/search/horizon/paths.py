@@ -201,7 +201,7 @@ class Paths:
 
     def _margin(self, cycles: int) -> float:
         """The error of a sharpened path."""
-        return self._at_stake / math.sqrt(cycles) * (2e-4 if self.formula.fast else 3e-3)
+        return self._at_stake / math.sqrt(cycles) * (2e-4 if self.formula.fast else 3e-3 if self.rules.empty else 2e-2)
 
     def learn(self, cycles: int, cost: float) -> None:
         """Hear what a number of cycles turned out to cost."""
