@@ -90,7 +90,7 @@ class Solver:
 
 
 def ipopt_options(distance: Distance, verbose: bool) -> dict[str, str | float]:
-    """Options that IPOPT 3.11 and 3.14 both know."""
+    """Options that IPOPT 3.11 and 3.14 both know. Leave check_derivatives_for_naninf off: 3.14 can crash in it."""
     push = min(_BARRIER[distance] * 10, 1e-2)
     options: dict[str, str | float] = {
         "print_level": 5 if verbose else 0,
@@ -101,7 +101,6 @@ def ipopt_options(distance: Distance, verbose: bool) -> dict[str, str | float]:
         "acceptable_iter": 4,
         "max_iter": 400 if distance == "lost" else 100,
         "bound_relax_factor": 0.0,  # laws may be undefined just outside the bounds
-        "check_derivatives_for_naninf": "yes",  # MUMPS can crash on them
         "nlp_scaling_method": "none",
         "mu_init": _BARRIER[distance],
         "mumps_pivot_order": 6,  # QAMD, which sets aside dense rows such as the machine's
