@@ -113,8 +113,8 @@ def test_code_is_not_an_expression(code):
 
 @pytest.mark.parametrize("law", ["0.8 * exp(-spend)", lambda t, spend: t * spend])
 def test_a_law_that_names_an_undeclared_variable_says_to_declare_it(law):
-    with refused("deterioration_rate", "'spend'", "with_variable or with_constant first", "[variables]"):
-        make(fm.SingleItem).with_parameters(deterioration_rate=law)
+    with refused("deterioration_rate", "'spend'", "with_variable or with_constant", "[variables]"):
+        make(fm.SingleItem).with_parameters(deterioration_rate=law).solve()
 
 
 @pytest.mark.parametrize(

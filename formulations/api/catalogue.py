@@ -63,12 +63,15 @@ def load(path: str | PathLike[str], changes: Mapping[str, object] | None = None,
     make, parameters = problem_class(found.pop("model")), found.pop("parameters")
     if "items" in found:
         parameters["items"] = found.pop("items")
-    for key in parameters.keys() & {"form", "folder", *found}:
+    for key in parameters.keys() & {"form", "folder", "objective", *found} - make.model.Parameters.model_fields.keys():
         raise InputError(f"{key} stands under [parameters]. Move it above the first [table], or remove it.")
     changes = dict(inputs.table("changes", changes))
-    for key in [key for key in changes if key in make.model.Parameters.model_fields]:
+    for key in [key for key in changes if key in make.model.Parameters.model_fields.keys() - found["constants"].keys()]:
         parameters[key] = changes.pop(key)  # before validation, so that a change can mend the file
     if form is not None:
         found["form"] = form
-    problem = make(**found, folder=folder, **parameters)
-    return problem.derive(inputs.changed(problem.spec, changes, folder)) if changes else problem
+    problem = make(**({key: value for key, value in found.items() if value != {}} | parameters), folder=folder)
+    problem.verify()
+    if changes:
+        (problem := problem.derive(inputs.changed(problem.spec, changes, folder))).verify()
+    return problem

@@ -195,6 +195,18 @@ def rule(what: str, name: str, source: object) -> Formula | None:
     return Formula.parse(key, repr(plain_numbers(key, source)) if number else source)
 
 
+def quantity(name: str, source: object) -> Formula:
+    if (formula := rule("quantity", name, source)) is None:
+        raise InputError(f"quantity {name} = false: a quantity cannot be dropped. Write an expression in quotes.")
+    return formula
+
+
+def objective(given: object) -> str | None:
+    if given not in (None, "cost", "profit"):
+        raise InputError(f'objective = {brief(given)}: it must be "cost" or "profit".')
+    return None if given is None else str(given)
+
+
 def decision(name: str, parameter: object, options: object) -> Decision:
     """A user's variable. `parameter` is the value of the parameter that it frees, if it does."""
     known = ("lower", "upper", "guess", "integer", "size")

@@ -1,6 +1,7 @@
 """A problem: a model with its data and a user's swaps. Every change gives a new one.
 
-A problem is checked when it is made, so a mistake is reported at the line that made it and not at the solve.
+A problem is checked when it is made, so a mistake is reported at the line that made it and not at the solve. Only a
+name that is not declared yet waits until the solve, since a later call may declare it.
 Problems derived from one another form a family, which shares its builds and its starting points.
 """
 
@@ -8,6 +9,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -22,6 +24,7 @@ from formulations.modelling.cache import FormulationCache
 from formulations.modelling.compiled import Numbers
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import kinds
+from formulations.modelling.scope import UndeclaredNameError
 from formulations.modelling.specification import Specification, require_name
 from formulations.results.solution import Solution
 from formulations.solvers import signals
@@ -39,6 +42,8 @@ class Problem:
     model: ClassVar[type[Model]]
     spec: Specification  # all that the user has said; with `cache`, what the layers below work on
     cache: FormulationCache  # shared with every problem derived from this one
+    _declared: tuple[str, ...] = ()  # the constants that the user named, as against an item table's columns
+    _unfinished: bool  # it uses a name that is not declared yet
     _optimum: supervision.Optimum | None  # of the last solve
     _warm: supervision.Optimum | None  # the parent's optimum when this problem was made, so that solves repeat exactly
 
@@ -54,16 +59,21 @@ class Problem:
         costs: Mapping[str, Rule | bool] | None = None,
         fix: Mapping[str, Any] | None = None,
         folder: str | PathLike[str] | None = None,
+        quantities: Mapping[str, Rule] | None = None,
+        objective: str | None = None,
         **parameters: Any,
     ) -> None:
         """The keywords are an instance file's tables. Paths in the parameters are relative to `folder`."""
         if not hasattr(self, "model"):
             raise InputError("a Problem needs a model. Use fm.load, or a model's class such as fm.SingleItem.")
         model, constants = self.model(), inputs.table("constants", constants)
+        newer = {"quantities": quantities, "objective": objective}
+        for name in newer.keys() & model.Parameters.model_fields.keys():  # a user's model had the name first
+            parameters |= {} if (value := newer.pop(name)) is None else {name: value}
         given, columns = inputs.parameters_from(
             model, parameters, None if folder is None else inputs.path("folder", folder)
         )
-        own = columns | {name: self._constant(name, value) for name, value in constants.items()}
+        own = columns | {name: self._constant(name, value, given) for name, value in constants.items()}
         sized = {
             name: np.broadcast_to(value, len(given["name"]))
             if given.get("name") and isinstance(value, float)
@@ -85,16 +95,26 @@ class Problem:
             },
             {name: inputs.rule("cost", name, source) for name, source in inputs.table("costs", costs).items()},
             {name: inputs.plain_numbers(f"fix: {name}", value) for name, value in inputs.table("fix", fix).items()},
+            {name: inputs.quantity(name, r) for name, r in inputs.table("quantities", newer.get("quantities")).items()},
+            inputs.objective(newer.get("objective")),
         )
         self.__setstate__(spec)
-        vetting.verify(spec, self.cache)
-        vetting.require_unshadowed(spec, self.cache, *constants)
+        self.__dict__.update(_declared=tuple(constants))
+        with suppress(UndeclaredNameError):
+            self.verify()
 
     def __getstate__(self) -> Specification:
         return self.spec
 
     def __setstate__(self, spec: Specification) -> None:
-        self.__dict__.update(spec=spec, cache=FormulationCache(), _warm=None, _optimum=None)
+        self.__dict__.update(spec=spec, cache=FormulationCache(), _warm=None, _optimum=None, _unfinished=True)
+
+    def verify(self) -> None:
+        """Raise an InputError if a name is still undeclared. Solving does this first."""
+        if self._unfinished:
+            vetting.verify(self.spec, self.cache)
+            vetting.require_unshadowed(self.spec, self.cache, *self._declared)
+            self.__dict__.update(_unfinished=False)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a problem cannot be changed. Use with_parameters({name}=...) to get a new one.")
@@ -142,12 +162,22 @@ class Problem:
         formula = inputs.rule("cost", name, rule)
         return self.derive(self.spec.but(costs={**self.spec.costs, name: formula}))
 
+    def with_quantity(self, name: str, rule: Rule) -> Self:
+        """Name an expression of your own. Plans report it, and other rules and `fix` may use it."""
+        return self.derive(self.spec.but(quantities={**self.spec.quantities, name: inputs.quantity(name, rule)}))
+
+    def with_objective(self, objective: str) -> Self:
+        """Show plans by their "profit", which is minus the cost, or by their "cost". The optimum is the same."""
+        return self.derive(self.spec.but(objective=inputs.objective(objective)))
+
     def with_constant(self, name: str, value: Any) -> Self:
         """Name a number of your own, for use in expressions, `with_parameters` and sweeps."""
-        number = self._constant(name, value)
+        number = self._constant(name, value, self.spec.parameters)
         child = self.derive(self.spec.but(constants={**self.spec.constants, name: number}))
         if name not in self.spec.constants:
-            vetting.require_unshadowed(child.spec, self.cache, name)
+            child.__dict__.update(_declared=(*self._declared, name), _unfinished=True)
+            with suppress(UndeclaredNameError):
+                child.verify()
         return child
 
     @signals.guarded()
@@ -164,7 +194,9 @@ class Problem:
         """Add a decision. The name of a parameter or constant turns that into one, from its value."""
         require_name(name, "variable")
         spec = self.spec
-        current = inputs.value_of(spec, name) if name in spec.values.definitions or name in spec.constants else None
+        current = {**spec.parameters, **spec.constants}.get(name)
+        if not self._unfinished and name in spec.values.definitions:
+            current = inputs.value_of(spec, name)
         options = {"lower": lower, "upper": upper, "guess": guess, "integer": integer, "size": size}
         return self.derive(spec.but(variables={**spec.variables, name: inputs.decision(name, current, options)}))
 
@@ -213,6 +245,7 @@ class Problem:
     def solve_with(self, settings: Settings, *, price: bool = True) -> Plan:
         """`solve`, for studies. Without `price`, a published plan is not priced in the exact model."""
         clock = Clock(settings.time_limit)
+        self.verify()
         try:
             solution, optimum = supervision.solve(self.spec, settings, self.cache, clock, self._warm, price=price)
         except TimeLimitError:
@@ -241,7 +274,10 @@ class Problem:
     def __repr__(self) -> str:
         from formulations.display.outline import outline
 
-        return outline(self.spec, vetting.sample(self.spec, self.cache))
+        try:
+            return outline(self.spec, vetting.sample(self.spec, self.cache))
+        except UndeclaredNameError as error:
+            return f"Problem: {self.model.name}, unfinished: {error}"
 
     def _known_form(self, form: object) -> str:
         if form not in self.model.forms():
@@ -250,9 +286,10 @@ class Problem:
             )
         return str(form)
 
-    def _constant(self, name: str, value: object) -> Numbers:
+    def _constant(self, name: str, value: object, given: Mapping[str, object]) -> Numbers:
         require_name(name, "constant")
-        if name in kinds(self.model.Parameters):
+        declared = self.model.Parameters
+        if name in kinds(declared) and (name in given or name not in declared.added):
             raise InputError(f"{name} is a parameter of {self.model.name}. Set it among the parameters.")
         return inputs.plain_numbers(name, value)
 
@@ -261,7 +298,11 @@ class Problem:
         """A problem of the same family, which shares this one's builds and may start from its optimum."""
         child = object.__new__(type(self))
         warm = self._optimum or self._warm
-        child.__dict__.update(spec=spec, cache=self.cache, _warm=warm, _optimum=None)
-        if spec.structure != self.spec.structure or spec.fixed is not self.spec.fixed:
-            vetting.verify(spec, self.cache)
+        child.__dict__.update(self.__dict__, spec=spec, _warm=warm, _optimum=None, _unfinished=True)
+        with suppress(UndeclaredNameError):
+            if self._unfinished:
+                child.verify()
+            elif spec.structure != self.spec.structure or spec.fixed is not self.spec.fixed:
+                vetting.verify(spec, self.cache)
+            child.__dict__.update(_unfinished=False)
         return child

@@ -34,7 +34,7 @@ def sample(spec: Specification, cache: FormulationCache) -> Formulation | None:
 
 def bare(spec: Specification, cache: FormulationCache) -> Formulation:
     """A formulation without the user's rules, which always fits."""
-    found = sample(spec.but(constraints={}, costs={}, fixed={}), cache)
+    found = sample(spec.without_rules(), cache)
     assert found is not None
     return found
 
@@ -67,7 +67,7 @@ def verify(spec: Specification, cache: FormulationCache) -> None:
         raise InputError(
             f"fix: start_time = {brief(np.asarray(spec.fixed['start_time']).tolist())} is out of order. Sort it."
         )
-    if not (spec.constraints or spec.costs or spec.variables or spec.fixed):
+    if not (spec.constraints or spec.costs or spec.variables or spec.fixed or spec.quantities):
         return
     found = sample(spec, cache)
     for table in ("constraints", "costs"):

@@ -47,6 +47,8 @@ class Verdict:
     quantities: dict[str, Numbers]
     slack: Array  # of each constraint row
     binding: Array
+    whole: tuple[str, ...] = ()  # the quantities that are integer decisions
+    nil: tuple[str, ...] = ()  # those that a balance holds at 0
 
 
 def judge(
@@ -73,7 +75,8 @@ def judge(
     error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (sum(map(abs, costs.values())) or 1.0)
     check = Check(error if error == error else np.inf, violations[worst] if worst else 0.0, tolerance, worst)
     slack = 0.0 - excess(gaps, formulation.lower, formulation.upper)
-    return Verdict(check, costs, quantities, slack, slack <= _BINDING * scales)
+    whole = tuple(name for name, variable in formulation.variables.items() if variable.integer)
+    return Verdict(check, costs, quantities, slack, slack <= _BINDING * scales, whole, formulation.nil)
 
 
 def _typical(formulation: Formulation, point: Array, courses: list[Course]) -> Array:

@@ -41,7 +41,8 @@ def outline(spec: Specification, formulation: Formulation | None) -> str:
         balances = [name for name in own if m.constraints[name].balance]
         limits = [name for name in own if name not in balances]
         costs = [name for name in m.costs if name not in spec.costs]
-        quantities = [n + _size(spec, formulation, n) for n in m.quantities if n not in (*m.variables, *variables)]
+        stated = {*m.variables, *variables, *spec.quantities}
+        quantities = [n + _size(spec, formulation, n) for n in m.quantities if n not in stated]
     dropped = [name for rules in (spec.constraints, spec.costs) for name in rules if rules[name] is None]
     groups = {
         "variables": [", ".join(variables), *(_decision(name, spec) for name in spec.variables)],
@@ -51,7 +52,7 @@ def outline(spec: Specification, formulation: Formulation | None) -> str:
         "balances": [", ".join(balances)],
         "costs": [", ".join(costs), *_rules(spec.costs)],
         "dropped": [", ".join(dropped)],
-        "quantities": [", ".join(quantities)],
+        "quantities": [", ".join(quantities), *_rules(spec.quantities)],
     }
     count = len(spec.values.labels)
     items = f", {count:,} {spec.model.row}{'s' * (count > 1)}" if count else ""

@@ -37,7 +37,8 @@ def plan_page(plan: Result, picture: bytes, parameters: Mapping[str, object], ou
         .get_template("page.html")
         .render(
             headline=headline(plan),
-            cost=worded(plan.cost, COST_DIGITS),
+            objective=plan.objective,
+            figure=worded(getattr(plan, plan.objective), COST_DIGITS),
             warnings=[section for section in found if section.urgent],
             picture=b64encode(picture).decode(),
             sections=[section for section in found if not section.urgent],

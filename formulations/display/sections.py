@@ -88,12 +88,13 @@ def quantities(plan: Result) -> Section:
 
 
 def costs(plan: Result) -> Section:
-    rows = [*plan.costs.items(), ("total", plan.cost)]
+    sign = -1 if plan.objective == "profit" else 1
+    rows = [(name, sign * value + 0.0) for name, value in (*plan.costs.items(), ("total", plan.cost))]
     digits = COST_DIGITS
     if plan.cost:  # revenue can cancel the leading digits of the terms, and the total must keep its own
         magnitudes = np.floor(np.log10([max(abs(cost) for _, cost in rows), abs(plan.cost)]))
         digits = min(digits + int(magnitudes[0] - magnitudes[1]), 16)
-    return Section("Cost", ("term", "cost"), rows, digits=digits, total=True)
+    return Section(plan.objective.capitalize(), ("term", plan.objective), rows, digits=digits, total=True)
 
 
 def constraints(plan: Result) -> Section:
@@ -105,8 +106,10 @@ def constraints(plan: Result) -> Section:
 
 
 def _against(cost: float, plan: Result) -> str:
-    """A cost, and how far it lies from the plan's."""
+    """A cost, or the profit that it means, and how far that lies from the plan's."""
     gap = cost - plan.cost
+    if plan.objective == "profit":
+        cost, gap = -cost, -gap
     if abs(gap) <= 1e-10 * abs(plan.cost):
         return f"{worded(cost, COST_DIGITS)} (the same)"
     share = f", {100 * abs(gap / plan.cost):.2g}%" if abs(gap) < 0.99 * abs(plan.cost) else ""
@@ -120,7 +123,7 @@ def _exact_price(plan: Result) -> Iterator[str]:
     if plan.exact.cost is None:
         yield f"{held} {plan.exact.note}"
         return
-    yield f"{held} really costs {_against(plan.exact.cost, plan)}."
+    yield f"{held} really {'earns' if plan.objective == 'profit' else 'costs'} {_against(plan.exact.cost, plan)}."
     if plan.exact.note:
         yield f"It {plan.exact.note}"
 

@@ -15,8 +15,8 @@ from formulations.errors import InputError, brief, nearest, suggestion
 from formulations.files.text import read_text
 
 FORMAT_VERSION = 1
-_TABLES = ("parameters", "constants", "variables", "constraints", "costs", "fix")
-_KEYS = ("model", "form", "items", "format_version", *_TABLES)
+_TABLES = ("parameters", "constants", "variables", "constraints", "costs", "quantities", "fix")
+_KEYS = ("model", "form", "objective", "items", "format_version", *_TABLES)
 
 
 def read_instance(path: Path) -> dict[str, Any]:

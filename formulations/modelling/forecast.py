@@ -1,14 +1,15 @@
 """A table of one figure per period as a rate in continuous time.
 
-The models need a rate at every instant, and a forecast gives only totals. The rate made here is a quartic in each
-period: it has a continuous slope, is never negative, and integrates to each period's figure.
+The models need a rate at every instant, and a forecast gives only totals. Spread smoothly, it is a quartic in
+each period, with a continuous slope and never negative. Spread flat, it is a step. Either way, its mean over each
+period is that period's figure.
 """
 
 from __future__ import annotations
 
 import datetime
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
@@ -19,16 +20,28 @@ from formulations.errors import InputError, LimitError
 from formulations.modelling.algebra import Expr, Operand, combine, recorder
 from formulations.modelling.compiled import Array
 
+ADDED = {"added": True}  # marks a field that format 1 lacks: at its default, a batch's fingerprint leaves it out
+
 # Row k holds the power coefficients of the k-th Bernstein polynomial of degree 4.
 _BERNSTEIN = np.array([[(-1.0) ** (j - k) * math.comb(4, j) * math.comb(j, k) for j in range(5)] for k in range(5)])
 
 
+class OvershootError(InputError):
+    """A law is out of range, perhaps only because a table was spread smoothly. Spread flat, it may be sound."""
+
+
 @dataclass(frozen=True)
 class Forecast:
-    """The figure for each period, and the first day of each if known. Time is counted in periods from 0."""
+    """The figure for each period, and the first day of each if known. Time starts at 0 with the first period."""
 
     figures: tuple[float, ...]
     dates: tuple[datetime.date, ...] | None = None
+    spread: str = field(default="smooth", metadata=ADDED)  # or "flat"
+    period: float = field(default=1.0, metadata=ADDED)  # its length, in the plan's unit of time
+
+    @property
+    def end(self) -> float:
+        return len(self.figures) * self.period
 
     def __str__(self) -> str:
         return f"a table of {len(self.figures)} periods"
@@ -42,7 +55,7 @@ class Forecast:
                 raise InputError(f"{key} is {figure:g} for {when}. Give a number that is 0 or more.")
 
     def calendar(self, times: ArrayLike) -> list[datetime.datetime]:
-        """Times, counted in periods from the first date, as moments on the calendar, to the minute."""
+        """Times of the plan as moments on the calendar, to the minute."""
         assert self.dates is not None
         days = np.array([date.toordinal() for date in self.dates], dtype=float)
         step = days[-1] - days[-2] if len(days) > 1 else 1.0
@@ -52,7 +65,10 @@ class Forecast:
                 datetime.date(months // 12, months % 12 + 1, 1).toordinal() - self.dates[-1].replace(day=1).toordinal()
             )
         minutes = (
-            np.interp(np.asarray(times), np.arange(len(days) + 1), np.append(days, days[-1] + step) - days[0]) * 1440
+            np.interp(
+                np.asarray(times) / self.period, np.arange(len(days) + 1), np.append(days, days[-1] + step) - days[0]
+            )
+            * 1440
         )
         first = datetime.datetime.combine(self.dates[0], datetime.time())
         return [first + datetime.timedelta(minutes=round(minute)) for minute in minutes]
@@ -64,6 +80,8 @@ class Forecast:
         slope where they meet. Both are limited so that no coefficient, and so no value, is negative.
         """
         figures = np.array(self.figures)
+        if self.spread == "flat":
+            return figures[:, None] * np.eye(1, 5)
         before, after = np.r_[figures[0], figures], np.r_[figures, figures[-1]]
         smaller = np.minimum(before, after)
         value = np.minimum((before + after) / 2, 1.2 * smaller)
@@ -75,13 +93,14 @@ class Forecast:
     def rate(self, time: Operand) -> Expr:
         """The rate at a symbolic time. The ends of the periods are reported as breaks for the mesh."""
         periods = len(self.figures)
-        recorder().knots(np.arange(1.0, periods))
+        recorder().knots(np.arange(1.0, periods) * self.period)
         pieces = self.pieces()
         table = np.vstack([pieces, pieces[-1]]).ravel().tolist()
         grid = [np.arange(periods + 1.0).tolist()]
         look_up = ca.interpolant("table", "linear", grid, table, {"lookup_mode": ["exact"]})
 
         def at(t: ca.SX) -> ca.SX:
+            t = t / self.period
             period = ca.floor(ca.fmin(ca.fmax(t, 0), periods - 0.5))
             return ca.polyval(look_up(period)[::-1], t - period)
 

@@ -20,7 +20,7 @@ from formulations.modelling.derivatives import jacobian
 from formulations.modelling.distributions import Density, Distribution
 from formulations.modelling.laws import Law
 from formulations.modelling.phases import Phase
-from formulations.modelling.scope import Scope
+from formulations.modelling.scope import Named, Scope
 from formulations.modelling.specification import Specification, fixing
 
 T = TypeVar("T")
@@ -50,10 +50,12 @@ class Formulation:
         self.memo: dict[Hashable, Any] = {}  # what later stages compile from this formulation
         with recording(m):
             p = self._parameters(spec)
-            getattr(spec.model, spec.form)(m, p)
+            getattr(spec.model, spec.form)(m, p | dict.fromkeys(spec.shadowed))
             self.own_names = {"constraints": list(m.constraints), "costs": list(m.costs)}
             hidden = m.unknowns() | {f"costs[{name}]": term for name, term in m.costs.items()}  # as Pyomo names them
-            self._swap(spec, (p | {**m.costs, **m.quantities}).with_hidden(hidden))
+            added = {name: Named(rule) for name, rule in {**spec.costs, **spec.quantities}.items() if rule}
+            unclaimed = {name: rule for name, rule in added.items() if name not in p}
+            self._swap(spec, (p | {**unclaimed, **m.costs, **m.quantities}).with_hidden(hidden))
             self._fix(spec)
             if variant.relaxed:
                 self._relax(variant.relaxed)
@@ -84,10 +86,13 @@ class Formulation:
 
     def _swap(self, spec: Specification, q: Scope) -> None:
         m = self.builder
+        for name in spec.quantities:
+            if name in spec.constants or name in spec.values.definitions or name in self.own_names["costs"]:
+                raise InputError(f"{name!r} already names a parameter, a constant or a cost. Choose another name.")
+            m.quantity(name, q[name])
         for name, rule in spec.costs.items():
             if rule:
                 m.cost(name, rule.evaluate(q, q))
-                q |= {} if name in q else {name: m.costs[name]}  # later rules may name an added cost
         for name, rule in spec.constraints.items():
             if rule:
                 balance = name in m.constraints and m.constraints[name].balance
@@ -262,6 +267,14 @@ class Formulation:
     def in_use(self) -> Array:
         """Whether the cost, a constraint or a phase reads each unknown."""
         return np.array(ca.which_depends(self._used, self.unknowns, 1, False))
+
+    @cached_property
+    def nil(self) -> tuple[str, ...]:
+        """`end_stock`, while a balance holds it at 0."""
+        m = self.builder
+        parts = (part for constraint in m.constraints.values() if constraint.balance for part in constraint.parts)
+        held = any(p.left is m.quantities.get("end_stock") and p.sense == "==" and p.right.sx.is_zero() for p in parts)
+        return ("end_stock",) if held else ()
 
     @property
     def soft_rows(self) -> dict[str, slice]:

@@ -37,6 +37,7 @@ class Model:
     name: ClassVar[str]
     Parameters: ClassVar[type[Parameters]]
     row: ClassVar[str] = "entry"  # what the entries of its vectors are: "item", "cycle", ...
+    objective: ClassVar[str] = "cost"  # or "profit", to show minus the cost
     chooses_cycles: ClassVar[bool] = False  # states its cycles with `m.timeline`
     broad_valleys: ClassVar[bool] = False  # under constant laws, so that a coarse scan finds them all
     held: ClassVar[tuple[str, ...]] = ()  # the decisions that carry a plan from one form to the other

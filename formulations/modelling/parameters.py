@@ -62,6 +62,8 @@ class Parameters(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     aligned: ClassVar[tuple[str, ...]] = ()  # lists with one entry a row; a lone number stands for all
+    # Optional parameters that format 1 lacks. Its files may use these names for constants and variables of their own.
+    added: ClassVar[tuple[str, ...]] = ()
 
 
 def _parts(annotation: object) -> Iterator[object]:

@@ -23,8 +23,8 @@ _ROUNDING = 1e-12
 
 def sample_times(end: float, *laws: NumericLaw | None) -> Array:
     """An even grid from 0 to `end`, fine enough for any table among the laws."""
-    tabled = any(law is not None and isinstance(law.law.shape, Forecast) for law in laws)
-    return np.linspace(0, end, max(SAMPLES, PER_PERIOD * int(np.ceil(end)) if tabled else 0) + 1)
+    periods = [end / law.law.shape.period for law in laws if law is not None and isinstance(law.law.shape, Forecast)]
+    return np.linspace(0, end, max(SAMPLES, PER_PERIOD * int(np.ceil(max(periods, default=0)))) + 1)
 
 
 def first_where(wrong: Curve, grid: Array) -> float | None:

@@ -7,18 +7,33 @@ keeps the result. An unknown name or a circular definition is an InputError.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from formulations.errors import InputError, brief, suggestion
+from formulations.errors import InputError, brief, nearest, suggestion
 from formulations.modelling.algebra import Value, wrap
 from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law, SymbolicLaw
 
+LAW_ARGUMENTS = ("t", "stock", "wait")  # which no user can declare
+_SLIP = 0.85  # how like a known name an unknown one must be to count as mistyped
+
 
 class UnknownNameError(InputError):
     """An expression uses a name that its scope lacks."""
+
+
+class UndeclaredNameError(UnknownNameError):
+    """The unknown name is no slip for a known one, so a script may yet declare it."""
+
+
+@dataclass(frozen=True)
+class Named:
+    """A user's cost or quantity, to which their other rules may refer. A Python function is passed the scope."""
+
+    rule: Formula
 
 
 class Scope:
@@ -43,7 +58,9 @@ class Scope:
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:
             if name not in self._definitions:
-                raise UnknownNameError(f"unknown name {brief(name)}. {suggestion(name, self._definitions)}")
+                slip = name in LAW_ARGUMENTS or nearest(name, self._definitions, _SLIP)
+                error = UnknownNameError if slip else UndeclaredNameError
+                raise error(f"unknown name {brief(name)}. {suggestion(name, self._definitions)}")
             if name in self._pending:
                 raise InputError(f"{name} is defined by itself. Write it out.")
             self._pending.add(name)
@@ -76,6 +93,8 @@ class Scope:
             return SymbolicLaw(definition, self._factors.get(name, definition.factor), self)
         if isinstance(definition, Formula):
             return definition.evaluate(self)
+        if isinstance(definition, Named):
+            return wrap(definition.rule.evaluate(self, self))
         if isinstance(definition, np.ndarray):
             return wrap(definition)
         if isinstance(definition, list):

@@ -1,7 +1,7 @@
 """Everything that a user has said about a problem: model, form, parameters and swaps.
 
-A swap is a constraint, cost term or variable that the user adds, replaces or drops. The layers below the API work
-from a `Specification` alone, and never see the files or tables that it came from.
+A swap is a constraint, cost term, quantity or variable that the user adds, replaces or drops. The layers below the
+API work from a `Specification` alone, and never see the files or tables that it came from.
 """
 
 from __future__ import annotations
@@ -20,11 +20,13 @@ from formulations.errors import InputError, LimitError, brief
 from formulations.modelling.compiled import Numbers
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.expressions import FUNCTIONS, Formula
+from formulations.modelling.forecast import ADDED
 from formulations.modelling.laws import Law
 from formulations.modelling.model import Model
+from formulations.modelling.scope import LAW_ARGUMENTS
 from formulations.modelling.values import Values
 
-_RESERVED = {"t", "stock", "wait", "pi", *FUNCTIONS}
+_RESERVED = {*LAW_ARGUMENTS, "pi", *FUNCTIONS}
 
 
 def require_name(name: object, what: str) -> None:
@@ -54,8 +56,8 @@ class Specification:
     """An immutable statement of one problem; `but` gives a changed copy.
 
     It splits into a `structure`, which decides the symbols, and numeric `inputs`, so that problems which differ
-    only in numbers share a formulation. A batch's fingerprint hashes the fields by position: adding or moving one
-    would keep older results files from being resumed.
+    only in numbers share a formulation. A batch's fingerprint hashes the fields by position, so a new one goes
+    last and is marked `ADDED`. Otherwise older results files could not be resumed.
     """
 
     model: Model
@@ -66,15 +68,26 @@ class Specification:
     constraints: Mapping[str, Formula | None] = field(default_factory=dict)  # None drops the model's own
     costs: Mapping[str, Formula | None] = field(default_factory=dict)
     fixed: Mapping[str, Numbers] = field(default_factory=dict)
+    quantities: Mapping[str, Formula] = field(default_factory=dict, metadata=ADDED)
+    objective: str | None = field(default=None, metadata=ADDED)  # "cost" or "profit", if not as the model shows it
 
     def __reduce__(self) -> tuple[object, ...]:
         return Specification, tuple(getattr(self, name) for name in self.__dataclass_fields__)
 
     def but(self, **changes: Any) -> Specification:
         changed = replace(self, **changes)
-        if "_first_valid" in self.__dict__ and changes.keys() <= {"constraints", "costs", "fixed"}:
+        if "_first_valid" in self.__dict__ and changes.keys() <= {"constraints", "costs", "fixed", "quantities"}:
             changed.__dict__["_first_valid"] = self._first_valid
         return changed
+
+    def without_rules(self) -> Specification:
+        """The model alone, with the user's parameters and variables."""
+        return self.but(constraints={}, costs={}, fixed={}, quantities={})
+
+    @property
+    def shadowed(self) -> set[str]:
+        """The model's `added` parameters whose names the user has for a constant or a variable of their own."""
+        return {*self.constants, *self.variables} & {*self.model.Parameters.added} - self.parameters.keys()
 
     @cached_property
     def values(self) -> Values:
@@ -100,7 +113,7 @@ class Specification:
 
     def values_at(self, decided: Mapping[str, Numbers]) -> Values:
         """The parameters with the user's variables at these values."""
-        return Values(self.model, self.form, self.parameters, {**self.constants, **decided})
+        return Values(self.model, self.form, self.parameters, {**self.constants, **decided}, self.shadowed)
 
     @cached_property
     def inputs(self) -> dict[str, Numbers]:
@@ -135,7 +148,7 @@ class Specification:
             type(self.model),
             self.form,
             *unordered,
-            *(tuple(p.items()) for p in (integers, self.constraints, self.costs)),
+            *(tuple(p.items()) for p in (integers, self.constraints, self.costs, self.quantities)),
         )
 
     @property

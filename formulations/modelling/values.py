@@ -21,7 +21,7 @@ from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import Recorder, recording, wrap
 from formulations.modelling.compiled import Numbers
 from formulations.modelling.expressions import Formula
-from formulations.modelling.forecast import Forecast
+from formulations.modelling.forecast import Forecast, OvershootError
 from formulations.modelling.laws import Law, NumericLaw
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import ParameterKind, ParameterValues, Varies, kinds, validated
@@ -103,8 +103,8 @@ def _own_names_declared() -> Iterator[None]:
     try:
         yield
     except UnknownNameError as error:
-        raise UnknownNameError(
-            f"{error} If the name is your own, call with_variable or with_constant first;"
+        raise type(error)(
+            f"{error} If the name is your own, declare it by with_variable or with_constant;"
             " in a file, list it under [variables] or [constants]."
         ) from None
 
@@ -116,19 +116,39 @@ class Values:
     InputError.
     """
 
-    def __init__(self, model: Model, form: str, given: Mapping[str, object], extras: Mapping[str, Numbers]) -> None:
-        """`extras` are the numbers of a user's own constants and variables."""
+    def __init__(
+        self,
+        model: Model,
+        form: str,
+        given: Mapping[str, object],
+        extras: Mapping[str, Numbers],
+        shadowed: Collection[str] = (),
+    ) -> None:
+        """`extras` are the numbers of a user's constants and variables. The `shadowed` ones set no parameter."""
         declared = model.Parameters
         defaults = {name: f.get_default() for name, f in declared.model_fields.items() if not f.is_required()}
         filled = {**defaults, **model.complete(given)}
         self.definitions: dict[str, Any] = {
             **define_all(type(model), {k: v for k, v in filled.items() if given.get(k) is None}),
             **{key: value for key, value in given.items() if value is not None},
-            **define_all(type(model), {k: v for k, v in extras.items() if k in kinds(declared)}),
+            **define_all(type(model), {k: v for k, v in extras.items() if k in kinds(declared) and k not in shadowed}),
         }
         self.labels: tuple[str, ...] = self.definitions.get("name") or ()
+        self.notes: list[str] = []  # on how the values were read, for the plan's warnings
+        try:
+            self._work_out(model, form, extras, shadowed)
+        except OvershootError:
+            laws = {name: law for name, law in self.definitions.items() if isinstance(law, Law)}
+            for name, law in laws.items():
+                if isinstance(law.shape, Forecast) and law.shape.spread != "flat":
+                    self.definitions[name] = replace(law, shape=replace(law.shape, spread="flat"), memo={})
+                    self.notes.append(f"{name} is spread flat within each period: a smooth curve would overshoot.")
+            self._work_out(model, form, extras, shadowed)
+
+    def _work_out(self, model: Model, form: str, extras: Mapping[str, Numbers], shadowed: Collection[str]) -> None:
+        declared = model.Parameters
         count = self._align(declared.aligned)
-        scope = Scope({**extras, **self.definitions})
+        scope = Scope({**extras, **self.definitions, **{name: extras[name] for name in shadowed}})
         listener = Recorder()
         listener.labels = self.labels
         with recording(listener), _own_names_declared():

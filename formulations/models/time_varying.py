@@ -57,16 +57,17 @@ class TimeVarying(Model):
         return BaiCycles(p, form)
 
     def complete(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
-        periods = {name: len(table.figures) for name, table in _tables(given).items()}
+        periods = {name: table.end for name, table in _tables(given).items()}
         if len(set(periods.values())) > 1 and given.get("horizon") is None:
-            raise InputError(f"the tables differ in length: {periods}. Make them alike, or set horizon.")
+            lengths = {name: len(table.figures) for name, table in _tables(given).items()}
+            raise InputError(f"the tables differ in length: {lengths}. Make them alike, or set horizon.")
         return {"horizon": min(periods.values())} if periods else {}
 
     def validate(self, p: ParameterValues, form: str) -> None:
         laws = {name: value for name, value in vars(p).items() if hasattr(value, "law")}
         tables = _tables({name: numeric.law for name, numeric in laws.items()})
         for name, table in tables.items():
-            if p.horizon > len(table.figures):
+            if p.horizon > table.end * (1 + 1e-12):
                 raise InputError(f"horizon = {p.horizon:g}, but {name} has {len(table.figures)} periods. Shorten it.")
         if len({table.dates[:2] for table in tables.values() if table.dates}) > 1:
             raise InputError(f"the dates of {' and '.join(tables)} differ. Give the tables the same periods.")

@@ -51,6 +51,8 @@ class Result:
         self.status: str = solution.status.value
         self.costs: dict[str, float] = dict(solution.verdict.costs)
         self.cost: float = math.fsum(self.costs.values())
+        self.profit: float = 0.0 - self.cost
+        self.objective: str = solution.spec.objective or model.objective  # which of the two people are shown
         self.policy: dict[str, Any] = self._ordered(solution.verdict.quantities)
         self.constraints: dict[str, ConstraintReport] = dict(solution.constraints)
         self.shadow_prices: dict[str, float] = {
@@ -71,13 +73,19 @@ class Result:
         self.over_horizon: bool = model.chooses_cycles
         self.decided: tuple[str, ...] = (*model.held, *solution.spec.variables)  # the quantities that settle a plan
 
+    @property
+    def _nil(self) -> set[str]:
+        """What a balance holds at 0. It reads 0, not the check's rounding error, and tables leave it out."""
+        return set(self._solution.verdict.nil)
+
     def _ordered(self, quantities: Policy) -> Policy:
         """Copies of the quantities, main ones first, with whole numbers as integers."""
-        whole = {name for name, variable in self._solution.spec.variables.items() if variable.integer} | {"cycles"}
-        names = [
-            *(n for n in _FIRST if n in quantities),
-            *(n for n in quantities if n not in (*_FIRST, "end_stock")),
-        ]
+        whole = {*self._solution.verdict.whole, "cycles"}
+        names = [*(n for n in _FIRST if n in quantities), *(n for n in quantities if n not in _FIRST)]
+        quantities = quantities | {
+            name: np.abs(0.0 * quantities[name]) if np.ndim(quantities[name]) else 0.0
+            for name in self._nil & quantities.keys()
+        }
         rounded = {n: np.round(quantities[n]).astype(int) for n in whole & quantities.keys()}
         return {
             n: (rounded[n] if np.ndim(rounded[n]) else int(rounded[n])) if n in rounded else copy.copy(quantities[n])
@@ -104,9 +112,12 @@ class Result:
         dated = next((shape for shape in shapes if isinstance(shape, Forecast) and shape.dates), None)
         return dated.calendar(times) if dated else None
 
+    def _shown(self) -> dict[str, Any]:
+        return {name: value for name, value in self.policy.items() if name not in self._nil}
+
     def _by_row(self) -> dict[str, Array]:
         """The vectors that run over the model's rows. Its own may be shorter, as `switch_stock` is."""
-        vectors = {name: value for name, value in self.policy.items() if np.ndim(value) and len(value)}
+        vectors = {name: value for name, value in self._shown().items() if np.ndim(value) and len(value)}
         own = {name: len(value) for name, value in vectors.items() if name not in self._solution.spec.variables}
         count = len(self.items) or max(own.values() or map(len, vectors.values()), default=0)
         return {n: v for n, v in vectors.items() if len(v) == count or (n in own and len(v) < count)}
@@ -123,7 +134,7 @@ class Result:
     def overall(self) -> dict[str, float]:
         """The quantities that `columns` leaves out: single ones, and any other vector entry by entry."""
         found, by_row = {}, self._by_row()
-        for name, value in self.policy.items():
+        for name, value in self._shown().items():
             if not np.ndim(value):
                 found[name] = value
             elif name not in by_row:
@@ -142,6 +153,7 @@ class Result:
         found: dict[str, object] = {
             name: getattr(self, name) for name in ("model", "form", "method", "status", "cost", "costs", "policy")
         }
+        found |= {"profit": self.profit} if self.objective == "profit" else {}
         found |= {"items": self.items} if self.items else {}
         found |= {"dates": self.dates} if self.dates else {}
         found |= {

@@ -38,6 +38,12 @@ def _canonical(value: object) -> bytes:
     return json.dumps(value, sort_keys=True, default=_describe).encode()
 
 
+def _counts(value: object, field: dataclasses.Field[object]) -> bool:
+    """A field that format 1 lacks counts only once it is set."""
+    default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+    return field.compare and not (field.metadata.get("added") and getattr(value, field.name) == default)
+
+
 def _describe(value: object) -> object:
     if isinstance(value, Model):
         return value.name
@@ -46,7 +52,7 @@ def _describe(value: object) -> object:
     if isinstance(value, Mapping):
         return dict(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return [getattr(value, field.name) for field in dataclasses.fields(value) if field.compare]
+        return [getattr(value, field.name) for field in dataclasses.fields(value) if _counts(value, field)]
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, FunctionType):

@@ -118,4 +118,4 @@ def result_names(problem: Problem) -> tuple[list[str], list[str]]:
     quantities = [*(name for name in MAIN_QUANTITIES if name in stated.quantities), *stated.quantities]
     added = [name for name, rule in problem.spec.costs.items() if rule]
     terms = list(dict.fromkeys([*stated.costs, *added]))
-    return [name for name in dict.fromkeys(quantities) if name != "end_stock"], terms
+    return [name for name in dict.fromkeys(quantities) if name not in sample.nil], terms

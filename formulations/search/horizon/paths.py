@@ -77,7 +77,7 @@ class Paths:
         self._lay_out(expected)
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:
-            own = job.cache.formulation(spec.but(constraints={}, costs={}, fixed={}), Variant(2)).rows
+            own = job.cache.formulation(spec.without_rules(), Variant(2)).rows
         free = spec.variables.keys() - spec.fixed.keys()
         self.same_plans = formula.faithful and not free and spec.constraints.keys().isdisjoint(own)
         self._same_costs = self.same_plans and not job.relaxed and not self.rules.left_out & spec.costs.keys()

@@ -39,7 +39,7 @@ class PhaseCycles(CycleFormula):
 
     def __init__(self, job: Job, shared: Mapping[str, Numbers]) -> None:
         """`shared` holds the decisions that all cycles have in common."""
-        bare = job.spec.but(constraints=dict.fromkeys(job.spec.constraints), costs={}, fixed={})
+        bare = job.spec.without_rules().but(constraints=dict.fromkeys(job.spec.constraints))
         self.job, self.shared = replace(job, spec=bare, relaxed=None, guess={}), Start(shared)
         lone, three = job.cache.formulation(bare, Variant(1, lone_cycle=True)), self.job.formulation(3)
         sizes = [{name: rows.stop - rows.start for name, rows in each.rows.items()} for each in (lone, three)]
@@ -211,7 +211,7 @@ def from_phases(job: Job, shared: Mapping[str, Numbers]) -> CycleFormula:
     try:
         return PhaseCycles(job, shared)
     except (SizeError, LookupError):  # the model names a second cycle
-        bare = replace(job, spec=job.spec.but(constraints={}, costs={}, fixed={}), relaxed=None, guess={})
+        bare = replace(job, spec=job.spec.without_rules(), relaxed=None, guess={})
         formulation = bare.formulation(job.spec.cycles or 8)
         return Unpriced(_horizon(formulation, place(bare, formulation, Start(shared))[0]))
 
