@@ -15,6 +15,7 @@ import click
 from formulations import __version__
 from formulations.api.watchdog import exit_on_unheeded_interrupt
 from formulations.commands import batch, catalogue, compare, export, simulate, solve, sweep
+from formulations.commands.streams import surviving_closed_pipes
 from formulations.errors import EPQError, printable
 from formulations.solvers import signals
 
@@ -41,6 +42,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             # An item's name may not fit the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
+    with surviving_closed_pipes():
+        return _run(arguments)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         watchdog = exit_on_unheeded_interrupt("Interrupted.", INTERRUPTED) if arguments is None else nullcontext()
         with watchdog, signals.guarded():

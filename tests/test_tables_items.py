@@ -124,7 +124,7 @@ def test_a_misspelt_optional_column_is_not_defaulted(read, heading):
         ("name,demand_rate\na,1,400", "row 2 has more cells"),
         ("name,demand_rate,notes\na,1,400,\nb,2,", "row 2 has more cells"),
         ('name,demand_rate,notes\na,1,"open\nb,2,', "row 2 .* quote"),
-        ("name,demand_rate,setup_cost\n,kg,€\na,1,2", "row of units"),
+        ("name,demand_rate\na,1\n* from last year,", "row 3.* footnote"),
         ("name,demand_rate\na,1\nTotal,1\nb,2", "row 3.* totals row"),
         ("name,demand_rate\na,1\nTotal,7", "row 3.* totals row"),
         ("name,demand_rate\na,3%\nb,2", "no percent sign"),

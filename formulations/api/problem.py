@@ -16,7 +16,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from formulations.api import inputs, methods, supervision, vetting
+from formulations.api.changes import changed, value_of
+from formulations.api.conversion import as_stated, converted
+from formulations.api.overload import hinting_at_units
 from formulations.api.plan import Plan
+from formulations.api.table_inputs import parameters_from, plain_numbers
+from formulations.api.units import stated_from
 from formulations.errors import InputError, TimeLimitError, brief, suggestion
 from formulations.local.candidate import Candidate
 from formulations.local.settings import Settings
@@ -61,18 +66,19 @@ class Problem:
         folder: str | PathLike[str] | None = None,
         quantities: Mapping[str, Rule] | None = None,
         objective: str | None = None,
+        units: Mapping[str, str | float] | None = None,
         **parameters: Any,
     ) -> None:
         """The keywords are an instance file's tables. Paths in the parameters are relative to `folder`."""
         if not hasattr(self, "model"):
             raise InputError("a Problem needs a model. Use fm.load, or a model's class such as fm.SingleItem.")
         model, constants = self.model(), inputs.table("constants", constants)
-        newer = {"quantities": quantities, "objective": objective}
+        newer = {"quantities": quantities, "objective": objective, "units": units}
         for name in newer.keys() & model.Parameters.model_fields.keys():  # a user's model had the name first
             parameters |= {} if (value := newer.pop(name)) is None else {name: value}
-        given, columns = inputs.parameters_from(
-            model, parameters, None if folder is None else inputs.path("folder", folder)
-        )
+        folder = None if folder is None else inputs.path("folder", folder)
+        stated = stated_from(inputs.table("units", newer.get("units")))
+        given, columns, stated = parameters_from(model, parameters, folder, stated)
         own = columns | {name: self._constant(name, value, given) for name, value in constants.items()}
         sized = {
             name: np.broadcast_to(value, len(given["name"]))
@@ -94,11 +100,12 @@ class Problem:
                 for name, source in inputs.table("constraints", constraints).items()
             },
             {name: inputs.rule("cost", name, source) for name, source in inputs.table("costs", costs).items()},
-            {name: inputs.plain_numbers(f"fix: {name}", value) for name, value in inputs.table("fix", fix).items()},
+            {name: plain_numbers(f"fix: {name}", value) for name, value in inputs.table("fix", fix).items()},
             {name: inputs.quantity(name, r) for name, r in inputs.table("quantities", newer.get("quantities")).items()},
             inputs.objective(newer.get("objective")),
+            stated,
         )
-        self.__setstate__(spec)
+        self.__setstate__(converted(spec))
         self.__dict__.update(_declared=tuple(constants))
         with suppress(UndeclaredNameError):
             self.verify()
@@ -112,7 +119,8 @@ class Problem:
     def verify(self) -> None:
         """Raise an InputError if a name is still undeclared. Solving does this first."""
         if self._unfinished:
-            vetting.verify(self.spec, self.cache)
+            with hinting_at_units(self.spec):
+                vetting.verify(self.spec, self.cache)
             vetting.require_unshadowed(self.spec, self.cache, *self._declared)
             self.__dict__.update(_unfinished=False)
 
@@ -135,9 +143,9 @@ class Problem:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Each parameter and constant, defaults included, in a form that `with_parameters` takes."""
+        """Each parameter and constant, defaults included, in the form and the unit that `with_parameters` takes."""
         names = [*kinds(self.model.Parameters), *self.spec.constants]
-        return {name: copy.copy(inputs.value_of(self.spec, name)) for name in names if name not in self.spec.variables}
+        return {name: copy.copy(value_of(self.spec, name)) for name in names if name not in self.spec.variables}
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -147,7 +155,7 @@ class Problem:
     @signals.guarded()
     def with_parameters(self, changes: Mapping[str, Any] | None = None, /, **values: Any) -> Self:
         """New values for parameters, constants or parts: `{"unit_cost[0]": 3, "repair_time.rate": 2}`."""
-        return self.derive(inputs.changed(self.spec, {**inputs.table("changes", changes), **values}))
+        return self.derive(changed(self.spec, {**inputs.table("changes", changes), **values}))
 
     def with_form(self, form: str) -> Self:
         return self.derive(self.spec.but(form=self._known_form(form)))
@@ -173,7 +181,7 @@ class Problem:
     def with_constant(self, name: str, value: Any) -> Self:
         """Name a number of your own, for use in expressions, `with_parameters` and sweeps."""
         number = self._constant(name, value, self.spec.parameters)
-        child = self.derive(self.spec.but(constants={**self.spec.constants, name: number}))
+        child = self.derive((given := as_stated(self.spec)).but(constants={**given.constants, name: number}))
         if name not in self.spec.constants:
             child.__dict__.update(_declared=(*self._declared, name), _unfinished=True)
             with suppress(UndeclaredNameError):
@@ -193,16 +201,16 @@ class Problem:
     ) -> Self:
         """Add a decision. The name of a parameter or constant turns that into one, from its value."""
         require_name(name, "variable")
-        spec = self.spec
+        spec = as_stated(self.spec)
         current = {**spec.parameters, **spec.constants}.get(name)
-        if not self._unfinished and name in spec.values.definitions:
-            current = inputs.value_of(spec, name)
+        if not self._unfinished and name in self.spec.values.definitions:
+            current = value_of(self.spec, name)
         options = {"lower": lower, "upper": upper, "guess": guess, "integer": integer, "size": size}
         return self.derive(spec.but(variables={**spec.variables, name: inputs.decision(name, current, options)}))
 
     def fix(self, /, **values: Any) -> Self:
         """Pin quantities. With every decision pinned, solving prices the plan. None sets one free again."""
-        given = {name: v if v is None else inputs.plain_numbers(f"fix: {name}", v) for name, v in values.items()}
+        given = {name: v if v is None else plain_numbers(f"fix: {name}", v) for name, v in values.items()}
         return self.derive(
             self.spec.but(fixed={n: v for n, v in {**self.spec.fixed, **given}.items() if v is not None})
         )
@@ -247,7 +255,8 @@ class Problem:
         clock = Clock(settings.time_limit)
         self.verify()
         try:
-            solution, optimum = supervision.solve(self.spec, settings, self.cache, clock, self._warm, price=price)
+            with hinting_at_units(self.spec):
+                solution, optimum = supervision.solve(self.spec, settings, self.cache, clock, self._warm, price=price)
         except TimeLimitError:
             if (best := supervision.best_so_far(clock)) is None:
                 raise
@@ -291,15 +300,15 @@ class Problem:
         declared = self.model.Parameters
         if name in kinds(declared) and (name in given or name not in declared.added):
             raise InputError(f"{name} is a parameter of {self.model.name}. Set it among the parameters.")
-        return inputs.plain_numbers(name, value)
+        return plain_numbers(name, value)
 
     @signals.guarded()
     def derive(self, spec: Specification) -> Self:
         """A problem of the same family, which shares this one's builds and may start from its optimum."""
-        child = object.__new__(type(self))
+        child, spec = object.__new__(type(self)), converted(spec)
         warm = self._optimum or self._warm
         child.__dict__.update(self.__dict__, spec=spec, _warm=warm, _optimum=None, _unfinished=True)
-        with suppress(UndeclaredNameError):
+        with suppress(UndeclaredNameError), hinting_at_units(spec):
             if self._unfinished:
                 child.verify()
             elif spec.structure != self.spec.structure or spec.fixed is not self.spec.fixed:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     "reading",
     multiple=True,
     metavar="SETTING=VALUE",
-    help="How to read TABLE: its sheet, encoding, delimiter or decimal. May be repeated.",
+    help="How to read TABLE: its sheet, encoding, delimiter, decimal or where. May be repeated.",
 )
 @many_solves_options
 def batch(

@@ -50,7 +50,8 @@ def plan_page(plan: Result, picture: bytes, parameters: Mapping[str, object], ou
 
 
 def _inputs(plan: Result, parameters: Mapping[str, Any]) -> Iterator[Section]:
-    given = {name: value for name, value in parameters.items() if value is not None}
+    units = plan.stated_units
+    given = {f"{n} ({units[n]})" if n in units else n: value for n, value in parameters.items() if value is not None}
     by_item = {n: v for n, v in given.items() if plan.items and np.shape(v) == (len(plan.items),)}
     single = [(name, listed(value, most=1000)) for name, value in given.items() if name not in by_item]
     yield Section("Parameters", ("parameter", "value"), single)

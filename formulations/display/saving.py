@@ -80,6 +80,7 @@ def _xlsx(plan: Result) -> bytes:
 def _summary(plan: Result) -> list[tuple[str, object]]:
     rows = [(name, getattr(plan, name)) for name in ("model", "form", "method", "status", "cost")]
     rows += [("profit", plan.profit)] * (plan.objective == "profit")
+    rows += [("time_unit", plan.time_unit)] * bool(plan.time_unit)
     rows += plan.overall().items()
     if exact := plan.exact:
         rows += [("exact_cost", exact.cost), ("exact_held", ", ".join(exact.held))]

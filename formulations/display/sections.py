@@ -58,7 +58,8 @@ class Section:
 
 
 def headline(plan: Result) -> str:
-    return one_line(f"{plan.model}, {plan.form} form, by {plan.method}: {plan.status}")
+    timed = f"; time in {plan.time_unit}s" if plan.time_unit else ""
+    return one_line(f"{plan.model}, {plan.form} form, by {plan.method}: {plan.status}{timed}")
 
 
 def sections(plan: Result) -> list[Section]:
@@ -94,7 +95,8 @@ def costs(plan: Result) -> Section:
     if plan.cost:  # revenue can cancel the leading digits of the terms, and the total must keep its own
         magnitudes = np.floor(np.log10([max(abs(cost) for _, cost in rows), abs(plan.cost)]))
         digits = min(digits + int(magnitudes[0] - magnitudes[1]), 16)
-    return Section(plan.objective.capitalize(), ("term", plan.objective), rows, digits=digits, total=True)
+    per = f" per {plan.time_unit}" if plan.time_unit and not plan.has_horizon else ""
+    return Section(plan.objective.capitalize() + per, ("term", plan.objective), rows, digits=digits, total=True)
 
 
 def constraints(plan: Result) -> Section:

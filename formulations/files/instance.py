@@ -6,7 +6,9 @@ mean is left to `api/`.
 
 from __future__ import annotations
 
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from formulations.errors import InputError, brief, nearest, suggestion
 from formulations.files.text import read_text
 
 FORMAT_VERSION = 1
-_TABLES = ("parameters", "constants", "variables", "constraints", "costs", "quantities", "fix")
+_TABLES = ("parameters", "constants", "variables", "constraints", "costs", "quantities", "fix", "units")
 _KEYS = ("model", "form", "objective", "items", "format_version", *_TABLES)
 
 
@@ -31,6 +33,7 @@ def read_instance(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path.name} nests its lists too deeply. Flatten them.") from None
     except ValueError as error:
+        _refuse_invisible(path, text, str(error))
         raise InputError(
             f"{path.name} is not valid TOML: {error}. Put expressions and paths in straight quotes, "
             "write paths with / and numbers with a decimal point."
@@ -48,3 +51,16 @@ def read_instance(path: Path) -> dict[str, Any]:
         if not isinstance(found.setdefault(table, {}), dict):
             raise InputError(f"{table} = {brief(found[table])}: it must be a table, headed [{table}].")
     return found
+
+
+def _refuse_invisible(path: Path, text: str, complaint: str) -> None:
+    """Name the character at which TOML stopped, if it is one that looks like a space or like nothing."""
+    if place := re.search(r"line (\d+), column (\d+)", complaint):
+        line, column = map(int, place.groups())
+        for sign in "".join(text.split("\n")[line - 1 : line])[column - 1 :].lstrip(" \t")[:1]:
+            if unicodedata.category(sign) in ("Zs", "Zl", "Zp", "Cf"):
+                name = unicodedata.name(sign, "hidden character").lower()
+                raise InputError(
+                    f"{path.name} is not valid TOML: line {line}, column {column} has a {name} (U+{ord(sign):04X}), as"
+                    " text from a web page or a word processor may. Delete it, or type a plain space there."
+                ) from None

@@ -11,10 +11,16 @@ import datetime
 import io
 import math
 import re
+import tempfile
+import traceback
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from formulations.errors import InputError
+
 if TYPE_CHECKING:
+    from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.worksheet._write_only import WriteOnlyWorksheet
 
@@ -42,10 +48,36 @@ def csv_text(header: Sequence[str], rows: Rows) -> str:
 def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> bytes:
     """A workbook with a sheet for each header and its rows. It holds no formulas."""
     from openpyxl import Workbook  # slow to import
+
+    book = Workbook(write_only=True)
+    try:
+        _fill(book, sheets)
+        book.save(stream := io.BytesIO())
+    except OSError as error:  # openpyxl keeps each sheet in a temporary file
+        _abandon(book, error)
+        raise InputError(
+            f"Cannot make the workbook in {tempfile.tempdir or 'the temporary folder'}: {error.strerror or error}."
+            " Free some space, set TMPDIR to another folder, or write a .csv file."
+        ) from None
+    return stream.getvalue()
+
+
+def _abandon(book: Workbook, error: OSError) -> None:
+    """Close what openpyxl left open, which would otherwise fail again, with a traceback, when it is collected."""
+    for sheet in book.worksheets:
+        writer = getattr(sheet, "_writer", None)
+        for stream in (getattr(sheet, "_rows", None), writer):
+            with suppress(Exception):
+                stream.close()  # type: ignore[union-attr]
+        with suppress(Exception):
+            writer.cleanup()  # type: ignore[union-attr]
+    traceback.clear_frames(error.__traceback__)  # the archive goes before the memory that it writes to
+
+
+def _fill(book: Workbook, sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> None:
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    book = Workbook(write_only=True)
     for title, (header, rows) in sheets.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
@@ -59,8 +91,6 @@ def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> bytes:
         sheet.append(titles)
         for row in table[1:]:
             sheet.append([_xlsx_cell(sheet, value) for value in row])
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 def _plain(value: object) -> _Written:

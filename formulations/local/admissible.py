@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from types import SimpleNamespace
 
-from formulations.errors import InputError
+from formulations.errors import InputError, brief
 from formulations.local.candidate import Candidate
 from formulations.local.job import Job
 from formulations.modelling.compiled import Numbers
-from formulations.modelling.expressions import Formula
-from formulations.modelling.laws import Law
 from formulations.modelling.specification import Specification
+
+_LISTED = 30  # unused columns that a warning names
 
 
 def warnings_about(spec: Specification, quantities: Mapping[str, Numbers]) -> list[str]:
@@ -31,35 +31,40 @@ def warnings_about(spec: Specification, quantities: Mapping[str, Numbers]) -> li
     return [
         *spec.model.review(values.numbers, SimpleNamespace(**quantities)),
         *values.notes,
+        *(note for notes in spec.stated.notes.values() for note in notes),
         *_unread_columns(spec),
         *_misplaced(spec),
     ]
 
 
-def _formulas(spec: Specification) -> list[Formula]:
-    """Every expression that the user gave."""
-    given = [entry for value in spec.parameters.values() for entry in (value if isinstance(value, list) else [value])]
-    given = [entry.shape if isinstance(entry, Law) else entry for entry in given]
-    rules = (*given, *spec.constraints.values(), *spec.costs.values(), *spec.quantities.values())
-    return [rule for rule in rules if isinstance(rule, Formula)]
+def _is_read(spec: Specification, name: str) -> bool:
+    formulas = (formula for value in spec.parameters.values() for formula in spec.formulas_in(value))
+    return spec.has_rule_with(name) or any(name in formula.names for formula in formulas)
 
 
 def _misplaced(spec: Specification) -> list[str]:
     """A constant that is named like a parameter, and that nothing reads, was meant as that parameter."""
-    unread = [n for n in sorted(spec.shadowed) if not any(n in f.names or f.tree is None for f in _formulas(spec))]
+    unread = [n for n in sorted(spec.shadowed) if not _is_read(spec, n)]
     return [f"Nothing uses your own {name}. To set the model's, give it among the parameters." for name in unread]
 
 
 def _unread_columns(spec: Specification) -> list[str]:
-    """A column that nothing reads, beside a parameter left at its default, may be that parameter under another name."""
-    if not spec.constants or not spec.values.labels:
+    """A column that nothing reads does not bind the plan, and may be a parameter under another name."""
+    columns, shared = spec.stated.columns, any(each.share for each in spec.stated.conversions.values())
+    numbers = [name for name in spec.constants if spec.values.labels and not (shared and name == "unit_cost")]
+    unread = [name for name in numbers if name in columns and not _is_read(spec, name) and name not in spec.variables]
+    if not (headings := [columns[name] for name in columns if name in unread or name not in spec.constants]):
         return []
-    rules = _formulas(spec)
-    unread = [name for name in spec.constants if not any(name in rule.names or rule.tree is None for rule in rules)]
+    listed = ", ".join(map(brief, headings[:_LISTED])) + f" and {len(headings) - _LISTED} more" * (
+        len(headings) > _LISTED
+    )
+    warning = f"Nothing uses the column{'s' * (len(headings) > 1)} {listed}."
     absent = [name for name in spec.model.Parameters.aligned if name not in {*spec.parameters, *spec.variables, "name"}]
-    if not (unread and absent):
-        return []
-    return [f"Nothing uses {', '.join(unread)}, and 0 stands in for {', '.join(absent)}. Is a column misnamed?"]
+    if unread:
+        warning += f" A constraint or a cost can, by a name such as {unread[0]}."
+    if unread and absent:
+        warning += f" Defaults stand in for {', '.join(absent)}. Is a column misnamed?"
+    return [warning]
 
 
 def out_of_range(job: Job, candidate: Candidate) -> InputError | None:

@@ -38,6 +38,7 @@ class Forecast:
     dates: tuple[datetime.date, ...] | None = None
     spread: str = field(default="smooth", metadata=ADDED)  # or "flat"
     period: float = field(default=1.0, metadata=ADDED)  # its length, in the plan's unit of time
+    unit: str | None = field(default=None, compare=False)  # what a period is, as "week", if the table tells
 
     @property
     def end(self) -> float:
@@ -52,7 +53,8 @@ class Forecast:
         for index, figure in enumerate(self.figures):
             if not 0 <= figure < math.inf:
                 when = self.dates[index] if self.dates else f"period {index + 1}"
-                raise InputError(f"{key} is {figure:g} for {when}. Give a number that is 0 or more.")
+                returns = ' If returns outweigh sales, add up longer periods, as period = "week".' * (figure < 0)
+                raise InputError(f"{key} is {figure:g} for {when}. Give a number that is 0 or more.{returns}")
 
     def calendar(self, times: ArrayLike) -> list[datetime.datetime]:
         """Times of the plan as moments on the calendar, to the minute."""

@@ -1,7 +1,8 @@
 """Everything that a user has said about a problem: model, form, parameters and swaps.
 
 A swap is a constraint, cost term, quantity or variable that the user adds, replaces or drops. The layers below the
-API work from a `Specification` alone, and never see the files or tables that it came from.
+API work from a `Specification` alone, and never see the files or tables that it came from. Its numbers
+are all in the plan's unit of time.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from formulations.errors import InputError, LimitError, brief
 from formulations.modelling.compiled import Numbers
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.expressions import FUNCTIONS, Formula
-from formulations.modelling.forecast import ADDED
+from formulations.modelling.forecast import ADDED, Forecast
 from formulations.modelling.laws import Law
 from formulations.modelling.model import Model
 from formulations.modelling.scope import LAW_ARGUMENTS
@@ -51,6 +52,37 @@ class Decision:
     integer: bool = False
 
 
+@dataclass(frozen=True)
+class Conversion:
+    """How a value gets from its stated unit to the plan's."""
+
+    time: float = 1.0  # the factor for its unit of time
+    percent: bool = False
+    share: bool = False  # of the unit cost
+    period: float = 1.0  # the length of a forecast's periods
+    divisors: tuple[tuple[str, float], ...] = ()  # the `time` of each name that its expression reads as stated
+
+    @property
+    def factor(self) -> float:
+        return self.time / 100 if self.percent else self.time
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What the user and their tables said beside the numbers. `api/conversion.py` fills in the last three fields."""
+
+    units: Mapping[str, str] = field(default_factory=dict)  # by name, from [units]
+    headed: Mapping[str, str] = field(default_factory=dict)  # by name, from the headings of tables
+    time: str | None = None
+    days_per_year: float = 365.0
+    hours_per_day: float | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # an item table's further headings, by name
+    notes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # on how each table was read
+    time_unit: str | None = None
+    conversions: Mapping[str, Conversion] = field(default_factory=dict)
+    originals: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the values before those, by field
+
+
 @dataclass(frozen=True, eq=False)
 class Specification:
     """An immutable statement of one problem; `but` gives a changed copy.
@@ -70,6 +102,7 @@ class Specification:
     fixed: Mapping[str, Numbers] = field(default_factory=dict)
     quantities: Mapping[str, Formula] = field(default_factory=dict, metadata=ADDED)
     objective: str | None = field(default=None, metadata=ADDED)  # "cost" or "profit", if not as the model shows it
+    stated: Stated = field(default_factory=Stated, compare=False)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Specification, tuple(getattr(self, name) for name in self.__dataclass_fields__)
@@ -83,6 +116,30 @@ class Specification:
     def without_rules(self) -> Specification:
         """The model alone, with the user's parameters and variables."""
         return self.but(constraints={}, costs={}, fixed={}, quantities={})
+
+    @property
+    def period(self) -> str | None:
+        """What the periods of the forecasts are, if a table tells. Demand's come first."""
+        laws = sorted(self.parameters.items(), key=lambda entry: "demand" not in entry[0])
+        tables = (getattr(law, "shape", None) for _, law in laws)
+        return next((table.unit for table in tables if isinstance(table, Forecast) and table.unit), None)
+
+    @property
+    def time_unit(self) -> str | None:
+        """The plan's unit of time, as "day", if anything names one."""
+        return self.stated.time_unit or self.period
+
+    def has_rule_with(self, name: str) -> bool:
+        """Whether a constraint, cost or quantity of the user's reads a name. A Python function may read any."""
+        rules = (*self.constraints.values(), *self.costs.values(), *self.quantities.values())
+        return any(rule.tree is None or name in rule.names for rule in rules if rule)
+
+    @staticmethod
+    def formulas_in(definition: object) -> list[Formula]:
+        """The expressions in a parameter's definition."""
+        entries = definition if isinstance(definition, list) else [definition]
+        shapes = (entry.shape if isinstance(entry, Law) else entry for entry in entries)
+        return [shape for shape in shapes if isinstance(shape, Formula)]
 
     @property
     def shadowed(self) -> set[str]:

@@ -69,9 +69,19 @@ class Result:
         self.iterates: tuple[dict[str, float], ...] = solution.iterates  # of a paper's procedure
         self.seconds: dict[str, float] = dict(solution.seconds)
         self.items: tuple[str, ...] = solution.spec.values.labels
+        self.time_unit: str | None = solution.spec.time_unit  # of every time and rate, if anything names one
         self.row: str = model.row  # what a vector's entries are: "item", "cycle", ...
         self.over_horizon: bool = model.chooses_cycles
+        self.has_horizon: bool = self.over_horizon or "horizon" in model.Parameters.model_fields  # so costs are totals
         self.decided: tuple[str, ...] = (*model.held, *solution.spec.variables)  # the quantities that settle a plan
+
+    @property
+    def stated_units(self) -> dict[str, str]:
+        """The units in which the parameters and constants were given, by name."""
+        stated = self._solution.spec.stated
+        # A table's percentages are kept as fractions, unless they are shares of the unit cost.
+        headed = {n: text if n.endswith("_cost") else text.replace("%", "share") for n, text in stated.headed.items()}
+        return {**headed, **stated.units}
 
     @property
     def _nil(self) -> set[str]:
@@ -154,6 +164,7 @@ class Result:
             name: getattr(self, name) for name in ("model", "form", "method", "status", "cost", "costs", "policy")
         }
         found |= {"profit": self.profit} if self.objective == "profit" else {}
+        found |= {"time_unit": self.time_unit} if self.time_unit else {}
         found |= {"items": self.items} if self.items else {}
         found |= {"dates": self.dates} if self.dates else {}
         found |= {

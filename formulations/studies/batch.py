@@ -15,10 +15,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from formulations.api.changes import Measured, column_scales, timed_for
 from formulations.errors import InputError, brief
 from formulations.local.settings import Settings
 from formulations.studies.dispatch import WorkerError, solve_all
-from formulations.studies.fingerprint import fingerprint
+from formulations.studies.fingerprint import fingerprints
 from formulations.studies.journal import open_journal, require_results_path
 from formulations.studies.keys import plain, require_key
 from formulations.studies.outcome import Failure, Outcome, join_lines, require_usable, result_names
@@ -36,17 +37,22 @@ _OWN_COLUMNS = ("row", "status", "cost", "note", "batch")
 
 @dataclass(frozen=True)
 class BatchSummary:
-    """A complete results file. `counts` gives its rows by status; `resumed` of them were there already."""
+    """A complete results file. `counts` gives its rows by status; `resumed` of them were there already.
+
+    `labels` are the table's columns that set nothing, and were only carried along.
+    """
 
     path: Path
     counts: dict[str, int]
     resumed: int
+    labels: tuple[str, ...] = ()
 
     def table(self) -> DataFrame:
         """The file's rows, in the order of the table."""
         import pandas as pd
 
-        text = dict.fromkeys((*LABEL_COLUMNS, "note"), str)
+        carried = (f"given.{name}" if name in _OWN_COLUMNS else name for name in self.labels)
+        text = dict.fromkeys((*LABEL_COLUMNS, *carried, "note"), str)
         frame = pd.read_csv(self.path, dtype=text, keep_default_na=False, na_values=[""])
         return frame.drop(columns="batch").fillna({"note": ""}).sort_values("row", ignore_index=True)
 
@@ -54,7 +60,9 @@ class BatchSummary:
         total = sum(self.counts.values())
         counts = ", ".join(f"{count} {status}" for status, count in self.counts.items())
         before = f" {self.resumed} had been done before." if self.resumed else ""
-        return f"{self.path} holds {total} row{'s' * (total != 1)}{': ' * bool(total)}{counts}.{before}"
+        unused = ", ".join(name for name in self.labels if name not in LABEL_COLUMNS)
+        carried = f" These columns set nothing, and are only carried along: {unused}." if unused else ""
+        return f"{self.path} holds {total} row{'s' * (total != 1)}{': ' * bool(total)}{counts}.{before}{carried}"
 
 
 def batch(
@@ -89,11 +97,11 @@ def _read(problem: Problem, table: object) -> BatchRows:
     rows = read_rows(table, known=[*problem.parameters, *problem.spec.variables], items=problem.spec.values.labels)
     for column in rows.columns:
         try:
-            if column not in LABEL_COLUMNS:
+            if column not in rows.labels:
                 require_key(problem, column)
         except InputError as error:
-            labels = f"Only columns headed {', '.join(LABEL_COLUMNS)} are carried along as text."
-            raise InputError(f"column {brief(column)}: {error} {labels}") from None
+            mend = "To carry it along, end its heading in 'id'. To use it in expressions, declare it under [constants]."
+            raise InputError(f"column {brief(column)}: {error} {mend}") from None
     return rows
 
 
@@ -101,6 +109,8 @@ class _Batch:
     """A batch's columns, and the loop that turns each row of the table into a row of results."""
 
     def __init__(self, problem: Problem, rows: BatchRows, settings: Settings, progress: bool) -> None:
+        problem = problem.derive(timed_for(problem.spec, rows.units)) if rows.units else problem
+        self.scales = column_scales(problem.spec, {name: rows.units.get(name, "") for name in rows.columns})
         require_usable(problem, settings)
         self.problem, self.rows, self.settings, self.progress = problem, rows, settings, progress
         self.quantities, self.terms = result_names(problem)
@@ -116,15 +126,15 @@ class _Batch:
         return pd.DataFrame(lines, columns=self.header).sort_values("row", ignore_index=True)
 
     def to_file(self, path: Path, workers: Workers) -> BatchSummary:
-        mark = fingerprint(self.problem, self.settings, self.rows)
-        with open_journal(path, self.header, mark, len(self.rows)) as journal:
+        marks = fingerprints(self.problem, self.settings, self.rows, self.scales)
+        with open_journal(path, self.header, marks, len(self.rows)) as journal:
             resumed = journal.counts.total()
             try:
                 self._run(workers, lambda cells: journal.record([*map(_as_cell, cells)]), journal.has, resumed)
             except WorkerError as error:
                 kept = f"{path} holds {journal.counts.total()} of {len(self.rows)} rows"
                 raise WorkerError(f"{error} {kept}; --resume completes it.") from error
-        return BatchSummary(path, dict(journal.counts.most_common()), resumed)
+        return BatchSummary(path, dict(journal.counts.most_common()), resumed, self.rows.labels)
 
     def _run(
         self, workers: Workers, keep: Callable[[list[object]], None], has: Callable[[int], bool], done: int
@@ -138,7 +148,7 @@ class _Batch:
                 if row.error:
                     finish(row, Outcome(Failure.INVALID, join_lines(row.error)))
                 else:
-                    yield row, {key: value for key, value in row.values.items() if key not in LABEL_COLUMNS}
+                    yield row, self._changes(row)
 
         with (
             progress_bar(len(self.rows), done, wanted=self.progress) as advance,
@@ -146,6 +156,10 @@ class _Batch:
         ):
             for row, outcome in outcomes:
                 finish(row, outcome)
+
+    def _changes(self, row: BatchRow) -> dict[str, object]:
+        units, labels = self.rows.units, self.rows.labels
+        return {k: Measured(v, units[k]) if k in units else v for k, v in row.values.items() if k not in labels}
 
     def _cells(self, row: BatchRow, outcome: Outcome) -> list[object]:
         return [

@@ -20,6 +20,7 @@ import pandas as pd
 from formulations.api import inputs
 from formulations.api.methods import exact_price, published_form_note
 from formulations.api.plan import Plan
+from formulations.api.table_inputs import plain_numbers
 from formulations.errors import InputError, MethodError, brief
 from formulations.local.settings import Settings
 from formulations.modelling.algebra import Relation
@@ -144,7 +145,7 @@ def _evaluated(
         policy = found.policy
     else:
         known = [name for name in found if name in (*problem.model.held, *problem.spec.variables)]
-        policy = {name: inputs.plain_numbers(name, found[name]) for name in (known if problem.model.held else found)}
+        policy = {name: plain_numbers(name, found[name]) for name in (known if problem.model.held else found)}
     price = _price(problem, policy, evaluator)
     if price.cost is not None and price.violation <= FEASIBLE:
         return {"cost": price.cost, "violation": price.violation}

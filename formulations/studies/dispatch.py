@@ -6,8 +6,9 @@ an outcome like any other; only Ctrl-C or a lost worker ends the stream.
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+import time
+from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -26,11 +27,13 @@ if TYPE_CHECKING:
     from formulations.api.problem import Problem
 
 Tag = TypeVar("Tag")
+Result = TypeVar("Result")
 Scenario = tuple[Tag, Mapping[str, object]]
 
 _CHUNK_SECONDS = 0.1  # long beside the cost of sending a chunk, and little to lose to a kill
 _CHUNK_ROWS = 32
 _CHUNKS_PER_WORKER = 2  # one to solve and one waiting
+ABSENT_SECONDS = 10.0  # for which a cluster may have no workers, as while they restart
 
 
 class WorkerError(SolverError):
@@ -66,7 +69,7 @@ def _in_chunks(
                     flying[workers.executor.submit(solve_chunk, chunk)] = [tag for tag, _ in part]
             if not flying:
                 return
-            for future in wait(flying, return_when=FIRST_COMPLETED).done:
+            for future in _finished(flying, workers):
                 with _blaming_workers():
                     outcomes, seconds, inputs = future.result()
                 for path in inputs:
@@ -74,9 +77,27 @@ def _in_chunks(
                 size = max(1, min(int(_CHUNK_SECONDS / (seconds + 1e-9)), 2 * size, _CHUNK_ROWS))
                 yield from zip(flying.pop(future), outcomes, strict=True)
     finally:
-        if not workers.remote:  # a process pool that is being dismissed trips over cancelled futures
+        # A process pool that is being dismissed trips over cancelled futures.
+        if not isinstance(workers.executor, ProcessPoolExecutor):
             for future in flying:
                 future.cancel()
+
+
+def _finished(flying: Collection[Future[Result]], workers: Workers) -> set[Future[Result]]:
+    """Wait for some of the work, for as long as there are workers to do it."""
+    seen = time.monotonic()
+    while not (done := wait(flying, min(1.0, ABSENT_SECONDS), FIRST_COMPLETED).done):
+        try:
+            present = workers.present()
+        except Exception as error:
+            raise WorkerError("the Dask scheduler has gone. Start it again, with workers.") from error
+        if present:
+            seen = time.monotonic()
+        elif time.monotonic() - seen >= ABSENT_SECONDS:
+            raise WorkerError(
+                f"the Dask cluster's workers have gone: it has had none for {ABSENT_SECONDS:g} s. Start some again."
+            )
+    return done
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from types import CodeType, FunctionType
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ import numpy as np
 
 from formulations.local.settings import Settings
 from formulations.modelling.model import Model
+from formulations.studies.captured import captured, is_users
 from formulations.tables.rows import BatchRow
 
 if TYPE_CHECKING:
@@ -26,16 +27,33 @@ if TYPE_CHECKING:
 _DATA = int | float | str | np.ndarray
 
 
-def fingerprint(problem: Problem, settings: Settings, rows: Iterable[BatchRow]) -> str:
-    """The time limit is left out, so that a batch can be resumed with another."""
-    digest = hashlib.sha256(_canonical([problem.spec, dataclasses.replace(settings, time_limit=None)]))
+def fingerprints(
+    problem: Problem, settings: Settings, rows: Iterable[BatchRow], scales: Mapping[str, object]
+) -> tuple[str, str]:
+    """The batch's fingerprint, and the one that format 1 gave it, which sees only a function's plain numbers and text.
+
+    `scales` say how the table's columns are converted. The time limit is left out, so that a batch can be resumed
+    with another.
+    """
+    stated = [problem.spec, dataclasses.replace(settings, time_limit=None), *filter(None, [scales])]
+    digests = [hashlib.sha256(_canonical(stated, describe)) for describe in (_describe_fully, _describe)]
     for row in rows:
-        digest.update(_canonical([row.values, row.error is None]))
-    return "b" + digest.hexdigest()[:11]  # the letter keeps a spreadsheet from seeing a number
+        line = _canonical([row.values, row.error is None], _describe)
+        for digest in digests:
+            digest.update(line)
+    full, shallow = ("b" + digest.hexdigest()[:11] for digest in digests)  # the letter keeps it from being a number
+    return full, shallow
 
 
-def _canonical(value: object) -> bytes:
-    return json.dumps(value, sort_keys=True, default=_describe).encode()
+def _canonical(value: object, describe: Callable[[object], object]) -> bytes:
+    return json.dumps(value, sort_keys=True, default=describe).encode()
+
+
+def _describe_fully(value: object) -> object:
+    if isinstance(value, Model):
+        return [value.name, captured(type(value))] if is_users(type(value)) else value.name
+    ours = dataclasses.is_dataclass(value) and not is_users(type(value))
+    return captured(value) if callable(value) and not ours else _describe(value)
 
 
 def _counts(value: object, field: dataclasses.Field[object]) -> bool:

@@ -24,20 +24,22 @@ from formulations.files.spreadsheets import csv_text
 class Journal:
     """An open results file, which knows the rows that it holds already.
 
-    A line begins with the row's number and status, and ends with the batch's fingerprint.
+    A line begins with the row's number and status, and ends with the batch's fingerprint, the first of its `marks`.
+    An editor may have changed the ends of lines, dropped the byte-order mark or added empty lines.
     """
 
-    def __init__(self, path: Path, stream: BinaryIO, header: Sequence[str], fingerprint: str, rows: int) -> None:
-        self._path, self._stream, self._fingerprint = path, stream, fingerprint
+    def __init__(self, path: Path, stream: BinaryIO, header: Sequence[str], marks: Sequence[str], rows: int) -> None:
+        self._path, self._stream, self._marks = path, stream, marks
         self.counts: Counter[str] = Counter()
         self._done = bytearray(rows + 1)
         heading = codecs.BOM_UTF8 + _line([*header, "batch"])  # the BOM tells Excel that this is UTF-8
         kept = 0
         stream.seek(0)
-        first = stream.readline(len(heading))
-        if first == heading:
+        first = stream.readline(len(heading) + 1)
+        self._ending = b"\r\n" if first.endswith(b"\r\n") else b"\n"
+        if first.removeprefix(codecs.BOM_UTF8) == heading[len(codecs.BOM_UTF8) : -1] + self._ending:
             kept = len(first) + sum(map(self._recall, stream))
-        elif not heading.startswith(first):
+        elif not heading.startswith(first.removesuffix(b"\r")):
             raise self._foreign()
         stream.truncate(kept)
         if not kept:
@@ -47,15 +49,17 @@ class Journal:
         return bool(self._done[number])
 
     def record(self, cells: Sequence[object]) -> None:
-        self._append(_line([*cells, self._fingerprint]))
+        self._append(_line([*cells, self._marks[0]])[:-1] + self._ending)
         self.counts[str(cells[1])] += 1
 
     def _recall(self, line: bytes) -> int:
         """Count a line as done and give its length; nothing for a last line that a kill cut short."""
         if not line.endswith(b"\n"):
             return 0
+        if not line.strip(b", \r\n"):
+            return len(line)
         number, _, rest = line.partition(b",")
-        ours = line.rstrip().endswith(f",{self._fingerprint}".encode()) and number.isdigit()
+        ours = line.rstrip().rpartition(b",")[2].decode(errors="replace") in self._marks and number.isdigit()
         if not ours or not 0 < int(number) < len(self._done) or self.has(int(number)):
             raise self._foreign()
         self._done[int(number)] = 1
@@ -75,14 +79,14 @@ class Journal:
 
 
 @contextmanager
-def open_journal(path: Path, header: Sequence[str], fingerprint: str, rows: int) -> Iterator[Journal]:
+def open_journal(path: Path, header: Sequence[str], marks: Sequence[str], rows: int) -> Iterator[Journal]:
     require_not_read(path)
     with _writing(path):
         stream = path.open("a+b")
     try:
         with _writing(path):
             _lock(path, stream)
-            journal = Journal(path, stream, header, fingerprint, rows)
+            journal = Journal(path, stream, header, marks, rows)
         yield journal
         with _writing(path):
             os.fsync(stream.fileno())

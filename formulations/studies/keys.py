@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.api import inputs
+from formulations.api.changes import changed, value_of, worked_out
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.compiled import Numbers
 from formulations.modelling.distributions import Distribution
@@ -29,7 +29,7 @@ def require_key(problem: Problem, key: object) -> None:
         raise InputError(f"{brief(key)} cannot name a parameter. Give its name as text.")
     if stem(key) in problem.spec.variables:
         raise InputError(f"{stem(key)} is a decision variable here. Remove it from the variables to set it.")
-    inputs.value_of(problem.spec, key)
+    value_of(problem.spec, key)
     name, dot, part = key.partition(".")
     if dot and "[" not in name and part not in Distribution.model_fields:
         raise InputError(f"{name} has no part {brief(part)}. {suggestion(part, Distribution.model_fields)}")
@@ -54,9 +54,9 @@ def scalable_value(problem: Problem, key: str) -> Numbers | Law:
 def current_value(problem: Problem, key: str) -> Any:
     """The value, worked out if it is an expression of other numbers and no variable can move it."""
     spec, name = problem.spec, stem(key)
-    if isinstance(spec.values.definitions.get(name), Formula | list) and not spec.variables:
-        spec = inputs.changed(spec, {name: getattr(spec.values.numbers, name)})
-    return inputs.value_of(spec, key)
+    if isinstance(value_of(spec, name), Formula | list) and not spec.variables:
+        spec = changed(spec, {name: worked_out(spec, name)})
+    return value_of(spec, key)
 
 
 def _why_unscalable(value: object) -> str | None:

@@ -11,13 +11,15 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from formulations.errors import InputError, brief
+from formulations import limits
+from formulations.errors import InputError, LimitError, brief
 from formulations.local.settings import Settings
 from formulations.studies import keys, measures
 from formulations.studies.dispatch import solve_all
@@ -87,7 +89,18 @@ def sweep(
 
 def _listed(given: object) -> list[Any]:
     """A lone value as a list of one. The entries are still to be validated."""
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
+    if not isinstance(given, Iterable) or isinstance(given, str | Mapping):
+        return [given]
+    _require_size(len(entries := list(islice(given, limits.SWEEP_POINTS + 1))))
+    return entries
+
+
+def _require_size(points: int) -> None:
+    if points > limits.SWEEP_POINTS:
+        raise LimitError(
+            f"the sweep has more than the limit of {limits.SWEEP_POINTS:,} points, all of which it would keep in"
+            " memory. Use fewer, or put them in a table and run it as a batch."
+        )
 
 
 def _points(problem: Problem, parameters: object, percent: object) -> list[_Point]:
@@ -106,6 +119,7 @@ def _points(problem: Problem, parameters: object, percent: object) -> list[_Poin
         else:
             base = keys.current_value(problem, key)
             points += [_Point(key, _change(value, base), value, listed=True) for value in _listed(values)]
+        _require_size(len(points))
     if not points:
         raise InputError("there is nothing to sweep. Name a parameter, with one value or more.")
     return points

@@ -11,10 +11,10 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -30,11 +30,15 @@ CONNECT_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Workers:
-    """With no executor, the work is done in this process. `remote` work has to be pickled."""
+    """With no executor, the work is done in this process. `remote` work has to be pickled.
+
+    `present` tells whether any worker is left. A cluster that has none would wait for one for ever.
+    """
 
     executor: Executor | None
     count: int
     remote: bool
+    present: Callable[[], bool] = field(default=lambda: True)
 
 
 @contextmanager
@@ -46,8 +50,11 @@ def open_workers(jobs: int | None, executor: Executor | None, scheduler: str | N
         raise InputError("both an executor and a scheduler are given. Choose one.")
     if scheduler is not None:
         with _dask_client(scheduler) as client:
-            threads = sum(client.nthreads().values())
-            yield Workers(client.get_executor(pure=False), jobs or threads, remote=True)
+            yield _on_cluster(client, client.get_executor(pure=False), jobs)
+    elif _is_dask(executor, "Client"):
+        yield _on_cluster(executor, executor.get_executor(pure=False), jobs)  # type: ignore[union-attr]
+    elif _is_dask(executor, "cfexecutor.ClientExecutor"):
+        yield _on_cluster(executor._client, executor, jobs)  # type: ignore[union-attr]  # noqa: SLF001
     elif executor is not None:
         if not hasattr(executor, "submit"):
             raise InputError(f"executor = {brief(executor)}: give a concurrent.futures executor.")
@@ -58,6 +65,19 @@ def open_workers(jobs: int | None, executor: Executor | None, scheduler: str | N
             yield Workers(pool, jobs, remote=True)
     else:
         yield Workers(None, 1, remote=False)
+
+
+def _is_dask(executor: object, kind: str) -> bool:
+    """Whether the executor is of this class in `distributed`, without importing that to find out."""
+    module, _, name = f"distributed.{kind}".rpartition(".")
+    return isinstance(executor, getattr(sys.modules.get(module), name, ()))
+
+
+def _on_cluster(client: Client, executor: Executor | None, jobs: int | None) -> Workers:
+    if client.status != "running":
+        raise InputError(f"the Dask client is {client.status}. Connect a new one.")
+    threads = sum(client.nthreads().values())
+    return Workers(executor, jobs or threads or 1, remote=True, present=lambda: bool(client.nthreads()))
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import datetime
 import math
 import numbers
 import sys
+import unicodedata
 from decimal import Decimal
 from typing import Literal
 
@@ -57,3 +58,8 @@ def to_cell(value: object) -> Cell:
 def to_text(cell: Cell) -> str:
     """A cell as a name or a label: 7.0 is "7"."""
     return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def folded(cell: Cell) -> str:
+    """A label in a form that ignores case, spacing and how accents are stored."""
+    return " ".join(unicodedata.normalize("NFKC", to_text(cell)).casefold().split())

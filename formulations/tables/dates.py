@@ -59,6 +59,7 @@ _SHORT_MONTH = re.compile(rf"{_NAMED}[- ]'?(?P<year>\d\d)")
 _BARE = [  # these could as well be figures
     re.compile(pattern) for pattern in (rf"{_YEAR}(?:(?P<month>\d\d)(?P<day>\d\d)?)?", rf"(?P<month>\d\d?)\.{_YEAR}")
 ]
+_CLOCK = re.compile(r"(?:T|,? +)\d\d?:\d\d.*|(?<=^\d{5})[.,]\d+$")
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")
 
 
@@ -84,6 +85,18 @@ def read_date(cell: Cell, *, bare: bool = False, short_months: bool = False) -> 
             with suppress(ValueError, KeyError):
                 return dict.fromkeys(ORDERS, _spelled(match.groupdict()))
     return {}
+
+
+def without_time(cell: Cell) -> Cell:
+    """A quick way to drop a time of day, so that the million lines of a till share a few hundred dates."""
+    if isinstance(cell, str):
+        return _CLOCK.sub("", cell) if len(cell) > 10 else cell
+    return int(cell) if isinstance(cell, float) and cell > 20_000 else cell
+
+
+def month_number(text: str) -> int | None:
+    """The month that a name such as "Jan" or "März" stands for, from 1."""
+    return _MONTH.get(re.sub("[\u0300-\u036f.]", "", unicodedata.normalize("NFKD", text).lower()))
 
 
 def _year(digits: str) -> int:

@@ -31,7 +31,7 @@ def open_frame(frame: DataFrame, vocabulary: Vocabulary) -> Table:
     for level, title in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)
         heading = _heading(title) or ("name" if index.inferred_type in ("string", "categorical") else "")
-        if heading and vocabulary.name(heading) not in vocabulary.names(header):
+        if heading and vocabulary.name(heading) not in vocabulary.columns(header)[0]:
             header.insert(0, heading)
             columns.insert(0, index)
 
@@ -55,7 +55,7 @@ def open_series(series: Series) -> Table:
         for number, cells in enumerate(zip(_cells(index.to_flat_index()), _cells(series), strict=True), 1):
             yield number, list(cells)
 
-    return Table(label, ["index", "values"], ["index", "values"], body, from_pandas=True)
+    return Table(label, ["index", "values"], ["index", "values"], ["", ""], body, from_pandas=True)
 
 
 def _check_length(label: str, data: Sized) -> None:

@@ -11,10 +11,15 @@ from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher, get_close_matches
 
 from formulations.tables.cells import Cell, Record, to_text
+from formulations.tables.dates import read_date
 from formulations.tables.numerals import read_numeral
+from formulations.tables.units import is_duration, read_unit
 
 HEAD_ROWS = 50
 """How many rows with content are searched for the header."""
+
+DATE_HEADINGS = ("date", "dates", "datum", "fecha", "ds")
+PERIOD_HEADINGS = ("day", "week", "month", "quarter", "year", "period")
 
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[(?!\s*-?\d+\s*\])[^\[\]]*\]|\bin\s*[%€$£]|[%€$£])$")
 _INDEX = re.compile(r"\s*\[\s*(-?\d+)\s*\]")
@@ -26,10 +31,14 @@ _SYNONYMS = (
 )
 
 
-def unit_of(heading: str, name: str = "") -> str:
+def _bracketed_unit(heading: str, name: str = "") -> str:
     """The unit that ends a heading, such as "(%)" or "[kg]", or "". An item that its `name` keeps is none."""
     match = _UNIT.search(heading[:200])
     return match[1] if match and not name.endswith(f"[{match[1][1:-1].strip()}]") else ""
+
+
+def without_unit(heading: str) -> str:
+    return _UNIT.sub("", heading[:200])
 
 
 def normalise(heading: str, *, paths: bool = False, keep_unit: bool = False) -> str:
@@ -68,12 +77,17 @@ class Vocabulary:
         *,
         paths: bool = False,
         items: Iterable[str] = (),
+        labels: Iterable[str] = (),
     ) -> None:
-        """A heading may pick one of the `items` in brackets, where it would otherwise give a unit."""
+        """A heading may pick one of the `items` in brackets, where it would otherwise give a unit.
+
+        `labels` are further names, of columns that hold text.
+        """
+        self._labels = frozenset(labels)
         self.paths = paths
         self._items = {item.casefold() for item in items}
         self.required = frozenset(required)
-        stems = (stem(name) if paths else name for name in names)
+        stems = (stem(name) if paths else name for name in (*self._labels, *names))
         self._known = {name.replace("_", "").lower(): name for name in stems}
 
     def name(self, heading: str) -> str:
@@ -97,14 +111,46 @@ class Vocabulary:
                     return match[1], f"[{item!r}]" if item.isdigit() else f"[{item}]"
         return heading, ""
 
-    def names(self, headings: Sequence[str]) -> list[str]:
-        """A header's names. Headings that differ only in their units keep them."""
-        names = [self.name(heading) for heading in headings]
-        counts = Counter(names)
-        return [
-            normalise(heading, paths=self.paths, keep_unit=True) if counts[name] > 1 and not self.knows(name) else name
-            for heading, name in zip(headings, names, strict=True)
-        ]
+    def _read(self, heading: str) -> tuple[str, str]:
+        """A heading's name and unit. Beside a known name the unit needs no brackets: "Setup time in minutes"."""
+        name = self.name(heading)
+        if not self.knows(name) and (split := self._split_unit(heading[:200])):
+            return split
+        return name, _bracketed_unit(heading, name)
+
+    def _split_unit(self, heading: str) -> tuple[str, str] | None:
+        letters = re.sub(r"[\W_]+", "", heading).lower()
+        if not any(known in letters for known in self._known):
+            return None
+        first, _, rest = heading.replace("_", " ").partition(" ")
+        cuts = [(heading[: gap.start()], heading[gap.start() :]) for gap in re.finditer(r"(?<=[^\W_])[\W_]", heading)]
+        for start, unit_text in (*cuts, (rest, f"{first} {_bracketed_unit(rest)}")):  # the last for "Annual ..."
+            name, unit = self.name(start), read_unit(unit_text.strip(" _,"))
+            plausible = unit.per or not unit.time or is_duration(name)  # demand_rate_min is a minimum
+            if self.knows(name) and name not in self._labels and unit.understood and plausible:
+                return name, unit.text.replace("_", " ")
+        return None
+
+    def columns(self, headings: Sequence[str]) -> tuple[list[str], list[str]]:
+        """A header's names and units. Headings that differ only in their units keep them in their names."""
+        plain = [self.name(heading) for heading in headings]
+        counts = Counter(plain)
+        names, units = [], []
+        for heading, name in zip(headings, plain, strict=True):
+            read, unit = self._read(heading)
+            if read != name and read in counts:  # as holding_cost_per_year beside holding_cost
+                read, unit = name, _bracketed_unit(heading, name)
+            if counts[read] > 1 and not self.knows(read):
+                read = normalise(heading, paths=self.paths, keep_unit=True)
+            names.append(read)
+            units.append(read_unit(unit).text)
+        return names, units
+
+    def holds_figures(self, name: str) -> bool:
+        """Whether numbers are looked for under this name. If no column of them is named, any may hold them."""
+        if all(known in self._labels for known in self._known.values()):
+            return name not in self._labels
+        return self.knows(name) and name not in self._labels
 
     def knows(self, name: str) -> bool:
         """Whether a normalised name is looked for."""
@@ -112,7 +158,7 @@ class Vocabulary:
 
     def found(self, cells: Sequence[Cell]) -> set[str]:
         """The known names in a row."""
-        return {name for cell in cells if cell != "" and self.knows(name := self.name(to_text(cell)))}
+        return {name for cell in cells if cell != "" and self.knows(name := self._read(to_text(cell))[0])}
 
     def score(self, cells: Sequence[Cell]) -> tuple[int, int]:
         """How like the header a row is: first by known names, then by cells of text."""
@@ -120,8 +166,22 @@ class Vocabulary:
         return len(self.found(cells)), words
 
     def header(self, head: Sequence[Record]) -> Record:
-        """The first of the rows most like a header."""
-        return max(head, key=lambda record: self.score(record[1]), default=(0, []))
+        """The first of the rows most like a header, leaving out those that are data under an earlier one."""
+        rows = [record for at, record in enumerate(head) if not self._is_data(record[1], head[:at])]
+        return max(rows, key=lambda row: (self.score(row[1]), len(row[1]) - row[1].count("")), default=(0, []))
+
+    def _is_data(self, cells: Sequence[Cell], above: Sequence[Record]) -> bool:
+        """Whether a row's figures all stand under an earlier row's cells. It may yet hold a name that is sought."""
+        figures = [at for at, cell in enumerate(cells) if is_figure(cell)]
+        if not figures or not any(len(row) > figures[-1] and all(row[at] != "" for at in figures) for _, row in above):
+            return False
+        names = {normalise(cell) for cell in cells if isinstance(cell, str)}
+        return len(self.found(cells)) < 2 and names.isdisjoint(DATE_HEADINGS + PERIOD_HEADINGS)
+
+
+def is_figure(cell: Cell) -> bool:
+    """Whether a cell is a number or a date."""
+    return cell != "" and bool(read_numeral(cell) or read_date(cell))
 
 
 def misspelling_of(name: str, absent: Iterable[str]) -> str | None:

@@ -8,13 +8,13 @@ units.
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 from formulations.errors import InputError, brief
 from formulations.tables.cells import Cell, Record, UnsavedFormula, to_text
-from formulations.tables.headers import unit_of
 from formulations.tables.numerals import Numeral, hundredth, read_numeral
 from formulations.tables.table import Table
+from formulations.tables.units import read_unit
 
 _SCALE = re.compile(r"000|‰|\b(thousands?|millions?|mio|tsd|[kmt]\s?(eur|usd)\b|[km][€$£])|[€$£][km]\b", re.I)
 
@@ -32,15 +32,19 @@ class _Evidence:
 class Notation:
     """How a table writes numbers. `observe` all the cells first; then `value` reads any of them.
 
-    `sought` holds the positions of the columns that are known to be figures. Others may be codes.
+    `sought` holds the positions of the columns that are known to be figures. Others may be codes. `per_cent`
+    holds those that the user has declared to be in percent, which leaves no doubt about them.
     """
 
-    def __init__(self, table: Table, decimal: str | None, sought: Collection[int]) -> None:
+    def __init__(
+        self, table: Table, decimal: str | None, sought: Collection[int], per_cent: Collection[int] = ()
+    ) -> None:
         self._table = table
         self._decimal = decimal
         self._sought = sought
         self._columns = [_Evidence() for _ in table.names]
-        self._per_cent = ["%" in unit_of(*column) for column in zip(table.headings, table.names, strict=True)]
+        self._declared = per_cent
+        self._per_cent = [at in per_cent or read_unit(unit).percent for at, unit in enumerate(table.units)]
         self._marks: dict[int, str | None] = {}
 
     def observe(self, column: int, cells: Iterable[Cell]) -> list[Numeral | None]:
@@ -66,15 +70,21 @@ class Notation:
         evidence = self._columns[column]
         heading = self._table.headings[column]
         where = f"{self._table.label}, column {brief(heading)}"
-        if _SCALE.search(unit_of(heading, self._table.names[column])):
+        if _SCALE.search(self._table.units[column]):
             raise InputError(f"{where}: the heading scales the numbers. Write them in full, and drop that.")
-        if self._per_cent[column] and 0 < evidence.largest_bare < 1:
+        if self._per_cent[column] and 0 < evidence.largest_bare < 1 and column not in self._declared:
             raise InputError(
                 f"{where}: {evidence.largest_bare:g} could be a percentage or a fraction. Put % after each"
-                " number if they are percentages, or else take it out of the heading."
+                f" number, as {evidence.largest_bare:g}% or {100 * evidence.largest_bare:g}%."
             )
         if len(evidence.units) > 1:
             raise InputError(f"{where} mixes {' and '.join(sorted(evidence.units))}. Write it in one unit.")
+
+    def unit(self, column: int) -> str:
+        """A column's unit. It has a percent sign if the numbers had one, and so were read as fractions."""
+        unit = self._table.units[column]
+        signed = self._per_cent[column] or "%" in self._columns[column].units
+        return f"% {unit}".strip() if signed and not read_unit(unit).percent else unit
 
     def values(self, records: Sequence[Record], column: int, numerals: Sequence[Numeral | None]) -> list[float]:
         """A column in which every cell must be a number."""
@@ -88,6 +98,22 @@ class Notation:
             self.value(row, column, cells[column], numeral)
             for (row, cells), numeral in zip(records, numerals, strict=True)
         ]
+
+    def figures(self, records: Sequence[Record], columns: Sequence[int], missing: float | None) -> list[list[float]]:
+        """Observe and read long columns, each distinct cell once. An empty one is `missing`, if that is given."""
+        distinct = {}
+        for column in columns:
+            firsts = {record[1][column]: record for record in reversed(records)}
+            if missing is not None:
+                firsts.pop("", None)
+            found = sorted(firsts.values(), key=itemgetter(0))
+            distinct[column] = found, self.observe(column, (cells[column] for _, cells in found))
+        figures = []
+        for column, (found, numerals) in distinct.items():
+            read = dict(zip((cells[column] for _, cells in found), self.values(found, column, numerals), strict=True))
+            read.setdefault("", missing or 0.0)
+            figures.append([read[cells[column]] for _, cells in records])
+        return figures
 
     def value(self, row: int, column: int, cell: Cell, numeral: Numeral | None) -> float:
         """The number in a cell, or an error that says how to settle it."""

@@ -26,15 +26,15 @@ _SIMPLER = str.maketrans(
     | dict.fromkeys("’ʼ´", "'")
     | dict.fromkeys("−–", "-")
 )
-_CURRENCY = (
+CURRENCY = (
     r"(?:US|AU|CA|NZ|HK|[ACRS])?\$|[£¤¥฿\u20a0-\u20c0￥￡円元]|zł|Kč|Ft|lei|руб\.?|[kK]r\.?|Fr\.?|Rs\.?|Rp|RM"
     r"|USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|BRL|MXN|ZAR|TRY|RUB|KRW|SGD"
     r"|HKD|MYR|IDR|THB|AED|SAR|IRR"
 )
 _FORMATTED = re.compile(
-    rf"(?P<sign>[-+]?) ?(?:(?P<before>{_CURRENCY}|%) *(?P<inner>-?))?"
+    rf"(?P<sign>[-+]?) ?(?:(?P<before>{CURRENCY}|%) *(?P<inner>-?))?"
     r"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE](?P<power>[-+]?\d{1,3}))?"
-    rf"(?: *(?P<after>{_CURRENCY}|%))?"
+    rf"(?: *(?P<after>{CURRENCY}|%))?"
 )
 
 

@@ -1,59 +1,52 @@
-"""A column of dates as evenly spaced periods: days, weeks, months, quarters or years.
+"""Evenly spaced periods on the calendar: days, weeks, months, quarters or years.
 
-The order of day and month is the one under which the whole column is evenly spaced. A missing or repeated date is
-an error, since it would shift every later figure in time.
+The order of day and month in a column of dates is the one under which it is evenly spaced, if only one is.
 """
 
 import calendar
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
-from itertools import pairwise
+from itertools import count, islice, pairwise
 
 from formulations.errors import InputError, brief
-from formulations.tables.cells import Record, to_text
+from formulations.tables.cells import Cell, to_text
 from formulations.tables.dates import ORDERS, read_date
-from formulations.tables.table import Table
 
-# A spacing's name, the longest usual gap that suggests it, and its step in days and in months.
-_SPACINGS = (("daily", 3, 1, 0), ("weekly", 20, 7, 0), ("monthly", 75, 0, 1), ("quarterly", 250, 0, 3))
-_YEARLY = ("yearly", 0, 0, 12)
+PERIODS = ("day", "week", "month", "quarter", "year")
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_LONGEST_GAP = {"day": 3, "week": 20, "month": 75, "quarter": 250}  # in days, that still suggests the period
 
 
-def column_dates(table: Table, records: Sequence[Record], column: int, order: str | None) -> list[date]:
-    """Each row's date. Sorted, they are evenly spaced, with none missing or repeated."""
-    short = has_short_months(records, column)
-    readings = [read_date(cells[column], bare=True, short_months=short) for _, cells in records]
+def read_dates(cells: Sequence[Cell], order: str | None, place: Callable[[Cell], str]) -> dict[Cell, date]:
+    """The date in each of some distinct cells. `place` gives a cell's address."""
+    short = has_short_months(cells)
     orders = [order] if order else list(ORDERS)
-    for (row, cells), reading in zip(records, readings, strict=True):
-        if not any(candidate in reading for candidate in orders):
-            text = to_text(cells[column])
-            raise InputError(table.place(row, column) + _not_a_date(text, bool(reading), order))
-        orders = [candidate for candidate in orders if candidate in reading]
+    readings = []
+    for cell in cells:
+        readings.append(reading := read_date(cell, bare=True, short_months=short))
+        if not (orders := [candidate for candidate in orders if candidate in reading]):
+            raise InputError(place(cell) + _not_a_date(to_text(cell), bool(reading), order))
 
     options = {candidate: [reading[candidate] for reading in readings] for candidate in orders}
-    rows = [row for row, _ in records]
-    faults = {candidate: _fault(dates, rows) for candidate, dates in options.items()}
+    days = {candidate: sorted(set(dates)) for candidate, dates in options.items()}
     # 13/01/24, 14/01/24 could be years 2013 and 2014, but only an unlikely other reading makes that a rival.
     usual = [candidate for candidate in orders if candidate != "ymd"]
-    if usual and all(_spacing(sorted(options[candidate])) != _YEARLY for candidate in usual):
+    if usual and all(usual_period(days[candidate]) != "year" for candidate in usual):
         orders = usual
-    orders = [candidate for candidate in orders if not faults[candidate]] or orders
-    first = orders[0]
-    for other in orders[1:]:
-        for (row, cells), one, two in zip(records, options[first], options[other], strict=True):
+    first, *others = [candidate for candidate in orders if _is_even(days[candidate])] or orders
+    for other in others:
+        for cell, one, two in zip(cells, options[first], options[other], strict=True):
             if one != two:
                 raise InputError(
-                    f"{table.place(row, column)}: {brief(cells[column])} could be {one} or {two}."
+                    f"{place(cell)}: {brief(cell)} could be {one} or {two}."
                     f' Set date_order = "{first}" for the first or date_order = "{other}" for the second.'
                 )
-    if faults[first]:
-        raise InputError(f"{table.label}, column {brief(table.headings[column])}: {faults[first]}")
-    return options[first]
+    return dict(zip(cells, options[first], strict=True))
 
 
-def has_short_months(records: Sequence[Record], column: int) -> bool:
-    """Whether Jan-24 in this column is a month of 2024: it is if the next row is in another month."""
-    dates = [read_date(cells[column], short_months=True).get("dmy") for _, cells in records[:3]]
+def has_short_months(cells: Sequence[Cell]) -> bool:
+    """Whether Jan-24 among these cells is a month of 2024: it is if the next date is in another month."""
+    dates = [read_date(cell, short_months=True).get("dmy") for cell in islice(dict.fromkeys(cells), 3)]
     months = {day.month for day in dates if day}
     return len(months) == len(dates) > 1
 
@@ -71,50 +64,45 @@ def _not_a_date(text: str, in_another_order: bool, order: str | None) -> str:
     return f": {brief(text)} has day and month in another order than the rows above. Write all as 2024-01-31."
 
 
-def _spacing(dates: Sequence[date]) -> tuple[str, int, int, int]:
-    gaps = sorted((later - earlier).days for earlier, later in pairwise(dates) if later != earlier) or [1]
+def usual_period(days: Sequence[date]) -> str:
+    """The period that the middle gap between some sorted, distinct dates suggests."""
+    gaps = sorted((later - earlier).days for earlier, later in pairwise(days)) or [1]
     usual = gaps[(len(gaps) - 1) // 2]
-    return next((spacing for spacing in _SPACINGS if usual <= spacing[1]), _YEARLY)
+    return next((period for period, longest in _LONGEST_GAP.items() if usual <= longest), "year")
 
 
-def _fault(dates: Sequence[date], rows: Sequence[int]) -> str | None:
-    """What keeps the dates from being evenly spaced, if anything."""
-    ordered = sorted(zip(dates, rows, strict=True))
-    days = [day for day, _ in ordered]
-    name, _, step, months = _spacing(days)
-    day_of_month = days[0].day
-    if all(map(_ends_month, days)):
-        day_of_month = 31
-    elif _ends_month(days[0]):
-        day_of_month = max(day.day for day in days)
-    for (before, row_before), (day, row) in pairwise(ordered):
-        if day == before:
-            return f"{day} is repeated, in rows {row_before} and {row}. Keep one row for each period."
-        try:
-            due = _months_on(before, months, day_of_month) if months else _days_on(before, step)
-        except ValueError:  # past the year 9999
-            due = date.max
-        if day > due:
-            return (
-                f"{due} is missing from the {name} dates, between {before} (row {row_before}) and {day}"
-                f" (row {row}). Add a row for every period, with 0 if zero is meant."
-            )
-        if day < due:
-            return (
-                f"{day} (row {row}) breaks the {name} spacing: after {before} comes {due}. Dates must be"
-                " evenly spaced by day, week, month, quarter or year."
-            )
-    return None
+def fitting_period(days: Sequence[date]) -> str:
+    """The longest period with which sorted, distinct dates are all in step, whatever gaps they leave."""
+    longer = PERIODS[1 : PERIODS.index(usual_period(days)) + 1]
+    return next((period for period in reversed(longer) if set(days) <= set(steps(days, period))), "day")
+
+
+def steps(days: Sequence[date], period: str) -> Iterator[date]:
+    """The dates, one period apart, from the first of some sorted dates and as far as their last."""
+    first, last = days[0], days[-1]
+    if period not in _MONTHS:
+        yield from map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1, 7 if period == "week" else 1))
+        return
+    day_of_month = first.day
+    if _ends_month(first):
+        day_of_month = 31 if all(map(_ends_month, days)) else max(day.day for day in days)
+    for months in count(12 * first.year + first.month - 1, _MONTHS[period]):
+        year, month = divmod(months, 12)
+        if (year, month + 1) > (last.year, last.month):
+            return
+        yield date(year, month + 1, min(day_of_month, calendar.monthrange(year, month + 1)[1]))
+
+
+def start_of(day: date, period: str) -> date:
+    """The first day of the period that holds `day`. A week starts on Monday."""
+    if period in _MONTHS:
+        return date(day.year, day.month - (day.month - 1) % _MONTHS[period], 1)
+    return date.fromordinal(day.toordinal() - day.weekday()) if period == "week" else day
+
+
+def _is_even(days: Sequence[date]) -> bool:
+    return list(islice(steps(days, usual_period(days)), len(days) + 1)) == list(days)
 
 
 def _ends_month(day: date) -> bool:
     return day.day == calendar.monthrange(day.year, day.month)[1]
-
-
-def _days_on(day: date, days: int) -> date:
-    return date.fromordinal(day.toordinal() + days)
-
-
-def _months_on(day: date, months: int, day_of_month: int) -> date:
-    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
-    return date(year, month + 1, min(day_of_month, calendar.monthrange(year, month + 1)[1]))

@@ -4,6 +4,7 @@ A fault in the header is raised at once; a fault in a row travels with that row.
 is never held in memory.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -14,11 +15,17 @@ from formulations.tables.cells import Record, UnsavedFormula, to_text
 from formulations.tables.headers import Vocabulary, misspelling_of, stem
 from formulations.tables.notation import Notation
 from formulations.tables.numerals import read_numeral
+from formulations.tables.remarks import footnote
 from formulations.tables.sources import open_source
 from formulations.tables.table import SplitRow, Table
 from formulations.tables.totals import says_total
 
 LABEL_COLUMNS = ("name", "id", "label", "scenario")
+_IDENTIFYING = re.compile(
+    r"(?:^|[_.])(?:id|name|label|scenario|no|nr|num|number|code|key|ref|reference|index|sku|ean|uuid)\d*$|^(?:id|no)_"
+    r"|^(?:case|run|row|item|product|article|part|material|instance|variant|store|site|plant|customer|order|date"
+    r"|description|notes?|comments?)(?:id|no)?$"
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,10 @@ class BatchRow:
 
 
 class BatchRows:
-    """The rows of a table. Each iteration reads them afresh from the source, and keeps none."""
+    """The rows of a table. Each iteration reads them afresh from the source, and keeps none.
+
+    `labels` are the columns that say which row it is, and set nothing. `units` are as `Notation.unit` gives them.
+    """
 
     def __init__(self, table: Table, decimal: str | None, vocabulary: Vocabulary) -> None:
         self._table = table
@@ -42,7 +52,8 @@ class BatchRows:
         self.columns: tuple[str, ...] = tuple(table.names[position] for position in self._positions)
         for name in self.columns:
             table.column(name)  # refuses a repeated name
-        figures = [position for position in self._positions if table.names[position] not in LABEL_COLUMNS]
+        self.labels = tuple(table.names[at] for at in self._positions if _is_label(table, at, vocabulary))
+        figures = [position for position in self._positions if table.names[position] not in self.labels]
         sought = {position for position in figures if vocabulary.knows(table.names[position])}
         self._notation = Notation(table, decimal, sought)
         self._length = sum(1 for _ in self._records())  # on its own, to refuse a long table quickly
@@ -53,6 +64,7 @@ class BatchRows:
                 self._notation.observe(position, (cells[position] for cells in whole))
         for position in sought:
             self._notation.check_heading(position)
+        self.units = {table.names[at]: unit for at in sorted(sought) if (unit := self._notation.unit(at))}
 
     def __len__(self) -> int:
         return self._length
@@ -70,12 +82,13 @@ class BatchRows:
         error = table.split_row(record) if split else None
         if says_total(first := cells[self._positions[0]]):
             error = f"{table.label}, row {row}: {brief(first)} marks a totals row. Delete or rename it."
+        error = footnote(table, record, marked=self.columns[0] in self.labels) or error
         values: dict[str, float | str] = {}
         for name, position in zip(self.columns, self._positions, strict=True):
             cell = cells[position]
-            if cell == "" or (split and name not in LABEL_COLUMNS):
+            if cell == "" or (split and name not in self.labels):
                 continue
-            numeral = None if name in LABEL_COLUMNS else read_numeral(cell)
+            numeral = None if name in self.labels else read_numeral(cell)
             if numeral is None and not isinstance(cell, UnsavedFormula):
                 values[name] = to_text(cell)
                 continue
@@ -86,18 +99,35 @@ class BatchRows:
         return BatchRow(number, values, error)
 
 
+def _is_label(table: Table, column: int, vocabulary: Vocabulary) -> bool:
+    """Whether a column identifies rows: by its name, or as it holds only text, or counts them from the first column."""
+    name = table.names[column]
+    if vocabulary.knows(name):
+        return name in LABEL_COLUMNS
+    if _IDENTIFYING.search(name) or column in table.selected:
+        return True
+    cells = [cells[column] for _, cells in islice(table.records(limits.TABLE_ROWS, "rows"), 1000)]
+    numbers = [numeral.point for cell in cells if (numeral := read_numeral(cell))]
+    counts = len(numbers) == len(cells) > 1 and numbers == [(numbers[0] or 0) + step for step in range(len(cells))]
+    return not numbers or (counts and column == 0 and len(table.names) > 1)
+
+
 def read_rows(source: object, *, known: Sequence[str], items: Sequence[str] = ()) -> BatchRows:
     """The rows of a path, a mapping of `file` and settings, or a DataFrame.
 
     `known` names the parameters. A column that seems a misspelling of one is an error; what to do
     with other unknown columns is left to the caller. A heading may pick one of the `items` by name.
     """
-    vocabulary = Vocabulary([*known, *LABEL_COLUMNS], paths=True, items=items)
-    table, decimal = open_source(source, None, vocabulary)
+    vocabulary = Vocabulary(known, paths=True, items=items, labels=LABEL_COLUMNS)
+    table, settings = open_source(source, None, vocabulary)
     if not any(table.names):
         raise InputError(f"{table.label} has no column names. Put them in a row above the data.")
     absent = {stem(name) for name in known} - {stem(name) for name in table.names}
     for heading, name in zip(table.headings, table.names, strict=True):
-        if not vocabulary.knows(name) and (meant := misspelling_of(stem(name), absent)):
-            raise InputError(f"{table.label} has an unknown column {brief(heading)}. Did you mean '{meant}'?")
-    return BatchRows(table, decimal, vocabulary)
+        unknown = not vocabulary.knows(name) and not _IDENTIFYING.search(name)
+        if unknown and (meant := misspelling_of(stem(name), absent)):
+            raise InputError(
+                f"{table.label} has an unknown column {brief(heading)}. Did you mean '{meant}'?"
+                " Keep its unit, or any %, in brackets after the name."
+            )
+    return BatchRows(table, settings.decimal, vocabulary)

@@ -13,20 +13,28 @@ from formulations.tables.cells import is_pandas
 from formulations.tables.delimited import open_delimited
 from formulations.tables.frames import open_frame
 from formulations.tables.headers import Vocabulary
+from formulations.tables.remarks import with_units_row
+from formulations.tables.selection import select
 from formulations.tables.settings import TableSettings, read_settings
 from formulations.tables.table import Table
 
 
-def open_source(source: object, folder: Path | None, vocabulary: Vocabulary) -> tuple[Table, str | None]:
-    """The table in a path, a mapping of settings or a DataFrame, and its decimal mark if that is stated."""
+def open_source(
+    source: object, folder: Path | None, vocabulary: Vocabulary, *, also: tuple[str, ...] = ()
+) -> tuple[Table, TableSettings]:
+    """The table in a path, a mapping of settings or a DataFrame, and its settings."""
     if is_pandas(source, "DataFrame"):
-        return open_frame(source, vocabulary), None
-    settings = read_settings(source, folder)
-    return open_file(settings, vocabulary), settings.decimal
+        return with_units_row(open_frame(source, vocabulary), vocabulary), TableSettings()
+    settings = read_settings(source, folder, also=also)
+    return open_file(settings, vocabulary), settings
 
 
 def open_file(settings: TableSettings, vocabulary: Vocabulary) -> Table:
-    """The table in a text file or a workbook."""
+    """The rows of data in a text file or a workbook that the settings keep."""
+    return select(with_units_row(_open(settings, vocabulary), vocabulary), settings.where)
+
+
+def _open(settings: TableSettings, vocabulary: Vocabulary) -> Table:
     with open_bytes(settings.path, limit=limits.TABLE_BYTES) as stream:
         signature = stream.read(4)
     if signature == b"\xd0\xcf\x11\xe0":

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from formulations import limits
-from formulations.errors import InputError, LimitError, brief
+from formulations.errors import InputError, LimitError, brief, nearest, suggestion
 from formulations.tables.cells import Cell, Record, to_text
-from formulations.tables.headers import Vocabulary
+from formulations.tables.headers import Vocabulary, normalise
 
 
 class SplitRow(list[Cell]):
@@ -21,17 +21,19 @@ class SplitRow(list[Cell]):
 class Table:
     """Columns and rows of cells, not yet read as numbers or dates.
 
-    `headings` are as the user wrote them, and `names` are their normal forms. `label` names the source in messages.
-    Each call of `body` goes through the rows with content below the header afresh.
+    `headings` are as the user wrote them, and `names` and `units` are what they say. `label` names the source in
+    messages. Each call of `body` goes through the rows with content below the header afresh.
     """
 
     label: str
     headings: list[str]
     names: list[str]
+    units: list[str]
     body: Callable[[], Iterator[Record]]
     delimiter: str | None = None
     header_row: int = 0
     from_pandas: bool = False  # no setting applies to it, so a message must suggest none
+    selected: frozenset[int] = frozenset()  # the columns by which its rows were chosen
 
     @classmethod
     def under(
@@ -49,7 +51,7 @@ class Table:
         if not headings:
             raise InputError(f"{label} is empty. It needs a row of column names and rows of data.")
         check_width(label, len(headings))
-        return cls(label, headings, vocabulary.names(headings), body, delimiter, header[0])
+        return cls(label, headings, *vocabulary.columns(headings), body, delimiter, header[0])
 
     def records(self, limit: int, what: str) -> Iterator[Record]:
         """At least one and at most `limit` rows, each with a cell for every heading."""
@@ -63,17 +65,6 @@ class Table:
             yield number, cells
         if not count:
             raise InputError(f"{self.label} has no rows of data below its header, {brief(self.headings)}. Add some.")
-
-    def whole(self, limit: int, what: str) -> list[Record]:
-        """All rows, of which one past `limit` may be a totals row. A split row is an error."""
-        records = []
-        for record in self.records(limits.TABLE_ROWS, "rows"):
-            if isinstance(record[1], SplitRow):
-                raise InputError(self.split_row(record))
-            records.append(record)
-            if len(records) > limit + 1:
-                raise self.too_long(limit, what)
-        return records
 
     def too_long(self, limit: int, what: str) -> LimitError:
         """The error for more rows than `limit`."""
@@ -91,6 +82,20 @@ class Table:
         if self.names.count(name) > 1:
             raise InputError(f"{self.label} has more than one column '{name}'. Rename or delete the others.")
         return self.names.index(name) if name in self.names else None
+
+    def locate(self, heading: str) -> int | None:
+        """The position of the column that a setting names, by its heading or by its name."""
+        if self.headings.count(heading) == 1:
+            return self.headings.index(heading)
+        return self.column(Vocabulary(self.names).name(heading)) if normalise(heading) else None
+
+    def find(self, heading: str) -> int:
+        """`locate`, for a column that must be there."""
+        if (column := self.locate(heading)) is not None:
+            return column
+        name, names = normalise(heading), list(filter(None, self.names))
+        hint = suggestion(name, names) if nearest(name, names) else self.contents()
+        raise InputError(f"{self.label} has no column {brief(heading)}. {hint}")
 
     def place(self, row: int, column: int) -> str:
         """A cell's address, to start a message."""

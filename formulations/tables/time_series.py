@@ -1,127 +1,133 @@
-"""Time series, such as a demand forecast: one figure for each period, with or without dates.
+"""Time series, such as demand: which way round a table lies, and which of its figures are meant.
 
-The column of dates is found by its heading or its content, unless it is named. Dated rows may come in any order,
-but must leave no period out. Undated rows are taken in the order given.
+`periods_down` and `periods_across` each turn one layout into `Lines`, which `series` adds up into periods. Where the
+settings do not fit the table, the error says what it looks like and gives the setting that would.
 """
 
 import datetime
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from formulations import limits
-from formulations.errors import InputError, brief, nearest, suggestion
-from formulations.tables.cells import Record, is_pandas, to_text
-from formulations.tables.dates import read_date
+from formulations.errors import InputError, brief
+from formulations.tables.cells import is_pandas, to_text
 from formulations.tables.frames import open_series
-from formulations.tables.headers import Vocabulary, normalise
-from formulations.tables.notation import Notation
-from formulations.tables.periods import column_dates, has_short_months
-from formulations.tables.settings import read_settings, text_setting
-from formulations.tables.sources import open_file
+from formulations.tables.headers import DATE_HEADINGS, Vocabulary, normalise
+from formulations.tables.periods_across import lines_across, periods_across
+from formulations.tables.periods_down import PeriodsDown
+from formulations.tables.selection import matches, quoted, select, where_line
+from formulations.tables.series import Lines, Series, add_up
+from formulations.tables.settings import SERIES_KEYS, TableSettings, read_settings
+from formulations.tables.sources import open_file, open_source
 from formulations.tables.table import Table
-from formulations.tables.totals import without_totals
-
-TimeSeries = tuple[tuple[float, ...], tuple[datetime.date, ...] | None]
-
-_DATE_HEADINGS = ("date", "dates", "datum", "fecha", "ds")
-_PERIOD_HEADINGS = ("day", "week", "month", "quarter", "year", "period")
 
 
-def read_time_series(source: object, *, folder: Path | None = None) -> TimeSeries:
-    """The figures in order of time, and their dates if the source has any.
-
-    `source` is a Series, or a mapping of `file`, `column` and settings. Ranges are not checked.
-    """
+def read_series(source: object, *, folder: Path | None = None) -> Series:
+    """The one series in a pandas Series, or in a mapping of `file` and settings. Ranges are not checked."""
     if is_pandas(source, "Series"):
-        return _read(open_series(source), 1, None, None, None)
+        return add_up(PeriodsDown(open_series(source), TableSettings(), 1).lines([1]), TableSettings())
     if not isinstance(source, Mapping):
         raise InputError(f'A forecast is {{ file = "...", column = "..." }} or a pandas Series, not {brief(source)}.')
-    settings = read_settings(source, folder, also=("column", "date_column"))
-    heading = text_setting(source, "column")
-    undated = source.get("date_column") is False
-    date_heading = None if undated else text_setting(source, "date_column")
-    wanted = [normalise(text) for text in (heading, date_heading) if text]
-    table = open_file(settings, Vocabulary(wanted, wanted))
-    if not heading:
-        raise InputError(f'{table.label}: name the figures, as column = "demand". {table.contents()}')
-    column = _find(table, heading)
-    dating = False if undated else None if date_heading is None else _find(table, date_heading)
-    if dating is not False and dating == column:
-        raise InputError(f"{table.label}: `column` and `date_column` must name different columns.")
-    return _read(table, column, dating, settings.decimal, settings.date_order)
-
-
-def _find(table: Table, heading: str) -> int:
-    if table.headings.count(heading) == 1:
-        return table.headings.index(heading)
-    name = normalise(heading)
-    if name and (column := table.column(Vocabulary(table.names).name(heading))) is not None:
-        return column
-    names = list(filter(None, table.names))
-    hint = suggestion(name, names) if nearest(name, names) else table.contents()
-    raise InputError(f"{table.label} has no column {brief(heading)}. {hint}")
-
-
-def _read(table: Table, column: int, dating: int | None, decimal: str | None, order: str | None) -> TimeSeries:
-    """`dating` is the date column's position, None to look for it, or False for no dates."""
-    records = table.whole(limits.PERIODS, "periods")
-    others = [position for position in range(len(table.names)) if position != column]
-    records = without_totals(table, records, _label_columns(records, others), [column])
-    if len(records) > limits.PERIODS:
-        raise table.too_long(limits.PERIODS, "periods")
-    if dating is None:
-        dating = _date_column(table, records, others)
-    if not others:
-        _check_no_gap(table, records)
-
-    notation = Notation(table, decimal, [column])
-    numerals = notation.observe(column, (cells[column] for _, cells in records))
-    for position in others:
-        if position != dating and table.names[position] not in _PERIOD_HEADINGS:
-            notation.observe(position, (cells[position] for _, cells in records))
-    figures = notation.values(records, column, numerals)
-    if dating is None or dating is False:
-        return tuple(figures), None
-    dated = sorted(zip(column_dates(table, records, dating, order), figures, strict=True))
-    return tuple(figure for _, figure in dated), tuple(day for day, _ in dated)
-
-
-def _label_columns(records: Sequence[Record], others: Sequence[int]) -> list[int]:
-    """The first column with content, and any that start with a date."""
-    first = records[0][1]
-    filled = [position for position in others if first[position] != ""]
-    return filled[:1] + [position for position in filled[1:] if read_date(first[position])]
-
-
-def _date_column(table: Table, records: Sequence[Record], others: Sequence[int]) -> int | None:
-    found = [position for position in others if table.names[position] in _DATE_HEADINGS]
-    found = found or [position for position in others if _holds_dates(table, records, position)]
-    if len(found) > 1:  # one date throughout is when the forecast was made
-        found = [at for at in found if len({cells[at] for _, cells in records}) > 1] or found
-    if len(found) > 1:
-        headings = [table.headings[position] for position in found]
+    table, settings = _open(source, folder)
+    if not (settings.column or settings.row or settings.item_column):
+        raise InputError(f"{table.label}: no setting says which figures to take. {_how_to_choose(table)}")
+    lines = _lines(table, settings)
+    if len(items := list(dict.fromkeys(lines.items))) > 1:
         raise InputError(
-            f"{table.label} has several columns of dates: {brief(headings, 200)}."
-            f' Choose one, as date_column = "{headings[0]}".'
+            f"{table.label} holds {len(items):,} items, and one series is needed here. Choose one, as"
+            f" {where_line(str(settings.item_column), items[0])}."
         )
-    return found[0] if found else None
+    return add_up(replace(lines, items=[""] * len(lines.items)), settings)
 
 
-def _holds_dates(table: Table, records: Sequence[Record], column: int) -> bool:
-    sample = [cells[column] for _, cells in records[:20]]
-    # Bare numbers are dates only under a period's name, and not if they repeat, as years beside months do.
-    bare = table.names[column] in _PERIOD_HEADINGS and len(set(map(to_text, sample))) == len(sample)
-    short = has_short_months(records, column)
-    return 2 * sum(bool(read_date(cell, bare=bare, short_months=short)) for cell in sample) > len(sample)
+def read_time_series(
+    source: object, *, folder: Path | None = None
+) -> tuple[tuple[float, ...], tuple[datetime.date, ...] | None]:
+    """Just the figures of `read_series`, and their dates if it has any."""
+    series = read_series(source, folder=folder)
+    return series.figures[""], series.dates
 
 
-def _check_no_gap(table: Table, records: Sequence[Record]) -> None:
-    """With one column, an empty row is a missing figure, and skipping it would shift all later periods."""
-    rows = [table.header_row, *(row for row, _ in records)]
-    usual = 2 if len(rows) > 2 and rows[-1] - rows[0] == 2 * (len(rows) - 1) else 1  # double-spaced
-    for before, row in pairwise(rows):
-        if row - before != usual:
-            raise InputError(
-                f"{table.place(before + 1, 0)} is empty. Fill it in, with 0 if zero is meant, or delete it."
-            )
+def read_item_series(source: object, *, folder: Path | None = None) -> Series:
+    """A series for every item, all over the same periods, from a path, a mapping of settings or a DataFrame.
+
+    The table is a long list with an `item_column`, or has a row for each item, or a column for each.
+    """
+    table, settings = _open(source, folder)
+    if (settings.column or settings.row) and not settings.item_column:
+        raise InputError(
+            f"{table.label}: `column` or `row` alone picks one series, and every item's is needed here."
+            " Remove it or, for a long list, name the column of items with `item_column`."
+        )
+    return add_up(_lines(table, settings), settings)
+
+
+def _open(source: object, folder: Path | None) -> tuple[Table, TableSettings]:
+    if is_pandas(source, "DataFrame"):
+        return open_source(source, None, Vocabulary([]))
+    settings = read_settings(source, folder, also=SERIES_KEYS)
+    figures = [normalise(settings.column)] if settings.column else []
+    labels = [normalise(text) for text in (settings.date_column, settings.item_column, *settings.where) if text]
+    return open_file(settings, Vocabulary(figures, figures + labels, labels=labels)), settings
+
+
+def _lines(table: Table, settings: TableSettings) -> Lines:
+    if settings.column and settings.row and not settings.item_column:
+        raise InputError(
+            f"{table.label}: set `column` if the periods run down the rows, or `row` if they run across, not both."
+        )
+    dated = settings.date_column or any(name in DATE_HEADINGS for name in table.names)
+    across = None if settings.column or (dated and not settings.row) else periods_across(table)
+    if across and (settings.row or settings.item_column or not _rows_are_periods(table, settings)):
+        return lines_across(table, across, settings)
+    if settings.row and not settings.item_column:
+        raise InputError(
+            f"{table.label}: `row` needs periods across the top, such as dates, months or W1, W2."
+            f" {_how_to_choose(table, settings.row)}"
+        )
+    if settings.row and settings.item_column:
+        table = select(table, {settings.item_column: [settings.row]})
+    column = _figures_column(table, settings.column) if settings.column else None
+    down = PeriodsDown(table, settings, column)
+    columns = down.numeric_columns() if column is None else [column]
+    if not columns or (len(columns) > 1 and settings.item_column):
+        example = table.headings[columns[0]] if columns else "demand"
+        raise InputError(f"{table.label}: name the figures, as column = {quoted(example)}. {table.contents()}")
+    return down.lines(columns, named=column is None and not settings.item_column)
+
+
+def _rows_are_periods(table: Table, settings: TableSettings) -> bool:
+    """Headings such as 1001, 1002 are items, not periods, if the rows have periods of their own."""
+    down = PeriodsDown(table, settings, None)
+    return down.dating is not None or down.numbering is not None
+
+
+def _figures_column(table: Table, heading: str) -> int:
+    if table.locate(heading) is None and _holding(table, heading) is not None:
+        raise InputError(f"{table.label} has no column {brief(heading)}. {_how_to_choose(table, heading)}")
+    return table.find(heading)
+
+
+def _holding(table: Table, label: str) -> int | None:
+    """The first column with a cell that has this label."""
+    across = periods_across(table)
+    rows = islice(table.records(limits.TABLE_ROWS, "rows"), 2 * limits.ITEMS)
+    width = across.columns[0] if across else len(table.names)
+    return next((at for _, cells in rows for at in range(width) if matches(cells[at], label)), None)
+
+
+def _how_to_choose(table: Table, label: str | None = None) -> str:
+    """What the table looks like, and the settings that take a series from it, or the one with this label."""
+    holding = None if label is None else _holding(table, label)
+    if periods_across(table) and not _rows_are_periods(table, TableSettings()):
+        label = label or to_text(next(table.records(limits.TABLE_ROWS, "rows"))[1][0])
+        return f"It looks like a wide table, with periods across the top. Take one row, as row = {quoted(label)}."
+    if label is not None and holding is not None:
+        return (
+            f"It looks like a long list, with {brief(label)} in column {brief(table.headings[holding])}. Keep those"
+            f" rows with {where_line(table.headings[holding], label)}, and name the figures with `column`."
+            f" {table.contents()}"
+        )
+    return f"Name the figures, as column = {quoted(label or 'demand')}. {table.contents()}"

@@ -35,13 +35,13 @@ def without_totals(
     """
     if len(records) > 1 and _is_totals(records[-1][1], records[:-1], labels, figures):
         records = records[:-1]
-    for row, cells in records:
-        for column in labels:
-            if says_total(cells[column]):
-                raise InputError(
-                    f"{table.place(row, column)}: {brief(cells[column])} looks like a totals row, but it is"
-                    " not a last row that adds up the others. Delete it, or rename it if it is data."
-                )
+    for column in labels:
+        for label in filter(says_total, dict.fromkeys(cells[column] for _, cells in records)):
+            row = next(row for row, cells in records if cells[column] == label)
+            raise InputError(
+                f"{table.place(row, column)}: {brief(label)} looks like a totals row, but it is"
+                " not a last row that adds up the others. Delete it, or rename it if it is data."
+            )
     return records
 
 

@@ -1,8 +1,8 @@
 """Tables in xlsx workbooks.
 
 A formula is never calculated: its saved result is used, and one without a result is marked as an `UnsavedFormula`.
-Percent formats and leading zeros keep their meaning. Sizes are limited, since a small archive can unpack to a huge
-sheet.
+Percent formats and leading zeros keep their meaning, and a merged cell counts in every place that it covers. Sizes
+are limited, since a small archive can unpack to a huge sheet.
 """
 
 import re
@@ -22,11 +22,13 @@ from formulations.errors import EPQError, InputError, LimitError, brief, suggest
 from formulations.files.text import open_bytes
 from formulations.tables.cells import Cell, Percentage, Record, UnsavedFormula, to_cell
 from formulations.tables.headers import HEAD_ROWS, Vocabulary
+from formulations.tables.merges import filled_in, merged_ranges
 from formulations.tables.numerals import hundredth
 from formulations.tables.settings import TableSettings
 from formulations.tables.table import Table, check_depth, check_width
 
 _CELLS = 20_000_000  # with the empty ones that lie before a formatted cell
+_PADDING = re.compile(r'("[^"]*"|\\.)|[_*].')  # _% leaves a gap as wide as a percent sign
 
 
 def open_workbook(settings: TableSettings, vocabulary: Vocabulary) -> Table:
@@ -39,6 +41,8 @@ def open_workbook(settings: TableSettings, vocabulary: Vocabulary) -> Table:
                 headers[title] = vocabulary.header(list(islice(records, HEAD_ROWS)))
     found = {title: vocabulary.found(cells) for title, (_, cells) in headers.items()}
     fitting = [title for title, names in found.items() if names and names >= vocabulary.required]
+    if vocabulary.holds_figures(""):  # no heading is known, as with periods across the top
+        fitting = fitting or [title for title, (_, cells) in headers.items() if len(cells) - cells.count("") > 2]
     if len(fitting) > 1:
         raise InputError(
             f"{path} has such a table on several sheets: {brief(fitting, 200)}."
@@ -97,7 +101,9 @@ def _body(path: Path, title: str, header_row: int) -> Iterator[Record]:
     with ExitStack() as stack:
         with _reporting_damage(path):
             book = stack.enter_context(_opened(path, results=False))
-            records = stack.enter_context(closing(_records(path, book, title)))
+            records: Iterator[Record] = stack.enter_context(closing(_records(path, book, title)))
+            if merged := [area for area in merged_ranges(book[title]) if area.top > header_row]:
+                records = filled_in(records, merged)
         while True:
             with _reporting_damage(path):  # in batches, so that the caller never runs with warnings silenced
                 batch = list(islice(records, 500))
@@ -161,7 +167,7 @@ def _shown(cell: ReadOnlyCell) -> Cell:
     if not isinstance(value, int | float):
         return value
     style = cell.number_format or ""
-    if "%" in style:
+    if "%" in style and "%" in _PADDING.sub(r"\1", style):
         return Percentage(value if _scales(style) else hundredth(value))
     if style.startswith("00") and not style.strip("0") and isinstance(value, int):
         return str(value).zfill(len(style))
@@ -171,4 +177,4 @@ def _shown(cell: ReadOnlyCell) -> Cell:
 @lru_cache(maxsize=64)
 def _scales(style: str) -> bool:
     """Whether a format's percent sign multiplies by 100, which a quoted or escaped one does not."""
-    return "%" in re.sub(r'"[^"]*"|\\.', "", style)
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", style)

@@ -5,6 +5,7 @@ An edit that cannot be carried over faithfully is refused, never dropped.
 
 from __future__ import annotations
 
+import hashlib
 import math
 import re
 from itertools import islice
@@ -25,12 +26,14 @@ _UNDERSTOOD = (
     *(pyo.Block, pyo.Constraint, pyo.Expression, pyo.Objective, pyo.Param),
     *(pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var),
 )
+_ON_THE_MESH = ("equations", "case_guards", "states")
 _WATCHED = 200  # entries of a quantity; a running total's text grows with the square of its length
 
 
 def snapshot(model: pyo.ConcreteModel, names: dict[str, tuple[str, str]]) -> dict[str, Any]:
     """What the model's own components say, so that a later change to one can be seen."""
     state: dict[str, Any] = {f"costs[{name}]": str(term.expr) for name, term in model.costs.items()}
+    state["collocation"] = _collocation(model)
     state["cost"] = str(model.cost.expr), model.cost.sense
     for name, (kind, _) in names.items():
         entries = () if (component := model.component(name)) is None else component.values()
@@ -41,6 +44,20 @@ def snapshot(model: pyo.ConcreteModel, names: dict[str, tuple[str, str]]) -> dic
         else:
             state[name] = [str(entry.expr) for entry in islice(entries, _WATCHED)]
     return state
+
+
+def _collocation(model: pyo.ConcreteModel) -> dict[str, str]:
+    """A digest of each component on the mesh: its equations, or its states' bounds and domains."""
+    block, digests = model.component("collocation"), {}
+    for name in _ON_THE_MESH if block is not None and block.active else ():
+        digest, component = hashlib.sha256(), block.component(name)
+        for index, entry in () if component is None else component.items():
+            if isinstance(entry, VarData):
+                digest.update(repr((index, entry.bounds, entry.fixed, entry.is_continuous())).encode())
+            elif entry.active:
+                digest.update(f"{index} {entry.expr}".encode())
+        digests[name] = digest.hexdigest()
+    return digests
 
 
 def _range(variable: VarData) -> tuple[float, float]:
@@ -84,13 +101,21 @@ class Edits:
         return bool(self.now.get(name, ()) != self.before.get(name))
 
     def _require_understood(self) -> None:
-        block = self.model.collocation
-        if not (block.active and all(equation.active for equation in block.equations.values())):
-            raise InputError("the block `collocation` holds the stock's equations. Leave it active.")
+        if not self.now["collocation"]:
+            raise InputError("the block `collocation` holds the stock's equations. Leave it active, and in the model.")
+        for name in _ON_THE_MESH:
+            if self.now["collocation"][name] != self.before["collocation"][name]:
+                raise InputError(
+                    f"collocation.{name} has been edited, but the mesh is made afresh for each solve, so the edit"
+                    " cannot be honoured. Leave it active and whole. Limit the stock through the named quantities, such"
+                    " as peak_stock, and change its equations through the problem's parameters."
+                )
         for component in self.model.component_objects(active=True):
             if component.ctype not in _UNDERSTOOD:
                 raise InputError(f"{component.name}, a {component.ctype.__name__}, is not supported. Use constraints.")
         for name, (kind, _) in self.names.items():
+            if kind == "variable" and len(self.now[name]) != len(self.before[name]):
+                raise InputError(f"{name} is one of the model's variables. Fix it, rather than deleting it.")
             if kind == "quantity" and self._changed(name):
                 raise InputError(
                     f"{name} is one of the model's quantities. Leave it, and add an Expression of your own."
@@ -124,7 +149,7 @@ class Edits:
                 constraints[self._unique(f"{ours} range")] = self._narrowed(name, ours)
         for component in self.model.component_objects(pyo.Constraint, active=True):
             name, entries = component.name, [entry for entry in component.values() if entry.active]
-            if component is block.equations or component is block.case_guards or not (entries and self._changed(name)):
+            if any(component is block.component(own) for own in _ON_THE_MESH) or not (entries and self._changed(name)):
                 continue
             if name in self.names:
                 self._require_whole(name)
