@@ -7,7 +7,7 @@ import pytest
 import formulations as fm
 from formulations.api.catalogue import data_folder
 from formulations.cli import main
-from formulations.studies import workers
+from formulations.studies import dispatch, workers
 from tests.reference.examples import SHELF
 from tests.test_batch import assert_complete, setups
 
@@ -55,3 +55,20 @@ def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(fm.InputError, match=r"epq-formulations\[dask\]"):
         fm.sweep(fm.SingleItem(**SHELF), scheduler="unused")
+
+
+def test_a_client_is_an_executor_and_a_batch_outlives_its_workers(distributed, tmp_path, monkeypatch):
+    monkeypatch.setattr(dispatch, "ABSENT_SECONDS", 0.2)
+    problem, path = fm.SingleItem(**SHELF), tmp_path / "out.csv"
+    cluster = distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", scheduler_kwargs=SERVICES, **LOOPBACK
+    )
+    with cluster, distributed.Client(cluster) as client:
+        with pytest.raises(fm.InputError, match="lambda"):
+            fm.batch(problem.with_cost("levy", lambda q: q.cycle_time), setups(1), executor=client.get_executor())
+        fm.batch(problem, setups(3), path, executor=client)
+        path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-1]))
+        client.retire_workers(list(client.nthreads()), close_workers=True)
+        with pytest.raises(fm.SolverError, match=r"workers have gone.* 2 of 3 rows; --resume"):
+            fm.batch(problem, setups(3), path, executor=client, resume=True)
+    assert_complete(fm.batch(problem, setups(3), path, resume=True).table(), 3)

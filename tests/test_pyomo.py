@@ -138,6 +138,7 @@ def test_a_cost_term_keeps_its_kink_wherever_it_is_used():
         (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.y, sos=1)), "SOSConstraint"),
         (lambda m: setattr(m.y["a-b"], "domain", pyo.RangeSet(0, 100, 25)), "continuous or integer"),
         (lambda m: m.collocation.deactivate(), "Leave it active"),
+        (lambda m: m.costs.__delitem__("setup"), "deleted"),
     ],
 )
 def test_an_edit_that_cannot_be_honoured_is_refused(edit, words):
@@ -147,6 +148,30 @@ def test_an_edit_that_cannot_be_honoured_is_refused(edit, words):
     edit(model)
     with pytest.raises(fm.InputError, match=words):
         fm.solve_pyomo(model)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda block: block.equations[0].set_value(block.states[0] == 1),
+        lambda block: block.equations.__delitem__(0),
+        lambda block: block.states[0].fix(),
+        lambda block: block.states[0].setub(1),
+    ],
+)
+def test_an_edit_on_the_mesh_is_refused(edit):
+    model = overflowing()
+    edit(model.collocation)
+    for read_back in fm.solve_pyomo, fm.plan_from_pyomo:
+        with pytest.raises(fm.InputError, match="has been edited"):
+            read_back(model)
+
+
+def test_the_objective_may_be_deleted_for_another():
+    model = overflowing()
+    model.doubled = pyo.Objective(expr=2 * model.cost.expr)
+    model.del_component(model.cost)
+    assert fm.solve_pyomo(model).cost == pytest.approx(2 * (125 + 300 + 600))
 
 
 def test_names_that_look_alike_stay_apart():

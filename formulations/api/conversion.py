@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from formulations.api import units
+from formulations.api.unit_notes import assumptions
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import wrap
 from formulations.modelling.compiled import Numbers
@@ -24,6 +25,7 @@ from formulations.tables.units import Unit, is_duration
 
 _PARTS = ("parameters", "constants", "variables")
 _PRICE = "unit_cost"
+_UNITS = "[units]"  # among the notes
 _POWERS = {"rate": -1, "low": 1, "high": 1, "scale": 1}  # of time, in the parts of a distribution
 
 
@@ -67,13 +69,14 @@ def converted(spec: Specification) -> Specification:
         return spec
     given = as_stated(spec)
     time_unit, conversions = _conversions(given)
-    if (time_unit, conversions) == (spec.stated.time_unit, spec.stated.conversions):
+    notes = {**spec.stated.notes, _UNITS: tuple(assumptions(given, time_unit, conversions))}
+    if (time_unit, conversions, notes) == (spec.stated.time_unit, spec.stated.conversions, spec.stated.notes):
         return spec
     originals = {part: {n: v for n, v in getattr(given, part).items() if n in conversions} for part in _PARTS}
     parts = {part: dict(getattr(given, part)) for part in _PARTS}
     for part, values in originals.items():
         parts[part] |= {name: _convert(name, value, conversions[name], given) for name, value in values.items()}
-    stated = replace(given.stated, time_unit=time_unit, conversions=conversions, originals=originals)
+    stated = replace(given.stated, time_unit=time_unit, conversions=conversions, originals=originals, notes=notes)
     return given.but(**parts, stated=stated)
 
 

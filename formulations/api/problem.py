@@ -18,9 +18,9 @@ import numpy as np
 from formulations.api import inputs, methods, supervision, vetting
 from formulations.api.changes import changed, value_of
 from formulations.api.conversion import as_stated, converted
-from formulations.api.overload import hinting_at_units
 from formulations.api.plan import Plan
 from formulations.api.table_inputs import parameters_from, plain_numbers
+from formulations.api.unit_notes import hinting_at_units
 from formulations.api.units import stated_from
 from formulations.errors import InputError, TimeLimitError, brief, suggestion
 from formulations.local.candidate import Candidate
@@ -275,7 +275,7 @@ class Problem:
 
     @signals.guarded()
     def to_pyomo(self) -> ConcreteModel:
-        """The NLP as a Pyomo model with the same names, in your units, starting at our optimum."""
+        """The NLP as a Pyomo model with the same names, in the plan's units, starting at our optimum."""
         from formulations.api.pyomo_export import export
 
         return export(self)

@@ -22,7 +22,10 @@ _YEARS = {"month": 1 / 12, "quarter": 1 / 4, "year": 1.0}
 _PACKS = ("case", "box", "carton", "pallet", "dozen")
 
 _RATE = re.compile(r"(?:^|_)(?:rates?|demand|sales)$|^(?:holding|carrying|shortage)_cost")
-_TIMELESS = re.compile(r"^(?:unit|setup|order|deterioration)_cost$|_setup_cost$|(?:^|_)(?:price|fraction|stock|lot)$")
+_TIMELESS = re.compile(  # paid for each unit, event or cycle, or a plain amount
+    r"(?:^|_)(?:(?:unit|setup|order|deterioration|disposal|repair|backorder|lost_sale|screening)_cost"
+    r"|rent|price|fractions?|multipliers?|stock|lot)$|^forgetting_rate$"
+)
 _ON_THE_CLOCK = re.compile(r"life|deterioration|decay|expiry|(?:^|_)age$")  # goes on while the machine rests
 _INTENSIVE = re.compile(r"cost|price|fraction|share|weight|deterioration|decay|growth|discount|interest")
 
@@ -152,7 +155,7 @@ def time_factor(stated: Stated, name: str, unit: Unit, plan: str | None, *, own:
     if plan is None or {time, per} <= {None, plan}:
         return 1.0
     if is_timeless(name) and not own:
-        raise _unfit(name, unit, "not a time or a rate", "per unit")
+        raise _unfit(name, unit, "neither a time nor a rate", "per unit")
     return length(stated, name, time or plan, plan, unit.text) / length(stated, name, per or plan, plan, unit.text)
 
 
@@ -162,9 +165,10 @@ def length(stated: Stated, name: str, time: str, plan: str, text: str) -> float:
         return 1.0
     asked = f"{name} is in {brief(text)}, and the plan's unit of time is the {plan}."
     if unknown := [word for word in (time, plan) if word not in (*_HOURS, *_DAYS, *_YEARS)]:
+        example = f'{name} = "{"per hour" if is_rate(name) else "min"}"' if unknown[0] == time else 'time = "day"'
         raise InputError(
-            f"{asked} {brief(unknown[0])} is no time of a known length. Under [units], give a unit that is, as"
-            f' {name if unknown[0] == time else "time"} = "{"per " * (unknown[0] == time and is_rate(name))}day".'
+            f"{asked} {brief(unknown[0])} is no time of a known length. Give the numbers in one that is, and name it"
+            f" in their heading or under [units], as {example}."
         )
     if time in _HOURS and plan in _HOURS:
         return _HOURS[time] / _HOURS[plan]
@@ -179,15 +183,18 @@ def length(stated: Stated, name: str, time: str, plan: str, text: str) -> float:
 
 
 def require_one_measure(units: Collection[tuple[str, Unit]]) -> None:
-    """Refuse parameters that count the goods differently, as kg and tonnes do. Only time is converted."""
+    """Refuse parameters that count goods or money differently, as kg and tonnes do. Only time is converted."""
     for name, unit in units:
-        if re.search(r"(?:/|\bper)\s*(?!1\b)\d", unit.text):
+        if unit.is_multiple:
             raise InputError(f"{name} is in {brief(unit.text)}, which scales its numbers. Give them per single unit.")
     measured = {unit.measure: (name, unit.text) for name, unit in units if unit.measure}
     if not any(pack in measured for pack in _PACKS):
         measured.pop("unit", None)  # a unit may well be a kilogram
-    if len(measured) > 1:
-        (one, first), (other, second), *_ = measured.values()
+    priced = {unit.money: (name, unit.text) for name, unit in units if unit.money}
+    if any(str(sign).endswith(("$", "D")) for sign in priced):
+        priced.pop("dollar", None)  # a bare $ may well be CAD
+    for kinds in (kinds for kinds in (measured, priced) if len(kinds) > 1):
+        (one, first), (other, second), *_ = kinds.values()
         raise InputError(
             f"{one} is in {brief(first)} but {other} is in {brief(second)}, and only time is converted. Give both in"
             " one measure or, if they are the same, spell them alike under [units]."

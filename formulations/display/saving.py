@@ -58,7 +58,7 @@ def save_plan(
 
 def _csv(plan: Result) -> str:
     """The rows of `plan.table()`. Excel reads a file as UTF-8 only after a byte-order mark."""
-    table, overall = sections.schedule(plan), plan.overall()
+    table, overall = sections.schedule(plan), plan.repeated()
     text = csv_text([*table.header, *overall], [[*row, *overall.values()] for row in table.rows or [()]])
     return text if text.isascii() else "\ufeff" + text
 

@@ -58,7 +58,7 @@ def study_section(table: DataFrame, title: str = "") -> StudySection:
     if "value" in table:  # beside its percentage, a scaled list or law is only clutter
         asked = table["parameter"].isin(table.attrs.get("listed", ())) | table["percent"].isna()
         table = table.assign(value=table["value"].where(asked | table["value"].map(type).eq(float), None))
-    silent = [name for name in table if name == "note" or table[name].isna().all()]
+    silent = [name for name in table if name in ("note", "time_unit") or table[name].isna().all()]
     if "parameter" in table and set(table.get("status", ())) == {PlanStatus.OPTIMAL}:
         silent.append("status")
     shown = table.drop(columns=silent)
@@ -111,14 +111,15 @@ def _sweep_sections(table: DataFrame) -> list[StudySection]:
 
 
 def _notes(table: DataFrame) -> list[str]:
-    """Each note once, after the rows that have it."""
+    """The unit of time, and each note once, after the rows that have it."""
+    timed = [f"Time is in {unit}s." for unit in dict.fromkeys(table.get("time_unit", ()))]
     if "note" not in table:
-        return []
+        return timed
     rows: dict[str, list[str]] = {}
     for label, note in zip(row_labels(table), table["note"], strict=True):
         if note:
             rows.setdefault(one_line(note), []).append(label)
-    return [
+    return timed + [
         f"{'Every row' if 1 < len(labels) == len(table) else ', '.join(labels)}: {note}"
         for note, labels in rows.items()
     ]

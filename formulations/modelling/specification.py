@@ -129,6 +129,16 @@ class Specification:
         """The plan's unit of time, as "day", if anything names one."""
         return self.stated.time_unit or self.period
 
+    @property
+    def unit_column(self) -> dict[str, str]:
+        """The column that names the unit of time in a table of results.
+
+        Only [units] or a conversion adds it, so that the tables of every other file keep their shape.
+        """
+        stated = self.stated
+        named = stated.units or stated.time or stated.conversions
+        return {"time_unit": stated.time_unit} if named and stated.time_unit else {}
+
     def has_rule_with(self, name: str) -> bool:
         """Whether a constraint, cost or quantity of the user's reads a name. A Python function may read any."""
         rules = (*self.constraints.values(), *self.costs.values(), *self.quantities.values())

@@ -151,12 +151,16 @@ class Result:
                 found |= {f"{name}[{index}]": entry for index, entry in enumerate(value.tolist())}
         return found
 
+    def repeated(self) -> dict[str, object]:
+        """What is the same in every row of `table`."""
+        return {**self.overall(), **self._solution.spec.unit_column}
+
     def table(self) -> DataFrame:
         """A row for each cycle, item, state or level. Quantities of the whole plan repeat in each."""
         import pandas as pd
 
         columns = self.columns()
-        return pd.DataFrame(columns | self.overall() if columns else [self.overall()])
+        return pd.DataFrame(columns | self.repeated() if columns else [self.repeated()])
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as plain JSON values."""

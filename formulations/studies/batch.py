@@ -109,14 +109,18 @@ class _Batch:
     """A batch's columns, and the loop that turns each row of the table into a row of results."""
 
     def __init__(self, problem: Problem, rows: BatchRows, settings: Settings, progress: bool) -> None:
+        self.timed = problem.spec.unit_column
         problem = problem.derive(timed_for(problem.spec, rows.units)) if rows.units else problem
         self.scales = column_scales(problem.spec, {name: rows.units.get(name, "") for name in rows.columns})
+        if self.scales or problem.spec.stated.conversions:
+            self.timed = problem.spec.unit_column
         require_usable(problem, settings)
         self.problem, self.rows, self.settings, self.progress = problem, rows, settings, progress
         self.quantities, self.terms = result_names(problem)
-        given = [f"given.{n}" if n in (*_OWN_COLUMNS, *self.quantities) else n for n in rows.columns]
+        given = [f"given.{n}" if n in (*_OWN_COLUMNS, *self.timed, *self.quantities) else n for n in rows.columns]
         found = [f"plan.{name}" if name in _OWN_COLUMNS else name for name in self.quantities]
-        self.header = ["row", "status", *given, "cost", *found, *(f"cost.{t}" for t in self.terms), "note"]
+        terms = [f"cost.{term}" for term in self.terms]
+        self.header = ["row", "status", *given, "cost", *found, *terms, *self.timed, "note"]
 
     def in_memory(self, workers: Workers) -> DataFrame:
         import pandas as pd
@@ -169,6 +173,7 @@ class _Batch:
             outcome.cost,
             *(plain(outcome.policy.get(name)) for name in self.quantities),
             *(plain(outcome.costs.get(name)) for name in self.terms),
+            *self.timed.values(),
             outcome.note,
         ]
 

@@ -79,7 +79,7 @@ def compare(
     table = pd.DataFrame(entries, columns=["method", "form", "status", *_FIGURES, "note"])
     table = table.astype(dict.fromkeys(_FIGURES, float) | {"iterations": "Int64"})
     feasible = table["cost"].where(table["violation"] <= FEASIBLE)
-    return table.assign(gap=(feasible - feasible.min()) / (abs(feasible.min()) or 1.0))
+    return table.assign(gap=(feasible - feasible.min()) / (abs(feasible.min()) or 1.0), **problem.spec.unit_column)
 
 
 def _chosen(problem: Problem, methods: object) -> dict[str, Method | None]:

@@ -31,20 +31,22 @@ class Simulation:
     deviation: float
     cycles: int
     seed: int
+    time_unit: str | None = None
 
     @property
     def agrees(self) -> bool:
         return abs(self.deviation) <= AGREEMENT
 
-    def to_dict(self) -> dict[str, float]:
-        return asdict(self) | {"agrees": self.agrees}
+    def to_dict(self) -> dict[str, float | str]:
+        return {key: value for key, value in asdict(self).items() if value is not None} | {"agrees": self.agrees}
 
     def __str__(self) -> str:
+        per = f" per {self.time_unit}" if self.time_unit else ""
         verdict = "They agree" if self.agrees else "They disagree"
         return (
-            f"Simulated cost  {self.cost:.7g}, standard error {self.standard_error:.2g} "
+            f"Simulated cost  {self.cost:.7g}{per}, standard error {self.standard_error:.2g} "
             f"({self.cycles:,} cycles, seed {self.seed})\n"
-            f"Solved cost     {self.solved_cost:.7g}, in the exact model\n"
+            f"Solved cost     {self.solved_cost:.7g}{per}, in the exact model\n"
             f"{verdict}: {abs(self.deviation):.1f} standard errors apart."
         )
 
@@ -64,7 +66,7 @@ def simulate(plan: Plan, cycles: int = 1_000_000, seed: int = 0) -> Simulation:
     # Without breakdowns nothing is random, and the solver's tolerance is the only error left.
     spread = math.hypot(estimate.standard_error, plan.check.tolerance * solved) or 1.0
     deviation = (estimate.cost - solved) / spread
-    return Simulation(estimate.cost, estimate.standard_error, solved, deviation, int(cycles), int(seed))
+    return Simulation(estimate.cost, estimate.standard_error, solved, deviation, int(cycles), int(seed), plan.time_unit)
 
 
 def require_simulable(spec: Specification, cycles: object, seed: object) -> None:

@@ -84,7 +84,8 @@ def sweep(
     policies = [outcome.policy for outcome in outcomes]
     if chosen is None:
         chosen = measures.main_measures(policies, list(problem.spec.variables))
-    return _results_frame([_Point(BASE, 0.0, None), *points], outcomes, measures.spelled_out(chosen, policies))
+    table = _results_frame([_Point(BASE, 0.0, None), *points], outcomes, measures.spelled_out(chosen, policies))
+    return table.assign(**problem.spec.unit_column)
 
 
 def _listed(given: object) -> list[Any]:

@@ -7,6 +7,7 @@ chooses by the whole column. A week, month, quarter or year stands for its first
 import datetime
 import re
 import unicodedata
+from collections.abc import Collection
 from contextlib import suppress
 
 from formulations.tables.cells import Cell, to_text
@@ -97,6 +98,13 @@ def without_time(cell: Cell) -> Cell:
 def month_number(text: str) -> int | None:
     """The month that a name such as "Jan" or "März" stands for, from 1."""
     return _MONTH.get(re.sub("[\u0300-\u036f.]", "", unicodedata.normalize("NFKD", text).lower()))
+
+
+def week_codes(texts: Collection[str]) -> dict[str, str]:
+    """Codes such as 202413 as ISO weeks, "2024-w13", if all are such codes and some cannot be months."""
+    weeks = {text: f"{text[:4]}-w{text[4:]}" for text in texts if len(text) == 6 and text.isdigit()}
+    fits = len(weeks) == len(set(texts)) and all(map(read_date, weeks.values()))
+    return weeks if fits and any(text[4:] > "12" for text in weeks) else {}
 
 
 def _year(digits: str) -> int:

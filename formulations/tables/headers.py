@@ -27,7 +27,7 @@ _BRACKETED = re.compile(r"([^\[(]+?)(\s*)(?:\[([^\[\]]+)\]|\((.+)\))")
 _SYNONYMS = (
     dict.fromkeys(("decay", "spoilage", "theta", "θ"), "deterioration")
     | dict.fromkeys(("minutes", "hours", "days", "duration"), "time")
-    | {"changeover": "setup", "price": "cost"}
+    | {"changeover": "setup", "price": "cost", "carrying": "holding"}
 )
 
 
@@ -173,6 +173,8 @@ class Vocabulary:
     def _is_data(self, cells: Sequence[Cell], above: Sequence[Record]) -> bool:
         """Whether a row's figures all stand under an earlier row's cells. It may yet hold a name that is sought."""
         figures = [at for at, cell in enumerate(cells) if is_figure(cell)]
+        if len(figures) > 2 and not any(cell != "" for cell in cells[: figures[0]]):
+            del figures[0]  # an item's code, under the empty corner of a wide table
         if not figures or not any(len(row) > figures[-1] and all(row[at] != "" for at in figures) for _, row in above):
             return False
         names = {normalise(cell) for cell in cells if isinstance(cell, str)}
@@ -192,9 +194,16 @@ def misspelling_of(name: str, absent: Iterable[str]) -> str | None:
         parts = candidate.split("_")
         likeness = SequenceMatcher(None, "_".join(words), candidate).ratio()
         covered = all(any(_shortens(word, part) for word in words) for part in parts)
-        if likeness >= 0.82 or (len(parts) > 1 and (covered or words == parts[:1])):
+        shortened = words == parts[:1] or (len(words) > 1 and _is_timed(words, parts[0]))
+        if likeness >= 0.82 or (len(parts) > 1 and (covered or shortened)):
             likely.append((likeness, candidate.endswith("_rate"), candidate))
     return max(likely)[-1] if likely else None
+
+
+def _is_timed(words: Sequence[str], first: str) -> bool:
+    """Whether the words are `first` and a unit of time, as "daily demand" is."""
+    unit = read_unit(" ".join(word for word in words if word != first))
+    return first in words and unit.understood and bool(unit.per)
 
 
 def _shortens(word: str, whole: str) -> bool:

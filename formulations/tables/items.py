@@ -18,6 +18,7 @@ from formulations.tables.remarks import data_rows, refuse_footnotes
 from formulations.tables.sources import open_source
 from formulations.tables.table import Table
 from formulations.tables.totals import without_totals
+from formulations.tables.units import read_unit
 
 _NAME_HEADINGS = ("name", "item_name", "product_name", "item", "product", "article", "sku")
 LIKELY_NAMES = (  # headings that may hold names, the likeliest first
@@ -119,6 +120,8 @@ def _check_spelling(table: Table, records: list[Record], absent: list[str], furt
 def _misspelt(table: Table, column: int, meant: str) -> InputError:
     """The advice keeps the column's unit, since a new name without it would change what the numbers mean."""
     name, unit = table.names[column], table.units[column]
+    if (per := read_unit(name).per) and not read_unit(unit).per:
+        unit = f"{unit} per {per}".strip()
     mend = f"Rename it {f'{meant} ({unit})'!r}" if unit else "Rename it, with any unit in brackets,"
     if meant == "holding_cost" and not unit and _SHARE.search(name):
         mend = "If it is a share of the unit cost, head it 'holding_cost (%)' and write 20% as 20. Else rename it"

@@ -36,6 +36,7 @@ _FORMATTED = re.compile(
     r"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE](?P<power>[-+]?\d{1,3}))?"
     rf"(?: *(?P<after>{CURRENCY}|%))?"
 )
+_DEBIT = re.compile(r"^(?:\(([^-+()]+)\)|([^-+]*\d)-)$")  # (12) and 12-, as ledgers write a return
 
 
 def _spelling(decimal: str, group: str) -> re.Pattern[str]:
@@ -72,7 +73,8 @@ def _read_plain(whole: str, mark: str, fraction: str, unit: str) -> Numeral:
 
 
 def _read_formatted(text: str) -> Numeral | None:
-    match = _FORMATTED.fullmatch(text if text.isascii() else text.translate(_SIMPLER))
+    text = text if text.isascii() else text.translate(_SIMPLER)
+    match = _FORMATTED.fullmatch(_DEBIT.sub(r"-\1\2", text))
     if not match:
         return None
     sign, before, inner, digits, power, after = match.groups("")

@@ -1,19 +1,19 @@
 """Wide tables, with a row for each item and the periods across the top.
 
-The periods are the largest set of headings of one kind: dates, names of months or weekdays, or numbers such as
-"W1", "W2". The other columns label the rows.
+The periods are the largest set of headings of one kind: dates, names of months or weekdays, numbers such as "W1",
+"W2", or headings that differ only in such words, as "1-Jan", "2-Jan". The other columns label the rows.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import accumulate, pairwise
 
 from formulations.errors import InputError, brief
 from formulations.tables.cells import Record, folded, to_text
-from formulations.tables.dates import month_number, read_date
+from formulations.tables.dates import month_number, read_date, week_codes
 from formulations.tables.headers import without_unit
 from formulations.tables.notation import Notation
 from formulations.tables.numerals import read_numeral
@@ -28,14 +28,17 @@ from formulations.tables.units import TIMES
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _NUMBERED = re.compile(r"([^\W\d_]*)[\W_]*([0-9]{1,6})")
+_WORDS = re.compile(r"[^\W\d_]+|\d+")
+_LEAD = re.compile(r"^\D+[ _:](?=\d)")  # "w/c" or "sales" before a date
 _PREFIXES = TIMES | {"m": "month", "q": "quarter", "kw": "week", "cw": "week"}
 
 
 @dataclass(frozen=True)
 class Across:
-    """The columns that are periods. `numbers` counts them, unless they are dated."""
+    """The columns that are periods. `dates` has the text of each one's date, or else `numbers` counts them."""
 
     columns: list[int]
+    dates: list[str] = field(default_factory=list)
     numbers: list[int] | None = None
     period: str | None = None
 
@@ -43,30 +46,48 @@ class Across:
 def periods_across(table: Table) -> Across | None:
     """The periods in a header, if it has at least two."""
     texts = [folded(without_unit(heading)) for heading in table.headings]
+    bare = [text for text in texts if text.isdigit()]
+    texts = [*map(week_codes(bare).get, texts, texts)]
+    all_dates = all(read_date(text, bare=True) for text in bare)
     short = has_short_months([text for text in texts if read_date(text, short_months=True)])
     kinds: dict[str, dict[int, int]] = defaultdict(dict)
     for at, text in enumerate(texts):
-        if read_date(text, bare=True, short_months=short):
+        if text.isdigit() and all_dates:
+            kinds[f"<date> of {len(text)} digits"][at] = 0  # apart, since 2024 may head the total of its months
+        elif read_date(text, bare=not text.isdigit(), short_months=short):
             kinds["<date>"][at] = 0
         elif month := month_number(text):
             kinds["<month>"][at] = month
-        elif days := [day for day, name in enumerate(_WEEKDAYS) if len(text) > 2 and name.startswith(text)]:
-            kinds["<day>"][at] = days[0]
-        elif numbered := _NUMBERED.fullmatch(text):
+        elif (day := _weekday(text)) is not None:
+            kinds["<day>"][at] = day
+        elif (numbered := _NUMBERED.fullmatch(text)) and not _counts(numbered[1]):
             kinds[numbered[1]][at] = int(numbered[2])
+        elif read_date(rest := _LEAD.sub("", text)) and re.search(r"\d\D+\w+\D+\d", rest):  # to the day
+            kinds[f"<date> after {text.removesuffix(rest)}"][at], texts[at] = 0, rest
+        elif "#" in (shape := _WORDS.sub(lambda word: "#" if _counts(word[0]) else word[0], text)):
+            kinds[shape][at] = len(kinds[shape]) + 1
     kind, found = max(kinds.items(), key=lambda entry: len(entry[1]), default=("", {}))
     if len(found) < 2:
         return None
-    if kind == "<date>":
-        return Across(list(found))
-    period = _PREFIXES.get(kind.strip("<>"))
+    if kind.startswith("<date>"):
+        return Across(list(found), [texts[at] for at in found])
+    period = _PREFIXES.get(kind.strip("<>").partition(" ")[0])
     numbers = list(found.values())
     # Numbers start afresh with a new week or year.
     wrap = {"<day>": 7, "<month>": 12}.get(kind) or {"month": 12, "quarter": 4, "week": 52}.get(period or "", 0)
     gaps = [two - one if two >= one else max(two + wrap - one, 1) for one, two in pairwise(numbers)]
     if not wrap and any(two < one for one, two in pairwise(numbers)):
-        return Across(list(found), numbers)
-    return Across(list(found), list(accumulate(gaps, initial=numbers[0])), period if period in PERIODS else None)
+        return Across(list(found), numbers=numbers)
+    return Across(list(found), [], list(accumulate(gaps, initial=numbers[0])), period if period in PERIODS else None)
+
+
+def _weekday(text: str) -> int | None:
+    return next((day for day, name in enumerate(_WEEKDAYS) if len(text) > 2 and name.startswith(text)), None)
+
+
+def _counts(word: str) -> bool:
+    """Whether a word changes from one period to the next."""
+    return word.isdigit() or bool(month_number(word)) or _weekday(word) is not None
 
 
 def lines_across(table: Table, across: Across, settings: TableSettings) -> Lines:
@@ -95,7 +116,7 @@ def lines_across(table: Table, across: Across, settings: TableSettings) -> Lines
         _require_one_row_each(table, records, items, columns)
 
     figures = notation.figures(records, columns, settings.missing)
-    periods = across.numbers or _dates(table, columns, settings)
+    periods = across.numbers or _dates(table, across.dates, settings)
     units = {notation.unit(at) for at in columns}
     if len(units) > 1:
         raise InputError(f"{table.label}: the periods differ in unit, {brief(sorted(units))}. Write them in one.")
@@ -118,10 +139,9 @@ def lines_across(table: Table, across: Across, settings: TableSettings) -> Lines
     )
 
 
-def _dates(table: Table, columns: Sequence[int], settings: TableSettings) -> list[date] | list[int]:
+def _dates(table: Table, texts: Sequence[str], settings: TableSettings) -> list[date] | list[int]:
     if settings.undated:
-        return list(range(1, len(columns) + 1))
-    texts = [without_unit(table.headings[at]) for at in columns]
+        return list(range(1, len(texts) + 1))
     dates = read_dates(list(dict.fromkeys(texts)), settings.date_order, lambda _: f"{table.label}, in the header")
     return [dates[text] for text in texts]
 
@@ -140,7 +160,7 @@ def _require_one_row_each(table: Table, records: list[Record], items: list[str],
     for (row, cells), item in zip(records, items, strict=True):
         earlier, above = first.setdefault(item, (row, cells))
         if earlier != row:
-            apart = [at for at in range(columns[0]) if cells[at] != above[at]]
+            apart = [at for at in reversed(range(columns[0])) if cells[at] != above[at]]
             keep = f"To keep one, set {where_line(table.headings[apart[0]], above[apart[0]])}. " if apart else ""
             raise InputError(
                 f'{table.label}: rows {earlier} and {row} have the same label. {keep}To add them, set repeated = "sum".'

@@ -5,7 +5,7 @@ of the rest, just the cells that are needed, and each distinct cell is read once
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import chain, count, islice, pairwise
@@ -13,7 +13,7 @@ from itertools import chain, count, islice, pairwise
 from formulations import limits
 from formulations.errors import InputError, brief
 from formulations.tables.cells import Cell, Record, folded, to_text
-from formulations.tables.dates import read_date, without_time
+from formulations.tables.dates import month_number, read_date, week_codes, without_time
 from formulations.tables.headers import DATE_HEADINGS, PERIOD_HEADINGS, is_figure
 from formulations.tables.notation import Notation
 from formulations.tables.numerals import read_numeral
@@ -26,6 +26,14 @@ from formulations.tables.table import Table
 from formulations.tables.totals import says_total, without_totals
 
 _TAIL = 20  # last rows that are searched for footnotes
+_CODED = re.compile(r"store|shop|site|item|product|article|sku|code|dept|(?:^|_)id$")
+_NUMBERED = re.compile(r"[^\W\d_]*[ ._]?([0-9]{1,9})")  # 7, W7 or Week 7
+_CALENDARS = (  # columns that make a date between them
+    (("year", "month", "day"), "{year}-{month}-{day}"),
+    (("year", "week"), "{year}-w{week}"),
+    (("year", "month"), "{year}-{month}"),
+    (("year", "quarter"), "{year}-q{quarter}"),
+)
 _PER = re.compile(r"(?:(?<![a-z])per[ _]|/)[a-z]+$", re.IGNORECASE)
 
 
@@ -185,6 +193,8 @@ class PeriodsDown:
             return [dates[cell] for cell in cells], []
         spans = self._spans
         keys = [tuple(cells[at] for at in spans) for _, cells in records]
+        if (self._by_period or self.settings.period) and not self.settings.undated and (dated := self._calendar(keys)):
+            return dated, []
         if numbering is not None and self._by_period:
             if (numbers := self._numbers(records, numbering, spans)) is not None:
                 return numbers, []
@@ -197,26 +207,57 @@ class PeriodsDown:
                 f" {table.contents()}"
             )
         counters: dict[str, count[int]] = defaultdict(lambda: count(1))
-        notes = []
-        if numbering is not None and self.naming is None and Counter(keys).most_common(1)[0][1] > 1:
-            grouping = [at for at in range(len(table.names)) if at not in spans and self._groups(at)]
-            notes.append(
-                f"Column {brief(table.headings[numbering])} repeats its periods, and each row is taken as a new one."
+        notes = [] if self.naming is not None or self.settings.undated else list(self._doubts(records, keys))
+        return [next(counters[item]) for item in items], notes
+
+    def _doubts(self, records: Sequence[Record], keys: Sequence[tuple[Cell, ...]]) -> Iterator[str]:
+        """Signs that rows without dates are not one period after another, as they are taken to be."""
+        table, numbering = self.table, self.numbering
+        grouping = [at for at in range(len(table.names)) if at not in self._spans and self._groups(at)]
+        if numbering is None:
+            if coded := [at for at in grouping if _CODED.search(table.names[at])]:
+                yield f"Each row is taken as a new period. {self._likeness(coded, coded[0])}".strip()
+            return
+        column = f"Column {brief(table.headings[numbering])}"
+        if len(set(keys)) < len(keys):
+            yield (
+                f"{column} repeats its periods, and each row is taken as a new one."
                 f' {self._likeness(grouping, numbering)}To add up the rows of each, set repeated = "sum".'
             )
-        return [next(counters[item]) for item in items], notes
+        elif numbers := self._numbers(records, numbering, self._spans):
+            for one, two in islice(((one, two) for one, two in pairwise(numbers) if two not in (one + 1, 1)), 1):
+                yield (
+                    f"{column} goes from {one} to {two}, but the rows are taken one after another."
+                    " To go by the numbers, set missing = 0."
+                )
+
+    def _calendar(self, keys: Sequence[tuple[Cell, ...]]) -> list[date] | None:
+        """Each row's date, if columns such as year and week give it between them."""
+        names = [self.table.names[at] for at in self._spans]
+        spelling = next((text for parts, text in _CALENDARS if set(parts) <= set(names) <= {*parts, "quarter"}), None)
+        texts = {key: dict(zip(names, map(folded, key), strict=True)) for key in set(keys)}
+        if spelling:
+            cells = {key: spelling.format_map({n: _as_number(t) for n, t in row.items()}) for key, row in texts.items()}
+        elif names == ["week"] and (weeks := week_codes([row["week"] for row in texts.values()])):
+            cells = {key: weeks[row["week"]] for key, row in texts.items()}
+        else:
+            return None
+        dates = {key: read_date(cell).get("ymd") for key, cell in cells.items()}
+        known = {key: day for key, day in dates.items() if day}
+        return [known[key] for key in keys] if len(known) == len(dates) else None
 
     def _numbers(self, records: Sequence[Record], column: int, spans: Sequence[int]) -> list[int] | None:
         """The periods' own numbers, if they have such and no longer period, as a year, starts them afresh."""
-        texts = [to_text(cells[column]) for _, cells in records]
-        if not all(re.fullmatch(r"[0-9]{1,9}", text) for text in set(texts)):
+        found = {cell: _NUMBERED.fullmatch(to_text(cell)) for cell in {cells[column] for _, cells in records}}
+        numbers = {cell: int(match[1]) for cell, match in found.items() if match}
+        if len(numbers) < len(found) or not all(at == column or self._holds_one(at) for at in spans):
             return None
-        return [*map(int, texts)] if all(at == column or self._holds_one(at) for at in spans) else None
+        return [numbers[cells[column]] for _, cells in records]
 
     def _groups(self, column: int) -> list[Cell]:
         """The labels in a column that sorts the lines into a few groups, as stores or items do."""
         labels = list(dict.fromkeys(cells[column] for _, cells in self.head if cells[column] != ""))
-        coded = re.search(r"store|shop|site|item|product|article|sku|code|dept|(?:^|_)id$", self.table.names[column])
+        coded = _CODED.search(self.table.names[column])
         worded = labels and not is_figure(labels[0]) and ":" not in to_text(labels[0])
         return labels if (coded or worded) and 1 < len(labels) < len(self.head) * 0.7 else []
 
@@ -230,6 +271,11 @@ class PeriodsDown:
             )
         timed = any(":" in str(cell) for cell in self.head[0][1])
         return f"The table looks like {'till lines with times of day' if timed else 'order lines'}. "
+
+
+def _as_number(text: str) -> str:
+    """A part of a date in figures: 3 for "March", "Q3" or "W3"."""
+    return match[1] if (match := _NUMBERED.fullmatch(text)) else str(month_number(text))
 
 
 def _check_no_gap(table: Table, records: Sequence[Record]) -> None:

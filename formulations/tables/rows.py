@@ -12,6 +12,7 @@ from itertools import islice
 from formulations import limits
 from formulations.errors import InputError, brief
 from formulations.tables.cells import Record, UnsavedFormula, to_text
+from formulations.tables.dates import read_date
 from formulations.tables.headers import Vocabulary, misspelling_of, stem
 from formulations.tables.notation import Notation
 from formulations.tables.numerals import read_numeral
@@ -24,8 +25,10 @@ LABEL_COLUMNS = ("name", "id", "label", "scenario")
 _IDENTIFYING = re.compile(
     r"(?:^|[_.])(?:id|name|label|scenario|no|nr|num|number|code|key|ref|reference|index|sku|ean|uuid)\d*$|^(?:id|no)_"
     r"|^(?:case|run|row|item|product|article|part|material|instance|variant|store|site|plant|customer|order|date"
-    r"|description|notes?|comments?)(?:id|no)?$"
+    r"|line|machine|job|batch|location|warehouse|description|notes?|comments?)(?:id|no)?$"
 )
+_SETTINGS = ("form", "method")  # of the whole batch: carried along, they would seem to have been honoured
+_ARITHMETIC = re.compile(r"[\d)] *[*/^+] *[\w(.]|[\w)] *[*/^+] *[\d(.]")
 
 
 @dataclass(frozen=True)
@@ -100,16 +103,15 @@ class BatchRows:
 
 
 def _is_label(table: Table, column: int, vocabulary: Vocabulary) -> bool:
-    """Whether a column identifies rows: by its name, or as it holds only text, or counts them from the first column."""
+    """Whether a column identifies rows: by its name, or as it holds neither numbers nor expressions."""
     name = table.names[column]
     if vocabulary.knows(name):
         return name in LABEL_COLUMNS
     if _IDENTIFYING.search(name) or column in table.selected:
         return True
-    cells = [cells[column] for _, cells in islice(table.records(limits.TABLE_ROWS, "rows"), 1000)]
-    numbers = [numeral.point for cell in cells if (numeral := read_numeral(cell))]
-    counts = len(numbers) == len(cells) > 1 and numbers == [(numbers[0] or 0) + step for step in range(len(cells))]
-    return not numbers or (counts and column == 0 and len(table.names) > 1)
+    sample = (cells[column] for _, cells in islice(table.records(limits.TABLE_ROWS, "rows"), 1000))
+    figures = (read_numeral(cell) or (_ARITHMETIC.search(str(cell)[:200]) and not read_date(cell)) for cell in sample)
+    return name not in _SETTINGS and not any(figures)
 
 
 def read_rows(source: object, *, known: Sequence[str], items: Sequence[str] = ()) -> BatchRows:

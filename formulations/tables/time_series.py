@@ -80,6 +80,8 @@ def _lines(table: Table, settings: TableSettings) -> Lines:
         )
     dated = settings.date_column or any(name in DATE_HEADINGS for name in table.names)
     across = None if settings.column or (dated and not settings.row) else periods_across(table)
+    if settings.row and not settings.item_column and table.locate(settings.row) is not None:
+        across = across if _holding(table, settings.row) is not None else None  # it heads a column, and no row
     if across and (settings.row or settings.item_column or not _rows_are_periods(table, settings)):
         return lines_across(table, across, settings)
     if settings.row and not settings.item_column:
@@ -124,7 +126,7 @@ def _how_to_choose(table: Table, label: str | None = None) -> str:
     if periods_across(table) and not _rows_are_periods(table, TableSettings()):
         label = label or to_text(next(table.records(limits.TABLE_ROWS, "rows"))[1][0])
         return f"It looks like a wide table, with periods across the top. Take one row, as row = {quoted(label)}."
-    if label is not None and holding is not None:
+    if label is not None and holding is not None and table.locate(label) is None:
         return (
             f"It looks like a long list, with {brief(label)} in column {brief(table.headings[holding])}. Keep those"
             f" rows with {where_line(table.headings[holding], label)}, and name the figures with `column`."

@@ -1,7 +1,7 @@
 """Reading a unit as people write it: "kg/h", "per week", "% p.a.", "min", "€/(unit·day)".
 
-Only what bears on a number's size is picked out: its time, a percent sign, and the measure of the goods. Words that
-are not understood are kept, so that whoever converts the number can refuse it.
+Only what bears on a number's size is picked out: its time, a percent sign, the money and the measure of the goods.
+Words that are not understood are kept, so that whoever converts the number can refuse it.
 """
 
 import re
@@ -26,9 +26,10 @@ TIMES = _by_spelling(  # English, German, French and Spanish, without accents
     month="mo mon mos mth mths monat monate mois mes meses",
     quarter="qtr quartal trimestre",
     year="a y yr yrs annum jahr jahre an ans annee ano anos",
-    shift="schicht",  # these three have no known length
+    shift="schicht",  # these have no known length
     workday="arbeitstag",
     season="",
+    semester="",
 )
 _MEASURES = _by_spelling(
     unit="u pc pcs piece pieces item items ea each stk stuck",
@@ -49,7 +50,7 @@ _MEASURES = _by_spelling(
 )
 _IDLE = {"in", "of", "and", "und", "the", "1", "time", "period", "periods", "cost", "value", "run", "setup", "lot"}
 _ADJECTIVES = {"hourly": "hour", "daily": "day", "weekly": "week", "monthly": "month", "quarterly": "quarter"}
-_ADJECTIVES |= dict.fromkeys(("yearly", "annual", "annually"), "year")
+_ADJECTIVES |= dict.fromkeys(("yearly", "annual", "annually"), "year") | {"fortnightly": "fortnight"}
 _REWORDINGS = [
     (re.compile(pattern), wording)
     for pattern, wording in (
@@ -62,7 +63,13 @@ _REWORDINGS = [
         (rf"\b({'|'.join(_ADJECTIVES)})\b", lambda match: f"/{_ADJECTIVES[match[1]]}"),
     )
 ]
-_MONEY = re.compile(rf"(?<![a-z])(?:{CURRENCY}|euros?|dollars?)(?![a-z])", re.IGNORECASE)
+_MONEY = re.compile(rf"(?<![a-z])(?:{CURRENCY}|euros?|dollars?|cents?(?<!per cent)|ct|pence|¢)(?![a-z])", re.I)
+_MONEY_SIGNS = _by_spelling(euro="€ eur", dollar="$ usd us$", sterling="£ gbp", cent="ct pence ¢")
+_MULTIPLE = re.compile(
+    r"(?:/|\bper)\s*(?!1\b)\d|\b1?[,.']?000\b|\b(?:half|semi|bi(?=-?(?:week|month|annual)))"
+    r"|\b(?:two|three|four|five|six|ten|hundred|thousand|million)s?\b",
+    re.IGNORECASE,
+)
 _DURATION = re.compile(r"(?:^|_)(?:times?|life|lifetime|horizon|age|delay|duration|period|interval)$")
 
 
@@ -74,7 +81,7 @@ class Unit:
     time: str | None = None
     per: str | None = None
     percent: bool = False
-    money: bool = False
+    money: str | None = None
     measure: str | None = None
     above: tuple[str, ...] = ()
     below: tuple[str, ...] = ()
@@ -83,6 +90,11 @@ class Unit:
         """The unit in plain words, from its parts."""
         over = ("%" * self.percent, self.measure, *self.above, self.time)
         return " ".join(filter(None, (*over, "per" * bool(self.per or self.below), *self.below, self.per)))
+
+    @property
+    def is_multiple(self) -> bool:
+        """Whether it holds a number, as "per 4 weeks", "per half hour" and "1000 kg" do."""
+        return bool(_MULTIPLE.search(self.text))
 
     @property
     def recognised(self) -> bool:
@@ -101,7 +113,9 @@ def read_unit(text: str) -> Unit:
     text = text[:200].strip()
     if text[:1] + text[-1:] in ("()", "[]") and text.count(text[0]) == text.count(text[-1]) == 1:
         text = text[1:-1].strip()
-    plain, money = _MONEY.subn(" ", text.replace("_", " "))
+    plain = text.replace("_", " ")
+    money = next((_MONEY_SIGNS.get(sign.lower(), sign.upper()) for sign in _MONEY.findall(plain)), None)
+    plain = _MONEY.sub(" ", plain)
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", plain)).lower().replace("(s)", "s")
     for pattern, wording in _REWORDINGS:
         plain = pattern.sub(wording, plain)  # type: ignore[call-overload]
@@ -113,7 +127,7 @@ def read_unit(text: str) -> Unit:
         times.append(TIMES[found[0]] if found else None)
         measure = measure or next((_MEASURES[word] for word in words if word in _MEASURES), None)
         others.append(tuple(word for word in words if word not in _MEASURES and word not in found))
-    return Unit(text, times[0], times[1], "%" in plain, bool(money), measure, others[0], others[1])
+    return Unit(text, times[0], times[1], "%" in plain, money, measure, others[0], others[1])
 
 
 def is_duration(name: str) -> bool:

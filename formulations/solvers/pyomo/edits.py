@@ -32,9 +32,10 @@ _WATCHED = 200  # entries of a quantity; a running total's text grows with the s
 
 def snapshot(model: pyo.ConcreteModel, names: dict[str, tuple[str, str]]) -> dict[str, Any]:
     """What the model's own components say, so that a later change to one can be seen."""
-    state: dict[str, Any] = {f"costs[{name}]": str(term.expr) for name, term in model.costs.items()}
+    terms, objective = model.component("costs"), model.component("cost")
+    state: dict[str, Any] = {} if terms is None else {f"costs[{name}]": str(terms[name].expr) for name in terms}
     state["collocation"] = _collocation(model)
-    state["cost"] = str(model.cost.expr), model.cost.sense
+    state["cost"] = None if objective is None else (str(objective.expr), objective.sense)
     for name, (kind, _) in names.items():
         entries = () if (component := model.component(name)) is None else component.values()
         if kind == "variable":
@@ -110,6 +111,8 @@ class Edits:
                     " cannot be honoured. Leave it active and whole. Limit the stock through the named quantities, such"
                     " as peak_stock, and change its equations through the problem's parameters."
                 )
+        for key in (key for key in self.before if key.startswith("costs[") and key not in self.now):
+            raise InputError(f"{key} has been deleted, but the objective may hold it still. Set it to 0 instead.")
         for component in self.model.component_objects(active=True):
             if component.ctype not in _UNDERSTOOD:
                 raise InputError(f"{component.name}, a {component.ctype.__name__}, is not supported. Use constraints.")
@@ -163,7 +166,7 @@ class Edits:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"the Pyomo model has {len(objectives)} active objectives. Keep exactly one.")
-        if objectives[0] is model.cost and not self._changed("cost"):
+        if objectives[0] is model.component("cost") and not self._changed("cost"):
             edited = [name for name in self.exported.builder.costs if self._changed(f"costs[{name}]")]
             return {**costs, **{name: formula(f"cost {name}", self._named(model.costs[name]), name) for name in edited}}
         tree = ("multiply", float(objectives[0].sense), tree_of(objectives[0].expr, self._named))
