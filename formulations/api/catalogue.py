@@ -1,8 +1,7 @@
 """The models by name, and loading a problem from an instance file.
 
 A `Model` is mathematics only. `register` makes the `Problem` subclass that users call, such as `fm.SingleItem`, and
-lists it under the name that instance files use. A user's model is registered the same way, but cannot replace a
-built-in one.
+lists it under the name that instance files use. A user's model is registered the same way.
 """
 
 from __future__ import annotations
@@ -16,9 +15,27 @@ from formulations.api.problem import Problem
 from formulations.errors import InputError, brief, suggestion
 from formulations.files.instance import read_instance
 from formulations.modelling.model import Model
-from formulations.models import breakdown, common_cycle, multi_state, single_item, three_level, time_varying
+from formulations.models import (
+    aged_stock,
+    basic_period,
+    breakdown,
+    common_cycle,
+    dynamic_pricing,
+    growing_items,
+    joint_replenishment,
+    multi_state,
+    production_control,
+    screening,
+    shelf_space,
+    single_item,
+    three_level,
+    time_varying,
+    two_warehouse,
+    vendor_buyer,
+)
 
 MODELS: dict[str, type[Problem]] = {}
+_RESERVED: set[str] = set()  # the names of format 1. A user's model may have had any other first, and keeps it.
 
 
 def register(model: type[Model]) -> type[Problem]:
@@ -26,7 +43,7 @@ def register(model: type[Model]) -> type[Problem]:
     if not isinstance(getattr(model, "name", None), str) or not hasattr(model, "Parameters"):
         raise InputError(f"{model.__name__} needs a name and a Parameters class to be a model.")
     built_in = model.__module__.startswith("formulations.")
-    if not built_in and model.name in MODELS and MODELS[model.name].__module__ == __name__:
+    if model.name in _RESERVED:
         raise InputError(f"{model.name!r} is a built-in model. Give yours another name.")
     facts = {"model": model, "__doc__": model.__doc__, "__module__": __name__ if built_in else model.__module__}
     MODELS[model.name] = type(model.__name__, (Problem,), facts | {"__qualname__": model.__qualname__})
@@ -42,6 +59,17 @@ MultiState = register(multi_state.MultiState)
 ThreeLevel = register(three_level.ThreeLevel)
 Breakdown = register(breakdown.Breakdown)
 SingleItem = register(single_item.SingleItem)
+_RESERVED.update(MODELS)
+TwoWarehouse = register(two_warehouse.TwoWarehouse)
+AgedStock = register(aged_stock.AgedStock)
+JointReplenishment = register(joint_replenishment.JointReplenishment)
+BasicPeriod = register(basic_period.BasicPeriod)
+VendorBuyer = register(vendor_buyer.VendorBuyer)
+Screening = register(screening.Screening)
+ProductionControl = register(production_control.ProductionControl)
+DynamicPricing = register(dynamic_pricing.DynamicPricing)
+GrowingItems = register(growing_items.GrowingItems)
+ShelfSpace = register(shelf_space.ShelfSpace)
 
 
 def problem_class(name: str) -> type[Problem]:

@@ -13,7 +13,8 @@ from scipy.integrate import quad
 
 from formulations.modelling.compiled import Array, Buffered, Compiled, stack
 from formulations.modelling.features import Features
-from formulations.modelling.phases import Inner, Phase
+from formulations.modelling.phases import Phase
+from formulations.modelling.tracing import Inner
 
 _NEAR_START = np.array([1e-4, 1e-2])  # shares of an interval, where a density may be sharp
 
@@ -56,7 +57,7 @@ class Rates:
 
     def __init__(self, phase: Phase) -> None:
         self.timed = bool(ca.depends_on(phase.rates, phase.offset)) or bool(phase.inner)
-        self._rates = Compiled(stack([phase.point, *(inner.symbol for inner in phase.inner)]), phase.rates)
+        self._rates = Compiled(stack([phase.point, *(inner.symbol for inner in phase.inner)]), phase.stated_rates)
         self._inner = [_Integral(phase, *each) for each in zip(phase.inner, phase.inner_features, strict=True)]
 
     def __call__(self, points: Array, tolerance: float) -> tuple[Array, Array | None]:

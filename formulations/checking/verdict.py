@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.checking.simulation import Course, simulate
-from formulations.modelling.compiled import Array, Numbers, excess
+from formulations.modelling.compiled import Array, Numbers, excess, stack
 from formulations.modelling.formulation import Formulation
-from formulations.modelling.phases import END, START
+from formulations.modelling.phases import END, INITIAL, START
 
 _BINDING = 1e-6  # a row this close to its bound, relative to its scale, binds
 
@@ -69,6 +69,9 @@ def judge(
     violations = {name: relative[rows].max(initial=0.0) for name, rows in formulation.rows.items()}
     violations |= _bounds(formulation, point, typical) | _physics(formulation, point, courses, typical)
     violations |= _doubts(formulation, courses, typical)
+    if doubts := formulation.builder.doubts:
+        errors = formulation.evaluate("doubts", lambda: stack(doubt.sx for doubt in doubts.values()), point)
+        violations |= dict(zip(doubts, np.abs(errors), strict=True))
     violations = {name: float(value) if value == value else np.inf for name, value in violations.items()}
     worst = max(violations, key=violations.__getitem__, default=None)
     cost = sum(costs.values())
@@ -111,7 +114,7 @@ def _doubts(formulation: Formulation, courses: list[Course], typical: Array) -> 
 
 
 def _physics(formulation: Formulation, point: Array, courses: list[Course], typical: Array) -> dict[str, float]:
-    """No phase runs backwards, and no state is negative."""
+    """No phase runs backwards or past its event, and no state is negative unless it is signed."""
     found = {}
     tables = [formulation.phase_table(phase, point) for phase in formulation.phases]
     latest = max((np.abs(table[[START, END]]).max() for table in tables), default=0.0) + 1e-300
@@ -119,5 +122,11 @@ def _physics(formulation: Formulation, point: Array, courses: list[Course], typi
         found[f"the length of phase {phase.name}"] = max((table[START] - table[END]).max() / latest, 0.0)
         for column, state in enumerate(phase.initial):
             size = typical[formulation.slots[f"{phase.name}_final_{state}"]] + 1e-300
-            found[f"negative {state} in phase {phase.name}"] = max((-course.lowest[:, column] / size).max(), 0.0)
+            lowest, highest = course.lowest[:, column], course.highest[:, column]
+            if state not in phase.signed:
+                found[f"negative {state} in phase {phase.name}"] = max((-lowest / size).max(), 0.0)
+            if state in phase.until:
+                last = course.final[:, column]
+                beyond = np.where(table[INITIAL + column] > last, last - lowest, highest - last)
+                found[f"{state} passing its level early in phase {phase.name}"] = (beyond / size).max()
     return found

@@ -22,6 +22,7 @@ _PASSES, _PATIENCE = 20, 4  # in all, and in a row that do not halve a plan's er
 _COUPLED = 40  # the most equations that are solved together, unless each has a decision to itself
 _NUDGE = 1e-7  # for finite differences
 _DEAR = 30  # a plan that seems this many times the size of the first one's cost dearer is given up
+_LANDS = 1e-7  # a step that leaves this share of a decision has reached 0, as a phase that is not needed does
 _LAX = 0.03  # the loosest tolerance
 
 
@@ -84,7 +85,9 @@ class Balances:
             cost[plans], sizes[plans] = np.where(done & physical, total, np.nan), size
             noise[plans], gaps[plans] = 3 * np.maximum(error, allowed) * size, values[:, terms:]
             share = self._room(now, step)
-            now[:, self.settled] += np.where(done[:, None], 0.0, share[:, None] * step)
+            moved = now[:, self.settled] + np.where(done[:, None], 0.0, share[:, None] * step)
+            emptied = (self.lower[self.settled] == 0) & (np.abs(moved) <= _LANDS * np.abs(now[:, self.settled]))
+            now[:, self.settled] = np.where(emptied, 0.0, moved)
             points[plans] = now
 
             # Give up on the plans that make no headway, and on those that are plainly far too dear.
@@ -109,7 +112,8 @@ class Balances:
         return (lengths >= -1e-6 * np.abs(lengths).max(axis=1, initial=0.0, keepdims=True)).all(axis=1)
 
     def _sizes(self, points: Array) -> Array:
-        return np.abs(points[:, self.settled]) + 1e-9 * self.scale[self.settled] + 1e-300
+        values = np.abs(points[:, self.settled])
+        return values + np.where(values, 1e-9, 1e-3) * self.scale[self.settled] + 1e-300
 
     def _newton(self, forward: ForwardPass, points: Array, residuals: Array) -> Array:
         """The full step in the settled decisions, from finite differences."""
@@ -139,7 +143,9 @@ class Balances:
         moved = points.copy()
         moved[:, self.settled] += step
         before, after = margins(points), margins(moved)
-        return np.where((after < 0) & (before > 0), 0.95 * before / (before - after), 1.0).min(axis=1, initial=1.0)
+        return np.where((after < -_LANDS * before) & (before > 0), 0.95 * before / (before - after), 1.0).min(
+            axis=1, initial=1.0
+        )
 
 
 def _reads(formulation: Formulation) -> sparse.csr_array:

@@ -101,7 +101,10 @@ class ForwardPass:
         """Whether a state of each plan fell far below 0 in the last run, or stayed below it for long."""
         found, largest = np.zeros(len(self._plans), dtype=bool), dict[tuple[str, int], Array]()
         states = [
-            (p, at, (name, len(p.sizes))) for p in self._profiles for at, name in enumerate(p.kernel.phase.initial)
+            (p, at, (name, len(p.sizes)))
+            for p in self._profiles
+            for at, name in enumerate(p.kernel.phase.initial)
+            if name not in p.kernel.phase.signed
         ]
         for profile, at, key in states:
             largest[key] = np.maximum(profile.sizes[:, at], largest.get(key, 0.0))

@@ -16,8 +16,9 @@ from formulations.errors import InputError
 from formulations.modelling.compiled import Array, Compiled, pattern, stack
 from formulations.modelling.features import Features
 from formulations.modelling.formulation import Formulation
-from formulations.modelling.phases import END, INITIAL, START, Inner, Phase
+from formulations.modelling.phases import END, INITIAL, START, Phase
 from formulations.modelling.saturation import saturated
+from formulations.modelling.tracing import Inner
 
 _FORWARD = {"allow_reverse": False}  # forward mode keeps NaN in a branch not taken out of the derivative
 _MOST_INNER_CUTS = 100  # each adds a whole rule to every point; past this many, the check decides

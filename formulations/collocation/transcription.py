@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from formulations.collocation.fitting import Fit
 from formulations.collocation.kernel import Kernel
 from formulations.collocation.profiles import Profile
-from formulations.modelling.builder import Switch
 from formulations.modelling.compiled import Array, Indices, stack
+from formulations.modelling.declarations import Switch
 from formulations.modelling.phases import INITIAL
 
 

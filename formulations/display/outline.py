@@ -36,7 +36,7 @@ def outline(spec: Specification, formulation: Formulation | None) -> str:
     if formulation is not None:
         m = formulation.builder
         variables = ["cycles"] * spec.model.chooses_cycles
-        variables += [n + _size(spec, formulation, n) for n in m.variables if n not in spec.variables]
+        variables += [n + _size(spec, formulation, n) for n in m.variables if n in m.quantities.keys() - spec.variables]
         own = [name for name in formulation.own_names["constraints"] if name not in spec.constraints]
         balances = [name for name in own if m.constraints[name].balance]
         limits = [name for name in own if name not in balances]

@@ -120,7 +120,8 @@ def _negative_state(fit: Fit, found: Candidate) -> str | None:
             slot = fit.formulation.slots[f"{phase.name}_final_{state}"]
             size = sizes[slot.start - fit.formulation.decisions : slot.stop - fit.formulation.decisions]
             lasting = profile.length > 1e-4 * fit.reach
-            if (profile.points[lasting, :, column].min(axis=1) < -0.5 * size[profile.mesh.replica[lasting]]).any():
+            below = profile.points[lasting, :, column].min(axis=1) < -0.5 * size[profile.mesh.replica[lasting]]
+            if below.any() and state not in phase.signed:
                 return f"{state} turns negative in phase {phase.name!r}"
     return None
 

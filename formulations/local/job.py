@@ -14,6 +14,7 @@ from formulations.local.candidate import Candidate
 from formulations.local.settings import Settings
 from formulations.modelling.cache import FormulationCache
 from formulations.modelling.compiled import Numbers
+from formulations.modelling.declarations import Knots
 from formulations.modelling.formulation import Formulation, Variant
 from formulations.modelling.specification import Specification
 from formulations.solvers.clock import Clock
@@ -54,9 +55,9 @@ class Job:
         solver = solver_named(settings.method) if settings.method in ROUTES else IPOPT
         return cls(spec, settings, replace(settings.accuracy, pulse=clock.pulse), solver, cache, clock)
 
-    def formulation(self, cycles: int | None, *, optional_cycles: bool = False) -> Formulation:
+    def formulation(self, cycles: int | None, *, optional_cycles: bool = False, knots: Knots = ()) -> Formulation:
         began = time.perf_counter()
         self.clock.pulse()
-        found = self.cache.formulation(self.spec, Variant(cycles, optional_cycles, relaxed=self.relaxed))
+        found = self.cache.formulation(self.spec, Variant(cycles, optional_cycles, relaxed=self.relaxed, knots=knots))
         self.clock.building += time.perf_counter() - began
         return found

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import Enum, auto
 from functools import cached_property, lru_cache, reduce
 from operator import mul
 from typing import Literal, NamedTuple, TypeAlias
@@ -27,6 +28,19 @@ class SizeError(InputError):
     """Vectors do not line up, or an index is out of range. With another number of cycles they may."""
 
 
+class Operation(Enum):
+    """How a value follows from its operands, as far as its order of magnitude goes. See `magnitudes.py`."""
+
+    SUM = auto()  # of the size of its operands, which are alike: also a choice among them, an entry or a negative
+    PRODUCT = auto()
+    QUOTIENT = auto()
+    POWER = auto()
+    PURE = auto()  # a pure number made from one, as by exp
+    TRUTH = auto()  # a pure number that compares two values
+    OTHER = auto()
+    STATE = auto()  # a symbol of a phase, of the size of the product of its operands
+
+
 class Recorder:
     """A listener that is told of each comparison, `min`, `max` and table in the expressions being built.
 
@@ -43,6 +57,11 @@ class Recorder:
 
     def kink(self, gap: ca.SX, *, jump: bool) -> None:
         """A rate inside a phase changes branch where `gap` crosses zero."""
+
+    def jump(self, gap: ca.SX, holds: ca.SX) -> ca.SX:
+        """What stands, inside a phase, for the comparison `holds`, which is true where `gap` is positive."""
+        self.kink(gap, jump=True)
+        return holds
 
     def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
         """Outside phases, `value` is the greatest of each row of `options`, or whether `gap` is positive."""
@@ -80,9 +99,16 @@ class Expr:
     mask: ca.SX | None = None  # is exactly 0 where this is false, whatever its other factors are
     clock: tuple[ca.SX, ca.SX] | None = None  # a time as base + offset, so that t - τ is exact just after τ
     extreme: tuple[str, tuple[Expr, ...]] | None = None  # is the "max" or "min" of these
+    root: Expr | None = None  # is a power of this, which has its sign and does not flatten at 0
+    source: tuple[Operation, Sequence[Expr]] = (Operation.OTHER, ())
 
     def __init__(self, sx: ca.SX, *, local: bool = False, vector: bool = False) -> None:
         self.sx, self.local, self.vector = sx, local, vector
+
+    def made(self, how: Operation, *operands: Expr) -> Expr:
+        """Note how this value came about, and return it."""
+        self.source = how, operands
+        return self
 
     def __SX__(self) -> ca.SX:
         return self.sx
@@ -94,11 +120,13 @@ class Expr:
         return int(self.sx.size1())
 
     def __iter__(self) -> Iterator[Expr]:
-        return (Expr(entry, local=self.local) for entry in ca.vertsplit(self.sx))
+        return (Expr(entry, local=self.local).made(Operation.SUM, self) for entry in ca.vertsplit(self.sx))
 
     def __getitem__(self, index: int | float | str | slice) -> Expr:
         if isinstance(index, slice):
-            return Expr(self.sx[list(range(len(self))[index]), 0], local=self.local, vector=True)
+            return Expr(self.sx[list(range(len(self))[index]), 0], local=self.local, vector=True).made(
+                Operation.SUM, self
+            )
         if isinstance(index, str):
             labels = list(recorder().labels)
             if index not in labels:
@@ -108,7 +136,7 @@ class Expr:
             raise InputError(f"an index must be a whole number or an item's name, not {brief(index)}.")
         if not -len(self) <= index < len(self):
             raise SizeError(f"index {index:g} is out of range: count from 0 to {len(self) - 1}.")
-        return Expr(self.sx[int(index), 0], local=self.local)
+        return Expr(self.sx[int(index), 0], local=self.local).made(Operation.SUM, self)
 
     def __bool__(self) -> bool:
         raise InputError(
@@ -139,15 +167,15 @@ class Expr:
         return _product(ca.OP_DIV, self, other)
 
     def __rtruediv__(self, other: Operand) -> Expr:
-        return combine(_binary(ca.OP_DIV), other, self)
+        return combine(_binary(ca.OP_DIV), other, self, how=Operation.QUOTIENT)
 
     def __pow__(self, other: Operand) -> Expr:
         if isinstance(other, int | float) and float(other).is_integer():
-            return combine(lambda base: base ** float(other), self)
-        return combine(_power, self, other)
+            return combine(lambda base: base ** float(other), self).made(Operation.POWER, self, wrap(other))
+        return combine(_power, self, other, how=Operation.POWER)
 
     def __rpow__(self, other: Operand) -> Expr:
-        return combine(_power, other, self)
+        return combine(_power, other, self, how=Operation.POWER)
 
     def __neg__(self) -> Expr:
         return _shift(ca.OP_SUB, 0.0, self)
@@ -176,7 +204,7 @@ class Expr:
     __hash__ = object.__hash__
 
     def sum(self) -> Expr:
-        return Expr(ca.densify(ca.sum1(self.sx)), local=self.local)
+        return Expr(ca.densify(ca.sum1(self.sx)), local=self.local).made(Operation.SUM, self)
 
     def max(self) -> Expr:
         return extreme("max", (self,))
@@ -215,6 +243,7 @@ class Relation(Expr):
     def __init__(self, *parts: Comparison) -> None:
         self.parts = parts
         sides = [side for part in parts for side in (part.left, part.right)]
+        self.source = Operation.TRUTH, sides
         self.local = any(side.local for side in sides)
         self.vector = not self.local and any(side.vector for side in sides)
 
@@ -236,8 +265,7 @@ def _truth(part: Comparison) -> Expr:
         return combine(lambda value: ca.eq(value, 0), gap)
     holds = ca.gt(gap.sx, 0) if part.sense in ("<", ">") else ca.ge(gap.sx, 0)
     if gap.local:
-        recorder().kink(gap.sx, jump=True)
-        return Expr(holds, local=True)
+        return Expr(recorder().jump(gap.sx, holds), local=True)
     return Expr(recorder().choice(holds, ca.horzcat(1 - holds, holds), gap.sx), vector=gap.vector)
 
 
@@ -259,20 +287,21 @@ def wrap(value: object) -> Expr:
     if isinstance(value, list | tuple):
         entries = [wrap(entry) for entry in value]
         local = any(entry.local for entry in entries)
-        return Expr(ca.vertcat(ca.SX(0, 1), *(entry.sx for entry in entries)), local=local, vector=True)
+        joined = ca.vertcat(ca.SX(0, 1), *(entry.sx for entry in entries))
+        return Expr(joined, local=local, vector=True).made(Operation.SUM, *entries)
     raise InputError(f"{brief(value)} is not a number, a list of numbers or an expression.")
 
 
-def combine(operation: Callable[..., ca.SX], *values: Operand) -> Expr:
+def combine(operation: Callable[..., ca.SX], *values: Operand, how: Operation = Operation.OTHER) -> Expr:
     """Apply a CasADi operation entry by entry, with scalars standing for every entry."""
     operands = [wrap(value) for value in values]
     vectors = [operand for operand in operands if operand.vector]
     if any(operand.local for operand in operands):
         capture = recorder().capture
-        return Expr(operation(*(capture(o) if o.vector else o.sx for o in operands)), local=True)
+        return Expr(operation(*(capture(o) if o.vector else o.sx for o in operands)), local=True).made(how, *operands)
     if len(vectors) > 1 and len(sizes := sorted({len(vector) for vector in vectors})) > 1:
         raise SizeError(f"lists of {sizes[0]} and {sizes[-1]} entries do not line up. Give them one length.")
-    return Expr(operation(*(operand.sx for operand in operands)), vector=bool(vectors))
+    return Expr(operation(*(operand.sx for operand in operands)), vector=bool(vectors)).made(how, *operands)
 
 
 def _binary(code: int) -> Callable[[ca.SX, ca.SX], ca.SX]:
@@ -292,8 +321,8 @@ def _shift(code: int, left: Operand, right: Operand) -> Expr:
         base, offset = combine(_binary(code), left, Expr(right.clock[0], local=True)).sx, right.clock[1]
         offset = offset if code == ca.OP_ADD else -offset
     else:
-        return combine(_binary(code), left, right)
-    return moment(base, offset)
+        return combine(_binary(code), left, right, how=Operation.SUM)
+    return moment(base, offset).made(Operation.SUM, left, right)
 
 
 def moment(base: ca.SX, offset: ca.SX) -> Expr:
@@ -305,7 +334,7 @@ def moment(base: ca.SX, offset: ca.SX) -> Expr:
 
 def _product(code: int, left: Operand, right: Operand) -> Expr:
     left, right = wrap(left), wrap(right)
-    result = combine(_binary(code), left, right)
+    result = combine(_binary(code), left, right, how=Operation.PRODUCT if code == ca.OP_MUL else Operation.QUOTIENT)
     for factor in (left, right) if code == ca.OP_MUL else (left,):
         if factor.mask is not None and factor.local == result.local:
             result.sx, result.mask = ca.if_else(factor.mask, result.sx, 0), factor.mask
@@ -328,10 +357,10 @@ def extreme(kind: Literal["max", "min"], values: tuple[Operand, ...]) -> Expr:
     greatest = reduce(ca.fmax, ca.horzsplit(options)) if vector else ca.mmax(options)
     result = Expr(sign * recorder().choice(greatest, options), vector=vector)
     result.extreme = kind, operands
-    return result
+    return result.made(Operation.SUM, *operands)
 
 
 def _local_extreme(sign: float, first: Expr, second: Expr) -> Expr:
     gap = first - second
     recorder().kink(gap.sx, jump=False)
-    return combine(lambda g, a, b: ca.if_else(ca.lt(sign * g, 0), b, a), gap, first, second)
+    return combine(lambda g, a, b: ca.if_else(ca.lt(sign * g, 0), b, a), gap, first, second).made(Operation.SUM, gap)

@@ -17,6 +17,7 @@ class CycleFormula:
     """
 
     horizon: float
+    first_start: float = 0.0
     cycles: float  # about how many the best plan has
     rough: bool = True  # the laws may give one number of cycles several local optima
     cells: int = 400  # the fewest cells of a grid that shows the laws' features
@@ -36,5 +37,5 @@ class CycleFormula:
         return {}
 
     def grid(self, cells: int) -> Array:
-        """Start times from 0 to the horizon, best placed closest where cycles are shortest."""
-        return np.linspace(0, self.horizon, cells + 1)
+        """Start times from the first to the horizon, best placed closest where cycles are shortest."""
+        return np.linspace(self.first_start, self.horizon, cells + 1)

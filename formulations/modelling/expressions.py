@@ -13,7 +13,7 @@ import math
 import operator
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -28,6 +28,10 @@ Lookup = Callable[[str], object]  # what a name stands for: a number, a symbol o
 FUNCTIONS: dict[str, Callable[..., object]] = {
     name: getattr(functions, name) for name in ("exp", "log", "sqrt", "sin", "cos", "min", "max", "sum")
 } | {"abs": abs}
+# Format 1 lacks these, so a user may have the same names for constants or laws, and those come first.
+_UNRESERVED: dict[str, Callable[..., object]] = {
+    name: getattr(functions, name) for name in ("integral", "tiers", "incremental")
+}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -43,7 +47,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
 }
 _NODES = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.Name, ast.Constant, ast.Subscript, ast.Slice, ast.List)
-_GRAMMAR = f"Use numbers (decimal point, no , or %), names, + - * / ^, comparisons and {', '.join(FUNCTIONS)}."
+_GRAMMAR = (
+    f"Use numbers (decimal point, no , or %), names, + - * / ^, comparisons and {', '.join(FUNCTIONS | _UNRESERVED)}."
+)
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 
 
@@ -71,7 +77,9 @@ class Formula:
             tree = _parse(source)
         except InputError as error:
             raise type(error)(f"{key} = {brief(source)}: {error}") from None
-        found = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+        names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+        found = {node.id for node in names if not (node in called and node.id in _UNRESERVED)}
         return cls(key, source, tuple(sorted(found - {"pi", *FUNCTIONS})), tree)
 
     def __str__(self) -> str:
@@ -172,6 +180,8 @@ def _evaluate(root: ast.expr, lookup: Lookup) -> object:
                 return _OPERATORS[type(op)](walk(operand))
             case ast.Compare(left, ops, comparators):
                 return _chain([wrap(walk(side)) for side in (left, *comparators)], ops)
+            case ast.Call(ast.Name(id="integral"), [inside]) if _callee("integral", lookup) is functions.integral:
+                return functions.along_plan(lambda names: wrap(_evaluate(inside, reading(names, lookup))))
             case ast.Call(ast.Name(id=name), args):
                 return _callee(name, lookup)(*map(walk, args))
             case ast.List(elts):
@@ -183,6 +193,18 @@ def _evaluate(root: ast.expr, lookup: Lookup) -> object:
                 return wrap(walk(value))[walk(index)]
 
     return walk(root)
+
+
+def reading(given: Mapping[str, Expr], lookup: Lookup) -> Lookup:
+    """Names at one moment: the `given` ones come first, and a law that is named without arguments is read at them."""
+
+    def inner(name: str) -> object:
+        if name in given:
+            return given[name]
+        found = lookup(name)
+        return found if name.endswith("()") or not hasattr(found, "read_at") else found.read_at(given)
+
+    return inner
 
 
 def _chain(sides: list[Expr], ops: list[ast.cmpop]) -> Expr:
@@ -200,6 +222,6 @@ def _callee(name: str, lookup: Lookup) -> Callable[..., object]:
         found = lookup(name + "()")
     except InputError:
         found = None
-    if not callable(found):
-        raise InputError(f"unknown function {brief(name)}. {suggestion(name, FUNCTIONS)}")
-    return found
+    if not callable(found) and name not in _UNRESERVED:
+        raise InputError(f"unknown function {brief(name)}. {suggestion(name, FUNCTIONS | _UNRESERVED)}")
+    return found if callable(found) else _UNRESERVED[name]

@@ -25,6 +25,7 @@ PER_PERIOD = 32  # and the fewest in each period of a table
 _BEYOND = 1.05  # a sampling reaches at least this much further than it is asked to, and at most twice that
 _GENTLE = 400  # exp whose argument changes by less than this shows at any adaptive rule's points
 _STEEP_POWER = 16
+_POLYNOMIAL = 6  # the highest degree that counts as one
 _NOTHING = Sampling(np.empty(0), np.empty(0))
 _SUMS = {ca.OP_ADD: (1, 1), ca.OP_SUB: (1, -1), ca.OP_NEG: (-1,)}
 _TESTS = (*COMPARISONS, ca.OP_EQ, ca.OP_NE)
@@ -47,8 +48,13 @@ class Features:
     groups: tuple[Group, ...] = ()
 
     @classmethod
-    def of(cls, values: ca.SX, gaps: Sequence[ca.SX], variable: ca.SX, arguments: list[ca.SX]) -> Features:
-        """`gaps` are 0 at kinks and jumps. Parts that read any other symbol are looked into, but not followed."""
+    def of(
+        cls, values: ca.SX, gaps: Sequence[ca.SX], variable: ca.SX, arguments: list[ca.SX], *, dips: bool = False
+    ) -> Features:
+        """`gaps` are 0 at kinks and jumps. Parts that read any other symbol are looked into, but not followed.
+
+        A polynomial hides nothing from an integrator. It is followed only for a test that must meet its `dips`.
+        """
         key = variable.element_hash()
         columns = {symbol.element_hash(): column for column, symbol in enumerate(arguments)}
         known, roots = {key, *columns}, parse(*gaps, values)
@@ -60,6 +66,9 @@ class Features:
         rest = [root for root in roots if root not in kinks] + roots[len(gaps) :]
         kinks = [gap for gap in kinks if not _one_signed(gap, key)]
         terms = [node for node in below(rest, passes) if key in node.symbols and not passes(node)]
+        if terms and not dips:
+            degree = degrees(terms, frozenset([key]))
+            terms = [node for node in terms if not degree[node] <= _POLYNOMIAL]
         alike: dict[tuple[bool, frozenset[int], tuple[tuple[int, float], ...]], list[Node]] = {}
         for are_gaps, nodes in ((True, dict.fromkeys(kinks)), (False, terms)):
             for node in nodes:

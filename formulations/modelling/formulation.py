@@ -14,11 +14,14 @@ import numpy as np
 
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import Comparison, Expr, SizeError, recording, wrap
-from formulations.modelling.builder import Builder, Constraint, Variant
+from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array, Bounds, Compiled, Indices, Numbers, finite, pattern, repeated, stack
+from formulations.modelling.declarations import Constraint, Variant
 from formulations.modelling.derivatives import jacobian
 from formulations.modelling.distributions import Density, Distribution
+from formulations.modelling.guesses import attach_bases, inside
 from formulations.modelling.laws import Law
+from formulations.modelling.magnitudes import Magnitudes
 from formulations.modelling.phases import Phase
 from formulations.modelling.scope import Named, Scope
 from formulations.modelling.specification import Specification, fixing
@@ -28,8 +31,8 @@ GIVE = "give"  # the variable by which a relaxed constraint may be broken
 LEEWAY = "leeway_of_"
 
 
-def _slices(sizes: Iterable[tuple[str, int]]) -> dict[str, slice]:
-    found, offset = {}, 0
+def _slices(sizes: Iterable[tuple[str, int]], offset: int = 0) -> dict[str, slice]:
+    found = {}
     for name, size in sizes:
         found[name] = slice(offset, offset := offset + size)
     return found
@@ -57,6 +60,8 @@ class Formulation:
             unclaimed = {name: rule for name, rule in added.items() if name not in p}
             self._swap(spec, (p | {**unclaimed, **m.costs, **m.quantities}).with_hidden(hidden))
             self._fix(spec)
+            m.close()
+            self._size_up()
             if variant.relaxed:
                 self._relax(variant.relaxed)
             if variant.optional_cycles:
@@ -75,7 +80,7 @@ class Formulation:
         for name, definition in spec.values.definitions.items():
             number = getattr(spec.values.numbers, name)
             if isinstance(number, Distribution):
-                definitions[name] = Density(number.distribution, symbols[name])
+                definitions[name] = Density(name, number.distribution, symbols[name])
             elif isinstance(definition, Law) or name not in symbols:
                 definitions[name] = definition
         plain = Scope(definitions, factors=symbols)
@@ -92,7 +97,7 @@ class Formulation:
             m.quantity(name, q[name])
         for name, rule in spec.costs.items():
             if rule:
-                m.cost(name, rule.evaluate(q, q))
+                m.cost(name, q[name] if q.names(rule) else rule.evaluate(q, q))
         for name, rule in spec.constraints.items():
             if rule:
                 balance = name in m.constraints and m.constraints[name].balance
@@ -100,7 +105,11 @@ class Formulation:
         for name in [name for name, rule in spec.costs.items() if rule is None]:
             m.costs.pop(name, None)
         for name in [name for name, rule in spec.constraints.items() if rule is None]:
-            m.constraints.pop(name, None)
+            dropped = m.constraints.pop(name, None)
+            unsigned = [v for phase in m.phases for state, v in phase.final.items() if state not in phase.signed]
+            for part in dropped.parts if dropped and dropped.balance else ():
+                if part.right.sx.is_zero() and any(part.left is final for final in unsigned):
+                    m.balance(f"{name}_floor", part.left >= 0)  # a stock that need not end empty still cannot owe
 
     def _fix(self, spec: Specification) -> None:
         """A fixed variable is held by its bounds; any other fixed quantity by a constraint."""
@@ -112,6 +121,15 @@ class Formulation:
                 raise SizeError(f"fix: {name} has {len(value)} entries. Give {len(m.quantities[name])}.")
             if name not in m.variables and not (name == "cycles" and spec.model.chooses_cycles):
                 m.constraint(fixing(name), m.quantities[name] == value)
+
+    def _size_up(self) -> None:
+        """Prepare guesses for the variables that have none."""
+        m, self._magnitudes = self.builder, None
+        if any(variable.factor is not None for variable in m.variables.values()):
+            given = [*self._inputs.values(), *self._fixed.values(), *m.scenarios.values()]
+            self._magnitudes = Magnitudes(m, stack(value.sx for value in given))
+            attach_bases(m)
+        self._factors = {name: v.factor for name, v in m.variables.items() if v.factor is not None}
 
     def _relax(self, name: str) -> None:
         m = self.builder
@@ -151,7 +169,9 @@ class Formulation:
         self._used = stack([self.terms, self.gaps, *self.phase_inputs])
         self.switches = [s for s in m.switches if ca.depends_on(self._used, ca.vec(s.selector))]
         idle = stack(ca.vec(s.selector) for s in m.switches if not any(s is used for used in self.switches))
-        inputs = [value.sx for value in (*self._inputs.values(), *self._fixed.values())]
+        given = [*self._inputs.values(), *self._fixed.values(), *m.scenarios.values()]
+        inputs, first = [value.sx for value in (*given, *self._factors.values())], self.size + sum(map(len, given))
+        self._factor_slots = _slices(((name, len(value)) for name, value in self._factors.items()), first)
         self.inputs = stack([*inputs, idle, m.frozen, *(ca.vec(s.selector) for s in self.switches)])
         self.point = ca.vertcat(self.unknowns, self.inputs)
 
@@ -165,9 +185,40 @@ class Formulation:
         """A point with the specification's numbers, true switches, and zero for every unknown."""
         point = np.zeros(self.point.size1())
         given = [*(spec.inputs[name] for name in self._inputs), *(spec.fixed[name] for name in self._fixed)]
+        given += [getattr(spec.values.numbers, name).scenarios().ravel() for name in self.builder.scenarios]
         numbers = np.concatenate([np.empty(0), *map(np.atleast_1d, given)])
         point[self.size : self.size + len(numbers)] = numbers
+        if not (self._magnitudes and self._factors):
+            return point
+        if self.memo.get("sized", [None])[0] != numbers.tobytes():
+            self.memo["sized"] = numbers.tobytes(), self._sized(point, self._magnitudes(numbers))
+        return self.memo["sized"][1].copy()
+
+    def _sized(self, point: Array, sizes: Mapping[str, float]) -> Array:
+        """With the factors that give each variable without a guess one of its size, within its bounds."""
+        wanted, (lower, upper, *_) = point.copy(), self.describe_variables(point)
+        for name in self.variables:
+            slot = self.slots[name]
+            given = inside(np.array(sizes.get(name, 1.0)), lower[slot], upper[slot])
+            wanted[slot] = given if name in self._factors else self.describe_variables(wanted)[2, slot]
+        point = self.guessing(wanted, wanted[: self.decisions])
+        point[: self.size] = 0.0
         return point
+
+    def guessing(self, point: Array, guesses: Array) -> Array:
+        """With the factors that give these guesses at the point, for each variable that the model gave none."""
+        point = point.copy()
+        for name, factors in self._factor_slots.items():
+            point[factors] = 1.0
+            point[factors] = guesses[self.slots[name]] / self.describe_variables(point)[2, self.slots[name]]
+            point[factors] = np.where(np.isfinite(point[factors]), point[factors], 1.0)
+        return point
+
+    @cached_property
+    def unguessed(self) -> Array:
+        """Whether the model left each decision without a guess."""
+        found = self.variables.values()
+        return np.repeat([v.factor is not None for v in found], [len(v.symbol) for v in found]).astype(bool)
 
     def rescaled(self, point: Array) -> Array:
         """With the guess of each variable of the user's, and so its scale, moved to its value, unless that is 0."""
@@ -273,7 +324,9 @@ class Formulation:
         """`end_stock`, while a balance holds it at 0."""
         m = self.builder
         parts = (part for constraint in m.constraints.values() if constraint.balance for part in constraint.parts)
-        held = any(p.left is m.quantities.get("end_stock") and p.sense == "==" and p.right.sx.is_zero() for p in parts)
+        stock = m.quantities.get("end_stock")
+        stock = stock if stock is None or stock.root is None else stock.root
+        held = any(part.left is stock and part.sense == "==" and part.right.sx.is_zero() for part in parts)
         return ("end_stock",) if held else ()
 
     @property

@@ -6,19 +6,22 @@ from the mesh and the search. NumPy's functions, called on a symbol, are routed 
 
 from __future__ import annotations
 
+import inspect
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
-from formulations.errors import InputError
-from formulations.modelling.algebra import NUMPY, Expr, Operand, combine, extreme, recorder, wrap
+from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.algebra import NUMPY, Expr, Operand, Operation, combine, extreme, recorder, wrap
 
 __all__ = [
-    *("concat", "cos", "cumsum", "exp", "expm1", "integral", "log", "log1p", "max", "min"),
-    *("near_zero", "pi", "positive", "ratio", "sin", "sqrt", "sum", "where"),
+    *("concat", "cos", "cumsum", "exp", "expm1", "incremental", "integral", "log", "log1p", "max", "min"),
+    *("near_zero", "pi", "positive", "ratio", "sin", "sqrt", "sum", "tiers", "where"),
 ]
 
 pi = math.pi
@@ -26,7 +29,9 @@ pi = math.pi
 
 def _elementwise(numeric: Callable[[float], float], symbolic: Callable[[ca.SX], ca.SX]) -> Callable[[Operand], Any]:
     """A function that gives a float for a number, and a symbol for anything else."""
-    return lambda value: numeric(value) if isinstance(value, int | float) else combine(symbolic, value)
+    return lambda value: (
+        numeric(value) if isinstance(value, int | float) else combine(symbolic, value, how=Operation.PURE)
+    )
 
 
 exp = _elementwise(lambda value: math.inf if value > 709 else math.exp(value), ca.exp)
@@ -35,7 +40,13 @@ log = _elementwise(math.log, ca.log)
 log1p = _elementwise(math.log1p, ca.log1p)
 sin = _elementwise(math.sin, ca.sin)
 cos = _elementwise(math.cos, ca.cos)
-sqrt = _elementwise(math.sqrt, lambda value: ca.if_else(ca.eq(value, 0), 0, ca.sqrt(value)))
+
+
+def sqrt(value: Operand) -> Any:
+    if isinstance(value, int | float):
+        return math.sqrt(value)
+    root = combine(lambda x: ca.if_else(ca.eq(x, 0), 0, ca.sqrt(x)), value)
+    return root.made(Operation.POWER, wrap(value), wrap(0.5))
 
 
 def sum(values: Operand) -> Expr:
@@ -45,7 +56,7 @@ def sum(values: Operand) -> Expr:
 
 def cumsum(values: Operand) -> Expr:
     """The running totals of a vector's entries."""
-    return Expr(ca.cumsum(wrap(values).sx, 0), vector=True)
+    return Expr(ca.cumsum(wrap(values).sx, 0), vector=True).made(Operation.SUM, wrap(values))
 
 
 def concat(*values: Operand) -> Expr:
@@ -55,17 +66,19 @@ def concat(*values: Operand) -> Expr:
 
 def where(condition: Operand, then: Operand, otherwise: Operand) -> Expr:
     """`then` where the condition holds, and `otherwise` elsewhere."""
-    return combine(ca.if_else, condition, then, otherwise)
+    then, otherwise = wrap(then), wrap(otherwise)
+    chosen = combine(ca.if_else, condition, then, otherwise)
+    return chosen.made(Operation.SUM, then, otherwise)
 
 
 def ratio(part: Operand, whole: Operand) -> Expr:
     """part / whole, and 0 where the whole is 0, as for the mean stock of a cycle of no length."""
-    return combine(lambda a, b: ca.if_else(ca.eq(b, 0), 0, a / b), part, whole)
+    return combine(lambda a, b: ca.if_else(ca.eq(b, 0), 0, a / b), part, whole, how=Operation.QUOTIENT)
 
 
 def positive(state: Operand) -> Expr:
     """A state that only rounding takes below 0, made safe for roots and logs. It adds no kink to the mesh."""
-    return combine(lambda x: ca.if_else(ca.lt(x, 0), -x, x), state)
+    return combine(lambda x: ca.if_else(ca.lt(x, 0), -x, x), state, how=Operation.SUM)
 
 
 def near_zero(
@@ -86,16 +99,60 @@ def min(*values: Operand) -> Expr:
     return extreme("min", values)
 
 
-def integral(integrand: Callable[[Expr], Operand], lower: Operand, upper: Operand) -> Expr:
-    """An integral inside a phase's rates, such as an expectation. Its limits may depend on time and state."""
+def integral(integrand: Callable[..., Operand], lower: Operand | None = None, upper: Operand | None = None) -> Expr:
+    """Without limits, an integral along the plan: the integrand's arguments name `t`, the states or `demand`.
+
+    With limits, which may depend on time and state, it is an integral inside a phase's rates.
+    """
+    if lower is None and upper is None:
+        wanted = [name for name, p in inspect.signature(integrand).parameters.items() if p.default is p.empty]
+
+        def of(names: Mapping[str, Expr]) -> Operand:
+            for name in set(wanted) - names.keys():
+                raise InputError(f"an integrand has no argument {brief(name)}. {suggestion(name, names)}")
+            return integrand(*(names[name] for name in wanted))
+
+        return along_plan(of)
     nest = getattr(recorder(), "nest", None)
-    if nest is None:
-        raise InputError("integral works inside a phase's rates. Elsewhere, use a phase without states.")
+    if nest is None or lower is None or upper is None:
+        raise InputError("an integral with two limits works inside a phase's rates. Elsewhere, give it none.")
     return nest(integrand, lower, upper)
 
 
+def along_plan(integrand: Callable[[Mapping[str, Expr]], Operand]) -> Expr:
+    """`integral`, for an integrand that is given the names by mapping."""
+    integrate = getattr(recorder(), "integral", None)
+    if integrate is None:
+        raise InputError("integral(...) works in costs, constraints and quantities, and not in a law or in itself.")
+    return integrate(integrand)
+
+
+def tiers(quantity: Operand, breaks: Operand, prices: Operand) -> Expr:
+    """The unit price under an all-units schedule: from each break on, every unit has the next price."""
+    first, steps = _schedule(breaks, prices)
+    return reduce(operator.add, (change * (wrap(quantity) >= at) for at, change in steps), first)
+
+
+def incremental(quantity: Operand, breaks: Operand, prices: Operand) -> Expr:
+    """The mean unit price under an incremental schedule: only the units beyond each break have the next price."""
+    first, steps = _schedule(breaks, prices)
+    return reduce(operator.add, (change * ratio(max(wrap(quantity) - at, 0), quantity) for at, change in steps), first)
+
+
+def _schedule(breaks: Operand, prices: Operand) -> tuple[Expr, list[tuple[Expr, Expr]]]:
+    """The first price, and each break with its change of price. The breaks may begin with the first price's 0."""
+    breaks, prices = wrap(breaks), wrap(prices)
+    if not len(prices) or len(prices) - len(breaks) not in (0, 1):
+        raise InputError(f"there are {len(breaks)} breaks and {len(prices)} prices. Give one break fewer than prices.")
+    if breaks.sx.is_constant():
+        given = np.array(ca.DM(breaks.sx).nonzeros())
+        if (np.diff(given) <= 0).any() or (len(given) == len(prices) and given[0] > 1):
+            raise InputError(f"the breaks {given.tolist()} must rise, with one between each price and the next.")
+    return prices[0], list(zip(breaks[len(breaks) - len(prices) + 1 :], prices[1:] - prices[:-1], strict=True))
+
+
 NUMPY |= {
-    **{name: globals()[name] for name in __all__ if name not in ("pi", "concat")},
+    **{name: globals()[name] for name in __all__ if name not in ("pi", "concat", "tiers", "incremental")},
     **{"maximum": max, "fmax": max, "amax": max, "minimum": min, "fmin": min, "amin": min},
     **{"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv},
     **{"power": operator.pow, "negative": operator.neg, "absolute": abs, "fabs": abs, "equal": operator.eq},

@@ -6,20 +6,21 @@ procedures call it as a `NumericLaw`. Both evaluate the same definition, so they
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
 
 from formulations.errors import InputError, brief
-from formulations.modelling.algebra import Expr, Recorder, recording, wrap
+from formulations.modelling.algebra import Expr, Operation, Recorder, recording, wrap
 from formulations.modelling.compiled import Array, Compiled, Numbers, stack
-from formulations.modelling.expressions import Formula, Lookup
+from formulations.modelling.expressions import Formula, Lookup, reading
 from formulations.modelling.features import SAMPLES, Features
 from formulations.modelling.forecast import Forecast
 
@@ -55,18 +56,16 @@ class Law:
     def apply_shape(self, lookup: Lookup, values: tuple[Expr, ...]) -> Expr | float:
         """The shape at these values of the law's arguments; `lookup` gives every other name."""
         if not isinstance(self.shape, Formula):
-            return 1.0 if self.shape is None else self.shape.rate(values[0])
-        given = dict(zip(self.arguments, values, strict=True))
+            if self.shape is None:
+                return 1.0
+            return self.shape.rate(values[0]).made(Operation.STATE, wrap(float(np.mean(self.shape.figures))))
+        return self.shape.evaluate(reading(dict(zip(self.arguments, values, strict=False)), lookup))
 
-        def inner(name: str) -> object:
-            if name in given:
-                return given[name]
-            found = lookup(name)
-            if isinstance(found, SymbolicLaw) and not name.endswith("()") and set(found.law.arguments) <= set(given):
-                return found(*(given[argument] for argument in found.law.arguments))
-            return found
-
-        return self.shape.evaluate(inner)
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The arguments that a call must give: the first, and any up to the last that the shape names."""
+        names = self.shape.names if isinstance(self.shape, Formula) else ()
+        return self.arguments[: 1 + max((at for at, name in enumerate(self.arguments) if name in names), default=0)]
 
 
 class SymbolicLaw(Expr):
@@ -74,10 +73,12 @@ class SymbolicLaw(Expr):
 
     def __init__(self, law: Law, factor: Expr | float, lookup: Lookup) -> None:
         self.law, self.factor, self.lookup, self._busy = law, factor, lookup, False
+        if law.shape is None:
+            self.made(Operation.SUM, wrap(factor))
 
     def __call__(self, *values: Expr | float) -> Expr:
         law = self.law
-        if len(values) != len(law.arguments):
+        if not len(law.needs) <= len(values) <= len(law.arguments):
             raise InputError(f"write {law.name}({', '.join(law.arguments)}).")
         if law.shape is None:
             return wrap(self.factor)
@@ -89,18 +90,18 @@ class SymbolicLaw(Expr):
         finally:
             self._busy = False
 
-    def vanishes_with(self, argument: str) -> bool:
-        """Whether the law is 0 wherever this argument is."""
-        values = [0.0 if name == argument else Expr(ca.SX.sym(name)) for name in self.law.arguments]
-        with recording(Recorder()):
-            return bool(self(*values).sx.is_zero())
+    def read_at(self, given: Mapping[str, Expr]) -> Expr:
+        """The law's value, if the arguments that it needs are among those given; else the law itself."""
+        if not set(self.law.needs) <= given.keys():
+            return self
+        return self(*(given[name] for name in takewhile(given.__contains__, self.law.arguments)))
 
     @cached_property
     def sx(self) -> ca.SX:  # type: ignore[override]
         symbols = [ca.SX.sym(name) for name in self.law.arguments]
         value = self(*map(Expr, symbols)).sx
         if self.law.shape is not None and ca.depends_on(value, stack(symbols)):
-            raise InputError(f"{self.law.name} varies: write {self.law.name}({', '.join(self.law.arguments)}).")
+            raise InputError(f"{self.law.name} varies: write {self.law.name}({', '.join(self.law.needs)}).")
         return value
 
 
@@ -154,6 +155,7 @@ class NumericLaw:
     def _evaluate(self, key: str, select: Callable[..., ca.SX], values: tuple[Numbers, ...]) -> Array:
         symbols, value, kinks, _ = self._memo["traced"]
         compiled = self._remember(key, lambda: Compiled(symbols, select(symbols, value, kinks)))
+        values += (0.0,) * (len(self.law.arguments) - len(values))  # later arguments are 0 unless given
         points = np.stack(np.broadcast_arrays(*values), axis=-1).astype(float)
         rows = points.reshape(-1, len(values))
         if len(rows) not in (SAMPLES, SAMPLES + 1):
@@ -200,7 +202,7 @@ class NumericLaw:
             if not (kinks.gaps or kinks.jumps) and ca.is_linear(value, symbols):
                 return Features()
             variable, *rest = symbols.elements()
-            return Features.of(value, kinks.gaps + kinks.jumps, variable, rest)
+            return Features.of(value, kinks.gaps + kinks.jumps, variable, rest, dips=True)
 
         found = self._remember("features", find)
         if not found:

@@ -57,6 +57,10 @@ class Model:
     def validate(self, p: ParameterValues, form: str) -> None:
         """Raise InputError for parameters that are each in range but do not make sense together."""
 
+    def derive(self, p: ParameterValues) -> Mapping[str, float | None]:
+        """Numbers that take more than algebra to work out. They join `p`, and their names begin with `_`."""
+        return {}
+
     def starts(self, p: ParameterValues, form: str) -> Iterable[Start]:
         """Hints for the search, which are solved besides the valleys that it finds itself."""
         return [Start()]

@@ -13,7 +13,7 @@ from functools import cache
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, InstanceOf, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, InstanceOf, ValidationError
 
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.distributions import Distribution
@@ -49,6 +49,17 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 LawOfTime = Annotated[InstanceOf[Law], Varies(("t",))]
 LawOfTimeAndStock = Annotated[InstanceOf[Law], Varies(("t", "stock"))]
 LawOfWait = Annotated[InstanceOf[Law], Varies(("wait",))]
+LawOfAge = Annotated[InstanceOf[Law], Varies(("age",))]
+LawOfPrice = Annotated[InstanceOf[Law], Varies(("price", "t"))]
+
+
+def _two(entries: tuple[float, ...]) -> tuple[float, ...]:
+    if len(entries) not in (1, 2):
+        raise ValueError("it must be two numbers, or one for both")
+    return (entries * 2)[:2]
+
+
+Pair = Annotated[tuple[NonNegative, ...], AfterValidator(_two)]  # for two stores, or two parties
 
 
 def default(value: float) -> Any:

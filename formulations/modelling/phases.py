@@ -7,126 +7,57 @@ start, end, origin, initial states, arguments, breaks, anchors.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import casadi as ca
-import numpy as np
 
-from formulations.errors import InputError, brief, suggestion
-from formulations.modelling.algebra import Expr, Recorder, SizeError, combine, moment, recording, wrap
-from formulations.modelling.compiled import Compiled, repeated, stack
+from formulations.errors import InputError
+from formulations.modelling.algebra import (
+    Expr,
+    Operand,
+    Operation,
+    Recorder,
+    SizeError,
+    combine,
+    moment,
+    recording,
+    wrap,
+)
+from formulations.modelling.compiled import repeated, stack
 from formulations.modelling.features import Features
 from formulations.modelling.roots import linear_root, piecewise_roots
+from formulations.modelling.tracing import Trace
 
 START, END, ORIGIN, INITIAL = range(4)
 KINDS = ("run", "idle", "shortage", None)
 _ARITHMETIC = {ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST, ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_MUL, ca.OP_TWICE}
 
-Operand = Expr | float  # what a rate may be
-
-
-@dataclass
-class Inner:
-    """An integral inside the rates. The rates see only `symbol`; each integrator supplies its own value."""
-
-    symbol: ca.SX
-    variable: ca.SX
-    integrand: ca.SX
-    edges: ca.SX  # the limits, with the known kinks between them in order
-    curved: list[ca.SX]  # the gaps of the integrand's kinks that are not linear in the variable
-
-
-class _Trace(Recorder):
-    """Listens while a phase's rates are stated, for their kinks, inner integrals and lists."""
-
-    inside_phase = True
-
-    def __init__(self, outer: Recorder) -> None:
-        self.outer, self.labels = outer, outer.labels
-        self.captured: dict[int, tuple[ca.SX, Expr]] = {}
-        self.kinks: list[tuple[ca.SX, bool]] = []
-        self.inner: list[Inner] = []
-
-    def capture(self, vector: Expr) -> ca.SX:
-        if vector.local:
-            raise SizeError("inside a phase, lists stand for its replicas. Work on single values there.")
-        return self.captured.setdefault(id(vector), (ca.SX.sym("replica_value"), vector))[0]
-
-    def kink(self, gap: ca.SX, *, jump: bool) -> None:
-        self.kinks.append((gap, jump))
-
-    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
-        return self.outer.choice(value, options, gap)
-
-    def knots(self, times: np.ndarray) -> None:
-        self.outer.knots(times)
-
-    def nest(self, integrand: Callable[[Expr], Operand], lower: Operand, upper: Operand) -> Expr:
-        variable, before = ca.SX.sym("inner"), len(self.kinks)
-        value = self.scalar(integrand(Expr(variable, local=True)))
-        found, self.kinks = self.kinks[before:], self.kinks[:before]
-        self.kinks += [(gap, jump) for gap, jump in found if not ca.depends_on(gap, variable)]
-        cuts = [root for gap, _ in found for root in _inner_roots(gap, variable)]
-        for last in range(len(cuts) - 1, 0, -1):
-            for i in range(last):
-                cuts[i], cuts[i + 1] = ca.fmin(cuts[i], cuts[i + 1]), ca.fmax(cuts[i], cuts[i + 1])
-        low, high = self.scalar(lower), self.scalar(upper)
-        self.kinks += [(cut - limit, False) for cut in cuts for limit in (low, high)]
-        edges = stack([low, *(ca.fmin(ca.fmax(cut, low), high) for cut in cuts), high])
-        curved = [gap for gap, _ in found if ca.depends_on(gap, variable) and linear_root(gap, variable) is None]
-        self.inner.append(Inner(ca.SX.sym("integral"), variable, value, edges, curved))
-        return Expr(self.inner[-1].symbol, local=True)
-
-    def scalar(self, value: Operand) -> ca.SX:
-        value = wrap(value)
-        return self.capture(value) if value.vector else value.sx
-
-
-def _inner_roots(gap: ca.SX, variable: ca.SX) -> list[ca.SX]:
-    if (root := linear_root(gap, variable)) is not None:
-        return [root]
-    if len(ca.symvar(gap)) != 1 or not ca.depends_on(gap, variable):
-        return []
-    curve, grid = Compiled(variable, gap), np.geomspace(1e-12, 1e12, 2401)
-    signs = np.sign(curve(grid[:, None])[:, 0])
-    roots = []
-    for cell in np.flatnonzero(signs[1:] * signs[:-1] < 0)[:4]:
-        from scipy.optimize import brentq
-
-        roots.append(ca.SX(brentq(lambda at: curve(np.array([at]))[0], *grid[cell : cell + 2], xtol=1e-300)))
-    return roots
-
-
-class Outputs(dict[str, Expr]):
-    def __missing__(self, name: str) -> Expr:
-        raise InputError(f"the phase has no {brief(name)} of this kind. {suggestion(name, self)}")
-
 
 @dataclass(eq=False)
 class Phase:
-    """What `m.phase` returns: `start`, `end`, `final[state]`, `total[integral]` and `peak(state)`.
+    """The rates of one phase as they were stated, and where they are not smooth.
 
-    It also keeps the rates as they were stated, and where they are not smooth. It integrates nothing itself, so
+    It is made in three steps: `trace` calls the rates, `open` makes the symbols for what the phase yields, and
+    `close` fixes its inputs once nobody can add an integral to it any more. It integrates nothing itself, so
     collocation and the check can both start from it and still be independent of each other.
     """
 
     name: str
     kind: str | None
     start: Expr
-    end: Expr
     origin: Expr
     initial: dict[str, Expr]
     along: str | None = None  # the stock that serves as the clock, if time does not
-    final: Outputs = field(default_factory=Outputs)
-    total: Outputs = field(default_factory=Outputs)
+    signed: frozenset[str] = frozenset()  # the states that may be negative
+    until: dict[str, Expr] = field(default_factory=dict)  # the level of a state at which the phase ends
+    pieces: int = 1  # replicas in a row that make up one cycle or item, where the phase has controls
+    control_pace: ca.SX | None = None  # one over a piece's length; at 0, each control keeps its first value
+    scenarios: Expr | None = None  # the weight of each replica, where they are the scenarios of an expectation
+    final: dict[str, Expr] = field(default_factory=dict)
+    total: dict[str, Expr] = field(default_factory=dict)
     peaks: dict[str, Expr] = field(default_factory=dict)
-
-    def peak(self, state: str) -> Expr:
-        """The highest value that a state takes, at an end of the phase or inside it."""
-        self.final[state]
-        return self.peaks.setdefault(state, self._output(f"peak_{state}"))
 
     def outputs(self) -> dict[str, Expr]:
         groups = {"final": self.final, "total": self.total, "peak": self.peaks}
@@ -134,46 +65,119 @@ class Phase:
             f"{self.name}_{group}_{name}": value for group, found in groups.items() for name, value in found.items()
         }
 
-    def _output(self, name: str) -> Expr:
-        return Expr(ca.SX.sym(f"{self.name}_{name}", self.replicas), vector=self.vector)
+    def output(self, name: str, *sizes: Expr) -> Expr:
+        """A new symbol for something that the phase yields. It is about as large as the product of `sizes`."""
+        return Expr(ca.SX.sym(f"{self.name}_{name}", self.replicas), vector=self.vector).made(Operation.STATE, *sizes)
 
-    def trace(self, rates: Callable[..., Mapping[str, Operand]], outer: Recorder) -> None:
-        """Call `rates` once, on symbols, and keep what it states."""
+    def trace(self, rates: Callable[..., Mapping[str, Operand]], controls: Iterable[str], outer: Recorder) -> None:
+        """Call `rates` once, on symbols. `readings` holds the states and controls, and `entries` what it returns."""
         self.base, self.offset = ca.SX.sym("base"), ca.SX.sym("offset")  # t = base + offset
-        states = {name: ca.SX.sym(name) for name in self.initial}
-        self.states = stack(states.values())
-        with recording(trace := _Trace(outer)):
-            stated = rates(moment(self.base, self.offset), **{n: Expr(s, local=True) for n, s in states.items()})
-            if not isinstance(stated, Mapping) or not states.keys() <= stated.keys():
+        self.time = moment(self.base, self.offset)
+        self.readings = {name: Expr(ca.SX.sym(name), local=True) for name in (*self.initial, *controls)}
+        self.states = stack(self.readings[name].sx for name in self.initial)
+        with recording(trace := Trace(outer, self.states)):
+            stated = rates(self.time, **self.readings)
+            if not isinstance(stated, Mapping) or not self.initial.keys() <= stated.keys():
                 raise InputError(
-                    f"phase {self.name!r}: rates must return a dict with a rate for each of {list(states)}."
+                    f"phase {self.name!r}: rates must return a dict with a rate for each of {list(self.initial)}."
                 )
-            integrals = [name for name in stated if name not in states]
-            self.rates = stack([trace.scalar(stated[name]) for name in [*states, *integrals]])
-        self.inner = trace.inner
-        self._collect_arguments(trace)
-        self._find_breaks(trace.kinks, getattr(outer, "unknowns", dict))
-        lists = [value for value in self._columns() if value.vector]
-        self.vector = bool(lists)
-        self.replicas = len(combine(lambda first, *_: first, *lists)) if lists else 1
-        self.final.update({name: self._output(f"final_{name}") for name in states})
-        self.total.update({name: self._output(f"total_{name}") for name in integrals})
+            self.heard, self.entries = trace, {name: self.local(value, trace) for name, value in stated.items()}
+        self._rates = [self.entries[name].sx for name in self.initial]
 
-    def _collect_arguments(self, trace: _Trace) -> None:
+    @staticmethod
+    def local(value: Operand, trace: Trace) -> Expr:
+        """A value as the rates of one replica see it."""
+        return Expr(trace.scalar(value := wrap(value)), local=True).made(Operation.SUM, value)
+
+    def state(self, function: Callable[[], Operand]) -> Expr:
+        """Work out something more inside the phase, from its `time`, `readings` and `entries`."""
+        with recording(self.heard):
+            return self.local(function(), self.heard)
+
+    @property
+    def changes(self) -> ca.SX:
+        """The states' derivatives."""
+        return stack(self._rates[: len(self.initial)])
+
+    def substitute(self, symbol: ca.SX, value: ca.SX) -> None:
+        """Replace a symbol in all that has been stated so far."""
+        self.heard.substitute(symbol, value)
+        self._rates = [ca.substitute(rate, symbol, value) for rate in self._rates]
+        for each in (*self.readings.values(), *self.entries.values()):
+            each.sx = ca.substitute(each.sx, symbol, value)
+
+    def restate(self, state: str, name: str, initial: Expr, rate: ca.SX) -> None:
+        """Let a state's symbol stand for another measure of it, under another name."""
+        self._rates[list(self.initial).index(state)] = rate
+        self.initial = dict((name, initial) if key == state else (key, v) for key, v in self.initial.items())
+
+    def lists(self) -> list[Expr]:
+        """The vectors that the phase has met so far. Each has an entry for each replica."""
+        captured = (value for _, value in self.heard.captured.values())
+        return [value for value in (self.start, self.origin, *self.initial.values(), *captured) if value.vector]
+
+    def spread(self, value: Expr) -> Expr:
+        """A vector over cycles or items, with each entry repeated for its pieces."""
+        if not value.vector or self.pieces == 1 or len(value) == self.replicas:
+            return value
+        return Expr(ca.vec(ca.repmat(value.sx.T, self.pieces, 1)), vector=True).made(Operation.SUM, value)
+
+    def open(self, end: Expr, replicas: int | None) -> None:
+        self.end, self.vector, self.replicas = end, replicas is not None, replicas or 1
+
+    def integrate(self, name: str, value: Expr, length: Expr) -> Expr:
+        """Add an integral over the phase, of a value that `state` gave."""
+        if any(len(self.spread(each)) != self.replicas or not self.vector for each in self.lists()):
+            raise SizeError(f"a list in the integral does not line up with phase {self.name!r}. Pick one entry of it.")
+        self._rates.append(value.sx)
+        return self.total.setdefault(name, self.output(f"total_{name}", value, length))
+
+    def read(self, value: ca.SX, time: Expr, states: Iterable[Operand]) -> Expr:
+        """A value from inside the phase, at this time and these states, for each replica."""
+        for level in reversed(self.heard.levels):
+            value = ca.substitute(value, level.symbol, level.holds)
+        given = {symbol.element_hash(): self.spread(vector) for symbol, vector in self.heard.captured.values()}
+        unknown = [*(inner.symbol for inner in self.heard.inner), *(each.sx for each in self.readings.values())]
+        given |= {symbol.element_hash(): wrap(1.0) for symbol in unknown if symbol.is_symbolic()}
+        own = zip((self.base, self.offset, *self.states.elements()), (time, 0.0, *states), strict=True)
+        given |= {symbol.element_hash(): wrap(at) for symbol, at in own}
+        symbols = ca.symvar(value)
+        at = ca.Function("reading", symbols, [ca.densify(value)])
+        return combine(lambda *v: _by_replica(at, v), *(given.get(s.element_hash(), Expr(s)) for s in symbols))
+
+    def close(
+        self, truths: Sequence[ca.SX], settled: Callable[[Expr], Expr], unknowns: Callable[[], dict[str, Expr]]
+    ) -> None:
+        """`truths` say, as functions of time, whether each level's comparison holds.
+
+        Collocation uses those, in `rates`. The check uses `stated_rates`, which compare the states themselves.
+        `settled` gives a stand-in for an argument that is not known when the phase begins.
+        """
+        levels, self.stated_rates = self.heard.levels, stack(self._rates)
+        for level in reversed(levels):
+            self.stated_rates = ca.substitute(self.stated_rates, level.symbol, level.holds)
+        for level, truth in zip(levels, truths, strict=True):
+            self.substitute(level.symbol, truth)
+        self.rates, self.inner = stack(self._rates), self.heard.inner
+        self.arguments = [settled(value) for value in self._collect_arguments(self.heard)]
+        self._find_breaks(self.heard.kinks, unknowns)
+
+    def _collect_arguments(self, trace: Trace) -> list[Expr]:
         nested = [part for inner in self.inner for part in (inner.integrand, inner.edges)]
         own = [
             self.base,
             self.offset,
-            *ca.vertsplit(self.states),
+            *self.states.elements(),
             *(s for i in self.inner for s in (i.symbol, i.variable)),
         ]
-        known = {symbol.element_hash() for symbol in own if symbol.numel()}
-        replica_values = {symbol.element_hash(): value for symbol, value in trace.captured.values()}
-        used = ca.symvar(stack([self.rates, *nested, *(gap for gap, _ in trace.kinks)]))
+        known = {symbol.element_hash() for symbol in own}
+        replica_values = {symbol.element_hash(): self.spread(value) for symbol, value in trace.captured.values()}
+        stated = [self.rates, self.stated_rates, *(each.sx for each in self.readings.values())]
+        used = ca.symvar(stack([*stated, *nested, *(gap for gap, _ in trace.kinks)]))
         symbols = [symbol for symbol in used if symbol.element_hash() not in known]
         self.argument_symbols = stack(symbols)
-        self.arguments = [replica_values.get(symbol.element_hash(), Expr(symbol)) for symbol in symbols]
         self.point = ca.vertcat(self.base, self.offset, self.states, self.argument_symbols)
+        return [replica_values.get(symbol.element_hash(), Expr(symbol)) for symbol in symbols]
 
     def _find_breaks(self, kinks: list[tuple[ca.SX, bool]], unknowns: Callable[[], dict[str, Expr]]) -> None:
         """Give a column to each time that has a formula. `features` and the mesh look for the others.
@@ -216,6 +220,8 @@ class Phase:
             return Features()
         # A law that mixes time with stock is read at one stock. That places its features if stock only scales them.
         values = ca.substitute(self._stated, ca.vertcat(self.base, hidden), ca.vertcat(0, ca.SX.ones(hidden.shape)))
+        if self.control_pace is not None:  # a control is smooth, and would be sampled anew after every solve
+            values = ca.substitute(values, self.control_pace, ca.SX(0))
         gaps = [ca.substitute(gap, self.base, ca.SX(0)) for gap, _ in self.curved]
         return Features.of(values, gaps, self.offset, self.argument_symbols.elements())
 

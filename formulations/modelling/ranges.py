@@ -86,11 +86,23 @@ def _with_features(law: NumericLaw, curve: Curve, grid: Array, *, may_spike: boo
     return times[kept], values[kept]
 
 
-def require_in_range(law: NumericLaw | None, grid: Array, *, may_spike: bool = False) -> None:
+def when(time: float, calendar: Forecast | None, variable: str = "t") -> str:
+    """A moment for a message: its date if a table has dates, and else its time."""
+    return f"on {calendar.calendar([time])[0]:%Y-%m-%d}" if calendar else f"at {variable} = {time:.4g}"
+
+
+def require_in_range(
+    law: NumericLaw | None,
+    grid: Array,
+    *,
+    may_spike: bool = False,
+    calendar: Forecast | None = None,
+    stock: float = 0.0,
+) -> None:
     """The law is finite and not negative. With `may_spike`, it may be infinite where its integral is not."""
     if law is None or law.constant is not None:
         return
-    variable, others = law.law.arguments[0], [0.0] * (len(law.law.arguments) - 1)
+    variable, others = law.law.arguments[0], [stock] * (len(law.law.arguments) - 1)
 
     def curve(at: Array) -> Array:
         return law(at, *others)
@@ -107,11 +119,32 @@ def require_in_range(law: NumericLaw | None, grid: Array, *, may_spike: bool = F
     else:
         at = None if may_spike else _pole(curve, grid, values)
     if at is not None:
-        raise InputError(f"{law} is undefined at {variable} = {at:.4g}. It must be finite up to {end:.4g}.")
+        limit = "throughout" if calendar else f"up to {end:.4g}"
+        raise InputError(f"{law} is undefined {when(at, calendar, variable)}. It must be finite {limit}.")
     floor = -_ROUNDING * np.abs(values).max()
     if values.min() < floor:
-        at = _first(lambda at: curve(at) < floor, grid, values < floor)
-        raise InputError(f"{law} turns negative at {variable} = {at:.4g}. Keep it at 0 or more, say with max(0, ...).")
+        moment = when(_first(lambda at: curve(at) < floor, grid, values < floor) or 0.0, calendar, variable)
+        raise InputError(f"{law} turns negative {moment}. Keep it at 0 or more, say with max(0, ...).")
+
+
+def require_until(end: float, *laws: NumericLaw | None, may_spike: bool = False) -> None:
+    """`require_in_range` for each law, from 0 to `end`. With an `end` of 0, it tests how they begin."""
+    for law in laws:
+        require_in_range(law, sample_times(end or 1e-9 * may_spike), may_spike=may_spike)
+
+
+def require_sales(demand: NumericLaw) -> None:
+    """A demand that depends on time and stock sells the last unit in the end."""
+    if demand.constant == 0:
+        raise InputError(f"{demand.name} = 0: it must be greater than 0.")
+    if np.all((sales := demand(1.0, np.array([1e-30, 1e-20]))) > 0) and sales[1] / sales[0] > 1e9:
+        raise InputError(f"{demand} fades so fast that stock never runs out. Add a constant, or use a power below 0.9.")
+
+
+def fades(demand: NumericLaw) -> bool:
+    """Whether a demand that depends on time and stock keeps falling in the long run."""
+    first, *late = demand(np.r_[1e-9, np.geomspace(1e3, 1e9, 13)], 1.0)
+    return bool(late[-1] < first and (np.diff(late) <= 0).all())
 
 
 def require_share(law: NumericLaw, longest_wait: float) -> None:

@@ -53,14 +53,14 @@ class Scope:
         return self[name]
 
     def __dir__(self) -> list[str]:
-        return sorted(self._definitions)
+        return sorted(name for name in self._definitions if not name.startswith("_"))
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:
             if name not in self._definitions:
                 slip = name in LAW_ARGUMENTS or nearest(name, self._definitions, _SLIP)
                 error = UnknownNameError if slip else UndeclaredNameError
-                raise error(f"unknown name {brief(name)}. {suggestion(name, self._definitions)}")
+                raise error(f"unknown name {brief(name)}. {suggestion(name, dir(self))}")
             if name in self._pending:
                 raise InputError(f"{name} is defined by itself. Write it out.")
             self._pending.add(name)
@@ -82,6 +82,10 @@ class Scope:
 
     def __contains__(self, name: str) -> bool:
         return name in self._definitions
+
+    def names(self, rule: Formula) -> bool:
+        """Whether this rule is what one of the names stands for."""
+        return any(isinstance(each, Named) and each.rule is rule for each in self._definitions.values())
 
     def with_hidden(self, values: Mapping[str, object]) -> Scope:
         """Add names that work, but that no message suggests."""

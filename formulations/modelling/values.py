@@ -158,6 +158,8 @@ class Values:
             self.numbers = ParameterValues(**{k: _usable(v, kinds(declared)[k], scope) for k, v in checked.items()})
         with np.errstate(all="ignore"):
             model.validate(self.numbers, form)
+            vars(self.numbers).update(derived := model.derive(self.numbers))
+        self.definitions |= derived
 
     def _align(self, names: tuple[str, ...]) -> int:
         lists = {n: len(v) for n in names if isinstance(v := self.definitions.get(n), list | tuple | np.ndarray)}

@@ -16,7 +16,7 @@ from formulations.modelling.compiled import Array
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import LawOfWait, NonNegative, ParameterValues, Positive, QuantityValues, default
-from formulations.modelling.phases import Phase
+from formulations.modelling.phase_result import PhaseResult
 from formulations.modelling.ranges import require_share
 from formulations.modelling.scope import Scope
 from formulations.models import classical
@@ -47,7 +47,8 @@ class Breakdown(Model):
 
     def exact(self, m: Builder, p: Scope) -> None:
         """The mean of g(run) is the integral of g'(t) times the chance that the run lasts until t."""
-        run_time, demand, decay = _run_time(m, p), p.demand_rate, p.deterioration_rate
+        run_time, demand, decay = m.variable("run_time", positive=True), p.demand_rate, p.deterioration_rate  # T_1
+        m.no_integrals = "a breakdown makes each cycle's stock random. Use average_stock, or another mean"
 
         def chances(t: Expr, stock: Expr, cover: Expr) -> dict[str, Expr]:
             rise = p.production_rate - demand - decay * stock  # (1)
@@ -58,14 +59,14 @@ class Breakdown(Model):
 
         mean = m.phase("expectation", chances, duration=run_time, initial={"stock": 0, "cover": 0}, kind=None)
         run = m.phase(
-            "run", decaying(p.production_rate - demand, decay), duration=run_time, initial={"stock": 0}, kind="run"
+            "run", decaying(p.production_rate, demand, decay), duration=run_time, initial={"stock": 0}, kind="run"
         )
-        m.phase("depletion", decaying(-demand, decay), after=run, duration=mean.final["cover"])
+        m.phase("depletion", decaying(0, demand, decay), after=run, duration=mean.final["cover"])
         held = mean.total["mean_held"]
         _accounts(m, p, mean, mean.total["running"], mean.total["stocked"], run.final["stock"], held, decay * held)
 
     def published(self, m: Builder, p: Scope) -> None:
-        run_time, surplus = _run_time(m, p), p.production_rate - p.demand_rate
+        run_time, surplus = m.variable("run_time", positive=True), p.production_rate - p.demand_rate
         stretch, risk = p.production_rate / p.demand_rate, p.breakdown_rate * run_time
         running = run_time * f.near_zero(risk, 1e-8, lambda x: 1 - x / 2, lambda x: -f.expm1(-x) / x)
         moment = run_time**2 * f.near_zero(
@@ -83,13 +84,6 @@ class Breakdown(Model):
         return random_cycles(p, q.run_time, count, random)
 
 
-def _run_time(m: Builder, p: Scope) -> Expr:
-    load, decay = p.demand_rate / p.production_rate, p.deterioration_rate
-    carrying = (p.holding_cost + decay * p.deterioration_cost) * p.demand_rate * (1 - load)
-    guess = load * classical.economic_cycle(p.setup_cost, carrying, decay)
-    return m.variable("run_time", guess=guess / f.max(1, p.breakdown_rate * guess), positive=True)  # T_1
-
-
 def _shortage(p: Scope, t: Expr, cover: Expr) -> dict[str, Expr]:
     """The density of a breakdown at t, times the mean shortage once stock that lasts `cover` is gone."""
     density = p.breakdown_rate * f.exp(-p.breakdown_rate * t)
@@ -99,7 +93,7 @@ def _shortage(p: Scope, t: Expr, cover: Expr) -> dict[str, Expr]:
 
 
 def _accounts(
-    m: Builder, p: Scope, mean: Phase, running: Expr, stocked: Expr, peak: Expr, held: Expr, spoilt: Expr
+    m: Builder, p: Scope, mean: PhaseResult, running: Expr, stocked: Expr, peak: Expr, held: Expr, spoilt: Expr
 ) -> None:
     cycle = m.quantity("cycle_time", stocked + mean.total["short"])  # (20)
     m.quantity("lot_size", p.production_rate * running)

@@ -48,23 +48,21 @@ class MultiState(Model):
     def exact(self, m: Builder, p: Scope) -> None:
         cycle, short = _cycle(m, p)
         good, decay = _good_rate(p), p.deterioration_rate
-        guess = 0.9 * cycle * classical.run_share(p.demand_rate / good, decay * cycle) / len(good)
-        state_time = m.variable("state_time", size=len(good), guess=guess)
-        phases = classical.run_in_stages(m, "state", good - p.demand_rate, state_time, decay)  # (5.1), (5.2)
+        state_time = m.variable("state_time", size=len(good))
+        phases = classical.run_in_stages(m, "state", good, state_time, p.demand_rate, decay)  # (5.1), (5.2)
         levels = f.concat(*(phase.final["stock"] for phase in phases))
         idle = classical.deplete(m, phases[-1], p.demand_rate, decay, cycle - short)  # (5.3)
         classical.keep_in_order(m, idle, cycle)
         kept = (1 - p.lost_fraction) * p.demand_rate
-        growing, clearing = classical.backlog_phases(m, idle, short, kept, good[-1] - kept)  # (5.4), (5.5)
-        held = sum(phase.total["held"] for phase in [*phases, idle])
-        waited = growing.total["waited"] + clearing.total["waited"]
+        growing = classical.backlog_phases(m, idle, short, kept, good[-1] - kept)  # (5.4), (5.5)
+        held, waited = m.total("held"), m.total("waited")
         _accounts(m, p, cycle, short, state_time, levels, held, decay * held, growing.final["backlog"], waited)
 
     def published(self, m: Builder, p: Scope) -> None:
         cycle, short = _cycle(m, p)
         good, demand, decay = _good_rate(p), p.demand_rate, p.deterioration_rate
         surplus = good - demand  # ρ_j
-        gain = m.variable("stock_gain", size=2, guess=0.4 * cycle * demand * surplus / good)
+        gain = m.variable("stock_gain", size=2)
         levels = f.cumsum(gain)  # I_1, I_2
         before, peak = levels - gain, levels[1]
         squares, cubes = (levels**2 - before**2) / 2, (levels**3 - before**3) / 3
@@ -96,13 +94,8 @@ def _good_rate(p: Scope | ParameterValues) -> Any:
 
 def _cycle(m: Builder, p: Scope) -> tuple[Expr, Expr]:
     """The cycle T, and the part T - t_3 of it that has no stock."""
-    carrying = p.holding_cost + p.deterioration_rate * (p.unit_cost[0] + p.deterioration_cost)
-    mean_rate = f.sum(_good_rate(p)) / len(p.production_rate)
-    guess = classical.economic_cycle(
-        p.setup_cost, carrying * p.demand_rate * (1 - p.demand_rate / mean_rate), p.deterioration_rate
-    )
-    cycle = m.variable("cycle_time", guess=guess, positive=True)
-    return cycle, m.variable("shortage_time", guess=cycle / 10, upper=0 if p.shortage_cost is None else float("inf"))
+    cycle = m.variable("cycle_time", positive=True)
+    return cycle, m.variable("shortage_time", upper=0 if p.shortage_cost is None else float("inf"))
 
 
 def _accounts(

@@ -47,14 +47,14 @@ class ThreeLevel(Model):
     def exact(self, m: Builder, p: Scope) -> None:
         cycle, short, level_time = _decisions(m, p)
         demand, surplus, decay = p.demand_rate, p.production_rate - p.demand_rate, p.deterioration_rate
-        phases = classical.run_in_stages(m, "level", p.rate_multipliers * surplus, level_time, decay)  # (1) to (3)
+        supply = demand + p.rate_multipliers * surplus
+        phases = classical.run_in_stages(m, "level", supply, level_time, demand, decay)  # (1) to (3)
         levels = f.concat(*(phase.final["stock"] for phase in phases))
         idle = classical.deplete(m, phases[-1], demand, decay, cycle - short)  # (4)
         classical.keep_in_order(m, idle, cycle)
-        growing, clearing = classical.backlog_phases(m, idle, short, demand, surplus)  # (27), (28)
-        made = f.sum((demand + p.rate_multipliers * surplus) * level_time) + demand * short
-        held = sum(phase.total["held"] for phase in [*phases, idle])
-        waited = growing.total["waited"] + clearing.total["waited"]
+        growing = classical.backlog_phases(m, idle, short, demand, surplus)  # (27), (28)
+        made = f.sum(supply * level_time) + demand * short
+        held, waited = m.total("held"), m.total("waited")
         _accounts(m, p, cycle, short, level_time, levels, made, held, growing.final["backlog"], waited)
 
     def published(self, m: Builder, p: Scope) -> None:
@@ -87,18 +87,14 @@ class ThreeLevel(Model):
 
 def _decisions(m: Builder, p: Scope) -> tuple[Expr, Expr, Expr]:
     """The cycle T, the part T - T_4 of it that has no stock, and how long each level runs."""
-    count, decay = len(p.rate_multipliers), p.deterioration_rate
-    loads = p.demand_rate / (p.demand_rate + p.rate_multipliers * (p.production_rate - p.demand_rate))
-    carrying = (p.holding_cost + decay * p.deterioration_cost) * p.demand_rate * (1 - f.sum(loads) / count)
-    cycle = m.variable("cycle_time", guess=classical.economic_cycle(p.setup_cost, carrying, decay), positive=True)
-    short = m.variable("shortage_time", guess=cycle / 5, upper=0 if p.shortage_cost is None else float("inf"))
-    runs = (cycle - short) * classical.run_share(loads, decay * cycle)  # if one level ran alone
+    cycle = m.variable("cycle_time", positive=True)
+    short = m.variable("shortage_time", upper=0 if p.shortage_cost is None else float("inf"))
     if p.switch_fractions is None:
-        level_time = m.variable("level_time", size=count, guess=runs / count)
+        level_time = m.variable("level_time", size=len(p.rate_multipliers))
         m.quantity("level_share", f.ratio(level_time, f.sum(level_time)))
         return cycle, short, level_time
     shares = f.concat(p.switch_fractions, 1) - f.concat(0, p.switch_fractions)  # (18)
-    return (cycle, short, m.quantity("level_time", shares * m.variable("build_time", guess=1 / f.sum(shares / runs))))
+    return cycle, short, m.quantity("level_time", shares * m.variable("build_time"))
 
 
 def _accounts(

@@ -1,13 +1,15 @@
 """Bai, Xu, Zhang and Xu (2013): production runs over a finite horizon, with rates and costs that vary.
 
 The decisions are how many runs to make and when each starts. Every cycle begins and ends without stock, and the
-cost is a total over the horizon. Equation numbers are the paper's.
+cost is a total over the horizon. Equation numbers are the paper's. With a shortage cost, each cycle begins with a
+backlog, after Goswami and Chaudhuri (1991).
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 from pydantic import Field
 
@@ -15,12 +17,12 @@ from formulations.errors import InputError
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
 from formulations.modelling.algebra import Expr, Value
-from formulations.modelling.builder import Builder, Timeline
-from formulations.modelling.forecast import Forecast
+from formulations.modelling.builder import Builder
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import LawOfTime, NonNegative, ParameterValues, Positive, default
-from formulations.modelling.ranges import first_where, require_in_range, sample_times
+from formulations.modelling.phasing import Timeline
 from formulations.modelling.scope import Scope
+from formulations.models import horizons
 from formulations.models.time_varying_cycles import BaiCycles
 
 
@@ -42,94 +44,103 @@ class TimeVarying(Model):
         holding_cost: LawOfTime  # c_1
         deterioration_rate: LawOfTime = default(0)  # θ
         deterioration_cost: NonNegative = 0.0  # c_2
+        opening_stock: NonNegative | None = None
+        shortage_cost: NonNegative | None = None  # absent: no shortages
+        discount_rate: NonNegative | None = None
+
+        added = ("opening_stock", "shortage_cost", "discount_rate")
 
     def exact(self, m: Builder, p: Scope) -> None:
-        cycles = m.timeline(p.horizon)
-        m.cost("setup", f.sum(cycles.used * p.setup_cost * cycles.number ** _forgetting(p)))
-        _schedule(m, p, cycles)
+        cycles = _timeline(m, p)
+        supplied = _schedule(m, p, cycles)
+        setups = cycles.used * p.setup_cost * cycles.number ** _forgetting(p)
+        m.accounts(None, p.discount_rate).pay("setup", setups, at=supplied)
 
     def published(self, m: Builder, p: Scope) -> None:
-        cycles, power = m.timeline(p.horizon), _forgetting(p) + 1
-        m.cost("setup", p.setup_cost * cycles.count**power / power)  # (3.9)
+        cycles, power = _timeline(m, p), _forgetting(p) + 1
         _schedule(m, p, cycles)
+        m.cost("setup", p.setup_cost * cycles.count**power / power)  # (3.9)
 
-    def cycle_formula(self, p: ParameterValues, form: str) -> BaiCycles:
-        return BaiCycles(p, form)
+    def cycle_formula(self, p: ParameterValues, form: str) -> BaiCycles | None:
+        return BaiCycles(p, form) if p.shortage_cost is None and not p.discount_rate else None
 
-    def complete(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
-        periods = {name: table.end for name, table in _tables(given).items()}
-        if len(set(periods.values())) > 1 and given.get("horizon") is None:
-            lengths = {name: len(table.figures) for name, table in _tables(given).items()}
-            raise InputError(f"the tables differ in length: {lengths}. Make them alike, or set horizon.")
-        return {"horizon": min(periods.values())} if periods else {}
+    def complete(self, given: Mapping[str, object]) -> Mapping[str, object]:
+        return horizons.from_tables(given)
+
+    def derive(self, p: ParameterValues) -> Mapping[str, float | None]:
+        return {"_first_need": horizons.opening(p).lasts or None}
 
     def validate(self, p: ParameterValues, form: str) -> None:
-        laws = {name: value for name, value in vars(p).items() if hasattr(value, "law")}
-        tables = _tables({name: numeric.law for name, numeric in laws.items()})
-        for name, table in tables.items():
-            if p.horizon > table.end * (1 + 1e-12):
-                raise InputError(f"horizon = {p.horizon:g}, but {name} has {len(table.figures)} periods. Shorten it.")
-        if len({table.dates[:2] for table in tables.values() if table.dates}) > 1:
-            raise InputError(f"the dates of {' and '.join(tables)} differ. Give the tables the same periods.")
-        times = sample_times(p.horizon, *laws.values())
-        for name, law in laws.items():
-            require_in_range(law, times, may_spike=name == "deterioration_rate")
+        for name in ("shortage_cost", "discount_rate") if form == "published" else ():
+            if getattr(p, name) is not None:
+                raise InputError(f'the published form has no {name}. Remove it, or use form = "exact".')
+        times = horizons.require_laws(p)
         if not p.demand_rate(times).any():
             raise InputError(f"{p.demand_rate} is 0 over the whole horizon. There is nothing to plan.")
         if p.production_rate is not None:
-            at = first_where(lambda t: p.demand_rate(t) >= p.production_rate(t), times)
-            if at is not None:
-                most = p.demand_rate(times).max()
-                smooth = (
-                    f" Figures are spread smoothly, so demand peaks at {most:.4g}." if "demand_rate" in tables else ""
-                )
-                raise InputError(
-                    f"{p.demand_rate} reaches {p.production_rate} at t = {at:.4g}.{smooth} "
-                    "Production must stay above demand: raise it, or shorten the horizon."
-                )
-
-
-def _tables(laws: Mapping[str, Any]) -> dict[str, Forecast]:
-    return {name: law.shape for name, law in laws.items() if isinstance(getattr(law, "shape", None), Forecast)}
+            horizons.require_capacity(p, times)
 
 
 def _forgetting(p: Scope) -> Expr:
     return -f.log(p.forgetting_rate) / f.log(2)  # b
 
 
-def _schedule(m: Builder, p: Scope, cycles: Timeline) -> None:
-    def flows(t: Expr, stock: Expr, supply: Value) -> dict[str, Value]:
-        spoilage = p.deterioration_rate(t) * stock
-        change = supply - p.demand_rate(t) - spoilage
-        return {"stock": change, "held": stock, "holding": p.holding_cost(t) * stock, "spoilt": spoilage}
+def _stock(p: Scope, making: bool, t: Expr, stock: Expr) -> dict[str, Value]:  # (2.1), (2.4)
+    demand, spoilt = p.demand_rate(t), p.deterioration_rate(t) * stock
+    made = {"made": p.production_rate(t)} if making else {}
+    totals = {"demand": demand, "held": stock, "holding": p.holding_cost(t) * stock, "spoilt": spoilt, **made}
+    return {"stock": made.get("made", 0) - demand - spoilt, **totals}
 
-    def producing(t: Expr, stock: Expr) -> dict[str, Value]:  # (2.1)
-        supply = p.production_rate(t)
-        return flows(t, stock, supply) | {"made": supply}
 
-    def selling(t: Expr, stock: Expr) -> dict[str, Value]:  # (2.4)
-        return flows(t, stock, 0)
+def _backlog(p: Scope, making: bool, t: Expr, backlog: Expr) -> dict[str, Value]:
+    demand, made = p.demand_rate(t), {"made": p.production_rate(t)} if making else {}
+    return {"backlog": demand - made.get("made", 0), "demand": demand, "waited": backlog, **made}
 
-    count, length = len(cycles.number), cycles.end - cycles.start
-    middle = cycles.start + length / 2
-    if p.production_rate is None:
-        lot = m.variable("lot_size", size=count, guess=p.demand_rate(middle) * length)
-        stop, peak = m.quantity("stop_time", cycles.start), lot
-        phases = [m.phase("depletion", selling, start=stop, end=cycles.end, initial={"stock": lot})]
+
+def _timeline(m: Builder, p: Scope) -> Timeline:
+    """The cycles begin when any opening stock is gone, and at the latest when demand does."""
+    stocked = p.opening_stock is not None and p["_first_need"] is not None
+    cycles = m.timeline(p.horizon, first_at=p["_first_need"], first_by=p.horizon if stocked else None)
+    if p["_first_need"] is not None and cycles.whole:
+        on_hand = {"stock": p.opening_stock if stocked else 0}
+        opening = m.phase("opening", partial(_stock, p, False), duration=cycles.start[0], initial=on_hand)
+        if stocked:
+            m.balance("opening_stock_used", opening.final["stock"] == 0)
+    m.cost("setup", 0)  # to come first among the terms
+    return cycles
+
+
+def _schedule(m: Builder, p: Scope, cycles: Timeline) -> Expr:
+    """All but the setups. It returns when each lot arrives, or each run starts."""
+    count, length, making = len(cycles.number), cycles.end - cycles.start, p.production_rate is not None
+    supplied, stocked, owed = cycles.start, cycles.start, None
+    if p.shortage_cost is not None:
+        supplied = stocked = m.variable("supply_time", size=count, upper=p.horizon)
+        waiting = partial(_backlog, p, False)
+        short = m.phase("shortage", waiting, start=cycles.start, end=supplied, initial={"backlog": 0}, kind="shortage")
+        owed = m.quantity("max_backlog", short.final["backlog"])
+        if making:
+            stocked = m.phase("clearing", partial(_backlog, p, True), after=short, until={"backlog": 0}, kind="run").end
+    if making:
+        stop = m.variable("stop_time", size=count, upper=p.horizon)  # t_i
+        run = m.phase("run", partial(_stock, p, True), start=stocked, end=stop, initial={"stock": 0}, kind="run")
+        phases = [run, m.phase("depletion", partial(_stock, p, False), after=run, end=cycles.end)]
+        lot, peak = m.quantity("lot_size", m.total("made")), run.peak("stock")
     else:
-        guess = cycles.start + length * p.demand_rate(middle) / p.production_rate(middle)
-        stop = m.variable("stop_time", size=count, upper=p.horizon, guess=guess, scale=p.horizon / count)  # t_i
-        run = m.phase("run", producing, start=cycles.start, end=stop, initial={"stock": 0}, kind="run")
-        phases = [run, m.phase("depletion", selling, after=run, end=cycles.end)]
-        lot, peak = m.quantity("lot_size", run.total["made"]), run.peak("stock")
+        lot, stop = m.variable("lot_size", size=count), m.quantity("stop_time", supplied)
+        peak = lot if owed is None else lot - owed
+        phases = [m.phase("depletion", partial(_stock, p, False), start=stop, end=cycles.end, initial={"stock": peak})]
     m.balance("ends_empty", m.quantity("end_stock", phases[-1].final["stock"]) == 0)
 
-    held, holding, spoilt = (sum(phase.total[name] for phase in phases) for name in ("held", "holding", "spoilt"))
-    run_time = m.quantity("run_time", stop - cycles.start)
+    run_time = m.quantity("run_time", stop - supplied)
     m.quantity("peak_stock", peak)
-    m.quantity("average_stock", f.ratio(held, length))
-    m.quantity("deteriorated", spoilt)
+    m.quantity("average_stock", f.ratio(sum(phase.total["held"] for phase in phases), length))
+    m.quantity("deteriorated", m.total("spoilt"))
     m.quantity("utilisation", f.ratio(run_time, length))
-    m.cost("production", f.sum(p.unit_cost(cycles.start) * lot))  # (2.12)
-    m.cost("holding", f.sum(holding))  # (2.9)
-    m.cost("deterioration", p.deterioration_cost * f.sum(spoilt))  # (2.11)
+    accounts = m.accounts(None, p.discount_rate)
+    accounts.pay("production", p.unit_cost(supplied) * lot, at=supplied)  # (2.12)
+    accounts.accrue("holding", "holding")  # (2.9)
+    accounts.accrue("deterioration", "spoilt", p.deterioration_cost)  # (2.11)
+    if owed is not None:
+        accounts.accrue("shortage", "waited", p.shortage_cost)
+    return supplied

@@ -12,10 +12,10 @@ import numpy as np
 
 from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.cycle_formula import CycleFormula, Named
-from formulations.modelling.forecast import Forecast
 from formulations.modelling.laws import NumericLaw
 from formulations.modelling.parameters import ParameterValues
 from formulations.modelling.ranges import sample_times
+from formulations.models import horizons
 
 _MOST_DECAY = 1200.0  # e^(Θ/2) must fit in a float
 
@@ -25,12 +25,21 @@ class BaiCycles(CycleFormula):
         self.p, self.form, self.horizon, self.power = p, form, p.horizon, -math.log2(p.forgetting_rate)
         laws = [law for law in vars(p).values() if isinstance(law, NumericLaw) and law.constant is None]
         self.times = sample_times(p.horizon, *laws)
-        self.jumps = np.unique(np.concatenate([np.empty(0), *(law.jumps(self.times) for law in laws)]))
+        tables, self.opening = horizons.tables_of(p), horizons.opening(p)
+        self.first_start, prices = self.opening.lasts, tables.get("unit_cost")
+        steps = (
+            np.arange(prices.period, p.horizon, prices.period) if prices and prices.spread == "flat" else np.empty(0)
+        )
+        self.jumps = np.unique(np.concatenate([steps, *(law.jumps(self.times) for law in laws)]))
         self.features = np.unique(np.concatenate([self.jumps, *(law.features(self.times) for law in laws)]))
         # The classical EPQ, read at each moment, says how often to produce.
         middle = (self.times[1:] + self.times[:-1]) / 2
         demand, price, decay = p.demand_rate(middle), p.unit_cost(middle), p.deterioration_rate(middle)
-        load = 0.0 if p.production_rate is None else demand / p.production_rate(middle)
+        load = (
+            0.0
+            if p.production_rate is None
+            else np.divide(demand, p.production_rate(middle), 0 * demand, where=demand > 0)
+        )
         carrying = (p.holding_cost(middle) + decay * (price + p.deterioration_cost)) * (1 - load)
         pull = demand * (carrying - np.gradient(price, middle[1] - middle[0], edge_order=2))
         frequency = np.sqrt(finite(pull).clip(0) / 2)
@@ -40,24 +49,27 @@ class BaiCycles(CycleFormula):
         self.cycles = ratio ** (2 / (2 + self.power))
         rises = np.diff(pull)
         turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
-        tabled = any(isinstance(law.law.shape, Forecast) for law in laws)
-        self.rough = bool(turns > 1 or len(self.features) or tabled or pull.min() < 0 or pull.max() > 5 * pull.mean())
-        self.cells = int(min(max(8 * p.horizon * tabled, 400), 6000)) if self.rough else 48
+        periods = max((p.horizon / table.period for table in tables.values()), default=0)
+        self.rough = bool(turns > 1 or len(self.features) or periods or pull.min() < 0 or pull.max() > 5 * pull.mean())
+        self.cells = int(min(max(8 * periods, 400), 6000)) if self.rough else 48
         self._integrals: _Integrals | None = None
 
     def grid(self, cells: int) -> Array:
-        nodes = np.interp(np.linspace(0, self._progress[-1], cells + 1), self._progress, self.times)
-        nodes[-1], hair = self.horizon, 1e-7 * self.horizon / cells
+        progress = np.linspace(np.interp(self.first_start, self.times, self._progress), self._progress[-1], cells + 1)
+        nodes, hair = np.interp(progress, self._progress, self.times), 1e-7 * self.horizon / cells
+        nodes[[0, -1]] = self.first_start, self.horizon
         if not len(self.features):
             return nodes
-        jumps = self.jumps[(self.jumps > 2 * hair) & (self.jumps < self.horizon - 2 * hair)]
-        marks = np.setdiff1d(self.features, jumps)[: cells // 2]
+        jumps = self.jumps[(self.jumps > self.first_start + 2 * hair) & (self.jumps < self.horizon - 2 * hair)]
+        marks = np.setdiff1d(self.features[self.features > self.first_start + 2 * hair], jumps)[: cells // 2]
         return np.union1d(nodes, np.r_[jumps - hair, jumps + hair, marks])  # a start may sit on either side of a jump
 
     def count_costs(self, most: int) -> Named:
         count, power = np.arange(most + 1.0), self.power
         exact = np.append(0, np.cumsum(count[1:] ** power))
-        return {"setup": self.p.setup_cost * (exact if self.form == "exact" else count ** (power + 1) / (power + 1))}
+        setups = self.p.setup_cost * (exact if self.form == "exact" else count ** (power + 1) / (power + 1))
+        opening = {"holding": self.opening.holding, "deterioration": self.p.deterioration_cost * self.opening.spoilt}
+        return {"setup": setups} | {name: np.full(most + 1, cost) for name, cost in opening.items() if cost}
 
     def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
         if self._integrals is None:  # the first grid says how fine the cells must be
@@ -66,7 +78,26 @@ class BaiCycles(CycleFormula):
             if len(self.features):  # 16 cells from each to the next
                 edges = np.union1d(edges, np.interp(np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks))
             self._integrals = _Integrals(self.p, edges)
-        found = self._integrals.between(times, first, last, everything)
+        costs, found = self._priced(self._integrals, times, first, last, everything)
+        if self.first_start and not self.p.opening_stock and self.p.unit_cost.constant is None:
+            # Before demand begins, the first lot may be cheaper to make early.
+            early = np.r_[np.linspace(0, self.first_start, 16, endpoint=False), self.jumps * (1 - 1e-9)]
+            first, last = np.broadcast_arrays(first, last)
+            opens, found["start_time"] = np.nonzero(times[first] == self.first_start), times[first]
+            for start in early[early < self.first_start]:
+                other = self._priced(
+                    self._integrals, np.r_[times, start], np.array(len(times)), last[opens], everything
+                )
+                cheaper = sum(other[0].values()) < sum(cost[opens] for cost in costs.values())
+                for kept, new in ((costs, other[0]), (found, other[1] | {"start_time": start})):
+                    for name in kept:
+                        kept[name][opens] = np.where(cheaper, new[name], kept[name][opens])
+        return costs, found
+
+    def _priced(
+        self, integrals: _Integrals, times: Array, first: Indices, last: Indices, everything: bool
+    ) -> tuple[Named, Named]:
+        found = integrals.between(times, first, last, everything)
         production = self.p.unit_cost(times)[first] * found["lot_size"]
         deterioration = self.p.deterioration_cost * found["deteriorated"]
         return {"production": production, "holding": found.pop("holding"), "deterioration": deterioration}, found
@@ -135,7 +166,7 @@ class _Integrals:
 def _locate(edges: Array, values: Array) -> tuple[Indices, Array]:
     """The cell in which each value lies, and the share of the cell before it."""
     cell = (np.searchsorted(edges, values, side="right") - 1).clip(0, len(edges) - 2)
-    return cell, (values - edges[cell]) / np.diff(edges)[cell]
+    return cell, finite((values - edges[cell]) / np.diff(edges)[cell])
 
 
 def _along(values: Array, cell: Indices, share: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from formulations.checking.verdict import Verdict
 from formulations.modelling.cache import FormulationCache
 from formulations.modelling.compiled import Array, Numbers
+from formulations.modelling.declarations import Knots
 from formulations.modelling.formulation import Formulation, Variant
 from formulations.modelling.specification import Specification
 from formulations.modelling.status import PlanStatus
@@ -70,10 +71,11 @@ class Solution:
     iterates: tuple[dict[str, float], ...] = ()
     exact: ExactPrice | None = None
     seconds: dict[str, float] = field(default_factory=dict)
+    knots: Knots = ()
 
     def located(self, cache: FormulationCache) -> tuple[Formulation, Array]:
         """The formulation, and a point with the plan's decisions. Hold ONE_AT_A_TIME to use them."""
-        formulation = cache.formulation(self.spec, Variant(self.cycles))
+        formulation = cache.formulation(self.spec, Variant(self.cycles, knots=self.knots))
         point = formulation.new_point(self.spec)
         point[: formulation.decisions] = self.decisions
         return formulation, point

@@ -1,4 +1,7 @@
-"""The integer decisions of one formulation: every combination if they are few, and else branch and bound."""
+"""The integer decisions of one formulation: every combination if they are few, and else branch and bound.
+
+A model's own vector of integers goes to `multiples.py` first.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +13,13 @@ import numpy as np
 
 from formulations import limits
 from formulations.errors import LimitError
+from formulations.local.candidate import leader
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
-from formulations.search.starts import Findings, place
+from formulations.search.multiples import Multiples
+from formulations.search.starts import Findings, place, polish
 from formulations.solvers.interface import Status
 
 _ENUMERATED = 64  # up to this many combinations, each is tried
@@ -29,7 +34,8 @@ def over_integers(job: Job, formulation: Formulation, within: Within) -> Finding
         return within((lower, upper))
     ranges = list(zip(lower[whole], upper[whole], strict=True))
     if math.prod(high - low + 1 for low, high in ranges) > _ENUMERATED:
-        return _branch_and_bound(within, (lower, upper), whole, job.any_plan)
+        tabulated = _as_multiples(job, formulation, within, (lower, upper))
+        return tabulated or _branch_and_bound(within, (lower, upper), whole, job.any_plan)
     best = None
     for values in product(*(np.arange(low, high + 1) for low, high in ranges)):
         low, high = lower.copy(), upper.copy()
@@ -37,6 +43,33 @@ def over_integers(job: Job, formulation: Formulation, within: Within) -> Finding
         best = _better(within((low, high)), best)
     assert best is not None
     return best
+
+
+def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bounds) -> Findings | None:
+    name, *others = (name for name, variable in formulation.variables.items() if variable.integer)
+    if (
+        others
+        or name in job.spec.variables
+        or len(formulation.variables[name].symbol) < 2
+        or formulation.variant.cycles
+    ):
+        return None
+    if not (relaxation := within(bounds)).best.feasible or relaxation.best.status == Status.UNBOUNDED:
+        return relaxation
+    if not (search := Multiples(job, relaxation.best, bounds)).applies() or not (choices := search.choices()):
+        return None
+    distinct = {choice.multiples.tobytes(): choice for choice in reversed(choices)}.values()
+    points = search.plans(np.array([c.period for c in distinct]), np.array([c.multiples for c in distinct]))
+    best = leader(polish(job, formulation, point, search.pinned(point[search.whole]), "near") for point in points)
+    if best.status != Status.OPTIMAL:
+        return None
+    span = "".join(
+        f", with {formulation.name_at(at)} from {search.span[0]:.3g} to {search.span[1]:.3g}"
+        for at in search.balances.axes.tolist()
+    )
+    return Findings(
+        [best], f"Tabulated each {job.spec.model.row}'s cost by {name}{span}; solved the best choices.", whole=True
+    )
 
 
 def _better(first: Findings, second: Findings | None) -> Findings:

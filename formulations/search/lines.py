@@ -96,6 +96,11 @@ class Line:
                 figures = s.violation[at], s.cost[at], floors[at], s.noise[at]
                 yield Valley(s.points[at], *figures, self.axis, around, *basin, s.cases[at], spills)
 
+    def is_deep(self, valley: Valley) -> bool:
+        """Whether the cost rises clear of the noise beyond a valley, and does not merely level off."""
+        s, beyond = self.samples, self.values > valley.point[self.axis]
+        return not beyond.any() or bool((s.cost - s.noise > valley.cost + valley.noise)[beyond].any())
+
     def leads_to(self, valley: Valley, end: float) -> bool:
         """Whether a valley is only the way to this end of the line, or a ripple near it."""
         at = np.searchsorted(self.values, end)

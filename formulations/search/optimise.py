@@ -44,9 +44,10 @@ def optimise(job: Job) -> tuple[Solution, Candidate]:
         )
     rechecked = [_judge(job, other) for other in others]
     solution = _solution(job, best, verdict, multipliers_of(job, best, verdict.binding))
+    integers = "" if findings.whole else _integers(job, best)
     return replace(
         solution,
-        search=f"{findings.description}{_integers(job)} {_LOCAL}",
+        search=f"{findings.description}{integers} {_LOCAL}",
         warnings=(*solution.warnings, *findings.warnings, *warnings),
         alternatives=tuple(Alternative(sum(v.costs.values()), v.quantities) for v in rechecked if v.check.passed),
     ), best
@@ -57,6 +58,7 @@ def _solution(job: Job, found: Candidate, verdict: Verdict, multipliers: Array |
         spec=job.spec,
         method=job.settings.method,
         cycles=found.formulation.variant.cycles,
+        knots=found.formulation.variant.knots,
         decisions=found.decisions.copy(),
         verdict=verdict,
         constraints=report_constraints(job.spec, found.formulation, verdict, multipliers),
@@ -113,8 +115,8 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
     return optima, [f"{lead[c.cause]}: the cost falls below this plan's as {c.message}." for c in runaways[:1]]
 
 
-def _integers(job: Job) -> str:
-    names = [name for name, decision in job.spec.variables.items() if decision.integer and name not in job.spec.fixed]
+def _integers(job: Job, best: Candidate) -> str:
+    names = [name for name, each in best.formulation.variables.items() if each.integer and name not in job.spec.fixed]
     how = "Bonmin's branch and bound" if job.solver.branches else "enumeration or branch and bound"
     if not names and job.solver.branches and (job.spec.cycles or not job.spec.model.chooses_cycles):
         return " With no integer to choose, Bonmin's work is IPOPT's."

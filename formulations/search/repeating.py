@@ -18,12 +18,12 @@ from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search import run_off
+from formulations.search.centring import centred
 from formulations.search.lines import Line, Valley
-from formulations.search.scan import Scan
+from formulations.search.scan import AXES, Scan
 from formulations.search.starts import Findings, from_hint, place, polish
 from formulations.solvers.interface import Distance, Status
 
-_AXES = 32  # the most decisions that are scanned one by one; the rest are only sampled
 _CENTRES = 10  # optima to scan around
 _SAMPLED = 8  # random plans to solve from
 
@@ -56,38 +56,24 @@ class RepeatingSearch:
         if blind:
             warning = "Too many equations are coupled for a scan, so a cheaper plan may exist."
             return Findings(self.found, "Solved from the guess.", [warning])
-        scan = self._recentred(scan)
-        scans, centres = [self._explore(scan, scan.axes, 4 if len(scan.axes) == 1 else 2)], list[Candidate]()
+        scan, lines = centred(scan, depth := 4 if len(scan.axes) == 1 else 2)
+        scans, centres = [self._explore(scan, lines, depth)], list[Candidate]()
         if len(scan.axes) > 1 and scan.rough:
             self._sample(scan)
         while len(centres) < _CENTRES and (centre := self._next_centre(centres, scan)):
             centres.append(centre)
-            around = Scan(job, formulation, self.bounds, centre.point)
+            around = scan.around(centre.point)
             if centre.status == Status.GROWING and (endless := run_off.at_centre(around, centre)):
                 self.found.append(endless)
             elif centre in self.optima[: 1 + scan.rough]:
-                scans.append(self._explore(around, around.axes, 3 if centre is self.optima[0] else 2))
+                depth = 3 if centre is self.optima[0] else 2
+                scans.append(self._explore(around, around.lines(around.axes[:AXES], depth), depth))
             else:  # a dearer choice of the other decisions may yet win in a much longer cycle
-                scans.append(self._explore(around, [axis for axis in around.axes if around.positive[axis]], 0))
+                cycles = [axis for axis in around.axes if around.positive[axis]]
+                scans.append(self._explore(around, around.lines(cycles[:AXES], 0), 0))
         if all(found.status == Status.GROWING for found in self.found):
             self._keep(polish(job, formulation, self.found[-1].point, self.bounds, "far"))
         return self._findings(scans)
-
-    def _recentred(self, scan: Scan) -> Scan:
-        """With several variables of the user's, move to the best valley a few times. Their guesses may be far out."""
-        added = [axis for axis in scan.axes if self.formulation.name_at(axis) in self.job.spec.variables]
-        for _ in range(3 if 1 < len(added) <= _AXES else 0):
-            inner = [
-                valley
-                for line in scan.lines(added, 0)
-                for valley in line.valleys()
-                if not valley.violation and valley.point[line.axis] < line.values[-1]
-            ]
-            best = min(inner, key=lambda valley: valley.cost, default=None)
-            if best is None or np.array_equal(best.point[added], scan.centre[added]):
-                break
-            scan = Scan(self.job, self.formulation, self.bounds, best.point)
-        return scan
 
     def _next_centre(self, done: list[Candidate], first: Scan) -> Candidate | None:
         growing = [found for found in self.found if found.status == Status.GROWING]
@@ -97,13 +83,10 @@ class RepeatingSearch:
         waiting = [c for c in (*optima, *growing) if not any(c.same(other) for other in done)]
         return None if self.job.any_plan and self.optima else min(waiting, key=lambda c: c.cost, default=None)
 
-    def _explore(self, scan: Scan, axes: list[int], depth: int) -> Scan:
-        """Scan these axes, and solve each valley that could win.
-
-        `depth` says how closely to look, and how many valleys of a case may fail to improve on the best.
-        """
+    def _explore(self, scan: Scan, lines: list[Line], depth: int) -> Scan:
+        """Solve each valley of these lines that could win. Up to `depth` of a case may fail to improve on the best."""
         self.job.clock.report(f"scanning; {self.solves} valleys solved")
-        lines, alone = scan.lines(axes[:_AXES], depth), len(scan.axes) == 1
+        alone = len(scan.axes) == 1
         valleys = [valley for line in lines for valley in self._valleys(scan, line, alone)]
         if not valleys and not self.found:
             self._keep(self._descend(scan.centre, self.bounds, "far"))
@@ -183,7 +166,7 @@ class RepeatingSearch:
         """The decisions whose lower bound is a case of its own, as under `x > 0`. No solver can land on it."""
         (lower, upper), found = self.bounds, np.zeros(self.formulation.decisions, dtype=bool)
         if any(switch.jump for switch in self.formulation.switches):
-            which = np.flatnonzero(np.isfinite(lower) & (lower < upper) & ~self.formulation.flags("positive"))[:_AXES]
+            which = np.flatnonzero(np.isfinite(lower) & (lower < upper) & ~self.formulation.flags("positive"))[:AXES]
             on, above = np.tile(point, (2, len(which), 1))
             on[np.arange(len(which)), which] = lower[which]
             above[np.arange(len(which)), which] = lower[which] + 1e-9 * np.abs(lower[which]) + 1e-30
@@ -228,6 +211,6 @@ class RepeatingSearch:
             findings.warnings.append(
                 "The scan shows a cheaper plan, but the solver could not finish it. Try another method."
             )
-        elif len(scans[0].axes) > _AXES or not all(scan.complete for scan in scans):
+        elif len(scans[0].axes) > AXES or not all(scan.complete for scan in scans):
             findings.warnings.append("There are too many decisions or cases to scan each, so a cheaper plan may exist.")
         return findings

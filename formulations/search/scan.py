@@ -19,6 +19,7 @@ from formulations.modelling.compiled import Array, Bounds, excess, finite
 from formulations.modelling.formulation import Formulation
 from formulations.search.lines import Line, Samples
 
+AXES = 32  # the most decisions that are scanned one by one; the rest are only sampled
 _TOLERANCE = 1e-7
 # Orders of magnitude from a decision's guess. A model's own guess is good, and a user's may be a mere 1.
 _OUTWARDS = np.array([0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 1, 1.25, 1.5, 2, 2.5, 3])
@@ -55,6 +56,13 @@ class Scan:
         self.rough = bool(self.timed or swapped or formulation.switches or not spec.model.broad_valleys)
         self.priced, self.complete = 0, True
 
+    def around(self, centre: Array) -> Scan:
+        return Scan(self.job, self.formulation, self.bounds, centre)
+
+    def affordable(self, count: int) -> int:
+        """So many random plans, or fewer if each has many replicas."""
+        return max(min(count, 4000 // self._replicas), 1)
+
     def price(self, given: Array) -> Samples:
         """A plan for each row of decisions, in which NaN stands for those that follow."""
         formulation, first = self.formulation, np.full((1, given.shape[1]), np.nan)
@@ -80,7 +88,7 @@ class Scan:
 
     def cloud(self, count: int) -> Samples:
         """Plans in which all the free decisions move at once. The draw is the same every time."""
-        count, random = max(min(count, 4000 // self._replicas), 1), np.random.default_rng(0)
+        count, random = self.affordable(count), np.random.default_rng(0)
         given = np.full((count, len(self.positive)), np.nan)
         for axis in self.axes:
             grid = self._grid(axis)

@@ -25,6 +25,7 @@ class Findings:
     candidates: list[Candidate]
     description: str = ""
     warnings: list[str] = field(default_factory=list)
+    whole: bool = False  # the description covers the integers too
 
     @property
     def best(self) -> Candidate:

@@ -6,7 +6,8 @@ import numpy as np
 
 from formulations.local.job import Job
 from formulations.modelling.model import Start
-from formulations.search.horizon.counts import HorizonSearch
+from formulations.search.controls import free_controls
+from formulations.search.horizon.counts import HorizonSearch, solve_count
 from formulations.search.horizon.paths import formula_of
 from formulations.search.integers import over_integers
 from formulations.search.repeating import RepeatingSearch
@@ -17,6 +18,13 @@ _CLOSE = 0.25  # the relative change in every parameter up to which an optimum i
 
 
 def search(job: Job) -> Findings:
+    findings = _with_constant_controls(job)
+    if not findings.best.formulation.builder.controls:
+        return findings
+    return free_controls(job, findings, lambda cycles: solve_count(job, cycles, [(Start(), "far")]).best)
+
+
+def _with_constant_controls(job: Job) -> Findings:
     if job.spec.model.chooses_cycles:
         return _from_last_optimum(job) or HorizonSearch(job).run()
     formulation = job.formulation(None)

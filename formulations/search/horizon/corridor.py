@@ -55,7 +55,7 @@ class Corridor:
         path, count = network.times[network.path(layout)], min(count, 42 if len(layout.cycles) <= 20 else 24)
         numbers = np.arange(len(path))
         low, high = (np.interp(numbers + side, numbers, path)[:, None] for side in (-1.5, 1.5))
-        low[-1], high[0] = path[-1], 0.0
+        low[-1], high[0] = path[-1], path[0]
         reach = np.broadcast_to((high - low) / count / 2, (len(path), count))
         return cls(pricing, layout, low + reach * (1 + 2 * np.arange(count)), reach)
 
@@ -91,7 +91,11 @@ class Corridor:
             times[start] = np.resize(np.r_[thirds.ravel(), self.times[start, kept]], width)
             reach[start] = np.resize(np.r_[third, third, third, self.reach[start, kept]], width)
         return Corridor(
-            self.pricing, self.layout, times.clip(0, times[-1, 0]), reach, strict=not self.pricing.formula.fast
+            self.pricing,
+            self.layout,
+            times.clip(times[0, 0], times[-1, 0]),
+            reach,
+            strict=not self.pricing.formula.fast,
         )
 
     @property

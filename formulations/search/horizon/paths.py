@@ -11,9 +11,9 @@ import numpy as np
 from formulations import limits
 from formulations.errors import LimitError
 from formulations.local.job import Job
-from formulations.modelling.builder import Variant
 from formulations.modelling.compiled import Array, Numbers, finite
 from formulations.modelling.cycle_formula import CycleFormula
+from formulations.modelling.declarations import Variant
 from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law
 from formulations.modelling.model import Start
@@ -94,7 +94,7 @@ class Paths:
         first = np.arange(0, len(times) - 8, max(len(times) // 8, 1))
         costs, quantities = self.formula.price(times, first, first + 8, everything)
         single = {name: value for name, value in self.shared.items() if not np.ndim(value) or name in spec.fixed}
-        known = {**spec.constants, **spec.values.definitions, **single}
+        known = {**spec.values.definitions, **spec.constants, **single}
         names, terms = ([name for name in each if name not in self.formula.pliable] for each in (quantities, costs))
         rules = Rules(spec, known, names, terms, self.job.relaxed)
         size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *self._by_count.values()))
@@ -229,4 +229,4 @@ class Paths:
         index = np.arange(len(times))
         found = self.formula.price(times, index[:-1], index[1:], True)[1]
         usable = {name: values for name, values in found.items() if np.isfinite(values).all()}
-        return Start({**usable, **self.shared, "start_time": times[:-1]})
+        return Start({"start_time": times[:-1], **usable, **self.shared})

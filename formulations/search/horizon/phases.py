@@ -21,9 +21,10 @@ from formulations.collocation.fitting import Accuracy, Fit
 from formulations.errors import InputError
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
-from formulations.modelling.builder import CYCLE_END, Variant
+from formulations.modelling.builder import CYCLE_END
 from formulations.modelling.compiled import Array, Indices, Numbers, excess, stack
 from formulations.modelling.cycle_formula import CycleFormula, Named
+from formulations.modelling.declarations import Variant
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search.starts import place
@@ -47,7 +48,7 @@ class PhaseCycles(CycleFormula):
         bare = bare.but(constraints={**bare.constraints, **dict.fromkeys(spanning)})
         self.lone = lone = job.cache.formulation(bare, Variant(1, lone_cycle=True))
         self.like, (lower, upper) = place(self.job, lone, self.shared)
-        self.horizon = _horizon(lone, self.like)
+        self.first_start, self.horizon = _span(lone, self.like)
         common = [
             n
             for n, v in lone.variables.items()
@@ -85,8 +86,9 @@ class PhaseCycles(CycleFormula):
     def _survey(self) -> None:
         """How many cycles there will be, and how rough the laws are."""
         counts = 2 ** np.arange(11)
-        lengths = self.horizon / counts[:, None]
-        start = (self.horizon - lengths) * np.linspace(0, 1, 5)
+        span = self.horizon - self.first_start
+        lengths = span / counts[:, None]
+        start = self.first_start + (span - lengths) * np.linspace(0, 1, 5)
         edges = np.array([start, start + lengths / 2, start + lengths])
         points = self._settled(edges[[0, 0, 1]].ravel(), edges[[2, 1, 2]].ravel(), 2)
         whole, *halves = self._costs(points).reshape(edges.shape)
@@ -96,8 +98,8 @@ class PhaseCycles(CycleFormula):
         )
         best = int(np.argmax(np.r_[saved[:-1] <= 0, True]))  # the first count that doubling does not improve on
         self.cycles = float(counts[best])
-        length = self.horizon / max(self.cycles, 4)
-        start = np.linspace(0, self.horizon - length, 64)
+        length = span / max(self.cycles, 4)
+        start = np.linspace(self.first_start, self.horizon - length, 64)
         costs = self._costs(points := self._settled(start, start + length, _ROUNDS))
         for axis in self.balances.axes:
             moved = points.copy()
@@ -200,8 +202,8 @@ class Unpriced(CycleFormula):
 
     cycles, cells, faithful, fast = 4.0, 1, False, False
 
-    def __init__(self, horizon: float) -> None:
-        self.horizon = horizon
+    def __init__(self, first_start: float, horizon: float) -> None:
+        self.first_start, self.horizon = first_start, horizon
 
     def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
         return {"all": np.nan * (times[last] - times[first])}, {}
@@ -213,10 +215,13 @@ def from_phases(job: Job, shared: Mapping[str, Numbers]) -> CycleFormula:
     except (SizeError, LookupError):  # the model names a second cycle
         bare = replace(job, spec=job.spec.without_rules(), relaxed=None, guess={})
         formulation = bare.formulation(job.spec.cycles or 8)
-        return Unpriced(_horizon(formulation, place(bare, formulation, Start(shared))[0]))
+        return Unpriced(*_span(formulation, place(bare, formulation, Start(shared))[0]))
 
 
-def _horizon(formulation: Formulation, point: Array) -> float:
+def _span(formulation: Formulation, point: Array) -> list[float]:
+    """The first start, and the horizon."""
     if (horizon := formulation.builder.horizon) is None:
         raise InputError("a model that sets chooses_cycles = True must call m.timeline.")
-    return float(formulation.evaluate("horizon", lambda: horizon.sx, point)[0])
+    return formulation.evaluate(
+        "horizon", lambda: stack([formulation.builder.first_start.sx, horizon.sx]), point
+    ).tolist()

@@ -17,7 +17,7 @@ from formulations.errors import InputError
 from formulations.modelling.algebra import Expr, SizeError, recording, wrap
 from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array, Compiled, stack
-from formulations.modelling.scope import Scope
+from formulations.modelling.scope import Named, Scope
 from formulations.modelling.specification import Specification
 
 _PROBE = 10  # a longer schedule repeats the middle of one with this many cycles, if that middle is uniform
@@ -72,6 +72,7 @@ class Rules:
     ) -> None:
         """`known` holds the parameters and shared decisions. A cycle has the quantities `names` and these `costs`."""
         self.known, self.names, self.cost_names = known, names, costs
+        self.own = {name: Named(rule) for name, rule in spec.quantities.items()}
         self.constraints = {name: rule for name, rule in spec.constraints.items() if rule and name != relaxed}
         self.costs = {name: rule for name, rule in spec.costs.items() if rule}
         fixings = spec.fixings.items()
@@ -112,7 +113,13 @@ class Rules:
         vectors |= {"start_time": times[:-1], "cycle_time": times[1:] - times[:-1]}
         sums = {name: Expr(ca.sum1(vectors[f"costs[{name}]"])) for name in self.cost_names}
         q = Scope(
-            {**self.known, **sums, **{n: Expr(v, vector=True) for n, v in vectors.items()}, "cycles": Expr(count)}
+            {
+                **self.known,
+                **self.own,
+                **sums,
+                **{n: Expr(v, vector=True) for n, v in vectors.items()},
+                "cycles": Expr(count),
+            }
         )
         on_cycle: list[list[Term]] = [[] for _ in range(cycles + 1)]  # the last is for the count
         constant = 0.0

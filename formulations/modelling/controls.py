@@ -1,0 +1,88 @@
+"""Decisions that are functions of time.
+
+At first a control is one constant, which the search scans like any other decision. Then its phase is cut at knots
+into pieces, on each of which the control is a cubic. Written in Bernstein's basis, a cubic stays between the bounds
+of its coefficients. The pieces are replicas of the phase, joined by balances, which keeps the NLP sparse.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import casadi as ca
+import numpy as np
+
+from formulations.modelling.algebra import Expr, Operand, Operation, wrap
+from formulations.modelling.compiled import Array
+from formulations.modelling.declarations import Declarations
+from formulations.modelling.phases import Phase
+
+ORDER = 4  # coefficients of a piece
+
+
+def bernstein(share: ca.SX | Array) -> list[ca.SX | Array]:
+    """The basis, at a share of a piece."""
+    return [math.comb(ORDER - 1, k) * share**k * (1 - share) ** (ORDER - 1 - k) for k in range(ORDER)]
+
+
+def coefficients_of(phase: Phase, control: str) -> str:
+    """The variable that holds a control: by cycle or item, then piece, then coefficient."""
+    return f"{phase.name}_control_{control}"
+
+
+def joints_of(phase: Phase, state: str) -> str:
+    """The variable that holds a state at the knots between pieces."""
+    return f"{phase.name}_joints_{state}"
+
+
+def parametrise(m: Declarations, phase: Phase, controls: Mapping[str, tuple[Operand, Operand]]) -> None:
+    """Give each control its variable, and cut the phase into pieces if the formulation has knots for it."""
+    knots, count = dict(m.variant.knots).get(phase.name), phase.replicas
+    if knots:
+        _cut(m, phase, np.array(knots))
+        phase.control_pace = phase.heard.capture(_ratio(phase))
+    for name, bounds in controls.items():
+        each = ORDER * phase.pieces if knots else 1
+        lower, upper = (_repeat(wrap(bound), each) for bound in bounds)
+        size = count * each if phase.vector else None
+        variable = m.helper_variable(coefficients_of(phase, name), size=size, lower=lower, upper=upper)
+        phase.readings[name].made(Operation.STATE, variable)
+
+        def value(variable: Expr = variable) -> Operand:
+            if not knots:
+                return variable
+            basis = bernstein((phase.time - phase.start).sx * phase.control_pace)
+            return sum(Expr(term, local=True) * variable[k::ORDER] for k, term in enumerate(basis))
+
+        phase.substitute(phase.readings[name].sx, phase.state(value).sx)
+
+
+def _ratio(phase: Phase) -> Expr:
+    length = (phase.end - phase.start).sx
+    return Expr(ca.if_else(ca.eq(length, 0), 0, 1 / length), vector=True)
+
+
+def _repeat(value: Expr, times: int) -> Expr:
+    return Expr(ca.vec(ca.repmat(value.sx.T, times, 1)), vector=True) if value.vector else value
+
+
+def _cut(m: Declarations, phase: Phase, knots: Array) -> None:
+    count, start, length = phase.replicas, phase.start, phase.end - phase.start
+    phase.pieces, phase.replicas, phase.vector = len(knots) - 1, count * (len(knots) - 1), True
+    phase.start, phase.end = (
+        phase.spread(start) + phase.spread(length) * np.tile(shares, count) for shares in (knots[:-1], knots[1:])
+    )
+    phase.origin = phase.spread(phase.origin)
+    for state, first in phase.initial.items():
+        joints = m.helper_variable(joints_of(phase, state), size=phase.replicas - count, lower=-math.inf)
+        by_piece = ca.vertcat((first + np.zeros(count)).sx.T, ca.reshape(joints.sx, -1, count))
+        phase.initial[state] = Expr(ca.vec(by_piece), vector=True).made(Operation.SUM, first, joints)
+
+
+def join(m: Declarations, phase: Phase) -> None:
+    """Each piece starts where the one before it ends."""
+    inner = np.flatnonzero(np.arange(1, phase.replicas + 1) % phase.pieces).tolist()
+    for state, final in phase.final.items() if inner else ():
+        name = joints_of(phase, state)
+        m.balance(f"{name}_meet", Expr(final.sx[inner, 0], vector=True) == m.variables[name].symbol)

@@ -1,0 +1,182 @@
+"""The variables, constraints, costs and quantities that a model states, each by name.
+
+This is the algebraic half of `Builder`. The names are what let a user swap a constraint or a cost later without
+touching the model.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from formulations.errors import InputError
+from formulations.modelling.algebra import Comparison, Expr, Operand, Recorder, Relation, wrap
+from formulations.modelling.compiled import stack
+from formulations.modelling.phases import Phase
+
+Knots = tuple[tuple[str, tuple[float, ...]], ...]  # for each phase with controls, the shares at which it is cut
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Which of a specification's formulations is meant."""
+
+    cycles: int | None = None
+    optional_cycles: bool = False  # up to `cycles`, chosen by binaries
+    lone_cycle: bool = False  # one cycle anywhere in the horizon: its start and CYCLE_END are both decisions
+    relaxed: str | None = None  # minimise by how much this constraint is broken, instead of the cost
+    knots: Knots = ()  # without any, each control is a constant
+
+
+@dataclass
+class Variable:
+    symbol: Expr
+    lower: Expr
+    upper: Expr
+    guess: Expr
+    scale: Expr
+    integer: bool
+    positive: bool
+    factor: Expr | None = None  # if the model gave no guess: the input that `guesses.py` makes one from
+
+
+@dataclass
+class Constraint:
+    parts: tuple[Comparison, ...]
+    balance: bool = False  # part of the physics: never blamed in a conflict, and without a shadow price
+
+
+@dataclass
+class Switch:
+    """A comparison, `min` or `max` of decisions. A solve keeps to one option of each row, by a guard."""
+
+    selector: ca.SX
+    ranks: ca.SX  # the true option has the highest rank
+    scores: ca.SX  # smooth, and highest for the true option
+    jump: bool
+
+
+class Declarations(Recorder):
+    """It also hears of every `min`, `max` and comparison of decisions, and keeps each as a `Switch`."""
+
+    def __init__(self, labels: Sequence[str] = (), variant: Variant | None = None) -> None:
+        self.labels, self.variant = labels, variant or Variant()
+        self.variables: dict[str, Variable] = {}
+        self.phases: list[Phase] = []
+        self.constraints: dict[str, Constraint] = {}
+        self.costs: dict[str, Expr] = {}
+        self.quantities: dict[str, Expr] = {}
+        self.switches: list[Switch] = []
+        self.table_knots = np.empty(0)
+        self.frozen = ca.SX.sym("frozen")  # 1 while a solver holds each switch to its selector
+
+    def variable(
+        self,
+        name: str,
+        *,
+        guess: Operand | None = None,
+        size: int | None = None,
+        lower: Operand = 0.0,
+        upper: Operand = math.inf,
+        integer: bool = False,
+        positive: bool = False,
+        scale: Operand | None = None,
+    ) -> Expr:
+        """A decision, which is also a quantity. `positive` says that 0 is not a plan, as for a cycle time.
+
+        It needs no `guess`. One that is given sets its scale, and may use earlier variables.
+        """
+        symbol = Expr(ca.SX.sym(name, 1 if size is None else size), vector=size is not None)
+        self.quantity(name, symbol)
+        factor = None
+        if guess is None and not integer:
+            guess = factor = Expr(ca.SX.sym(f"{name}_factor", len(symbol)), vector=symbol.vector)
+        guess = 1.0 if guess is None else guess
+        lower, upper, guess, scale = map(wrap, (lower, upper, guess, guess if scale is None else scale))
+        lower, upper = self._bound(f"{name}_lower", symbol, lower, -1), self._bound(f"{name}_upper", symbol, upper, 1)
+        self.variables[name] = Variable(symbol, lower, upper, guess, scale, integer, positive, factor)
+        return symbol
+
+    def helper_variable(self, name: str, **options: Any) -> Expr:
+        """A decision of the layer's own, which plans do not report."""
+        self.variable(name, **options)
+        return self.quantities.pop(name)
+
+    def _bound(self, name: str, symbol: Expr, bound: Expr, side: int) -> Expr:
+        """A solver's bounds are numbers, so the entries that depend on decisions become a balance instead."""
+        if bound.sx.is_constant() or not self.variables:
+            return bound
+        if not ca.depends_on(bound.sx, unknowns := stack(unknown.sx for unknown in self.unknowns().values())):
+            return bound
+        pairs = list(zip(symbol, bound + np.zeros(len(symbol)), strict=True))
+        moving = [bool(ca.depends_on(limit.sx, unknowns)) for _, limit in pairs]
+        self.balance(name, [side * (entry - limit) <= 0 for entry, limit in compress(pairs, moving)])
+        return wrap([side * math.inf if moves else limit for (_, limit), moves in zip(pairs, moving, strict=True)])
+
+    def constraint(self, name: str, relation: Expr | Sequence[Expr], *, balance: bool = False) -> None:
+        """A named `<=`, `>=` or `==`, which holds for every entry. An existing name is replaced."""
+        given = relation if isinstance(relation, list | tuple) else [relation]
+        relations = [each for each in given if isinstance(each, Relation)]
+        if not given or len(relations) < len(given):
+            raise InputError(f"constraint {name!r} must compare quantities with <=, >= or ==.")
+        parts = [simple for each in relations for part in each.parts for simple in _without_extremes(_rooted(part))]
+        self.constraints[name] = Constraint(tuple(parts), balance)
+
+    def balance(self, name: str, relation: Expr | Sequence[Expr]) -> None:
+        """A constraint that is part of the physics, such as stock ending at zero."""
+        self.constraint(name, relation, balance=True)
+
+    def cost(self, name: str, value: Operand) -> None:
+        """A named term of the objective, which is minimised. An existing name is replaced."""
+        value = wrap(value)
+        if isinstance(value, Relation):
+            raise InputError(f"cost {name!r} is a comparison. Put it among the constraints.")
+        if value.vector:
+            raise InputError(f"cost {name!r} has a value for each entry of a list. Wrap it in sum(...).")
+        self.costs[name] = value
+
+    def quantity(self, name: str, value: Operand) -> Expr:
+        """A named value that plans report and that users' constraints and costs may use."""
+        if name in self.quantities:
+            raise InputError(f"{name!r} already names a quantity of this model. Choose another name.")
+        self.quantities[name] = wrap(value)
+        return self.quantities[name]
+
+    def unknowns(self) -> dict[str, Expr]:
+        """The decisions, then what the phases yield."""
+        decisions = {name: variable.symbol for name, variable in self.variables.items()}
+        return decisions | {name: value for phase in self.phases for name, value in phase.outputs().items()}
+
+    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
+        if options.size2() == 1 or not ca.depends_on(options, stack(u.sx for u in self.unknowns().values())):
+            return value
+        selector = ca.SX.sym("selector", *options.shape)
+        scores = options if gap is None else ca.horzcat(ca.SX.zeros(gap.shape), gap)
+        self.switches.append(Switch(selector, options, scores, jump=gap is not None))
+        return ca.if_else(self.frozen, ca.sum2(selector * options) if gap is None else selector[:, 1], value)
+
+    def knots(self, times: np.ndarray) -> None:
+        self.table_knots = np.union1d(self.table_knots, times)
+
+
+def _rooted(part: Comparison) -> Comparison:
+    """A power is flat at 0, so its root is compared with 0 instead."""
+    return part._replace(left=part.left.root) if part.left.root is not None and part.right.sx.is_zero() else part
+
+
+def _without_extremes(part: Comparison) -> list[Comparison]:
+    """`max(a, b) <= c` as the smooth `a <= c` and `b <= c`, and likewise for its mirror images."""
+    if part.sense != "==":
+        smaller_left = part.sense in ("<", "<=")
+        for side, kind in (("left", "max" if smaller_left else "min"), ("right", "min" if smaller_left else "max")):
+            extreme = getattr(part, side).extreme
+            other = part.right if side == "left" else part.left
+            if extreme and extreme[0] == kind and not (len(extreme[1]) == 1 and other.vector):
+                return [simple for each in extreme[1] for simple in _without_extremes(part._replace(**{side: each}))]
+    return [part]

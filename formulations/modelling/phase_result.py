@@ -1,0 +1,91 @@
+"""What `m.phase` returns: a phase's limits, final states, integrals and peaks, in the model's own terms.
+
+The phase behind it may be cut into pieces for its controls, or may follow a root of a state. Neither shows here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import casadi as ca
+
+from formulations.errors import InputError, brief, suggestion
+from formulations.modelling import functions
+from formulations.modelling.algebra import Expr, Operand, Operation, wrap
+from formulations.modelling.events import Root
+from formulations.modelling.phases import Phase
+
+DEMAND = "demand"  # the entry that gives the rate of sales. It is integrated only if its total is asked for.
+
+Integrand = Callable[[Mapping[str, Expr]], Operand]
+
+
+class _Named(dict[str, Expr]):
+    def __init__(self, late: Mapping[str, Callable[[], Expr]]) -> None:
+        self._late = late
+
+    def __missing__(self, name: str) -> Expr:
+        if name not in self._late:
+            raise InputError(f"the phase has no {brief(name)} of this kind. {suggestion(name, [*self, *self._late])}")
+        return self.setdefault(name, self._late[name]())
+
+
+class PhaseResult:
+    """`start`, `end`, `duration`, `final[state]`, `total[entry]` and `peak(state)`: vectors if the phase repeats."""
+
+    def __init__(
+        self, phase: Phase, limits: tuple[Expr, Expr, Expr, Expr], sizes: Mapping[str, Expr], root: Root | None
+    ) -> None:
+        """`limits` are the start, end, duration and origin. `sizes` stand for the magnitude of each state."""
+        self.phase, self.name, self.kind, self._root = phase, phase.name, phase.kind, root
+        self.start, self.end, self.duration, self.origin = limits
+        self.vector = phase.vector and (phase.pieces == 1 or self.end.vector)
+        self._measures = dict(zip(sizes, phase.initial, strict=True))  # the name under which each state is followed
+        self._sizes, self._peaks = sizes, dict[str, Expr]()
+        others = [name for name in phase.entries if name not in sizes]
+        self.final = _Named({})
+        self.total = _Named(
+            {DEMAND: lambda: self._integrated(DEMAND, phase.entries[DEMAND])} if DEMAND in others else {}
+        )
+        for state, measure in self._measures.items():
+            phase.final[measure] = phase.output(f"final_{measure}", sizes[state])
+            self.final[state] = self._as_stated(state, self._by_piece(phase.final[measure])[-1])
+        self.total.update({name: self._integrated(name, phase.entries[name]) for name in others if name != DEMAND})
+
+    def peak(self, state: str) -> Expr:
+        """The highest value that a state takes, at an end of the phase or inside it."""
+        if state not in self._peaks:
+            self.final[state]
+            measure = self._measures[state]
+            self.phase.peaks[measure] = self.phase.output(f"peak_{measure}", self._sizes[state])
+            first, *others = self._by_piece(self.phase.peaks[measure])
+            self._peaks[state] = self._as_stated(state, functions.max(first, *others) if others else first)
+        return self._peaks[state]
+
+    def integral(self, name: str, integrand: Integrand) -> Expr:
+        """The integral over the phase's time of a function of `t`, the plan's time, and of the names in the rates."""
+        phase = self.phase
+
+        def value() -> Operand:
+            names = {**phase.entries, **phase.readings}
+            if not phase.along:
+                return integrand(names | {"t": phase.time + phase.origin})
+            pace = functions.positive(phase.entries["time"])
+            names |= {name: entry / pace for name, entry in phase.entries.items() if name not in phase.readings}
+            return pace * integrand(names | {"t": names["time"] + phase.origin, phase.along: phase.time})
+
+        found = phase.state(value)
+        return wrap(0.0) if found.sx.is_zero() else self._integrated(name, found)
+
+    def _integrated(self, name: str, value: Expr) -> Expr:
+        first, *others = self._by_piece(self.phase.integrate(name, value, self.duration))
+        return sum(others, first)
+
+    def _by_piece(self, values: Expr) -> list[Expr]:
+        if self.phase.pieces == 1:
+            return [values]
+        pieces = ca.vertsplit(ca.reshape(values.sx, self.phase.pieces, -1))
+        return [Expr(piece.T, vector=self.vector).made(Operation.SUM, values) for piece in pieces]
+
+    def _as_stated(self, state: str, value: Expr) -> Expr:
+        return self._root.undone(value) if self._root and self._root.state == state else value

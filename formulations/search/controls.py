@@ -1,0 +1,166 @@
+"""Frees the controls of the best plans, which the search held constant.
+
+Each phase with controls is cut into pieces, and solved again from the plan so far. The pieces in which a control
+then changes most are cut further, which draws the knots to where a bound starts to bind. It ends when halving every
+piece no longer lowers the cost.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from formulations import limits
+from formulations.collocation.profiles import Profile
+from formulations.local.candidate import Candidate, leader
+from formulations.local.job import Job
+from formulations.modelling.compiled import Array
+from formulations.modelling.controls import ORDER, bernstein, coefficients_of, joints_of
+from formulations.modelling.model import Start
+from formulations.modelling.phases import END, START, Phase
+from formulations.search.starts import Findings, place, polish
+from formulations.solvers.interface import Status
+
+_PLANS = 3  # of the search, to free
+_ROUNDS, _MOST_PIECES = 16, 1500
+_SETTLED = 3e-9  # a gain, as a share of the cost's terms
+_NODES = (1 - np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)) / 2  # at which a piece is read
+_FROM_VALUES = np.linalg.inv(np.array(bernstein(_NODES)))
+
+Shares = dict[str, Array]  # by phase, the knots from 0 to 1
+
+
+def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Candidate]) -> Findings:
+    """`with_cycles` solves another number of cycles, which free controls may favour."""
+    ranked = sorted((c for c in findings.candidates if c.status == Status.OPTIMAL), key=lambda c: c.cost)
+    plans = [c for at, c in enumerate(ranked) if not any(c.same(other) for other in ranked[:at])][:_PLANS]
+    gains = dict(_refined(job, plan) for plan in plans or [findings.best])
+    best = leader(gains)
+    cycles = 0 if job.spec.cycles or job.any_plan else best.formulation.variant.cycles or 0
+    for side in (1, -1) if cycles else ():
+        for count in range(cycles + side, (job.settings.max_cycles or limits.CYCLES) + 1 if side > 0 else 0, side):
+            found, gains[found] = _refined(job, with_cycles(count))
+            if not found.beats(best):
+                break
+            best = found
+    pieces = sum(phase.replicas for phase in best.formulation.builder.controls)
+    how = f" The controls were constant in that search, and then cubic on {pieces} pieces."
+    warnings = findings.warnings.copy()
+    if gains[best] > job.settings.tolerance and not job.any_plan:
+        gain = f"; the last cut still gained {gains[best]:.1g} of the cost" * bool(np.isfinite(gains[best]))
+        warnings.append(f"The controls could not be refined further{gain}. A cheaper plan may exist.")
+    runaways = [found for found in findings.candidates if found.status == Status.UNBOUNDED]
+    return Findings([*gains, *runaways], findings.description + how, warnings)
+
+
+def _refined(job: Job, plan: Candidate) -> tuple[Candidate, float]:
+    """The plan with free controls, and what the last cut gained."""
+    shares, gain, everywhere = (
+        {phase.name: _first(plan, phase) for phase in plan.formulation.builder.controls},
+        np.inf,
+        False,
+    )
+    counts = {phase.name: phase.replicas for phase in plan.formulation.builder.controls}
+    for number in range(_ROUNDS if plan.status in (Status.OPTIMAL, Status.INFEASIBLE) else 0):
+        if number and sum(counts[name] * (len(knots) - 1) for name, knots in shares.items()) > _MOST_PIECES:
+            break
+        job.clock.report(f"refining the controls, round {number + 1}")
+        start, found = _solved(job, plan, shares)
+        if found.status == Status.UNBOUNDED or (found.feasible and job.any_plan):
+            return found, 0.0
+        if found.status != Status.OPTIMAL and (plan.feasible or number > 1):
+            break
+        size = sum(map(abs, found.formulation.results(found.point)[0].values())) or 1.0
+        gain, plan = abs(plan.cost - found.cost) / size if plan.feasible else np.inf, found
+        if gain < _SETTLED and (everywhere or not number):
+            break
+        everywhere = gain < 30 * _SETTLED or not number or not found.feasible
+        shares = _halved(shares) if everywhere else _where_changed(found, start, shares)
+    return plan, gain
+
+
+def _first(plan: Candidate, phase: Phase) -> Array:
+    """Even pieces, cut again where a law breaks, since a control may jump there."""
+    profile = _profile(plan, phase)
+    segments, (start, end) = profile.mesh.segments, profile.table[[START, END], 0]
+    breaks = (segments.times(profile.table)[segments.left[segments.replica == 0]] - start) / (end - start or 1.0)
+    breaks = breaks[(breaks > 1e-6) & (breaks < 1 - 1e-6) & (phase.replicas == 1)]
+    even = np.linspace(0, 1, 5)
+    return np.union1d(even[np.abs(even[:, None] - breaks).min(axis=1, initial=1) > 1e-6], breaks[:_MOST_PIECES])
+
+
+def _halved(shares: Shares) -> Shares:
+    return {name: np.union1d(knots, (knots[1:] + knots[:-1]) / 2) for name, knots in shares.items()}
+
+
+def _where_changed(found: Candidate, start: Array, shares: Shares) -> Shares:
+    """With the pieces quartered in which the solver moved a control furthest from its `start`."""
+    changes = {name: np.zeros(len(knots) - 1) for name, knots in shares.items()}
+    for phase, controls in found.formulation.builder.controls.items():
+        for slot in (found.formulation.slots[coefficients_of(phase, control)] for control in controls):
+            moved = (found.point[slot] - start[slot]).reshape(-1, phase.pieces, ORDER) @ np.array(bernstein(_NODES))
+            size = np.abs(found.point[slot]).max() or 1.0
+            changes[phase.name] += ((moved / size) ** 2).sum(axis=(0, 2)) * np.diff(shares[phase.name])
+    most, finer = max(change.max() for change in changes.values()), {}
+    for name, knots in shares.items():
+        chosen = changes[name] > 0.03 * most
+        finer[name] = np.union1d(knots, knots[:-1][chosen] + np.outer([0.25, 0.5, 0.75], np.diff(knots)[chosen]))
+    return finer
+
+
+def _solved(job: Job, plan: Candidate, shares: Shares) -> tuple[Array, Candidate]:
+    """The plan restated on these knots, and the optimum that it leads to."""
+    old = plan.formulation
+    new = job.formulation(old.variant.cycles, knots=tuple((name, tuple(k.tolist())) for name, k in shares.items()))
+    usual = old.describe_variables(plan.point)[2]
+    values = {name: plan.point[old.slots[name]] for name in old.variables}
+    sizes = {name: usual[old.slots[name]] for name in old.variables}
+    for phase, controls in old.builder.controls.items():
+        before, after = np.array(dict(old.variant.knots).get(phase.name, (0.0, 1.0))), shares[phase.name]
+        states = _states(_profile(plan, phase), before, after[1:-1])
+        restated = {joints_of(phase, state): states[:, at] for at, state in enumerate(phase.initial)}
+        for name in (coefficients_of(phase, control) for control in controls):
+            restated[name] = _on_knots(values[name], phase, before, after)
+        values |= restated
+        sizes |= {name: np.abs(value).max() or np.max(sizes.get(name, 1.0)) for name, value in restated.items()}
+    point, (lower, upper) = place(replace(job, guess={}), new, Start(values))
+    guesses = np.concatenate([np.resize(sizes[name], len(variable.symbol)) for name, variable in new.variables.items()])
+    point, whole = new.guessing(point, guesses), new.flags("integer")
+    lower[whole] = upper[whole] = np.round(point[: new.decisions][whole])
+    return point, polish(job, new, point, (lower, upper), "near" if plan.feasible else "far")
+
+
+def _profile(plan: Candidate, phase: Phase) -> Profile:
+    return plan.fit.profiles[plan.formulation.phases.index(phase)]
+
+
+def _locate(knots: Array, shares: Array) -> tuple[Array, Array]:
+    """The piece in which each share of a phase lies, and the share of that piece."""
+    piece = (np.searchsorted(knots, shares, side="right") - 1).clip(0, len(knots) - 2)
+    return piece, (shares - knots[piece]) / np.diff(knots)[piece]
+
+
+def _on_knots(coefficients: Array, phase: Phase, before: Array, after: Array) -> Array:
+    """A control's coefficients on more knots. A constant has one for each cycle or item."""
+    if phase.pieces == 1:
+        return np.repeat(coefficients, ORDER * (len(after) - 1))
+    piece, within = _locate(before, after[:-1, None] + np.diff(after)[:, None] * _NODES)
+    values = (coefficients.reshape(-1, phase.pieces, ORDER)[:, piece] * np.stack(bernstein(within), axis=-1)).sum(
+        axis=-1
+    )
+    return (values @ _FROM_VALUES).ravel()
+
+
+def _states(profile: Profile, before: Array, shares: Array) -> Array:
+    """A row of states for each cycle or item, and within it for each of these shares of the phase."""
+    phase, mesh = profile.kernel.phase, profile.mesh
+    piece, within = _locate(before, shares)
+    wanted = (np.arange(0, phase.replicas, phase.pieces)[:, None] + piece + within).ravel()
+    totals = np.add.reduceat(profile.length, mesh.firsts)[mesh.replica]
+    widths = np.where(
+        totals > 0, profile.length / np.where(totals > 0, totals, 1), 1 / np.bincount(mesh.replica)[mesh.replica]
+    )
+    element, share = _locate(np.r_[0, np.cumsum(widths)], wanted)  # each replica takes up one unit
+    return profile.inputs_at(element, np.nan_to_num(share))[:, 2 : 2 + len(phase.initial)]

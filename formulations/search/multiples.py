@@ -1,0 +1,191 @@
+"""Whole numbers, one for each item, that share one other decision: the multiples of a basic period.
+
+Branch and bound is slow here, because the items' choices multiply. But at a given period, each item adds its own part
+to the cost and to every constraint. So those parts are tabulated along the period, and a small MILP picks the best
+multiples between each two periods of the table. The table is then made finer wherever it may hide a better choice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds as Box
+from scipy.optimize import LinearConstraint, milp
+
+from formulations.collocation.balances import Balances
+from formulations.local.candidate import Candidate
+from formulations.local.job import Job
+from formulations.modelling.compiled import Array, Bounds, excess
+
+_TOLERANCE = 1e-9
+_SPAN, _CELLS, _SHIFTS = 4.0, 24, 5  # the first table reaches this factor to either side, and may move on so often
+_LADDER = 2 ** np.linspace(-3, 3, 19)  # its multiples, over those of the relaxation
+_STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -6, 6, -12, 12])  # those of a finer table, from the best so far
+_MARGINS = 1e-2, 2e-4, 2e-5, 2e-6  # a choice this much dearer than the best may yet win in the next finer table
+_KEPT = 8  # cells of one table to look into
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The best multiples between two periods, with their cost and period as interpolated."""
+
+    cost: float
+    period: float
+    cell: tuple[float, float]
+    multiples: Array
+
+
+class Multiples:
+    """Searches the one vector of integers of a formulation, around the optimum of its relaxation."""
+
+    def __init__(self, job: Job, relaxed: Candidate, bounds: Bounds) -> None:
+        self.job, self.formulation, self.centre, self.bounds = job, relaxed.formulation, relaxed.point, bounds
+        self.whole = np.flatnonzero(self.formulation.flags("integer"))
+        self.balances = Balances(self.formulation, self.pinned(self.centre[self.whole]), self.centre, job.clock.pulse)
+        self.rows = np.setdiff1d(np.arange(len(self.formulation.lower)), self.balances.rows)
+        vectors = [slot for slot in self.formulation.slots.values() if slot.stop - slot.start == len(self.whole)]
+        self._items = np.array([np.arange(slot.start, slot.stop) for slot in vectors]).T  # each item's unknowns
+        self._size = sum(map(abs, self.formulation.results(self.centre)[0].values()))
+        self.span = np.inf, 0.0
+
+    def pinned(self, multiples: Array) -> Bounds:
+        lower, upper = (bound.copy() for bound in self.bounds)
+        lower[self.whole] = upper[self.whole] = multiples
+        return lower, upper
+
+    def applies(self) -> bool:
+        """Whether one other decision at most is free, and a mixed plan is the sum of its items' parts."""
+        axes = self.balances.axes
+        if len(axes) > 1 or not self.balances.solvable or not self.formulation.flags("positive")[axes].all():
+            return False
+        options = self._within(np.round(self.centre[self.whole]) + np.arange(-1, 3)[:, None])
+        picks, items = np.random.default_rng(0).integers(4, size=(8, len(self.whole))), np.arange(len(self.whole))
+        base, parts = self._table(self._period, options)
+        found = self._values(self.plans(np.full(8, self._period), options[picks, items]))
+        return bool(np.allclose(base + parts[picks, items].sum(axis=1), found, 1e-6, 1e-9 * np.abs(found).max(axis=0)))
+
+    @property
+    def _period(self) -> float:
+        return float(self.centre[self.balances.axes].sum())
+
+    def _within(self, multiples: Array) -> Array:
+        return multiples.clip(*(bound[self.whole] for bound in self.bounds))
+
+    def plans(self, periods: Array, multiples: Array) -> Array:
+        """A point for each period and row of multiples; NaN where it cannot be priced."""
+        given = np.full((len(periods), self.formulation.decisions), np.nan)
+        given[:, self.balances.axes], given[:, self.whole] = periods[:, None], multiples
+        points = self.formulation.guessed(self.centre, given, self.bounds, in_proportion=True)
+        points[:, self.balances.settled] *= self._following(multiples)[:, self.balances.settled]
+        found = self.balances.price(points, _TOLERANCE)
+        return np.where(np.isnan(found.cost)[:, None], np.nan, found.points)
+
+    def _following(self, multiples: Array) -> Array:
+        """Factors on the guesses: an item's times and stocks start in proportion to its multiple."""
+        factors = np.ones((len(multiples), self.formulation.size))
+        factors[:, self._items] = (np.maximum(multiples, 1) / np.maximum(self.centre[self.whole], 1))[..., None]
+        return factors
+
+    def _values(self, points: Array) -> Array:
+        """The cost, then the gaps of the constraints that are not solved for."""
+        found = self.formulation.evaluate("objective", lambda: self.formulation.objective_and_gaps, points)
+        terms = len(self.formulation.builder.costs)
+        return np.c_[found[:, :terms].sum(axis=1), found[:, terms + self.rows]]
+
+    def _table(self, period: float, options: Array, plans: Array | None = None) -> tuple[Array, Array]:
+        """The values of one plan, and by option and item, what it adds to them to give that item that option."""
+        plans = self.plans(np.full(len(options), period), options) if plans is None else plans
+        base, parts = plans[np.isnan(plans[:, 0]).argmin()], []
+        for plan in plans:
+            self.job.clock.pulse()
+            mixed = np.tile(base, (len(self.whole), 1))
+            np.put_along_axis(mixed, self._items, plan[self._items], axis=1)
+            parts.append(self._values(mixed))
+        return (values := self._values(base[None])[0]), np.array(parts) - values
+
+    def choices(self) -> list[Choice]:
+        """The best choices in the finest table, cheapest first."""
+        found, period, around = list[Choice](), self._period, self.centre[self.whole]
+        for _ in range(_SHIFTS):
+            periods = period * _SPAN ** np.linspace(-1, 1, _CELLS + 1)
+            ladder = np.c_[np.maximum(around, 1)[:, None] * _LADDER, around - 1, around + 1].T
+            found = self._best_of([(periods, ladder.round())], _MARGINS[0], found)
+            if not found or periods[4] <= found[0].period <= periods[-5]:
+                break
+            period, around = found[0].period, found[0].multiples
+        for margin in _MARGINS[1:]:
+            found = self._best_of([(np.linspace(*c.cell, 5), c.multiples + _STEPS[:, None]) for c in found], margin, [])
+        return found
+
+    def _best_of(self, tables: list[tuple[Array, Array]], margin: float, found: list[Choice]) -> list[Choice]:
+        """`found` with the choices of these tables, each some periods and options; only those that may yet win."""
+        self.job.clock.report("tabulating the multiples")
+        for cell, options, ends in sorted(self._cells(tables), key=lambda each: _floor(each[2])):
+            ceiling = min((choice.cost for choice in found), default=np.inf) + margin * self._size
+            if _floor(ends) < ceiling and (best := self._choose(ends)):
+                cost, share, picks = best
+                found = [
+                    *found,
+                    Choice(cost, cell[0] + share * (cell[1] - cell[0]), cell, options[picks, np.arange(len(picks))]),
+                ]
+        found = sorted(found, key=lambda choice: choice.cost)
+        return [choice for choice in found if choice.cost <= found[0].cost + margin * self._size][:_KEPT]
+
+    def _cells(self, tables: list[tuple[Array, Array]]) -> Iterator[tuple[tuple[float, float], Array, Array]]:
+        """Each two neighbouring periods, with the options and with values by end, option and item that add up."""
+        low, high = (bound[self.balances.axes].sum() for bound in self.bounds)
+        for periods, options in tables:
+            periods, options = np.unique(periods.clip(low, high)), np.unique(self._within(options), axis=0)
+            self.span = min(self.span[0], periods[0]), max(self.span[1], periods[-1])
+            plans = self.plans(np.repeat(periods, len(options)), np.tile(options, (len(periods), 1)))
+            each = zip(periods, np.split(plans, len(periods)), strict=True)
+            values = np.array(
+                [base / len(self.whole) + parts for base, parts in (self._table(t, options, p) for t, p in each)]
+            )
+            for at in range(max(len(periods) - 1, 1)):
+                ends = [at, min(at + 1, len(periods) - 1)]
+                yield tuple(periods[ends]), options, values[ends]
+
+    def _choose(self, ends: Array) -> tuple[float, float, Array] | None:
+        """The least cost within a cell, the share of the cell at which it lies, and each item's option."""
+        usable = np.isfinite(ends.sum(axis=(0, 3)))
+        if not usable.any(axis=0).all():
+            return None
+        costs, items = np.where(usable, ends[..., 0], np.inf), np.arange(len(self.whole))
+        end = int(costs.min(axis=1).sum(axis=1).argmin())
+        picks = costs[end].argmin(axis=0)
+        values, limits = (
+            ends[end, picks, items].sum(axis=0),
+            (self.formulation.lower[self.rows], self.formulation.upper[self.rows]),
+        )
+        if (excess(values[1:], *limits) <= 0).all():
+            return float(values[0]), float(end), picks
+        return _knapsack(ends, usable, limits, self._size)
+
+
+def _floor(ends: Array) -> float:
+    """The least cost within a cell, if no constraint binds."""
+    return float(np.nan_to_num(ends[..., 0], nan=np.inf, posinf=np.inf).min(axis=1).sum(axis=1).min())
+
+
+def _knapsack(ends: Array, usable: Array, limits: Bounds, size: float) -> tuple[float, float, Array] | None:
+    """As `_choose`. The variables are each option's weight at either end, a binary for their sum, and the share."""
+    option, item = np.nonzero(usable)
+    values = np.vstack([ends[0, option, item], ends[1, option, item], np.zeros((len(item) + 1, ends.shape[-1]))])
+    same, by_item = sparse.eye_array(len(item)), sparse.csr_array((np.ones(len(item)), (item, np.arange(len(item)))))
+    scale, column = np.abs(values[:, 1:]).max(axis=0) + 1e-300, np.ones((usable.shape[1], 1))
+    weights = sparse.block_array(
+        [[same, same, -same, None], [by_item, None, None, column], [None, by_item, None, -column]]
+    )
+    totals = np.r_[np.zeros(len(item)), column[:, 0], 0 * column[:, 0]]
+    rows = [LinearConstraint(weights, totals, totals), LinearConstraint((values[:, 1:] / scale).T, *(limits / scale))]
+    whole = np.repeat([0, 1, 0], [2 * len(item), len(item), 1])
+    options = {"mip_rel_gap": 1e-7, "node_limit": 5000}
+    result = milp(1e4 * values[:, 0] / size, constraints=rows, integrality=whole, bounds=Box(0, 1), options=options)
+    if result.x is None:
+        return None
+    chosen = result.x[whole == 1] > 0.5
+    return float(values[:, 0] @ result.x), float(result.x[-1]), option[chosen][np.argsort(item[chosen])]
