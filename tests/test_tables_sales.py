@@ -108,7 +108,9 @@ def test_lines_in_any_order_find_their_periods(source, text):
         ("week,Qty\n1,5\n2,5\n4,1", {"column": "Qty"}, "goes from 2 to 4"),
         ("week,Qty\n1,5\n1,5\n2,1", {"column": "Qty"}, "repeats its periods"),
         ("store,Qty\na,5\nb,5\na,1\nb,3", {"column": "Qty"}, "several series"),
+        ("store,Qty\na,5\n,5\na.,1\nb,3", {"column": "Qty", "where": {"store": "a"}}, "leaves out 2 rows, from row 3"),
         ("Item,W1,W2,Stock\nA,1,2,9", {"row": "A"}, "not taken as periods: 'Stock'"),
+        ("Item,Actual Jan,Plan Feb,Plan Mar\nA,1,2,9", {"row": "A"}, "not taken as periods: 'Actual Jan'"),
     ],
 )
 def test_what_is_assumed_or_left_out_is_noted(source, text, settings, note):
@@ -133,6 +135,11 @@ def test_more_lines_than_a_forecast_may_have_periods(source):
     lines = pd.DataFrame({"time": moments, "Qty": moments.minute % 5})
     expected = lines.set_index("time")["Qty"].resample("D").sum()
     assert read_series(source(lines.to_csv(index=False), **SUMMED)).figures == {"": tuple(expected)}
+
+
+@pytest.mark.parametrize("heading", ["Milk 3.5%", "Milk (1.5 %)"])
+def test_a_percentage_in_a_name_is_no_unit(source, heading):
+    assert read_series(source(f"day,{heading}\n1,100\n2,200", column=heading)).figures == {"": (100, 200)}
 
 
 def test_a_flat_spread_is_a_step(source):

@@ -35,6 +35,7 @@ def shop(units=DAILY, **changes):
     [
         ("Holding cost (per year)", 730),
         ("Holding cost p.a.", 730),
+        ("Holding cost\uff08per year\uff09", 730),
         ("Annual holding cost", 730),
         ("holding_cost_per_year", 730),
         ("Holding cost [EUR/(kg*a)]", 730),

@@ -38,8 +38,8 @@ def assumptions(spec: Specification, plan: str | None, conversions: Mapping[str,
         elif isinstance(value, Law) and isinstance(shape, Formula) and times - {plan}:
             for argument in (each for each in value.arguments if each != "stock" and each in shape.names):
                 yield f"{name} is in {brief(unit.text)}, but the {argument} in its expression counts {plan}s."
-        if units.is_rate(name) and unit.below and not times:
-            yield f"{name} is in {brief(unit.text)}, which names no time, so it is taken per {plan}."
+        if units.is_rate(name) and any(map(str.isalpha, unit.above + unit.below)) and not times:
+            yield f"{name} is in {brief(unit.text)}, which names no known time, so it is taken per {plan}."
     for rule in filter(None, (*spec.constraints.values(), *spec.costs.values(), *spec.quantities.values())):
         for name in (name for name in rule.names if name in conversions):
             if _converts(rule, name, conversions[name].time):

@@ -22,6 +22,7 @@ DATE_HEADINGS = ("date", "dates", "datum", "fecha", "ds")
 PERIOD_HEADINGS = ("day", "week", "month", "quarter", "year", "period")
 
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[(?!\s*-?\d+\s*\])[^\[\]]*\]|\bin\s*[%€$£]|[%€$£])$")
+_GRADE = re.compile(r"(?<!\d)\d\d?(?:[.,]\d+)? ?%(?: fat)?[)\]]?$")  # part of a name, as in "Milk 3.5%"
 _INDEX = re.compile(r"\s*\[\s*(-?\d+)\s*\]")
 _BRACKETED = re.compile(r"([^\[(]+?)(\s*)(?:\[([^\[\]]+)\]|\((.+)\))")
 _SYNONYMS = (
@@ -33,12 +34,13 @@ _SYNONYMS = (
 
 def _bracketed_unit(heading: str, name: str = "") -> str:
     """The unit that ends a heading, such as "(%)" or "[kg]", or "". An item that its `name` keeps is none."""
-    match = _UNIT.search(heading[:200])
+    heading = unicodedata.normalize("NFKC", heading[:200])
+    match = None if _GRADE.search(heading) else _UNIT.search(heading)
     return match[1] if match and not name.endswith(f"[{match[1][1:-1].strip()}]") else ""
 
 
 def without_unit(heading: str) -> str:
-    return _UNIT.sub("", heading[:200])
+    return _UNIT.sub("", unicodedata.normalize("NFKC", heading[:200]))
 
 
 def normalise(heading: str, *, paths: bool = False, keep_unit: bool = False) -> str:

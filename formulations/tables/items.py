@@ -74,6 +74,7 @@ def read_items(
         raise table.too_long(limits.ITEMS, "items")
 
     columns = ItemColumns()
+    columns.notes += table.notes.values()
     naming = _likely_names(table, records, sought) if naming is None else naming
     if naming is not None:
         columns["name"] = _names(table, records, naming)

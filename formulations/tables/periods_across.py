@@ -120,11 +120,14 @@ def lines_across(table: Table, across: Across, settings: TableSettings) -> Lines
     units = {notation.unit(at) for at in columns}
     if len(units) > 1:
         raise InputError(f"{table.label}: the periods differ in unit, {brief(sorted(units))}. Write them in one.")
+    first, taken = records[0][1], {*columns, *table.selected, naming}
     unused = [
-        table.headings[at]
-        for at in range(columns[0], len(table.names))
-        if at not in columns and not says_total(table.headings[at]) and read_numeral(records[0][1][at])
+        heading
+        for at, heading in enumerate(table.headings)
+        if at not in taken and read_numeral(first[at]) and not says_total(heading)
+        if to_text(first[at]) != settings.row
     ]
+    notes = [f"These columns are not taken as periods: {', '.join(map(brief, unused))}."] * bool(unused)
     return Lines(
         spots=[at + 1 for at in columns for _ in records],
         items=items * len(columns),
@@ -134,7 +137,7 @@ def lines_across(table: Table, across: Across, settings: TableSettings) -> Lines
         axis="column",
         period=across.period,
         unit=units.pop(),
-        notes=[f"These columns are not taken as periods: {', '.join(map(brief, unused))}."] * bool(unused),
+        notes=[*table.notes.values(), *notes],
         from_pandas=table.from_pandas,
     )
 

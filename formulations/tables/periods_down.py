@@ -24,6 +24,7 @@ from formulations.tables.series import Lines
 from formulations.tables.settings import TableSettings
 from formulations.tables.table import Table
 from formulations.tables.totals import says_total, without_totals
+from formulations.tables.units import read_unit
 
 _TAIL = 20  # last rows that are searched for footnotes
 _CODED = re.compile(r"store|shop|site|item|product|article|sku|code|dept|(?:^|_)id$")
@@ -87,6 +88,8 @@ class PeriodsDown:
         periods, notes = self._periods(records, items)
         timing = next(at for at in (self.dating, self.numbering, columns[0]) if at is not None)
         ignored = [at for at in others if at not in (timing, self.naming, *table.selected) and self._groups(at)]
+        if len({read_unit(table.units[at]).per for at in columns}) > 1:
+            raise InputError(f"{table.label}: the items' columns differ in their unit of time. Write them in one.")
         per = _PER.search(table.headings[columns[0]])
         return Lines(
             spots=[row for row, _ in records] * len(columns),
@@ -96,7 +99,7 @@ class PeriodsDown:
             place=f"{table.label}, column {brief(table.headings[timing])}",
             period=table.names[timing] if timing == self.numbering and table.names[timing] in PERIODS else None,
             unit=notation.unit(columns[0]) or (per[0].replace("_", " ") if per else ""),
-            notes=notes,
+            notes=[*table.notes.values(), *notes],
             ignored=[table.headings[at] for at in ignored],
             likeness=lambda: self._likeness(ignored, timing),
             from_pandas=table.from_pandas,

@@ -15,7 +15,9 @@ from formulations import limits
 from formulations.errors import InputError, brief
 from formulations.tables.cells import Cell, Record, folded, to_text
 from formulations.tables.dates import read_date
+from formulations.tables.headers import is_figure
 from formulations.tables.table import SplitRow, Table
+from formulations.tables.totals import says_total
 
 _LISTED = 1_000  # values of a column that are kept to suggest from
 
@@ -56,14 +58,22 @@ def select(table: Table, where: Mapping[str, Sequence[Cell]]) -> Table:
         seen: dict[int, dict[Cell, None]] = {column: {} for column in columns}
         met: set[tuple[int, Cell]] = set()
         tests = [(column, _test(column, values, seen[column], met)) for column, values in columns.items()]
+        doubtful: dict[int, list[int]] = {column: [] for column in columns}
         kept = False
         for record in table.records(limits.TABLE_ROWS, "rows"):
             cells = record[1]
             passed = [test(cells[column]) for column, test in tests]
-            if False not in passed or isinstance(cells, SplitRow):  # whose columns cannot be trusted
+            if all(passed) or isinstance(cells, SplitRow):  # whose columns cannot be trusted
                 kept = True
                 yield record
+            elif False not in passed and any(map(is_figure, cells)) and not any(map(says_total, cells)):
+                doubtful[tests[passed.index(None)][0]].append(record[0])
         for column, values in columns.items():
+            if rows := doubtful[column]:
+                table.notes[column] = (
+                    f"`where` leaves out {len(rows):,} row{'s' * (len(rows) > 1)}, from row {rows[0]} on, whose"
+                    f" {brief(table.headings[column])} is empty or differs only in punctuation."
+                )
             for value in (value for value in values if (column, value) not in met):
                 raise InputError(
                     f"{table.label}: `where` finds no {brief(to_text(value))} in column"
@@ -77,15 +87,20 @@ def select(table: Table, where: Mapping[str, Sequence[Cell]]) -> Table:
 
 def _test(
     column: int, values: Sequence[Cell], seen: dict[Cell, None], met: set[tuple[int, Cell]]
-) -> Callable[[Cell], bool]:
-    """Tests a cell, and notes the cells `seen` and the values `met`."""
+) -> Callable[[Cell], bool | None]:
+    """Tests a cell, and notes the cells `seen` and the values `met`. None is for a cell that may be meant to match."""
+    near = {"", *map(_letters, values)}
 
     @lru_cache(maxsize=100_000)
-    def test(cell: Cell) -> bool:
+    def test(cell: Cell) -> bool | None:
         if len(seen) < _LISTED:
             seen[cell] = None
         found = [(column, value) for value in values if matches(cell, value)]
         met.update(found)
-        return bool(found)
+        return True if found else None if _letters(cell) in near else False
 
     return test
+
+
+def _letters(cell: Cell) -> str:
+    return re.sub(r"[\W_]+", "", folded(cell))

@@ -5,7 +5,7 @@ source. It enforces the limits on size, and words a cell's address for messages.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from formulations import limits
 from formulations.errors import InputError, LimitError, brief, nearest, suggestion
@@ -34,6 +34,7 @@ class Table:
     header_row: int = 0
     from_pandas: bool = False  # no setting applies to it, so a message must suggest none
     selected: frozenset[int] = frozenset()  # the columns by which its rows were chosen
+    notes: dict[int, str] = field(default_factory=dict)  # on rows left out, by column, once `body` is gone through
 
     @classmethod
     def under(

@@ -50,7 +50,8 @@ _MEASURES = _by_spelling(
 )
 _IDLE = {"in", "of", "and", "und", "the", "1", "time", "period", "periods", "cost", "value", "run", "setup", "lot"}
 _ADJECTIVES = {"hourly": "hour", "daily": "day", "weekly": "week", "monthly": "month", "quarterly": "quarter"}
-_ADJECTIVES |= dict.fromkeys(("yearly", "annual", "annually"), "year") | {"fortnightly": "fortnight"}
+_ADJECTIVES |= dict.fromkeys(("yearly", "annual", "annually", "jahrlich"), "year") | {"fortnightly": "fortnight"}
+_ADJECTIVES |= {"stundlich": "hour", "taglich": "day", "wochentlich": "week", "monatlich": "month"}
 _REWORDINGS = [
     (re.compile(pattern), wording)
     for pattern, wording in (
