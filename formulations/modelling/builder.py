@@ -14,7 +14,7 @@ import numpy as np
 from formulations.errors import InputError
 from formulations.modelling import expectations, functions
 from formulations.modelling.accounts import Accounts
-from formulations.modelling.algebra import Expr, Operand, Value, wrap
+from formulations.modelling.algebra import Expr, Operand, Operation, Value, wrap
 from formulations.modelling.distributions import Density
 from formulations.modelling.phase_result import PhaseResult
 from formulations.modelling.phasing import Phasing, Timeline
@@ -44,7 +44,7 @@ class Builder(Phasing):
             even = even + first_at * (1 - (number - 1) / cycles)
         free = self.variable("start_time", size=cycles, upper=latest, guess=even, scale=horizon / cycles)
         start = functions.concat(0, free[1:]) if first_at is None else free
-        end = functions.concat(free[1:], horizon)
+        end = functions.concat(free[1:], horizon).made(Operation.SUM, free)  # so that a phase is sized as one cycle
         if self.variant.lone_cycle:
             start, end = free, self.variable(CYCLE_END, size=1, guess=horizon)
         used = wrap(np.ones(cycles))

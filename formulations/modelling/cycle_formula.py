@@ -18,6 +18,7 @@ class CycleFormula:
 
     horizon: float
     first_start: float = 0.0
+    early_starts: Array = np.empty(0)  # times before that, in order, at which the first cycle may begin too
     cycles: float  # about how many the best plan has
     rough: bool = True  # the laws may give one number of cycles several local optima
     cells: int = 400  # the fewest cells of a grid that shows the laws' features

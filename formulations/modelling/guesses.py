@@ -47,22 +47,18 @@ def _set(variable: Variable, guess: Expr, scale: Expr | None = None) -> None:
 
 
 def _within_cycle(m: Builder, variable: Variable, is_time: bool) -> None:
-    """The phases share a cycle evenly. A stock is in proportion to the cycle."""
+    """The phases share a cycle evenly. A stock is in proportion to the cycle. Scales are those of a mean cycle."""
     assert m.cycles and variable.factor is not None
-    start, length = m.cycles.start, m.cycles.end - m.cycles.start
+    start, length, mean = m.cycles.start, m.cycles.end - m.cycles.start, m.variables["start_time"].scale
+    mean = length if m.variant.lone_cycle else mean
     if not is_time:
-        return _set(variable, variable.factor * length)
+        _set(variable, variable.factor * length, variable.factor * mean)
+        return
     phases = [each for each in m.results if each.phase.vector]
-    ends = [
-        n + (each.end is variable.symbol) for n, each in enumerate(phases) if _is_limit(variable, each.start, each.end)
-    ]
-    _set(
-        variable,
-        start + length * (ends[0] or 0.5) / len(phases) if ends else length / len(phases),
-        length / len(phases),
-    )
+    limits = ((n, each) for n, each in enumerate(phases) if _is_limit(variable, each.start, each.end))
+    place = next((n + (each.end is variable.symbol) or 0.5 for n, each in limits), None)
+    _set(variable, length / len(phases) if place is None else start + length * place / len(phases), mean)
     variable.factor = None
-    return None
 
 
 def _is_limit(variable: Variable, *limits: Expr) -> bool:

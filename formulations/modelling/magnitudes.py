@@ -19,7 +19,8 @@ from formulations.modelling.compiled import Array, Compiled, stack
 
 # How much each kind of equation counts: physics, a pair of cost terms, and any two terms that are added or compared.
 _FIRM, _COSTS, _LOOSE = 3.0, 1.0, 0.3
-_ROUNDS = 4
+_HEEDS = 0.01, 0.01, 0.01, 1.0, 1.0  # how much the loose ones count in each round
+_NEGLIGIBLE = 9.0  # the logarithm of how far below the largest a cost term counts half
 
 Form = Array | None  # the logarithm of a size, as factors on the unknown logarithms and on 1; None for 0
 
@@ -28,13 +29,14 @@ class Magnitudes:
     """Made once for a formulation, and then called with the numbers of its `inputs`."""
 
     def __init__(self, m: Builder, inputs: ca.SX) -> None:
-        self._pairs = list(_pairs(m))
+        self._pairs, self._costs = list(_pairs(m)), list(m.costs.values())[:12]
+        sides = [*(side for *pair, _ in self._pairs for side in pair), *self._costs]
         self._variables = {name: id(variable.symbol) for name, variable in m.variables.items()}
         self._unknowns = {key: column for column, key in enumerate(self._variables.values())}
         self._steps: list[Expr] = []
         known: dict[int, Expr] = {}  # values that the parameters settle
         given = {symbol.element_hash() for symbol in inputs.elements()}
-        for value in _in_order([side for *sides, _ in self._pairs for side in sides]):
+        for value in _in_order(sides):
             how, operands = value.source
             if how is Operation.STATE and not operands:
                 self._unknowns[id(value)] = len(self._unknowns)
@@ -44,45 +46,48 @@ class Magnitudes:
                 known[id(value)] = value
             else:
                 self._steps.append(value)
-        sides = (side for *sides, _ in self._pairs for side in sides)
         read = {id(each) for each in (*sides, *(operand for step in self._steps for operand in step.source[1]))}
         self._leaves = [value for key, value in known.items() if key in read]
         self._numbers = Compiled(inputs, stack(leaf.sx for leaf in self._leaves))
 
     def __call__(self, inputs: Array) -> dict[str, float]:
-        """Later rounds take each sum to be its largest term, and count little what is plainly negligible."""
+        """Later rounds take each sum to be its largest term, and count little what is plainly negligible.
+
+        Loose equations only break ties at first, so that a tiny parameter cannot drag the answer to its own scale.
+        """
         unit = np.eye(len(self._unknowns) + 1)
         forms: dict[int, Form] = {key: unit[column] for key, column in self._unknowns.items()}
         entries = np.split(self._numbers(inputs), np.cumsum([len(leaf) for leaf in self._leaves])[:-1])
         numbers = {id(leaf): v[np.isfinite(v) & (v != 0)] for leaf, v in zip(self._leaves, entries, strict=False)}
         forms |= {key: unit[-1] * np.log(np.abs(v)).mean() if len(v) else None for key, v in numbers.items()}
         logs = None
-        for _ in range(_ROUNDS):
+        for heed in _HEEDS:
             equations: list[tuple[Form, Form, float]] = []
             for step in self._steps:
                 forms[id(step)] = _form(step, forms, numbers, logs, equations, 0 * unit[0])
-            pairs = [(forms[id(left)], forms[id(right)], weight) for left, right, weight in self._pairs]
-            equations += [pair for pair in pairs if pair[2] != _COSTS or all(map(_varies, pair[:2]))]
-            kept = [
-                (left - right, weight) for left, right, weight in equations if left is not None and right is not None
-            ]
+            equations += [(forms[id(left)], forms[id(right)], weight) for left, right, weight in self._pairs]
+            equations += _balanced([forms[id(cost)] for cost in self._costs], logs)
+            kept = [(a - b, weight) for a, b, weight in equations if a is not None and b is not None]
             rows, weights = np.array([row for row, _ in kept]).reshape(-1, len(unit)), np.array([w for _, w in kept])
-            if logs is not None:
-                weights = np.where(weights < _FIRM, weights / np.hypot(1, rows @ logs / 2), weights)
-            rows *= weights[:, None]
+            misfit = 0.0 if logs is None else rows @ logs
+            rows *= np.where(weights == _LOOSE, heed * weights / np.hypot(1, misfit / 2), weights)[:, None]
             logs = np.r_[np.linalg.lstsq(rows[:, :-1], -rows[:, -1])[0], 1.0]
         assert logs is not None
         return {name: float(np.exp(logs[self._unknowns[key]].clip(-200, 200))) for name, key in self._variables.items()}
 
 
-def _varies(form: Form) -> bool:
-    """A cost that no decision changes says nothing of their sizes."""
-    return form is not None and bool(form[:-1].any())
+def _balanced(costs: list[Form], logs: Array | None) -> list[tuple[Form, Form, float]]:
+    """The cost terms in pairs, of which the large count most. One that no decision changes says nothing."""
+    terms = [form for form in costs if form is not None and form[:-1].any()]
+    sizes = np.array([0.0 if logs is None else form @ logs for form in terms])
+    counts = 1 / (1 + ((sizes.max(initial=-np.inf) - sizes) / _NEGLIGIBLE) ** 4)
+    pairs = [(terms[a], terms[b], counts[a] * counts[b]) for a, b in combinations(range(len(terms)), 2)]
+    most = max((weight for *_, weight in pairs), default=1.0)
+    return [(left, right, _COSTS * weight / most) for left, right, weight in pairs]
 
 
 def _pairs(m: Builder) -> Iterator[tuple[Expr, Expr, float]]:
     yield from ((left, right, _FIRM) for left, right in m.alike)
-    yield from ((left, right, _COSTS) for left, right in combinations(list(m.costs.values())[:12], 2))
     for constraint in m.constraints.values():
         yield from ((p.left, p.right, _FIRM if p.sense == "==" else _LOOSE) for p in constraint.parts)
     for v in m.variables.values():

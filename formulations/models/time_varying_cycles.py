@@ -31,6 +31,9 @@ class BaiCycles(CycleFormula):
             np.arange(prices.period, p.horizon, prices.period) if prices and prices.spread == "flat" else np.empty(0)
         )
         self.jumps = np.unique(np.concatenate([steps, *(law.jumps(self.times) for law in laws)]))
+        if self.first_start and not p.opening_stock:
+            early = np.r_[np.linspace(0, self.first_start, 8, endpoint=False), self.jumps * (1 - 1e-9)]
+            self.early_starts = np.unique(early[early < self.first_start * (1 - 1e-6)])[:24]
         self.features = np.unique(np.concatenate([self.jumps, *(law.features(self.times) for law in laws)]))
         # The classical EPQ, read at each moment, says how often to produce.
         middle = (self.times[1:] + self.times[:-1]) / 2
@@ -78,26 +81,7 @@ class BaiCycles(CycleFormula):
             if len(self.features):  # 16 cells from each to the next
                 edges = np.union1d(edges, np.interp(np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks))
             self._integrals = _Integrals(self.p, edges)
-        costs, found = self._priced(self._integrals, times, first, last, everything)
-        if self.first_start and not self.p.opening_stock and self.p.unit_cost.constant is None:
-            # Before demand begins, the first lot may be cheaper to make early.
-            early = np.r_[np.linspace(0, self.first_start, 16, endpoint=False), self.jumps * (1 - 1e-9)]
-            first, last = np.broadcast_arrays(first, last)
-            opens, found["start_time"] = np.nonzero(times[first] == self.first_start), times[first]
-            for start in early[early < self.first_start]:
-                other = self._priced(
-                    self._integrals, np.r_[times, start], np.array(len(times)), last[opens], everything
-                )
-                cheaper = sum(other[0].values()) < sum(cost[opens] for cost in costs.values())
-                for kept, new in ((costs, other[0]), (found, other[1] | {"start_time": start})):
-                    for name in kept:
-                        kept[name][opens] = np.where(cheaper, new[name], kept[name][opens])
-        return costs, found
-
-    def _priced(
-        self, integrals: _Integrals, times: Array, first: Indices, last: Indices, everything: bool
-    ) -> tuple[Named, Named]:
-        found = integrals.between(times, first, last, everything)
+        found = self._integrals.between(times, first, last, everything)
         production = self.p.unit_cost(times)[first] * found["lot_size"]
         deterioration = self.p.deterioration_cost * found["deteriorated"]
         return {"production": production, "holding": found.pop("holding"), "deterioration": deterioration}, found

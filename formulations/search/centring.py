@@ -14,54 +14,70 @@ from formulations.search.scan import AXES, Scan
 
 _MOVES = 4
 _NEAR = 5.0, 40.0  # a valley this many times a guess is near enough: for a cycle, and for any other decision
+_SHORTER = np.array([0.5, 0.25, 0.1, 0.02])
+_WIDE = 10 ** np.r_[np.arange(-10, -3, 0.5), np.arange(3.5, 10.1, 0.5)]
 _DRAWS = 96  # of random guesses, if the first has no plan
 
 
 def centred(scan: Scan, depth: int) -> tuple[Scan, list[Line]]:
     """A scan whose centre has a valley near it along each axis that has one, and its lines."""
     scan = _among_own_variables(_on_a_plan(scan))
-    for _ in range(_MOVES):
+    for move in range(_MOVES):
         lines = scan.lines(scan.axes[:AXES], depth)
-        far = [valley for line in lines if (valley := _far_valley(scan, line))]
+        far = [valley for line in lines if (valley := _far_valley(scan, line, not move))]
         if not far:
             return scan, lines
-        scan = _guessing(scan, min(far, key=lambda valley: valley.cost).point)
+        best = min(far, key=lambda valley: valley.cost)
+        scan = _guessing(scan, best.point, best.axis)
     return scan, scan.lines(scan.axes[:AXES], depth)
 
 
-def _guessing(scan: Scan, point: Array) -> Scan:
-    """The scan around a plan, with its decisions as the guesses. One that is next to 0 tells nothing of its size."""
-    formulation, old = scan.formulation, scan.formulation.describe_variables(point)[2]
-    values = point[: len(old)]
-    sized = (np.abs(values) > 1e-6 * np.abs(old)) | scan.positive
-    return scan.around(formulation.guessing(point, np.where(sized, values, old)))
+def _guessing(scan: Scan, point: Array, moved: int | None = None) -> Scan:
+    """The scan around a plan, with its decisions as the guesses.
+
+    One that is small may be on its way to 0, which tells nothing of its size. So a variable's entries count as its
+    largest, and only a cycle or the decision that was `moved` may lower a guess by much.
+    """
+    formulation, values = scan.formulation, point[: scan.formulation.decisions]
+    guesses = formulation.describe_variables(point)[2].copy()
+    for slot in (formulation.slots[name] for name in formulation.variables):
+        largest, old = np.abs(values[slot]).max(initial=0.0), np.abs(guesses[slot])
+        trusted = scan.positive[slot] | (slot.start == moved == slot.stop - 1)
+        guesses[slot] = np.where(
+            trusted, values[slot], np.copysign(np.fmax(largest, old * 1e-2 * bool(largest)), guesses[slot])
+        )
+        guesses[slot] = np.where(guesses[slot], guesses[slot], old)
+    return scan.around(formulation.guessing(point, guesses))
 
 
 def _on_a_plan(scan: Scan) -> Scan:
-    """Guesses that no equation can be solved from give way to the least change of them that can."""
+    """Guesses that no equation can be solved from give way to some that can: shorter parts first, then any."""
     open_ = scan.formulation.unguessed & (scan.bounds[0] < scan.bounds[1])
-    if not open_.any():
-        return scan
-    given = np.full((1, len(open_)), np.nan)
-    if np.isnan((found := scan.price(given)).cost[0]):
-        slots, count = list(scan.formulation.slots.values())[: len(scan.formulation.variables)], scan.affordable(_DRAWS)
-        orders = np.random.default_rng(0).normal(size=(count, len(slots))) * np.geomspace(0.3, 3, count)[:, None]
-        factors = np.repeat(10**orders, [slot.stop - slot.start for slot in slots], axis=1)
+    slots, count = list(scan.formulation.slots.values())[: len(scan.formulation.variables)], scan.affordable(_DRAWS)
+    orders = np.random.default_rng(0).normal(size=(count, len(slots))) * np.geomspace(0.3, 3, count)[:, None]
+    drawn = np.repeat(10**orders, [slot.stop - slot.start for slot in slots], axis=1)
+    for factors in (np.ones((1, 1)), np.where(scan.positive, 1, _SHORTER[:, None]), drawn) if open_.any() else ():
         found = scan.price(np.where(open_, factors * scan.centre[: len(open_)], np.nan))
-    priced = np.flatnonzero(np.isfinite(found.cost))
-    return _guessing(scan, found.points[priced[0]]) if len(priced) else scan
+        if len(priced := np.flatnonzero(np.isfinite(found.cost))):
+            return _guessing(scan, found.points[priced[0]])
+    return scan
 
 
-def _far_valley(scan: Scan, line: Line) -> Valley | None:
-    """The nearest valley between the ends of a line, if the guess was left open and that is far from it."""
-    priced, centre = line.values[np.isfinite(line.samples.cost)], scan.centre[line.axis]
-    if not scan.formulation.unguessed[line.axis] or not len(priced) or not centre:
+def _far_valley(scan: Scan, line: Line, anywhere: bool) -> Valley | None:
+    """The nearest valley of a line, if the guess was left open and that is far from it.
+
+    With `anywhere`, a cycle whose line has none is priced over many more orders of magnitude.
+    """
+    axis, centre = line.axis, scan.centre[line.axis]
+    if not scan.formulation.unguessed[axis] or not centre:
         return None
-    ends = priced[[0, *([-1] if -1 in scan.open_ends(line.axis) else [])]]
-    inner = [v for v in line.valleys(heed_constraints=False) if v.point[line.axis] not in ends and not v.spills]
-    inner = [v for v in inner if v.point[line.axis] / centre > 0 and line.is_deep(v)]
-    distances = [abs(np.log(valley.point[line.axis] / centre)) for valley in inner]
-    if not inner or min(distances) < np.log(_NEAR[not scan.positive[line.axis]]):
+    inner = [v for v in line.valleys(heed_constraints=False) if v.point[axis] / centre > 0 and line.is_deep(v)]
+    if not inner and anywhere and scan.positive[axis]:
+        given = np.full((len(_WIDE), len(scan.positive)), np.nan)
+        given[:, axis] = centre * _WIDE
+        return _far_valley(scan, Line(axis, line.unit, line.samples + scan.price(given)), False)
+    distances = [abs(np.log(valley.point[axis] / centre)) for valley in inner]
+    if not inner or min(distances) < np.log(_NEAR[not scan.positive[axis]]):
         return None
     return inner[int(np.argmin(distances))]
 

@@ -97,9 +97,10 @@ class Line:
                 yield Valley(s.points[at], *figures, self.axis, around, *basin, s.cases[at], spills)
 
     def is_deep(self, valley: Valley) -> bool:
-        """Whether the cost rises clear of the noise beyond a valley, and does not merely level off."""
-        s, beyond = self.samples, self.values > valley.point[self.axis]
-        return not beyond.any() or bool((s.cost - s.noise > valley.cost + valley.noise)[beyond].any())
+        """Whether the cost rises clear of the noise on both sides of a valley, and does not merely level off."""
+        s, at = self.samples, valley.point[self.axis]
+        higher = self.values[s.cost - s.noise > valley.cost + valley.noise]
+        return bool((higher < at).any() and (higher > at).any())
 
     def leads_to(self, valley: Valley, end: float) -> bool:
         """Whether a valley is only the way to this end of the line, or a ripple near it."""

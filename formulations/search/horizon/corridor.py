@@ -93,7 +93,7 @@ class Corridor:
         return Corridor(
             self.pricing,
             self.layout,
-            times.clip(times[0, 0], times[-1, 0]),
+            times.clip(times[0].min(), times[-1, 0]),
             reach,
             strict=not self.pricing.formula.fast,
         )
@@ -121,8 +121,9 @@ class Corridor:
                 yield path
 
     def _path(self, weights: list[Array]) -> Array:
-        cells = [0, 0]
-        for weight, ahead in zip(weights, _ahead(weights), strict=True):
+        after = _ahead(weights)
+        cells = [0, int((weights[0][0] + after[0]).min(axis=1).argmin())]
+        for weight, ahead in zip(weights, after, strict=True):
             cells.append(int((weight[cells[-2] % len(weight), cells[-1]] + ahead[cells[-1] % len(ahead)]).argmin()))
         return self.times[np.arange(len(self.times)), cells[1:]]
 

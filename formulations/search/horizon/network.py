@@ -36,18 +36,19 @@ class Network:
         plain = not formula.rough and pricing.rules.empty
         per_cycle = min(max(800 / expected, 8), 12 if plain else 24) if formula.fast else 8
         cells = max(per_cycle * expected, formula.cells, 200 * (formula.fast and not plain))
-        self.times = formula.grid(int(max(cells / 4, 4 * expected) if sketch else cells))
+        self.times = np.r_[formula.early_starts, formula.grid(int(max(cells / 4, 4 * expected) if sketch else cells))]
+        self._early = len(formula.early_starts)
         self.size, self.step = len(self.times) - 1, (len(self.times) - 1) / expected
         full = self.size <= _FULL_GRID and formula.fast and not plain
         cycles = 5 + 3 * formula.rough if formula.fast else 4 if formula.pliable else 6  # in the longest arc
-        self.longest = self.size if full else min(self.size, int(cycles * self.step))
+        self.longest = self.size if full else min(self.size, int(cycles * self.step) + self._early)
         gaps, last = np.diff(self.times), np.arange(self.size + 1)[:, None]
         self.reach = np.r_[0, np.maximum(gaps[1:], gaps[:-1]) / 2, 0]
         self._first = last - np.arange(self.longest, 0, -1)
         exists = self._first >= 0
         self.arcs = Arcs(pricing, self.times, self.reach, self._first[exists], np.nonzero(exists)[0])
         self._weights: dict[tuple[Term, ...], Array] = {}
-        self._origin, self._before = _Layer(0, np.zeros(1)), np.empty(self.longest + self.size + 1)
+        self._origin, self._before = _Layer(0, np.zeros(self._early + 1)), np.empty(self.longest + self.size + 1)
         self._windows = sliding_window_view(self._before, self.longest)
 
     def _weight(self, terms: tuple[Term, ...]) -> Array:
@@ -64,7 +65,7 @@ class Network:
             last = layers[-1]
             if terms not in last.following:
                 band = self.step * (BAND + (0 if self.pinned and self.pricing.rules.empty else 0.4 * number))
-                high = min(int(number * self.step + band), number * self.longest, self.size) + 1
+                high = min(int(number * self.step + band), number * self.longest + self._early, self.size) + 1
                 anywhere = self.longest == self.size and not self.pricing.rules.empty  # a rule may need many cycles
                 low = min(max(0 if anywhere else int(number * self.step - band), 1), high - 1)
                 self._before[low : high + self.longest] = np.inf
@@ -80,7 +81,7 @@ class Network:
         return float(last.costs[-1]) if last.low + len(last.costs) > self.size else np.inf
 
     def path(self, layout: Layout) -> Indices:
-        """The nodes of the cheapest path, from 0 to the horizon."""
+        """The nodes of the cheapest path, from its first start to the horizon."""
         path = [self.size]
         for layer, terms in zip(self._layers(layout)[-2::-1], layout.cycles[::-1], strict=True):
             low, high = max(layer.low, path[-1] - self.longest), min(layer.low + len(layer.costs), path[-1])

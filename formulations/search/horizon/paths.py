@@ -229,4 +229,4 @@ class Paths:
         index = np.arange(len(times))
         found = self.formula.price(times, index[:-1], index[1:], True)[1]
         usable = {name: values for name, values in found.items() if np.isfinite(values).all()}
-        return Start({"start_time": times[:-1], **usable, **self.shared})
+        return Start({**usable, **self.shared, "start_time": times[:-1]})

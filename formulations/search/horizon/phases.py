@@ -49,6 +49,8 @@ class PhaseCycles(CycleFormula):
         self.lone = lone = job.cache.formulation(bare, Variant(1, lone_cycle=True))
         self.like, (lower, upper) = place(self.job, lone, self.shared)
         self.first_start, self.horizon = _span(lone, self.like)
+        if upper[lone.slots["start_time"].start] == self.first_start > 0:
+            self.early_starts = np.linspace(0, self.first_start, 4, endpoint=False)
         common = [
             n
             for n, v in lone.variables.items()
