@@ -7,12 +7,22 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from formulations.api.catalogue import (
+        AgedStock,
+        BasicPeriod,
         Breakdown,
         CommonCycle,
+        DynamicPricing,
+        GrowingItems,
+        JointReplenishment,
         MultiState,
+        ProductionControl,
+        Screening,
+        ShelfSpace,
         SingleItem,
         ThreeLevel,
         TimeVarying,
+        TwoWarehouse,
+        VendorBuyer,
         load,
         register,
     )
@@ -35,13 +45,17 @@ if TYPE_CHECKING:
     )
     from formulations.modelling import functions as math
     from formulations.modelling.cycle_formula import CycleFormula
+    from formulations.modelling.distributions import Distribution
     from formulations.modelling.model import Model, Start
     from formulations.modelling.parameters import (
         Fraction,
+        LawOfAge,
+        LawOfPrice,
         LawOfTime,
         LawOfTimeAndStock,
         LawOfWait,
         NonNegative,
+        Pair,
         Parameters,
         Positive,
         default,
@@ -53,14 +67,18 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `epq --help` needs neither CasADi nor SciPy.
 _HOMES = {
-    "api.catalogue": "Breakdown CommonCycle MultiState SingleItem ThreeLevel TimeVarying load register",
+    "api.catalogue": "AgedStock BasicPeriod Breakdown CommonCycle DynamicPricing GrowingItems JointReplenishment "
+    "MultiState ProductionControl Screening ShelfSpace SingleItem ThreeLevel TimeVarying TwoWarehouse VendorBuyer "
+    "load register",
     "display.studies_saving": "save_study",
     "display.studies_tornado": "tornado",
     "errors": "CheckError EPQError InfeasibleError InputError LimitError MethodError NoOptimumError SolverError "
     "TimeLimitError UnboundedError",
     "modelling.cycle_formula": "CycleFormula",
+    "modelling.distributions": "Distribution",
     "modelling.model": "Model Start",
-    "modelling.parameters": "Fraction LawOfTime LawOfTimeAndStock LawOfWait NonNegative Parameters Positive default",
+    "modelling.parameters": "Fraction LawOfAge LawOfPrice LawOfTime LawOfTimeAndStock LawOfWait NonNegative Pair "
+    "Parameters Positive default",
     "api.plan": "Plan",
     "api.problem": "Problem",
     "api.pyomo_bridge": "plan_from_pyomo solve_pyomo",
@@ -68,11 +86,13 @@ _HOMES = {
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = [
-    "Breakdown", "CheckError", "CommonCycle", "CycleFormula", "EPQError", "Fraction", "InfeasibleError", "InputError",
-    "LawOfTime", "LawOfTimeAndStock", "LawOfWait", "LimitError", "MethodError", "Model", "MultiState",
-    "NoOptimumError", "NonNegative", "Parameters", "Plan", "Positive", "Problem", "SingleItem", "SolverError",
-    "Start", "ThreeLevel", "TimeLimitError", "TimeVarying", "UnboundedError", "batch", "compare", "default", "load",
-    "math", "plan_from_pyomo", "register", "save_study", "simulate", "solve_pyomo", "sweep", "tornado",
+    "AgedStock", "BasicPeriod", "Breakdown", "CheckError", "CommonCycle", "CycleFormula", "Distribution",
+    "DynamicPricing", "EPQError", "Fraction", "GrowingItems", "InfeasibleError", "InputError", "JointReplenishment",
+    "LawOfAge", "LawOfPrice", "LawOfTime", "LawOfTimeAndStock", "LawOfWait", "LimitError", "MethodError", "Model",
+    "MultiState", "NoOptimumError", "NonNegative", "Pair", "Parameters", "Plan", "Positive", "Problem",
+    "ProductionControl", "Screening", "ShelfSpace", "SingleItem", "SolverError", "Start", "ThreeLevel",
+    "TimeLimitError", "TimeVarying", "TwoWarehouse", "UnboundedError", "VendorBuyer", "batch", "compare", "default",
+    "load", "math", "plan_from_pyomo", "register", "save_study", "simulate", "solve_pyomo", "sweep", "tornado",
 ]  # fmt: skip
 
 

@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 
 from formulations.api import inputs
+from formulations.api.changes import changed
 from formulations.api.problem import Problem
 from formulations.errors import InputError, brief, suggestion
 from formulations.files.instance import read_instance
@@ -74,6 +75,8 @@ ShelfSpace = register(shelf_space.ShelfSpace)
 
 def problem_class(name: str) -> type[Problem]:
     if name not in MODELS:
+        if name in gallery():
+            raise InputError(f"{name} is a swap on another model. Start from the file that `epq new {name}` writes.")
         raise InputError(f"unknown model {brief(name)}. {suggestion(name, MODELS)}")
     return MODELS[name]
 
@@ -82,6 +85,20 @@ def data_folder() -> Path:
     """The example instances: inside the package once installed, and beside it in a checkout."""
     package = Path(__file__).parents[1]
     return package / "data" if (package / "data").is_dir() else package.parent / "data"
+
+
+def gallery() -> dict[str, Path]:
+    """The published models that are swaps on one of ours: their instance files, by name."""
+    return {file.stem.replace("_", "-"): file for file in sorted((data_folder() / "gallery").glob("*.toml"))}
+
+
+def example(name: str) -> Path:
+    """The commented instance file of a model, or of a swap in the gallery."""
+    files = {model: data_folder() / f"{model.replace('-', '_')}.toml" for model in MODELS}
+    files = {model: file for model, file in files.items() if file.is_file()} | gallery()
+    if name not in files:
+        raise InputError(f"unknown model {brief(name)}. {suggestion(name, files)}")
+    return files[name]
 
 
 def load(path: str | PathLike[str], changes: Mapping[str, object] | None = None, *, form: str | None = None) -> Problem:
@@ -101,5 +118,5 @@ def load(path: str | PathLike[str], changes: Mapping[str, object] | None = None,
     problem = make(**({key: value for key, value in found.items() if value != {}} | parameters), folder=folder)
     problem.verify()
     if changes:
-        (problem := problem.derive(inputs.changed(problem.spec, changes, folder))).verify()
+        (problem := problem.derive(changed(problem.spec, changes, folder))).verify()
     return problem

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from formulations.api.changes import changed as changed
 from formulations.api.table_inputs import plain_numbers
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.expressions import Formula

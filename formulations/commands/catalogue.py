@@ -16,16 +16,24 @@ from formulations.errors import InputError
 
 @click.command()
 def models() -> None:
-    """List the models, with their forms and their papers' procedures."""
-    from formulations.api.catalogue import MODELS
+    """List the models, with their forms and their papers' procedures, and then the gallery of swaps on them."""
+    from formulations.api.catalogue import MODELS, gallery
     from formulations.api.methods import procedures_for
+    from formulations.files.instance import read_instance
 
     for name, problem in MODELS.items():
         procedures = ", ".join(procedures_for(problem.model()))
         details = f"Forms: {', '.join(problem.model.forms())}." + (f" Procedures: {procedures}." if procedures else "")
-        click.echo(name)
-        for line in (problem.__doc__ or "", details):
-            click.echo(click.wrap_text(line, 79, "  ", "  "))
+        _entry(name, problem.__doc__ or "", details)
+    for name, file in gallery().items():
+        summary = file.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
+        _entry(name, summary, f"A swap on {read_instance(file)['model']}.")
+
+
+def _entry(name: str, *lines: str) -> None:
+    click.echo(name)
+    for line in lines:
+        click.echo(click.wrap_text(line, 79, "  ", "  "))
 
 
 @click.command()
@@ -33,11 +41,11 @@ def models() -> None:
 @click.argument("file", type=PATH, required=False)
 def new(model: str, file: Path | None) -> None:
     """Write MODEL's commented example to FILE, by default named after the model. With - it is printed."""
-    from formulations.api.catalogue import data_folder, problem_class
+    from formulations.api.catalogue import example
     from formulations.files.atomic import write_whole
 
-    name = problem_class(model).model.name.replace("-", "_") + ".toml"
-    text, file = (data_folder() / name).read_text(encoding="utf-8"), file or Path(name)
+    source = example(model)
+    text, file = source.read_text(encoding="utf-8"), file or Path(source.name)
     if str(file) == "-":
         click.echo(text, nl=False)
         return
