@@ -21,7 +21,7 @@ from formulations.local.settings import Settings
 from formulations.modelling.cache import ONE_AT_A_TIME
 from formulations.modelling.formulation import Variant
 from formulations.results.solution import PlanStatus, Solution, report_constraints
-from formulations.solvers.pyomo.edits import Edits
+from formulations.solvers.pyomo.edits import Edits, on_knots
 
 
 def _edited(model: pyo.ConcreteModel) -> tuple[Problem, dict[str, list[pyo.Var]]]:
@@ -29,7 +29,8 @@ def _edited(model: pyo.ConcreteModel) -> tuple[Problem, dict[str, list[pyo.Var]]
     origin = getattr(model, "epq_origin", None)
     if not isinstance(origin, Origin):
         raise InputError("this is not a model made by problem.to_pyomo(). Start from one that is.")
-    problem = origin.problem.fix(cycles=origin.cycles) if origin.cycles else origin.problem
+    cycles = origin.variant.cycles
+    problem = origin.problem.fix(cycles=cycles) if cycles else origin.problem
     exported = vetting.sample(problem.spec, problem.cache)
     assert exported is not None
     edits = Edits(model, origin.names, origin.before, problem.spec, exported)
@@ -49,8 +50,10 @@ def solve_pyomo(model: pyo.ConcreteModel, **options: Any) -> Plan:
     plan = problem.solve(**{"method": "pyomo", **options})
     optimum = problem.optimum
     assert optimum is not None
-    for name, slot in optimum.formulation.slots.items():
-        for variable, value in zip(variables.get(name, ()), optimum.point[slot], strict=False):
+    formulation = optimum.formulation
+    moved = on_knots(formulation) if formulation.variant.knots != model.epq_origin.variant.knots else ()
+    for name, slot in formulation.slots.items():
+        for variable, value in zip(() if name in moved else variables.get(name, ()), optimum.point[slot], strict=False):
             variable.set_value(variable.value if variable.fixed else float(value), skip_validation=True)
     return plan
 
@@ -61,10 +64,10 @@ def plan_from_pyomo(model: pyo.ConcreteModel, *, tolerance: float = 1e-6) -> Pla
     The check cannot tell whether they are optimal, so the plan's status is "feasible".
     """
     problem, variables = _edited(model)
-    spec, cycles = problem.spec, problem.spec.cycles
+    spec, cycles, knots = problem.spec, problem.spec.cycles, model.epq_origin.variant.knots
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
-        formulation = problem.cache.formulation(spec, Variant(cycles))
+        formulation = problem.cache.formulation(spec, Variant(cycles, knots=knots))
         point = formulation.new_point(spec)
         for name in formulation.variables:
             point[formulation.slots[name]] = [np.nan if v.value is None else v.value for v in variables[name]]
@@ -95,5 +98,6 @@ def plan_from_pyomo(model: pyo.ConcreteModel, *, tolerance: float = 1e-6) -> Pla
             0,
             PlanStatus.FEASIBLE,
             warnings,
+            knots=knots,
         ),
     )

@@ -18,6 +18,7 @@ from formulations.local.job import Job
 from formulations.local.sizes import typical_sizes
 from formulations.local.step import scaled_task
 from formulations.modelling.cache import ONE_AT_A_TIME
+from formulations.modelling.formulation import Variant
 from formulations.modelling.model import Start
 from formulations.search.horizon.counts import guesses
 from formulations.search.horizon.paths import Paths
@@ -35,7 +36,7 @@ class Origin:
     """Rides on an exported model, and on its clones."""
 
     problem: Problem
-    cycles: int | None
+    variant: Variant
     names: dict[str, tuple[str, str]]
     before: dict[str, Any]
 
@@ -67,7 +68,5 @@ def export(problem: Problem) -> pyo.ConcreteModel:
         variable.set_value(round(value) if whole else float(value), skip_validation=True)
         variable.fixed = bool(lower == upper)
     built.model.name = job.spec.model.name
-    built.model.epq_origin = Origin(
-        problem, formulation.variant.cycles, built.names, snapshot(built.model, built.names)
-    )
+    built.model.epq_origin = Origin(problem, formulation.variant, built.names, snapshot(built.model, built.names))
     return built.model

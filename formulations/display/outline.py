@@ -29,6 +29,7 @@ def outline(spec: Specification, formulation: Formulation | None) -> str:
     Without a formulation, only the user's part is known.
     """
     variables: list[str] = []
+    controls: list[str] = []
     balances: list[str] = []
     limits: list[str] = []
     costs: list[str] = []
@@ -37,6 +38,7 @@ def outline(spec: Specification, formulation: Formulation | None) -> str:
         m = formulation.builder
         variables = ["cycles"] * spec.model.chooses_cycles
         variables += [n + _size(spec, formulation, n) for n in m.variables if n in m.quantities.keys() - spec.variables]
+        controls = list(dict.fromkeys(name for names in m.controls.values() for name in names))
         own = [name for name in formulation.own_names["constraints"] if name not in spec.constraints]
         balances = [name for name in own if m.constraints[name].balance]
         limits = [name for name in own if name not in balances]
@@ -46,6 +48,7 @@ def outline(spec: Specification, formulation: Formulation | None) -> str:
     dropped = [name for rules in (spec.constraints, spec.costs) for name in rules if rules[name] is None]
     groups = {
         "variables": [", ".join(variables), *(_decision(name, spec) for name in spec.variables)],
+        "controls": [", ".join(controls)],
         "fixed": _values(spec.fixed),
         "constants": _values(spec.constants),
         "constraints": [", ".join(limits), *_rules(spec.constraints)],

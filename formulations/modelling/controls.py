@@ -8,7 +8,7 @@ of its coefficients. The pieces are replicas of the phase, joined by balances, w
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import casadi as ca
 import numpy as np
@@ -19,6 +19,7 @@ from formulations.modelling.declarations import Declarations
 from formulations.modelling.phases import Phase
 
 ORDER = 4  # coefficients of a piece
+CONTROL, _MEET = "_control_", "_meet"  # in the names of a control's variable, and of the balances between pieces
 
 
 def bernstein(share: ca.SX | Array) -> list[ca.SX | Array]:
@@ -28,12 +29,18 @@ def bernstein(share: ca.SX | Array) -> list[ca.SX | Array]:
 
 def coefficients_of(phase: Phase, control: str) -> str:
     """The variable that holds a control: by cycle or item, then piece, then coefficient."""
-    return f"{phase.name}_control_{control}"
+    return phase.name + CONTROL + control
 
 
 def joints_of(phase: Phase, state: str) -> str:
     """The variable that holds a state at the knots between pieces."""
     return f"{phase.name}_joints_{state}"
+
+
+def piecewise(phase: Phase, controls: Iterable[str]) -> set[str]:
+    """The names of the unknowns and balances whose entries follow the phase's knots."""
+    joints = [joints_of(phase, state) + ending for state in phase.initial for ending in ("", _MEET)]
+    return {*joints, *phase.outputs(), *(coefficients_of(phase, control) for control in controls)}
 
 
 def parametrise(m: Declarations, phase: Phase, controls: Mapping[str, tuple[Operand, Operand]]) -> None:
@@ -85,4 +92,4 @@ def join(m: Declarations, phase: Phase) -> None:
     inner = np.flatnonzero(np.arange(1, phase.replicas + 1) % phase.pieces).tolist()
     for state, final in phase.final.items() if inner else ():
         name = joints_of(phase, state)
-        m.balance(f"{name}_meet", Expr(final.sx[inner, 0], vector=True) == m.variables[name].symbol)
+        m.balance(name + _MEET, Expr(final.sx[inner, 0], vector=True) == m.variables[name].symbol)

@@ -36,6 +36,8 @@ def mean(m: Phasing, parameter: Density, function: Callable[[Expr], Any]) -> Any
     else:
         for phase in (phase for phase in m.phases[phases:] if phase.vector):
             phase.scenarios = fine
+        for name in (name for name in list(m.variables)[variables:] if m.variables[name].symbol.vector):
+            m.quantities.pop(name, None)  # a value for each scenario is no part of the plan
         means = {name: f.sum(fine * each) for name, each in _named(found).items()}
         for name, each in _named(found).items():
             doubt = f.ratio(f.sum((fine - coarse) * each), f.sum(fine * combine(ca.fabs, each)))

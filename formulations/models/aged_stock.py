@@ -2,7 +2,7 @@
 
 The stock is a band of ages, from its youngest unit to its oldest. Units enter it at a constant rate r, so r S(a)
 of them are at age a, where S = exp(-H) and the hazard H is the integral of the deterioration rate. Summed over the
-band, they spoil at r (S(youngest) - S(oldest)). Sales eat into one end of the band, and so move that end's age.
+band, they spoil at r (S(youngest) - S(oldest_age)). Sales eat into one end of the band, and so move that end's age.
 """
 
 from __future__ import annotations
@@ -49,26 +49,30 @@ class AgedStock(Model):
             spoilt = -entering * f.exp(-young) * f.expm1(young - old)
             return {"stock": supply - demand - spoilt, "demand": demand, "held": stock, "spoilt": spoilt}
 
-        def oldest_end(t: Expr, oldest: Expr, hazard: Expr) -> dict[str, Value]:
+        def oldest_end(t: Expr, oldest_age: Expr, hazard: Expr) -> dict[str, Value]:
             pace = 1 - demand / entering * f.exp(hazard) if fifo else 1.0
-            return {"oldest": pace, "_old": pace * p.deterioration_rate(f.positive(oldest) if fifo else t)}
+            return {"oldest_age": pace, "_old": pace * p.deterioration_rate(f.positive(oldest_age) if fifo else t)}
 
-        def making(t: Expr, stock: Expr, oldest: Expr, _old: Expr) -> dict[str, Value]:
-            return flows(p.production_rate, _old, 0.0, stock) | oldest_end(t, oldest, _old)
+        def making(t: Expr, stock: Expr, oldest_age: Expr, _old: Expr) -> dict[str, Value]:
+            return flows(p.production_rate, _old, 0.0, stock) | oldest_end(t, oldest_age, _old)
 
-        def selling(t: Expr, stock: Expr, oldest: Expr, _old: Expr, _youngest: Expr, _young: Expr) -> dict[str, Value]:
+        def selling(
+            t: Expr, stock: Expr, oldest_age: Expr, _old: Expr, _youngest: Expr, _young: Expr
+        ) -> dict[str, Value]:
             pace = 1.0 if fifo else 1 + demand / entering * f.exp(_young)
             hazard = pace * p.deterioration_rate(t - run.end if fifo else f.positive(_youngest))
-            return flows(0, _old, _young, stock) | oldest_end(t, oldest, _old) | {"_youngest": pace, "_young": hazard}
+            return (
+                flows(0, _old, _young, stock) | oldest_end(t, oldest_age, _old) | {"_youngest": pace, "_young": hazard}
+            )
 
         run_time = m.variable("run_time", positive=True)
-        run = m.phase("run", making, duration=run_time, initial={"stock": 0, "oldest": 0, "_old": 0}, kind="run")
+        run = m.phase("run", making, duration=run_time, initial={"stock": 0, "oldest_age": 0, "_old": 0}, kind="run")
         band: dict[str, Value] = {**run.final, "_youngest": 0, "_young": 0}
         idle = m.phase("depletion", selling, after=run, initial=band, until={"stock": 0})
 
         cycle, lot = m.quantity("cycle_time", idle.end), m.quantity("lot_size", p.production_rate * run_time)
         m.quantity("peak_stock", run.final["stock"])
-        m.quantity("max_age", idle.final["oldest"])
+        m.quantity("max_age", idle.final["oldest_age"])
         m.quantity("average_stock", m.total("held") / cycle)
         m.quantity("deteriorated", m.total("spoilt"))
         accounts = m.accounts(cycle)

@@ -46,7 +46,7 @@ class GrowingItems(Model):
 
         age, cycle = m.variable("slaughter_age", positive=True), m.variable("cycle_time", positive=True)
         bought, selling = m.variable("lot_size"), decaying(0, p.demand_rate, p.deterioration_rate)
-        flock = m.phase("growth", growing, duration=age, initial={"animals": bought}, kind="run")
+        flock = m.phase("growth", growing, duration=age, initial={"animals": bought})
         weight = m.quantity("slaughter_weight", p.weight(age))
         meat = m.quantity("peak_stock", weight * flock.final["animals"])
         m.phase("depletion", selling, after=flock, duration=cycle, initial={"stock": meat}, until={"stock": 0})

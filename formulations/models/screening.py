@@ -46,7 +46,7 @@ class Screening(Model):
     def exact(self, m: Builder, p: Scope) -> None:
         lot, selling = m.variable("lot_size", positive=True), decaying(0, p.demand_rate, p.deterioration_rate)
         screening_time = m.quantity("screening_time", lot / p.screening_rate)
-        screened = m.phase("screening", selling, duration=screening_time, initial={"stock": lot}, kind="run")
+        screened = m.phase("screening", selling, duration=screening_time, initial={"stock": lot})
         m.constraint("no_shortage", screened.final["stock"] >= p["_most_defective"] * lot)
 
         def rest_of_cycle(share: Expr) -> dict[str, Expr]:

@@ -47,6 +47,7 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
             best = found
     pieces = sum(phase.replicas for phase in best.formulation.builder.controls)
     how = f" The controls were constant in that search, and then cubic on {pieces} pieces."
+    how += " The plot and plan.trajectory() show them."
     warnings = findings.warnings.copy()
     if gains[best] > job.settings.tolerance and not job.any_plan:
         gain = f"; the last cut still gained {gains[best]:.1g} of the cost" * bool(np.isfinite(gains[best]))

@@ -98,9 +98,15 @@ def free_decisions(plan: Solution, cache: FormulationCache) -> list[Direction]:
         options = list(_options(plan, formulation, np.array([lower, upper, scale]), loose))
     choices = [choice for size in (1, 2) for choice in combinations(range(len(options)), size)]
     for choice in sorted(choices, key=max):
-        if len(directions := [direction for at in choice for direction in options[at]]) == free:
+        directions = [direction for at in choice for direction in options[at]]
+        if len(directions) == free and not (free > 1 and _alike(*directions)):
             return directions
     return []
+
+
+def _alike(one: Direction, other: Direction) -> bool:
+    """Whether two names are for one decision, as a cycle and its time with stock are when there is no shortage."""
+    return one.name != other.name and one.value == other.value and not one.integer and one.low < one.value < one.high
 
 
 def _options(plan: Solution, formulation: Formulation, ranges: Array, loose: Array) -> Iterator[list[Direction]]:

@@ -15,6 +15,7 @@ from formulations.local.admissible import out_of_range
 from formulations.local.candidate import Candidate, leader
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
+from formulations.modelling.controls import CONTROL
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search import run_off
@@ -123,6 +124,7 @@ class RepeatingSearch:
     def _valleys(self, scan: Scan, line: Line, alone: bool) -> list[Valley]:
         """A line's valleys. One that falls to an open end is no optimum, and is kept as a run-off."""
         priced, name = line.values[np.isfinite(line.samples.cost)], self.formulation.name_at(line.axis)
+        name = name if name in self.formulation.builder.quantities else name.rpartition(CONTROL)[2]
         if len(priced):
             low, high = self.ranges.get(name, (np.inf, -np.inf))
             self.ranges[name] = min(low, priced[0]), max(high, priced[-1])

@@ -17,11 +17,16 @@ from formulations.results.result import Result
 from formulations.results.survey import Survey
 
 
+def _sign(plan: Result) -> int:
+    return -1 if plan.objective == "profit" else 1
+
+
 def draw_terms(axes: Axes, plan: Result) -> None:
-    """Revenue, a negative term, points left."""
-    dress(axes, f"Cost by term: {worded(plan.cost, COST_DIGITS)} in all")
-    costs = list(plan.costs.values())
-    axes.barh(range(len(costs)), costs, height=0.65, color=[GREEN if cost < 0 else BLUE for cost in costs])
+    """Revenue is green. It points left among costs, and right in a profit."""
+    sign, colours = _sign(plan), [GREEN if cost < 0 else BLUE for cost in plan.costs.values()]
+    dress(axes, f"{plan.objective.capitalize()} by term: {worded(sign * plan.cost, COST_DIGITS)} in all")
+    costs = [sign * cost for cost in plan.costs.values()]
+    axes.barh(range(len(costs)), costs, height=0.65, color=colours)
     for row, cost in enumerate(costs):
         axes.annotate(worded(cost), (max(cost, 0), row), (4, 0), textcoords="offset points", va="center", fontsize=9)
     low, high = min([0, *costs]), max([0, *costs])
@@ -39,15 +44,16 @@ def draw_nearby(axes: Axes, plan: Result, survey: Survey) -> None:
     axes.set_xlabel(label(first.title))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=first.integer, steps=[1, 2, 5, 10]))
     if len(survey.directions) == 1:
-        dress(axes, "Cost around the plan")
+        dress(axes, f"{plan.objective.capitalize()} around the plan")
         order = np.argsort(survey.points[:, 0])
         style = "o" if first.integer else "-"
-        axes.plot(survey.points[order, 0], survey.costs[order], style, color=BLUE, linewidth=1.6, markersize=4)
+        shown = _sign(plan) * survey.costs[order]
+        axes.plot(survey.points[order, 0], shown, style, color=BLUE, linewidth=1.6, markersize=4)
         axes.ticklabel_format(axis="y", useOffset=False)
-        axes.set_ylabel("cost")
-        spot = first.value, plan.cost
+        axes.set_ylabel(plan.objective)
+        spot = first.value, _sign(plan) * plan.cost
     else:
-        dress(axes, "Extra cost around the plan")
+        dress(axes, f"{'Profit lost' if plan.objective == 'profit' else 'Extra cost'} around the plan")
         _contours(axes, survey, survey.costs - plan.cost)
         axes.set(ylabel=label(last.title), ylim=(last.low, last.high))
         spot = first.value, last.value

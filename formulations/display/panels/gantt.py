@@ -14,7 +14,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
 from formulations.display.figures import AMBER, GREEN, GREY, RED, dress, legend, name_rows
-from formulations.display.panels.stock import machine_span
+from formulations.display.panels.stock import machine_period, machine_span, time_label
 from formulations.modelling.compiled import Numbers
 from formulations.results.result import Result
 
@@ -22,9 +22,10 @@ NAMED_ROWS = 24  # with more items, only some rows are named
 
 
 def draw_gantt(axes: Axes, plan: Result, setup: Numbers) -> None:
-    count, cycle, end = len(plan.items), plan["cycle_time"], machine_span(plan)
+    count, cycle, end = len(plan.items), plan[machine_period(plan)], machine_span(plan)
     start, stop = plan["start_time"], plan["stop_time"]
-    dress(axes, f"Machine: busy for {(stop - start + setup).sum() / cycle:.1%} of the cycle")
+    span = "cycle" if machine_period(plan) == "cycle_time" else "fullest period"
+    dress(axes, f"Machine: busy for {(stop - start + setup).sum() / cycle:.1%} of the {span}")
     entries: dict[str, Artist] = {}
     for name, colour, left, right in (("setup", AMBER, start - setup, start), ("run", GREEN, start, stop)):
         if len(rows := np.flatnonzero(right > left)):
@@ -34,10 +35,10 @@ def draw_gantt(axes: Axes, plan: Result, setup: Numbers) -> None:
             ]
             axes.add_collection(PolyCollection(corners, color=colour, linewidth=0.3))
             entries[name] = Patch(color=colour)
-    entries["cycle ends"] = axes.axvline(cycle, color=GREY, linestyle="--", linewidth=1, clip_on=False)
+    entries[f"{span.split()[-1]} ends"] = axes.axvline(cycle, color=GREY, linestyle="--", linewidth=1, clip_on=False)
     if end > cycle * (1 + 1e-7):
         entries["overload"] = axes.axvspan(cycle, end, color=RED, alpha=0.16, linewidth=0, zorder=0)
     step = math.ceil(count / NAMED_ROWS)
     name_rows(axes, range(0, count, step), plan.items[::step])
-    axes.set(xlim=(0, end), ylim=(count - 0.4, -0.6), xlabel="time")
+    axes.set(xlim=(0, end), ylim=(count - 0.4, -0.6), xlabel=time_label(plan))
     legend(axes, entries, beside=True)

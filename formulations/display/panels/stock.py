@@ -41,12 +41,13 @@ def curves(frame: DataFrame) -> dict[str, Array]:
 
 def draw_state(axes: Axes, plan: Result, frame: DataFrame, name: str, values: Array) -> None:
     how = " if no breakdown comes" * ("breakdown_chance" in plan)
-    dress(axes, f"{label(name).capitalize()} over time{how}{', in the exact model' * (plan.form != 'exact')}")
-    axes.set_ylabel(label(name) + " (backlog below 0)" * bool(values.min() < 0))
+    title = label(name.replace("_", " ")).capitalize()
+    dress(axes, f"{title} over time{how}{', in the exact model' * (plan.form != 'exact')}")
+    axes.set_ylabel(label(name) + " (backlog below 0)" * bool(name == "stock" and values.min() < 0))
     literal([axes.yaxis.label])
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.margins(x=0)
-    axes.set_xlabel("" if "date" in frame else "time")
+    axes.set_xlabel("" if "date" in frame else time_label(plan))
     if frame.columns[0] == "phase" or plan.over_horizon or frame[plan.row].nunique() == 1:
         _single_curve(axes, frame, values)
     else:
@@ -80,19 +81,22 @@ def _single_curve(axes: Axes, frame: DataFrame, values: Array) -> None:
 
 
 def _curve_per_item(axes: Axes, plan: Result, frame: DataFrame, values: Array) -> None:
-    """The items that peak highest, each shaded while it runs. On a machine, their cycles repeat."""
+    """The items that peak highest, each shaded while it runs. Cycles that share a period repeat."""
     replicas = frame.assign(shown=values).groupby(plan.row, sort=False)
     peaks = replicas["shown"].max()
     chosen = peaks.index[peaks.index.isin(peaks.nlargest(len(PALETTE)).index)]
     if len(chosen) < len(peaks):
         dress(axes, f"{axes.get_title('left')}: the highest {len(chosen)} of {len(peaks):,}")
-    period = plan["cycle_time"] if has_machine(plan) else None
-    end = min(machine_span(plan), _REPEATS * period) if period else None
+    periods, end = {}, None
+    if has_machine(plan) or "basic_period" in plan:
+        periods = dict(zip(plan.items, np.broadcast_to(plan["cycle_time"], len(plan.items)), strict=True))
+        longest = max(periods[name] for name in chosen)
+        end = min(max(longest, machine_span(plan) if has_machine(plan) else 0), _REPEATS * longest)
     lines = {}
     for name, colour in zip(chosen, PALETTE, strict=False):
         replica = replicas.get_group(name)
         times, shown, running = replica["time"].to_numpy(), replica["shown"].to_numpy(), replica["kind"] == "run"
-        if period and end:
+        if end and end / (period := periods[name]) < _REPEATS**2:
             shifts = period * (np.arange(-1, math.ceil(end / period)) - times[0] // period)
             times = np.add.outer(shifts, times).ravel()
             shown, running = np.tile(shown, len(shifts)), np.tile(running, len(shifts))
@@ -104,11 +108,20 @@ def _curve_per_item(axes: Axes, plan: Result, frame: DataFrame, values: Array) -
 
 
 def has_machine(plan: Result) -> bool:
-    """Whether items take turns within one cycle."""
+    """Whether items take turns within one cycle or basic period."""
     turns = all(np.shape(plan.policy.get(name, 0)) == (len(plan.items),) for name in ("start_time", "stop_time"))
-    return turns and isinstance(plan.policy.get("cycle_time"), float)
+    return turns and isinstance(plan.policy.get(machine_period(plan)), float)
+
+
+def machine_period(plan: Result) -> str:
+    """The name of the time in which every item's run must fit."""
+    return "basic_period" if "basic_period" in plan else "cycle_time"
+
+
+def time_label(plan: Result) -> str:
+    return f"time ({plan.time_unit}s)" if plan.time_unit else "time"
 
 
 def machine_span(plan: Result) -> float:
     """How long the machine is needed: the cycle, or longer if the runs overrun it."""
-    return max(plan["cycle_time"], plan["stop_time"].max())
+    return max(plan[machine_period(plan)], plan["stop_time"].max())

@@ -48,6 +48,7 @@ _STEPS: dict[int, Callable[..., float]] = {
     ca.OP_AND: np.logical_and,
     ca.OP_OR: np.logical_or,
     ca.OP_FLOOR: np.floor,
+    ca.OP_SIGN: np.sign,
 }
 
 

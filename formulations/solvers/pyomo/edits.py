@@ -17,6 +17,7 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from formulations.errors import InputError
 from formulations.modelling.compiled import Numbers
+from formulations.modelling.controls import piecewise
 from formulations.modelling.expressions import Formula
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.specification import Decision, Specification, fixing
@@ -70,6 +71,11 @@ def _range(variable: VarData) -> tuple[float, float]:
     return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 
+def on_knots(formulation: Formulation) -> set[str]:
+    """The names whose entries depend on how the controls are cut into pieces, which each solve decides afresh."""
+    return {name for phase, controls in formulation.builder.controls.items() for name in piecewise(phase, controls)}
+
+
 class Edits:
     """The differences between an exported model and its `snapshot`, as swaps on the problem that it came from."""
 
@@ -86,6 +92,7 @@ class Edits:
         self.added: dict[str, VarData] = {}  # the user's own Pyomo variables, by our name for each
         self._taken = {*exported.builder.quantities, *exported.rows, *spec.values.definitions, *spec.constants}
         self._given: dict[str, str] = {}
+        self._on_knots = on_knots(exported)
 
     def specification(self) -> Specification:
         """The problem that the model now states."""
@@ -116,7 +123,9 @@ class Edits:
         for component in self.model.component_objects(active=True):
             if component.ctype not in _UNDERSTOOD:
                 raise InputError(f"{component.name}, a {component.ctype.__name__}, is not supported. Use constraints.")
-        for name, (kind, _) in self.names.items():
+        for name, (kind, ours) in self.names.items():
+            if ours in self._on_knots and self._changed(name):
+                raise _changes_with_the_mesh(name)
             if kind == "variable" and len(self.now[name]) != len(self.before[name]):
                 raise InputError(f"{name} is one of the model's variables. Fix it, rather than deleting it.")
             if kind == "quantity" and self._changed(name):
@@ -191,6 +200,8 @@ class Edits:
     def _named(self, node: NumericValue) -> Tree:
         component = node.parent_component()
         if component.name in self.names:
+            if self.names[component.name][1] in self._on_knots:
+                raise _changes_with_the_mesh(node.name)
             return "name", self.names[component.name][1], node.index()
         if component is self.model.costs and node.index() in self.exported.builder.costs:
             if not self._changed(key := f"costs[{node.index()}]"):
@@ -199,6 +210,10 @@ class Edits:
         if node.is_named_expression_type():
             return tree_of(node.expr, self._named)
         if component is self.model.collocation.states:
-            raise InputError(f"{node.name} changes with the mesh. Use the model's named quantities instead.")
+            raise _changes_with_the_mesh(node.name)
         self.added[self._unique(node.name)] = node
         return "name", self._unique(node.name), None
+
+
+def _changes_with_the_mesh(name: str) -> InputError:
+    return InputError(f"{name} changes with the mesh. Use the model's named quantities instead.")
