@@ -1,7 +1,8 @@
 """A new model: the finite horizon of Bai et al. (2013), where customers wait for a late run.
 
 Each cycle begins and ends with neither stock nor backlog. A backlog grows until the run starts;
-the run clears it and then builds stock, which lasts until the cycle ends.
+the run clears it and then builds stock, which lasts until the cycle ends. This shows how to use a timeline:
+to solve such a plan, give `time-varying` a `shortage_cost`.
 """
 
 import formulations as fm
@@ -41,34 +42,22 @@ class BackorderHorizon(fm.Model):
             return rates
 
         cycles = m.timeline(p.horizon)
-        count, length = len(cycles.number), cycles.end - cycles.start
-        waiting, clearing, building = (
-            m.variable(f"{name}_time", size=count, guess=length / 4) for name in ("wait", "clear", "build")
-        )
-        short = m.phase(
-            "shortage",
-            owing(0),
-            start=cycles.start,
-            duration=waiting,
-            initial={"backlog": 0},
-            kind="shortage",
-        )
-        clear = m.phase("clearing", owing(1), after=short, duration=clearing, kind="run")
+        waiting, none = m.variable("wait_time", size=len(cycles.number)), {"backlog": 0}
+        short = m.phase("shortage", owing(0), start=cycles.start, duration=waiting, initial=none, kind="shortage")
+        clear = m.phase("clearing", owing(1), after=short, until=none, kind="run")
+        building = m.variable("build_time", size=len(cycles.number))
         run = m.phase("run", stocked(1), after=clear, duration=building, initial={"stock": 0}, kind="run")
-        idle = m.phase("depletion", stocked(0), after=run, end=cycles.end)
-        m.balance("backlog_cleared", clear.final["backlog"] == 0)
-        m.balance("ends_empty", idle.final["stock"] == 0)
+        m.phase("depletion", stocked(0), after=run, end=cycles.end, until={"stock": 0})
 
-        lot = m.quantity("lot_size", clear.total["made"] + run.total["made"])
         m.quantity("max_backlog", short.final["backlog"])
         m.quantity("peak_stock", run.peak("stock"))
-        held = fm.math.sum(run.total["held"] + idle.total["held"])
         forgetting = -fm.math.log(p.forgetting_rate) / fm.math.log(2)
-        m.cost("setup", p.setup_cost * fm.math.sum(cycles.used * cycles.number**forgetting))
-        m.cost("production", fm.math.sum(p.unit_cost(clear.start) * lot))
-        m.cost("holding", p.holding_cost * held)
-        m.cost("deterioration", p.deterioration_cost * p.deterioration_rate * held)
-        m.cost("shortage", p.shortage_cost * fm.math.sum(short.total["waited"] + clear.total["waited"]))
+        accounts = m.accounts()
+        accounts.pay("setup", p.setup_cost * cycles.used * cycles.number**forgetting)
+        accounts.pay("production", p.unit_cost(clear.start) * m.quantity("lot_size", m.total("made")))
+        accounts.accrue("holding", "held", p.holding_cost)
+        accounts.accrue("deterioration", "held", p.deterioration_cost * p.deterioration_rate)
+        accounts.accrue("shortage", "waited", p.shortage_cost)
 
 
 problem = BackorderHorizon(

@@ -1,4 +1,7 @@
-"""All-units quantity discounts: one binary for each price tier, of which exactly one is chosen."""
+"""All-units quantity discounts: one binary for each price tier, of which exactly one is chosen.
+
+This shows a list of integer variables. The function `tiers` states the same schedule in one line.
+"""
 
 import formulations as fm
 

@@ -24,16 +24,15 @@ class Rework(fm.Model):
                 "held": stock + defects,
             }
 
-        making, fixing, selling = m.variable("phase_time", size=3, guess=[0.3, 0.05, 0.4])
-        cycle, (rate, rework) = m.quantity("cycle_time", making + fixing + selling), p.rates
+        making, (rate, rework) = m.variable("run_time", positive=True), p.rates
         bad, empty = p.defect_fraction * rate, {"stock": 0, "defects": 0}
         run = m.phase("run", flows(rate - bad, bad), duration=making, initial=empty, kind="run")
-        redo = m.phase("rework", flows(rework, -rework), after=run, duration=fixing, kind="run")
-        idle = m.phase("depletion", flows(0, 0), after=redo, duration=selling)
-        m.balance("ends_empty", [redo.final["defects"] == 0, idle.final["stock"] == 0])
-        m.cost("setup", p.setup_cost / cycle)
-        m.cost("production", p.unit_cost * m.quantity("lot_size", rate * making) / cycle)
-        m.cost("holding", p.holding_cost * sum(phase.total["held"] for phase in (run, redo, idle)) / cycle)
+        redo = m.phase("rework", flows(rework, -rework), after=run, until={"defects": 0}, kind="run")
+        idle = m.phase("depletion", flows(0, 0), after=redo, until={"stock": 0})
+        accounts = m.accounts(m.quantity("cycle_time", idle.end))
+        accounts.pay("setup", p.setup_cost)
+        accounts.pay("production", p.unit_cost * m.quantity("lot_size", rate * making))
+        accounts.accrue("holding", "held", p.holding_cost)
 
 
 if __name__ == "__main__":

@@ -191,6 +191,13 @@ def test_backorder_horizon(run):
     cost, cycles = min((cheapest(cycles), cycles) for cycles in range(2, 8))
     plan = run("backorder_horizon")["plan"]
     assert (plan.cost, plan["cycles"]) == (approx(cost, rel=COST), cycles)
+    assert fm.TimeVarying(**plan.problem.parameters).solve().cost == approx(cost, rel=COST)
+
+
+@pytest.mark.parametrize("name", ["pricing", "rework", "backorder_horizon"])
+def test_the_released_script_reaches_the_same_plan(run, name):
+    released = runpy.run_path(str(ROOT / "tests" / "release" / "examples" / f"{name}.py"), run_name="__main__")
+    assert released["plan"].cost == approx(run(name)["plan"].cost, rel=COST)
 
 
 @pytest.fixture(params=[("rework", "defects"), ("backorder_horizon", "backlog")], ids=lambda pair: pair[0])

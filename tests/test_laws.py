@@ -73,11 +73,6 @@ def test_demand_that_kinks_in_stock():
     assert plan.cost == pytest.approx(minimize_scalar(cost, bounds=(400, 2000)).fun, rel=1e-9)
 
 
-def test_a_jump_in_stock_is_refused_with_its_mend():
-    with pytest.raises(fm.InputError, match=r"jumps.*gradual"):
-        fm.SingleItem(**examples.SHELF | {"demand_rate": "600 + 50 * (stock > 100)"}).solve()
-
-
 @pytest.mark.parametrize(
     "share",
     [

@@ -21,12 +21,14 @@ _DAYS = {"day": 1.0, "week": 7.0, "fortnight": 14.0}
 _YEARS = {"month": 1 / 12, "quarter": 1 / 4, "year": 1.0}
 _PACKS = ("case", "box", "carton", "pallet", "dozen")
 
-_RATE = re.compile(r"(?:^|_)(?:rates?|demand|sales)$|^(?:holding|carrying|shortage)_cost")
+_RATE = re.compile(r"(?:^|_)(?:rates?|demand|sales)$|^(?:holding|carrying|shortage|feed)_cost")
 _TIMELESS = re.compile(  # paid for each unit, event or cycle, or a plain amount
-    r"(?:^|_)(?:(?:unit|setup|order|deterioration|disposal|repair|backorder|lost_sale|screening)_cost"
+    r"(?:^|_)(?:(?:unit|setup|order|deterioration|disposal|repair|backorder|lost_sale|screening|shelf)_cost"
     r"|rent|price|fractions?|multipliers?|stock|lot)$|^forgetting_rate$"
 )
-_ON_THE_CLOCK = re.compile(r"life|deterioration|decay|expiry|(?:^|_)age$")  # goes on while the machine rests
+_ON_THE_CLOCK = re.compile(
+    r"life|deterioration|decay|expiry|mortality|growth|(?:^|_)age$"
+)  # goes on while machines rest
 _INTENSIVE = re.compile(r"cost|price|fraction|share|weight|deterioration|decay|growth|discount|interest")
 
 

@@ -20,6 +20,13 @@ from formulations.modelling.phases import INITIAL
 _NEWTON_STEPS = 25
 
 
+def _solved(matrices: Array, sources: Array) -> Array:
+    try:
+        return np.linalg.solve(matrices, sources)
+    except np.linalg.LinAlgError:  # an absurd trial plan, whose large error will give it away
+        return np.linalg.pinv(matrices) @ sources
+
+
 class Profile:
     """The states and integrals of one phase on one mesh, for each replica in a table of inputs.
 
@@ -66,7 +73,9 @@ class Profile:
             # The rates at the points are affine in the element's start: [by start | constant].
             coupling = (rule.matrix[:, None, :, None] * slopes[:, :, :, None]).reshape(elements, degree * count, -1)
             sources = np.concatenate([slopes, forcing], axis=-1).reshape(elements, degree * count, -1)
-            rates = np.linalg.solve(np.eye(degree * count) - coupling, sources).reshape(elements, degree, count, -1)
+            rates = _solved(np.eye(degree * count) - coupling, sources)
+            rates *= sources.any(axis=-1, keepdims=True)  # else a state at rest picks up the others' rounding
+            rates = rates.reshape(elements, degree, count, -1)
             if chained and elements > len(self._initial):
                 self._chain(np.einsum("p,epsk->esk", rule.weights, rates))
             rates = np.einsum("epsk,ek->eps", rates[..., :count], self.starts) + rates[..., count]

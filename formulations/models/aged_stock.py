@@ -45,30 +45,25 @@ class AgedStock(Model):
         fifo, demand = p.issue == "fifo", p.demand_rate
         entering = p.production_rate if fifo else p.production_rate - demand
 
-        def flows(supply: Value, old: Expr, young: Value, stock: Expr) -> dict[str, Value]:
+        def hazard(age: Value) -> Expr:
+            return f.integral(p.deterioration_rate, 0, f.positive(age) + 1e-100)  # a law may be infinite at 0
+
+        def flows(supply: Value, stock: Expr, old: Expr, young: Value) -> dict[str, Value]:
             spoilt = -entering * f.exp(-young) * f.expm1(young - old)
-            return {"stock": supply - demand - spoilt, "demand": demand, "held": stock, "spoilt": spoilt}
+            pace = 1 - demand / entering * f.exp(old) if fifo else 1.0
+            totals = {"demand": demand, "held": stock, "spoilt": spoilt}
+            return {"stock": supply - demand - spoilt, "oldest_age": pace, **totals}
 
-        def oldest_end(t: Expr, oldest_age: Expr, hazard: Expr) -> dict[str, Value]:
-            pace = 1 - demand / entering * f.exp(hazard) if fifo else 1.0
-            return {"oldest_age": pace, "_old": pace * p.deterioration_rate(f.positive(oldest_age) if fifo else t)}
+        def making(t: Expr, stock: Expr, oldest_age: Expr) -> dict[str, Value]:
+            return flows(p.production_rate, stock, hazard(oldest_age if fifo else t), 0.0)
 
-        def making(t: Expr, stock: Expr, oldest_age: Expr, _old: Expr) -> dict[str, Value]:
-            return flows(p.production_rate, _old, 0.0, stock) | oldest_end(t, oldest_age, _old)
-
-        def selling(
-            t: Expr, stock: Expr, oldest_age: Expr, _old: Expr, _youngest: Expr, _young: Expr
-        ) -> dict[str, Value]:
-            pace = 1.0 if fifo else 1 + demand / entering * f.exp(_young)
-            hazard = pace * p.deterioration_rate(t - run.end if fifo else f.positive(_youngest))
-            return (
-                flows(0, _old, _young, stock) | oldest_end(t, oldest_age, _old) | {"_youngest": pace, "_young": hazard}
-            )
+        def selling(t: Expr, stock: Expr, oldest_age: Expr, _youngest: Expr) -> dict[str, Value]:
+            old, young = hazard(oldest_age if fifo else t), hazard(t - run.end if fifo else _youngest)
+            return flows(0, stock, old, young) | {"_youngest": 1.0 if fifo else 1 + demand / entering * f.exp(young)}
 
         run_time = m.variable("run_time", positive=True)
-        run = m.phase("run", making, duration=run_time, initial={"stock": 0, "oldest_age": 0, "_old": 0}, kind="run")
-        band: dict[str, Value] = {**run.final, "_youngest": 0, "_young": 0}
-        idle = m.phase("depletion", selling, after=run, initial=band, until={"stock": 0})
+        run = m.phase("run", making, duration=run_time, initial={"stock": 0, "oldest_age": 0}, kind="run")
+        idle = m.phase("depletion", selling, after=run, initial={**run.final, "_youngest": 0}, until={"stock": 0})
 
         cycle, lot = m.quantity("cycle_time", idle.end), m.quantity("lot_size", p.production_rate * run_time)
         m.quantity("peak_stock", run.final["stock"])

@@ -118,6 +118,8 @@ class RepeatingSearch:
         return (valley.floor if alone else valley.cost - fall) <= self._least
 
     def _within(self, valley: Valley, optimum: Candidate) -> bool:
+        if not valley.violation and valley.cost + valley.noise < optimum.cost:  # a solver can stop on a ridge
+            return False
         in_case = (switches.cases(self.formulation, optimum.point[None])[0] == valley.case).all()
         return bool(in_case and valley.low <= optimum.point[valley.axis] <= valley.high)
 

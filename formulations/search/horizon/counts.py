@@ -154,6 +154,8 @@ class HorizonSearch:
         except SizeError as error:  # a user's rule names a cycle that this schedule lacks
             self.misfit = self.misfit or error
             return False
+        if found.best.status == Status.OPTIMAL:
+            paths.learn(cycles, found.best.cost)
         if not (self.job.any_plan and found.best.feasible):
             costs = [each.cost for each in (found.best, *self.tried.values()) if each and each.feasible]
             for rival in paths.rivals(cycles, min(costs, default=math.inf)):

@@ -83,6 +83,7 @@ class Paths:
         self._same_costs = self.same_plans and not job.relaxed and not self.rules.left_out & spec.costs.keys()
         self._miss = 0.0  # the most by which a path has overrated a plan
         self._corridors: dict[int, Corridor] = {}
+        self._overrated: dict[int, float] = {}  # by how much each corridor overrated its plan, and so its rivals
         # What the number of cycles can change of the cost, against which errors are measured.
         setups = sum(float(values[self.first]) for values in self._by_count.values())
         self._at_stake = setups or (1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0)
@@ -207,6 +208,8 @@ class Paths:
         """Hear what a number of cycles turned out to cost."""
         if self.feasible(cycles):
             self._miss = max(self._miss, self.totals[cycles] - cost)
+        if corridor := self._corridors.get(cycles):
+            self._overrated[cycles] = max(corridor.total + self._on_count(corridor.layout) - cost, 0.0)
 
     def start(self, cycles: int) -> Start:
         layout, corridor = self._layout(cycles), self._corridor(cycles)
@@ -221,7 +224,8 @@ class Paths:
         """Starts in other valleys that may cost less than this."""
         if not (corridor := self._corridor(cycles)):
             return []
-        ceiling = cost - self._on_count(corridor.layout) if self._same_costs else corridor.total
+        priced = cost + self._overrated.get(cycles, 0.0) - self._on_count(corridor.layout)
+        ceiling = priced if self._same_costs else corridor.total
         ceiling = min(ceiling + self._margin(cycles), self.pricing.penalty / 2)
         return [self._start(times) for times in islice(corridor.rivals(ceiling), _RIVALS)]
 

@@ -50,6 +50,8 @@ class Horizon:
     def __init__(self, keywords, limits=(), growth=None, model="time-varying"):
         rules = {f"limit_{number}": str(limit) for number, limit in enumerate(limits, 1)}
         rules |= {"growth": f"lot_size[1:] <= {growth}*lot_size[:-1]"} if growth else {}
+        if isinstance(keywords["demand_rate"], list) and not keywords["demand_rate"][0]:
+            rules["from_the_start"] = "start_time[0] <= 0"  # as every schedule here does
         self.model, self.keywords = model, keywords | ({"constraints": rules} if rules else {})
         self._limits, self._growth = limits, growth
         demand, free = keywords["demand_rate"], keywords.get("variables", {}).get("horizon")
