@@ -34,6 +34,12 @@ def one_cycle(**laws):
     )
 
 
+def with_its_lot(problem):
+    formulation, point = started(problem)
+    point[formulation.slots["lot_size"]] = 100
+    return formulation, point
+
+
 def blind_the_mesh(monkeypatch):
     monkeypatch.setattr(mesh, "_known_times", lambda *_: (np.empty(0, int), np.empty(0)))
     monkeypatch.setattr(Profile, "_wandering", lambda _: ())
@@ -151,7 +157,7 @@ def test_a_dip_in_stock():
 @pytest.mark.parametrize("shape", ["gaussian", "logistic product", "curved box", "cap", "periodic"])
 def test_the_check_rejects_the_cost_of_a_blind_mesh(shape, monkeypatch):
     blind_the_mesh(monkeypatch)
-    formulation, point = started(one_cycle(holding_cost=f"1 + 10*{Bump(shape, 0.3137, 1e-6).text()}"))
+    formulation, point = with_its_lot(one_cycle(holding_cost=f"1 + 10*{Bump(shape, 0.3137, 1e-6).text()}"))
     claimed = sum(formulation.results(Fit(formulation, point, Accuracy()).point)[0].values())
     assert claimed == pytest.approx(60, rel=1e-12)
     assert judge(formulation, point, claimed, 1e-8).check.cost_error > 1e-5
@@ -175,7 +181,7 @@ def test_the_check_sees_a_dip_in_stock_that_a_plan_ignores():
 
 def test_the_check_s_own_grid_sees_a_spike_that_nothing_points_out(monkeypatch):
     monkeypatch.setattr(Features, "cuts", lambda *_: (np.empty(0, int), np.empty(0)))
-    formulation, point = started(one_cycle(holding_cost="1 + 1000*exp(-((t - 0.25)/0.0004)^2)"))
+    formulation, point = with_its_lot(one_cycle(holding_cost="1 + 1000*exp(-((t - 0.25)/0.0004)^2)"))
     assert sum(judge(formulation, point, 60, 1e-8).costs.values()) == pytest.approx(60 + 30 * ROOT_PI, rel=1e-9)
 
 

@@ -64,7 +64,7 @@ class Balances:
         forward, plans = ForwardPass(self.formulation, count), np.arange(count)  # the plans still being worked on
         cost, sizes, noise = np.full((3, count), np.nan)
         gaps = np.zeros((count, len(self.formulation.lower)))
-        before, idle = np.full(count, np.inf), np.zeros(count)
+        before, idle = np.full((2, count), np.inf), np.zeros(count)  # two passes back, since Newton may oscillate
         first_cost, first_size = np.inf, 1.0
         for number in range(1, _PASSES + 1):
             self.pulse()
@@ -92,8 +92,8 @@ class Balances:
 
             # Give up on the plans that make no headway, and on those that are plainly far too dear.
             progress = np.where(share < 1, share * moving, error)  # a step that is cut short closes in on a limit
-            idle[plans] = (idle[plans] + 1) * ((progress > before[plans] / 2) | (progress < 1e-8))
-            before[plans] = progress
+            idle[plans] = (idle[plans] + 1) * ((progress > before[:, plans].min(axis=0) / 2) | (progress < 1e-8))
+            before[number % 2, plans] = progress
             dear = (dearer > _DEAR) & (moving < 0.5) & (number > 2)
             if not len(plans := plans[~done & ~dear & np.isfinite(error + total) & (idle[plans] < _PATIENCE)]):
                 break

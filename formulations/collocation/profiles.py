@@ -86,13 +86,19 @@ class Profile:
         return points, rule.weights @ (kernel.values(rows).reshape(elements, degree, -1) * length)
 
     def _chain(self, gains: Array) -> None:
-        """Start each element where the one before it ends."""
-        element, last = self.mesh.firsts, self.mesh.lasts
-        while (more := element < last).any():
-            element, last = element[more], last[more]
-            start, gain = self.starts[element], gains[element]
-            self.starts[element + 1] = start + (gain[..., :-1] @ start[..., None])[..., 0] + gain[..., -1]
-            element = element + 1
+        """Start each element where the one before it ends.
+
+        An element's end is affine in its start. Composing these maps by doubling takes log n array operations.
+        """
+        count, place = self.kernel.states, np.arange(len(gains)) - self.mesh.firsts[self.mesh.replica]
+        maps = np.tile(np.eye(count + 1), (len(gains), 1, 1))
+        maps[:, :count] += gains
+        for step in 2 ** np.arange(int(place.max() - 1).bit_length()):
+            later = np.flatnonzero(place >= step)
+            maps[later] = maps[later] @ maps[later - step]
+        later = np.flatnonzero(place)
+        before, first = maps[later - 1, :count], self._initial[self.mesh.replica[later], :, None]
+        self.starts[later] = (before[..., :count] @ first)[..., 0] + before[..., count]
 
     def _known(self, elements: Indices | slice = slice(None)) -> Array:
         return np.concatenate([self.starts[elements, None], self.points[elements]], axis=1)

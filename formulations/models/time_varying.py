@@ -115,14 +115,17 @@ def _schedule(m: Builder, p: Scope, cycles: Timeline) -> Expr:
     count, length, making = len(cycles.number), cycles.end - cycles.start, p.production_rate is not None
     supplied, stocked, owed = cycles.start, cycles.start, None
     if p.shortage_cost is not None:
-        supplied = stocked = m.variable("supply_time", size=count, upper=p.horizon)
-        waiting = partial(_backlog, p, False)
-        short = m.phase("shortage", waiting, start=cycles.start, end=supplied, initial={"backlog": 0}, kind="shortage")
+        wait, owing = m.variable("waiting_time", size=count), partial(_backlog, p, False)
+        short = m.phase("shortage", owing, start=cycles.start, duration=wait, initial={"backlog": 0}, kind="shortage")
+        supplied = stocked = m.quantity("supply_time", short.end)
         owed = m.quantity("max_backlog", short.final["backlog"])
         if making:
             stocked = m.phase("clearing", partial(_backlog, p, True), after=short, until={"backlog": 0}, kind="run").end
     if making:
-        stop = m.variable("stop_time", size=count, upper=p.horizon)  # t_i
+        if owed is None:
+            stop = m.variable("stop_time", size=count, upper=p.horizon)  # t_i
+        else:
+            stop = m.quantity("stop_time", stocked + m.variable("build_time", size=count))
         run = m.phase("run", partial(_stock, p, True), start=stocked, end=stop, initial={"stock": 0}, kind="run")
         phases = [run, m.phase("depletion", partial(_stock, p, False), after=run, end=cycles.end)]
         lot, peak = m.quantity("lot_size", m.total("made")), run.peak("stock")
