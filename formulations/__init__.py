@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         DynamicPricing,
         GrowingItems,
         JointReplenishment,
+        MasterSchedule,
         MultiState,
         ProductionControl,
         Screening,
@@ -68,8 +69,8 @@ if TYPE_CHECKING:
 # Names load on first use, so that `epq --help` needs neither CasADi nor SciPy.
 _HOMES = {
     "api.catalogue": "AgedStock BasicPeriod Breakdown CommonCycle DynamicPricing GrowingItems JointReplenishment "
-    "MultiState ProductionControl Screening ShelfSpace SingleItem ThreeLevel TimeVarying TwoWarehouse VendorBuyer "
-    "load register",
+    "MasterSchedule MultiState ProductionControl Screening ShelfSpace SingleItem ThreeLevel TimeVarying TwoWarehouse "
+    "VendorBuyer load register",
     "display.studies_saving": "save_study",
     "display.studies_tornado": "tornado",
     "errors": "CheckError EPQError InfeasibleError InputError LimitError MethodError NoOptimumError SolverError "
@@ -88,9 +89,9 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split
 __all__ = [
     "AgedStock", "BasicPeriod", "Breakdown", "CheckError", "CommonCycle", "CycleFormula", "Distribution",
     "DynamicPricing", "EPQError", "Fraction", "GrowingItems", "InfeasibleError", "InputError", "JointReplenishment",
-    "LawOfAge", "LawOfPrice", "LawOfTime", "LawOfTimeAndStock", "LawOfWait", "LimitError", "MethodError", "Model",
-    "MultiState", "NoOptimumError", "NonNegative", "Pair", "Parameters", "Plan", "Positive", "Problem",
-    "ProductionControl", "Screening", "ShelfSpace", "SingleItem", "SolverError", "Start", "ThreeLevel",
+    "LawOfAge", "LawOfPrice", "LawOfTime", "LawOfTimeAndStock", "LawOfWait", "LimitError", "MasterSchedule",
+    "MethodError", "Model", "MultiState", "NoOptimumError", "NonNegative", "Pair", "Parameters", "Plan", "Positive",
+    "Problem", "ProductionControl", "Screening", "ShelfSpace", "SingleItem", "SolverError", "Start", "ThreeLevel",
     "TimeLimitError", "TimeVarying", "TwoWarehouse", "UnboundedError", "VendorBuyer", "batch", "compare", "default",
     "load", "math", "plan_from_pyomo", "register", "save_study", "simulate", "solve_pyomo", "sweep", "tornado",
 ]  # fmt: skip

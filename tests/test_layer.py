@@ -33,8 +33,8 @@ def model(exact, **declared):
 
 def until_empty(self, m, p):
     lot = m.variable("lot_size", positive=True)
-    sale = m.phase("sale", lambda t, stock: {"stock": -p.d, "held": stock}, initial={"stock": lot}, until={"stock": 0})
-    m.cost("all", (p.k + p.h * sale.total["held"]) / sale.duration)
+    sale = m.phase("sale", lambda t, stock: {"stock": -p.d}, initial={"stock": lot}, until={"stock": 0})
+    m.cost("all", (p.k + p.h * sale.total["stock"]) / sale.duration)
 
 
 @pytest.mark.parametrize(("d", "k", "h"), [(600, 250, 2), (1e-6, 1e9, 1e3), (1e9, 1e-3, 1e-9), (1e-5, 1e-5, 1e-12)])
@@ -172,6 +172,34 @@ def test_a_control_whose_bound_binds_for_a_while(steered):
 
     leaves = minimize_scalar(lambda s: abs((3 - 2 * s) * tanh(2 - s) - 2), bounds=(0, 1), options={"xatol": 1e-12}).x
     assert steered.with_parameters(most=2).solve().cost == approx(cost(leaves), rel=1e-7)
+
+
+@pytest.mark.parametrize("switch", [0.01, 0.51, 0.985])
+def test_a_switch_beside_a_knot(switch):
+    def exact(self, m, p):
+        run = m.phase("run", lambda t, u: {"loss": 1 + (t - switch) * u}, duration=1, controls={"u": (0, 1)})
+        m.cost("loss", run.total["loss"])
+
+    assert model(exact)().solve().cost == approx(1 - switch**2 / 2, rel=2e-8)
+
+
+@pytest.mark.parametrize(
+    ("change", "entry", "words"),
+    [
+        ({}, "stok", "Did you mean 'stock'"),
+        ({"until": 0}, "stock", "until={'stock': 0}"),
+        ({"rates": lambda t, level: {"stock": -1}}, "stock", r"\(t, stock\)"),
+        ({"controls": {"u": 3}}, "stock", "its bounds"),
+    ],
+)
+def test_a_mistake_in_a_model_is_named(change, entry, words):
+    def exact(self, m, p):
+        stated = {"rates": lambda t, stock: {"stock": -1}, "until": {"stock": 0}} | change
+        m.phase("sale", initial={"stock": 1}, **stated)
+        m.accounts().accrue("holding", entry)
+
+    with pytest.raises(fm.InputError, match=words):
+        model(exact)().solve()
 
 
 def test_an_integral_may_read_a_control(steered):

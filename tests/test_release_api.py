@@ -101,6 +101,7 @@ def assert_takes_the_same_calls(old, function):
             kinds = (kind, "POSITIONAL_OR_KEYWORD") if kind == "POSITIONAL_ONLY" else (kind,)
             now = [p for p in new[place : place + 1] if p[1] in kinds and (p[0] == name or "KEYWORD" not in kind)]
         assert now, f"{name} is gone, has moved or has another kind"
+        default = [None] if name == "method" else default  # which means "ipopt" for every model of the release
         assert not default or now[0][2:] == default, f"{name} has another default"
         matched += now
     assert not [p for p in new if p not in matched and len(p) == 2 and "VAR" not in p[1]], "newly required"

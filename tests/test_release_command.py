@@ -67,7 +67,8 @@ def test_commands_keep_their_flags(name):
     for flag, was in old.items():
         assert new[flag]["values"] == was["values"], flag
         assert new[flag]["repeats"] or not was["repeats"], flag
-        assert was["required"] or new[flag]["default"] == was["default"], flag
+        by_model = flag == "--method" and new[flag]["default"] is None  # ipopt, for every model of the release
+        assert was["required"] or by_model or new[flag]["default"] == was["default"], flag
     assert not [flag for flag, now in new.items() if now["required"] and not old.get(flag, {}).get("required")]
 
 

@@ -24,6 +24,7 @@ from formulations.models import (
     dynamic_pricing,
     growing_items,
     joint_replenishment,
+    master_schedule,
     multi_state,
     production_control,
     screening,
@@ -61,6 +62,7 @@ ThreeLevel = register(three_level.ThreeLevel)
 Breakdown = register(breakdown.Breakdown)
 SingleItem = register(single_item.SingleItem)
 _RESERVED.update(MODELS)
+MasterSchedule = register(master_schedule.MasterSchedule)
 TwoWarehouse = register(two_warehouse.TwoWarehouse)
 AgedStock = register(aged_stock.AgedStock)
 JointReplenishment = register(joint_replenishment.JointReplenishment)

@@ -17,12 +17,13 @@ from typing import Any
 import numpy as np
 
 from formulations.api import units
-from formulations.api.conversion import as_stated, converted, scaled, time_unit_with
+from formulations.api.conversion import as_stated, converted, machine_factor, scaled, time_unit_with
 from formulations.api.table_inputs import in_percent, parameters_from, plain_numbers
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law
 from formulations.modelling.parameters import kinds
+from formulations.modelling.periods import Timetable, Weekly
 from formulations.modelling.specification import Conversion, Specification, Stated
 from formulations.tables.headers import stem
 from formulations.tables.units import Unit, read_unit
@@ -60,7 +61,11 @@ def changed(spec: Specification, changes: Mapping[str, object], folder: Path | N
     if "items" in whole:  # an expression or a required number may stand in for a column; the rest goes with the items
         fields = spec.model.Parameters.model_fields
         kept = {
-            n: v for n, v in kept.items() if isinstance(v, Formula) or (type(v) is float and fields[n].is_required())
+            n: v
+            for n, v in kept.items()
+            if isinstance(v, Formula)
+            or (type(v) is float and fields[n].is_required())
+            or (spec.model.linear and n not in spec.model.Parameters.aligned and getattr(v, "items", True))
         }
     parameters, extras, stated = parameters_from(spec.model, whole, folder, stated, kept)
     return converted(
@@ -88,6 +93,8 @@ def column_scales(spec: Specification, headings: Mapping[str, str]) -> dict[str,
 
 
 def _time_factor(spec: Specification, key: str, unit: Unit) -> float:
+    if stem(key) in spec.model.Parameters.machine_time:
+        return machine_factor(spec, stem(key), unit, spec.time_unit)
     last = key.partition("[")[0].rpartition(".")[2]  # in repair_time.rate, the part says what kind of value it is
     return units.time_factor(spec.stated, last, unit, spec.time_unit, own=stem(key) in spec.constants)
 
@@ -128,7 +135,7 @@ def value_of(spec: Specification, key: str) -> Any:
     known = {**spec.values.definitions, **spec.constants}
     if name not in known:
         raise InputError(f"unknown parameter {brief(name)} for {spec.model.name}. {suggestion(name, known)}")
-    value = known[name]
+    value: Any = spec.parameters[name] if isinstance(spec.parameters.get(name), Timetable | Weekly) else known[name]
     if conversion := spec.stated.conversions.get(name):
         given = {**spec.stated.originals["parameters"], **spec.stated.originals["constants"]}.get(name)
         value = scaled(value, 1 / conversion.factor) if given is None else given

@@ -20,6 +20,7 @@ from formulations.modelling.compiled import Numbers
 from formulations.modelling.expressions import Formula, Lookup
 from formulations.modelling.forecast import Forecast
 from formulations.modelling.laws import Law
+from formulations.modelling.periods import Timetable, Weekly
 from formulations.modelling.specification import Conversion, Decision, Specification
 from formulations.tables.units import Unit, is_duration
 
@@ -84,7 +85,10 @@ def time_unit_with(spec: Specification, more: Mapping[str, Unit]) -> str | None:
     """The plan's unit of time, if parameters had these units besides."""
     fields = spec.model.Parameters.model_fields
     stated = {name: units.unit_of(spec.stated, name) for name in fields if name in spec.parameters}
-    timed = {name: unit for name, unit in {**stated, **more}.items() if name in fields}
+    machine = spec.model.Parameters.machine_time
+    timed = {name: unit for name, unit in {**stated, **more}.items() if name in fields and name not in machine}
+    if spec.model.linear and spec.period and spec.stated.time not in (None, spec.period):
+        raise InputError(f"units: time = {spec.stated.time!r}, but the demand is by {spec.period}. Remove it.")
     return units.plan_time(spec.stated, spec.period, timed)
 
 
@@ -103,7 +107,9 @@ def _conversions(spec: Specification) -> tuple[str | None, dict[str, Conversion]
 
     conversions = {}
     for name, unit in found.items():
-        if name not in own:
+        if name in spec.model.Parameters.machine_time:
+            conversions[name] = Conversion(machine_factor(spec, name, unit, plan))
+        elif name not in own:
             conversions[name] = _of_parameter(spec, name, unit, plan)
         elif name in spec.variables or spec.has_rule_with(name):
             conversions[name] = Conversion(units.time_factor(stated, name, unit, plan, own=True), unit.percent)
@@ -121,6 +127,26 @@ def _conversions(spec: Specification) -> tuple[str | None, dict[str, Conversion]
             times = ((other, conversions[other].time) for other in sorted(read & conversions.keys()))
             conversions[name] = replace(conversions[name], divisors=tuple(pair for pair in times if pair[1] != 1))
     return plan, {name: conversion for name, conversion in conversions.items() if conversion != Conversion()}
+
+
+def machine_factor(spec: Specification, name: str, unit: Unit, plan: str | None) -> float:
+    """A model in periods counts machine time apart, in the unit of its capacity. That is also per period."""
+    names, stated = spec.model.Parameters.machine_time, spec.stated
+    found = {each: units.timing(each, units.unit_of(stated, each)) for each in names}
+    named = [time or per for time, per in found.values() if time or per]
+    time, per = units.timing(name, unit)
+    if not (time or per):
+        return 1.0
+    if not (clock := found[names[0]][0]) and names[0] in spec.parameters and {*named, time or per} != {"hour"}:
+        raise InputError(
+            f'{name} is in {brief(unit.text)}. Say what {names[0]} counts: under [units], as {names[0]} = "hours".'
+        )
+    clock = str(clock or ("hour" if names[0] in spec.parameters or not named else named[0]))
+    if time is None:
+        return 1 / units.length(stated, name, str(per), clock, unit.text)
+    dated = isinstance(spec.parameters.get(name), Weekly | Timetable)  # its dates say what each figure is for
+    periods = 1.0 if dated or not (per and plan) else units.length(stated, name, per, plan, unit.text)
+    return units.length(stated, name, time, clock, unit.text) / periods
 
 
 def _of_parameter(spec: Specification, name: str, unit: Unit, plan: str | None) -> Conversion:
@@ -227,6 +253,8 @@ def _formula(name: str, formula: Formula | None, factor: Numbers, conversion: Co
 
 def scaled(value: Any, factor: float, part: str | None = None) -> Any:
     """Numbers, a law, or a distribution of times or one `part` of it, in a unit that is `factor` times smaller."""
+    if isinstance(value, Weekly | Timetable):
+        return value * factor
     if isinstance(value, Mapping):
         return {key: scaled(entry, factor, key) for key, entry in value.items()}
     if not isinstance(value, float | np.ndarray | Law):

@@ -10,6 +10,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from importlib import import_module
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -54,11 +55,15 @@ def procedures_for(model: Model) -> dict[str, Callable[..., ProcedureResult]]:
 
 
 def methods_for(model: Model) -> tuple[str, ...]:
-    return (*ROUTES, *procedures_for(model))
+    """The default comes first."""
+    return ("highs",) if model.linear else (*ROUTES, *procedures_for(model))
 
 
 def load(spec: Specification, settings: Settings) -> None:
     """Load the libraries that a solve will need."""
+    if spec.model.linear:
+        import_module("formulations.search.linear.search")
+        return
     ca.has_nlpsol("ipopt")
     if settings.method in ROUTES:
         solver_named(settings.method)
@@ -76,12 +81,21 @@ def solve(
     price: bool = True,
 ) -> tuple[Solution, Candidate | None]:
     """A checked solution, and the optimum from which a similar problem can start."""
-    if settings.method not in ROUTES and settings.method not in procedures_for(spec.model):
+    if settings.method not in (
+        methods_for(spec.model) if spec.model.linear or settings.method not in ROUTES else ROUTES
+    ):
         known = methods_for(spec.model)
         raise MethodError(
             f"{spec.model.name} has no method {brief(settings.method)}. {suggestion(str(settings.method), known)}"
         )
+    if settings.gap is not None and not spec.model.linear:
+        raise MethodError(f"{settings.method} proves no bound, so it takes no gap. Leave that out.")
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
+        if spec.model.linear:
+            from formulations.search.linear.search import solve_linear
+
+            found = solve_linear(spec, settings, cache, clock)
+            return replace(found, seconds={"build": clock.building, "solve": clock.elapsed - clock.building}), None
         job = replace(Job.of(spec, cache, settings, clock), warm=warm)
         solution, best = _by_route(job) if settings.method in ROUTES else (_by_procedure(job), None)
         seconds = {"build": clock.building, "solve": clock.elapsed - clock.building}

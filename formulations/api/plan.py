@@ -44,6 +44,8 @@ class Plan(Result):
         if not isinstance(samples, int) or not 2 <= samples <= 10_000:
             raise InputError(f"samples = {samples!r}: it must be a whole number from 2 to 10000.")
         problem = self.problem
+        if problem.model.linear:
+            return self.table()
         if self.form != "exact":
             held = held_in_exact_model(problem.spec, self.policy, problem.cache)[0]
             return problem.derive(held).solve().trajectory(samples)
@@ -55,6 +57,8 @@ class Plan(Result):
         from formulations.display.plots import plot_plan
         from formulations.search.nearby import survey
 
+        if self.problem.model.linear:
+            return plot_plan(self, None, None, 0.0)
         try:
             course = self.trajectory(25 if len(self.items) < 500 else 9)
         except EPQError:

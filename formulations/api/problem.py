@@ -18,6 +18,7 @@ import numpy as np
 from formulations.api import inputs, methods, supervision, vetting
 from formulations.api.changes import changed, value_of
 from formulations.api.conversion import as_stated, converted
+from formulations.api.pins import pinned
 from formulations.api.plan import Plan
 from formulations.api.table_inputs import parameters_from, plain_numbers
 from formulations.api.unit_notes import hinting_at_units
@@ -100,7 +101,7 @@ class Problem:
                 for name, source in inputs.table("constraints", constraints).items()
             },
             {name: inputs.rule("cost", name, source) for name, source in inputs.table("costs", costs).items()},
-            {name: plain_numbers(f"fix: {name}", value) for name, value in inputs.table("fix", fix).items()},
+            {name: pinned(name, value, given, folder) for name, value in inputs.table("fix", fix).items()},
             {name: inputs.quantity(name, r) for name, r in inputs.table("quantities", newer.get("quantities")).items()},
             inputs.objective(newer.get("objective")),
             stated,
@@ -210,7 +211,7 @@ class Problem:
 
     def fix(self, /, **values: Any) -> Self:
         """Pin quantities. With every decision pinned, solving prices the plan. None sets one free again."""
-        given = {name: v if v is None else plain_numbers(f"fix: {name}", v) for name, v in values.items()}
+        given = {name: v if v is None else pinned(name, v, self.spec.parameters, None) for name, v in values.items()}
         return self.derive(
             self.spec.but(fixed={n: v for n, v in {**self.spec.fixed, **given}.items() if v is not None})
         )
@@ -234,7 +235,7 @@ class Problem:
 
     def solve(
         self,
-        method: str = "ipopt",
+        method: str | None = None,
         *,
         tolerance: float = 1e-8,
         time_limit: float | None = None,
@@ -242,12 +243,18 @@ class Problem:
         collocation: str = "legendre",
         degree: int | None = None,
         max_cycles: int | None = None,
+        gap: float | None = None,
     ) -> Plan:
         """A plan that has passed its check. Anything else raises an EPQError.
 
-        When `time_limit` runs out, the `TimeLimitError` carries the best plan so far as its `plan`.
+        When `time_limit` runs out, the `TimeLimitError` carries the best plan so far as its `plan`. A linear model
+        returns that plan instead, with its gap.
         """
-        return self.solve_with(Settings(method, tolerance, time_limit, verbose, collocation, degree, max_cycles))
+        options = tolerance, time_limit, verbose, collocation, degree, max_cycles, gap
+        return self.solve_with(Settings(self.method_or_default(method), *options))
+
+    def method_or_default(self, method: str | None) -> str:
+        return ("highs" if self.model.linear else "ipopt") if method is None else method
 
     @signals.guarded()
     def solve_with(self, settings: Settings, *, price: bool = True) -> Plan:
@@ -261,6 +268,8 @@ class Problem:
             if (best := supervision.best_so_far(clock)) is None:
                 raise
             plan = self._plan(best)
+            if self.model.linear:
+                return plan
             raise TimeLimitError(
                 f"the time limit of {clock.limit:g} s ended the search. The best plan so far costs {plan.cost:.8g}; "
                 "allow more time to look for a cheaper one.",
@@ -279,6 +288,13 @@ class Problem:
         from formulations.api.pyomo_export import export
 
         return export(self)
+
+    def to_mps(self) -> str:
+        """A linear model as the text of an MPS file, with the inequalities that tighten it."""
+        from formulations.api.linear_export import mps
+
+        self.verify()
+        return mps(self.spec, self.cache)
 
     def __repr__(self) -> str:
         from formulations.display.outline import outline

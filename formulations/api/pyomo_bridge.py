@@ -47,13 +47,14 @@ def solve_pyomo(model: pyo.ConcreteModel, **options: Any) -> Plan:
     The mesh is refined as for any solve. `options` are those of `Problem.solve`.
     """
     problem, variables = _edited(model)
-    plan = problem.solve(**{"method": "pyomo", **options})
-    optimum = problem.optimum
-    assert optimum is not None
-    formulation = optimum.formulation
-    moved = on_knots(formulation) if formulation.variant.knots != model.epq_origin.variant.knots else ()
-    for name, slot in formulation.slots.items():
-        for variable, value in zip(() if name in moved else variables.get(name, ()), optimum.point[slot], strict=False):
+    plan = problem.solve(**{"method": None if problem.model.linear else "pyomo", **options})
+    found: dict[str, Any] = plan.policy
+    if optimum := problem.optimum:
+        formulation = optimum.formulation
+        moved = on_knots(formulation) if formulation.variant.knots != model.epq_origin.variant.knots else ()
+        found = {name: optimum.point[slot] for name, slot in formulation.slots.items() if name not in moved}
+    for name, values in found.items():
+        for variable, value in zip(variables.get(name, ()), np.ravel(values), strict=False):
             variable.set_value(variable.value if variable.fixed else float(value), skip_validation=True)
     return plan
 
@@ -72,16 +73,20 @@ def plan_from_pyomo(model: pyo.ConcreteModel, *, tolerance: float = 1e-6) -> Pla
         for name in formulation.variables:
             point[formulation.slots[name]] = [np.nan if v.value is None else v.value for v in variables[name]]
         claimed = pyo.value(objective, exception=False)
-        verdict = judge(
-            formulation,
-            point,
+        claimed, tolerance = (
             np.nan if claimed is None else claimed * objective.sense,
             Settings(tolerance=tolerance).tolerance,
         )
+        if spec.model.linear:
+            from formulations.search.linear.plans import judged
+            from formulations.search.linear.program import Program
+
+            verdict = judged(Program.of(spec, problem.cache), point[: formulation.size], claimed, tolerance)
+        else:
+            verdict = judge(formulation, point, claimed, tolerance)
     if not verdict.check.passed:
         raise CheckError(
-            f"the Pyomo model's values failed the check: {verdict.check}. "
-            "fm.solve_pyomo(model) solves it on a mesh that fits."
+            f"the Pyomo model's values failed the check: {verdict.check}. fm.solve_pyomo(model) solves it as edited."
         )
     reports = report_constraints(spec, formulation, verdict, None)
     decisions, warnings = point[: formulation.decisions], tuple(warnings_about(spec, verdict.quantities))

@@ -1,6 +1,6 @@
 """A problem as a Pyomo model that a user can edit.
 
-The model starts at our optimum, and remembers what it first said, so that `pyomo_bridge` can tell the edits.
+An NLP starts at our optimum. The model remembers what it first said, so that `pyomo_bridge` can tell the edits.
 """
 
 from __future__ import annotations
@@ -30,6 +30,8 @@ from formulations.solvers.pyomo.model import PyomoModel
 if TYPE_CHECKING:
     from formulations.api.problem import Problem
 
+Exported = tuple[pyo.ConcreteModel, Variant, dict[str, tuple[str, str]]]
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -45,6 +47,25 @@ class Origin:
 
 
 def export(problem: Problem) -> pyo.ConcreteModel:
+    model, variant, names = _linear(problem) if problem.model.linear else _nonlinear(problem)
+    model.name, model.epq_origin = problem.model.name, Origin(problem, variant, names, snapshot(model, names))
+    return model
+
+
+def _linear(problem: Problem) -> Exported:
+    """It has no start, and only such cuts as hold whatever limits are added or taken away."""
+    from formulations.api.linear_export import tightened
+    from formulations.search.linear.program import Program
+    from formulations.solvers.pyomo.linear import linear_model
+
+    with ONE_AT_A_TIME, np.errstate(all="ignore"):
+        program = Program.of(problem.spec, problem.cache)
+        milp = tightened(program, set(program.soft), added=True)[1]
+        model, names = linear_model(program.formulation, program.point, milp, program.rows)
+    return model, Variant(), names
+
+
+def _nonlinear(problem: Problem) -> Exported:
     job = Job.of(problem.spec, problem.cache)
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         try:
@@ -67,6 +88,4 @@ def export(problem: Problem) -> pyo.ConcreteModel:
         variable.bounds, variable.domain = (float(lower), float(upper)), pyo.Integers if whole else pyo.Reals
         variable.set_value(round(value) if whole else float(value), skip_validation=True)
         variable.fixed = bool(lower == upper)
-    built.model.name = job.spec.model.name
-    built.model.epq_origin = Origin(problem, formulation.variant, built.names, snapshot(built.model, built.names))
-    return built.model
+    return built.model, formulation.variant, built.names

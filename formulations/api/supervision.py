@@ -54,6 +54,8 @@ def best_so_far(clock: Clock) -> Solution | None:
     """The incumbent of a solve whose time ran out, claiming no more than that it passed its check."""
     if clock.incumbent is None:
         return None
+    if clock.incumbent.bound is not None:  # it says so itself
+        return replace(clock.incumbent, seconds={"build": clock.building, "solve": clock.elapsed - clock.building})
     warning = f"The time limit of {clock.limit:g} s ended the search, so a cheaper plan may exist."
     return replace(
         clock.incumbent,

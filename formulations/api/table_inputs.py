@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import datetime
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
@@ -21,7 +21,8 @@ from formulations.errors import InputError, brief, nearest
 from formulations.modelling.compiled import Numbers
 from formulations.modelling.forecast import Forecast
 from formulations.modelling.model import Model
-from formulations.modelling.parameters import ParameterKind, Varies, kinds
+from formulations.modelling.parameters import ParameterKind, Parameters, Varies, kinds
+from formulations.modelling.periods import Timetable, timetable
 from formulations.modelling.specification import Specification, Stated
 from formulations.modelling.values import define, define_all, is_list
 from formulations.tables.cells import is_pandas
@@ -29,6 +30,9 @@ from formulations.tables.units import read_unit
 
 if TYPE_CHECKING:
     from formulations.tables.items import ItemColumns
+    from formulations.tables.series import Series
+
+_IN_PERIODS = ParameterKind.BY_PERIOD, ParameterKind.BY_ITEM_AND_PERIOD
 
 
 def parameters_from(
@@ -48,6 +52,9 @@ def parameters_from(
             and (isinstance(value, Mapping) or is_pandas(value, "Series"))
         ):
             given[key], stated = _forecast(key, value, folder, stated)
+        elif declared.get(key) in _IN_PERIODS and is_table(value):
+            series, stated = _series(key, value, folder, stated, declared[key] is ParameterKind.BY_ITEM_AND_PERIOD)
+            given[key] = as_timetable(series)
         elif key in stated.notes:
             stated = replace(stated, notes={**stated.notes, key: ()})
     if "name" in declared and given.get("name") is not None:
@@ -102,16 +109,39 @@ def _overruled(stated: Stated, headed: Mapping[str, str]) -> list[str]:
     return notes
 
 
+def is_table(value: object) -> bool:
+    """Whether a value is a table's path, its settings or a pandas object, as against figures or an expression."""
+    if isinstance(value, str):
+        return Path(value).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
+    pandas = is_pandas(value, "DataFrame") or is_pandas(value, "Series")
+    return pandas or isinstance(value, PathLike) or (isinstance(value, Mapping) and "file" in value)
+
+
+def as_timetable(series: Series) -> Timetable:
+    items = () if "" in series.figures else tuple(_labels(list(series.figures)))
+    return Timetable(np.array(list(series.figures.values())), items, series.dates or (), series.period)
+
+
 def _forecast(key: str, source: object, folder: Path | None, stated: Stated) -> tuple[Forecast, Stated]:
-    from formulations.tables.time_series import read_series
+    series, stated = _series(key, source, folder, stated, False)
+    figures = tuple(_as_stated(stated, key, series.figures[""]))
+    return Forecast(figures, series.dates, series.spread, unit=series.period), stated
+
+
+def _series(key: str, source: object, folder: Path | None, stated: Stated, by_item: bool) -> tuple[Series, Stated]:
+    from formulations.tables.time_series import read_item_series, read_series
 
     try:
-        series = read_series(source, folder=folder)
+        series = (read_item_series if by_item and not is_pandas(source, "Series") else read_series)(
+            source, folder=folder
+        )
     except InputError as error:
         raise type(error)(f"{key}: {error}") from None
     headed = {name: unit for name, unit in stated.headed.items() if name != key}
     heading = read_unit(series.unit)
-    if heading.per or heading.percent or heading.measure:  # other words in it are remarks, as "(week 12)" is
+    if heading.time in ("hour", "minute") and not (units.is_rate(key) or heading.per):
+        headed[key] = heading.text
+    elif heading.per or heading.percent or heading.measure:  # other words in it are remarks, as "(week 12)" is
         headed[key] = heading.text if heading.per else replace(heading, time=None, above=(), below=()).spelled()
     stated = replace(stated, headed=headed)
     notes = (*(f"{key}: {note}" for note in series.notes), *_overruled(stated, {key: headed.get(key, "")}))
@@ -124,9 +154,7 @@ def _forecast(key: str, source: object, folder: Path | None, stated: Stated) -> 
         if per == series.added_from:  # seven figures per day add up to one per week
             given = {name: unit for name, unit in stated.units.items() if name != key}
             stated = replace(stated, units=given, headed={**headed, key: replace(heading, per=series.period).spelled()})
-    figures = tuple(_as_stated(stated, key, series.figures[""]))
-    forecast = Forecast(figures, series.dates, series.spread, unit=series.period)
-    return forecast, replace(stated, notes={**stated.notes, key: notes})
+    return series, replace(stated, notes={**stated.notes, key: notes})
 
 
 def _labels(names: object) -> list[str]:
@@ -146,12 +174,14 @@ def _items(
     fields = model.Parameters.model_fields
     required = [name for name, field in fields.items() if field.is_required() and name != "name"]
     if not (isinstance(source, str | PathLike | Mapping) or is_pandas(source, "DataFrame")):
-        return _listed_items(source, fields, [name for name in required if name not in elsewhere])
+        return _listed_items(source, model.Parameters, [name for name in required if name not in elsewhere])
+    listed = [name for name in fields if name != "name" and (not model.linear or name in model.Parameters.aligned)]
     formulas = [formula for value in elsewhere.values() for formula in Specification.formulas_in(value)]
     return read_items(
         source,
-        known=[name for name in fields if name != "name"],
-        required=required,
+        known=listed,
+        required=[name for name in required if name in listed],
+        blank=model.Parameters.absent,
         folder=folder,
         given=elsewhere.keys(),
         used=[*(name for formula in formulas for name in formula.names), *stated.units],
@@ -159,10 +189,11 @@ def _items(
     )
 
 
-def _listed_items(source: object, fields: Collection[str], required: Sequence[str]) -> ItemColumns:
+def _listed_items(source: object, declared: type[Parameters], required: Sequence[str]) -> ItemColumns:
     """The columns of `[[items]]` tables."""
     from formulations.tables.items import LIKELY_NAMES, ItemColumns
 
+    fields = kinds(declared)
     if not isinstance(source, list | tuple) or not source or not all(isinstance(item, Mapping) for item in source):
         raise InputError(f"items = {brief(source)}: give one or more [[items]] tables, a table's path or a DataFrame.")
     for item in (item for item in source if not all(isinstance(key, str) for key in item)):
@@ -187,8 +218,12 @@ def _listed_items(source: object, fields: Collection[str], required: Sequence[st
         for key in dict.fromkeys([*required, *numeric]):
             if item.get(key) is None and (key in required or key not in fields):
                 raise InputError(f"item {str(name)!r}: {key} is missing. Give it for every item.")
-            value = 0.0 if item.get(key) is None else item[key]
-            columns.setdefault(key, []).append(
-                value if type(value) is float else define(f"item {str(name)!r}: {key}", value, ParameterKind.NUMBER)
-            )
+            value, where = declared.absent.get(key, 0.0) if item.get(key) is None else item[key], f"item {str(name)!r}"
+            if fields.get(key) is ParameterKind.BY_ITEM_AND_PERIOD:
+                value = timetable(f"{where}: {key}", value).figures.ravel()
+            elif declared.aligned and key in fields and key not in declared.aligned:
+                raise InputError(f"{where}: {key} is for all items together. Move it under [parameters].")
+            elif type(value) is not float:
+                value = define(f"{where}: {key}", value, ParameterKind.NUMBER)
+            columns.setdefault(key, []).append(value)
     return columns

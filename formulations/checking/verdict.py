@@ -16,7 +16,7 @@ from formulations.modelling.compiled import Array, Numbers, excess, stack
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, INITIAL, START
 
-_BINDING = 1e-6  # a row this close to its bound, relative to its scale, binds
+BINDING = 1e-6  # a row this close to its bound, relative to its scale, binds
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Verdict:
     binding: Array
     whole: tuple[str, ...] = ()  # the quantities that are integer decisions
     nil: tuple[str, ...] = ()  # those that a balance holds at 0
+    by_period: tuple[str, ...] = ()  # those with one entry for each period
 
 
 def judge(
@@ -79,7 +80,7 @@ def judge(
     check = Check(error if error == error else np.inf, violations[worst] if worst else 0.0, tolerance, worst)
     slack = 0.0 - excess(gaps, formulation.lower, formulation.upper)
     whole = tuple(name for name, variable in formulation.variables.items() if variable.integer)
-    return Verdict(check, costs, quantities, slack, slack <= _BINDING * scales, whole, formulation.nil)
+    return Verdict(check, costs, quantities, slack, slack <= BINDING * scales, whole, formulation.nil)
 
 
 def _typical(formulation: Formulation, point: Array, courses: list[Course]) -> Array:

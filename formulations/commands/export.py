@@ -1,6 +1,6 @@
-"""`epq export`: the NLP as an AMPL .nl file, for other solvers.
+"""`epq export`: the problem as an AMPL .nl file or, if it is linear, as MPS, for other solvers.
 
-The file is written from the model that `Problem.to_pyomo` gives.
+An .nl file is written from the model that `Problem.to_pyomo` gives.
 """
 
 from __future__ import annotations
@@ -21,14 +21,23 @@ if TYPE_CHECKING:
 @takes_problem
 @click.argument("target", type=PATH)
 def export(problem: Problem, target: Path) -> None:
-    """Write the NLP of FILE to TARGET, an AMPL .nl file, with its names in .col and .row beside it."""
+    """Write FILE to TARGET: an AMPL .nl file, with its names in .col and .row beside it, or a MILP's .mps file."""
+    from formulations.files.atomic import write_whole
+
+    if target.suffix.lower() == ".mps":
+        write_whole(target, problem.to_mps())
+    elif target.suffix.lower() == ".nl":
+        _write_nl(problem, target)
+    else:
+        raise InputError(f"{target.name}: the name of the file to write must end in .nl or, for a MILP, in .mps.")
+    click.echo(f"Wrote {target}.")
+
+
+def _write_nl(problem: Problem, target: Path) -> None:
     from formulations.files.atomic import write_whole
     from formulations.solvers.pyomo.route import nl_text
 
-    if target.suffix.lower() != ".nl":
-        raise InputError(f"{target.name}: the name of the file to write must end in .nl.")
     text, order = nl_text(problem.to_pyomo())
     write_whole(target, text)
     for ending, components in ((".col", order.variables), (".row", [*order.constraints, *order.objectives])):
         write_whole(target.with_suffix(ending), "".join(f"{component.name}\n" for component in components))
-    click.echo(f"Wrote {target}.")

@@ -59,10 +59,10 @@ def takes_problem(command: Callable[..., object]) -> Callable[..., object]:
 
 method_option = click.option(
     "--method",
-    default="ipopt",
-    show_default=True,
-    help="ipopt, cyipopt, pyomo, bonmin, or a paper's procedure (see epq models).",
+    help="ipopt, cyipopt, pyomo, bonmin, or a paper's procedure (see epq models); for a MILP, highs."
+    "  [default: ipopt, or highs]",
 )
+gap_option = click.option("--gap", type=float, help="The gap at which a MILP's plan is optimal.  [default: 0.0001]")
 tolerance_option = click.option(
     "--tolerance",
     type=float,

@@ -14,6 +14,7 @@ import click
 
 from formulations.commands.options import (
     PATH,
+    gap_option,
     log_to_stderr,
     method_option,
     takes_problem,
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
 
 
 class _SolveOptions(TypedDict):
-    method: str
+    method: str | None
+    gap: float | None
     tolerance: float
     time_limit: float | None
     max_cycles: int | None
@@ -46,6 +48,7 @@ class _SolveOptions(TypedDict):
 @click.option("--report", type=PATH, help="Write a self-contained .html page.")
 @tolerance_option
 @time_limit_option
+@gap_option
 @click.option("--max-cycles", type=int, help="The most cycles to consider over a horizon.")
 @click.option("--collocation", default="legendre", show_default=True, metavar="legendre|radau", help="The points.")
 @click.option("--degree", type=int, help="Collocation points in an element; by default up to 5.")

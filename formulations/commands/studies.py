@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypedDict
 
 import click
 
-from formulations.commands.options import PATH, method_option, time_limit_option, tolerance_option
+from formulations.commands.options import PATH, gap_option, method_option, time_limit_option, tolerance_option
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,7 +31,8 @@ class ManySolvesOptions(SolveLimits):
 
     jobs: int | None
     scheduler: str | None
-    method: str
+    method: str | None
+    gap: float | None
 
 
 def _stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -53,6 +54,7 @@ many_solves_options = _stacked(
     method_option,
     tolerance_option,
     time_limit_option,
+    gap_option,
 )
 
 

@@ -68,6 +68,8 @@ def _size(spec: Specification, formulation: Formulation, name: str) -> str:
     value = formulation.builder.quantities[name]
     if not value.vector:
         return ""
+    if value.axes:
+        return f"[{','.join(map(str, value.axes))}]"
     if spec.model.chooses_cycles and not spec.cycles:
         return "[cycles]" if len(value) == formulation.variant.cycles else "[...]"
     return f"[{len(value)}]"

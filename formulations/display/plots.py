@@ -5,10 +5,12 @@ The panels follow from what the plan holds, not from its model's name, so a user
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pandas import DataFrame
@@ -16,7 +18,9 @@ from pandas import DataFrame
 from formulations.display.figures import Picture
 from formulations.display.panels.costs import draw_nearby, draw_terms
 from formulations.display.panels.gantt import NAMED_ROWS, draw_gantt
+from formulations.display.panels.schedule import ITEMS, draw_load, draw_stocks
 from formulations.display.panels.stock import curves, draw_state, has_machine
+from formulations.display.schedule import is_schedule
 from formulations.modelling.compiled import Numbers
 from formulations.results.result import Result
 from formulations.results.survey import Survey
@@ -29,7 +33,7 @@ _STATES = 6
 
 def plot_plan(plan: Result, trajectory: DataFrame | None, nearby: Survey | None, setup_time: Numbers) -> Figure:
     """What happens over time, one panel above another, and then the cost. No global state is touched."""
-    panels = _over_time(plan, trajectory, setup_time)
+    panels = _in_periods(plan) if plan.bound is not None or plan.periods else _over_time(plan, trajectory, setup_time)
     above = sum(height for height, _ in panels)
     below = max(3.0 if nearby else 1.4, 0.6 + 0.28 * min(len(plan.costs), 40))
     figure = Picture(figsize=(_WIDTH, above + below), layout="constrained")
@@ -43,6 +47,19 @@ def plot_plan(plan: Result, trajectory: DataFrame | None, nearby: Survey | None,
     if nearby:
         draw_nearby(beside[1], plan, nearby)
     return figure
+
+
+def _in_periods(plan: Result) -> list[Panel]:
+    """Of very many items, those whose stock peaks highest."""
+    if not is_schedule(plan) or "stock" not in plan:
+        return []
+    panels: list[Panel] = [(2.4, partial(draw_load, plan=plan))] if np.any(plan.policy.get("load")) else []
+    shown = np.sort(np.argsort(-plan["stock"].max(axis=1), kind="stable")[: _STATES * ITEMS])
+    title = "Closing stock, with a dot for each lot"
+    title += f": the highest {len(shown)} of {len(plan.items):,}" * (len(shown) < len(plan.items))
+    for at, items in enumerate(np.array_split(shown, min(math.ceil(len(shown) / 4), _STATES))):
+        panels.append((2.3, partial(draw_stocks, plan=plan, items=items, title="" if at else title)))
+    return panels
 
 
 def _over_time(plan: Result, frame: DataFrame | None, setup_time: Numbers) -> list[Panel]:

@@ -18,6 +18,7 @@ from formulations import __version__
 from formulations.display.sections import COST_DIGITS, Section, headline, sections
 from formulations.display.wording import listed, one_line, worded
 from formulations.modelling.forecast import Forecast
+from formulations.modelling.periods import Timetable
 from formulations.results.result import Result
 
 _NOTEBOOK_ROWS = 40
@@ -56,6 +57,11 @@ def _inputs(plan: Result, parameters: Mapping[str, Any]) -> Iterator[Section]:
     single = [(name, listed(value, most=1000)) for name, value in given.items() if name not in by_item]
     yield Section("Parameters", ("parameter", "value"), single)
     yield _section_of("Items", by_item)
+    for name, value in given.items():
+        if isinstance(value, Timetable) and plan.periods and value.periods.count == plan.periods.count:
+            rows = zip(value.items or (plan.items if len(value.figures) > 1 else [name]), value.figures, strict=True)
+            periods = [*map(plan.periods.name, range(plan.periods.count))]
+            yield _section_of(one_line(name), {"": periods, **dict(rows)})
     for name, law in given.items():
         if isinstance(table := getattr(law, "shape", None), Forecast):
             when = {"date": table.dates} if table.dates else {"period": range(1, len(table.figures) + 1)}

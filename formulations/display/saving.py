@@ -13,7 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from formulations.display import sections
+from formulations.display import schedule, sections
 from formulations.errors import InputError
 from formulations.files.atomic import write_whole
 from formulations.files.ledger import require_not_read
@@ -65,21 +65,24 @@ def _csv(plan: Result) -> str:
 
 def _xlsx(plan: Result) -> bytes:
     table = sections.schedule(plan) if plan.columns() else sections.quantities(plan)
+    printed = schedule.grids(plan) if schedule.is_schedule(plan) else {}
     costs, constraints = sections.costs(plan), sections.constraints(plan)
     stated = [[*row, plan.constraints[str(row[0])].expression] for row in constraints.rows]
     return xlsx_bytes(
         {
-            "plan": (table.header, table.rows),
+            **(printed or {"plan": (table.header, table.rows)}),
             "costs": (costs.header, costs.rows),
             "constraints": ([*constraints.header, "expression"], stated),
             "summary": (("name", "value"), _summary(plan)),
-        }
+        },
+        printed,
     )
 
 
 def _summary(plan: Result) -> list[tuple[str, object]]:
     rows = [(name, getattr(plan, name)) for name in ("model", "form", "method", "status", "cost")]
     rows += [("profit", plan.profit)] * (plan.objective == "profit")
+    rows += [("bound", plan.bound), ("gap", plan.gap)] * (plan.bound is not None)
     rows += [("time_unit", plan.time_unit)] * bool(plan.time_unit)
     rows += plan.overall().items()
     if exact := plan.exact:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from formulations.display.schedule import by_item, day_by_day, is_schedule
 from formulations.display.wording import DIGITS, aligned, listed, one_line, worded
 from formulations.modelling.compiled import Numbers
 from formulations.results.result import Result
@@ -32,6 +33,7 @@ class Section:
     mixed: bool = False  # each row has its own unit, so numbers do not share their decimals
     total: bool = False  # the last row adds up the others
     urgent: bool = False  # must catch the eye
+    worded_last: bool = False  # the last column is text that may run over several lines; the first rows matter most
 
     def cells(self) -> list[tuple[str, ...]]:
         """The rows as text."""
@@ -53,19 +55,21 @@ class Section:
             f"{len(self.rows) - 2 * kept:,} of {len(self.rows):,} rows are left out. "
             'For all, use --output plan.xlsx, or plan.save("plan.xlsx") in a script.'
         )
-        rows = [*self.rows[:kept], [GAP] * len(self.header), *self.rows[-kept:]]
+        first, last = (2 * kept, len(self.rows)) if self.worded_last else (kept, -kept)
+        rows = [*self.rows[:first], [GAP] * len(self.header), *self.rows[last:]]
         return replace(self, rows=rows, notes=[note, *self.notes])
 
 
 def headline(plan: Result) -> str:
     timed = f"; time in {plan.time_unit}s" if plan.time_unit else ""
-    return one_line(f"{plan.model}, {plan.form} form, by {plan.method}: {plan.status}{timed}")
+    gap = "" if plan.gap is None else f", gap {plan.gap:.2%}"
+    return one_line(f"{plan.model}, {plan.form} form, by {plan.method}: {plan.status}{gap}{timed}")
 
 
 def sections(plan: Result) -> list[Section]:
     """Every section that has something to say."""
     found = [
-        schedule(plan),
+        *(_in_periods(plan) if is_schedule(plan) else [schedule(plan)]),
         quantities(plan),
         costs(plan),
         constraints(plan),
@@ -81,6 +85,10 @@ def sections(plan: Result) -> list[Section]:
 def schedule(plan: Result) -> Section:
     columns = plan.columns()
     return Section("Plan", list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _in_periods(plan: Result) -> list[Section]:
+    return [Section("What to make", *day_by_day(plan), worded_last=True), Section("By item", *by_item(plan), digits=5)]
 
 
 def quantities(plan: Result) -> Section:

@@ -74,6 +74,8 @@ def fitted_tables(section: Section, width: int, encoding: str) -> Iterator[Table
     header, *rows = ([encodable(cell, encoding) for cell in row] for row in (section.header, *section.cells()))
     widths = [min(max(map(cell_len, column)), _NAME) for column in zip(header, *rows, strict=True)]
     numeric = section.numeric()
+    if section.worded_last:
+        widths[-1] = width - sum(widths[:-1]) - _GUTTER * len(widths[:-1])
     for block in _blocks(widths, width):
         table = Table(box=_RULES, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False, header_style="")
         for at in block:

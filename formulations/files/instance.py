@@ -50,6 +50,9 @@ def read_instance(path: Path) -> dict[str, Any]:
     for table in _TABLES:
         if not isinstance(found.setdefault(table, {}), dict):
             raise InputError(f"{table} = {brief(found[table])}: it must be a table, headed [{table}].")
+    if not any("profit" in found[table] for table in _TABLES):
+        for table in (table for table in _TABLES[1:] if found[table].get("objective") == "profit"):
+            raise InputError(f'objective = "profit" stands under [{table}]. Move it above the first [table].')
     return found
 
 

@@ -13,7 +13,7 @@ import math
 import re
 import tempfile
 import traceback
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -32,6 +32,7 @@ _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 _NUMERAL = re.compile(r"\s*[.,]?\d[\d\s.,:/%eE+-]*")  # a spreadsheet would read a number or a date
 _UNHARMED = re.compile(r"(0|[1-9]\d{0,8})(\.\d{0,5}[1-9])?")  # and would show this one as written
 _WIDEST = 60
+_ACROSS, _COLUMN = 14, 11.5  # periods on a printed page, and the width of each
 
 
 def csv_text(header: Sequence[str], rows: Rows) -> str:
@@ -45,13 +46,15 @@ def csv_text(header: Sequence[str], rows: Rows) -> str:
     return text.getvalue()
 
 
-def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> bytes:
-    """A workbook with a sheet for each header and its rows. It holds no formulas."""
+def xlsx_bytes(sheets: Mapping[str, tuple[Sequence[object], Rows]], grids: Collection[str] = ()) -> bytes:
+    """A workbook with a sheet for each header and its rows. It holds no formulas. The `grids` are set up to print."""
     from openpyxl import Workbook  # slow to import
 
     book = Workbook(write_only=True)
     try:
-        _fill(book, sheets)
+        for title, (header, rows) in sheets.items():
+            table = [[_plain(value) for value in row] for row in (header, *rows)]
+            (_fill_grid if title in grids else _fill)(book.create_sheet(title), table)
         book.save(stream := io.BytesIO())
     except OSError as error:  # openpyxl keeps each sheet in a temporary file
         _abandon(book, error)
@@ -74,23 +77,49 @@ def _abandon(book: Workbook, error: OSError) -> None:
     traceback.clear_frames(error.__traceback__)  # the archive goes before the memory that it writes to
 
 
-def _fill(book: Workbook, sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> None:
+def _fill(sheet: WriteOnlyWorksheet, table: list[list[_Written]]) -> None:
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    for title, (header, rows) in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        table = [[_plain(value) for value in row] for row in (header, *rows)]
-        for at in range(len(header)):
-            longest = max(_width(row[at]) for row in table[:200] if at < len(row))
-            sheet.column_dimensions[get_column_letter(at + 1)].width = min(longest, _WIDEST) + 2
-        titles: list[WriteOnlyCell] = [_xlsx_cell(sheet, str(name)) for name in table[0]]
-        for cell in titles:
-            cell.font = Font(bold=True)
-        sheet.append(titles)
-        for row in table[1:]:
-            sheet.append([_xlsx_cell(sheet, value) for value in row])
+    sheet.freeze_panes = "A2"
+    for at in range(len(table[0])):
+        longest = max(_width(row[at]) for row in table[:200] if at < len(row))
+        sheet.column_dimensions[get_column_letter(at + 1)].width = min(longest, _WIDEST) + 2
+    titles: list[WriteOnlyCell] = [_xlsx_cell(sheet, str(name)) for name in table[0]]
+    for cell in titles:
+        cell.font = Font(bold=True)
+    sheet.append(titles)
+    for row in table[1:]:
+        sheet.append([_xlsx_cell(sheet, value) for value in row])
+
+
+def _fill_grid(sheet: WriteOnlyWorksheet, table: list[list[_Written]]) -> None:
+    """Names down and periods across: 14 periods to a landscape page, with the names and the header on each."""
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
+    from openpyxl.worksheet.pagebreak import Break
+
+    names = min(max(_width(row[0]) for row in table), _WIDEST) + 2
+    sheet.freeze_panes, sheet.print_title_rows, sheet.print_title_cols = "B2", "1:1", "A:A"
+    sheet.page_setup.orientation, sheet.page_setup.paperSize = "landscape", 9  # A4
+    sheet.page_setup.scale, sheet.print_options.gridLines = min(int(11_000 / (names + _ACROSS * _COLUMN)), 100), True
+    sheet.oddHeader.left.text, sheet.oddHeader.right.text = "&A", "&P / &N"
+    for at in range(len(table[0])):
+        sheet.column_dimensions[get_column_letter(at + 1)].width = _COLUMN if at else names
+    for at in range(_ACROSS + 1, len(table[0]), _ACROSS):
+        sheet.col_breaks.append(Break(id=at))
+    for number, row in enumerate(table):
+        largest = max((abs(value) for value in row[1:] if isinstance(value, int | float)), default=0.0)
+        cells: list[WriteOnlyCell] = [
+            _xlsx_cell(sheet, value) if isinstance(value, str) else WriteOnlyCell(sheet, value) for value in row
+        ]
+        for at, cell in enumerate(cells):
+            if not isinstance(row[at], str):
+                cell.number_format = ("#,##0" if largest >= 100 else "0.00") if number else "ddd d mmm"
+            if not number:
+                cell.font, cell.alignment = Font(bold=True), Alignment(horizontal="right" if at else "left")
+        sheet.append(cells)
 
 
 def _plain(value: object) -> _Written:

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from formulations import limits
 from formulations.collocation.fitting import Accuracy
 from formulations.collocation.rules import SCHEMES
 from formulations.errors import InputError, brief, suggestion
+from formulations.modelling.forecast import ADDED
 
 
 @dataclass(frozen=True)
 class Settings:
     """The options of one solve, refused on creation if any is out of range.
 
-    A batch's fingerprint hashes the fields by position: adding or moving one would keep older results files
-    from being resumed.
+    A batch's fingerprint hashes the fields by position, so a new one goes last and is marked `ADDED`.
     """
 
     method: str = "ipopt"
@@ -26,6 +26,7 @@ class Settings:
     collocation: str = "legendre"
     degree: int | None = None
     max_cycles: int | None = None
+    gap: float | None = field(default=None, metadata=ADDED)  # within which a linear model's plan is optimal
 
     def __post_init__(self) -> None:
         ranges = {
@@ -33,10 +34,11 @@ class Settings:
             "time_limit": (Real, 1e-6, 1e9),
             "degree": (Integral, 1, 9),
             "max_cycles": (Integral, 1, limits.CYCLES),
+            "gap": (Real, 0, 1),
         }
         for name, (kind, low, high) in ranges.items():
             value = getattr(self, name)
-            optional = value is None and name in ("time_limit", "degree", "max_cycles")
+            optional = value is None and name in ("time_limit", "degree", "max_cycles", "gap")
             if not optional and (
                 isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high
             ):

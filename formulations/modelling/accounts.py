@@ -34,8 +34,8 @@ class Accounts:
         m = self._m
         if price is None or self._rate is None:
             return self._state(name, wrap(0.0) if price is None else price * m.total(entry))
-        having = [each for each in m.results if entry in each.phase.entries]
-        return self._state(name, price * m.over_phases([(each, self._present(each, name, entry)) for each in having]))
+        parts = [(each, self._present(each, name, entry)) for each in m.having(entry)]
+        return self._state(name, price * m.over_phases(parts))
 
     def _present(self, result: PhaseResult, name: str, entry: str) -> Expr:
         rate, first, order = wrap(self._rate), self._first, self._m.results

@@ -17,15 +17,12 @@ from typing import Literal, NamedTuple, TypeAlias
 import casadi as ca
 import numpy as np
 
-from formulations.errors import InputError, brief, suggestion
+from formulations.errors import InputError, brief
+from formulations.modelling.axes import Axes, Index, SizeError, picked, position, spread, summed
 from formulations.modelling.compiled import Array
 
 Value: TypeAlias = "Expr | float"  # a symbol, or a number in its place
 Operand: TypeAlias = "Value | Array | Sequence[Operand]"  # whatever `wrap` turns into a symbol
-
-
-class SizeError(InputError):
-    """Vectors do not line up, or an index is out of range. With another number of cycles they may."""
 
 
 class Operation(Enum):
@@ -48,7 +45,8 @@ class Recorder:
     class ignores them; `recording` installs a subclass that does not.
     """
 
-    labels: Sequence[str] = ()
+    labels: Sequence[str] = ()  # of the items
+    dates: Sequence[str] = ()  # of the periods
     inside_phase = False
 
     def capture(self, vector: Expr) -> ca.SX:
@@ -96,14 +94,15 @@ class Expr:
 
     local = False  # depends on a phase's time or state
     vector = False  # is a list, even of one entry
+    axes: Axes = ()  # of a list that runs over periods, or over items and periods
     mask: ca.SX | None = None  # is exactly 0 where this is false, whatever its other factors are
     clock: tuple[ca.SX, ca.SX] | None = None  # a time as base + offset, so that t - τ is exact just after τ
     extreme: tuple[str, tuple[Expr, ...]] | None = None  # is the "max" or "min" of these
     root: Expr | None = None  # is a power of this, which has its sign and does not flatten at 0
     source: tuple[Operation, Sequence[Expr]] = (Operation.OTHER, ())
 
-    def __init__(self, sx: ca.SX, *, local: bool = False, vector: bool = False) -> None:
-        self.sx, self.local, self.vector = sx, local, vector
+    def __init__(self, sx: ca.SX, *, local: bool = False, vector: bool = False, axes: Axes = ()) -> None:
+        self.sx, self.local, self.vector, self.axes = sx, local, vector, axes
 
     def made(self, how: Operation, *operands: Expr) -> Expr:
         """Note how this value came about, and return it."""
@@ -120,28 +119,23 @@ class Expr:
         return int(self.sx.size1())
 
     def __iter__(self) -> Iterator[Expr]:
+        if len(self.axes) == 2:
+            return (self[item] for item in range(self.axes[0]))
         return (Expr(entry, local=self.local).made(Operation.SUM, self) for entry in ca.vertsplit(self.sx))
 
-    def __getitem__(self, index: int | float | str | slice) -> Expr:
-        if isinstance(index, slice):
-            return Expr(self.sx[list(range(len(self))[index]), 0], local=self.local, vector=True).made(
-                Operation.SUM, self
-            )
-        if isinstance(index, str):
-            labels = list(recorder().labels)
-            if index not in labels:
-                raise InputError(f"no item is named {brief(index)}. {suggestion(index, labels)}")
-            index = labels.index(index)
-        if not isinstance(index, int | float | np.integer) or index != int(index):
-            raise InputError(f"an index must be a whole number or an item's name, not {brief(index)}.")
-        if not -len(self) <= index < len(self):
-            raise SizeError(f"index {index:g} is out of range: count from 0 to {len(self) - 1}.")
-        return Expr(self.sx[int(index), 0], local=self.local).made(Operation.SUM, self)
+    def __getitem__(self, index: Index | tuple[Index, ...]) -> Expr:
+        if self.axes or isinstance(index, tuple):
+            sx, vector, axes = picked(self.sx, self.axes, index, recorder().labels, recorder().dates)
+            return Expr(sx, vector=vector, axes=axes)
+        at = position(index, len(self), recorder().labels, "item")
+        several = isinstance(at, slice)
+        entries = self.sx[list(range(len(self))[at]) if isinstance(at, slice) else at, 0]
+        return Expr(entries, local=self.local, vector=several).made(Operation.SUM, self)
 
     def __bool__(self) -> bool:
         raise InputError(
             "`if`, `and`, `or` and Python's own min and max cannot see a symbol's value. "
-            "Use fm.math.where, fm.math.min and fm.math.max, and join conditions with &."
+            "Use fm.math.where, fm.math.min and fm.math.max, and write a chain as (a <= x) & (x <= b)."
         )
 
     def __float__(self) -> float:
@@ -203,7 +197,10 @@ class Expr:
 
     __hash__ = object.__hash__
 
-    def sum(self) -> Expr:
+    def sum(self, axis: str | int | None = None) -> Expr:
+        if axis is not None:
+            sx, vector, axes = summed(self.sx, self.axes, axis)
+            return Expr(sx, vector=vector, axes=axes).made(Operation.SUM, self)
         return Expr(ca.densify(ca.sum1(self.sx)), local=self.local).made(Operation.SUM, self)
 
     def max(self) -> Expr:
@@ -216,8 +213,12 @@ class Expr:
         return for_numpy(ufunc.__name__)(*map(wrap, inputs))
 
     def __array_function__(
-        self, function: Callable[..., object], types: object, inputs: Sequence[Operand], options: object
+        self, function: Callable[..., object], types: object, inputs: Sequence[Operand], options: dict[str, int]
     ) -> Expr:
+        if function is np.sum:
+            return self.sum(options.get("axis", inputs[1] if len(inputs) > 1 else None))  # type: ignore[arg-type]
+        if len(self.axes) == 2 and options.get("axis") is not None:
+            raise InputError(f"numpy.{function.__name__} takes no axis here. Only sum does.")
         return for_numpy(function.__name__)(*map(wrap, inputs))
 
 
@@ -246,6 +247,7 @@ class Relation(Expr):
         self.source = Operation.TRUTH, sides
         self.local = any(side.local for side in sides)
         self.vector = not self.local and any(side.vector for side in sides)
+        self.axes = max((side.axes for side in sides), key=len, default=())
 
     def __and__(self, other: Relation) -> Relation:
         return Relation(*self.parts, *other.parts)
@@ -266,7 +268,7 @@ def _truth(part: Comparison) -> Expr:
     holds = ca.gt(gap.sx, 0) if part.sense in ("<", ">") else ca.ge(gap.sx, 0)
     if gap.local:
         return Expr(recorder().jump(gap.sx, holds), local=True)
-    return Expr(recorder().choice(holds, ca.horzcat(1 - holds, holds), gap.sx), vector=gap.vector)
+    return Expr(recorder().choice(holds, ca.horzcat(1 - holds, holds), gap.sx), vector=gap.vector, axes=gap.axes)
 
 
 _constant = lru_cache(maxsize=64)(ca.SX)  # models use a few numbers often, and making one is slow
@@ -283,7 +285,8 @@ def wrap(value: object) -> Expr:
         local = single and recorder().inside_phase and isinstance(value, ca.SX)
         return Expr(ca.vec(ca.SX(value)), local=local, vector=not single)
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return Expr(ca.SX(ca.DM(value.astype(float).ravel().tolist())), vector=value.ndim > 0)
+        axes = value.shape if value.ndim == 2 else ()
+        return Expr(ca.SX(ca.DM(value.astype(float).ravel().tolist())), vector=value.ndim > 0, axes=axes)
     if isinstance(value, list | tuple):
         entries = [wrap(entry) for entry in value]
         local = any(entry.local for entry in entries)
@@ -299,6 +302,9 @@ def combine(operation: Callable[..., ca.SX], *values: Operand, how: Operation = 
     if any(operand.local for operand in operands):
         capture = recorder().capture
         return Expr(operation(*(capture(o) if o.vector else o.sx for o in operands)), local=True).made(how, *operands)
+    if axes := max((vector.axes for vector in vectors), key=len, default=()):
+        parts = (spread(o.sx, o.axes, axes) if o.vector else o.sx for o in operands)
+        return Expr(operation(*parts), vector=True, axes=axes).made(how, *operands)
     if len(vectors) > 1 and len(sizes := sorted({len(vector) for vector in vectors})) > 1:
         raise SizeError(f"lists of {sizes[0]} and {sizes[-1]} entries do not line up. Give them one length.")
     return Expr(operation(*(operand.sx for operand in operands)), vector=bool(vectors)).made(how, *operands)
@@ -336,7 +342,7 @@ def _product(code: int, left: Operand, right: Operand) -> Expr:
     left, right = wrap(left), wrap(right)
     result = combine(_binary(code), left, right, how=Operation.PRODUCT if code == ca.OP_MUL else Operation.QUOTIENT)
     for factor in (left, right) if code == ca.OP_MUL else (left,):
-        if factor.mask is not None and factor.local == result.local:
+        if factor.mask is not None and factor.local == result.local and (not result.axes or factor.axes == result.axes):
             result.sx, result.mask = ca.if_else(factor.mask, result.sx, 0), factor.mask
     return result
 
@@ -350,12 +356,13 @@ def extreme(kind: Literal["max", "min"], values: tuple[Operand, ...]) -> Expr:
         entries = operands if len(operands) > 1 else tuple(operands[0])
         return reduce(lambda a, b: _local_extreme(sign, a, b), entries)
     if len(operands) == 1:
-        options, vector = sign * operands[0].sx.T, False
+        options, vector, axes = sign * operands[0].sx.T, False, operands[0].axes[:0]
     else:
         zero = combine(lambda *parts: ca.SX.zeros(max(p.size1() for p in parts)), *operands)
-        options, vector = sign * ca.horzcat(*(zero.sx + operand.sx for operand in operands)), zero.vector
+        columns = ((zero + operand).sx if zero.axes else zero.sx + operand.sx for operand in operands)
+        options, vector, axes = sign * ca.horzcat(*columns), zero.vector, zero.axes
     greatest = reduce(ca.fmax, ca.horzsplit(options)) if vector else ca.mmax(options)
-    result = Expr(sign * recorder().choice(greatest, options), vector=vector)
+    result = Expr(sign * recorder().choice(greatest, options), vector=vector, axes=axes)
     result.extreme = kind, operands
     return result.made(Operation.SUM, *operands)
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from formulations.errors import InputError
 from formulations.modelling.algebra import Comparison, Expr, Operand, Recorder, Relation, wrap
+from formulations.modelling.axes import Axes, spread
 from formulations.modelling.compiled import stack
 from formulations.modelling.phases import Phase
 
@@ -81,7 +82,7 @@ class Declarations(Recorder):
         name: str,
         *,
         guess: Operand | None = None,
-        size: int | None = None,
+        size: int | Axes | None = None,
         lower: Operand = 0.0,
         upper: Operand = math.inf,
         integer: bool = False,
@@ -90,15 +91,19 @@ class Declarations(Recorder):
     ) -> Expr:
         """A decision, which is also a quantity. `positive` says that 0 is not a plan, as for a cycle time.
 
-        It needs no `guess`. One that is given sets its scale, and may use earlier variables.
+        It needs no `guess`. One that is given sets its scale, and may use earlier variables. A `size` of
+        (items, periods), or (periods,), makes it run over those.
         """
-        symbol = Expr(ca.SX.sym(name, 1 if size is None else size), vector=size is not None)
+        axes, count = (size, math.prod(size)) if isinstance(size, tuple) else ((), size)
+        symbol = Expr(ca.SX.sym(name, 1 if count is None else count), vector=size is not None, axes=axes)
         self.quantity(name, symbol)
         factor = None
-        if guess is None and not integer:
+        if guess is None and not integer and not axes:
             guess = factor = Expr(ca.SX.sym(f"{name}_factor", len(symbol)), vector=symbol.vector)
         guess = 1.0 if guess is None else guess
         lower, upper, guess, scale = map(wrap, (lower, upper, guess, guess if scale is None else scale))
+        if axes:
+            lower, upper = (Expr(spread(b.sx, b.axes, axes), vector=True) if b.vector else b for b in (lower, upper))
         lower, upper = self._bound(f"{name}_lower", symbol, lower, -1), self._bound(f"{name}_upper", symbol, upper, 1)
         self.variables[name] = Variable(symbol, lower, upper, guess, scale, integer, positive, factor)
         return symbol

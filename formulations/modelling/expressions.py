@@ -149,9 +149,12 @@ def _parse(text: str) -> ast.expr:
 
 
 def _allowed(node: ast.AST, parent: ast.AST | None) -> bool:
+    is_index = isinstance(parent, ast.Tuple) or (isinstance(parent, ast.Subscript) and node is parent.slice)
     if isinstance(node, ast.Constant):
-        is_index = isinstance(parent, ast.Subscript) and node is parent.slice
-        return type(node.value) in (int, float) or (is_index and isinstance(node.value, str))
+        is_axis = isinstance(parent, ast.Call) and getattr(parent.func, "id", "") == "sum" and node in parent.args[1:]
+        return type(node.value) in (int, float) or (isinstance(node.value, str) and (is_index or is_axis))
+    if isinstance(node, ast.Tuple):
+        return isinstance(parent, ast.Subscript) and is_index
     if isinstance(node, ast.Call):
         return isinstance(node.func, ast.Name)
     return isinstance(node, (*_NODES, ast.Load, *_OPERATORS))
@@ -182,13 +185,16 @@ def _evaluate(root: ast.expr, lookup: Lookup) -> object:
                 return _chain([wrap(walk(side)) for side in (left, *comparators)], ops)
             case ast.Call(ast.Name(id="integral"), [inside]) if _callee("integral", lookup) is functions.integral:
                 return functions.along_plan(lambda names: wrap(_evaluate(inside, reading(names, lookup))))
+            case ast.Call(ast.Name(id="integral")) if _callee("integral", lookup) is functions.integral:
+                raise InputError("integral takes one expression. For a part of the cycle, multiply by (t < delay).")
             case ast.Call(ast.Name(id=name), args):
                 return _callee(name, lookup)(*map(walk, args))
             case ast.List(elts):
                 return wrap([walk(entry) for entry in elts])
-            case ast.Subscript(value, ast.Slice(lower, upper, stride)):
-                ends = [None if end is None else int(walk(end)) for end in (lower, upper, stride)]
-                return wrap(walk(value))[slice(*ends)]
+            case ast.Slice(lower, upper, stride):
+                return slice(*(None if end is None else int(walk(end)) for end in (lower, upper, stride)))
+            case ast.Tuple(elts):
+                return tuple(map(walk, elts))
             case ast.Subscript(value, index):
                 return wrap(walk(value))[walk(index)]
 

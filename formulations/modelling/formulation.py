@@ -22,6 +22,7 @@ from formulations.modelling.distributions import Density, Distribution
 from formulations.modelling.guesses import attach_bases, inside
 from formulations.modelling.laws import Law
 from formulations.modelling.magnitudes import Magnitudes
+from formulations.modelling.parameters import ParameterKind, kinds
 from formulations.modelling.phases import Phase
 from formulations.modelling.scope import Named, Scope
 from formulations.modelling.specification import Specification, fixing
@@ -48,6 +49,7 @@ class Formulation:
     def __init__(self, spec: Specification, variant: Variant) -> None:
         self.variant = variant
         self.builder = m = Builder(spec.values.labels, variant)
+        m.dates = [str(date) for date in spec.values.periods.dates] if spec.values.periods else ()
         self._inputs = {name: _symbol(name, value) for name, value in spec.inputs.items()}
         self._fixed = {name: _symbol(fixing(name), value) for name, value in spec.fixed.items()}
         self.memo: dict[Hashable, Any] = {}  # what later stages compile from this formulation
@@ -55,6 +57,7 @@ class Formulation:
             p = self._parameters(spec)
             getattr(spec.model, spec.form)(m, p | dict.fromkeys(spec.shadowed))
             self.own_names = {"constraints": list(m.constraints), "costs": list(m.costs)}
+            self.own_balances = {name for name, constraint in m.constraints.items() if constraint.balance}
             hidden = m.unknowns() | {f"costs[{name}]": term for name, term in m.costs.items()}  # as Pyomo names them
             added = {name: Named(rule) for name, rule in {**spec.costs, **spec.quantities}.items() if rule}
             unclaimed = {name: rule for name, rule in added.items() if name not in p}
@@ -76,6 +79,9 @@ class Formulation:
             symbols[name] = self.builder.variable(
                 name, size=size, lower=lower, upper=upper, guess=guess, integer=decision.integer
             )
+        for name, kind in kinds(spec.model.Parameters).items():
+            if kind is ParameterKind.BY_PERIOD and name in symbols and symbols[name].vector:
+                symbols[name].axes = (len(symbols[name]),)
         definitions: dict[str, object] = {**symbols}
         for name, definition in spec.values.definitions.items():
             number = getattr(spec.values.numbers, name)
@@ -159,10 +165,11 @@ class Formulation:
         self.hubs = [slot.start for slot in self.slots.values() if slot.stop - slot.start == 1]
         self.terms = stack(value.sx for value in m.costs.values())
         gaps = {name: [self._gap(name, part) for part in c.parts] for name, c in m.constraints.items()}
-        self.rows = _slices((name, sum(gap.size1() for gap in found)) for name, found in gaps.items())
-        self.gaps = stack(gap for found in gaps.values() for gap in found)  # left side less right side
+        self.rows = _slices((name, sum(map(len, found))) for name, found in gaps.items())
+        self.row_axes = {name: [(len(gap), gap.axes) for gap in found] for name, found in gaps.items()}
+        self.gaps = stack(gap.sx for found in gaps.values() for gap in found)  # left side less right side
         senses = [part.sense for c in m.constraints.values() for part in c.parts]
-        sizes = [gap.size1() for found in gaps.values() for gap in found]
+        sizes = [len(gap) for found in gaps.values() for gap in found]
         self.lower = np.repeat([-np.inf if sense[0] == "<" else 0.0 for sense in senses], sizes)
         self.upper = np.repeat([np.inf if sense[0] == ">" else 0.0 for sense in senses], sizes)
         self.phase_inputs = [phase.inputs() for phase in m.phases]
@@ -175,9 +182,9 @@ class Formulation:
         self.inputs = stack([*inputs, idle, m.frozen, *(ca.vec(s.selector) for s in self.switches)])
         self.point = ca.vertcat(self.unknowns, self.inputs)
 
-    def _gap(self, name: str, part: Comparison) -> ca.SX:
+    def _gap(self, name: str, part: Comparison) -> Expr:
         try:
-            return (part.left - part.right).sx
+            return part.left - part.right
         except SizeError as error:
             raise SizeError(f"constraint {name!r}: {error}") from None
 
@@ -186,7 +193,7 @@ class Formulation:
         point = np.zeros(self.point.size1())
         given = [*(spec.inputs[name] for name in self._inputs), *(spec.fixed[name] for name in self._fixed)]
         given += [getattr(spec.values.numbers, name).scenarios().ravel() for name in self.builder.scenarios]
-        numbers = np.concatenate([np.empty(0), *map(np.atleast_1d, given)])
+        numbers = np.concatenate([np.empty(0), *map(np.ravel, given)])
         point[self.size : self.size + len(numbers)] = numbers
         if not (self._magnitudes and self._factors):
             return point
@@ -287,7 +294,10 @@ class Formulation:
         )
         terms, gaps, rest = np.split(values, [len(m.costs), len(m.costs) + len(self.lower)])
         slots = self.remember("quantities", lambda: _slices((name, len(q)) for name, q in m.quantities.items()))
-        quantities = {n: rest[s] if m.quantities[n].vector else float(rest[s.start]) for n, s in slots.items()}
+        quantities = {
+            name: rest[slots[name]].reshape(each.axes or -1) if each.vector else float(rest[slots[name].start])
+            for name, each in m.quantities.items()
+        }
         return dict(zip(m.costs, terms.tolist(), strict=True)), gaps, quantities
 
     def scales(self, key: str, values: Callable[[], ca.SX], point: Array, typical: Array) -> Array:
@@ -344,4 +354,5 @@ def _loosened(part: Comparison, amount: Expr) -> list[Comparison]:
 
 
 def _symbol(name: str, value: Numbers) -> Expr:
-    return Expr(ca.SX.sym(name, np.size(value)), vector=bool(np.ndim(value))) if np.size(value) else wrap([])
+    axes = np.shape(value) if np.ndim(value) == 2 else ()
+    return Expr(ca.SX.sym(name, np.size(value)), vector=bool(np.ndim(value)), axes=axes) if np.size(value) else wrap([])

@@ -21,7 +21,7 @@ from formulations.modelling.algebra import NUMPY, Expr, Operand, Operation, comb
 
 __all__ = [
     *("concat", "cos", "cumsum", "exp", "expm1", "incremental", "integral", "log", "log1p", "max", "min"),
-    *("near_zero", "pi", "positive", "ratio", "sin", "sqrt", "sum", "tiers", "where"),
+    *("near_zero", "pi", "positive", "previous", "ratio", "sin", "sqrt", "sum", "tiers", "where"),
 ]
 
 pi = math.pi
@@ -49,14 +49,27 @@ def sqrt(value: Operand) -> Any:
     return root.made(Operation.POWER, wrap(value), wrap(0.5))
 
 
-def sum(values: Operand) -> Expr:
-    """The total of a vector's entries."""
-    return wrap(values).sum()
+def sum(values: Operand, over: str | int | None = None) -> Expr:
+    """The total of a vector's entries, or its totals `over` "items" or "periods"."""
+    return wrap(values).sum(over)
+
+
+def previous(values: Expr, first: Operand = 0.0, lag: int = 1) -> Expr:
+    """Each period's value of `lag` periods before. Where there is none, it is `first`."""
+    if not values.axes:
+        raise InputError("previous works on a value that runs over periods.")
+    periods, filled = values.axes[-1], (Expr(ca.SX.zeros(len(values)), vector=True, axes=values.axes) + first).sx
+    early, late = (ca.reshape(each, periods, -1) for each in (filled, values.sx))
+    kept = periods - lag if lag < periods else 0
+    shifted = ca.vertcat(early[: periods - kept, :], late[:kept, :]) if kept else early
+    return Expr(ca.vec(shifted), vector=True, axes=values.axes)
 
 
 def cumsum(values: Operand) -> Expr:
-    """The running totals of a vector's entries."""
-    return Expr(ca.cumsum(wrap(values).sx, 0), vector=True).made(Operation.SUM, wrap(values))
+    """The running totals of a vector's entries, or of each item's over the periods."""
+    values = wrap(values)
+    by_period = ca.reshape(values.sx, values.axes[-1], -1) if values.axes else values.sx
+    return Expr(ca.vec(ca.cumsum(by_period, 0)), vector=True, axes=values.axes).made(Operation.SUM, values)
 
 
 def concat(*values: Operand) -> Expr:
@@ -146,13 +159,15 @@ def _schedule(breaks: Operand, prices: Operand) -> tuple[Expr, list[tuple[Expr, 
         raise InputError(f"there are {len(breaks)} breaks and {len(prices)} prices. Give one break fewer than prices.")
     if breaks.sx.is_constant():
         given = np.array(ca.DM(breaks.sx).nonzeros())
-        if (np.diff(given) <= 0).any() or (len(given) == len(prices) and given[0] > 1):
+        if len(given) == len(prices) and given[0] > 1:
+            raise InputError(f"there are as many breaks as prices. Add the price below {given[0]:g}, as the first.")
+        if (np.diff(given) <= 0).any():
             raise InputError(f"the breaks {given.tolist()} must rise, with one between each price and the next.")
     return prices[0], list(zip(breaks[len(breaks) - len(prices) + 1 :], prices[1:] - prices[:-1], strict=True))
 
 
 NUMPY |= {
-    **{name: globals()[name] for name in __all__ if name not in ("pi", "concat", "tiers", "incremental")},
+    **{name: globals()[name] for name in __all__ if name not in ("pi", "concat", "previous", "tiers", "incremental")},
     **{"maximum": max, "fmax": max, "amax": max, "minimum": min, "fmin": min, "amin": min},
     **{"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv},
     **{"power": operator.pow, "negative": operator.neg, "absolute": abs, "fabs": abs, "equal": operator.eq},

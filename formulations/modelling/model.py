@@ -6,7 +6,7 @@ or offer the search and the studies what only this model knows. It knows no solv
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from formulations.modelling.builder import Builder
     from formulations.modelling.compiled import Array, Numbers
     from formulations.modelling.cycle_formula import CycleFormula
+    from formulations.modelling.linear import Replay, Tightening
     from formulations.modelling.scope import Scope
 
 
@@ -40,6 +41,7 @@ class Model:
     objective: ClassVar[str] = "cost"  # or "profit", to show minus the cost
     chooses_cycles: ClassVar[bool] = False  # states its cycles with `m.timeline`
     broad_valleys: ClassVar[bool] = False  # under constant laws, so that a coarse scan finds them all
+    linear: ClassVar[bool] = False  # has no phases, and is solved as a MILP
     held: ClassVar[tuple[str, ...]] = ()  # the decisions that carry a plan from one form to the other
 
     def exact(self, m: Builder, p: Scope) -> None:
@@ -57,7 +59,7 @@ class Model:
     def validate(self, p: ParameterValues, form: str) -> None:
         """Raise InputError for parameters that are each in range but do not make sense together."""
 
-    def derive(self, p: ParameterValues) -> Mapping[str, float | None]:
+    def derive(self, p: ParameterValues) -> Mapping[str, object]:
         """Numbers that take more than algebra to work out. They join `p`, and their names begin with `_`."""
         return {}
 
@@ -72,6 +74,18 @@ class Model:
     def cycle_formula(self, p: ParameterValues, form: str) -> CycleFormula | None:
         """A fast way to price one cycle of the model's timeline, for the search over start times."""
         return None
+
+    def tightening(self, p: ParameterValues, dropped: Set[str], added: bool) -> Tightening | None:
+        """Valid inequalities for a linear model, without the constraints `dropped`, and perhaps with `added` rules."""
+        return None
+
+    def replay(self, p: ParameterValues, q: QuantityValues, dropped: Set[str]) -> Replay:
+        """What a linear model's plan `q` really does, worked out apart from `exact`, for the check."""
+        raise NotImplementedError
+
+    def remedy(self, p: ParameterValues, constraint: str) -> str:
+        """Which parameters would let a plan pass this constraint, which it cannot meet."""
+        return ""
 
     def draw_cycles(self, p: ParameterValues, q: QuantityValues, count: int, random: Generator) -> tuple[Array, Array]:
         """The costs and the lengths of `count` random cycles under the plan `q`, for `fm.simulate`."""

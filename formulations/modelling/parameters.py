@@ -13,6 +13,7 @@ from functools import cache
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias, get_args, get_origin
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, InstanceOf, ValidationError
 
 from formulations.errors import InputError, brief, suggestion
@@ -33,6 +34,8 @@ class ParameterKind(Enum):
 
     NUMBER = auto()
     LIST = auto()  # of numbers
+    BY_PERIOD = auto()  # a number for each period
+    BY_ITEM_AND_PERIOD = auto()
     OTHER = auto()  # names, or a distribution: never read as an expression
 
 
@@ -46,6 +49,9 @@ class Varies:
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+UpToInfinity = Annotated[float, Field(ge=0, allow_inf_nan=True)]
+ByPeriod = Annotated[tuple[NonNegative, ...], ParameterKind.BY_PERIOD]
+ByItemAndPeriod = Annotated[InstanceOf[np.ndarray], ParameterKind.BY_ITEM_AND_PERIOD]  # it settles the periods
 LawOfTime = Annotated[InstanceOf[Law], Varies(("t",))]
 LawOfTimeAndStock = Annotated[InstanceOf[Law], Varies(("t", "stock"))]
 LawOfWait = Annotated[InstanceOf[Law], Varies(("wait",))]
@@ -75,6 +81,8 @@ class Parameters(BaseModel):
     aligned: ClassVar[tuple[str, ...]] = ()  # lists with one entry a row; a lone number stands for all
     # Optional parameters that format 1 lacks. Its files may use these names for constants and variables of their own.
     added: ClassVar[tuple[str, ...]] = ()
+    absent: ClassVar[Mapping[str, float]] = {}  # what stands for an item that leaves one of these lists empty
+    machine_time: ClassVar[tuple[str, ...]] = ()  # these count the machine's time, in the unit of the first
 
 
 def _parts(annotation: object) -> Iterator[object]:
@@ -91,7 +99,7 @@ def kinds(declared: type[Parameters]) -> dict[str, ParameterKind | Varies]:
         parts = [*field.metadata, *_parts(field.annotation)]
         listed = any(get_origin(part) in (tuple, list) for part in parts)
         numeric = (ParameterKind.LIST if listed else ParameterKind.NUMBER) if float in parts else ParameterKind.OTHER
-        found[name] = next((part for part in parts if isinstance(part, Varies)), numeric)
+        found[name] = next((part for part in parts if isinstance(part, Varies | ParameterKind)), numeric)
     return found
 
 

@@ -6,6 +6,8 @@ The phase behind it may be cut into pieces for its controls, or may follow a roo
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
+from operator import itemgetter
 
 import casadi as ca
 
@@ -44,9 +46,9 @@ class PhaseResult:
         self._sizes, self._peaks = sizes, dict[str, Expr]()
         others = [name for name in phase.entries if name not in sizes]
         self.final = _Named({})
-        self.total = _Named(
-            {DEMAND: lambda: self._integrated(DEMAND, phase.entries[DEMAND])} if DEMAND in others else {}
-        )
+        late = {state: partial(self.integral, f"area_of_{state}", itemgetter(state)) for state in sizes}
+        late |= {DEMAND: partial(self._integrated, DEMAND, phase.entries[DEMAND])} if DEMAND in others else {}
+        self.total = _Named(late)
         for state, measure in self._measures.items():
             phase.final[measure] = phase.output(f"final_{measure}", sizes[state])
             self.final[state] = self._as_stated(state, self._by_piece(phase.final[measure])[-1])

@@ -7,6 +7,7 @@ start, end, origin, initial states, arguments, breaks, anchors.
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -75,6 +76,11 @@ class Phase:
         self.time = moment(self.base, self.offset)
         self.readings = {name: Expr(ca.SX.sym(name), local=True) for name in (*self.initial, *controls)}
         self.states = stack(self.readings[name].sx for name in self.initial)
+        try:
+            inspect.signature(rates).bind(self.time, **self.readings)
+        except TypeError:
+            arguments = ", ".join(["t", *self.readings])
+            raise InputError(f"phase {self.name!r}: rates must take the arguments ({arguments}), by name.") from None
         with recording(trace := Trace(outer, self.states)):
             stated = rates(self.time, **self.readings)
             if not isinstance(stated, Mapping) or not self.initial.keys() <= stated.keys():

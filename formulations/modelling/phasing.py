@@ -67,7 +67,7 @@ class Phasing(Declarations):
         origin: Operand | None = None,
         along: str | None = None,
         until: Mapping[str, Operand] | None = None,
-        controls: Mapping[str, tuple[Operand, Operand]] | None = None,
+        controls: Mapping[str, Sequence[Operand | None]] | None = None,
         signed: Collection[str] = (),
         runs_out: str | None = None,
     ) -> PhaseResult:
@@ -77,6 +77,8 @@ class Phasing(Declarations):
         for a `duration` that cannot be negative, to an `end`, or `until` a state reaches a level. docs/writing.md
         has each keyword.
         """
+        if until is not None and not isinstance(until, Mapping):
+            raise InputError(f"phase {name!r}: until must name a state and its level, as until={{'stock': 0}}.")
         if (end is not None and duration is not None) or (end is None and duration is None and not until):
             raise InputError(f"phase {name!r} needs either end= or duration=, or until=.")
         if kind not in KINDS:
@@ -86,14 +88,14 @@ class Phasing(Declarations):
         start = wrap((after.end if after else 0.0) if start is None else start)
         origin = wrap((after.origin if after else 0.0) if origin is None else origin)
         states = {key: wrap(v) for key, v in (initial if initial is not None else after.final if after else {}).items()}
-        levels, controls = {key: wrap(level) for key, level in (until or {}).items()}, controls or {}
+        levels, bounded = {key: wrap(level) for key, level in (until or {}).items()}, _bounded(name, controls or {})
         signed = {signed} if isinstance(signed, str) else set(signed)
         inherited = after.phase.signed if after else frozenset()
-        _require_states(name, states, levels, {*signed, *filter(None, [runs_out])}, controls)
+        _require_states(name, states, levels, {*signed, *filter(None, [runs_out])}, bounded)
 
         phase = Phase(name, kind, start, origin, dict(states), along, frozenset(signed | inherited))
-        phase.trace(rates, controls, self)
-        given = (end, duration, *levels.values(), *(bound for pair in controls.values() for bound in pair))
+        phase.trace(rates, bounded, self)
+        given = (end, duration, *levels.values(), *(bound for pair in bounded.values() for bound in pair))
         lists = [*phase.lists(), *(value for v in given if v is not None and (value := wrap(v)).vector)]
         replicas = len(combine(lambda first, *_: first, *lists)) if lists else None
         if end is None and duration is None:
@@ -105,10 +107,10 @@ class Phasing(Declarations):
 
         runs_out = runs_out or next((key for key, level in levels.items() if level.sx.is_zero()), None)
         root = events.straightened(phase, runs_out, last) if runs_out and runs_out not in phase.signed else None
-        if controls:
+        if bounded:
             last = last + np.zeros(replicas) if replicas else last
-            self.controls[phase] = tuple(controls)
-            control.parametrise(self, phase, controls)
+            self.controls[phase] = tuple(bounded)
+            control.parametrise(self, phase, bounded)
         self.results.append(result := PhaseResult(phase, (start, last, length, origin), sizes, root))
         self.phases.append(phase)
         control.join(self, phase)
@@ -129,10 +131,16 @@ class Phasing(Declarations):
             self.alike += [(size, phase.initial[name]), (size, change)]
         return sizes
 
+    def having(self, entry: str) -> list[PhaseResult]:
+        """The phases whose rates have this entry."""
+        if not (found := [each for each in self.results if entry in each.phase.entries]):
+            known = {name for each in self.results for name in each.phase.entries}
+            raise InputError(f"no phase so far has {brief(entry)} among its rates. {suggestion(entry, known)}")
+        return found
+
     def total(self, entry: str) -> Expr:
-        """The sum of an entry's integrals, over the phases whose rates have it."""
-        having = [each for each in self.results if entry in each.phase.entries.keys() - each.final.keys()]
-        return self.over_phases([(each, each.total[entry]) for each in having])
+        """The sum of the integrals of an entry, or of a state, over the phases that have it."""
+        return self.over_phases([(each, each.total[entry]) for each in self.having(entry)])
 
     def integral(self, integrand: Integrand) -> Expr:
         """An integral over one cycle, or over each cycle or item. A name that a phase lacks is 0 there."""
@@ -185,6 +193,15 @@ def _require_states(
         raise InputError(f"phase {phase!r} has no state {brief(name)}. {suggestion(name, states)}")
     if len(until) > 1:
         raise InputError(f"phase {phase!r} can end on one event only. State the other with m.balance.")
+    for name in controls.keys() & set(states):
+        raise InputError(f"phase {phase!r}: {name!r} is a state. Give the control a name of its own.")
+
+
+def _bounded(phase: str, controls: Mapping[str, Sequence[Operand | None]]) -> dict[str, tuple[Operand, Operand]]:
+    """A bound of None is open."""
+    found = {}
     for name, bounds in controls.items():
-        if name in states or not (isinstance(bounds, tuple | list) and len(bounds) == 2):
-            raise InputError(f"phase {phase!r}: give the control {name!r} a name of its own, and (lower, upper).")
+        if not (isinstance(bounds, tuple | list) and len(bounds) == 2):
+            raise InputError(f"phase {phase!r}: give the control {name!r} its bounds, as (0, 10) or (0, None).")
+        found[name] = -math.inf if bounds[0] is None else bounds[0], math.inf if bounds[1] is None else bounds[1]
+    return found

@@ -60,7 +60,7 @@ class Scope:
             if name not in self._definitions:
                 slip = name in LAW_ARGUMENTS or nearest(name, self._definitions, _SLIP)
                 error = UnknownNameError if slip else UndeclaredNameError
-                raise error(f"unknown name {brief(name)}. {suggestion(name, dir(self))}")
+                raise error(f"unknown name {brief(name)}. {self._advice(name)}")
             if name in self._pending:
                 raise InputError(f"{name} is defined by itself. Write it out.")
             self._pending.add(name)
@@ -69,6 +69,11 @@ class Scope:
             finally:
                 self._pending.discard(name)
         return self._values[name]
+
+    def _advice(self, name: str) -> str:
+        if "average_stock" in self and nearest(name, ["stock"], _SLIP):
+            return "`stock` is known inside integral(...). Outside it, use peak_stock or average_stock."
+        return suggestion(name, dir(self))
 
     def __call__(self, name: str) -> object:
         """The value of a name in an expression; `name()` asks for it as a function."""

@@ -25,7 +25,7 @@ from formulations.modelling.forecast import ADDED, Forecast
 from formulations.modelling.laws import Law
 from formulations.modelling.model import Model
 from formulations.modelling.scope import LAW_ARGUMENTS
-from formulations.modelling.values import Values
+from formulations.modelling.values import Values, periods_in
 
 _RESERVED = {*LAW_ARGUMENTS, "pi", *FUNCTIONS}
 
@@ -120,6 +120,8 @@ class Specification:
     @property
     def period(self) -> str | None:
         """What the periods of the forecasts are, if a table tells. Demand's come first."""
+        if periods := periods_in(self.parameters):
+            return periods.unit
         laws = sorted(self.parameters.items(), key=lambda entry: "demand" not in entry[0])
         tables = (getattr(law, "shape", None) for _, law in laws)
         return next((table.unit for table in tables if isinstance(table, Forecast) and table.unit), None)
@@ -150,6 +152,13 @@ class Specification:
         entries = definition if isinstance(definition, list) else [definition]
         shapes = (entry.shape if isinstance(entry, Law) else entry for entry in entries)
         return [shape for shape in shapes if isinstance(shape, Formula)]
+
+    @property
+    def decided_parameters(self) -> set[str]:
+        """The user's variables that are parameters, or that a parameter's expression names."""
+        given = self.values.definitions
+        read = (name for value in given.values() for formula in self.formulas_in(value) for name in formula.names)
+        return self.variables.keys() & {*given, *read}
 
     @property
     def shadowed(self) -> set[str]:
@@ -204,7 +213,7 @@ class Specification:
         return found
 
     @cached_property
-    def structure(self) -> Hashable:
+    def structure(self) -> tuple[object, ...]:
         """Equal for two specifications that differ only in `inputs` and in fixed values."""
         shapes = {name: np.shape(value) for name, value in self.inputs.items()}
         definitions = {name: _structure(value) for name, value in self.values.definitions.items()}
@@ -213,6 +222,7 @@ class Specification:
         unordered = (tuple(sorted(part.items())) for part in (shapes, definitions, fixed))
         return (
             type(self.model),
+            self.values.periods,
             self.form,
             *unordered,
             *(tuple(p.items()) for p in (integers, self.constraints, self.costs, self.quantities)),

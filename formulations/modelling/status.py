@@ -7,6 +7,6 @@ from enum import StrEnum
 
 
 class PlanStatus(StrEnum):
-    OPTIMAL = "optimal"  # the best local optimum that the search found
+    OPTIMAL = "optimal"  # the best local optimum that the search found; for a MILP, proved within the gap
     STATIONARY = "stationary"  # a paper's procedure ended on a saddle
     FEASIBLE = "feasible"  # checked, with no claim that it is best

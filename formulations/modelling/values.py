@@ -25,13 +25,20 @@ from formulations.modelling.forecast import Forecast, OvershootError
 from formulations.modelling.laws import Law, NumericLaw
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import ParameterKind, ParameterValues, Varies, kinds, validated
+from formulations.modelling.periods import Periods, Timetable, Weekly, periods_of, require_figures, timetable
 from formulations.modelling.scope import Scope, UnknownNameError
+
+_LISTS = ParameterKind.LIST, ParameterKind.BY_PERIOD
 
 
 def define(key: str, value: object, kind: ParameterKind | Varies) -> object:
     """A value as given, as a definition: a float, a read-only array, a Formula or a list with some, or a Law."""
     if value is None or kind is ParameterKind.OTHER:
         return _frozen(key, value)
+    if kind is ParameterKind.BY_ITEM_AND_PERIOD:
+        return timetable(key, value)
+    if kind is ParameterKind.BY_PERIOD and isinstance(value, Timetable | Mapping):
+        return value if isinstance(value, Timetable) else Weekly.of(key, value)
     if isinstance(kind, Varies):
         if isinstance(value, Law):
             return replace(value, name=key, arguments=kind.arguments)
@@ -40,7 +47,7 @@ def define(key: str, value: object, kind: ParameterKind | Varies) -> object:
             return Law(key, kind.arguments, value)
         shape = _number(key, value, kind.arguments)
         return Law(key, kind.arguments, None, shape) if isinstance(shape, float) else Law(key, kind.arguments, shape)
-    if kind is ParameterKind.LIST and is_list(value):
+    if kind in _LISTS and is_list(value):
         entries = [v if type(v) is float else _number(f"{key}[{i}]", v) for i, v in enumerate(value)]
         if any(isinstance(entry, Formula) for entry in entries):
             return entries
@@ -98,6 +105,13 @@ def define_all(model: type[Model], given: Mapping[str, object]) -> dict[str, obj
     return {key: define(key, value, declared[key]) for key, value in given.items()}
 
 
+def periods_in(definitions: Mapping[str, Any]) -> Periods | None:
+    """The periods of a model that has a `demand` for each item and period, and perhaps a `start_date` and `period`."""
+    if not isinstance(demand := definitions.get("demand"), Timetable):
+        return None
+    return periods_of(demand, definitions.get("start_date"), definitions.get("period"))
+
+
 @contextmanager
 def _own_names_declared() -> Iterator[None]:
     try:
@@ -135,6 +149,7 @@ class Values:
         }
         self.labels: tuple[str, ...] = self.definitions.get("name") or ()
         self.notes: list[str] = []  # on how the values were read, for the plan's warnings
+        self.periods = self._lay_out(kinds(declared))
         try:
             self._work_out(model, form, extras, shadowed)
         except OvershootError:
@@ -144,6 +159,21 @@ class Values:
                     self.definitions[name] = replace(law, shape=replace(law.shape, spread="flat"), memo={})
                     self.notes.append(f"{name} is spread flat within each period: a smooth curve would overshoot.")
             self._work_out(model, form, extras, shadowed)
+
+    def _lay_out(self, declared: Mapping[str, object]) -> Periods | None:
+        """Turn timetables into arrays, over the items in their order and the periods of the demand."""
+        found = self.definitions
+        if not (periods := periods_in(found)):
+            return None
+        for key, value in found.items():
+            if declared[key] is ParameterKind.BY_ITEM_AND_PERIOD and value is not None:
+                found[key] = value.by_item(key, self.labels)
+            elif isinstance(value, Timetable | Weekly):
+                found[key] = value.by_period(key, periods)
+            elif not (declared[key] is ParameterKind.BY_PERIOD and isinstance(value, np.ndarray)):
+                continue
+            require_figures(key, found[key], self.labels, periods)
+        return periods
 
     def _work_out(self, model: Model, form: str, extras: Mapping[str, Numbers], shadowed: Collection[str]) -> None:
         declared = model.Parameters
@@ -156,6 +186,7 @@ class Values:
             rows = [f"{model.row} {label!r}" for label in self.labels or range(1, count + 1)]
             checked = dict(validated(declared, plain, rows))
             self.numbers = ParameterValues(**{k: _usable(v, kinds(declared)[k], scope) for k, v in checked.items()})
+        vars(self.numbers).update({"periods": self.periods} if self.periods else {})
         with np.errstate(all="ignore"):
             model.validate(self.numbers, form)
             vars(self.numbers).update(derived := model.derive(self.numbers))
@@ -171,11 +202,14 @@ class Values:
 
     def _worked_out(self, key: str, kind: ParameterKind | Varies, scope: Scope, count: int) -> object:
         value = self.definitions[key]
-        if value is None or kind not in (ParameterKind.NUMBER, ParameterKind.LIST):
+        if value is None or kind not in (ParameterKind.NUMBER, *_LISTS):
             return value
         if not isinstance(value, np.ndarray):
             value = numeric(scope[key])
-        if kind is ParameterKind.LIST:
+        if kind is ParameterKind.BY_PERIOD and self.periods:
+            value = np.asarray(value) if np.ndim(value) else np.full(self.periods.count, value)
+            require_figures(key, value, self.labels, self.periods)
+        if kind in _LISTS:
             return tuple(value.tolist()) if isinstance(value, np.ndarray) else (value,) * count
         if isinstance(value, np.ndarray):
             raise InputError(
@@ -187,7 +221,7 @@ class Values:
 def _usable(value: object, kind: ParameterKind | Varies, scope: Scope) -> object:
     """A validated value as models read it: a list as an array, and a law as a function of arrays."""
     if not isinstance(value, Law):
-        return np.array(value) if kind is ParameterKind.LIST and value is not None else value
+        return np.array(value) if kind in _LISTS and value is not None else value
     law = NumericLaw(value, scope)
     if law.constant is not None and not 0 <= law.constant < np.inf:
         raise InputError(f"{law}: it must be a finite number, 0 or more.")

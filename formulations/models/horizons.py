@@ -62,7 +62,8 @@ def require_capacity(p: ParameterValues, times: Array) -> None:
         error = OvershootError if any(table.spread != "flat" for table in tables) else InputError
         raise error(
             f"{p.demand_rate} reaches {p.production_rate} {when(at, calendar_of(p))}. "
-            "Production must stay above demand: raise it, or shorten the horizon."
+            "Production must stay above demand: raise it, or shorten the horizon. To build stock ahead of a peak, use"
+            ' model = "master-schedule".'
         )
 
 

@@ -27,8 +27,12 @@ class ItemModel(Model):
             raise LimitError(f"there are {count} items; the limit is {limits.ITEMS}. Plan each machine apart.")
         return {"name": tuple(str(number + 1) for number in range(count))}
 
-    def validate(self, p: ParameterValues, form: str) -> None:
+    @staticmethod
+    def require_distinct(p: ParameterValues) -> None:
         if twice := [name for name, count in Counter(p.name).items() if count > 1]:
             raise InputError(f"item {twice[0]!r}: this name is a duplicate. Give each item its own name.")
+
+    def validate(self, p: ParameterValues, form: str) -> None:
+        self.require_distinct(p)
         for item in np.flatnonzero(getattr(p, "production_rate", np.inf) <= p.demand_rate):
             require_surplus(p.production_rate[item], p.demand_rate[item], f"item {p.name[item]!r}: production_rate")

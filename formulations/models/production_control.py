@@ -5,7 +5,6 @@ The rate is a control. Stock may be negative, and may end anywhere. Both pay for
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 from formulations.modelling import parameters
@@ -56,7 +55,7 @@ class ProductionControl(Model):
             duration=p.horizon,
             initial={"stock": p.opening_stock},
             signed="stock",
-            controls={"production_rate": (0, math.inf if p.max_rate is None else p.max_rate)},
+            controls={"production_rate": (0, p.max_rate)},
         )
         m.quantity("produced", plan.total["made"])
         m.quantity("peak_stock", plan.peak("stock"))

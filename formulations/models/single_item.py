@@ -88,7 +88,7 @@ class SingleItem(Model):
         if p.growth_rate is not None:
             m.quantity("growth", m.total("grown"))
         m.quantity("max_backlog", backlog)
-        m.quantity("lost_sales", m.total("lost"))
+        m.quantity("lost_sales", m.total("lost") if short else 0)
         m.quantity("utilisation", run_time / cycle)
         accounts = m.accounts(cycle, p.discount_rate, first=cleared)
         accounts.pay("setup", p.setup_cost)
@@ -96,7 +96,7 @@ class SingleItem(Model):
         accounts.accrue("holding", "holding")
         accounts.accrue("deterioration", "spoilt", p.deterioration_cost)
         accounts.accrue("shortage", "waited", p.shortage_cost)
-        accounts.accrue("lost_sales", "lost", p.lost_sale_cost)
+        accounts.accrue("lost_sales", "lost", p.lost_sale_cost if short else None)
 
     def validate(self, p: ParameterValues, form: str) -> None:
         ranges.require_sales(p.demand_rate)

@@ -18,7 +18,8 @@ from formulations.checking.verdict import Check
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.compiled import Array
 from formulations.modelling.forecast import Forecast
-from formulations.results.solution import Alternative, ConstraintReport, ExactPrice, Policy, Solution
+from formulations.modelling.periods import Periods
+from formulations.results.solution import Alternative, ConstraintReport, ExactPrice, Policy, Solution, relative_gap
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -58,6 +59,9 @@ class Result:
         self.shadow_prices: dict[str, float] = {
             name: report.shadow_price for name, report in self.constraints.items() if report.shadow_price is not None
         }
+        self.bound: float | None = solution.bound  # proved, for a linear model
+        self.gap: float | None = None if self.bound is None else relative_gap(self.cost, self.bound)
+        self.periods: Periods | None = solution.spec.values.periods
         self.warnings: list[str] = list(solution.warnings)
         self.check: Check = solution.verdict.check
         self.search: str = solution.search
@@ -72,7 +76,9 @@ class Result:
         self.time_unit: str | None = solution.spec.time_unit  # of every time and rate, if anything names one
         self.row: str = model.row  # what a vector's entries are: "item", "cycle", ...
         self.over_horizon: bool = model.chooses_cycles
-        self.has_horizon: bool = self.over_horizon or "horizon" in model.Parameters.model_fields  # so costs are totals
+        self.has_horizon: bool = bool(  # so costs are totals
+            self.over_horizon or self.periods or "horizon" in model.Parameters.model_fields
+        )
         self.decided: tuple[str, ...] = (*model.held, *solution.spec.variables)  # the quantities that settle a plan
 
     @property
@@ -128,14 +134,32 @@ class Result:
     def _by_row(self) -> dict[str, Array]:
         """The vectors that run over the model's rows. Its own may be shorter, as `switch_stock` is."""
         vectors = {name: value for name, value in self._shown().items() if np.ndim(value) and len(value)}
+        if self.periods:
+            return self._by_item_and_period(vectors, (len(self.items), self.periods.count))
         own = {name: len(value) for name, value in vectors.items() if name not in self._solution.spec.variables}
         count = len(self.items) or max(own.values() or map(len, vectors.values()), default=0)
         return {n: v for n, v in vectors.items() if len(v) == count or (n in own and len(v) < count)}
+
+    def _by_item_and_period(self, vectors: dict[str, Array], shape: tuple[int, int]) -> dict[str, Array]:
+        """Whatever runs over items, periods or both, with an entry for each item in each period."""
+        by_period = self._solution.verdict.by_period
+        upright = {
+            n: v[:, None] if v.ndim == 1 and n not in by_period else np.atleast_2d(v) for n, v in vectors.items()
+        }
+        fits = {n: v for n, v in upright.items() if v.shape in (shape, (1, shape[1]), (shape[0], 1))}
+        return {name: np.broadcast_to(value, shape).ravel() for name, value in fits.items()}
 
     def columns(self) -> dict[str, list[object]]:
         """The quantities with a value for each cycle, item, state or level, led by its name or number."""
         if not (vectors := self._by_row()):
             return {}
+        if periods := self.periods:
+            when: list[object] = [*(periods.dates or range(1, periods.count + 1))]
+            return {
+                self.row: [item for item in self.items for _ in when],
+                "date" if periods.dates else "period": when * len(self.items),
+                **{name: value.tolist() for name, value in vectors.items()},
+            }
         count = len(self.items) or max(map(len, vectors.values()))
         padded = {name: value.tolist() + [None] * (count - len(value)) for name, value in vectors.items()}
         dates = {name: moments for name, moments in self.dates.items() if len(moments) == count}
@@ -148,7 +172,7 @@ class Result:
             if not np.ndim(value):
                 found[name] = value
             elif name not in by_row:
-                found |= {f"{name}[{index}]": entry for index, entry in enumerate(value.tolist())}
+                found |= {f"{name}[{index}]": entry for index, entry in enumerate(value.ravel().tolist())}
         return found
 
     def repeated(self) -> dict[str, object]:
@@ -169,6 +193,8 @@ class Result:
         }
         found |= {"profit": self.profit} if self.objective == "profit" else {}
         found |= {"time_unit": self.time_unit} if self.time_unit else {}
+        found |= {} if self.bound is None else {"bound": self.bound, "gap": self.gap}
+        found |= {"periods": self.periods.dates or list(range(1, self.periods.count + 1))} if self.periods else {}
         found |= {"items": self.items} if self.items else {}
         found |= {"dates": self.dates} if self.dates else {}
         found |= {
@@ -199,4 +225,6 @@ def _json_value(value: object) -> object:
         return [_json_value(entry) for entry in value]
     if isinstance(value, datetime.datetime):
         return value.isoformat(timespec="minutes")
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -72,6 +72,7 @@ class Solution:
     exact: ExactPrice | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     knots: Knots = ()
+    bound: float | None = None  # that no plan's cost is below, from a method that proves one
 
     def located(self, cache: FormulationCache) -> tuple[Formulation, Array]:
         """The formulation, and a point with the plan's decisions. Hold ONE_AT_A_TIME to use them."""
@@ -79,6 +80,13 @@ class Solution:
         point = formulation.new_point(self.spec)
         point[: formulation.decisions] = self.decisions
         return formulation, point
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """By what share of its size a cost lies above a bound."""
+    if cost - bound <= 1e-9:
+        return 0.0
+    return (cost - bound) / abs(cost) if cost and np.isfinite(cost) else np.inf
 
 
 def report_constraints(

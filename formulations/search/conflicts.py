@@ -46,7 +46,10 @@ def explain(job: Job, failure: Candidate) -> EPQError:
     if not trials.solve(()).feasible:
         if trials.solve(()).status == Status.FAILED:
             return stalled
-        return InfeasibleError("no plan keeps the stock in balance within the variables' bounds. Widen the bounds.")
+        return InfeasibleError(
+            "no plan keeps the stock in balance within the variables' bounds. Widen the bounds or, in a model of your"
+            " own, check that each phase can reach its event."
+        )
     conflict = trials.smallest()
     gives = {name: trials.give(name, conflict) for name in conflict[-3:]}
     if trials.solve(conflict).status == Status.FAILED and not any(gives.values()):

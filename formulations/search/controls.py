@@ -1,8 +1,8 @@
 """Frees the controls of the best plans, which the search held constant.
 
 Each phase with controls is cut into pieces, and solved again from the plan so far. The pieces in which a control
-then changes most are cut further, which draws the knots to where a bound starts to bind. It ends when halving every
-piece no longer lowers the cost.
+then changes most are cut further, which draws the knots to where a bound starts to bind. It ends when a probe
+gains nothing: that halves every piece, and cuts ever closer to where a switch could hide beside a knot.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from formulations.collocation.profiles import Profile
 from formulations.local.candidate import Candidate, leader
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array
-from formulations.modelling.controls import ORDER, bernstein, coefficients_of, joints_of
+from formulations.modelling.controls import CONTROL, ORDER, bernstein, coefficients_of, joints_of
 from formulations.modelling.model import Start
 from formulations.modelling.phases import END, START, Phase
 from formulations.search.starts import Findings, place, polish
@@ -26,6 +26,8 @@ from formulations.solvers.interface import Status
 _PLANS = 3  # of the search, to free
 _ROUNDS, _MOST_PIECES = 16, 1500
 _SETTLED = 3e-9  # a gain, as a share of the cost's terms
+_CLOSER = 8.0 ** -np.arange(1, 4)  # shares of a piece. A cubic cannot see a switch within a fifth of its end.
+_JUMPS = 6  # the most knots inside a phase that are probed
 _NODES = (1 - np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)) / 2  # at which a piece is read
 _FROM_VALUES = np.linalg.inv(np.array(bernstein(_NODES)))
 
@@ -58,11 +60,8 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
 
 def _refined(job: Job, plan: Candidate) -> tuple[Candidate, float]:
     """The plan with free controls, and what the last cut gained."""
-    shares, gain, everywhere = (
-        {phase.name: _first(plan, phase) for phase in plan.formulation.builder.controls},
-        np.inf,
-        False,
-    )
+    shares = {phase.name: _first(plan, phase) for phase in plan.formulation.builder.controls}
+    gain, everywhere = np.inf, False
     counts = {phase.name: phase.replicas for phase in plan.formulation.builder.controls}
     for number in range(_ROUNDS if plan.status in (Status.OPTIMAL, Status.INFEASIBLE) else 0):
         if number and sum(counts[name] * (len(knots) - 1) for name, knots in shares.items()) > _MOST_PIECES:
@@ -74,11 +73,11 @@ def _refined(job: Job, plan: Candidate) -> tuple[Candidate, float]:
         if found.status != Status.OPTIMAL and (plan.feasible or number > 1):
             break
         size = sum(map(abs, found.formulation.results(found.point)[0].values())) or 1.0
-        gain, plan = abs(plan.cost - found.cost) / size if plan.feasible else np.inf, found
-        if gain < _SETTLED and (everywhere or not number):
+        gain = abs(plan.cost - found.cost) / size if plan.feasible else np.inf
+        if gain < _SETTLED and everywhere:
             break
-        everywhere = gain < 30 * _SETTLED or not number or not found.feasible
-        shares = _halved(shares) if everywhere else _where_changed(found, start, shares)
+        plan, everywhere = found, gain < 30 * _SETTLED or not number or not found.feasible
+        shares = _probing(found, shares) if everywhere else _where_changed(found, start, shares)
     return plan, gain
 
 
@@ -92,8 +91,23 @@ def _first(plan: Candidate, phase: Phase) -> Array:
     return np.union1d(even[np.abs(even[:, None] - breaks).min(axis=1, initial=1) > 1e-6], breaks[:_MOST_PIECES])
 
 
-def _halved(shares: Shares) -> Shares:
-    return {name: np.union1d(knots, (knots[1:] + knots[:-1]) / 2) for name, knots in shares.items()}
+def _probing(found: Candidate, shares: Shares) -> Shares:
+    """With every piece halved, and with cuts that close in on a control that meets a bound at an end, or jumps."""
+    formulation, finer = found.formulation, {}
+    bounds = formulation.describe_variables(found.point)[:2]
+    for phase, controls in formulation.builder.controls.items():
+        knots, jumps = shares[phase.name], np.zeros(len(shares[phase.name]))
+        for slot in (formulation.slots[coefficients_of(phase, control)] for control in controls):
+            values, size = found.point[slot].reshape(-1, phase.pieces, ORDER), np.abs(found.point[slot]).max() or 1.0
+            held = (np.abs(found.point[slot] - bounds[:, slot]).min(axis=0) < 1e-3 * size + 1e-6).reshape(values.shape)
+            steps = np.abs(values[:, 1:, 0] - values[:, :-1, -1]) / size * (held[:, 1:, 0] | held[:, :-1, -1])
+            jumps = np.fmax(jumps, np.r_[2 * held[:, 0, 0].any(), steps.max(axis=0), 2 * held[:, -1, -1].any()])
+        widths, cuts = np.diff(knots), [(knots[1:] + knots[:-1]) / 2]
+        for at in (at for at in np.argsort(-jumps)[: _JUMPS + 2] if jumps[at] > 1e-3):
+            sides = [-widths[at - 1]] * bool(at) + [*widths[at : at + 1]]
+            cuts += [knots[at] + side * _CLOSER[abs(side) * _CLOSER > 2e-5] for side in sides]
+        finer[phase.name] = np.union1d(knots, np.concatenate(cuts))
+    return finer
 
 
 def _where_changed(found: Candidate, start: Array, shares: Shares) -> Shares:
@@ -124,8 +138,11 @@ def _solved(job: Job, plan: Candidate, shares: Shares) -> tuple[Array, Candidate
         restated = {joints_of(phase, state): states[:, at] for at, state in enumerate(phase.initial)}
         for name in (coefficients_of(phase, control) for control in controls):
             restated[name] = _on_knots(values[name], phase, before, after)
+        idle = all(np.abs(values[n]).max() < 1e-6 * np.abs(sizes[n]).max() for n in restated if CONTROL in n)
         values |= restated
-        sizes |= {name: np.abs(value).max() or np.max(sizes.get(name, 1.0)) for name, value in restated.items()}
+        for name in restated:  # controls at 0 say nothing of how large they or the states are
+            largest, usually = np.abs(values[name]).max(), np.max(sizes.get(name, 1.0))
+            sizes[name] = max(largest, usually) if idle else largest or usually
     point, (lower, upper) = place(replace(job, guess={}), new, Start(values))
     guesses = np.concatenate([np.resize(sizes[name], len(variable.symbol)) for name, variable in new.variables.items()])
     point, whole = new.guessing(point, guesses), new.flags("integer")

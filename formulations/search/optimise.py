@@ -41,6 +41,8 @@ def optimise(job: Job) -> tuple[Solution, Candidate]:
         raise CheckError(
             f"the plan failed its check after {_REFINEMENTS} meshes, the last of {best.fit.elements} elements: "
             f"{verdict.check}. Smooth any very sharp law, or loosen the tolerance."
+            + " If a state may be negative, list it in its phase's `signed`."
+            * str(verdict.check.worst).startswith("negative")
         )
     rechecked = [_judge(job, other) for other in others]
     solution = _solution(job, best, verdict, multipliers_of(job, best, verdict.binding))

@@ -75,9 +75,10 @@ def batch(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-    method: str = "ipopt",
+    method: str | None = None,
     tolerance: float = 1e-8,
     time_limit: float | None = None,
+    gap: float | None = None,
 ) -> DataFrame | BatchSummary:
     """Solve `problem` once for each row of `table`: a path, `{"file": ..., settings}` or a DataFrame.
 
@@ -88,7 +89,12 @@ def batch(
         require_results_path(Path(output), resume=resume)
     elif resume:
         raise InputError("there is nothing to resume from. Give the results file as output.")
-    work = _Batch(problem, _read(problem, table), Settings(method, tolerance, time_limit), progress)
+    work = _Batch(
+        problem,
+        _read(problem, table),
+        Settings(problem.method_or_default(method), tolerance, time_limit, gap=gap),
+        progress,
+    )
     with open_workers(jobs, executor, scheduler) as workers:
         return work.in_memory(workers) if output is None else work.to_file(Path(output), workers)
 

@@ -19,9 +19,9 @@ import pandas as pd
 
 from formulations.api import inputs
 from formulations.api.methods import exact_price, published_form_note
+from formulations.api.pins import pinned
 from formulations.api.plan import Plan
-from formulations.api.table_inputs import plain_numbers
-from formulations.errors import InputError, MethodError, brief
+from formulations.errors import InfeasibleError, InputError, MethodError, brief
 from formulations.local.settings import Settings
 from formulations.modelling.algebra import Relation
 from formulations.modelling.cache import FormulationCache
@@ -64,7 +64,7 @@ def compare(
         entry: Entry = {"method": name, "form": ""}
         try:
             if function is None:
-                entry["form"] = problem.form if name in ROUTES else "published"
+                entry["form"] = problem.form if name in (*ROUTES, "highs") else "published"
                 found: Plan | Mapping[str, object] = _run_built_in(problem, replace(settings, method=name))
             else:
                 found = _run_users(problem, function, entry)
@@ -145,7 +145,10 @@ def _evaluated(
         policy = found.policy
     else:
         known = [name for name in found if name in (*problem.model.held, *problem.spec.variables)]
-        policy = {name: plain_numbers(name, found[name]) for name in (known if problem.model.held else found)}
+        policy = {
+            name: pinned(name, found[name], problem.spec.parameters, None)
+            for name in (known if problem.model.held else found)
+        }
     price = _price(problem, policy, evaluator)
     if price.cost is not None and price.violation <= FEASIBLE:
         return {"cost": price.cost, "violation": price.violation}
@@ -157,6 +160,8 @@ def _evaluated(
 def _price(problem: Problem, policy: Policy, evaluator: FormulationCache) -> ExactPrice:
     """The evaluator sets aside what the user has fixed, so here that is restated as constraints."""
     spec = problem.spec
+    if spec.model.linear:
+        return _price_linear(problem, policy)
     if spec.cycles and (cycles := np.size(policy.get("start_time", spec.cycles * [0]))) != spec.cycles:
         price = exact_price(spec, policy, evaluator)
         violation = max(price.violation, abs(cycles - spec.cycles) / max(cycles, spec.cycles))
@@ -167,6 +172,16 @@ def _price(problem: Problem, policy: Policy, evaluator: FormulationCache) -> Exa
         if name != "cycles"
     }
     return exact_price(spec.but(constraints={**spec.constraints, **pins}), policy, evaluator)
+
+
+def _price_linear(problem: Problem, policy: Policy) -> ExactPrice:
+    held = {name: policy[name] for name in problem.model.held or policy if name in policy}
+    if not held:
+        raise InputError(f"to price a plan of {problem.model.name}, give {', '.join(problem.model.held)}.")
+    try:
+        return ExactPrice(problem.fix(**held).solve().cost, tuple(held))
+    except InfeasibleError as error:
+        return ExactPrice(None, tuple(held), note=f"cannot be run, since {error}")
 
 
 def _pinned(name: str, value: Numbers, quantities: Scope) -> Relation:

@@ -17,6 +17,7 @@ from formulations.modelling.compiled import Numbers
 from formulations.modelling.distributions import Distribution
 from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law
+from formulations.modelling.periods import Timetable, Weekly
 from formulations.tables.headers import stem
 
 if TYPE_CHECKING:
@@ -31,15 +32,21 @@ def require_key(problem: Problem, key: object) -> None:
         raise InputError(f"{stem(key)} is a decision variable here. Remove it from the variables to set it.")
     value_of(problem.spec, key)
     name, dot, part = key.partition(".")
-    if dot and "[" not in name and part not in Distribution.model_fields:
-        raise InputError(f"{name} has no part {brief(part)}. {suggestion(part, Distribution.model_fields)}")
+    if dot and "[" not in name:
+        parts = whole if isinstance(whole := value_of(problem.spec, name), Weekly) else Distribution.model_fields
+        if part not in parts:
+            raise InputError(f"{name} has no part {brief(part)}. {suggestion(part, parts)}")
 
 
 def scalable_keys(problem: Problem) -> list[str]:
     """Every parameter and constant that a percentage changes; a distribution by its parts."""
     keys: list[str] = []
     for name, value in problem.parameters.items():
-        keys += [f"{name}.{part}" for part in value] if isinstance(value, Mapping) else [name]
+        keys += (
+            [f"{name}.{part}" for part in value]
+            if isinstance(value, Mapping) and not isinstance(value, Weekly)
+            else [name]
+        )
     return [key for key in keys if _why_unscalable(current_value(problem, key)) is None]
 
 
@@ -60,6 +67,8 @@ def current_value(problem: Problem, key: str) -> Any:
 
 
 def _why_unscalable(value: object) -> str | None:
+    if isinstance(value, Weekly | Timetable):
+        return None
     if isinstance(value, Law | float | np.ndarray):
         return None if np.any(value.factor if isinstance(value, Law) else value) else "it is 0. List its values instead"
     if isinstance(value, Mapping):
@@ -73,6 +82,8 @@ def plain(value: object) -> object:
     """A parameter's value as a number, a list or text."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Weekly):
+        return ", ".join(f"{day} = {figure:g}" for day, figure in value.items())
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     if callable(value):

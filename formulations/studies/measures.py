@@ -55,7 +55,7 @@ def measure(text: str, policy: Policy) -> float:
     """NaN where the plan lacks the quantity or the entry."""
     match = _MEASURE.fullmatch(text)
     assert match is not None
-    values, index = np.atleast_1d(policy.get(match["of"] or match["name"], ())), int(match["index"] or 0)
+    values, index = np.ravel(policy.get(match["of"] or match["name"], ())), int(match["index"] or 0)
     if not -len(values) <= index < len(values):
         return math.nan
     return float(getattr(np, match["reduce"])(values) if match["reduce"] else values[index])

@@ -99,6 +99,12 @@ def require_known(problem: Problem, method: object) -> None:
 def require_usable(problem: Problem, settings: Settings) -> None:
     """Raise now, and not in every row, if the method is unknown, not installed or unfit for the problem."""
     require_known(problem, settings.method)
+    if problem.model.linear:
+        from formulations.search.linear.program import Program
+
+        with ONE_AT_A_TIME:
+            Program.of(problem.spec, problem.cache)
+        return
     if settings.method in ROUTES:
         solver_named(settings.method)
         return

@@ -55,9 +55,10 @@ def sweep(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-    method: str = "ipopt",
+    method: str | None = None,
     tolerance: float = 1e-8,
     time_limit: float | None = None,
+    gap: float | None = None,
 ) -> pd.DataFrame:
     """A row for the problem as it is, then one for each change to one parameter.
 
@@ -65,7 +66,10 @@ def sweep(
     to listed values, in which None stands for the percentages. The cost and each of the `quantities`
     has a column of values, and one that ends in `_percent` of changes from the first row.
     """
-    settings, points = Settings(method, tolerance, time_limit), _points(problem, parameters, percent)
+    settings, points = (
+        Settings(problem.method_or_default(method), tolerance, time_limit, gap=gap),
+        _points(problem, parameters, percent),
+    )
     chosen = None if quantities is None else _listed(quantities)
     for text in chosen or ():
         measures.require_measure(text, result_names(problem)[0])

@@ -5,7 +5,7 @@ of notes and a last row of totals are dropped.
 """
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -47,11 +47,12 @@ def read_items(
     given: Collection[str] = (),
     used: Collection[str] = (),
     per_cent: Collection[str] = (),
+    blank: Mapping[str, float] = {},
 ) -> ItemColumns:
     """The items in a path, a mapping of `file` and settings, or a DataFrame. Ranges are not checked.
 
     The parameters that are `given` elsewhere need no column, and their expressions read the names in `used`.
-    `per_cent` names the columns that are declared to be in percent.
+    `per_cent` names the columns that are declared to be in percent, and `blank` what an empty cell means, if it may be.
     """
     parameters = [name for name in dict.fromkeys((*known, *required)) if name != "name"]
     required = [name for name in required if name not in given]
@@ -89,7 +90,14 @@ def read_items(
         name = table.names[column]
         if column in sought or all(readings):
             table.column(name)  # refuses a repeated name
-            columns[name] = notation.values(records, column, readings)
+            filled = [at for at, (_, cells) in enumerate(records) if cells[column] != "" or name not in blank]
+            values = notation.values([records[at] for at in filled], column, [readings[at] for at in filled])
+            by_row = dict(zip(filled, values, strict=True))
+            columns[name] = [by_row[at] if at in by_row else blank[name] for at in range(len(records))]
+            if empty := len(records) - len(filled):
+                columns.notes.append(
+                    f"{empty} of the items have an empty {brief(table.headings[column])}, and so none."
+                )
             columns.units[name] = notation.unit(column)
         if name not in parameters and column not in (naming, *table.selected):
             columns.further[name] = table.headings[column]

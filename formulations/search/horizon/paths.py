@@ -14,8 +14,6 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Numbers, finite
 from formulations.modelling.cycle_formula import CycleFormula
 from formulations.modelling.declarations import Variant
-from formulations.modelling.expressions import Formula
-from formulations.modelling.laws import Law
 from formulations.modelling.model import Start
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.arcs import Pricing
@@ -32,14 +30,6 @@ def formula_of(spec: Specification, shared: Mapping[str, Numbers] | None = None)
     if not spec.model.offers("cycle_formula"):
         return None
     return spec.model.cycle_formula((spec.values_at(shared) if shared else spec.values).numbers, spec.form)
-
-
-def _in_parameters(spec: Specification) -> set[str]:
-    """The user's variables that are parameters, or that a parameter's expression names."""
-    given = spec.values.definitions
-    parts = (part for value in given.values() for part in (value if isinstance(value, list) else [value]))
-    shapes = (part.shape if isinstance(part, Law) else part for part in parts)
-    return spec.variables.keys() & {*given, *(n for shape in shapes if isinstance(shape, Formula) for n in shape.names)}
 
 
 def too_many_cycles(spec: Specification) -> LimitError:
@@ -62,7 +52,7 @@ class Paths:
         `like` lends its formula, if it differs only in variables that no parameter reads.
         """
         self.job, self.shared, self.sketch, spec = job, shared, sketch, job.spec
-        if like and all(np.array_equal(shared[name], like.shared[name]) for name in _in_parameters(spec)):
+        if like and all(np.array_equal(shared[name], like.shared[name]) for name in spec.decided_parameters):
             self.formula: CycleFormula = like.formula
         else:
             self.formula = formula_of(spec, shared) or from_phases(job, shared)

@@ -28,6 +28,7 @@ _UNDERSTOOD = (
     *(pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var),
 )
 _ON_THE_MESH = ("equations", "case_guards", "states")
+_OURS = {*(f"collocation.{name}" for name in _ON_THE_MESH), "cuts.rows", "cuts.auxiliary"}  # made afresh for a solve
 _WATCHED = 200  # entries of a quantity; a running total's text grows with the square of its length
 
 
@@ -109,9 +110,9 @@ class Edits:
         return bool(self.now.get(name, ()) != self.before.get(name))
 
     def _require_understood(self) -> None:
-        if not self.now["collocation"]:
+        if self.before["collocation"] and not self.now["collocation"]:
             raise InputError("the block `collocation` holds the stock's equations. Leave it active, and in the model.")
-        for name in _ON_THE_MESH:
+        for name in self.before["collocation"]:
             if self.now["collocation"][name] != self.before["collocation"][name]:
                 raise InputError(
                     f"collocation.{name} has been edited, but the mesh is made afresh for each solve, so the edit"
@@ -151,7 +152,7 @@ class Edits:
         return self._given[name]
 
     def _constraints(self) -> tuple[dict[str, Formula | None], dict[str, Numbers]]:
-        constraints, fixed, block = dict(self.spec.constraints), dict(self.spec.fixed), self.model.collocation
+        constraints, fixed = dict(self.spec.constraints), dict(self.spec.fixed)
         for name, (kind, ours) in self.names.items():
             if kind == "constraint" and self._changed(name):
                 constraints.pop(ours, None)
@@ -161,7 +162,7 @@ class Edits:
                 constraints[self._unique(f"{ours} range")] = self._narrowed(name, ours)
         for component in self.model.component_objects(pyo.Constraint, active=True):
             name, entries = component.name, [entry for entry in component.values() if entry.active]
-            if any(component is block.component(own) for own in _ON_THE_MESH) or not (entries and self._changed(name)):
+            if component.name in _OURS or not (entries and self._changed(name)):
                 continue
             if name in self.names:
                 self._require_whole(name)
@@ -209,7 +210,7 @@ class Edits:
             self._require_whole(key)
         if node.is_named_expression_type():
             return tree_of(node.expr, self._named)
-        if component is self.model.collocation.states:
+        if component.name in _OURS:
             raise _changes_with_the_mesh(node.name)
         self.added[self._unique(node.name)] = node
         return "name", self._unique(node.name), None

@@ -1,0 +1,162 @@
+"""HiGHS, for linear programs with and without integers.
+
+It runs on one thread and is limited by nodes wherever a limit could change the search's path, so a search repeats
+exactly unless its time runs out.
+"""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from formulations.modelling.compiled import Array, Indices, excess
+from formulations.solvers import signals
+from formulations.solvers.interface import Status
+
+_STATUSES = {"kOptimal": Status.OPTIMAL, "kModelEmpty": Status.OPTIMAL, "kInfeasible": Status.INFEASIBLE}
+_STATUSES |= dict.fromkeys(["kUnbounded", "kUnboundedOrInfeasible"], Status.UNBOUNDED)
+
+
+@dataclass(frozen=True)
+class Milp:
+    """Minimise offset + cost @ x, with x and matrix @ x within their bounds, and x whole where `integer`."""
+
+    cost: Array
+    offset: float
+    lower: Array
+    upper: Array
+    integer: Array
+    matrix: sparse.csr_array
+    row_lower: Array
+    row_upper: Array
+
+    def value(self, x: Array) -> float:
+        return float(self.offset + self.cost @ x)
+
+    def broken(self, x: Array) -> Array:
+        """By how much each row is broken; negative where it has slack."""
+        return excess(self.matrix @ x, self.row_lower, self.row_upper)
+
+    def looseness(self, x: Array) -> Array:
+        """Each row's slack as a share of the sizes of its terms; negative where it is broken."""
+        return -self.broken(x) / (abs(self.matrix) @ np.abs(x) + 1e-6)
+
+    def relaxed(self) -> Milp:
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def holding(self, held: Array, x: Array) -> Milp:
+        """With the columns in a mask fixed at their values in x."""
+        return replace(self, lower=np.where(held, x, self.lower), upper=np.where(held, x, self.upper))
+
+    def with_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array | float = math.inf) -> Milp:
+        bounds = np.r_[self.row_lower, lower], np.r_[self.row_upper, np.broadcast_to(upper, len(lower))]
+        return replace(
+            self, matrix=sparse.vstack([self.matrix, matrix], "csr"), row_lower=bounds[0], row_upper=bounds[1]
+        )
+
+    def keeping(self, rows: Array | Indices) -> Milp:
+        return replace(self, matrix=self.matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows])
+
+    def with_columns(self, upper: Array, entries: sparse.csr_array | None = None) -> Milp:
+        """With more continuous columns, from 0 and at no cost."""
+        entries = sparse.csr_array((len(self.row_lower), len(upper))) if entries is None else entries
+        zeros = np.zeros(len(upper))
+        added = {"cost": zeros, "lower": zeros, "upper": upper, "integer": zeros.astype(bool)}
+        joined = {name: np.r_[getattr(self, name), values] for name, values in added.items()}
+        return replace(self, matrix=sparse.hstack([self.matrix, entries], "csr"), **joined)
+
+    def with_slack(self, rows: Indices) -> tuple[Milp, Indices]:
+        """With a column, held at 0, by which each of these rows could pass each of its bounds; and the row of each."""
+        above, below = (np.isfinite(bound[rows]) for bound in (self.row_upper, self.row_lower))
+        owners, signs = np.r_[rows[above], rows[below]], np.repeat([-1.0, 1.0], [above.sum(), below.sum()])
+        entries = sparse.csr_array((signs, (owners, np.arange(len(owners)))), (len(self.row_lower), len(owners)))
+        return self.with_columns(np.zeros(len(owners)), entries), owners
+
+    def part(self, free: Array, x: Array) -> Milp:
+        """The problem in the `free` columns alone, with the others as in x."""
+        rest, matrix = np.where(free, 0.0, x), self.matrix[:, free]
+        used, rows = self.matrix @ rest, np.flatnonzero(np.diff(matrix.indptr))
+        columns = self.cost[free], self.value(rest), self.lower[free], self.upper[free], self.integer[free]
+        return Milp(*columns, matrix[rows], (self.row_lower - used)[rows], (self.row_upper - used)[rows])
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`x` is None if no feasible point is known. A status of FAILED says only that the solve was cut short."""
+
+    status: Status
+    x: Array | None
+    bound: float
+    duals: Array
+    iterations: int
+
+
+class Highs:
+    """One problem in the solver, which keeps its basis while rows are added and bounds change."""
+
+    def __init__(self, milp: Milp, **options: object) -> None:
+        self._highs, self._whole = highspy.Highs(), bool(milp.integer.any())
+        for name, value in {"output_flag": False, "threads": 1, "mip_abs_gap": 0.0, **options}.items():
+            self._highs.setOptionValue(name, value)
+        matrix = milp.matrix
+        sizes = len(milp.cost), len(milp.row_lower), matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, milp.offset
+        bounds = milp.lower, milp.upper, milp.row_lower, milp.row_upper
+        self._highs.passModel(*sizes, milp.cost, *bounds, matrix.indptr, matrix.indices, matrix.data, milp.integer * 1)
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> None:
+        self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+
+    def delete_rows(self, rows: Indices) -> None:
+        self._highs.deleteRows(len(rows), rows)
+
+    def bound(self, columns: Indices, lower: Array, upper: Array) -> None:
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def price(self, columns: Indices, costs: Array) -> None:
+        self._highs.changeColsCost(len(columns), columns, costs)
+
+    def solve(
+        self, seconds: float, start: Array | None = None, watch: Callable[[float, float], bool] | None = None
+    ) -> Answer:
+        """`watch` hears the best cost and the bound from time to time, and says whether to stop."""
+        highs = self._highs
+        highs.setOptionValue("time_limit", max(seconds, 1e-3) + (0.0 if self._whole else highs.getRunTime()))
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start)), start)
+
+        def listen(event: highspy.HighsCallbackEvent) -> None:
+            if signals.interrupted() or (
+                watch and watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+            ):
+                event.interrupt()
+
+        if self._whole:
+            highs.cbMipInterrupt.subscribe(listen)
+        with signals.deferred():
+            if highs.run() == highspy.HighsStatus.kError:  # HiGHS has run with more threads in this process
+                highspy.Highs.resetGlobalScheduler(True)
+                highs.run()
+        highs.cbMipInterrupt.clear()
+        info, solution = highs.getInfo(), highs.getSolution()
+        status = _STATUSES.get(highs.getModelStatus().name, Status.FAILED)
+        found = status == Status.OPTIMAL or (self._whole and info.primal_solution_status == 2)
+        bound = info.mip_dual_bound if self._whole else info.objective_function_value if found else -math.inf
+        x, duals = np.array(solution.col_value) if found else None, np.array(solution.row_dual)
+        return Answer(status, x, bound, duals, max(info.simplex_iteration_count, 0))
+
+    def mps(self, columns: Sequence[str], rows: Sequence[str]) -> str:
+        """The problem in free MPS, under these names."""
+        for at, name in enumerate(columns):
+            self._highs.passColName(at, name)
+        for at, name in enumerate(rows):
+            self._highs.passRowName(at, name)
+        with tempfile.TemporaryDirectory() as folder:
+            self._highs.writeModel(str(path := Path(folder, "model.mps")))
+            return path.read_text(encoding="utf-8")
