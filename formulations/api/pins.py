@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,8 @@ def _from_table(key: str, source: object, items: list[str], periods: Periods, fo
         )
     except InputError as error:
         raise type(error)(f"{key}: {error}") from None
+    guarded = {f"'{item}": item for item in items} | {item: item for item in items}  # as our own CSV files write them
+    table = replace(table, items=tuple(guarded.get(name, name) for name in table.items))
     given, found = table.by_item(key, items, 0.0), np.zeros((len(items), periods.count))
     for column, at in enumerate(_places(key, table, periods)):
         if at is not None:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from formulations import limits
 from formulations.errors import InputError, brief
@@ -66,7 +67,9 @@ def read_item_series(source: object, *, folder: Path | None = None) -> Series:
 
 def _open(source: object, folder: Path | None) -> tuple[Table, TableSettings]:
     if is_pandas(source, "DataFrame"):
-        return open_source(source, None, Vocabulary([]))
+        frame: Any = source
+        dated = frame.index.name is None and frame.index.inferred_type in ("datetime64", "datetime", "date", "period")
+        return open_source(frame.rename_axis("date") if dated else frame, None, Vocabulary([]))
     settings = read_settings(source, folder, also=SERIES_KEYS)
     figures = [normalise(settings.column)] if settings.column else []
     labels = [normalise(text) for text in (settings.date_column, settings.item_column, *settings.where) if text]
