@@ -55,6 +55,18 @@ def test_a_tiny_plant_against_enumeration(seed):
         assert fm.MasterSchedule(**given).solve(gap=0).cost == approx(cost, rel=1e-7)
 
 
+def test_stock_that_is_owed_may_serve_as_safety_stock():
+    given = {"demand": [[20, 20, 20, 20]], "setup_cost": 100, "holding_cost": 1, "opening_stock": 40}
+    given |= {"safety_stock": 40, "shortage_cost": 0.1}
+    assert fm.MasterSchedule(**given).solve(gap=0).cost == approx(Cohorts(given).least_cost())
+
+
+def test_nothing_is_wasted_just_because_that_is_free():
+    plan = fm.MasterSchedule(demand=[5, 6, 3], production_rate=1, capacity=10, overtime_cost=0).solve()
+    assert (plan["lot_size"].sum(), plan["discarded"].sum(), plan["overtime"].sum()) == approx((14, 0, 0))
+    assert np.array_equal(plan["setup"], plan["lot_size"] > 0)
+
+
 def test_a_larger_plant_is_priced_right_and_repeats():
     problem = fm.MasterSchedule(**(given := plant(5, 14, 0)))
     plan, again = problem.solve(), pickle.loads(pickle.dumps(problem)).solve()
@@ -162,6 +174,12 @@ def test_methods_and_options_go_with_their_models():
     ("changes", "conflict", "words"),
     [
         ({"capacity": [5.5, 2, 9]}, ("capacity",), ["capacity fails first on Tue 2027-01-05, by 2,", "overtime_cost"]),
+        (
+            {"demand": [[0, 0, 160]], "name": ["rye"], "setup_cost": 1, "capacity": [9, 9, 7], "shelf_life": 1},
+            ("capacity", "shelf_life"),
+            ["capacity fails first on Wed 2027-01-06, by 2,"],
+        ),
+        ({"capacity": [9, 0, 0], "shelf_life": [2, 9]}, ("capacity",), ["Wed 2027-01-06, by 4,"]),
         ({"shelf_life": 1, "safety_stock": [0, 5]}, ("shelf_life", "safety_stock"), ["Mon 2027-01-04", "'bun' by 5"]),
         ({"fix": {"lot_size": {"rye": [50, 0, 45]}}}, ("fixed_lot_size",), ["Wed 2027-01-06", "'rye' by 15"]),
         ({"fix": {"lot_size": [[110], [90]]}}, ("capacity", "fixed_lot_size"), ["capacity", "by 3,", "'rye', 'bun'"]),

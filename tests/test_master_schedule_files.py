@@ -73,7 +73,7 @@ def test_demand_either_way_round_is_matched_by_name(bakery, table, demand):
     plan = bakery(table, demand).solve(gap=0)
     assert (plan.cost, plan.items, plan.time_unit) == (approx(COST), ("=rye", "007"), "day")
     assert plan.to_dict()["periods"] == ["2027-01-04", "2027-01-05", "2027-01-06"]
-    assert plan.warnings == ["1 of the items have an empty 'Shelf life (days)', and so none."]
+    assert plan.warnings == ["'Shelf life (days)' is empty for ['=rye'], which means none."]
 
 
 def test_an_item_in_only_one_table_is_named(bakery):
@@ -148,6 +148,31 @@ def test_the_first_days_are_frozen(bakery, tmp_path):
     assert plan["lot_size"] == approx(np.array([[45, 0, 55], [70, 0, 30]]))
     with pytest.raises(fm.InputError, match="Sun 2027-01-03, outside the plan"):
         bakery().fix(lot_size=lots)
+
+
+def test_numbered_periods_keep_their_numbers_when_planning_again(tmp_path):
+    def plant(text):
+        (tmp_path / "demand.csv").write_text(text)
+        return fm.MasterSchedule(demand=tmp_path / "demand.csv", setup_cost=50, holding_cost=1, deterioration_cost=9)
+
+    plant("Day,rye\n1,10\n2,80\n3,10\n").solve().save(tmp_path / "plan.xlsx")
+    lots = {"file": tmp_path / "plan.xlsx", "sheet": "plan", "first": 1}
+    plan = plant("Day,rye\n2,80\n3,5\n4,70\n").fix(lot_size=lots).solve()
+    assert (plan.to_dict()["periods"], plan["lot_size"][0]) == ([2, 3, 4], approx([90, 0, 65]))
+    with pytest.raises(fm.InputError, match="no period of the plan"):
+        plant("Day,rye\n8,80\n9,5\n").fix(lot_size=lots)
+
+
+def test_a_table_without_dates_in_a_plan_with_them_is_pointed_out(tmp_path):
+    (tmp_path / "demand.csv").write_text("Item,Tue,Wed\nrye,5,6\n")
+    plan = fm.MasterSchedule(demand=tmp_path / "demand.csv", start_date=MONDAY).solve()
+    assert "taken in order, as Mon 2027-01-04 to Tue 2027-01-05" in plan.warnings[0]
+
+
+def test_one_date_and_one_item_can_be_changed(bakery):
+    changes = {"capacity.2027-01-05": 9, "safety_stock[=rye]": 5, "demand[007]": [1, 2, 3]}
+    stated = {"capacity": [9, 9, 8], "safety_stock": [5, 0], "demand": [[40, 0, 60], [1, 2, 3]]}
+    assert bakery().with_parameters(changes).solve(gap=0).cost == approx(Cohorts(PLANT | stated).least_cost())
 
 
 def test_the_command_shows_the_days_and_writes_the_grids(bakery, capsys):

@@ -23,12 +23,12 @@ from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law
 from formulations.modelling.parameters import kinds
-from formulations.modelling.periods import Timetable, Weekly
+from formulations.modelling.periods import Timetable, Weekly, timetable
 from formulations.modelling.specification import Conversion, Specification, Stated
 from formulations.tables.headers import stem
 from formulations.tables.units import Unit, read_unit
 
-_PART = re.compile(r"(\w+)(?:\[(.+)\]|\.(\w+))")
+_PART = re.compile(r"(\w+)(?:\[(.+)\]|\.([\w-]+))")
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,8 @@ def value_of(spec: Specification, key: str) -> Any:
     name = match[1] if match else key
     known = {**spec.values.definitions, **spec.constants}
     if name not in known:
-        raise InputError(f"unknown parameter {brief(name)} for {spec.model.name}. {suggestion(name, known)}")
+        public = [each for each in known if not each.startswith("_")]
+        raise InputError(f"unknown parameter {brief(name)} for {spec.model.name}. {suggestion(name, public)}")
     value: Any = spec.parameters[name] if isinstance(spec.parameters.get(name), Timetable | Weekly) else known[name]
     if conversion := spec.stated.conversions.get(name):
         given = {**spec.stated.originals["parameters"], **spec.stated.originals["constants"]}.get(name)
@@ -146,9 +147,18 @@ def value_of(spec: Specification, key: str) -> Any:
         value = (np.full(np.shape(number), value) if np.ndim(number) else value) if conversion else number
     if match is None:
         return value
+    value = _by_item(spec, name, value)
     if match[3] and isinstance(value, Mapping):
         return value.get(match[3])
     return value[_index(spec, key, match[2], value)]
+
+
+def _by_item(spec: Specification, name: str, value: Any) -> Any:
+    """A parameter that has an entry for each item, even if it is absent or a table."""
+    labels, absent = spec.values.labels, spec.model.Parameters.absent
+    if isinstance(value, Timetable) and name == "demand":
+        return value.by_item(name, labels)
+    return np.full(len(labels), absent[name]) if value is None and name in absent else value
 
 
 def worked_out(spec: Specification, name: str) -> Any:
@@ -184,5 +194,9 @@ def _with_part(spec: Specification, whole: Mapping[str, Any], key: str, value: o
     current = whole.get(match[1], value_of(spec, match[1]))
     if match[3] and isinstance(current, Mapping):
         return match[1], {**current, match[3]: value}
-    at = _index(spec, key, match[2], current)
-    return match[1], [value if index == at % len(current) else entry for index, entry in enumerate(current)]
+    entries = _by_item(spec, match[1], current)
+    at = _index(spec, key, match[2], entries)
+    entries = [value if index == at % len(entries) else entry for index, entry in enumerate(entries)]
+    if isinstance(current, Timetable):
+        return match[1], replace(current, figures=timetable(key, entries).figures, items=spec.values.labels)
+    return match[1], entries

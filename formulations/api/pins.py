@@ -14,6 +14,7 @@ from formulations.errors import InputError, brief
 from formulations.modelling.compiled import Array, Numbers
 from formulations.modelling.periods import Periods, Timetable, timetable
 from formulations.modelling.values import is_list, periods_in
+from formulations.tables.cells import is_pandas
 
 
 def pinned(name: str, value: object, parameters: Mapping[str, Any], folder: Path | None) -> Numbers:
@@ -23,6 +24,9 @@ def pinned(name: str, value: object, parameters: Mapping[str, Any], folder: Path
         return plain_numbers(key, value)
     demand = parameters["demand"]
     items = parameters.get("name") or demand.items or [str(n + 1) for n in range(len(demand.figures))]
+    if is_pandas(value, "DataFrame"):
+        frame: Any = value
+        value = frame.fillna(0)
     if is_table(value):
         return _from_table(key, value, items, periods, folder)
     if is_list(value) and not any(map(is_list, value)):
@@ -35,7 +39,6 @@ def pinned(name: str, value: object, parameters: Mapping[str, Any], folder: Path
 
 def _from_table(key: str, source: object, items: list[str], periods: Periods, folder: Path | None) -> Array:
     """What the table lacks is 0. With the setting `first`, only so many periods are fixed."""
-    from formulations.tables.cells import is_pandas
     from formulations.tables.time_series import read_item_series
 
     settings = (
@@ -53,7 +56,12 @@ def _from_table(key: str, source: object, items: list[str], periods: Periods, fo
     guarded = {f"'{item}": item for item in items} | {item: item for item in items}  # as our own CSV files write them
     table = replace(table, items=tuple(guarded.get(name, name) for name in table.items))
     given, found = table.by_item(key, items, 0.0), np.zeros((len(items), periods.count))
-    for column, at in enumerate(_places(key, table, periods)):
+    if set(places := _places(key, table, periods)) == {None}:
+        raise InputError(
+            f"{key}: the table ends {table.periods.when(len(places) - 1)}, and has no period of the plan."
+            " Use one that has."
+        )
+    for column, at in enumerate(places):
         if at is not None:
             found[:, at] = given[:, column]
         elif given[:, column].any() and first is None:
@@ -67,10 +75,11 @@ def _from_table(key: str, source: object, items: list[str], periods: Periods, fo
 
 def _places(key: str, table: Timetable, periods: Periods) -> list[int | None]:
     """The plan's period for each of the table's."""
-    if not (table.dates and periods.dates):
-        if table.periods.count < periods.count and not table.dates and periods.dates:
-            raise InputError(f"{key}: the table has no dates, and fewer periods than the plan. Give it dates.")
-        return [at if at < periods.count else None for at in range(table.periods.count)]
+    if bool(periods.dates) != bool(table.dates):
+        raise InputError(f"{key}: of the plan and the table, only one has dates. Give both full ones, as 2027-01-04.")
+    if not periods.dates:
+        numbers = periods.numbers
+        return [numbers.index(number) if number in numbers else None for number in table.periods.numbers]
     places = {date: at for at, date in enumerate(periods.dates)}
     for column, date in enumerate(table.dates):
         if date not in places and periods.dates[0] < date < periods.dates[-1] and table.figures[:, column].any():

@@ -55,6 +55,9 @@ def parameters_from(
         elif declared.get(key) in _IN_PERIODS and is_table(value):
             series, stated = _series(key, value, folder, stated, declared[key] is ParameterKind.BY_ITEM_AND_PERIOD)
             given[key] = as_timetable(series)
+            if any("only part of its days" in note for note in series.notes) and series.figures.keys() != {""}:
+                noted = (*stated.notes[key], f"Each {series.period} has its whole capacity all the same.")
+                stated = replace(stated, notes={**stated.notes, key: noted})
         elif key in stated.notes:
             stated = replace(stated, notes={**stated.notes, key: ()})
     if "name" in declared and given.get("name") is not None:
@@ -119,7 +122,7 @@ def is_table(value: object) -> bool:
 
 def as_timetable(series: Series) -> Timetable:
     items = () if "" in series.figures else tuple(_labels(list(series.figures)))
-    return Timetable(np.array(list(series.figures.values())), items, series.dates or (), series.period)
+    return Timetable(np.array(list(series.figures.values())), items, series.dates or (), series.period, series.first)
 
 
 def _forecast(key: str, source: object, folder: Path | None, stated: Stated) -> tuple[Forecast, Stated]:

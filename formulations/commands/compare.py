@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Unpack
 
 import click
 
-from formulations.commands.options import log_to_stderr, takes_problem, time_limit_option, tolerance_option
+from formulations.commands.options import gap_option, log_to_stderr, takes_problem, time_limit_option, tolerance_option
 from formulations.commands.studies import SolveLimits, deliver, require_outputs, table_options
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @table_options
 @tolerance_option
 @time_limit_option
+@gap_option
 def compare(
     problem: Problem, methods: tuple[str, ...], as_json: bool, output: tuple[Path, ...], **settings: Unpack[SolveLimits]
 ) -> None:

@@ -24,6 +24,7 @@ class SolveLimits(TypedDict):
 
     tolerance: float
     time_limit: float | None
+    gap: float | None
 
 
 class ManySolvesOptions(SolveLimits):
@@ -32,7 +33,6 @@ class ManySolvesOptions(SolveLimits):
     jobs: int | None
     scheduler: str | None
     method: str | None
-    gap: float | None
 
 
 def _stacked(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:

@@ -23,13 +23,13 @@ def _when(plan: Result) -> dict[str, list[object]]:
     periods = plan.periods
     assert periods is not None
     if not periods.dates:
-        return {"period": [str(at + 1) for at in range(periods.count)]}
+        return {"period": [str(number) for number in periods.numbers]}
     days = {"day": [WEEKDAYS[date.weekday()].title() for date in periods.dates]} if periods.unit == "day" else {}
     return {"date": [*periods.dates], **days}  # type: ignore[dict-item]
 
 
 def _amount(value: float) -> str:
-    """Rounded up, if at all, so that making what is printed is enough."""
+    """From 100 on, rounded up to a whole number, so that making what is printed is enough."""
     return f"{np.ceil(value - 1e-6):.0f}" if value >= 100 else worded(float(value), 4)
 
 
@@ -72,7 +72,7 @@ def grids(plan: Result) -> dict[str, tuple[list[object], Rows]]:
     """The workbook's sheets that have a column for each period. A day without a lot is left empty."""
     periods = plan.periods
     assert periods is not None
-    across: list[object] = [*periods.dates] or [f"Period {at + 1}" for at in range(periods.count)]
+    across: list[object] = [*periods.dates] or [f"Period {number}" for number in periods.numbers]
 
     def grid(values: Array) -> tuple[list[object], Rows]:
         rows = zip(plan.items, values.tolist(), strict=True)

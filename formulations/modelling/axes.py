@@ -52,7 +52,8 @@ def position(index: Index, length: int, labels: Sequence[str], what: str) -> int
     if not isinstance(index, int | float | np.integer) or index != int(index):
         raise InputError(f"an index must be a whole number or an item's name, not {brief(index)}.")
     if not -length <= index < length:
-        raise SizeError(f"index {index:g} is out of range: count from 0 to {length - 1}.")
+        quoted = f" A name goes in quotes, as '{index:.0f}'." * (f"{index:.0f}" in labels)
+        raise SizeError(f"index {index:g} is out of range: count from 0 to {length - 1}.{quoted}")
     return int(index)
 
 

@@ -6,7 +6,7 @@ or offer the search and the studies what only this model knows. It knows no solv
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -42,6 +42,7 @@ class Model:
     chooses_cycles: ClassVar[bool] = False  # states its cycles with `m.timeline`
     broad_valleys: ClassVar[bool] = False  # under constant laws, so that a coarse scan finds them all
     linear: ClassVar[bool] = False  # has no phases, and is solved as a MILP
+    spared: ClassVar[tuple[str, ...]] = ()  # of equally cheap linear plans, the one with least of these variables wins
     held: ClassVar[tuple[str, ...]] = ()  # the decisions that carry a plan from one form to the other
 
     def exact(self, m: Builder, p: Scope) -> None:
@@ -83,8 +84,8 @@ class Model:
         """What a linear model's plan `q` really does, worked out apart from `exact`, for the check."""
         raise NotImplementedError
 
-    def remedy(self, p: ParameterValues, constraint: str) -> str:
-        """Which parameters would let a plan pass this constraint, which it cannot meet."""
+    def remedy(self, p: ParameterValues, conflict: Sequence[str]) -> str:
+        """Which parameters would help, where these constraints leave a linear model no plan."""
         return ""
 
     def draw_cycles(self, p: ParameterValues, q: QuantityValues, count: int, random: Generator) -> tuple[Array, Array]:

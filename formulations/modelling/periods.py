@@ -30,6 +30,11 @@ class Periods:
     count: int
     dates: tuple[datetime.date, ...] = ()
     unit: str | None = None
+    first: int = 1  # the number of the first
+
+    @property
+    def numbers(self) -> range:
+        return range(self.first, self.first + self.count)
 
     @classmethod
     def starting(cls, first: datetime.date, count: int, unit: str) -> Periods:
@@ -38,7 +43,7 @@ class Periods:
     def name(self, period: int) -> str:
         """As "Mon 2027-01-04", or "period 1"."""
         if not self.dates:
-            return f"period {period + 1}"
+            return f"period {self.numbers[period]}"
         day = self.dates[period]
         return f"{WEEKDAYS[day.weekday()].title()} {day}" if self.unit == "day" else f"the {self.unit} from {day}"
 
@@ -70,10 +75,11 @@ class Timetable:
     items: tuple[str, ...] = ()
     dates: tuple[datetime.date, ...] = ()
     unit: str | None = field(default=None, compare=False)  # what a period is, if the table tells
+    first: int | None = None  # the number of the first period, if it was read from a table
 
     @property
     def periods(self) -> Periods:
-        return Periods(self.figures.shape[1], self.dates, self.unit)
+        return Periods(self.figures.shape[1], self.dates, self.unit, 1 if self.first is None else self.first)
 
     def __mul__(self, factor: float) -> Timetable:
         return replace(self, figures=self.figures * factor)
@@ -94,7 +100,8 @@ class Timetable:
             faults += [f"{key} has figures for {listed(extra)}, which the items lack"] * bool(extra)
             alike = ((a, b) for a in extra[:_LISTED] for b in lacking if nearest(a, [b.lower()]))
             hint = next((f"Is {brief(a)} meant to be {brief(b)}?" for a, b in alike), None)
-            raise InputError(f"{'; '.join(faults)}. {hint or 'Add the rows, or keep only some with `where`.'}")
+            mend = "Add each item that is missing, if need be with a figure of 0, or keep only some with `where`."
+            raise InputError(f"{'; '.join(faults)}. {hint or mend}")
         return np.array([rows[name] if name in rows else np.full(self.figures.shape[1], absent) for name in names])
 
     def by_period(self, key: str, periods: Periods) -> Array:
@@ -121,7 +128,11 @@ class Weekly(dict[str, float]):
             if isinstance(figure, bool) or not isinstance(figure, Real):
                 raise InputError(f"{key}: {day} = {brief(figure)}. It must be a number.")
             try:
-                known = str(day).lower() if str(day).lower() in WEEKDAYS else datetime.date.fromisoformat(str(day))
+                known = (
+                    str(day).lower()
+                    if str(day).lower() in WEEKDAYS
+                    else datetime.date.fromisoformat(str(day).replace("_", "-"))
+                )
             except ValueError:
                 raise InputError(
                     f"{key}: {brief(day)} is no weekday, mon to sun, nor a date such as 2027-01-06."
@@ -171,7 +182,9 @@ def periods_of(demand: Timetable, start: object, unit: str | None) -> Periods:
             ' add up the demand with period = "week".'
         )
     if periods.dates and (start not in (None, periods.dates[0]) or unit not in (None, periods.unit)):
-        raise InputError("the demand's table has dates of its own. Remove start_date and period from the parameters.")
+        raise InputError(
+            "the demand's table has dates of its own. Remove start_date, and set any period among its settings."
+        )
     if isinstance(start, datetime.date) and not periods.dates:
         return Periods.starting(start, periods.count, unit or periods.unit or "day")
     return replace(periods, unit=unit or periods.unit)

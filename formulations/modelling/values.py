@@ -166,6 +166,11 @@ class Values:
         if not (periods := periods_in(found)):
             return None
         for key, value in found.items():
+            if isinstance(value, Timetable) and value.first is not None and periods.dates and not value.dates:
+                span = f"{periods.name(0)} to {periods.name(periods.count - 1)}"
+                self.notes.append(
+                    f"The table of {key} has no full dates, so its periods are taken in order, as {span}."
+                )
             if declared[key] is ParameterKind.BY_ITEM_AND_PERIOD and value is not None:
                 found[key] = value.by_item(key, self.labels)
             elif isinstance(value, Timetable | Weekly):

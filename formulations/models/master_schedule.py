@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -44,6 +44,7 @@ class MasterSchedule(ItemModel):
 
     name = "master-schedule"
     linear = True
+    spared = ("lot_size", "discarded", "overtime")
     held = ("lot_size",)
 
     class Parameters(parameters.Parameters):
@@ -176,12 +177,19 @@ class MasterSchedule(ItemModel):
     def replay(self, p: ParameterValues, q: QuantityValues, dropped: Set[str]) -> Replay:
         return replay(p, q, dropped)
 
-    def remedy(self, p: ParameterValues, constraint: str) -> str:
-        overtime = "overtime_cost would allow overtime" if p.overtime_cost is None else "raise max_overtime"
-        late = ["shortage_cost would allow late delivery"] * (p.shortage_cost is None)
-        late += ["lost_sale_cost would allow giving up demand"] * (p.lost_sale_cost is None)
-        own = {"capacity": [overtime], "safety_stock": ["safety_cost would make it a target"]}.get(constraint, [])
-        return "".join(f"{'Among the parameters, ' * (not at)}{each}; " for at, each in enumerate(own + late))[:-2]
+    def remedy(self, p: ParameterValues, conflict: Sequence[str]) -> str:
+        found, pinned = [], "fixed_lot_size" in conflict
+        if "capacity" in conflict:
+            found += [
+                "overtime_cost would allow overtime" if p.overtime_cost is None else "max_overtime limits overtime"
+            ]
+        if "safety_stock" in conflict:
+            found += ["safety_cost would make the safety stock a target"]
+        if len(conflict) == 1 if pinned else {*conflict} != {"safety_stock", "shelf_life"}:
+            found += ["shortage_cost would allow late delivery"] * (p.shortage_cost is None)
+            found += ["lost_sale_cost would allow giving up demand"] * (p.lost_sale_cost is None)
+        short = "These lots fall short of the demand. " * (pinned and len(conflict) == 1)
+        return f"{short}Among the parameters, {'; '.join(found)}" if found else ""
 
 
 def _or_zero(value: Operand | None) -> Operand:

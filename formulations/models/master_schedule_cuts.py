@@ -121,7 +121,11 @@ class LotSizingCuts(Tightening):
         weights *= weights < _LARGEST_FACTOR
         due = np.cumsum(_ahead(self.demand + safety * (1 - 1 / self.growth), span) * weights, axis=2)
         soft = [columns["safety_shortfall"]] if safety.any() and "safety_shortfall" in columns else []
-        unmet, earlier = self._unmet(columns) + soft, [np.roll(c, 1, axis=1) for c in (columns["stock"], *soft)]
+        # Stock that is owed may be kept back as safety stock, so there all of the backlog counts as unmet.
+        unmet = (
+            [columns[n] for n in ("lost_sales", "backlog") if n in columns] if safety.any() else self._unmet(columns)
+        )
+        unmet, earlier = unmet + soft, [np.roll(c, 1, axis=1) for c in (columns["stock"], *soft)]
         given = np.where(first, np.maximum(self.given("opening_stock", 0.0) - safety, 0), -safety) / self.growth
         from_stock = given + ~first * sum(x[each] for each in earlier) / self.growth
         excused = np.cumsum(_ahead(sum((x[each] for each in unmet), 0 * self.demand), span) * weights, axis=2)

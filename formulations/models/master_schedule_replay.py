@@ -29,8 +29,6 @@ def replay(p: ParameterValues, q: QuantityValues, dropped: Set[str]) -> Replay:
     allowed = 0.0 if p.overtime_cost is None else math.inf if p.max_overtime is None else p.max_overtime
     overtime = np.minimum(q.overtime, allowed)
     if p.capacity is not None:
-        if p.overtime_cost == 0:  # a solver may take more of it than is needed
-            overtime = np.minimum(overtime, np.maximum(load - p.capacity, 0))
         played.violations["capacity"] = float((load - p.capacity - overtime).max() / (load.max() or 1.0))
     played.variables["overtime"] = overtime
     played.costs["overtime"] = (p.overtime_cost or 0.0) * float(overtime.sum())

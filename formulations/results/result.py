@@ -154,7 +154,7 @@ class Result:
         if not (vectors := self._by_row()):
             return {}
         if periods := self.periods:
-            when: list[object] = [*(periods.dates or range(1, periods.count + 1))]
+            when: list[object] = [*(periods.dates or periods.numbers)]
             return {
                 self.row: [item for item in self.items for _ in when],
                 "date" if periods.dates else "period": when * len(self.items),
@@ -194,7 +194,7 @@ class Result:
         found |= {"profit": self.profit} if self.objective == "profit" else {}
         found |= {"time_unit": self.time_unit} if self.time_unit else {}
         found |= {} if self.bound is None else {"bound": self.bound, "gap": self.gap}
-        found |= {"periods": self.periods.dates or list(range(1, self.periods.count + 1))} if self.periods else {}
+        found |= {"periods": self.periods.dates or list(self.periods.numbers)} if self.periods else {}
         found |= {"items": self.items} if self.items else {}
         found |= {"dates": self.dates} if self.dates else {}
         found |= {

@@ -51,6 +51,7 @@ def compare(
     *,
     tolerance: float = 1e-8,
     time_limit: float | None = None,
+    gap: float | None = None,
 ) -> pd.DataFrame:
     """A row for each method, whether it solved, failed or was skipped.
 
@@ -58,7 +59,7 @@ def compare(
     list of names and such mappings runs just those. The function takes the problem, and returns a
     plan or a mapping of the decisions in `problem.model.held`. `gap` is a fraction of the best cost.
     """
-    settings, evaluator = Settings(tolerance=tolerance, time_limit=time_limit), FormulationCache()
+    settings, evaluator = Settings(tolerance=tolerance, time_limit=time_limit, gap=gap), FormulationCache()
     entries = []
     for name, function in _chosen(problem, methods).items():
         entry: Entry = {"method": name, "form": ""}

@@ -33,9 +33,10 @@ def require_key(problem: Problem, key: object) -> None:
     value_of(problem.spec, key)
     name, dot, part = key.partition(".")
     if dot and "[" not in name:
-        parts = whole if isinstance(whole := value_of(problem.spec, name), Weekly) else Distribution.model_fields
-        if part not in parts:
-            raise InputError(f"{name} has no part {brief(part)}. {suggestion(part, parts)}")
+        if isinstance(whole := value_of(problem.spec, name), Weekly):
+            Weekly.of(name, {**whole, part: 0.0})
+        elif part not in Distribution.model_fields:
+            raise InputError(f"{name} has no part {brief(part)}. {suggestion(part, Distribution.model_fields)}")
 
 
 def scalable_keys(problem: Problem) -> list[str]:

@@ -94,9 +94,11 @@ def read_items(
             values = notation.values([records[at] for at in filled], column, [readings[at] for at in filled])
             by_row = dict(zip(filled, values, strict=True))
             columns[name] = [by_row[at] if at in by_row else blank[name] for at in range(len(records))]
-            if empty := len(records) - len(filled):
+            if empty := [
+                each for at, each in enumerate(columns.get("name", range(1, len(records) + 1))) if at not in by_row
+            ]:
                 columns.notes.append(
-                    f"{empty} of the items have an empty {brief(table.headings[column])}, and so none."
+                    f"{brief(table.headings[column])} is empty for {brief(empty, 200)}, which means none."
                 )
             columns.units[name] = notation.unit(column)
         if name not in parameters and column not in (naming, *table.selected):

@@ -59,7 +59,7 @@ def periods_across(table: Table) -> Across | None:
         elif month := month_number(text):
             kinds["<month>"][at] = month
         elif (day := _weekday(text)) is not None:
-            kinds["<day>"][at] = day
+            kinds["<day>"][at] = day + 1
         elif (numbered := _NUMBERED.fullmatch(text)) and not _counts(numbered[1]):
             kinds[numbered[1]][at] = int(numbered[2])
         elif read_date(rest := _LEAD.sub("", text)) and re.search(r"\d\D+\w+\D+\d", rest):  # to the day

@@ -157,7 +157,8 @@ class PeriodsDown:
     @property
     def _by_period(self) -> bool:
         """Whether a setting needs to know the period of each row, so that their order is not enough."""
-        return bool(self.settings.repeated or self.settings.item_column) or self.settings.missing is not None
+        settings = self.settings
+        return bool(settings.repeated or settings.item_column or settings.numbered) or settings.missing is not None
 
     def _number_column(self, others: Sequence[int]) -> int | None:
         """The column that numbers or names periods without dating them. Of several, the shortest period's."""

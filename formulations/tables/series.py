@@ -50,6 +50,7 @@ class Series:
     spread: str
     added_from: str | None  # the shorter period, if the figures are its sums
     notes: tuple[str, ...]  # for the plan's warnings
+    first: int = 1  # the number of the first period, without dates
 
 
 def add_up(lines: Lines, settings: TableSettings) -> Series:
@@ -89,7 +90,9 @@ def add_up(lines: Lines, settings: TableSettings) -> Series:
         figures[item] = tuple(_total(found[when]) if when in found else settings.missing or 0.0 for when in grid)
     added_from = step if step and period and PERIODS.index(step) < PERIODS.index(period) else None
     dates = tuple(grid) if dated else None
-    return Series(figures, dates, period, lines.unit, settings.spread, added_from, tuple(notes))
+    return Series(
+        figures, dates, period, lines.unit, settings.spread, added_from, tuple(notes), 1 if dated else grid[0]
+    )
 
 
 def _total(figures: list[float]) -> float:

@@ -40,6 +40,7 @@ class TableSettings:
     item_column: str | None = None
     date_column: str | None = None
     undated: bool = False  # date_column = false
+    numbered: bool = False  # the periods' own numbers count, and not just their order
     repeated: str | None = None
     period: str | None = None
     missing: float | None = None

@@ -62,7 +62,14 @@ def read_item_series(source: object, *, folder: Path | None = None) -> Series:
             f"{table.label}: `column` or `row` alone picks one series, and every item's is needed here."
             " Remove it or, for a long list, name the column of items with `item_column`."
         )
-    return add_up(_lines(table, settings), settings)
+    lines = _lines(table, replace(settings, numbered=True))
+    try:
+        return add_up(lines, settings)
+    except InputError as error:
+        if settings.item_column or len(set(zip(lines.items, lines.periods, strict=True))) == len(lines.items):
+            raise
+        long = "pivot it, to a column for each item" if table.from_pandas else "set `item_column` and `column` instead"
+        raise InputError(f"{error} If it is a long list of dates, items and figures, {long}.") from None
 
 
 def _open(source: object, folder: Path | None) -> tuple[Table, TableSettings]:

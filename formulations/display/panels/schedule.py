@@ -20,7 +20,9 @@ def _calendar(axes: Axes, plan: Result) -> None:
     step = math.ceil(periods.count / 10)
     step = 7 * math.ceil(step / 7) if periods.unit == "day" and periods.count > 20 else step
     ticks, form = range(0, periods.count, step), "%a\n%d %b" if periods.unit == "day" else "%d %b\n%Y"
-    axes.set_xticks(ticks, [periods.dates[at].strftime(form) if periods.dates else str(at + 1) for at in ticks])
+    axes.set_xticks(
+        ticks, [periods.dates[at].strftime(form) if periods.dates else str(periods.numbers[at]) for at in ticks]
+    )
     axes.set(xlim=(-0.5, periods.count - 0.5), xlabel="" if periods.dates else "period")
 
 

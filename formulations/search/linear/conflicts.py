@@ -34,15 +34,17 @@ def explain(program: Program, seconds: float) -> InfeasibleError:
     if trials.infeasible(kept([], NONE)):
         return InfeasibleError("no plan keeps the stock in balance within the variables' bounds. Widen the bounds.")
     # The last to be left out is blamed: a shared limit if it can be, and what the user fixed only if nothing else.
-    shared = {name for name in rows if rows[name][program.joining].any()}
+    shared = {name for name in rows if (program.row_places[0, rows[name]] == NONE).all()}
     conflict = sorted(rows, key=lambda n: (n not in program.spec.fixings, n in shared, n in program.spec.constraints))
     last = bisect_left(range(program.grid[1] - 1), True, key=lambda at: trials.infeasible(kept(conflict, at)))
     for name in conflict.copy():
         others = [other for other in conflict if other != name]
         conflict = others if others and trials.infeasible(kept(others, last)) else conflict
     blamed, others = conflict[-1], [name for name in rows if name in conflict[:-1]]
-    failing = trials.least_breach(kept(conflict, last), kept([blamed], last), np.where(period < last, _EARLIER, 1.0))
-    remedy = program.spec.model.remedy(program.spec.values.numbers, blamed)
+    prices = np.where(period < last, _EARLIER, 1.0)
+    amounts = (trials.least_breach(kept(names, last), kept([blamed], last), prices) for names in (list(rows), conflict))
+    failing = next(filter(None, amounts), "cannot be met")  # with every other limit in force, if that can be
+    remedy = program.spec.model.remedy(program.spec.values.numbers, conflict)
     message = f"no plan exists: {blamed} {failing}" + f", given {' and '.join(others)}" * bool(others)
     return InfeasibleError(f"{message}. {remedy or 'Relax it'}.", tuple(name for name in rows if name in conflict))
 
@@ -78,7 +80,7 @@ class _Trials:
         """Words for the first period in which the `yielding` rows are broken, when they are broken least."""
         program, (relaxation, answer) = self.program, self._solve(kept, yielding, prices)
         if answer.x is None or not len(broken := np.flatnonzero(answer.x[relaxation.slack] > 1e-7)):
-            return "cannot be met"
+            return ""
         (item, period), values = program.row_places[:, relaxation.owners[broken]], program.spec.values
         first = broken[period == period.min()]
         amounts, item = answer.x[relaxation.slack[first]], item[period == period.min()]

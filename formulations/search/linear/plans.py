@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,18 +18,19 @@ from formulations.results.solution import Solution, report_constraints
 from formulations.search.linear.program import Program
 from formulations.solvers.highs import Highs, Milp
 
+_EXACT = {"primal_feasibility_tolerance": 1e-9}
+
 
 def checked(program: Program, x: Array, settings: Settings) -> Solution:
     """The continuous decisions are solved for again, in the model as it was stated, so that no cut can taint them."""
     milp, spec, formulation = program.milp, program.spec, program.formulation
     whole = np.round(x[: len(milp.cost)])
     for _ in range(2):
-        answer = Highs(milp.holding(milp.integer, whole).relaxed(), primal_feasibility_tolerance=1e-9).solve(math.inf)
-        if answer.x is None:
-            raise CheckError(
-                "the solver's whole numbers leave no plan. Bring the sizes of the numbers closer together."
-            )
-        x = np.where(milp.integer, whole, np.where(np.abs(answer.x) < 1e-9, 0.0, answer.x.clip(milp.lower, milp.upper)))
+        held = milp.holding(milp.integer, whole).relaxed()
+        if (answer := Highs(held, **_EXACT).solve(math.inf)).x is None:
+            raise CheckError("the solver's whole numbers leave no plan. Bring the numbers closer together in size.")
+        x = _sparing(program, held, answer.x, answer.duals).clip(milp.lower, milp.upper)
+        x = np.where(milp.integer, whole, np.where(np.abs(x) < 1e-9, 0.0, x))
         if np.array_equal(whole := _without_idle_binaries(milp, x), x):
             break
     verdict = judged(program, x, milp.value(x), settings.tolerance)
@@ -48,6 +50,22 @@ def judged(program: Program, x: Array, claimed_cost: float, tolerance: float) ->
         typical[columns] = np.abs(x[columns]).max() or 1.0
     scales = (abs(program.milp.matrix) @ typical)[: len(formulation.lower)]
     return judge_linear(formulation, program.spec, program.at(x), claimed_cost, tolerance, scales)
+
+
+def _sparing(program: Program, lp: Milp, x: Array, duals: Array) -> Array:
+    """Of the optimal solutions, which are those that keep every row and bound with a price, the one that spares most.
+
+    Where waste costs nothing, a solver might as well make far too much.
+    """
+    spared = np.zeros(len(x))
+    for name in program.columns.keys() & {*program.spec.model.spared}:
+        spared[program.columns[name]] = 1.0
+    reduced, used = lp.cost - lp.matrix.T @ duals, lp.matrix @ x
+    priced = np.abs(reduced) > 1e-11 * (np.abs(lp.cost) + abs(lp.matrix.T) @ np.abs(duals))
+    rows = {name: np.where(np.abs(duals) > 1e-12, used, getattr(lp, name)) for name in ("row_lower", "row_upper")}
+    face = replace(lp.holding(priced, x), cost=spared, offset=0.0, **rows)
+    found = Highs(face, **_EXACT).solve(math.inf).x if spared.any() else None
+    return x if found is None or lp.value(found) > lp.value(x) + 1e-10 * abs(lp.value(x)) else found
 
 
 def _without_idle_binaries(milp: Milp, x: Array) -> Array:

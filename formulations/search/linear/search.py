@@ -25,7 +25,7 @@ from formulations.search.linear.conflicts import explain
 from formulations.search.linear.dive import completed, dive
 from formulations.search.linear.neighbourhoods import improved
 from formulations.search.linear.plans import checked
-from formulations.search.linear.program import Program
+from formulations.search.linear.program import NONE, Program
 from formulations.search.linear.relaxation import Relaxation, tightening_of
 from formulations.solvers.clock import Clock
 from formulations.solvers.highs import Highs
@@ -33,6 +33,7 @@ from formulations.solvers.interface import Status
 
 GAP, SECONDS = 1e-4, 30.0  # unless the user sets them
 _PATIENCE = 4  # without a limit of the user's, a first plan may take this many times SECONDS
+_RESOLVED = 1e-7  # HiGHS's tolerances cannot tell a smaller gap from 0
 ROUNDS = 40  # of cuts
 _PENALTY = 1e3  # times the mean cost per unit of a limit's terms
 _ROUNDING, _IMPROVING = 0.3, 0.35  # shares of the time
@@ -71,7 +72,8 @@ class _Search:
     def run(self) -> Solution:
         program, spec = self.program, self.program.spec
         theirs = program.rows_of(name for name in program.soft if name in (*spec.constraints, *spec.fixings))
-        yielding = np.union1d(theirs, np.intersect1d(program.joining, program.rows_of(program.soft)))
+        limits = program.rows_of(program.soft)
+        yielding = np.union1d(theirs, limits[program.row_places[0, limits] == NONE])  # the user's, and the plant's
         self.clock.report("tightening the relaxation")
         self.tightening = tightening_of(program)
         self.relaxation = relaxation = Relaxation(program, program.milp, self.tightening, yielding, self.seconds)
@@ -151,7 +153,7 @@ class _Search:
         if self.best is None:
             raise TimeLimitError(
                 f"no plan was found in {self.clock.elapsed:.0f} s, nor a proof that there is none. Allow more time."
-                f" {self.program.spec.model.remedy(self.program.spec.values.numbers, 'capacity')}".strip()
+                f" {self.program.spec.model.remedy(self.program.spec.values.numbers, self.program.soft)}".strip()
             )
         try:
             self._check()
@@ -164,7 +166,7 @@ class _Search:
     def _described(self, plan: Solution) -> Solution:
         cost = sum(plan.verdict.costs.values())
         bound = min(self.bound, cost)
-        proved = (gap := relative_gap(cost, bound)) <= max(self.gap, 1e-9)
+        proved = (gap := relative_gap(cost, bound)) <= max(self.gap, _RESOLVED)
         steps = "; ".join(self._steps)
         search = f"{steps}. No plan costs less than {bound:.8g}: a gap of {gap:.2%}."
         warning = (
