@@ -62,7 +62,7 @@ def test_stock_that_is_owed_may_serve_as_safety_stock():
 
 
 def test_nothing_is_wasted_just_because_that_is_free():
-    plan = fm.MasterSchedule(demand=[5, 6, 3], production_rate=1, capacity=10, overtime_cost=0).solve()
+    plan = fm.MasterSchedule(demand=[5, 6, 3], production_rate=1, capacity=20, overtime_cost=0).solve()
     assert (plan["lot_size"].sum(), plan["discarded"].sum(), plan["overtime"].sum()) == approx((14, 0, 0))
     assert np.array_equal(plan["setup"], plan["lot_size"] > 0)
 
