@@ -124,6 +124,9 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
     ("family", "seed"),
     [
         ("pricing", 100051),  # both guesses lie far out on plateaus
+        ("pricing", 500019),  # in the middle of the bounds, demand underflows
+        ("pallets", 500000),  # the equations settle each node, far from the guess
+        ("pallets", 600036),  # from the guess, the equations lead to negative stock
         ("preservation", 42),  # the bound is 4,000 times the best value
         ("slices", 100034),  # a chain of binding limits flatters the wrong schedule
         ("free-horizon", 100028),  # one valley in the horizon holds two schedules

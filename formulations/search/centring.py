@@ -16,12 +16,13 @@ _MOVES = 4
 _NEAR = 5.0, 40.0  # a valley this many times a guess is near enough: for a cycle, and for any other decision
 _SHORTER = np.array([0.5, 0.25, 0.1, 0.02])
 _WIDE = 10 ** np.r_[np.arange(-10, -3, 0.5), np.arange(3.5, 10.1, 0.5)]
+_DRAWN_IN, _STRETCHED = 10 ** -np.arange(0, 6.1, 0.5), np.array([1, 0.1, 1e-2, 1e-3, 10])
 _DRAWS = 96  # of random guesses, if the first has no plan
 
 
 def centred(scan: Scan, depth: int) -> tuple[Scan, list[Line]]:
     """A scan whose centre has a valley near it along each axis that has one, and its lines."""
-    scan = _among_own_variables(_on_a_plan(scan))
+    scan = _among_own_variables(on_a_plan(scan))
     for move in range(_MOVES):
         lines = scan.lines(scan.axes[:AXES], depth)
         far = [valley for line in lines if (valley := _far_valley(scan, line, not move))]
@@ -50,8 +51,38 @@ def _guessing(scan: Scan, point: Array, moved: int | None = None) -> Scan:
     return scan.around(formulation.guessing(point, guesses))
 
 
-def _on_a_plan(scan: Scan) -> Scan:
+def _at_sensible_values(scan: Scan) -> Scan:
+    """The middle of generous bounds is an absurd guess for a user's variable, and would size all else absurdly.
+
+    So those guesses are drawn towards their lower bounds, until a plan costs about as little as any on that way.
+    """
+    formulation, spec, (lower, upper) = scan.formulation, scan.job.spec, scan.bounds
+    if not (spec.variables and formulation.unguessed.any()):
+        return scan
+    slots = {name: formulation.slots[name] for name in spec.variables}
+    least = np.where(np.isfinite(lower), lower, scan.centre[: len(lower)])
+    values = (least + np.outer(_DRAWN_IN, scan.centre[: len(lower)] - least)).clip(lower, upper)
+    values = np.where(values, values, formulation.describe_variables(scan.centre)[2])  # a guess is also a scale
+    starts = [formulation.new_point(spec, {name: row[slot] for name, slot in slots.items()}) for row in values]
+    points = np.vstack([_with_cycles(scan, start) for start in starts])
+    found = scan.balances.price(points, 1e-3)
+    if np.isnan(found.cost).all():
+        return scan
+    least_cost, costs = np.nanmin(found.cost), np.nan_to_num(found.cost, nan=np.inf).reshape(len(starts), -1)
+    first = np.argmax(costs.min(axis=1) <= least_cost + 0.2 * abs(least_cost))
+    return scan.around(points.reshape(*costs.shape, -1)[first, costs[first].argmin()])
+
+
+def _with_cycles(scan: Scan, start: Array) -> Array:
+    """The plan that the guesses of a point give, and the same with other lengths of its cycle."""
+    open_ = np.full((1, len(scan.positive)), np.nan)
+    guess = scan.formulation.guessed(start, open_, scan.bounds)[0, : len(scan.positive)]
+    return scan.formulation.guessed(start, np.where(scan.positive, _STRETCHED[:, None] * guess, np.nan), scan.bounds)
+
+
+def on_a_plan(scan: Scan) -> Scan:
     """Guesses that no equation can be solved from give way to some that can: shorter parts first, then any."""
+    scan = _at_sensible_values(scan)
     open_ = scan.formulation.unguessed & (scan.bounds[0] < scan.bounds[1])
     slots, count = list(scan.formulation.slots.values())[: len(scan.formulation.variables)], scan.affordable(_DRAWS)
     orders = np.random.default_rng(0).normal(size=(count, len(slots))) * np.geomspace(0.3, 3, count)[:, None]

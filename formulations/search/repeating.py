@@ -19,7 +19,7 @@ from formulations.modelling.controls import CONTROL
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search import run_off
-from formulations.search.centring import centred
+from formulations.search.centring import centred, on_a_plan
 from formulations.search.lines import Line, Valley
 from formulations.search.scan import AXES, Scan
 from formulations.search.starts import Findings, from_hint, place, polish
@@ -53,6 +53,9 @@ class RepeatingSearch:
             if job.any_plan and self.optima:
                 return Findings(self.found)
         if not scan.axes:
+            astray = all(found.status in (Status.FAILED, Status.INVALID) for found in self.found)
+            if astray and scan.balances.solvable:
+                self._keep(self._descend(on_a_plan(scan).centre, self.bounds, "far"))
             return Findings(self.found, "The equations settle the plan.")
         if blind:
             warning = "Too many equations are coupled for a scan, so a cheaper plan may exist."
