@@ -22,8 +22,7 @@ def pinned(name: str, value: object, parameters: Mapping[str, Any], folder: Path
     key, periods = f"fix: {name}", periods_in(parameters)
     if periods is None or not (is_table(value) or isinstance(value, Mapping) or is_list(value)):
         return plain_numbers(key, value)
-    demand = parameters["demand"]
-    items = parameters.get("name") or demand.items or [str(n + 1) for n in range(len(demand.figures))]
+    items = parameters.get("name") or parameters["demand"].names
     if is_pandas(value, "DataFrame"):
         frame: Any = value
         value = frame.fillna(0)

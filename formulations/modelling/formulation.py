@@ -188,10 +188,13 @@ class Formulation:
         except SizeError as error:
             raise SizeError(f"constraint {name!r}: {error}") from None
 
-    def new_point(self, spec: Specification) -> Array:
-        """A point with the specification's numbers, true switches, and zero for every unknown."""
-        point = np.zeros(self.point.size1())
-        given = [*(spec.inputs[name] for name in self._inputs), *(spec.fixed[name] for name in self._fixed)]
+    def new_point(self, spec: Specification, guesses: Mapping[str, Numbers] = {}) -> Array:
+        """A point with the specification's numbers, true switches, and zero for every unknown.
+
+        `guesses` replace those of the user's variables.
+        """
+        point, inputs = np.zeros(self.point.size1()), spec.inputs | {f"{n}.guess": v for n, v in guesses.items()}
+        given = [*(inputs[name] for name in self._inputs), *(spec.fixed[name] for name in self._fixed)]
         given += [getattr(spec.values.numbers, name).scenarios().ravel() for name in self.builder.scenarios]
         numbers = np.concatenate([np.empty(0), *map(np.ravel, given)])
         point[self.size : self.size + len(numbers)] = numbers

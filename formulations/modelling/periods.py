@@ -81,6 +81,11 @@ class Timetable:
     def periods(self) -> Periods:
         return Periods(self.figures.shape[1], self.dates, self.unit, 1 if self.first is None else self.first)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of its items, or else their numbers."""
+        return self.items or tuple(str(number + 1) for number in range(len(self.figures)))
+
     def __mul__(self, factor: float) -> Timetable:
         return replace(self, figures=self.figures * factor)
 

@@ -29,7 +29,7 @@ from formulations.modelling.parameters import (
     UpToInfinity,
     default,
 )
-from formulations.modelling.periods import listed
+from formulations.modelling.periods import listed, timetable
 from formulations.modelling.scope import Scope
 from formulations.models.items import ItemModel
 from formulations.models.master_schedule_cuts import LotSizingCuts
@@ -73,9 +73,8 @@ class MasterSchedule(ItemModel):
         period: Literal["day", "week", "month", "quarter", "year"] | None = None
 
         absent: ClassVar[Mapping[str, float]] = {
-            **dict.fromkeys(
-                ["production_rate", "shelf_life", "safety_cost", "shortage_cost", "lost_sale_cost"], math.inf
-            ),
+            **dict.fromkeys(["production_rate", "shelf_life"], math.inf),
+            **dict.fromkeys(["safety_cost", "shortage_cost", "lost_sale_cost"], math.inf),  # not at any price
             **dict.fromkeys(["opening_age", "safety_stock", "min_lot", "lot_multiple"], 0.0),
         }
         aligned = (
@@ -103,17 +102,14 @@ class MasterSchedule(ItemModel):
 
         running = 0.0 if p.production_rate is None else lot / p.production_rate
         load = m.quantity("load", f.sum(p.setup_time * setup + running, "items"))
-        if p.overtime_cost is None:
-            overtime = m.quantity("overtime", 0 * load)
-        else:
-            overtime = m.variable(
-                "overtime", size=grid[1:], upper=math.inf if p.max_overtime is None else p.max_overtime
-            )
+        most = 0 * load + (math.inf if p.max_overtime is None else p.max_overtime)
+        overtime, overtime_cost = _at_a_price(m, "overtime", p.overtime_cost, most)
         if p.capacity is not None:
             m.constraint("capacity", load <= m.quantity("available", p.capacity + 0 * load) + overtime)
         if p.shelf_life is not None:
             _shelf_life(m, p, t, lot, stock, discarded)
-        short, short_cost = _at_a_price(m, "safety_shortfall", p.safety_cost, t * 0 + _or_zero(p.safety_stock))
+        most = 0 * t + (0 if p.safety_stock is None else p.safety_stock)
+        short, short_cost = _at_a_price(m, "safety_shortfall", p.safety_cost, most)
         if p.safety_stock is not None:
             m.constraint("safety_stock", stock + short >= p.safety_stock)
         if p.min_lot is not None:
@@ -130,12 +126,12 @@ class MasterSchedule(ItemModel):
         m.cost("shortage", waiting_cost)
         m.cost("lost_sales", lost_cost)
         m.cost("safety", short_cost)
-        m.cost("overtime", _or_zero(p.overtime_cost) * f.sum(overtime))
+        m.cost("overtime", overtime_cost)
 
     def complete(self, given: Mapping[str, object]) -> Mapping[str, object]:
         if (demand := given.get("demand")) is None:
             raise InputError("demand is missing. Give each item a list, or give one table under [parameters].")
-        return {"name": getattr(demand, "items", ()) or tuple(str(n + 1) for n in range(len(demand.figures)))}  # type: ignore[attr-defined]
+        return {"name": timetable("demand", demand).names}
 
     def validate(self, p: ParameterValues, form: str) -> None:
         needs = {"overtime_cost": "capacity", "max_overtime": "overtime_cost", "safety_cost": "safety_stock"}
@@ -180,9 +176,8 @@ class MasterSchedule(ItemModel):
     def remedy(self, p: ParameterValues, conflict: Sequence[str]) -> str:
         found, pinned = [], "fixed_lot_size" in conflict
         if "capacity" in conflict:
-            found += [
-                "overtime_cost would allow overtime" if p.overtime_cost is None else "max_overtime limits overtime"
-            ]
+            found += ["overtime_cost would allow overtime"] * (p.overtime_cost is None)
+            found += ["a larger max_overtime would allow more overtime"] * (p.max_overtime is not None)
         if "safety_stock" in conflict:
             found += ["safety_cost would make the safety stock a target"]
         if len(conflict) == 1 if pinned else {*conflict} != {"safety_stock", "shelf_life"}:
@@ -192,14 +187,10 @@ class MasterSchedule(ItemModel):
         return f"{short}Among the parameters, {'; '.join(found)}" if found else ""
 
 
-def _or_zero(value: Operand | None) -> Operand:
-    return 0.0 if value is None else value
-
-
 def _at_a_price(m: Builder, name: str, price: Expr | None, most: Expr) -> tuple[Expr, Operand]:
-    """Something that only the items with a finite price may have, and what it costs."""
+    """Something that is allowed only where it has a finite price, and what it costs."""
     if price is None:
-        return m.quantity(name, wrap(np.zeros(most.axes))), 0.0
+        return m.quantity(name, Expr(wrap(np.zeros(len(most))).sx, vector=True, axes=most.axes)), 0.0
     allowed = price < math.inf
     amount = m.variable(name, size=most.axes, upper=f.where(allowed, most, 0))
     return amount, f.sum(f.where(allowed, price, 0) * amount)

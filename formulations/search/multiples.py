@@ -12,8 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds as Box
-from scipy.optimize import LinearConstraint, milp
 
 from formulations.collocation.balances import Balances
 from formulations.local.candidate import Candidate
@@ -173,6 +171,8 @@ def _floor(ends: Array) -> float:
 
 def _knapsack(ends: Array, usable: Array, limits: Bounds, size: float) -> tuple[float, float, Array] | None:
     """As `_choose`. The variables are each option's weight at either end, a binary for their sum, and the share."""
+    from formulations.solvers.highs import Highs, Milp  # few solves need to load it
+
     option, item = np.nonzero(usable)
     values = np.vstack([ends[0, option, item], ends[1, option, item], np.zeros((len(item) + 1, ends.shape[-1]))])
     same, by_item = sparse.eye_array(len(item)), sparse.csr_array((np.ones(len(item)), (item, np.arange(len(item)))))
@@ -181,11 +181,11 @@ def _knapsack(ends: Array, usable: Array, limits: Bounds, size: float) -> tuple[
         [[same, same, -same, None], [by_item, None, None, column], [None, by_item, None, -column]]
     )
     totals = np.r_[np.zeros(len(item)), column[:, 0], 0 * column[:, 0]]
-    rows = [LinearConstraint(weights, totals, totals), LinearConstraint((values[:, 1:] / scale).T, *(limits / scale))]
-    whole = np.repeat([0, 1, 0], [2 * len(item), len(item), 1])
-    options = {"mip_rel_gap": 1e-7, "node_limit": 5000}
-    result = milp(1e4 * values[:, 0] / size, constraints=rows, integrality=whole, bounds=Box(0, 1), options=options)
-    if result.x is None:
+    whole = np.repeat([False, True, False], [2 * len(item), len(item), 1])
+    columns = 1e4 * values[:, 0] / size, 0.0, np.zeros(len(whole)), np.ones(len(whole)), whole
+    milp = Milp(*columns, sparse.csr_array(weights), totals, totals)
+    milp = milp.with_rows(sparse.csr_array((values[:, 1:] / scale).T), *(limits / scale))
+    if (x := Highs(milp, mip_rel_gap=1e-7, mip_max_nodes=5000).solve(np.inf).x) is None:
         return None
-    chosen = result.x[whole == 1] > 0.5
-    return float(values[:, 0] @ result.x), float(result.x[-1]), option[chosen][np.argsort(item[chosen])]
+    chosen = x[whole] > 0.5
+    return float(values[:, 0] @ x), float(x[-1]), option[chosen][np.argsort(item[chosen])]

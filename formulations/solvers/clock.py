@@ -62,7 +62,6 @@ class Clock:
 
     def report(self, text: str) -> None:
         """Say in a few words, such as "n = 12", what the search is working on."""
-        self.enforced = False  # another process ends this one at the limit, so a solver need not be told of it
         self.last_report = text
 
     def offer(self, solution: Solution) -> None:

@@ -123,27 +123,30 @@ class Highs:
         self._highs.changeColsCost(len(columns), columns, costs)
 
     def solve(
-        self, seconds: float, start: Array | None = None, watch: Callable[[float, float], bool] | None = None
+        self, seconds: float, start: Array | None = None, watch: Callable[[float, Array | None], bool] | None = None
     ) -> Answer:
-        """`watch` hears the best cost and the bound from time to time, and says whether to stop."""
+        """`watch` hears the bound from time to time, and with it each better solution. It says whether to stop."""
         highs = self._highs
         highs.setOptionValue("time_limit", max(seconds, 1e-3) + (0.0 if self._whole else highs.getRunTime()))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
 
-        def listen(event: highspy.HighsCallbackEvent) -> None:
-            if signals.interrupted() or (
-                watch and watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-            ):
+        def poll(event: highspy.HighsCallbackEvent) -> None:
+            if signals.interrupted() or (watch and watch(event.data_out.mip_dual_bound, None)):
                 event.interrupt()
 
         if self._whole:
-            highs.cbMipInterrupt.subscribe(listen)
+            highs.cbMipInterrupt.subscribe(poll)
+        if watch:
+            highs.cbMipImprovingSolution.subscribe(
+                lambda found: watch(-math.inf, np.array(found.data_out.mip_solution))
+            )
         with signals.deferred():
             if highs.run() == highspy.HighsStatus.kError:  # HiGHS has run with more threads in this process
                 highspy.Highs.resetGlobalScheduler(True)
                 highs.run()
         highs.cbMipInterrupt.clear()
+        highs.cbMipImprovingSolution.clear()
         info, solution = highs.getInfo(), highs.getSolution()
         status = _STATUSES.get(highs.getModelStatus().name, Status.FAILED)
         found = status == Status.OPTIMAL or (self._whole and info.primal_solution_status == 2)

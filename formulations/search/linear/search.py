@@ -56,6 +56,7 @@ class _Search:
         self.plan: Solution | None = None
         self.cost, self.bound, self.iterations = math.inf, -math.inf, 0
         self._checking, self._checked_at = 0.0, -math.inf  # how long a check takes, and when the last one was
+        self._checked: Array | None = None
         self._steps: list[str] = []
 
     def seconds(self) -> float:
@@ -88,23 +89,19 @@ class _Search:
             self._steps.append(f"{len(tight.row_lower) - len(program.milp.row_lower):,} rows tightened the relaxation")
             self._find_a_plan(root.x, prices)
             if self.seconds() > 0:
+                self._steps.append("HiGHS branched and bounded")
                 solver = Highs(tight, mip_rel_gap=0.98 * self.gap, output_flag=self.settings.verbose)
                 answer = solver.solve(self.seconds(), self.best, self._hear)
                 if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED) and self.best is None:
                     raise self._conflict()
                 self.iterations += answer.iterations
-                self.bound = max(self.bound, answer.bound if math.isfinite(answer.bound) else -math.inf)
-                self._steps.append("HiGHS branched and bounded")
-                self._keep(answer.x)
+                self._hear(answer.bound, answer.x)
         return self._finished()
 
     def _find_a_plan(self, relaxed: Array, shadow_prices: dict[str, Array]) -> None:
         program, relaxation = self.program, self.relaxation
-        terms, prices = (
-            abs(program.milp.matrix) @ np.abs(relaxed[: len(program.item)]),
-            np.zeros(len(program.row_places.T)),
-        )
-        size = np.abs(relaxation.milp.cost * relaxed).sum() or 1.0
+        terms = abs(program.milp.matrix) @ np.abs(relaxed[: len(program.item)])
+        size, prices = np.abs(relaxation.milp.cost * relaxed).sum() or 1.0, np.zeros(len(terms))
         for rows in program.rows.values():
             prices[rows] = _PENALTY * size / (terms[rows].sum() or 1.0)
         relaxation.soften(prices)
@@ -120,29 +117,37 @@ class _Search:
             for better in improved(relaxation, relaxed, start, _IMPROVING * self.limit, self.seconds):
                 self._keep(better)
 
-    def _hear(self, cost: float, bound: float) -> bool:
-        """Show the gap as it falls, and say whether to stop."""
-        cost, bound = min(cost, self.cost), max(bound, self.bound)
-        if math.isfinite(cost) and (text := f"gap {relative_gap(cost, bound):.2%}") != self.clock.last_report:
+    def _hear(self, bound: float, x: Array | None) -> bool:
+        """Keep up with HiGHS, which may be killed at the time limit before it returns. Says whether to stop."""
+        self.bound = max(self.bound, bound) if math.isfinite(bound) else self.bound
+        self._keep(x)
+        self._show()
+        return self.seconds() <= 0
+
+    def _show(self) -> None:
+        """Pass on the best plan and the gap, if they have changed. Checking takes time, so it is done now and then."""
+        if self.best is None:
+            return
+        if self.best is not self._checked and self.clock.elapsed - self._checked_at > max(20 * self._checking, 0.5):
+            with suppress(CheckError):
+                self._check()
+        if (text := f"gap {relative_gap(self.cost, self.bound):.2%}") != self.clock.last_report:
             self.clock.report(text)
-        patience = self.settings.time_limit is None and math.isfinite(cost) and self.clock.elapsed > self.limit
-        return patience or relative_gap(cost, bound) <= 0.99 * self.gap
+            if self.plan:
+                self.clock.offer(self._described(self.plan))
 
     def _keep(self, x: Array | None) -> Array | None:
-        """Note a solution, and return it. Checking takes time, so that is done now and then."""
+        """Note a solution, and return it."""
         if x is None or len(self.relaxation.broken_periods(x)):
             return x
         if (cost := self.program.milp.value(x[: len(self.program.item)])) < self.cost:
             self.best, self.cost = x, cost
-            self._hear(cost, self.bound)
-            if self.clock.elapsed - self._checked_at > max(20 * self._checking, 1.0):
-                with suppress(CheckError):
-                    self._check()
+            self._show()
         return x
 
     def _check(self) -> None:
         assert self.best is not None
-        began = time.perf_counter()
+        began, self._checked = time.perf_counter(), self.best
         try:
             self.plan = checked(self.program, self.best, self.settings)
         finally:
