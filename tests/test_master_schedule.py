@@ -67,11 +67,12 @@ def test_nothing_is_wasted_just_because_that_is_free():
     assert np.array_equal(plan["setup"], plan["lot_size"] > 0)
 
 
-@pytest.mark.parametrize(("goods", "money"), [(1e5, 1e4), (1e-4, 1e-5), (1e5, 1e-5)])
+@pytest.mark.parametrize(("goods", "money"), [(1e5, 1e4), (1e-4, 1e-5), (1e5, 1e-5), (1, 1e-9)])
 def test_other_units_of_goods_and_money(goods, money):
     given = {"setup_cost": np.multiply(TWO["setup_cost"], money), "holding_cost": 0.5 * money / goods}
     given |= {"demand": np.multiply(TWO["demand"], goods), "production_rate": 20 * goods}
-    assert two(**given).solve(gap=0).cost == approx(money * Cohorts(TWO).least_cost())
+    plan, least = two(**given).solve(gap=0), Cohorts(TWO).least_cost()
+    assert (plan.cost / money, plan.bound / money) == approx((least, least))
 
 
 def test_a_larger_plant_is_priced_right_and_repeats():

@@ -13,7 +13,8 @@ from formulations.modelling.specification import Specification
 from formulations.search.linear.program import Program
 from formulations.search.linear.relaxation import Relaxation, tightening_of
 from formulations.search.linear.search import ROUNDS
-from formulations.solvers.highs import Highs, Milp
+from formulations.solvers import highs
+from formulations.solvers.highs import Milp
 
 
 def tightened(program: Program, dropped: Set[str] = frozenset(), added: bool = False) -> tuple[Relaxation, Milp]:
@@ -33,4 +34,4 @@ def mps(spec: Specification, cache: FormulationCache) -> str:
         f"{name}[{','.join(map(str, at))}]" for name, c in relaxation.columns.items() for at in np.ndindex(c.shape)
     ]
     rows = [f"{name}[{at}]" for name, rows in program.rows.items() for at in range(rows.stop - rows.start)]
-    return Highs(milp).mps(columns, rows + [f"cut.{at}" for at in range(len(milp.row_lower) - len(rows))])
+    return highs.mps(milp, columns, rows + [f"cut.{at}" for at in range(len(milp.row_lower) - len(rows))])

@@ -98,17 +98,28 @@ class Answer:
     iterations: int
 
 
+def _unit_of_money(cost: Array) -> float:
+    """HiGHS takes a cost below its tolerance of 1e-7 for none, and its bound would be false. A power of 2 lifts it."""
+    sizes = np.abs(cost)[np.abs(cost) > 1e-13 * np.abs(cost).max(initial=0.0)]  # the rest is rounding
+    return float(2 ** np.floor(np.log2(min(max(sizes.min() / 1e-4, sizes.max() / 1e9), 1)))) if len(sizes) else 1.0
+
+
+def _loaded(milp: Milp, **options: object) -> highspy.Highs:
+    highs, matrix = highspy.Highs(), milp.matrix
+    for name, value in {"output_flag": False, "threads": 1, "mip_abs_gap": 0.0, **options}.items():
+        highs.setOptionValue(name, value)
+    sizes = len(milp.cost), len(milp.row_lower), matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, milp.offset
+    bounds = milp.lower, milp.upper, milp.row_lower, milp.row_upper
+    highs.passModel(*sizes, milp.cost, *bounds, matrix.indptr, matrix.indices, matrix.data, milp.integer * 1)
+    return highs
+
+
 class Highs:
     """One problem in the solver, which keeps its basis while rows are added and bounds change."""
 
     def __init__(self, milp: Milp, **options: object) -> None:
-        self._highs, self._whole = highspy.Highs(), bool(milp.integer.any())
-        for name, value in {"output_flag": False, "threads": 1, "mip_abs_gap": 0.0, **options}.items():
-            self._highs.setOptionValue(name, value)
-        matrix = milp.matrix
-        sizes = len(milp.cost), len(milp.row_lower), matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, milp.offset
-        bounds = milp.lower, milp.upper, milp.row_lower, milp.row_upper
-        self._highs.passModel(*sizes, milp.cost, *bounds, matrix.indptr, matrix.indices, matrix.data, milp.integer * 1)
+        self._unit, self._whole = _unit_of_money(milp.cost), bool(milp.integer.any())
+        self._highs = _loaded(replace(milp, cost=milp.cost / self._unit, offset=milp.offset / self._unit), **options)
 
     def add_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> None:
         self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
@@ -120,7 +131,7 @@ class Highs:
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
     def price(self, columns: Indices, costs: Array) -> None:
-        self._highs.changeColsCost(len(columns), columns, costs)
+        self._highs.changeColsCost(len(columns), columns, costs / self._unit)
 
     def solve(
         self, seconds: float, start: Array | None = None, watch: Callable[[float, Array | None], bool] | None = None
@@ -132,7 +143,7 @@ class Highs:
             highs.setSolution(len(start), np.arange(len(start)), start)
 
         def poll(event: highspy.HighsCallbackEvent) -> None:
-            if signals.interrupted() or (watch and watch(event.data_out.mip_dual_bound, None)):
+            if signals.interrupted() or (watch and watch(event.data_out.mip_dual_bound * self._unit, None)):
                 event.interrupt()
 
         if self._whole:
@@ -152,14 +163,16 @@ class Highs:
         found = status == Status.OPTIMAL or (self._whole and info.primal_solution_status == 2)
         bound = info.mip_dual_bound if self._whole else info.objective_function_value if found else -math.inf
         x, duals = np.array(solution.col_value) if found else None, np.array(solution.row_dual)
-        return Answer(status, x, bound, duals, max(info.simplex_iteration_count, 0))
+        return Answer(status, x, bound * self._unit, duals * self._unit, max(info.simplex_iteration_count, 0))
 
-    def mps(self, columns: Sequence[str], rows: Sequence[str]) -> str:
-        """The problem in free MPS, under these names."""
-        for at, name in enumerate(columns):
-            self._highs.passColName(at, name)
-        for at, name in enumerate(rows):
-            self._highs.passRowName(at, name)
-        with tempfile.TemporaryDirectory() as folder:
-            self._highs.writeModel(str(path := Path(folder, "model.mps")))
-            return path.read_text(encoding="utf-8")
+
+def mps(milp: Milp, columns: Sequence[str], rows: Sequence[str]) -> str:
+    """The problem in free MPS, under these names."""
+    highs = _loaded(milp)
+    for at, name in enumerate(columns):
+        highs.passColName(at, name)
+    for at, name in enumerate(rows):
+        highs.passRowName(at, name)
+    with tempfile.TemporaryDirectory() as folder:
+        highs.writeModel(str(path := Path(folder, "model.mps")))
+        return path.read_text(encoding="utf-8")
