@@ -142,14 +142,19 @@ class Scan:
         return [end for end, is_open in ((0, below), (-1, above)) if is_open]
 
     def _beyond(self, line: Line) -> Array:
-        """Values further out, where the cost is still falling steeply."""
+        """Values further out, where the cost is still falling steeply.
+
+        For a shrinking cycle any fall counts, since a large constant cost can hide a valley that is yet to come.
+        """
         found = [np.empty(0)]
         for end in self.open_ends(line.axis):
             tail, value = line.tail(end), line.values[end]
             if tail and line.values[tail[0]] == value and abs(np.log10(abs(value) / line.unit)) < _FURTHEST:
                 _, before, last = tail[1]
                 steps = np.arange(0.5, 3.1, 0.5) * (-1 if end == 0 and value > 0 else 1)
-                found.append(value * 10 ** steps[: len(steps) * (before - last > LEVEL * abs(last))])
+                shrinking = end == 0 and self.positive[line.axis]
+                if before - last > (2 * line.samples.noise[tail[0]] if shrinking else LEVEL * abs(last)):
+                    found.append(value * 10**steps)
         return np.concatenate(found)
 
     def _admissible(self, line: Line) -> Line:
