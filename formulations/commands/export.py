@@ -37,7 +37,8 @@ def _write_nl(problem: Problem, target: Path) -> None:
     from formulations.files.atomic import write_whole
     from formulations.solvers.pyomo.route import nl_text
 
-    text, order = nl_text(problem.to_pyomo())
+    model = problem.to_pyomo()  # held, since its components lose their names when it is collected
+    text, order = nl_text(model)
     write_whole(target, text)
     for ending, components in ((".col", order.variables), (".row", [*order.constraints, *order.objectives])):
         write_whole(target.with_suffix(ending), "".join(f"{component.name}\n" for component in components))
