@@ -1,5 +1,6 @@
 """The generated Pyomo model, edited by a user and solved by us or by another solver."""
 
+import gc
 import math
 
 import casadi as ca
@@ -108,7 +109,10 @@ def test_another_solvers_values_are_checked(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "cost"), [("time_varying", 8891.6001194), ("multi_state", 767.83940674)])
-def test_export_writes_a_file_that_another_solver_can_solve(name, cost, tmp_path):
+def test_export_writes_a_file_that_another_solver_can_solve(name, cost, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "formulations.files.atomic.write_whole", lambda path, text: (gc.collect(), path.write_text(text))
+    )
     assert main(["export", str(data_folder() / f"{name}.toml"), str(tmp_path / "out.nl")]) == 0
     assert float(solve_nl(tmp_path / "out.nl")["f"]) == pytest.approx(cost)
     assert "ends_empty" in (tmp_path / "out.row").read_text()
@@ -179,3 +183,16 @@ def test_names_that_look_alike_stay_apart():
     model.y = pyo.Var(["a-b", "a b"], bounds=lambda _, key: (0, 100 if key == "a-b" else 300))
     model.collocation.cap = pyo.Constraint(expr=model.lot_size <= model.y["a-b"] + model.y["a b"])
     assert fm.solve_pyomo(model)["lot_size"] == pytest.approx(400)
+
+
+def test_an_edit_far_down_a_long_quantity_is_refused_in_the_model_and_in_its_clone():
+    count = 300
+    items = {"production_rate": [1e6] * count, "demand_rate": 100, "setup_cost": 50, "holding_cost": 2}
+    model = fm.CommonCycle(**items).to_pyomo()
+    clone = model.clone()
+    model.lot_size[count - 1].set_value(1e6 * model.run_time[count - 1])  # the same again is no edit
+    for each in (clone, model):
+        assert fm.plan_from_pyomo(each)["cycle_time"] == pytest.approx(math.sqrt(2 * 50 / (2 * 100 * (1 - 1e-4))))
+        each.stop_time[count - 1].set_value(0)
+        with pytest.raises(fm.InputError, match="stop_time is one of the model's quantities"):
+            fm.plan_from_pyomo(each)

@@ -5,6 +5,7 @@ An NLP starts at our optimum. The model remembers what it first said, so that `p
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -42,8 +43,8 @@ class Origin:
     names: dict[str, tuple[str, str]]
     before: dict[str, Any]
 
-    def __deepcopy__(self, memo: object) -> Origin:
-        return self
+    def __deepcopy__(self, memo: dict[int, object]) -> Origin:
+        return replace(self, before=deepcopy(self.before, memo))  # so that it refers to the clone's expressions
 
 
 def export(problem: Problem) -> pyo.ConcreteModel:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import hashlib
 import math
 import re
-from itertools import islice
+from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
@@ -29,7 +29,19 @@ _UNDERSTOOD = (
 )
 _ON_THE_MESH = ("equations", "case_guards", "states")
 _OURS = {*(f"collocation.{name}" for name in _ON_THE_MESH), "cuts.rows", "cuts.auxiliary"}  # made afresh for a solve
-_WATCHED = 200  # entries of a quantity; a running total's text grows with the square of its length
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    """An entry of a quantity. Its text is read only once it has been replaced, since running totals are long."""
+
+    expression: NumericValue | float
+
+    def __eq__(self, other: object) -> bool:
+        theirs = other.expression if isinstance(other, _Entry) else None
+        return self.expression is theirs or str(self.expression) == str(theirs)
+
+    __hash__ = object.__hash__
 
 
 def snapshot(model: pyo.ConcreteModel, names: dict[str, tuple[str, str]]) -> dict[str, Any]:
@@ -45,7 +57,7 @@ def snapshot(model: pyo.ConcreteModel, names: dict[str, tuple[str, str]]) -> dic
         elif kind == "constraint":
             state[name] = [str(entry.expr) for entry in entries if entry.active]
         else:
-            state[name] = [str(entry.expr) for entry in islice(entries, _WATCHED)]
+            state[name] = [_Entry(entry.expr) for entry in entries]
     return state
 
 
