@@ -1,4 +1,4 @@
-"""Bai's example as one would write it without this library: in CasADi Opti, and in Pyomo.DAE.
+"""Bai's example as one would write it without this library: in vectorised CasADi, and in Pyomo.DAE.
 
 Both scale each phase (a run, then the idle time after it) to [0, 1] and collocate it as one element.
 """
@@ -50,40 +50,42 @@ def _degree(cycles: int) -> int:
     return 3 if cycles < 5 else 2
 
 
-def opti_baseline(cycles: int, holding_cost: float = 50.0) -> float:
-    """The optimal cost by Opti, with a call of the dynamics at each collocation point."""
-    degree = _degree(cycles)
+def casadi_solver(cycles: int) -> Callable[[float], float]:
+    """As a practised user writes it: all phases as one vector, built once, with the holding cost as a parameter."""
+    degree, phases = _degree(cycles), 2 * cycles
     points = ca.collocation_points(degree, "legendre")
     to_slopes, to_end, weights = ca.collocation_coeff(points)
+    holding_cost, times = ca.SX.sym("holding_cost"), ca.SX.sym("time", phases + 1)
+    rising, falling = (ca.SX.sym(name, cycles, degree) for name in ("rising", "falling"))
 
-    stock, time, running, price = (ca.SX.sym(name) for name in ("stock", "time", "running", "price"))
-    made = running * _production(time)
-    carrying = holding_cost + DETERIORATION_RATE * DETERIORATION_COST
-    rates = [made - _demand(time) - DETERIORATION_RATE * stock, price * made + carrying * stock]
-    dynamics = ca.Function("dynamics", [stock, time, running, price], rates)
+    # A row for each run, then one for each idle time. A column for the phase's start, then one for each point.
+    run = ca.horzcat(ca.SX.zeros(cycles), rising)
+    stock = ca.vertcat(run, ca.horzcat(run @ to_end, falling))
+    start = ca.vertcat(times[0:phases:2], times[1:phases:2])
+    length = ca.repmat(ca.vertcat(times[1::2], times[2::2]) - start, 1, degree)
+    time = ca.repmat(start, 1, degree) + length @ ca.diag(points)
+    made = _production(time[:cycles, :])
+    change = ca.vertcat(made, ca.SX.zeros(cycles, degree)) - _demand(time) - DETERIORATION_RATE * stock[:, 1:]
+    carrying = (holding_cost + DETERIORATION_RATE * DETERIORATION_COST) * ca.sum1((length * stock[:, 1:]) @ weights)
+    making = ca.dot(_unit_cost(start[:cycles], ca.exp), (length[:cycles, :] * made) @ weights)
 
-    opti = ca.Opti()
-    times = opti.variable(2 * cycles + 1)
-    opti.set_initial(times, _even_times(cycles))
-    opti.subject_to([times[0] == 0, times[-1] == HORIZON, ca.diff(times) >= 0])
-    cost = _setups(cycles)
-    for cycle in range(cycles):
-        level, lot_price = ca.MX(0), _unit_cost(times[2 * cycle], ca.exp)
-        for phase, is_run in ((2 * cycle, 1), (2 * cycle + 1, 0)):
-            start = times[phase]
-            length = times[phase + 1] - start
-            inner = opti.variable(1, degree)
-            levels = ca.horzcat(level, inner)
-            slopes = levels @ to_slopes
-            for index, point in enumerate(points):
-                change, spending = dynamics(inner[index], start + point * length, is_run, lot_price)
-                opti.subject_to(slopes[index] == length * change)
-                cost += weights[index] * length * spending
-            level = levels @ to_end
-        opti.subject_to(level == 0)
-    opti.minimize(cost)
-    opti.solver("ipopt", SOLVER_OPTIONS)
-    return float(opti.solve().value(cost))
+    balances = ca.vec(stock @ to_slopes - length * change), stock[cycles:, :] @ to_end
+    equations = ca.vertcat(*balances, times[0], times[-1] - HORIZON)
+    problem = {
+        "x": ca.vertcat(times, ca.vec(rising), ca.vec(falling)),
+        "p": holding_cost,
+        "f": _setups(cycles) + making + carrying,
+        "g": ca.vertcat(equations, ca.diff(times)),
+    }
+    solver = ca.nlpsol("bai", "ipopt", problem, {**SOLVER_OPTIONS, "expand": False, "ipopt.tol": 1e-10})
+    guess = np.r_[_even_times(cycles), np.zeros(phases * degree)]
+    upper = np.r_[np.zeros(equations.numel()), np.full(phases, np.inf)]
+    return lambda holding: float(solver(x0=guess, p=holding, lbg=0, ubg=upper)["f"])
+
+
+def casadi_baseline(cycles: int, holding_cost: float = 50.0) -> float:
+    """The optimal cost by `casadi_solver`, its build included."""
+    return casadi_solver(cycles)(holding_cost)
 
 
 def _dae_model(cycles: int, holding_cost: float) -> Any:

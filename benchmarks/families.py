@@ -1,4 +1,4 @@
-"""The instances on which methods are compared: the papers' examples and three seeded families."""
+"""The instances on which methods are compared: the models' examples and three seeded families."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,8 +10,9 @@ from benchmarks.workloads import BAI, ROOT, SEED, stated_parameters, table_7_ite
 from formulations.api.problem import Problem
 from formulations.solvers.registry import ROUTES
 
-EXAMPLES, NOBIL, DETERIORATION, PEAKS = FAMILIES = (
+EXAMPLES, LITERATURE, NOBIL, DETERIORATION, PEAKS = FAMILIES = (
     "papers' examples",
+    "the wider literature",
     "Nobil's Table 7",
     "rising deterioration",
     "peaked demand",
@@ -19,6 +20,10 @@ EXAMPLES, NOBIL, DETERIORATION, PEAKS = FAMILIES = (
 EXACT_EXAMPLES = ("common_cycle", "time_varying")  # their procedures find the exact model's optimum
 TAYLOR_EXAMPLES = ("multi_state", "three_level", "breakdown")
 PAPER_EXAMPLES = (*EXACT_EXAMPLES, *sorted([*TAYLOR_EXAMPLES, "three_level_shortage", "breakdown_uniform"]))
+LITERATURE_EXAMPLES = (
+    *("two_warehouse", "aged_stock", "joint_replenishment", "basic_period", "vendor_buyer", "screening"),
+    *("production_control", "dynamic_pricing", "shelf_space", "growing_items"),
+)
 TABLE_8_SIZES = (1, 3, 4, 6, 8, 10, 12, 14, 16, 18)
 
 
@@ -39,6 +44,13 @@ def examples(names: Sequence[str] = PAPER_EXAMPLES) -> Iterator[Instance]:
         problem = fm.load(ROOT / "data" / f"{name}.toml")
         agreeing = problem.methods if name in EXACT_EXAMPLES else tuple(ROUTES)
         yield Instance(EXAMPLES, f"{name}.toml", f"{name}.toml", problem, agreeing)
+
+
+def literature(names: Sequence[str] = LITERATURE_EXAMPLES) -> Iterator[Instance]:
+    """These models have no procedure of a paper's, so only the routes are compared."""
+    for name in names:
+        problem = fm.load(ROOT / "data" / f"{name}.toml")
+        yield Instance(LITERATURE, f"{name}.toml", f"{name}.toml", problem, ("ipopt", "cyipopt"))
 
 
 def nobil(sizes: Sequence[int], seed: int = SEED) -> Iterator[Instance]:
@@ -79,12 +91,14 @@ def instances(*, quick: bool) -> list[Instance]:
     if quick:
         return [
             *examples(EXACT_EXAMPLES),
+            *literature(["screening"]),
             *nobil([10]),
             *rising_deterioration([30], 1, ["multi_state"]),
             *peaked_demand(1),
         ]
     return [
         *examples(),
+        *literature(),
         *nobil([*TABLE_8_SIZES, 100, 300]),
         *rising_deterioration([1, 10, 30, 100], 1),
         *peaked_demand(4),

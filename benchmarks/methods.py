@@ -47,7 +47,9 @@ def _compare(instance: Instance) -> pd.DataFrame:
     if instance.family == DETERIORATION:  # the form's own error, apart from any fault of a procedure
         table = pd.concat([table, _published(instance.problem)], ignore_index=True)
     costs = _feasible_costs(table)
-    return table.assign(gap=costs / costs.min() - 1, seconds=table["build_seconds"] + table["solve_seconds"])
+    return table.assign(
+        gap=(costs - costs.min()) / abs(costs.min()), seconds=table["build_seconds"] + table["solve_seconds"]
+    )
 
 
 def _published(problem: Problem) -> pd.DataFrame:

@@ -13,9 +13,12 @@ _MARKERS = "osD^vP*X<"
 
 
 def error_against_time(results: pd.DataFrame) -> Figure:
-    picture = Figure(figsize=(8, 5.6), layout="constrained")
+    picture = Figure(figsize=(8, 7.4), layout="constrained")
+    *panels, spare = picture.subplots(3, 2, sharex=True, sharey=True).flat
+    spare.set_axis_off()
+    panels[-2].tick_params(labelbottom=True)
     methods, handles = list(results["method"].unique()), {}
-    for family, axes in zip(FAMILIES, picture.subplots(2, 2, sharex=True, sharey=True).flat, strict=True):
+    for family, axes in zip(FAMILIES, panels, strict=True):
         own = results[results["family"] == family]
         for method, runs in own.dropna(subset="gap").groupby("method", sort=False):
             at = methods.index(method)

@@ -18,21 +18,23 @@ def table(targets: Sequence[Target], sizes: Sizes) -> pd.DataFrame:
 def report(targets: Sequence[Target], stages: Mapping[str, float], sizes: Sizes) -> str:
     total = sum(stages.values())
     shares = ", ".join(f"{stage} {figure(spent)} ms ({spent / total:.0%})" for stage, spent in stages.items())
-    header = ["work", "ours", "against", "ratio", "target", "verdict"]
+    header = ["work", "ours", "against", "ratio", "target", "Pyomo.DAE", "verdict"]
     notes = [
-        "The first three rows are against the faster of two baselines of equal accuracy, in CasADi Opti and "
-        f"in Pyomo.DAE. They search n = {SEARCHED[0]} to {SEARCHED[-1]}, and rebuild for a re-solve.",
+        "The first three rows are against the same collocation written by hand in vectorised CasADi, with no check. "
+        f"It searches n = {SEARCHED[0]} to {SEARCHED[-1]}, and is built once for all re-solves. Pyomo.DAE rebuilds.",
         f"Each re-solve has a new holding cost. Run back to back, one takes {figure(total)} ms: {shares}.",
         f"The items are from Nobil's Table 7, on a machine sped up to a load of {MACHINE_LOAD:.0%}, with its "
         f'constraint kept. The imports are `python -c "{IMPORTS}"`.',
-        "The daily figures are made up and seeded, for the bakery of `data/forecast.toml`.",
+        "The daily figures are made up and seeded. Those with closed Sundays are for the bakery of "
+        "`data/forecast.toml`.",
         "The rows are `single-item` instances: a deteriorating EPQ with constant laws and six varied "
         f"numbers, written to a results file. Building afresh is timed on the first {sizes.fresh_rows}.",
     ]
     parts = [
         "## Speed",
         f"Medians of {sizes.repeats} interleaved repeats{' after a warm-up' * sizes.warm_up}, or of "
-        f"{sizes.long_repeats} for scaling, daily figures and rows. Our times include making the problem and "
+        f"{sizes.long_repeats} for work that takes seconds. The rows of cycles and items are one run. "
+        "Our times include making the problem and "
         "the check. Peak memory is that of a new process, imports included.",
         pipe_table(header, [[*target.cells(), _verdict(target, sizes)] for target in targets]),
         "\n".join(f"- {note}" for note in notes),

@@ -18,6 +18,7 @@ class Target:
     theirs: float = math.nan
     against: str = ""
     unit: str = "ms"
+    pyomo: float = math.nan  # the time of the same work in Pyomo.DAE
 
     @property
     def measured(self) -> float:
@@ -33,7 +34,10 @@ class Target:
         return "met" if met else "not met"
 
     def cells(self) -> list[str]:
-        """The work, our figure, the other, their ratio and the target."""
+        """The work, our figure, the other, their ratio, the target, and the time in Pyomo.DAE."""
+        return [*self._figures(), "" if math.isnan(self.pyomo) else f"{figure(self.pyomo)} ms"]
+
+    def _figures(self) -> list[str]:
         ours = f"{figure(self.ours)} {self.unit}"
         if self.kind == "under":
             return [self.work, ours, "", "", f"under {self.bound:g} {self.unit}"]

@@ -31,6 +31,8 @@ _ROW_RANGES = {
     "setup_cost": (100, 400),
     "deterioration_cost": (1, 5),
 }
+STORAGE = "50 * sum(peak_stock)^0.8"
+_CARRYING = 7570  # about n times the part of the cost of Bai's example that falls as n grows
 _WEEK = (0.9, 0.85, 0.95, 1.05, 1.3, 1.45, 0.0)  # closed on Sundays
 
 
@@ -100,3 +102,33 @@ def solve_batch(count: int, jobs: int = 1) -> list[float]:
         summary = fm.batch(problem, rows, Path(folder) / "results.csv", jobs=jobs, progress=False)
         assert isinstance(summary, BatchSummary)
         return summary.table()["cost"].tolist()
+
+
+def solve_states(count: int) -> float:
+    """The machine of data/multi_state.toml, with its decline from the first state to the last in this many steps."""
+    given = stated_parameters("multi_state")
+    steps: dict[str, Any] = {name: np.linspace(v[0], v[-1], count) for name, v in given.items() if isinstance(v, list)}
+    return fm.MultiState(**given | steps).solve().cost
+
+
+def even_demand(days: int, seed: int = SEED) -> pd.Series:
+    """A weekly pattern with no closed day, and 20% noise."""
+    noise = np.random.default_rng(seed).uniform(0.8, 1.2, days)
+    return pd.Series(np.round(400 * np.resize([1, 0.9, 0.9, 1, 1.3, 1.5, 0.6], days) * noise))
+
+
+def solve_open_forecast(days: int) -> float:
+    """A line that sells every day, and runs about every fifth."""
+    costs: dict[str, Any] = {"setup_cost": 200, "holding_cost": 0.02, "unit_cost": 1}
+    line = fm.TimeVarying(demand_rate=even_demand(days), production_rate=3000, deterioration_rate=0.03, **costs)
+    return line.solve().cost
+
+
+def solve_storage(count: int) -> float:
+    """The items of `solve_items`, with a cost that is not linear in a sum over them all."""
+    return fm.CommonCycle(**fitting_items(count), costs={"storage": STORAGE}).solve().cost
+
+
+def solve_many_cycles(cycles: int) -> float:
+    """Bai's example without forgetting, and with setups so cheap that the search ends near this many cycles."""
+    return fm.TimeVarying(**BAI).with_parameters(forgetting_rate=1, setup_cost=_CARRYING / cycles**2).solve().cost

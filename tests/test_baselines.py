@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.baselines import opti_baseline, pyomo_dae_baseline
+from benchmarks.baselines import casadi_baseline, pyomo_dae_baseline
 from formulations.procedures.constant_rate import setup_total
 from formulations.procedures.time_varying import shooting
 from tests.test_procedures_stand_ins import bai
 
-pytestmark = pytest.mark.parametrize("baseline", [opti_baseline, pyomo_dae_baseline])
+pytestmark = pytest.mark.parametrize("baseline", [casadi_baseline, pyomo_dae_baseline])
 
 
 def test_the_optimum_of_the_example_is_found_in_silence(baseline, capfd):

@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 import formulations as fm
 from formulations.api import catalogue
 from formulations.cli import main
+from formulations.collocation.rules import tanh_sinh
 from tests.reference import multiples
 
 OPTIMA = {
@@ -104,6 +105,11 @@ def test_selling_the_oldest_first_keeps_stock_within_a_fresh_period():
     """No unit is older than (1 - D/P) T, which is 0.211 in the plain EPQ."""
     plan = load("aged-stock", deterioration_rate="5 * (age > 0.25)").solve()
     assert plan.cost == approx(np.sqrt(2 * 50 * 2500 * 0.6 * 2 / 3), rel=1e-8)
+
+
+def test_an_integral_inside_the_rates_reaches_a_steep_singularity_once_it_is_refined():
+    nodes, weights = tanh_sinh(2)
+    assert weights @ nodes**-0.7 == approx(1 / 0.3, rel=1e-10)
 
 
 def test_an_age_law_that_is_infinite_at_first():

@@ -36,6 +36,7 @@ class Accuracy:
     pieces: int = 1  # the fewest elements in a segment
     level: int = 0  # of the rule for integrals inside rates
     follow_breaks: bool = True
+    guard_tables: bool = True  # keep each end within its period during a solve, even in a smooth table
     pulse: Callable[[], None] = field(default=lambda: None, compare=False)  # may raise, to stop refining
 
     @property
@@ -76,6 +77,8 @@ class Fit:
             if accuracy.follow_breaks:
                 crossing = None if cross is None else _NEAR * self.reach * _movable(kernel, cross, table.shape)
                 segments = cut(kernel, table, formulation.builder.table_knots, max(length, self.reach), crossing)
+                if not (accuracy.guard_tables or formulation.builder.tables_jump):
+                    segments = segments.unguarded(formulation.builder.table_knots, table)
             self.profiles.append(self._fit_phase(kernel, table, segments, last.profiles[index].mesh if last else None))
             self._record(self.profiles[-1])
         self.reach = max((float(np.abs(s.table[END] - s.table[START]).mean()) for s in self.profiles), default=0.0)

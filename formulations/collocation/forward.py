@@ -55,7 +55,7 @@ class ForwardPass:
             elif np.array_equal(table, profiles[index].table):
                 continue
             else:
-                profiles[index] = Profile(kernel, profiles[index].mesh, table)
+                profiles[index] = Profile(kernel, profiles[index].mesh, table, profiles[index].points)
             profile, mesh = profiles[index], profiles[index].mesh
             highest = np.maximum(profile.points.max(axis=1), np.maximum(profile.starts, profile.ends))
             outputs = [

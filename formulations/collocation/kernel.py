@@ -11,16 +11,18 @@ from itertools import pairwise
 import casadi as ca
 import numpy as np
 
-from formulations.collocation.rules import tanh_sinh
+from formulations.collocation.rules import collocation_rule, tanh_sinh
 from formulations.errors import InputError
 from formulations.modelling.compiled import Array, Compiled, pattern, stack
 from formulations.modelling.features import Features
 from formulations.modelling.formulation import Formulation
+from formulations.modelling.graph import degrees, parse, without_look_ups
 from formulations.modelling.phases import END, INITIAL, START, Phase
 from formulations.modelling.saturation import saturated
 from formulations.modelling.tracing import Inner
 
 _FORWARD = {"allow_reverse": False}  # forward mode keeps NaN in a branch not taken out of the derivative
+_EXACT_BELOW = 16  # a piecewise polynomial of lower degree gets the few Gauss points that are exact for it
 _MOST_INNER_CUTS = 100  # each adds a whole rule to every point; past this many, the check decides
 
 InnerCuts = tuple[tuple[float, ...], ...]  # for each integral inside the rates; empty if none has any
@@ -46,7 +48,10 @@ def _inner_cuts(formulation: Formulation, phase: Phase, table: Array) -> InnerCu
 
 
 def _quadrature(inner: Inner, point: ca.SX, level: int, cuts: tuple[float, ...]) -> ca.SX:
-    nodes, weights = (ca.DM(part.tolist()) for part in tanh_sinh(level))
+    (root,), variable = parse(inner.integrand), frozenset([inner.variable.element_hash()])
+    degree = np.inf if inner.curved else degrees([root], variable, piecewise=True)[root]
+    exact = collocation_rule("legendre", int(degree) // 2 + 1) if degree < _EXACT_BELOW and not level else None
+    nodes, weights = (ca.DM(part.tolist()) for part in ((exact.nodes, exact.weights) if exact else tanh_sinh(level)))
     value = saturated(inner.integrand, inner.variable) if cuts else inner.integrand
     integrand = ca.Function("integrand", [inner.variable, point], [value])
     edges, total = ca.vertsplit(inner.edges), ca.SX(0)
@@ -68,6 +73,7 @@ class Kernel:
         """`level` is the fineness of the rule for integrals inside the rates."""
         self.phase, self.states, self.outputs = phase, len(phase.initial), phase.rates.size1()
         self.rates, gaps, self.inner_cuts = phase.rates, stack(gap for gap, _ in phase.curved), inner_cuts
+        self._tabled = bool(len(formulation.builder.table_knots))
         if phase.features or phase.state_features:
             self.rates = saturated(self.rates, ca.vertcat(phase.offset, phase.states))
         if phase.inner:
@@ -136,6 +142,10 @@ class Kernel:
         """The Jacobian of `increment`, and the Hessian of its outputs weighted by multipliers."""
         inputs, multipliers = self.increment.sx_in(0), ca.SX.sym("multiplier", self.outputs)
         varying = inputs[self.varying]
-        slopes = ca.jacobian(self.increment(inputs), varying, _FORWARD)
+        increment = self.increment(inputs)
+        increment, symbols, entries = without_look_ups(increment) if self._tabled else (increment, [], [])
+        slopes = ca.jacobian(increment, varying, _FORWARD)
         curvature = ca.jacobian(slopes.T @ multipliers, varying, _FORWARD)
+        if symbols:
+            slopes, curvature = ca.substitute([slopes, curvature], symbols, entries)
         return ca.Function("slopes", [inputs], [slopes]), ca.Function("curvature", [inputs, multipliers], [curvature])

@@ -42,6 +42,11 @@ class Segments:
     def times(self, table: Array) -> Array:
         return np.concatenate([table.ravel(), self.cuts])
 
+    def unguarded(self, knots: Array, table: Array) -> Segments:
+        """Without the guards at these knots, if they are all the guards that there are."""
+        only_knots = (self.guards >= table.size).any(axis=1).all() and np.isin(self.cuts, knots).all()
+        return replace(self, guards=self.guards[:0]) if only_knots else self
+
     def matches(self, other: Segments) -> bool:
         close = np.abs(self.cuts - other.cuts) <= 1e-12 * np.abs(self.cuts) if self.layout == other.layout else None
         return close is not None and bool(close.all())

@@ -18,6 +18,7 @@ from formulations.modelling.features import Features
 from formulations.modelling.phases import INITIAL
 
 _NEWTON_STEPS = 25
+_LAST_STEP = 1e-9  # relative; what it leaves is about its square
 
 
 def _solved(matrices: Array, sources: Array) -> Array:
@@ -33,7 +34,8 @@ class Profile:
     Arrays run over elements, then collocation points, then states (and, after those, integrals).
     """
 
-    def __init__(self, kernel: Kernel, mesh: Mesh, table: Array) -> None:
+    def __init__(self, kernel: Kernel, mesh: Mesh, table: Array, near: Array | None = None) -> None:
+        """`near` are states at the points from which Newton's method may begin."""
         rule = mesh.rule
         self.kernel, self.mesh, self.rule, self.table = kernel, mesh, rule, table
         times = mesh.segments.times(table)
@@ -43,8 +45,8 @@ class Profile:
         self._arguments = table[kernel.phase.argument_columns].T[mesh.replica]
         self._initial = table[INITIAL : INITIAL + kernel.states].T
         self.starts = self._initial[mesh.replica]
-        flat = np.repeat(self.starts[:, None], rule.degree, axis=1)
-        self.points, self.increments = self._solve(rule, flat, chained=True)
+        begin = np.repeat(self.starts[:, None], rule.degree, axis=1) if near is None or kernel.linear else near
+        self.points, self.increments = self._solve(rule, begin, chained=True)
         self.ends = self.starts + self.increments[:, : kernel.states]
         reach = np.maximum(np.abs(self.points).max(axis=1), np.maximum(np.abs(self.starts), np.abs(self.ends)))
         totals = np.add.reduceat(np.abs(self.increments[:, kernel.states :]), mesh.firsts)
@@ -81,7 +83,7 @@ class Profile:
             rates = np.einsum("epsk,ek->eps", rates[..., :count], self.starts) + rates[..., count]
             previous, points = points, self.starts[:, None] + rule.matrix @ rates
             inputs[..., 2 : 2 + count] = points
-            if kernel.linear or np.all(np.abs(points - previous) <= 1e-12 * np.abs(points).max(axis=(0, 1))):
+            if kernel.linear or np.all(np.abs(points - previous) <= _LAST_STEP * np.abs(points).max(axis=(0, 1))):
                 break
         return points, rule.weights @ (kernel.values(rows).reshape(elements, degree, -1) * length)
 

@@ -18,15 +18,17 @@ from formulations.collocation.transcription import Terms, Transcription, layout
 from formulations.modelling.compiled import Array, Buffered, pattern
 from formulations.modelling.derivatives import hessian
 
-_KEPT = 8  # programs remembered for each formulation
+_KEPT, _KEPT_VARIABLES = 8, 20_000  # the most programs that a formulation remembers, and their size beside the last
 
 
 def program_for(fit: Fit) -> Program:
     """The program for a fit's mesh layout, built only if it is not among the formulation's most recent."""
     kept, key = fit.formulation.remember("programs", OrderedDict[Hashable, Program]), layout(fit)
-    kept[key] = kept.pop(key) if key in kept else Program(Transcription(fit))
-    if len(kept) > _KEPT:
-        kept.popitem(last=False)
+    if key not in kept:
+        while len(kept) >= _KEPT or sum(program.size for program in kept.values()) > _KEPT_VARIABLES:
+            kept.popitem(last=False)
+        kept[key] = Program(Transcription(fit))
+    kept.move_to_end(key)
     return kept[key]
 
 

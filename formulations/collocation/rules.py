@@ -56,9 +56,12 @@ def collocation_rule(scheme: str, degree: int) -> Rule:
 
 @cache
 def tanh_sinh(level: int) -> tuple[Array, Array]:
-    """Nodes and weights that converge quickly even with a singularity or a narrow peak at an end."""
+    """Nodes and weights that converge quickly even with a singularity or a narrow peak at an end.
+
+    Each level also comes closer to 0, where a steep singularity keeps much of its integral.
+    """
     step = 1 / (12 * 2**level)
-    u = step * np.arange(-round(3.1 / step), round(3.1 / step) + 1)
+    u = step * np.arange(-round((3.1 + 0.7 * level) / step), round(3.1 / step) + 1)
     stretch = np.pi * np.sinh(u)
     return 1 / (1 + np.exp(-stretch)), step * np.pi * np.cosh(u) / (2 + 2 * np.cosh(stretch))
 

@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.collocation.fitting import Fit
-from formulations.collocation.program import Program, program_for
-from formulations.collocation.transcription import mesh_numbers, start_of
+from formulations.collocation.program import program_for
+from formulations.collocation.transcription import layout, mesh_numbers, start_of
 from formulations.local import elastic, switches
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
@@ -95,7 +95,7 @@ def solve_once(
     task, missed = scaled_task(job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start)
     if guarded is not None:
         task.row_lower[len(fit.formulation.lower) :][: len(guarded)][~guarded] = -np.inf
-    if isinstance(start, Candidate) and _same_program(start, task.program):
+    if isinstance(start, Candidate) and _same_program(start, fit):
         by_rows = start.multipliers * task.row_scale / task.cost_scale
         by_bounds = start.bound_multipliers * task.x_scale / task.cost_scale
         task = replace(task, distance="warm", row_multipliers=by_rows, bound_multipliers=by_bounds)
@@ -114,8 +114,9 @@ def solve_once(
     return replace(found, cause=Cause.UNDEFINED_START) if fault else found
 
 
-def _same_program(candidate: Candidate, program: Program) -> bool:
-    return candidate.status == Status.OPTIMAL and program_for(candidate.fit) is program
+def _same_program(candidate: Candidate, fit: Fit) -> bool:
+    alike = candidate.formulation is fit.formulation and layout(candidate.fit) == layout(fit)
+    return alike and candidate.status == Status.OPTIMAL
 
 
 def _run(job: Job, task: Task) -> SolverOutput:

@@ -23,6 +23,7 @@ from formulations.modelling.compiled import Array
 
 Value: TypeAlias = "Expr | float"  # a symbol, or a number in its place
 Operand: TypeAlias = "Value | Array | Sequence[Operand]"  # whatever `wrap` turns into a symbol
+_LONG = 50  # entries
 
 
 class Operation(Enum):
@@ -65,8 +66,12 @@ class Recorder:
         """Outside phases, `value` is the greatest of each row of `options`, or whether `gap` is positive."""
         return value
 
-    def knots(self, times: np.ndarray) -> None:
-        """A table changes piece at these times."""
+    def knots(self, times: np.ndarray, *, jump: bool) -> None:
+        """A table changes piece at these times. Unless it may `jump` there, it keeps its value and its slope."""
+
+    def auxiliary(self, value: Expr) -> Expr:
+        """What stands for a value that reads a long sum, where it would make the derivatives dense."""
+        return value
 
 
 _RECORDER: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
@@ -99,6 +104,7 @@ class Expr:
     clock: tuple[ca.SX, ca.SX] | None = None  # a time as base + offset, so that t - τ is exact just after τ
     extreme: tuple[str, tuple[Expr, ...]] | None = None  # is the "max" or "min" of these
     root: Expr | None = None  # is a power of this, which has its sign and does not flatten at 0
+    wide = False  # reads a sum of many entries
     source: tuple[Operation, Sequence[Expr]] = (Operation.OTHER, ())
 
     def __init__(self, sx: ca.SX, *, local: bool = False, vector: bool = False, axes: Axes = ()) -> None:
@@ -107,6 +113,8 @@ class Expr:
     def made(self, how: Operation, *operands: Expr) -> Expr:
         """Note how this value came about, and return it."""
         self.source = how, operands
+        for operand in operands if how is not Operation.STATE else ():
+            self.wide |= operand.wide
         return self
 
     def __SX__(self) -> ca.SX:
@@ -201,7 +209,9 @@ class Expr:
         if axis is not None:
             sx, vector, axes = summed(self.sx, self.axes, axis)
             return Expr(sx, vector=vector, axes=axes).made(Operation.SUM, self)
-        return Expr(ca.densify(ca.sum1(self.sx)), local=self.local).made(Operation.SUM, self)
+        total = Expr(ca.densify(ca.sum1(self.sx)), local=self.local).made(Operation.SUM, self)
+        total.wide |= len(self) > _LONG
+        return total
 
     def max(self) -> Expr:
         return extreme("max", (self,))
@@ -297,7 +307,7 @@ def wrap(value: object) -> Expr:
 
 def combine(operation: Callable[..., ca.SX], *values: Operand, how: Operation = Operation.OTHER) -> Expr:
     """Apply a CasADi operation entry by entry, with scalars standing for every entry."""
-    operands = [wrap(value) for value in values]
+    operands = kept_sparse([wrap(value) for value in values], how)
     vectors = [operand for operand in operands if operand.vector]
     if any(operand.local for operand in operands):
         capture = recorder().capture
@@ -308,6 +318,20 @@ def combine(operation: Callable[..., ca.SX], *values: Operand, how: Operation = 
     if len(vectors) > 1 and len(sizes := sorted({len(vector) for vector in vectors})) > 1:
         raise SizeError(f"lists of {sizes[0]} and {sizes[-1]} entries do not line up. Give them one length.")
     return Expr(operation(*(operand.sx for operand in operands)), vector=bool(vectors)).made(how, *operands)
+
+
+def kept_sparse(operands: list[Expr], how: Operation) -> list[Expr]:
+    """With an auxiliary unknown for each long sum that an operation bends, or spreads over a long list.
+
+    Otherwise every entry of the sum would meet every other, in the Hessian or in the Jacobian.
+    """
+    wide = [operand.wide and not operand.vector and not operand.local for operand in operands]
+    if not any(wide):
+        return operands
+    linear = {Operation.SUM: True, Operation.PRODUCT: not all(wide), Operation.QUOTIENT: not wide[-1]}.get(how)
+    if linear and all(len(operand) <= _LONG for operand in operands):
+        return operands
+    return [recorder().auxiliary(each) if lifted else each for each, lifted in zip(operands, wide, strict=True)]
 
 
 def _binary(code: int) -> Callable[[ca.SX, ca.SX], ca.SX]:

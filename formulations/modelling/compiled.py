@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from formulations.modelling.tape import NUMERIC, Tape
 
 Array = NDArray[Any]  # of floats, or a mask
 Indices = NDArray[Any]  # of integers
@@ -21,6 +23,7 @@ Numbers = float | Array  # one number, or a list of them
 Bounds = tuple[Array, Array]  # lower and upper
 
 _SMALL_BATCH, _LARGE_BATCH = 8, 128  # few sizes, since building a map costs as much as thousands of points
+_BY_NUMPY, _IN_CACHE = 300, 8192  # NumPy is faster from this many points on, and fastest on so many at a time
 
 
 class Buffered:
@@ -57,6 +60,8 @@ class Compiled:
         if points.ndim == 1:
             return self(points[None])[0]
         count, width, height = len(points), self._width, self._height
+        if count >= _BY_NUMPY and self._tape:
+            return self._by_numpy(self._tape, points)
         size = 1 if count == 1 else _SMALL_BATCH if count <= 5 * _SMALL_BATCH else _LARGE_BATCH
         given, found = points.ravel(), np.empty(count * height)
         with self._lock:
@@ -70,6 +75,20 @@ class Compiled:
                 batch.run()
                 found[first * height : (first + rows) * height] = outputs[: rows * height]
         return found.reshape(count, height)
+
+    @cached_property
+    def _tape(self) -> Tape | None:
+        tape = Tape(self.function)
+        return tape if tape.operations <= NUMERIC.keys() else None
+
+    def _by_numpy(self, tape: Tape, points: Array) -> Array:
+        found = np.empty((len(points), self._height))
+        with np.errstate(all="ignore"):
+            for rows in (slice(first, first + _IN_CACHE) for first in range(0, len(points), _IN_CACHE)):
+                columns: list[Any] = list(points[rows].T.astype(float, copy=False))
+                for column, values in enumerate(tape.run(columns, np.float64, NUMERIC)):
+                    found[rows, column] = values
+        return found
 
 
 def finite(values: Array) -> Array:

@@ -16,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from formulations.errors import InputError
-from formulations.modelling.algebra import Comparison, Expr, Operand, Recorder, Relation, wrap
+from formulations.modelling.algebra import Comparison, Expr, Operand, Operation, Recorder, Relation, kept_sparse, wrap
 from formulations.modelling.axes import Axes, spread
 from formulations.modelling.compiled import stack
 from formulations.modelling.phases import Phase
@@ -74,7 +74,7 @@ class Declarations(Recorder):
         self.costs: dict[str, Expr] = {}
         self.quantities: dict[str, Expr] = {}
         self.switches: list[Switch] = []
-        self.table_knots = np.empty(0)
+        self.table_knots, self.tables_jump = np.empty(0), False
         self.frozen = ca.SX.sym("frozen")  # 1 while a solver holds each switch to its selector
 
     def variable(
@@ -131,6 +131,8 @@ class Declarations(Recorder):
         if not given or len(relations) < len(given):
             raise InputError(f"constraint {name!r} must compare quantities with <=, >= or ==.")
         parts = [simple for each in relations for part in each.parts for simple in _without_extremes(_rooted(part))]
+        sides = [kept_sparse([part.left, part.right], Operation.SUM) for part in parts]
+        parts = [Comparison(left, part.sense, right) for part, (left, right) in zip(parts, sides, strict=True)]
         self.constraints[name] = Constraint(tuple(parts), balance)
 
     def balance(self, name: str, relation: Expr | Sequence[Expr]) -> None:
@@ -166,7 +168,8 @@ class Declarations(Recorder):
         self.switches.append(Switch(selector, options, scores, jump=gap is not None))
         return ca.if_else(self.frozen, ca.sum2(selector * options) if gap is None else selector[:, 1], value)
 
-    def knots(self, times: np.ndarray) -> None:
+    def knots(self, times: np.ndarray, *, jump: bool) -> None:
+        self.tables_jump |= jump
         self.table_knots = np.union1d(self.table_knots, times)
 
 

@@ -95,7 +95,7 @@ class Forecast:
     def rate(self, time: Operand) -> Expr:
         """The rate at a symbolic time. The ends of the periods are reported as breaks for the mesh."""
         periods = len(self.figures)
-        recorder().knots(np.arange(1.0, periods) * self.period)
+        recorder().knots(np.arange(1.0, periods) * self.period, jump=self.spread == "flat")
         pieces = self.pieces()
         table = np.vstack([pieces, pieces[-1]]).ravel().tolist()
         grid = [np.arange(periods + 1.0).tolist()]

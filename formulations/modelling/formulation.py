@@ -131,11 +131,12 @@ class Formulation:
     def _size_up(self) -> None:
         """Prepare guesses for the variables that have none."""
         m, self._magnitudes = self.builder, None
-        if any(variable.factor is not None for variable in m.variables.values()):
-            given = [*self._inputs.values(), *self._fixed.values(), *m.scenarios.values()]
-            self._magnitudes = Magnitudes(m, stack(value.sx for value in given))
-            attach_bases(m)
+        scales = [(v.symbol, v.scale) for v in m.variables.values() if v.factor is None or v.scale is not v.factor]
+        attach_bases(m)
         self._factors = {name: v.factor for name, v in m.variables.items() if v.factor is not None}
+        if self._factors:
+            given = [*self._inputs.values(), *self._fixed.values(), *m.scenarios.values()]
+            self._magnitudes = Magnitudes(m, stack(value.sx for value in given), scales)
 
     def _relax(self, name: str) -> None:
         m = self.builder
@@ -198,7 +199,7 @@ class Formulation:
         given += [getattr(spec.values.numbers, name).scenarios().ravel() for name in self.builder.scenarios]
         numbers = np.concatenate([np.empty(0), *map(np.ravel, given)])
         point[self.size : self.size + len(numbers)] = numbers
-        if not (self._magnitudes and self._factors):
+        if not self._magnitudes:
             return point
         if self.memo.get("sized", [None])[0] != numbers.tobytes():
             self.memo["sized"] = numbers.tobytes(), self._sized(point, self._magnitudes(numbers))
@@ -243,6 +244,10 @@ class Formulation:
         if key not in self.memo:
             self.memo[key] = build()
         return self.memo[key]
+
+    def forget(self) -> None:
+        """Free all that was remembered. It is built again if it is needed."""
+        self.memo.clear()
 
     def evaluate(self, key: Hashable, values: Callable[[], ca.SX], point: Array) -> Array:
         """Some values at a point, compiled on first use under `key`."""

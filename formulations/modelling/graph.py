@@ -68,16 +68,19 @@ def below(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True)
     return list(found)
 
 
-def degrees(roots: Iterable[Node], symbols: frozenset[int]) -> dict[Node, float]:
-    """Each node's degree as a polynomial in some symbols. It is infinite for what is no polynomial."""
+def degrees(roots: Iterable[Node], symbols: frozenset[int], *, piecewise: bool = False) -> dict[Node, float]:
+    """Each node's degree as a polynomial in some symbols. It is infinite for what is no polynomial.
+
+    `piecewise` gives the degree between the places at which a comparison changes.
+    """
     found: dict[Node, float] = {}
     for node in below(roots):
         operands = [found[operand] for operand in node.operands]
-        if not node.symbols & symbols:
+        if not node.symbols & symbols or (piecewise and node.operation in (*COMPARISONS, ca.OP_NOT)):
             found[node] = 0.0
         elif node.operation == ca.OP_PARAMETER:
             found[node] = 1.0
-        elif node.operation in (ca.OP_MUL, ca.OP_SQ):
+        elif node.operation in (ca.OP_MUL, ca.OP_SQ) or (piecewise and node.operation == ca.OP_IF_ELSE_ZERO):
             found[node] = operands[0] + operands[-1]
         elif node.operation in _LINEAR or (node.operation == ca.OP_DIV and not operands[1]):
             found[node] = max(operands)
@@ -95,3 +98,20 @@ def rewrite(roots: list[Node], change: Callable[[Node, list[ca.SX], ca.SX], ca.S
             value = (ca.SX.unary if len(operands) == 1 else ca.SX.binary)(node.operation, *operands)
         new[node] = change(node, operands, value)
     return stack(new[root] for root in roots)
+
+
+def without_look_ups(values: ca.SX) -> tuple[ca.SX, list[ca.SX], list[ca.SX]]:
+    """The values with a symbol for each entry that is read from a row of a table; those symbols; and the entries.
+
+    An entry has no slope, but CasADi would call the table again for every derivative to find that out.
+    """
+    symbols, entries = [], []
+
+    def hidden(node: Node, _: list[ca.SX], value: ca.SX) -> ca.SX:
+        if not (node.operation == OPAQUE and node.sx.is_output() and node.sx.dep(0).dep(0).is_op(ca.OP_FLOOR)):
+            return value
+        symbols.append(ca.SX.sym("entry"))
+        entries.append(node.sx)
+        return symbols[-1]
+
+    return rewrite(parse(values), hidden), symbols, entries

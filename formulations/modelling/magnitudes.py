@@ -28,8 +28,10 @@ Form = Array | None  # the logarithm of a size, as factors on the unknown logari
 class Magnitudes:
     """Made once for a formulation, and then called with the numbers of its `inputs`."""
 
-    def __init__(self, m: Builder, inputs: ca.SX) -> None:
-        self._pairs, self._costs = list(_pairs(m)), list(m.costs.values())[:12]
+    def __init__(self, m: Builder, inputs: ca.SX, scales: Sequence[tuple[Expr, Expr]]) -> None:
+        """`scales` pairs each variable whose scale the model gave with that scale."""
+        self._pairs = [*_pairs(m), *((symbol, scale, _FIRM) for symbol, scale in scales)]
+        self._costs = list(m.costs.values())[:12]
         sides = [*(side for *pair, _ in self._pairs for side in pair), *self._costs]
         self._variables = {name: id(variable.symbol) for name, variable in m.variables.items()}
         self._unknowns = {key: column for column, key in enumerate(self._variables.values())}
@@ -91,8 +93,6 @@ def _pairs(m: Builder) -> Iterator[tuple[Expr, Expr, float]]:
     for constraint in m.constraints.values():
         yield from ((p.left, p.right, _FIRM if p.sense == "==" else _LOOSE) for p in constraint.parts)
     for v in m.variables.values():
-        if v.factor is None or v.scale is not v.factor:
-            yield v.symbol, v.scale, _FIRM
         yield from ((v.symbol, bound, _LOOSE) for bound in (v.lower, v.upper))
 
 

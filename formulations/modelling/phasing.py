@@ -51,7 +51,7 @@ class Phasing(Declarations):
         self.alike: list[tuple[Expr, Expr]] = []  # pairs that the equations make about equally large
         self.no_integrals: str | None = None  # why the phases do not follow the plan, if they do not
         self._sizes: dict[str, Expr] = {}
-        self._integrals = 0
+        self._integrals, self._closed = 0, False
 
     def phase(
         self,
@@ -131,6 +131,16 @@ class Phasing(Declarations):
             self.alike += [(size, phase.initial[name]), (size, change)]
         return sizes
 
+    def auxiliary(self, value: Expr) -> Expr:
+        """The final state of a phase of no length that starts at the value. Every integrator can work that out."""
+        if self._closed or not self.phases:
+            return value
+        if not ca.depends_on(value.sx, stack(unknown.sx for unknown in self.unknowns().values())):
+            return value
+        name = f"long_sum_{len(self.phases)}"
+        held = self.phase(name, lambda t, **_: {name: 0}, duration=0, initial={name: value}, signed=name, kind=None)
+        return held.final[name]
+
     def having(self, entry: str) -> list[PhaseResult]:
         """The phases whose rates have this entry."""
         if not (found := [each for each in self.results if entry in each.phase.entries]):
@@ -169,6 +179,7 @@ class Phasing(Declarations):
 
     def close(self) -> None:
         """Finish the phases, once the model and the user's swaps have added all their integrals."""
+        self._closed = True
         for index, phase in enumerate(self.phases):
             levels = enumerate(list(phase.heard.levels), 1)
             truths = [events.timed(self, phase, level, f"{phase.name}_event_{number}") for number, level in levels]

@@ -77,8 +77,8 @@ class Trace(Recorder):
     def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
         return self.outer.choice(value, options, gap)
 
-    def knots(self, times: np.ndarray) -> None:
-        self.outer.knots(times)
+    def knots(self, times: np.ndarray, *, jump: bool) -> None:
+        self.outer.knots(times, jump=jump)
 
     def nest(self, integrand: Callable[[Expr], Operand], lower: Operand, upper: Operand) -> Expr:
         variable, before = ca.SX.sym("inner"), len(self.kinks)

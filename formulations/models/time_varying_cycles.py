@@ -54,7 +54,7 @@ class BaiCycles(CycleFormula):
         turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
         periods = max((p.horizon / table.period for table in tables.values()), default=0)
         self.rough = bool(turns > 1 or len(self.features) or periods or pull.min() < 0 or pull.max() > 5 * pull.mean())
-        self.cells = int(min(max(8 * periods, 400), 6000)) if self.rough else 48
+        self.cells = int(max(min(8 * periods, 6000), 4 * periods, 400)) if self.rough else 48
         self._integrals: _Integrals | None = None
 
     def grid(self, cells: int) -> Array:
@@ -116,10 +116,10 @@ class _Integrals:
 
     def _read(self, flow: Array, cell: Indices, share: Array, rows: range) -> list[Array]:
         """A flow's total at a share of each cell, then the chosen rows of what it adds up to."""
-        part = share * np.diff(flow[0])[cell]
-        mean = (self.ahead[row][cell] + share / 2 * np.diff(self.ahead[row])[cell] for row in rows)
+        before, half = flow[0][cell], share / 2
+        part, mean = share * (flow[0][1:][cell] - before), (_along(self.ahead[row], cell, half) for row in rows)
         return [
-            flow[0][cell] + part,
+            before + part,
             *(flow[row + 1][cell] + part * ahead for row, ahead in zip(rows, mean, strict=True)),
         ]
 
@@ -149,9 +149,12 @@ class _Integrals:
 
 def _locate(edges: Array, values: Array) -> tuple[Indices, Array]:
     """The cell in which each value lies, and the share of the cell before it."""
-    cell = (np.searchsorted(edges, values, side="right") - 1).clip(0, len(edges) - 2)
-    return cell, finite((values - edges[cell]) / np.diff(edges)[cell])
+    low, high = np.searchsorted(edges, [values.min(), values.max()], side="right")  # a short search is far faster
+    cell = (np.searchsorted(edges[low:high], values, side="right") + (low - 1)).clip(0, len(edges) - 2)
+    before = edges[cell]
+    return cell, finite((values - before) / (edges[1:][cell] - before))
 
 
 def _along(values: Array, cell: Indices, share: Array) -> Array:
-    return values[cell] + share * np.diff(values)[cell]
+    before = values[cell]
+    return before + share * (values[1:][cell] - before)

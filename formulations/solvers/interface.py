@@ -87,6 +87,7 @@ class Solver:
 
     solve: Callable[[Task], SolverOutput]
     branches: bool = False  # chooses the values of `Task.integer` itself
+    reads_tables: bool = False  # at any time, and not only in the period in which a solve starts
 
 
 def ipopt_options(distance: Distance, verbose: bool) -> dict[str, str | float]:

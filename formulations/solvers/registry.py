@@ -10,10 +10,10 @@ from formulations.solvers import ipopt
 from formulations.solvers.interface import Solver
 
 ROUTES = {"ipopt": "ipopt", "cyipopt": "cyipopt", "pyomo": "pyomo.route", "bonmin": "bonmin"}
-IPOPT = Solver(ipopt.solve)  # for auxiliary solves, on every route
+IPOPT = Solver(ipopt.solve, reads_tables=True)  # for auxiliary solves, on every route
 
 
 def solver_named(method: str) -> Solver:
     module = import_module(f"formulations.solvers.{ROUTES[method]}")
     getattr(module, "require", lambda: None)()
-    return Solver(module.solve, getattr(module, "BRANCHES", False))
+    return Solver(module.solve, getattr(module, "BRANCHES", False), reads_tables=method != "pyomo")

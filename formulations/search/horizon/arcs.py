@@ -6,6 +6,7 @@ make it so. A path is therefore infeasible only where no schedule near it is fea
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,7 @@ from formulations.modelling.cycle_formula import CycleFormula, Named
 from formulations.search.horizon.rules import Rules, Term
 
 Selection = tuple[Indices | slice | None, ...]
+_TOTAL, _AT_ONCE = "the total", 16_000
 
 
 @dataclass(frozen=True)
@@ -32,17 +34,23 @@ class Arcs:
 
     def __init__(self, pricing: Pricing, times: Array, reach: Array, first: Indices, last: Indices) -> None:
         self.pricing, self.times, self.reach, self.first, self.last = pricing, times, reach, first, last
-        costs, self.values = self._priced(times, first, last)
-        total = sum((cost for name, cost in costs.items() if name not in pricing.replaced), 0 * self.values["end_time"])
-        self.cost: Array = np.where(np.isnan(total) | (times[last] <= times[first]), np.inf, total)
+        self.values = self._priced(times, first, last)
+        self.cost = self.values.pop(_TOTAL)
 
-    def _priced(self, times: Array, first: Indices, last: Indices) -> tuple[Named, Named]:
-        costs, values = self.pricing.formula.price(times, first, last, not self.pricing.rules.empty)
-        start, end = np.broadcast_arrays(times[first], times[last])
-        return costs, values | {f"costs[{name}]": v for name, v in costs.items()} | {
-            "start_time": start,
-            "end_time": end,
-        }
+    def _priced(self, times: Array, first: Indices, last: Indices) -> Named:
+        """The arcs' total costs and, if any rule may read them, their values. A few at a time fit in the cache."""
+        pricing, found = self.pricing, list[Named]()
+        each = math.prod(np.broadcast_shapes(first.shape, last.shape)[1:])
+        step = max(_AT_ONCE // each, 1) if pricing.formula.fast else len(first)
+        for starts, ends in ((first[at : at + step], last[at : at + step]) for at in range(0, len(first), step)):
+            low, high = min(starts.min(), ends.min()), max(starts.max(), ends.max()) + 1
+            costs, values = pricing.formula.price(times[low:high], starts - low, ends - low, not pricing.rules.empty)
+            start, end = np.broadcast_arrays(times[starts], times[ends])
+            total = sum((cost for name, cost in costs.items() if name not in pricing.replaced), 0 * end)
+            values |= {f"costs[{name}]": v for name, v in costs.items()} | {"start_time": start, "end_time": end}
+            found.append({} if pricing.rules.empty else {n: np.broadcast_to(v, end.shape) for n, v in values.items()})
+            found[-1][_TOTAL] = np.where(np.isnan(total) | (end <= start), np.inf, total)
+        return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
 
     @cached_property
     def _moved(self) -> list[Named]:
@@ -50,8 +58,8 @@ class Arcs:
         times, later = np.r_[self.times, self.times + self.reach], len(self.times)
         return [
             self.values,
-            self._priced(times, self.first + later, self.last)[1],
-            self._priced(times, self.first, self.last + later)[1],
+            self._priced(times, self.first + later, self.last),
+            self._priced(times, self.first, self.last + later),
         ]
 
     def charge(self, term: Term, now: Selection = (), before: Selection = ()) -> Array:

@@ -7,16 +7,19 @@ and gives the cheapest path through each cell. The best cells are split in three
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from formulations.modelling.compiled import Array, Indices
+from formulations.modelling.compiled import Array
 from formulations.search.horizon.arcs import Arcs, Pricing
 from formulations.search.horizon.network import Network
 from formulations.search.horizon.rules import Layout
 
 _FINEST = 1e-4  # of a mean cycle
 _APART = 0.03  # of a mean cycle: starts that differ by more may lie in different valleys
+_SHORT = 20  # cycles
+_NARROWEST = 12  # cells for a start
 _ALL = slice(None)
 
 
@@ -26,6 +29,7 @@ class Corridor:
     def __init__(self, pricing: Pricing, layout: Layout, times: Array, reach: Array, *, strict: bool = False) -> None:
         """With `strict`, an arc must meet the constraints as it stands, which takes a third of the prices."""
         self.pricing, self.layout, self.times, self.reach = pricing, layout, times, reach
+        self.averaging = pricing.formula.fast and pricing.rules.empty and len(layout.cycles) > _SHORT
         index = np.arange(times.size).reshape(times.shape)
         arcs = Arcs(pricing, times.ravel(), reach.ravel() * (not strict), index[:-1, :, None], index[1:, None, :])
         # A cycle's weights run over the start before it, its own start and its end.
@@ -35,13 +39,13 @@ class Corridor:
             charges = arcs.charge(term, (cycles, None), (cycles - 1, _ALL, _ALL, None))
             for cycle, charge in zip(cycles, charges, strict=True):
                 self.weights[cycle] = self.weights[cycle] + charge
-        ahead, so_far = _ahead(self.weights), np.zeros((1, times.shape[1]))
+        self._ahead, so_far = _ahead(self.weights), np.zeros((1, times.shape[1]))
         self.through = np.zeros(times.shape)
         for cycle, weight in enumerate(self.weights):
             so_far = ((so_far if len(weight) > 1 else so_far.min(axis=0, keepdims=True))[..., None] + weight).min(
                 axis=0
             )
-            self.through[cycle] = (so_far + ahead[cycle]).min(axis=1)
+            self.through[cycle] = (so_far + self._ahead[cycle]).min(axis=1)
         self.earlier: list[Array] = []  # the best paths of the coarser corridors before this one, latest first
         self.total = float(self.through[0].min())
 
@@ -52,56 +56,57 @@ class Corridor:
             nodes = network.best_nodes(layout, count)
             return cls(pricing, layout, network.times[nodes], network.reach[nodes])
         # The network knows nothing of these terms, so look a cycle and a half to either side.
-        path, count = network.times[network.path(layout)], min(count, 42 if len(layout.cycles) <= 20 else 24)
+        path, count = network.times[network.path(layout)], min(count, 42 if len(layout.cycles) <= _SHORT else 24)
         numbers = np.arange(len(path))
         low, high = (np.interp(numbers + side, numbers, path)[:, None] for side in (-1.5, 1.5))
         low[-1], high[0] = path[-1], path[0]
         reach = np.broadcast_to((high - low) / count / 2, (len(path), count))
         return cls(pricing, layout, low + reach * (1 + 2 * np.arange(count)), reach)
 
-    def sharpened(self) -> Corridor:
-        """The last corridor with a feasible path, as the cells shrink."""
-        corridor, finest = self, _FINEST * self.times[-1, 0] / len(self.weights)
-        count, roomy = (
-            self.times.shape[1],
-            len(self.weights) <= 20 and not self.pricing.rules.empty and self.pricing.formula.fast,
-        )
-        most = count * 3 // 2 if self.layout.pairs else 2 * count if roomy else count
-        for _ in range(14 if self.pricing.formula.fast else 4):
+    def sharpened(self, ceiling: float = np.inf) -> Corridor:
+        """The last corridor with a feasible path, as the cells shrink.
+
+        Over many cycles without rules, the cells' errors average out. Such a corridor narrows as it goes, and is given
+        up once twice its last gain would leave it above `ceiling`.
+        """
+        corridor, finest, fast = self, _FINEST * self.times[-1, 0] / len(self.weights), self.pricing.formula.fast
+        count, short, free = self.times.shape[1], len(self.weights) <= _SHORT, self.pricing.rules.empty
+        most = count * 3 // 2 if self.layout.pairs else 2 * count if short and fast and not free else count
+        for _ in range(14 if fast else 4):
             if (np.take_along_axis(corridor.reach, corridor.through.argmin(axis=1)[:, None], 1) <= finest).all():
                 break
+            most = max(2 * most // 3, _NARROWEST) if self.averaging else most
             finer = corridor._split(finest, most)
             if not finer.total < self.pricing.penalty / 2:
                 break
-            finer.earlier, corridor = [corridor.best, *corridor.earlier], finer
+            gain, finer.earlier, corridor = corridor.total - finer.total, [corridor.best, *corridor.earlier], finer
+            if self.averaging and corridor.total - 2 * gain > ceiling:
+                break
         return corridor
 
     def _split(self, finest: float, most: int) -> Corridor:
         """With the best cells cut in three. The worst are dropped if there would be more than `most`."""
-        count = self.times.shape[1]
-        best = max(min(count // 4, 10), 2)
-        width = min(count + 2 * best, most)
-        times, reach = self.times[:, np.arange(width) % count], np.zeros((len(self.times), width))
-        for start in range(1, len(times) - 1):
-            order = np.argsort(self.through[start], kind="stable")
-            order = order[np.argsort(_repeated(self.times[start, order]), kind="stable")]
-            cut = order[: count // 2][self.reach[start, order[: count // 2]] > finest][:best]
-            kept, third = order[~np.isin(order, cut)], self.reach[start, cut] / 3
-            thirds = self.times[start, cut] + np.outer([0, -2, 2], third)
-            times[start] = np.resize(np.r_[thirds.ravel(), self.times[start, kept]], width)
-            reach[start] = np.resize(np.r_[third, third, third, self.reach[start, kept]], width)
-        return Corridor(
-            self.pricing,
-            self.layout,
-            times.clip(times[0].min(), times[-1, 0]),
-            reach,
-            strict=not self.pricing.formula.fast,
-        )
+        count, rows = self.times.shape[1], np.arange(len(self.times))[:, None]
+        best = max(min(count // 4, most // 4, 10), 2)
+        columns = np.arange(min(count + 2 * best, most))
+        order = np.argsort(self.through, kind="stable")
+        order = order[rows, np.argsort(_repeated(self.times[rows, order]), kind="stable")]
+        times, reach = self.times[rows, order], self.reach[rows, order]
+        cut = (np.arange(count) < count // 2) & (reach > finest)
+        cut &= cut.cumsum(axis=1) <= best
+        kept = np.hstack([cut, cut, cut, ~cut])
+        kept = np.argsort(~kept, kind="stable")[rows, columns % kept.sum(axis=1, keepdims=True)]
+        times = np.hstack([times, times - 2 * reach / 3, times + 2 * reach / 3, times])[rows, kept]
+        reach = np.hstack([reach / 3, reach / 3, reach / 3, reach])[rows, kept]
+        first = self.times[0, columns % count] if len(columns) >= count else self.times[0, order[0, columns]]
+        times[0], times[-1], reach[[0, -1]] = first, self.times[-1, columns % count], 0.0
+        times = times.clip(first.min(), times[-1, 0])
+        return Corridor(self.pricing, self.layout, times, reach, strict=not self.pricing.formula.fast)
 
-    @property
+    @cached_property
     def best(self) -> Array:
         """The times of the cheapest path."""
-        return self._path(self.weights)
+        return self._path(self.weights, self._ahead)
 
     def rivals(self, ceiling: float) -> Iterator[Array]:
         """Paths that cost less than `ceiling`, each through a valley that those before it miss; cheapest first."""
@@ -112,7 +117,7 @@ class Corridor:
             start, cell = np.unravel_index(np.where(open_, self.through, np.inf).argmin(), open_.shape)
             weights = self.weights.copy()
             weights[start] = np.where((np.arange(self.times.shape[1]) == cell)[:, None], weights[start], np.inf)
-            seen.append(self._path(weights))
+            seen.append(self._path(weights, _ahead(weights)))
             yield seen[-1]
         # Wide cells flatter a path that presses on constraints, and may have crowded out an earlier leader.
         for path in self.earlier[:-1] if self.total < ceiling and not self.pricing.rules.empty else ():
@@ -120,8 +125,7 @@ class Corridor:
                 seen.append(path)
                 yield path
 
-    def _path(self, weights: list[Array]) -> Array:
-        after = _ahead(weights)
+    def _path(self, weights: list[Array], after: list[Array]) -> Array:
         cells = [0, int((weights[0][0] + after[0]).min(axis=1).argmin())]
         for weight, ahead in zip(weights, after, strict=True):
             cells.append(int((weight[cells[-2] % len(weight), cells[-1]] + ahead[cells[-1] % len(ahead)]).argmin()))
@@ -136,6 +140,8 @@ def _ahead(weights: list[Array]) -> list[Array]:
     return found[::-1]
 
 
-def _repeated(values: Array) -> Indices:
-    """Whether each value has come before."""
-    return ~np.isin(np.arange(len(values)), np.unique(values, return_index=True)[1])
+def _repeated(values: Array) -> Array:
+    """Whether each value has come before in its row."""
+    order, found = np.argsort(values, kind="stable"), np.zeros(values.shape, dtype=bool)
+    np.put_along_axis(found, order[:, 1:], np.diff(np.take_along_axis(values, order, 1)) == 0, 1)
+    return found

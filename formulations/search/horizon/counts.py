@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -30,6 +31,7 @@ _PATIENCE = 2  # dearer neighbours to see on each side of the best number of cyc
 _REACH = 6  # how far to step over infeasible numbers to see them
 _OTHERS = 12  # further numbers to try because the paths cannot rule them out
 _FEW = 60  # above this many cycles the cost is too flat in n for the paths to single any out
+_LONG = 200  # above this many, what was built for each number takes too much memory to keep
 _SKETCHES = 5  # the cheapest, whose own best paths are solved too
 _SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them that are searched
 
@@ -146,11 +148,13 @@ class HorizonSearch:
         if cycles in self.tried:
             return False
         self.job.clock.report(f"n = {cycles}")
-        paths, self.tried[cycles] = self.paths, None
+        job, paths, self.tried[cycles] = self.job, self.paths, None
         try:
             even = [Start(paths.shared)] * (self._unsure(cycles) and paths.feasible(cycles))
             starts: list[tuple[Start, Distance]] = [(paths.start(cycles), "near")]
-            found = solve_count(self.job, cycles, starts + [(hint, "far") for hint in (*even, *self.hints)])
+            if paths.is_sharp(cycles) and job.solver.reads_tables and not self.hints:
+                job = replace(job, accuracy=replace(job.accuracy, guard_tables=False))
+            found = solve_count(job, cycles, starts + [(hint, "far") for hint in (*even, *self.hints)])
         except SizeError as error:  # a user's rule names a cycle that this schedule lacks
             self.misfit = self.misfit or error
             return False
@@ -159,11 +163,13 @@ class HorizonSearch:
         if not (self.job.any_plan and found.best.feasible):
             costs = [each.cost for each in (found.best, *self.tried.values()) if each and each.feasible]
             for rival in paths.rivals(cycles, min(costs, default=math.inf)):
-                found.candidates += solve_count(self.job, cycles, [(rival, "near")]).candidates
+                found.candidates += solve_count(job, cycles, [(rival, "near")]).candidates
         self.solved[cycles] = [*self.solved.get(cycles, ()), *found.candidates]
         self.tried[cycles] = found.best
         if found.best.status == Status.OPTIMAL:
             paths.learn(cycles, found.best.cost)
+        if cycles > _LONG and not job.spec.cycles:
+            found.best.formulation.forget()
         if self.best and not found.best.beats(self._top):
             return False
         self.best = cycles

@@ -35,6 +35,7 @@ class Network:
         formula, self.pricing, self.pinned = pricing.formula, pricing, pinned
         plain = not formula.rough and pricing.rules.empty
         per_cycle = min(max(800 / expected, 8), 12 if plain else 24) if formula.fast else 8
+        per_cycle /= 2 if plain and pinned and formula.fast else 1  # the path is only a start, which Newton finishes
         cells = max(per_cycle * expected, formula.cells, 200 * (formula.fast and not plain))
         self.times = np.r_[formula.early_starts, formula.grid(int(max(cells / 4, 4 * expected) if sketch else cells))]
         self._early = len(formula.early_starts)
@@ -94,11 +95,13 @@ class Network:
         layers, ahead = self._layers(layout), np.zeros(1)
         found, nodes = [np.full(count, self.size)], np.array([self.size])
         for layer, terms in zip(layers[-2::-1], layout.cycles[::-1], strict=True):
-            onward = np.full(self.longest + self.size + 1, np.inf)
+            least = nodes.min() - self.longest  # the earliest node from which an arc may lead to one of these
+            onward = np.full(nodes.max() - least, np.inf)
             arcs = self._weight(terms)[nodes] + ahead[:, None]
-            np.minimum.at(onward, self._first[nodes].ravel() + self.longest, arcs.ravel())
-            through = layer.costs + onward[self.longest + layer.low :][: len(layer.costs)]
-            nodes = layer.low + np.argsort(through)[: min(4 * count, np.isfinite(through).sum())]
-            ahead = onward[self.longest + nodes]
+            np.minimum.at(onward, self._first[nodes].ravel() - least, arcs.ravel())
+            reached = np.arange(max(least, layer.low), min(nodes.max(), layer.low + len(layer.costs)))
+            through = layer.costs[reached - layer.low] + onward[reached - least]
+            nodes = reached[np.argsort(through)[: min(4 * count, np.isfinite(through).sum())]]
+            ahead = onward[nodes - least]
             found.append(np.resize(nodes, count))
         return np.array(found[::-1])

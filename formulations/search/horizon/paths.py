@@ -19,9 +19,11 @@ from formulations.modelling.specification import Specification
 from formulations.search.horizon.arcs import Pricing
 from formulations.search.horizon.corridor import Corridor
 from formulations.search.horizon.network import BAND, Network
+from formulations.search.horizon.newton import polished
 from formulations.search.horizon.phases import from_phases
 from formulations.search.horizon.rules import Layout, Rules
 
+_POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
 _RIVALS = 4  # further paths to solve from, for one number of cycles
 
 
@@ -151,8 +153,12 @@ class Paths:
         """The numbers of cycles that have a feasible path, cheapest first."""
         return sorted(filter(self.feasible, self.totals), key=self.totals.__getitem__)
 
-    def _corridor(self, cycles: int) -> Corridor | None:
-        """None where the grid's own path is start enough."""
+    def is_sharp(self, cycles: int) -> bool:
+        """Whether a solver will hardly move the start for this number, so that guards would only slow it down."""
+        return self._same_costs and cycles in self._corridors and self._corridors[cycles].averaging
+
+    def _corridor(self, cycles: int, ceiling: float = math.inf) -> Corridor | None:
+        """None where the grid's own path is start enough. One that must cost more than `ceiling` may stay blunt."""
         if not (layout := self._layout(cycles)) or not self.feasible(cycles) or self.job.relaxed:
             return None
         rough, rules = self.formula.rough, self.rules
@@ -160,7 +166,7 @@ class Paths:
         if not (worthwhile or layout.pairs):
             return None
         if cycles not in self._corridors:
-            self._corridors[cycles] = Corridor.around(self.network, layout).sharpened()
+            self._corridors[cycles] = Corridor.around(self.network, layout).sharpened(ceiling - self._on_count(layout))
         return self._corridors[cycles]
 
     def hopeless(self, cycles: int) -> bool:
@@ -187,12 +193,14 @@ class Paths:
     def may_beat(self, cycles: int, cost: float) -> bool:
         if self.floor(cycles) >= cost or self.hopeless(cycles):
             return False
-        corridor = self._corridor(cycles) if self._same_costs else None
+        corridor = self._corridor(cycles, cost + self._margin(cycles)) if self._same_costs else None
         return corridor is None or corridor.total + self._on_count(corridor.layout) - self._margin(cycles) < cost
 
     def _margin(self, cycles: int) -> float:
-        """The error of a sharpened path."""
-        return self._at_stake / math.sqrt(cycles) * (2e-4 if self.formula.fast else 3e-3 if self.rules.empty else 2e-2)
+        """The error of a sharpened path. Over many cycles most of it is common to all, and shows in the first solve."""
+        error = self._at_stake / math.sqrt(cycles) * (2e-4 if self.formula.fast else 3e-3 if self.rules.empty else 2e-2)
+        common = [miss for n, miss in self._overrated.items() if self.is_sharp(n) and abs(n - cycles) < cycles / 10]
+        return min(error, max(common, default=math.inf) + error / 5)
 
     def learn(self, cycles: int, cost: float) -> None:
         """Hear what a number of cycles turned out to cost."""
@@ -206,7 +214,9 @@ class Paths:
         if corridor and math.isfinite(corridor.total):
             return self._start(corridor.best)
         if layout:
-            return self._start(self.network.times[self.network.path(layout)])
+            times = self.network.times[self.network.path(layout)]
+            smooth = self.formula.fast and not self.formula.rough and self.rules.empty and not self.job.relaxed
+            return self._start(polished(self.pricing, times) if smooth and cycles > _POLISHED else times)
         grid = self.formula.grid(cycles)
         return self._start(grid[np.linspace(0, len(grid) - 1, cycles + 1).round().astype(int)])
 
