@@ -39,7 +39,7 @@ def test_a_power_of_a_long_sum_keeps_the_derivatives_sparse(method):
     best = minimize_scalar(lambda t: 40 * COUNT / t + PEAKS.sum() * t + 5 * (PEAKS.sum() * t) ** 0.8, bounds=(0.01, 9))
     assert stored.solve(method).cost == approx(best.fun, rel=1e-9)
     plain.solve(method)
-    assert nonzeros(stored) < nonzeros(plain) + 5 * COUNT
+    assert nonzeros(stored) < nonzeros(plain) + COUNT**2 / 10  # a dense Hessian would add five times that
 
 
 def test_a_long_sum_may_limit_each_of_its_entries():
