@@ -4,7 +4,7 @@ Every failure that the package foresees is one of these, and its message says wh
 the end help to word such messages.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -13,6 +13,10 @@ class EPQError(Exception):
     """Base of every error that this package raises on purpose."""
 
     exit_code = 4
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython and Jupyter show: the message, which says all that the frames inside the package could."""
+        return [f"{type(self).__name__}: {printable(str(self))}"]
 
 
 class InputError(EPQError, ValueError):
@@ -80,6 +84,11 @@ def brief(value: object, width: int = 60) -> str:
     """A value as a message quotes it: on one line, and cut short if long."""
     text = repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def first_of(parts: Sequence[str], most: int) -> str:
+    """A list for a message, which counts what it leaves out."""
+    return ", ".join(parts[:most]) + f" and {len(parts) - most} more" * (len(parts) > most)
 
 
 def printable(text: str) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from matplotlib import dates
+from matplotlib.colors import to_hex
 
 import formulations as fm
 from formulations.api.catalogue import data_folder
@@ -113,7 +114,7 @@ def test_the_curve_is_the_eoq_cost_and_is_blank_where_a_constraint_forbids():
     plan = PROBLEMS["eoq"]().with_constraint("room", "lot_size <= 350").solve()
     builds = plan.problem.cache.builds
     found = nearby.survey(*located(plan), seconds=30)
-    cycle = found.points[:, 0]
+    cycle = found.axes[0]
     expected = np.where(1300 * cycle <= 350, 8 / cycle + 0.225 * 1300 * cycle / 2, np.nan)
     assert np.isnan(expected).any()
     np.testing.assert_allclose(found.costs, expected, rtol=1e-7)
@@ -124,6 +125,60 @@ def test_contours_surround_the_plan(monkeypatch):
     plan, axes = solved("levels"), panels("levels", monkeypatch, around=True)["Extra"]
     assert axes.lines[-1].get_xydata().tolist() == [[plan["cycle_time"], plan["shortage_time"]]]
     assert axes.collections[-1].levels.min() > 0
+
+
+@pytest.mark.parametrize("name", ["single_item", "three_level_shortage"])
+def test_plans_on_a_contour_cost_what_it_says(name, monkeypatch):
+    monkeypatch.setattr(nearby, "survey", partial(survey, seconds=60))
+    plan = (problem := fm.load(data_folder() / f"{name}.toml")).solve()
+    lines = plan.plot().axes[-1].collections[-1]
+    for level, path in zip(lines.levels, lines.get_paths(), strict=True):
+        drawn = path.vertices[path.codes != path.CLOSEPOLY]
+        for cycle, short in drawn[:: len(drawn) // 2]:
+            priced = problem.fix(cycle_time=cycle, shortage_time=short).solve()
+            assert priced.cost - plan.cost == pytest.approx(level, rel=0.03)
+
+
+def test_only_a_shortage_longer_than_its_cycle_is_shown_as_no_plan():
+    found = nearby.survey(*located(fm.load(data_folder() / "three_level_shortage.toml").solve()), seconds=60)
+    cycle, short = np.meshgrid(*found.axes, indexing="ij")
+    assert np.isfinite(found.costs[short < cycle]).all() and np.isnan(found.costs[short > 1.01 * cycle]).all()
+
+
+def test_no_contour_follows_a_jump_in_the_cost(monkeypatch):
+    monkeypatch.setattr(nearby, "survey", partial(survey, seconds=60))
+    plan = PROBLEMS["eoq"]().with_parameters(shortage_cost=1).with_cost("fee", "3 * (cycle_time > 0.3)").solve()
+    lines = plan.plot().axes[-1].collections[-1]
+    for level, path in zip(lines.levels, lines.get_paths(), strict=True):
+        cycle, short = path.vertices[path.codes != path.CLOSEPOLY].T
+        cost = (8 + 650 * (0.225 * (cycle - short) ** 2 + short**2)) / cycle + 3 * (cycle > 0.3)
+        assert cost - plan.cost == pytest.approx(np.full(len(cycle), level), rel=0.03)
+
+
+def test_the_run_of_each_level_is_named(monkeypatch):
+    names = [text.get_text() for text in panels("levels", monkeypatch)["Stock"].texts]
+    assert sorted(names) == ["clearing", "level 1", "level 2", "level 3"]
+
+
+def test_a_forecast_shows_its_demand_and_its_weekdays(monkeypatch):
+    demand = panels("dated", monkeypatch)["Demand"]
+    weekday, weekend = (patch.get_data().values for patch in demand.patches)
+    assert (weekday + weekend).tolist() == list(solved("dated").forecast.figures)
+    assert np.flatnonzero(weekend).tolist() == [0, 1]
+    assert demand.get_xticklabels()[0].get_text() == "Sat\n01 Mar"
+
+
+def test_the_machine_has_none_of_the_colours_of_the_items(monkeypatch):
+    found = panels("dairy", monkeypatch)
+    items = {to_hex(line.get_color()) for line in found["Stock"].lines}
+    assert not items & {to_hex(bars.get_facecolor()[0]) for bars in found["Machine"].collections}
+
+
+def test_the_buyers_curve_averages_to_the_buyers_stock():
+    plan = fm.load(data_folder() / "vendor_buyer.toml").solve()
+    times, stock = plan.curves["the buyer's"]
+    assert stock.max() == pytest.approx(plan["shipment_size"])
+    assert np.trapezoid(stock, times) / plan["cycle_time"] == pytest.approx(plan["buyer_stock"], rel=1e-4)
 
 
 def test_a_survey_without_time_gives_no_picture():

@@ -1,4 +1,6 @@
 import io
+import math
+import re
 import subprocess
 import sys
 
@@ -24,7 +26,10 @@ def test_text_fits_80_columns_and_gives_the_total_and_the_check(name):
     text = plan_text(plan)
     assert max(map(cell_len, text.splitlines())) <= 80
     assert "\x1b" not in text
-    assert f"{plan.cost:.10g}" in text
+    title, total = re.search(r"^Cost (.*?)\n.*?^  total +(\S+)$", text, re.MULTILINE | re.DOTALL).groups()
+    assert float(total) == pytest.approx(plan.cost, rel=5e-5)
+    assert len(total.partition(".")[2]) == 2 or len(total.replace(".", "").lstrip("-0")) <= 5 or "." not in total
+    assert title == ("in total" if name in ("bai", "tank", "dated") else "per unit time")
     assert "Passed re-simulation" in text
 
 
@@ -54,15 +59,15 @@ def test_a_large_number_keeps_its_digits():
     assert (worded(999999.7), worded(-12345678.9)) == ("1000000", "-12345679")
 
 
-def test_total_keeps_ten_digits_when_revenue_cancels_cost():
+def test_total_keeps_five_digits_when_revenue_cancels_cost():
     plan = PROBLEMS["eoq"]().with_cost("sales", -68.4).solve()
-    assert f"{plan.cost:.10g}" in str(plan)
+    assert f"total {math.sqrt(2 * 8 * 1300 * 0.225) - 68.4:.5g}" in prose(plan)
 
 
 def test_a_skipped_state_and_the_other_optimum():
     text = prose(solved("states"))
     assert " 1 0 0 2 13.5731 " in text
-    assert "775.6445745 (7.805 more, 1%) at state_time = [7.20344, 0]" in text
+    assert "775.64 (7.805 more, 1%) at state_time = [7.20344, 0]" in text
 
 
 def test_constraints_show_slack_price_and_expression():
@@ -71,7 +76,7 @@ def test_constraints_show_slack_price_and_expression():
 
 def test_published_form_shows_its_real_cost_and_warns():
     text = prose(solved("overloaded"))
-    assert "With cycle_time held, this plan really costs 87042.04366" in text
+    assert "With cycle_time held, this plan really costs 87042.04 " in text
     assert "breaks 'machine'" in text
     assert "Warnings The machine is overloaded" in text
 
@@ -111,7 +116,7 @@ def test_printing_imports_neither_pandas_nor_matplotlib():
         "assert not {'pandas', 'matplotlib', 'jinja2'} & set(sys.modules)"
     )
     command = [sys.executable, "-c", script, data_folder() / "time_varying.toml"]
-    assert "8891.600119" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "8891.60\n" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
 def test_outline_names_the_models_parts_and_the_users_changes():

@@ -81,10 +81,8 @@ def solve(
     price: bool = True,
 ) -> tuple[Solution, Candidate | None]:
     """A checked solution, and the optimum from which a similar problem can start."""
-    if settings.method not in (
-        methods_for(spec.model) if spec.model.linear or settings.method not in ROUTES else ROUTES
-    ):
-        known = methods_for(spec.model)
+    routed = settings.method in ROUTES and not spec.model.linear  # asked first, so that procedures load only if used
+    if not routed and settings.method not in (known := methods_for(spec.model)):
         raise MethodError(
             f"{spec.model.name} has no method {brief(settings.method)}. {suggestion(str(settings.method), known)}"
         )
@@ -95,10 +93,10 @@ def solve(
             from formulations.search.linear.search import solve_linear
 
             found = solve_linear(spec, settings, cache, clock)
-            return replace(found, seconds={"build": clock.building, "solve": clock.elapsed - clock.building}), None
+            return replace(found, seconds=clock.seconds), None
         job = replace(Job.of(spec, cache, settings, clock), warm=warm)
         solution, best = _by_route(job) if settings.method in ROUTES else (_by_procedure(job), None)
-        seconds = {"build": clock.building, "solve": clock.elapsed - clock.building}
+        seconds = clock.seconds
         exact = None
         if price and solution.spec.form == "published":
             if spec.form == "published" and clock.wants_incumbents:

@@ -6,6 +6,8 @@ problem and the methods that use it.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -54,11 +56,15 @@ class Plan(Result):
 
     def plot(self) -> Figure:
         """Stock over time, cost by term and, where they apply, the machine's schedule and the cost nearby."""
+        return self._plotter()()
+
+    def _plotter(self) -> Callable[..., Figure]:
+        """It draws the figure at any `width`, from figures that are worked out once."""
         from formulations.display.plots import plot_plan
         from formulations.search.nearby import survey
 
         if self.problem.model.linear:
-            return plot_plan(self, None, None, 0.0)
+            return partial(plot_plan, self, None, None, 0.0)
         try:
             course = self.trajectory(25 if len(self.items) < 500 else 9)
         except EPQError:
@@ -66,7 +72,7 @@ class Plan(Result):
                 raise
             course = None
         setup_time = self.policy.get("setup_time", getattr(self.problem.spec.values.numbers, "setup_time", 0.0))
-        return plot_plan(self, course, survey(self._solution, self.problem.cache), setup_time)
+        return partial(plot_plan, self, course, survey(self._solution, self.problem.cache), setup_time)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write by the file's ending: csv, xlsx or json; an html report; or a png, svg or pdf plot."""
@@ -75,7 +81,7 @@ class Plan(Result):
 
         require_target("Cannot write", path)
         protect_inputs(self.problem.spec, Path(path))
-        save_plan(self, Path(path), self.plot, lambda: (self.problem.parameters, repr(self.problem)))
+        save_plan(self, Path(path), self._plotter, lambda: (self.problem.parameters, repr(self.problem)))
 
     def __repr__(self) -> str:
         return f"<Plan: {self.model}, {self.form}, cost {self.cost:.10g}>"

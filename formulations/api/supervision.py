@@ -55,12 +55,12 @@ def best_so_far(clock: Clock) -> Solution | None:
     if clock.incumbent is None:
         return None
     if clock.incumbent.bound is not None:  # it says so itself
-        return replace(clock.incumbent, seconds={"build": clock.building, "solve": clock.elapsed - clock.building})
+        return replace(clock.incumbent, seconds=clock.seconds)
     warning = f"The time limit of {clock.limit:g} s ended the search, so a cheaper plan may exist."
     return replace(
         clock.incumbent,
         status=PlanStatus.FEASIBLE,
         search="The best plan that had been checked when the time ran out.",
         warnings=(warning, *clock.incumbent.warnings),
-        seconds={"build": clock.building, "solve": clock.elapsed - clock.building},
+        seconds=clock.seconds,
     )

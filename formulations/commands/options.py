@@ -6,6 +6,7 @@ Nothing heavy is imported until a command runs, which keeps `epq --help` quick.
 from __future__ import annotations
 
 import os
+import re
 import sys
 import tomllib
 from collections.abc import Callable, Iterator
@@ -18,13 +19,20 @@ import click
 from formulations.errors import InputError, brief
 
 PATH = click.Path(path_type=Path)
+_NAME = re.compile(r"""(?:\[(?:"[^"]*"|'[^']*'|[^\]]*)\]|[^=])*""")
+
+
+def at_equals(text: str) -> tuple[str, str, str]:
+    """`text.partition("=")`, but for an `=` within brackets, which is part of an item's name."""
+    end = len(_NAME.findall(text)[0])
+    return text[:end], text[end : end + 1], text[end + 1 :]
 
 
 def assignments(texts: tuple[str, ...], flag: str) -> dict[str, object]:
     """`name=value` pairs. A value is TOML if it can be (3, [1, 2], {file = "x"}), and else an expression."""
     found = {}
     for text in texts:
-        name, equals, value = text.partition("=")
+        name, equals, value = at_equals(text)
         if not equals or not name.strip() or not value.strip():
             raise InputError(f"{flag} {brief(text)}: write {flag} name=value.")
         try:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Unpack
 
 import click
 
-from formulations.commands.options import PATH, assignments, log_to_stderr, takes_problem
+from formulations.commands.options import PATH, assignments, at_equals, log_to_stderr, takes_problem
 from formulations.commands.studies import (
     ManySolvesOptions,
     deliver,
@@ -76,7 +76,7 @@ def _percentages(text: str) -> list[float]:
 def _parameters(texts: tuple[str, ...]) -> dict[str, list[object] | None] | None:
     found: dict[str, list[object] | None] = {}
     for text in texts:
-        name, equals, listed = (part.strip() for part in text.partition("="))
+        name, equals, listed = (part.strip() for part in at_equals(text))
         if name in found:
             raise InputError(f"--vary names {name} twice. List all its values at once, as {name}=1,2,3.")
         pairs = (f"{name}={entry}" for entry in _entries(listed))

@@ -9,6 +9,7 @@ from __future__ import annotations
 import io
 from collections.abc import Iterable, Mapping
 from functools import cache
+from textwrap import fill
 from typing import Any
 
 from matplotlib import font_manager
@@ -16,11 +17,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.transforms import ScaledTranslation
 
 from formulations.display.wording import one_line
 
 BLUE, GREEN, RED, AMBER, GREY = "#0072b2", "#009e73", "#d55e00", "#e69f00", "#555555"  # Okabe and Ito's
 PALETTE = (BLUE, AMBER, GREEN, "#cc79a7", "#56b4e9", RED, GREY, "#8c6d31")
+WIDE, NARROW = 9.0, 4.2  # inches, for a page and for a phone
 _LONGEST = 30
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
@@ -32,15 +35,20 @@ class Picture(Figure):
         return picture_bytes(self, "png")
 
 
-def picture_bytes(figure: Figure, kind: str) -> bytes:
+def picture_bytes(figure: Figure, kind: str, dpi: int = 130) -> bytes:
     """The content of a png, svg or pdf file."""
-    figure.savefig(stream := io.BytesIO(), format=kind, dpi=130, metadata=_UNDATED.get(kind))
+    figure.savefig(stream := io.BytesIO(), format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return stream.getvalue()
+
+
+def is_narrow(axes: Axes) -> bool:
+    return axes.figure.figure.get_figwidth() < WIDE  # that of the whole figure, not of a part
 
 
 def dress(axes: Axes, title: str) -> None:
     """Give a panel its title and the style that all share."""
-    axes.set_title(title, loc="left", fontsize=11, fontweight="bold")
+    narrow = is_narrow(axes)
+    axes.set_title(fill(title, 34) if narrow else title, loc="left", fontsize=11 - narrow, fontweight="bold")
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
 
@@ -65,11 +73,18 @@ def name_rows(axes: Axes, rows: Iterable[int], names: Iterable[object]) -> None:
 
 
 def legend(axes: Axes, entries: Mapping[str, Artist], *, beside: bool = False) -> None:
-    """Above the axes, or beside them. Names are set afterwards: matplotlib hides one that begins with `_`."""
+    """Above the axes or beside them; on a phone, below.
+
+    Names are set afterwards: matplotlib hides one that begins with `_`.
+    """
     if not entries:
         return
     place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": len(entries)}
-    if beside:
+    if is_narrow(axes):
+        below = axes.transAxes + ScaledTranslation(0, -0.45, axes.figure.figure.dpi_scale_trans)  # inches
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        place["ncols"] = 3 if max(map(len, entries)) < 11 else 2
+    elif beside:
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     handles = list(entries.values())
     box = axes.legend(handles, ["-"] * len(handles), frameon=False, fontsize=9, borderaxespad=0, **place)

@@ -7,7 +7,7 @@ on alone. The templates escape all of a user's text.
 from __future__ import annotations
 
 from base64 import b64encode
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -15,13 +15,16 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from formulations import __version__
-from formulations.display.sections import COST_DIGITS, Section, headline, sections
-from formulations.display.wording import listed, one_line, worded
+from formulations.display.answer import answer
+from formulations.display.columns import GUTTER, blocks, widths_of
+from formulations.display.sections import Section, headline, sections
+from formulations.display.wording import listed, one_line
 from formulations.modelling.forecast import Forecast
 from formulations.modelling.periods import Timetable
 from formulations.results.result import Result
 
 _NOTEBOOK_ROWS = 40
+_PAGE, _PHONE = 125, 42  # characters across
 
 
 def plan_fragment(plan: Result) -> str:
@@ -30,18 +33,17 @@ def plan_fragment(plan: Result) -> str:
     return _templates().get_template("fragment.html").render(headline=headline(plan), sections=shown)
 
 
-def plan_page(plan: Result, picture: bytes, parameters: Mapping[str, object], outline: str) -> str:
-    """Warnings, plots, every row of the plan, constraints, the check and the inputs."""
+def plan_page(plan: Result, pictures: Sequence[bytes], parameters: Mapping[str, object], outline: str) -> str:
+    """Warnings, plots, every row of the plan, constraints, the check and the inputs. The last picture is narrow."""
     found = sections(plan)
     return (
         _templates()
         .get_template("page.html")
         .render(
             headline=headline(plan),
-            objective=plan.objective,
-            figure=worded(getattr(plan, plan.objective), COST_DIGITS),
+            answer=answer(plan),
             warnings=[section for section in found if section.urgent],
-            picture=b64encode(picture).decode(),
+            pictures=[b64encode(picture).decode() for picture in pictures],
             sections=[section for section in found if not section.urgent],
             inputs=[section for section in _inputs(plan, parameters) if section.rows],
             outline=outline,
@@ -70,10 +72,22 @@ def _inputs(plan: Result, parameters: Mapping[str, Any]) -> Iterator[Section]:
 
 def _section_of(title: str, columns: Mapping[str, Iterable[object]]) -> Section:
     plain = (values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values())
-    return Section(title, list(columns), list(zip(*plain, strict=True)), digits=COST_DIGITS, mixed=True)
+    return Section(title, list(columns), list(zip(*plain, strict=True)), digits=10, mixed=True)
 
 
 @cache
 def _templates() -> Environment:
     loader = PackageLoader("formulations.display")
-    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    found = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    found.globals["tables"] = _tables
+    return found
+
+
+def _tables(section: Section) -> list[tuple[list[int], bool]]:
+    """The columns of each table that a section takes, and whether that is too wide for a phone."""
+    widths = widths_of([section.header, *section.cells()])
+    if section.worded_last:  # text, which wraps
+        widths[-1] = 0
+    return [
+        (block, sum(widths[at] + GUTTER for at in block) > _PHONE and len(block) > 2) for block in blocks(widths, _PAGE)
+    ]

@@ -42,18 +42,25 @@ def require_target(flag: str, path: str | PathLike[str]) -> None:
 
 
 def save_plan(
-    plan: Result, path: Path, plot: Callable[[], Figure], inputs: Callable[[], tuple[Mapping[str, object], str]]
+    plan: Result,
+    path: Path,
+    plotter: Callable[[], Callable[..., Figure]],
+    inputs: Callable[[], tuple[Mapping[str, object], str]],
 ) -> None:
-    """`plot` gives the plan's figure, and `inputs` its parameters and outline, if the format shows them."""
+    """`plotter` gives what draws the plan, and `inputs` its parameters and outline, if the format shows them."""
     ending = path.suffix.lower()
     if ending in _WRITERS:
         write_whole(path, _WRITERS[ending](plan))
         return
-    from formulations.display.figures import picture_bytes
+    from formulations.display.figures import NARROW, picture_bytes
     from formulations.display.report import plan_page
 
-    picture = picture_bytes(plot(), "png" if ending == ".html" else ending[1:])
-    write_whole(path, plan_page(plan, picture, *inputs()) if ending == ".html" else picture)
+    plot = plotter()
+    if ending == ".html":
+        pictures = picture_bytes(plot(), "png"), picture_bytes(plot(width=NARROW), "png", dpi=180)
+        write_whole(path, plan_page(plan, pictures, *inputs()))
+    else:
+        write_whole(path, picture_bytes(plot(), ending[1:]))
 
 
 def _csv(plan: Result) -> str:
@@ -76,12 +83,13 @@ def _xlsx(plan: Result) -> bytes:
             "summary": (("name", "value"), _summary(plan)),
         },
         printed,
+        {"costs": plan.cost_basis},
     )
 
 
 def _summary(plan: Result) -> list[tuple[str, object]]:
     rows = [(name, getattr(plan, name)) for name in ("model", "form", "method", "status", "cost")]
-    rows += [("profit", plan.profit)] * (plan.objective == "profit")
+    rows += [("profit", plan.profit)] * (plan.objective == "profit") + [("cost_basis", plan.cost_basis)]
     rows += [("bound", plan.bound), ("gap", plan.gap)] * (plan.bound is not None)
     rows += [("time_unit", plan.time_unit)] * bool(plan.time_unit)
     rows += plan.overall().items()

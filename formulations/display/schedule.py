@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from formulations.display.wording import one_line, worded
+from formulations.errors import first_of
 from formulations.files.spreadsheets import Rows
 from formulations.modelling.compiled import Array
 from formulations.modelling.periods import WEEKDAYS
@@ -43,7 +44,7 @@ def day_by_day(plan: Result) -> tuple[list[str], list[tuple[object, ...]]]:
     columns["make"] = []
     for lots in plan["lot_size"].T:
         made = [f"{one_line(item)} {_amount(lot)}" for item, lot in zip(plan.items, lots, strict=True) if lot > 0]
-        columns["make"].append(", ".join(made[:_LOTS]) + f" and {len(made) - _LOTS} more" * (len(made) > _LOTS))
+        columns["make"].append(first_of(made, _LOTS))
     return list(columns), list(zip(*columns.values(), strict=True))
 
 

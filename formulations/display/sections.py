@@ -12,11 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from formulations.display.schedule import by_item, day_by_day, is_schedule
-from formulations.display.wording import DIGITS, aligned, listed, one_line, worded
+from formulations.display.wording import DIGITS, aligned, listed, money, one_line, worded
 from formulations.modelling.compiled import Numbers
 from formulations.results.result import Result
 
-COST_DIGITS = 10
 GAP = "..."
 _OPTIMA = 5  # other local optima that are described
 
@@ -31,12 +30,14 @@ class Section:
     notes: Sequence[str] = ()
     digits: int = DIGITS
     mixed: bool = False  # each row has its own unit, so numbers do not share their decimals
-    total: bool = False  # the last row adds up the others
+    total: bool = False  # of money: the last row adds up the others
     urgent: bool = False  # must catch the eye
     worded_last: bool = False  # the last column is text that may run over several lines; the first rows matter most
 
     def cells(self) -> list[tuple[str, ...]]:
         """The rows as text."""
+        if self.total:
+            return [(worded(name), money(value, self.rows[-1][1])) for name, value in self.rows]  # type: ignore[arg-type]
         if self.mixed:
             return [tuple(worded(value, self.digits) for value in row) for row in self.rows]
         columns = (aligned(column, self.digits) for column in zip(*self.rows, strict=True))
@@ -99,12 +100,7 @@ def quantities(plan: Result) -> Section:
 def costs(plan: Result) -> Section:
     sign = -1 if plan.objective == "profit" else 1
     rows = [(name, sign * value + 0.0) for name, value in (*plan.costs.items(), ("total", plan.cost))]
-    digits = COST_DIGITS
-    if plan.cost:  # revenue can cancel the leading digits of the terms, and the total must keep its own
-        magnitudes = np.floor(np.log10([max(abs(cost) for _, cost in rows), abs(plan.cost)]))
-        digits = min(digits + int(magnitudes[0] - magnitudes[1]), 16)
-    per = f" per {plan.time_unit}" if plan.time_unit and not plan.has_horizon else ""
-    return Section(plan.objective.capitalize() + per, ("term", plan.objective), rows, digits=digits, total=True)
+    return Section(f"{plan.objective.capitalize()} {plan.cost_basis}", ("term", plan.objective), rows, total=True)
 
 
 def constraints(plan: Result) -> Section:
@@ -121,9 +117,9 @@ def _against(cost: float, plan: Result) -> str:
     if plan.objective == "profit":
         cost, gap = -cost, -gap
     if abs(gap) <= 1e-10 * abs(plan.cost):
-        return f"{worded(cost, COST_DIGITS)} (the same)"
+        return f"{money(cost)} (the same)"
     share = f", {100 * abs(gap / plan.cost):.2g}%" if abs(gap) < 0.99 * abs(plan.cost) else ""
-    return f"{worded(cost, COST_DIGITS)} ({worded(abs(gap), 4)} {'more' if gap > 0 else 'less'}{share})"
+    return f"{money(cost)} ({worded(abs(gap), 4)} {'more' if gap > 0 else 'less'}{share})"
 
 
 def _exact_price(plan: Result) -> Iterator[str]:

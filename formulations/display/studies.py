@@ -6,8 +6,6 @@ are dropped, and each note is given once below the rows.
 
 from __future__ import annotations
 
-import shutil
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -16,16 +14,15 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.text import Text
 
-from formulations.display.sections import COST_DIGITS, Section
-from formulations.display.terminal import encodable, fitted_tables
-from formulations.display.wording import aligned, listed, one_line
+from formulations.display.sections import Section
+from formulations.display.terminal import encodable, fitted_tables, output_width
+from formulations.display.wording import aligned, listed, money, one_line
 from formulations.modelling.status import PlanStatus
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 CHANGE = "_percent"
-_PIPE_WIDTH, _NARROWEST = 120, 60
 _HEADINGS = {"gap": "gap %", "build_seconds": "build s", "solve_seconds": "solve s", "percent": "change %"}
 _FORMATS = {
     "gap": ".3g",
@@ -89,7 +86,7 @@ def change_labels(table: DataFrame) -> list[str]:
 
 
 def print_study(table: DataFrame) -> None:
-    width = max(shutil.get_terminal_size().columns, _NARROWEST) if sys.stdout.isatty() else _PIPE_WIDTH
+    width = output_width()
     console = Console(width=width, height=len(table), highlight=False)
     sections = _sweep_sections(table) if "parameter" in table else [study_section(table, "Priced in the exact model")]
     with console.capture() as page:
@@ -113,6 +110,7 @@ def _sweep_sections(table: DataFrame) -> list[StudySection]:
 def _notes(table: DataFrame) -> list[str]:
     """The unit of time, and each note once, after the rows that have it."""
     timed = [f"Time is in {unit}s." for unit in dict.fromkeys(table.get("time_unit", ()))]
+    timed += [f"Costs are {basis}."] if (basis := table.attrs.get("cost_basis")) else []
     if "note" not in table:
         return timed
     rows: dict[str, list[str]] = {}
@@ -133,4 +131,6 @@ def _worded(name: str, column: Sequence[Any]) -> list[str]:
     if name in _FORMATS:
         scaled = [v if v is None or name != "gap" else round(100 * v, 8) for v in column]
         return ["" if v is None else format(v, _FORMATS[name]) if v else "0" for v in scaled]
-    return aligned(column, COST_DIGITS) if name == "cost" else aligned(column)
+    if name in ("cost", "profit"):
+        return [money(value, max(abs(other or 0.0) for other in column)) for value in column]
+    return aligned(column)

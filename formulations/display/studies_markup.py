@@ -8,13 +8,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from itertools import product
 from typing import TYPE_CHECKING
 
+from formulations.display.columns import LONGEST, blocks, widths_of
 from formulations.display.studies import study_section
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_COMPACT = r"\noindent{\footnotesize\setlength{\tabcolsep}{3pt}%"
+_ARTICLE, _ROWS = 82, 50  # the characters and the rows of that type which fit a page of the class `article`
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")  # an underscore within a word is safe
 _LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -41,16 +45,20 @@ def markdown(table: DataFrame) -> str:
 
 
 def latex(table: DataFrame) -> str:
-    """A `tabular` that needs no package, with the notes below it."""
+    """As many `tabular`s as it takes to fit an article's width, with the notes below. They need no package."""
     shown = study_section(table)
-
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(map(_latex, cells)) + r" \\"
-
-    columns = "".join("r" if numeric else "l" for numeric in shown.numeric())
-    body = [r"\hline", line(shown.header), r"\hline", *map(line, shown.cells()), r"\hline"]
-    notes = [f"\n\\noindent {_latex(note)}" for note in shown.notes]
-    return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}", *notes, ""])
+    rows, numeric = [shown.header, *shown.cells()], shown.numeric()
+    widths, leading = widths_of(rows), 1 + ("percent" in shown.names)
+    kinds = [
+        r"p{13em}" if width == LONGEST else "r" if number else "l"
+        for width, number in zip(widths, numeric, strict=True)
+    ]
+    parts, pages = [], [rows[first : first + _ROWS] for first in range(1, len(rows), _ROWS)]
+    for block, page in product(blocks(widths, _ARTICLE, leading), pages):
+        header, *body = (" & ".join(_latex(row[at]) for at in block) + r" \\" for row in (rows[0], *page))
+        opening = rf"\begin{{tabular}}{{{''.join(kinds[at] for at in block)}}}"
+        parts.append("\n".join([_COMPACT, opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}}"]))
+    return "\n\n\\medskip\n".join([*parts, *(rf"\noindent {_latex(note)}" for note in shown.notes)]) + "\n"
 
 
 def _markdown(text: str) -> str:

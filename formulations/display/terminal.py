@@ -9,22 +9,21 @@ from __future__ import annotations
 import io
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from rich.box import Box
-from rich.cells import cell_len
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from formulations.display.columns import GUTTER, blocks, widths_of
 from formulations.display.sections import Section, headline, sections
 from formulations.results.result import Result
 
 _WIDTH, _NARROWEST = 80, 60
 _ROWS = 60
-_NAME = 28  # a longer name or heading is folded
-_INDENT = _GUTTER = 2
+_INDENT = 2
 _RULES = Box("    \n    \n -- \n    \n -- \n    \n    \n    \n", ascii=True)
 
 
@@ -33,11 +32,13 @@ def plan_text(plan: Result) -> str:
     return _render(plan, _WIDTH, "utf-8", styled=False)
 
 
+def output_width() -> int:
+    return max(shutil.get_terminal_size().columns, _NARROWEST) if sys.stdout.isatty() else _WIDTH
+
+
 def print_plan(plan: Result) -> None:
     """A terminal gets its own width and bold titles. A pipe gets `plan_text`."""
-    terminal = sys.stdout.isatty()
-    width = max(shutil.get_terminal_size().columns, _NARROWEST) if terminal else _WIDTH
-    styled = terminal and Console().color_system not in (None, "windows")
+    width, styled = output_width(), sys.stdout.isatty() and Console().color_system not in (None, "windows")
     print(_render(plan, width, getattr(sys.stdout, "encoding", None) or "utf-8", styled=styled))
 
 
@@ -72,11 +73,11 @@ def fitted_tables(section: Section, width: int, encoding: str) -> Iterator[Table
     if not section.rows:
         return
     header, *rows = ([encodable(cell, encoding) for cell in row] for row in (section.header, *section.cells()))
-    widths = [min(max(map(cell_len, column)), _NAME) for column in zip(header, *rows, strict=True)]
+    widths = widths_of([header, *rows])
     numeric = section.numeric()
     if section.worded_last:
-        widths[-1] = width - sum(widths[:-1]) - _GUTTER * len(widths[:-1])
-    for block in _blocks(widths, width):
+        widths[-1] = width - sum(widths[:-1]) - GUTTER * len(widths[:-1])
+    for block in blocks(widths, width):
         table = Table(box=_RULES, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False, header_style="")
         for at in block:
             justify = "right" if numeric[at] else "left"
@@ -85,12 +86,3 @@ def fitted_tables(section: Section, width: int, encoding: str) -> Iterator[Table
             before_total = section.total and number == len(rows) - 1
             table.add_row(*(Text(row[at]) for at in block), end_section=before_total)
         yield table
-
-
-def _blocks(widths: Sequence[int], room: int) -> list[list[int]]:
-    blocks = [[0]]
-    for at in range(1, len(widths)):
-        if len(blocks[-1]) > 1 and sum(widths[i] + _GUTTER for i in blocks[-1]) + widths[at] > room:
-            blocks.append([0])
-        blocks[-1].append(at)
-    return blocks

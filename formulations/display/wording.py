@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from formulations.errors import printable
+from formulations.files.spreadsheets import decimals_for
 
 DIGITS = 6
 _SMALLEST, _LARGEST = 1e-4, 1e15  # between these, a number needs no exponent
@@ -35,6 +36,14 @@ def worded(value: object, digits: int = DIGITS) -> str:
         whole = 10**digits - 1 <= abs(value) < _LARGEST
         return f"{value:.0f}" if whole else f"{value + 0.0:.{digits}g}"
     return one_line(value)
+
+
+def money(value: float | None, total: float | None = None) -> str:
+    """To the cent, or to five digits if that is finer. The terms of a `total` share its decimals."""
+    if not value:
+        return worded(value)
+    decimals = decimals_for(total or value)
+    return f"{value:.{decimals}f}" if decimals < 10 and 10.0**-decimals <= abs(value) < _LARGEST else worded(value, 5)
 
 
 def aligned(values: Sequence[object], digits: int = DIGITS) -> list[str]:

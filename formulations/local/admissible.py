@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from types import SimpleNamespace
 
-from formulations.errors import InputError, brief
+from formulations.errors import InputError, brief, first_of
 from formulations.local.candidate import Candidate
 from formulations.local.job import Job
 from formulations.modelling.compiled import Numbers
@@ -55,9 +55,7 @@ def _unread_columns(spec: Specification) -> list[str]:
     unread = [name for name in numbers if name in columns and not _is_read(spec, name) and name not in spec.variables]
     if not (headings := [columns[name] for name in columns if name in unread or name not in spec.constants]):
         return []
-    listed = ", ".join(map(brief, headings[:_LISTED])) + f" and {len(headings) - _LISTED} more" * (
-        len(headings) > _LISTED
-    )
+    listed = first_of([brief(heading) for heading in headings], _LISTED)
     warning = f"Nothing uses the column{'s' * (len(headings) > 1)} {listed}."
     absent = [name for name in spec.model.Parameters.aligned if name not in {*spec.parameters, *spec.variables, "name"}]
     if unread:

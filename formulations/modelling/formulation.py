@@ -179,6 +179,10 @@ class Formulation:
         idle = stack(ca.vec(s.selector) for s in m.switches if not any(s is used for used in self.switches))
         given = [*self._inputs.values(), *self._fixed.values(), *m.scenarios.values()]
         inputs, first = [value.sx for value in (*given, *self._factors.values())], self.size + sum(map(len, given))
+        self.fixed_slots = _slices(
+            ((name, len(value)) for name, value in self._fixed.items()),
+            self.size + sum(map(len, self._inputs.values())),
+        )
         self._factor_slots = _slices(((name, len(value)) for name, value in self._factors.items()), first)
         self.inputs = stack([*inputs, idle, m.frozen, *(ca.vec(s.selector) for s in self.switches)])
         self.point = ca.vertcat(self.unknowns, self.inputs)

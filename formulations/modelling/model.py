@@ -72,6 +72,10 @@ class Model:
         """Warnings about a plan whose quantities are `q`. Raise InputError if it leaves a law's range."""
         return ()
 
+    def curves(self, p: ParameterValues, q: QuantityValues) -> Mapping[str, tuple[Array, Array]]:
+        """Times and values of each part of the stock that the plot should show, and that no state follows."""
+        return {}
+
     def cycle_formula(self, p: ParameterValues, form: str) -> CycleFormula | None:
         """A fast way to price one cycle of the model's timeline, for the search over start times."""
         return None

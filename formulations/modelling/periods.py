@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from formulations import limits
-from formulations.errors import InputError, LimitError, brief, nearest
+from formulations.errors import InputError, LimitError, brief, first_of, nearest
 from formulations.modelling.compiled import Array
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -64,7 +64,7 @@ def _later(day: datetime.date, unit: str, steps: int) -> datetime.date:
 
 
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(map(brief, names[:_LISTED])) + f" and {len(names) - _LISTED} more" * (len(names) > _LISTED)
+    return first_of([brief(name) for name in names], _LISTED)
 
 
 @dataclass(frozen=True, eq=False)

@@ -132,6 +132,15 @@ class Specification:
         return self.stated.time_unit or self.period
 
     @property
+    def has_horizon(self) -> bool:
+        return bool(self.model.chooses_cycles or self.values.periods or "horizon" in self.model.Parameters.model_fields)
+
+    @property
+    def cost_basis(self) -> str:
+        """What a cost is counted over: as "per day", or "in total" over a horizon."""
+        return "in total" if self.has_horizon else f"per {self.time_unit or 'unit time'}"
+
+    @property
     def unit_column(self) -> dict[str, str]:
         """The column that names the unit of time in a table of results.
 

@@ -80,10 +80,13 @@ def make_in_turn(m: Builder, p: Scope, cycle: Expr, period: Expr) -> None:
 
 def _accounts(m: Builder, p: Scope, cycle: Expr, period: Expr, run_time: Expr, peak: Expr, held: Expr) -> None:
     stop = f.cumsum(p.setup_time + run_time)  # items run in the order given, each after its setup
-    m.quantity("start_time", stop - run_time)
+    start = m.quantity("start_time", stop - run_time)
     m.quantity("stop_time", stop)
     lot = m.quantity("lot_size", p.production_rate * run_time)  # (2.9)
     m.quantity("peak_stock", peak)
+    if "stock_at_start" not in p:  # or the name is a user's own
+        grossed = f.near_zero(p.deterioration_rate * start, 1e-8, lambda x: 1 + x / 2, lambda x: f.expm1(x) / x)
+        m.quantity("stock_at_start", p.demand_rate * start * grossed)  # what lasts until the item's run
     m.quantity("average_stock", held / cycle)
     spoilt = m.quantity("deteriorated", p.deterioration_rate * held)  # (2.11)
     m.quantity("utilisation", stop[-1] / period)

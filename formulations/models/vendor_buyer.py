@@ -5,11 +5,15 @@ Their joint stock follows the EPQ. The buyer's is one EOQ cycle for each shipmen
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy.special import exprel
 
 from formulations.modelling import functions as f
 from formulations.modelling import parameters
 from formulations.modelling.builder import Builder
+from formulations.modelling.compiled import Array
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import (
     NonNegative,
@@ -64,6 +68,14 @@ class VendorBuyer(Model):
 
     def validate(self, p: ParameterValues, form: str) -> None:
         classical.require_surplus(p.production_rate, p.demand_rate)
+
+    def curves(self, p: ParameterValues, q: QuantityValues) -> Mapping[str, tuple[Array, Array]]:
+        between, shares = q.cycle_time / q.shipments, np.linspace(0, 1, 17)
+        left = between * (1 - shares)
+        stock = p.demand_rate * left * exprel(p.deterioration_rate * left)
+        return {
+            "the buyer's": (between * np.add.outer(range(q.shipments), shares).ravel(), np.tile(stock, q.shipments))
+        }
 
     def review(self, p: ParameterValues, q: QuantityValues) -> Iterator[str]:
         if q.vendor_stock < -1e-9 * q.average_stock:

@@ -8,7 +8,9 @@ from __future__ import annotations
 import copy
 import datetime
 import math
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from formulations.checking.verdict import Check
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.compiled import Array
 from formulations.modelling.forecast import Forecast
+from formulations.modelling.laws import Law
 from formulations.modelling.periods import Periods
 from formulations.results.solution import Alternative, ConstraintReport, ExactPrice, Policy, Solution, relative_gap
 
@@ -76,9 +79,8 @@ class Result:
         self.time_unit: str | None = solution.spec.time_unit  # of every time and rate, if anything names one
         self.row: str = model.row  # what a vector's entries are: "item", "cycle", ...
         self.over_horizon: bool = model.chooses_cycles
-        self.has_horizon: bool = bool(  # so costs are totals
-            self.over_horizon or self.periods or "horizon" in model.Parameters.model_fields
-        )
+        self.has_horizon: bool = solution.spec.has_horizon  # so costs are totals
+        self.cost_basis: str = solution.spec.cost_basis
         self.decided: tuple[str, ...] = (*model.held, *solution.spec.variables)  # the quantities that settle a plan
 
     @property
@@ -127,6 +129,23 @@ class Result:
         shapes = (getattr(value, "shape", None) for value in self._solution.spec.values.definitions.values())
         dated = next((shape for shape in shapes if isinstance(shape, Forecast) and shape.dates), None)
         return dated.calendar(times) if dated else None
+
+    @property
+    def forecast(self) -> Forecast | None:
+        """The demand, if it is a table of rates."""
+        law = self._solution.spec.values.definitions.get("demand_rate")
+        if not (isinstance(law, Law) and isinstance(law.shape, Forecast)):
+            return None
+        return replace(law.shape, figures=tuple(law.factor * figure for figure in law.shape.figures))
+
+    @property
+    def curves(self) -> Mapping[str, tuple[Array, Array]]:
+        """Parts of the stock that the model offers for the plot: times and values, by name."""
+        spec = self._solution.spec
+        if not spec.model.offers("curves"):
+            return {}
+        values = spec.values_at({name: self[name] for name in spec.variables})
+        return spec.model.curves(values.numbers, SimpleNamespace(**self.policy))
 
     def _shown(self) -> dict[str, Any]:
         return {name: value for name, value in self.policy.items() if name not in self._nil}

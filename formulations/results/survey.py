@@ -1,7 +1,6 @@
 """The cost around a plan, as points that a picture can be drawn from.
 
-Pricing the points takes solves, which `search/nearby.py` does. These classes carry them to `display`, which may not
-solve.
+`search/nearby.py` prices the points. These classes carry them to `display`, which may not.
 """
 
 from __future__ import annotations
@@ -27,17 +26,18 @@ class Direction:
     def title(self) -> str:
         return self.name if self.index is None else f"{self.name}[{self.index}]"
 
-    def at(self, share: float) -> float:
-        """From `low` at 0 to `high` at 1, by way of the plan's own value."""
+    def values(self, steps: int) -> np.ndarray:
+        """From `low` to `high` by way of the plan's own value."""
         stops = np.unique([self.low, self.value, self.high])
-        found = float(np.interp(share, np.linspace(0, 1, len(stops)), stops))
-        return float(round(found)) if self.integer else found
+        found = np.interp(np.linspace(0, len(stops) - 1, steps + 1), range(len(stops)), stops)
+        return np.unique(found.round() if self.integer else found)
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The cost at points along one free decision, or across two."""
+    """The cost on a grid along one free decision, or across two. A whole number comes last."""
 
     directions: Sequence[Direction]
-    points: np.ndarray  # a row of the decisions' values for each cost
-    costs: np.ndarray  # NaN where no plan was found
+    axes: Sequence[np.ndarray]  # the values of each decision
+    costs: np.ndarray  # NaN where there is no plan
+    cases: np.ndarray  # between points that differ in this, the cost may jump

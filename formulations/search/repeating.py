@@ -46,16 +46,16 @@ class RepeatingSearch:
         job, formulation, spec = self.job, self.formulation, self.job.spec
         hints = list(spec.model.starts(spec.values.numbers, spec.form)) or [Start()]
         scan = Scan(job, formulation, self.bounds, place(job, formulation, hints[0], self.bounds)[0])
-        blind = not scan.axes or not scan.balances.solvable or job.relaxed
+        blind = not scan.balances.solvable or job.relaxed
+        if not scan.axes and not blind:  # a guess far from the only plan would scale its equations too loosely
+            self._keep(self._descend(on_a_plan(scan).centre, self.bounds, "far"))
+            blind = not self.optima
         for hint in hints:
             if blind or job.any_plan or hint.guess or hint.stretch or hint.skip:
                 self._keep(from_hint(job, formulation, hint, self.bounds, "far"))
             if job.any_plan and self.optima:
                 return Findings(self.found)
         if not scan.axes:
-            astray = all(found.status in (Status.FAILED, Status.INVALID) for found in self.found)
-            if astray and scan.balances.solvable:
-                self._keep(self._descend(on_a_plan(scan).centre, self.bounds, "far"))
             return Findings(self.found, "The equations settle the plan.")
         if blind:
             warning = "Too many equations are coupled for a scan, so a cheaper plan may exist."

@@ -49,7 +49,7 @@ class Scan:
         self.balances = Balances(formulation, bounds, centre, job.clock.pulse)
         self.axes: list[int] = self.balances.axes.tolist()
         self.positive = formulation.flags("positive") & (bounds[0] <= 0)
-        self._replicas = max((phase.replicas for phase in formulation.phases), default=1)
+        self.replicas = max((phase.replicas for phase in formulation.phases), default=1)
         phases, spec = formulation.phases, job.spec
         self.timed = formulation.remember("timed", lambda: any(ca.depends_on(p.rates, p.offset) for p in phases))
         swapped = spec.variables or any(spec.costs.values()) or any(spec.constraints.values())
@@ -61,13 +61,17 @@ class Scan:
 
     def affordable(self, count: int) -> int:
         """So many random plans, or fewer if each has many replicas."""
-        return max(min(count, 4000 // self._replicas), 1)
+        return max(min(count, 4000 // self.replicas), 1)
 
     def price(self, given: Array) -> Samples:
         """A plan for each row of decisions, in which NaN stands for those that follow."""
-        formulation, first = self.formulation, np.full((1, given.shape[1]), np.nan)
-        points = formulation.guessed(self.centre, np.vstack([first, given]), self.bounds, in_proportion=True)
-        found, self.priced = self.balances.price(points, _TOLERANCE, against_first=True), self.priced + len(given)
+        given = np.vstack([np.full((1, given.shape[1]), np.nan), given])
+        return self.settle(self.formulation.guessed(self.centre, given, self.bounds, in_proportion=True))
+
+    def settle(self, points: Array) -> Samples:
+        """The plans that these points lead to once the balances are solved. The first only sets the scale."""
+        formulation, found = self.formulation, self.balances.price(points, _TOLERANCE, against_first=True)
+        self.priced += len(points) - 1
         typical = finite(np.abs(found.points[0, : formulation.size]))
         scales = formulation.scales("gaps", lambda: formulation.gaps, found.points[0], typical)
         broken = excess(found.gaps, formulation.lower, formulation.upper) / np.where(scales > 0, scales, 1.0)
@@ -81,7 +85,7 @@ class Scan:
 
     def _grid(self, axis: int) -> Array:
         orders = _ADDED if self.formulation.name_at(axis) in self.job.spec.variables else _OWN
-        if self._replicas > 100:
+        if self.replicas > 100:
             orders = orders[orders % 1 == 0] if self.rough else np.array([-3.0, -1, 0, 1, 2, 3])
         values = spread(self._unit(axis), self.bounds[0][axis], self.bounds[1][axis], orders, 25)
         return np.union1d(values[values > 0] if self.positive[axis] else values, self.centre[axis])
@@ -102,7 +106,7 @@ class Scan:
         zoomed = np.where(self.positive, _PLATEAU * self.formulation.describe_variables(self.centre)[2], np.inf)
         for zoom in range(_ZOOMS + 1):
             along = np.repeat(list(wanted), [len(values) for values in wanted.values()])
-            if not len(along) or (zoom and len(along) * self._replicas > _BUDGET):
+            if not len(along) or (zoom and len(along) * self.replicas > _BUDGET):
                 self.complete &= not len(along)
                 break
             given = np.full((len(along), len(self.positive)), np.nan)

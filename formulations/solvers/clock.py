@@ -33,6 +33,11 @@ class Clock:
         return time.perf_counter() - self.began
 
     @property
+    def seconds(self) -> dict[str, float]:
+        """The time so far, as a plan reports it."""
+        return {"build": self.building, "solve": self.elapsed - self.building}
+
+    @property
     def best_cost(self) -> float | None:
         return None if self.incumbent is None else _cost(self.incumbent)
 

@@ -80,6 +80,7 @@ def compare(
     table = pd.DataFrame(entries, columns=["method", "form", "status", *_FIGURES, "note"])
     table = table.astype(dict.fromkeys(_FIGURES, float) | {"iterations": "Int64"})
     feasible = table["cost"].where(table["violation"] <= FEASIBLE)
+    table.attrs["cost_basis"] = problem.spec.cost_basis
     return table.assign(gap=(feasible - feasible.min()) / (abs(feasible.min()) or 1.0), **problem.spec.unit_column)
 
 

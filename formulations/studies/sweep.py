@@ -89,6 +89,7 @@ def sweep(
     if chosen is None:
         chosen = measures.main_measures(policies, list(problem.spec.variables))
     table = _results_frame([_Point(BASE, 0.0, None), *points], outcomes, measures.spelled_out(chosen, policies))
+    table.attrs["cost_basis"] = problem.spec.cost_basis
     return table.assign(**problem.spec.unit_column)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from formulations.display.figures import AMBER, BLUE, GREY, PALETTE, dress, legend
+from formulations.display.figures import AMBER, BLUE, GREY, PALETTE, dress, is_narrow, legend
 from formulations.results.result import Result
 
 ITEMS = len(PALETTE)  # in one panel of stock
@@ -17,7 +17,7 @@ ITEMS = len(PALETTE)  # in one panel of stock
 def _calendar(axes: Axes, plan: Result) -> None:
     periods = plan.periods
     assert periods is not None
-    step = math.ceil(periods.count / 10)
+    step = math.ceil(periods.count / (4 if is_narrow(axes) else 10))
     step = 7 * math.ceil(step / 7) if periods.unit == "day" and periods.count > 20 else step
     ticks, form = range(0, periods.count, step), "%a\n%d %b" if periods.unit == "day" else "%d %b\n%Y"
     axes.set_xticks(

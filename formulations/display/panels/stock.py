@@ -7,14 +7,16 @@ each, up to the number of colours.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import dates
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from formulations.display.figures import BLUE, GREEN, GREY, PALETTE, RED, dress, label, legend, literal
+from formulations.display.figures import BLUE, GREEN, GREY, PALETTE, RED, dress, is_narrow, label, legend, literal
 from formulations.modelling.compiled import Array
 from formulations.results.result import Result
 
@@ -27,6 +29,7 @@ _SHADE = 0.16
 _DATES = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
 _ROUND_DATES = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
 _OFFSETS = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
+_WEEKS, _NAMED = 20, 0.004  # the most weeks with weekdays on the axis; the least share of a cycle that is named
 _REPEATS = 12  # of a cycle, on the time axis of an overloaded machine
 
 
@@ -48,26 +51,40 @@ def draw_state(axes: Axes, plan: Result, frame: DataFrame, name: str, values: Ar
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.margins(x=0)
     axes.set_xlabel("" if "date" in frame else time_label(plan))
+    if "date" in frame:
+        date_axis(axes, plan)
     if frame.columns[0] == "phase" or plan.over_horizon or frame[plan.row].nunique() == 1:
-        _single_curve(axes, frame, values)
+        _single_curve(axes, frame, values, plan.curves if name == "stock" else {})
     else:
         _curve_per_item(axes, plan, frame, values)
     if values.min() >= 0:
         axes.set_ylim(bottom=0)
 
 
-def _single_curve(axes: Axes, frame: DataFrame, values: Array) -> None:
+def date_axis(axes: Axes, plan: Result) -> None:
+    """A few weeks of days are marked by weekday, on each day or on each Monday."""
+    table = plan.forecast
+    if table and table.unit == "day" and 3 <= len(table.figures) <= _WEEKS * 7:
+        mondays = dates.WeekdayLocator(0, math.ceil(len(table.figures) / (28 if is_narrow(axes) else 70)), tz="UTC")
+        axes.xaxis.set_major_locator(dates.DayLocator(tz="UTC") if len(table.figures) <= 8 else mondays)
+        axes.xaxis.set_minor_locator(dates.DayLocator(tz="UTC"))
+        axes.xaxis.set_major_formatter(dates.DateFormatter("%a\n%d %b", "UTC"))
+        return
+    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, tz="UTC"))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, "UTC", _DATES, _OFFSETS, _ROUND_DATES))
+
+
+def _single_curve(axes: Axes, frame: DataFrame, values: Array, others: Mapping[str, tuple[Array, Array]]) -> None:
     times = frame["time"].to_numpy()
     if "date" in frame:
         times = dates.date2num(frame["date"].to_numpy())
-        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, tz="UTC"))
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, "UTC", _DATES, _OFFSETS, _ROUND_DATES))
     order = np.argsort(frame["time"].to_numpy(), kind="stable") if frame.columns[0] == "phase" else slice(None)
-    axes.plot(times[order], values[order], color=BLUE, linewidth=1.6)
+    line, shown = axes.plot(times[order], values[order], color=BLUE, linewidth=1.6)[0], dict[str, Artist]()
+    for (name, curve), colour in zip(others.items(), PALETTE[1:], strict=False):
+        shown |= {"all stock": line, name: axes.plot(*curve, color=colour, linewidth=1.3)[0]}
     axes.fill_between(times[order], np.minimum(values[order], 0), color=RED, alpha=0.35, linewidth=0)
     phases = frame.assign(at=times).groupby(list(dict.fromkeys([frame.columns[0], "phase", "kind"])))["at"]
     spans = phases.agg(["min", "max"]).reset_index()
-    shown = {}
     for kind, colour in _SHADES.items():
         chosen = spans[spans["kind"] == kind]
         if len(chosen):
@@ -77,7 +94,18 @@ def _single_curve(axes: Axes, frame: DataFrame, values: Array) -> None:
             axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), zorder=0, **style)
             axes.set_ylim(limits)
             shown[kind] = Patch(**style)
+    runs = spans[(spans["kind"] == "run") & (spans["max"] - spans["min"] > _NAMED * np.ptp(times))]
+    if frame.columns[0] == "phase" and frame["phase"].str.contains(r"_\d+$").any():
+        _name_stages(axes, runs)
     legend(axes, shown)
+
+
+def _name_stages(axes: Axes, runs: DataFrame) -> None:
+    """Where a run goes through numbered states or levels, each is named and set apart."""
+    for name, start, end in runs[["phase", "min", "max"]].itertuples(index=False):
+        place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
+        literal([axes.text((start + end) / 2, 0.98, label(name.replace("_", " ")), rotation=90, size=8, **place)])
+        axes.vlines([start, end], 0, 1, GREEN, linewidth=0.5, transform=place["transform"])
 
 
 def _curve_per_item(axes: Axes, plan: Result, frame: DataFrame, values: Array) -> None:

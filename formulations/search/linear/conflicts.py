@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.errors import InfeasibleError, brief
+from formulations.errors import InfeasibleError, brief, first_of
 from formulations.modelling.compiled import Array
 from formulations.modelling.periods import listed
 from formulations.search.linear.program import NONE, Program
@@ -90,7 +90,7 @@ class _Trials:
             each = [
                 f"{brief(values.labels[at])} by {about}{amount:.5g}" for at, amount in zip(item, amounts, strict=True)
             ]
-            return f"fails{when}, for {', '.join(each[:8])}" + f" and {len(each) - 8} more" * (len(each) > 8)
+            return f"fails{when}, for {first_of(each, 8)}"
         terms = np.abs(program.milp.matrix[relaxation.owners[first]].sum(axis=0) * answer.x[: len(program.item)])
         shares = np.bincount(program.item + 1, terms, len(values.labels) + 1)[1:]
         names = [values.labels[at] for at in np.argsort(-shares, kind="stable") if shares[at] > 1e-9 * shares.max()]
