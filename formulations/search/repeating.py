@@ -46,7 +46,7 @@ class RepeatingSearch:
         job, formulation, spec = self.job, self.formulation, self.job.spec
         hints = list(spec.model.starts(spec.values.numbers, spec.form)) or [Start()]
         scan = Scan(job, formulation, self.bounds, place(job, formulation, hints[0], self.bounds)[0])
-        blind = not scan.balances.solvable or job.relaxed
+        blind = not scan.balances.solvable or bool(job.relaxed)
         if not scan.axes and not blind:  # a guess far from the only plan would scale its equations too loosely
             self._keep(self._descend(on_a_plan(scan).centre, self.bounds, "far"))
             blind = not self.optima

@@ -1,0 +1,184 @@
+"""Ctrl-C and other signals stop a solve whatever a library does with them, and no process is left behind."""
+
+import contextlib
+import importlib.util
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import casadi as ca
+import pytest
+
+import formulations as fm
+from formulations.api import methods
+from formulations.solvers import cyipopt, ipopt
+from tests.reference import examples
+from tests.stand_ins import children, ends, real_search
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc and sends POSIX signals")
+needs_cyipopt = pytest.mark.skipif(importlib.util.find_spec("cyipopt") is None, reason="cyipopt is not installed")
+
+ROOT = Path(__file__).parents[2]
+HANGING = """
+import signal, sys
+from formulations.api import methods
+from formulations.cli import main
+from tests.stand_ins import hang
+signal.signal(signal.SIGINT, signal.default_int_handler)
+methods.optimise = lambda job: hang(holding_the_gil={})
+sys.exit(main())
+"""
+
+
+class Alarm(Exception):
+    pass
+
+
+@pytest.fixture
+def alarm():
+    """A handler of the user's that raises, as a test runner's timeout does."""
+
+    def ring(*_):
+        raise Alarm
+
+    before = signal.signal(signal.SIGUSR1, ring)
+    yield lambda: signal.raise_signal(signal.SIGUSR1)
+    assert signal.signal(signal.SIGUSR1, before) is ring
+
+
+@contextlib.contextmanager
+def running(*arguments):
+    process = subprocess.Popen(
+        [sys.executable, *arguments], cwd=ROOT, stderr=subprocess.PIPE, text=True, start_new_session=True
+    )
+    with process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "holding_the_gil"),
+    [
+        ("solve data/plant.toml", False),
+        pytest.param("solve data/plant.toml --method cyipopt", True, marks=needs_cyipopt),
+    ],
+)
+def test_ctrl_c_ends_the_command_inside_a_native_call(arguments, holding_the_gil):
+    with running("-c", HANGING.format(holding_the_gil), *arguments.split()) as process:
+        solving = int(process.stderr.readline().split()[-1])
+        time.sleep(0.2)
+        process.send_signal(signal.SIGINT)
+        assert (process.wait(20), process.stderr.read().strip()) == (130, "Interrupted.")
+        assert ends(solving)
+
+
+def test_a_pools_workers_and_theirs_end_with_a_killed_parent():
+    sweep = ["sweep", "data/plant.toml", "--vary=setup_cost=1,2", "--jobs=2", "--time-limit=100"]
+    with running("-c", HANGING.format(True), *sweep) as process:
+        solving = {int(process.stderr.readline().split()[-1]) for _ in range(2)}
+        pool = children(process.pid)
+        process.kill()
+        assert len(solving | pool) == 4 and all(map(ends, solving | pool))
+
+
+def test_bonmin_ends_with_a_killed_parent():
+    solve = ["solve", "data/time_varying.toml", "--method=bonmin", "--max-cycles=150", "--verbose"]
+    with running("-m", "formulations", *solve) as process:
+        while not (found := children(process.pid)):
+            assert process.poll() is None
+            time.sleep(0.01)
+        (bonmin,) = found
+        while "casadi" not in Path(f"/proc/{bonmin}/maps").read_text() or not _is_bonmin(bonmin):
+            time.sleep(0.01)
+        os.kill(bonmin, signal.SIGSTOP)  # so that it cannot end by finishing
+        process.kill()
+        assert ends(bonmin)
+
+
+def _is_bonmin(pid):
+    return "bonmin_process" in Path(f"/proc/{pid}/cmdline").read_text()
+
+
+@pytest.mark.parametrize("instead", [None, TypeError("wrong number or type of arguments")])
+def test_an_exception_that_a_library_loses_still_ends_a_study(instead, alarm, monkeypatch):
+    rows = []
+
+    def careless(job):
+        rows.append(job)
+        with contextlib.suppress(Alarm):
+            alarm()
+        if instead:
+            raise instead
+        return real_search(job)
+
+    monkeypatch.setattr(methods, "optimise", careless)
+    with pytest.raises(Alarm):
+        fm.sweep(fm.SingleItem(**examples.SHELF), {"setup_cost": [1, 2]})
+    assert len(rows) == 1
+    monkeypatch.undo()
+    assert fm.SingleItem(**examples.SHELF).solve().status == "optimal"
+
+
+def test_ctrl_c_swallowed_while_a_problem_is_built_is_raised():
+    def careless(q):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return q.lot_size
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            fm.SingleItem(**examples.SHELF).with_cost("fee", careless)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@needs_cyipopt
+@pytest.mark.parametrize("by_signal", [True, False])
+def test_cyipopt_survives_an_exception_in_its_hessian_callback(by_signal, alarm, monkeypatch):
+    bind = cyipopt._bind
+
+    def bound(program):
+        values, hessian = bind(program)
+
+        def failing(*arguments):
+            if not by_signal:
+                raise Alarm
+            alarm()
+            return hessian(*arguments)
+
+        failing.outputs = hessian.outputs
+        return values, failing
+
+    monkeypatch.setattr(cyipopt, "_bind", bound)
+    with pytest.raises(Alarm):
+        fm.SingleItem(**examples.SHELF).solve("cyipopt")
+
+
+class Throwing(ca.Callback):
+    """Throws a C++ exception from within IPOPT, by way of its iteration callback."""
+
+    def __init__(self):
+        super().__init__()
+        self.construct("throwing", {})
+
+    def get_n_in(self):
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, index):
+        return ca.Sparsity(0, 0)
+
+    def eval(self, _):
+        raise ValueError("not Ctrl-C")
+
+
+def test_a_foreign_exception_in_ipopt_is_a_failure_and_not_ctrl_c(monkeypatch):
+    monkeypatch.setitem(ipopt.QUIET, "iteration_callback", Throwing())
+    with pytest.raises(fm.SolverError):
+        fm.SingleItem(**examples.SHELF).solve()
