@@ -58,7 +58,7 @@ def latex(table: DataFrame) -> str:
         header, *body = (" & ".join(_latex(row[at]) for at in block) + r" \\" for row in (rows[0], *page))
         opening = rf"\begin{{tabular}}{{{''.join(kinds[at] for at in block)}}}"
         parts.append("\n".join([_COMPACT, opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}}"]))
-    return "\n\n\\medskip\n".join([*parts, *(rf"\noindent {_latex(note)}" for note in shown.notes)]) + "\n"
+    return "\n\n\\medskip\n".join([*parts, *(rf"\noindent {_latex(note)}" for note in shown.notes)]) + "\n\\par\n"
 
 
 def _markdown(text: str) -> str:

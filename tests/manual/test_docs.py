@@ -13,22 +13,27 @@ from formulations.api import catalogue
 from formulations.cli import main
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
 @each_page
-def test_code_blocks_run(page, tmp_path, monkeypatch):
-    """Python blocks share a namespace, whole instances are solved, and `epq` lines of console blocks succeed."""
+def test_code_blocks_run(page, tmp_path, monkeypatch, capsys):
+    """Python blocks share a namespace, whole instances are solved, and `epq` lines of console blocks succeed.
+
+    A text block after either is what it printed.
+    """
     for folder in ("data", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
-    namespace = {"__name__": "manual"}
+    namespace, printed = {"__name__": "manual"}, None
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if language == "python":
+        if language == "text" and printed:
+            assert set(code.splitlines()) - {"..."} <= set(printed.splitlines())
+        elif language == "python":
             exec(compile(code, page.name, "exec"), namespace)
         elif language == "toml" and code.startswith("model ="):
             Path("instance.toml").write_text(code, encoding="utf-8")
@@ -36,6 +41,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
         elif language == "console":
             for command in re.findall(r"^\$ epq (.*)", code, re.MULTILINE):
                 assert main(shlex.split(command, comments=True)) == 0, command
+        printed = capsys.readouterr().out
 
 
 @each_page
