@@ -10,11 +10,12 @@ import numpy as np
 
 from formulations.modelling.compiled import Array
 from formulations.search.lines import Line, Valley
-from formulations.search.scan import AXES, Scan
+from formulations.search.scan import AXES, MANY, Scan
 
 _MOVES = 4
+_ROUGHLY = 1e-3  # the tolerance of plans that only serve as guesses
 _NEAR = 5.0, 40.0  # a valley this many times a guess is near enough: for a cycle, and for any other decision
-_SHORTER = np.array([0.5, 0.25, 0.1, 0.02])
+_SHORTER, _TENTHS = np.array([0.5, 0.25, 0.1, 0.02]), 0.1 ** np.arange(4)
 _WIDE = 10 ** np.r_[np.arange(-10, -3, 0.5), np.arange(3.5, 10.1, 0.5)]
 _DRAWN_IN, _STRETCHED = 10 ** -np.arange(0, 6.1, 0.5), np.array([1, 0.1, 1e-2, 1e-3, 10])
 _DRAWS = 96  # of random guesses, if the first has no plan
@@ -22,7 +23,7 @@ _DRAWS = 96  # of random guesses, if the first has no plan
 
 def centred(scan: Scan, depth: int) -> tuple[Scan, list[Line]]:
     """A scan whose centre has a valley near it along each axis that has one, and its lines."""
-    scan = _among_own_variables(on_a_plan(scan))
+    scan = _among_own_variables(_shortened(on_a_plan(scan)))
     for move in range(_MOVES):
         lines = scan.lines(scan.axes[:AXES], depth)
         far = [valley for line in lines if (valley := _far_valley(scan, line, not move))]
@@ -65,7 +66,7 @@ def _at_sensible_values(scan: Scan) -> Scan:
     values = np.where(values, values, formulation.describe_variables(scan.centre)[2])  # a guess is also a scale
     starts = [formulation.new_point(spec, {name: row[slot] for name, slot in slots.items()}) for row in values]
     points = np.vstack([_with_cycles(scan, start) for start in starts])
-    found = scan.balances.price(points, 1e-3)
+    found = scan.balances.price(points, _ROUGHLY)
     if np.isnan(found.cost).all():
         return scan
     least_cost, costs = np.nanmin(found.cost), np.nan_to_num(found.cost, nan=np.inf).reshape(len(starts), -1)
@@ -88,10 +89,20 @@ def on_a_plan(scan: Scan) -> Scan:
     orders = np.random.default_rng(0).normal(size=(count, len(slots))) * np.geomspace(0.3, 3, count)[:, None]
     drawn = np.repeat(10**orders, [slot.stop - slot.start for slot in slots], axis=1)
     for factors in (np.ones((1, 1)), np.where(scan.positive, 1, _SHORTER[:, None]), drawn) if open_.any() else ():
-        found = scan.price(np.where(open_, factors * scan.centre[: len(open_)], np.nan))
+        found = scan.price(np.where(open_, factors * scan.centre[: len(open_)], np.nan), _ROUGHLY)
         if len(priced := np.flatnonzero(np.isfinite(found.cost))):
             return _guessing(scan, found.points[priced[0]])
     return scan
+
+
+def _shortened(scan: Scan) -> Scan:
+    """With many items, an open guess of the cycle is cut while that pays. Long cycles are the dearest to scan."""
+    cycle = scan.positive & scan.formulation.unguessed & (scan.bounds[0] < scan.bounds[1])
+    if scan.replicas <= MANY or not cycle.any():
+        return scan
+    found = scan.price(np.where(cycle, _TENTHS[:, None] * scan.centre[: len(cycle)], np.nan), _ROUGHLY)
+    pays = np.cumprod((np.diff(found.cost) < 0) & (np.diff(found.violation) <= 0)).sum()
+    return _guessing(scan, found.points[pays]) if 0 < pays < len(_TENTHS) - 1 else scan
 
 
 def _far_valley(scan: Scan, line: Line, anywhere: bool) -> Valley | None:

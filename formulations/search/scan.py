@@ -20,6 +20,7 @@ from formulations.modelling.formulation import Formulation
 from formulations.search.lines import Line, Samples
 
 AXES = 32  # the most decisions that are scanned one by one; the rest are only sampled
+MANY = 100  # replicas, past which each plan is dear to price
 _TOLERANCE = 1e-7
 # Orders of magnitude from a decision's guess. A model's own guess is good, and a user's may be a mere 1.
 _OUTWARDS = np.array([0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 1, 1.25, 1.5, 2, 2.5, 3])
@@ -63,19 +64,19 @@ class Scan:
         """So many random plans, or fewer if each has many replicas."""
         return max(min(count, 4000 // self.replicas), 1)
 
-    def price(self, given: Array) -> Samples:
+    def price(self, given: Array, tolerance: float = _TOLERANCE) -> Samples:
         """A plan for each row of decisions, in which NaN stands for those that follow."""
         given = np.vstack([np.full((1, given.shape[1]), np.nan), given])
-        return self.settle(self.formulation.guessed(self.centre, given, self.bounds, in_proportion=True))
+        return self.settle(self.formulation.guessed(self.centre, given, self.bounds, in_proportion=True), tolerance)
 
-    def settle(self, points: Array) -> Samples:
+    def settle(self, points: Array, tolerance: float = _TOLERANCE) -> Samples:
         """The plans that these points lead to once the balances are solved. The first only sets the scale."""
-        formulation, found = self.formulation, self.balances.price(points, _TOLERANCE, against_first=True)
+        formulation, found = self.formulation, self.balances.price(points, tolerance, against_first=True)
         self.priced += len(points) - 1
         typical = finite(np.abs(found.points[0, : formulation.size]))
         scales = formulation.scales("gaps", lambda: formulation.gaps, found.points[0], typical)
         broken = excess(found.gaps, formulation.lower, formulation.upper) / np.where(scales > 0, scales, 1.0)
-        violation = np.where(broken > 10 * _TOLERANCE, broken, 0.0).sum(axis=1)
+        violation = np.where(broken > 10 * tolerance, broken, 0.0).sum(axis=1)
         cases = switches.cases(formulation, found.points)
         return Samples(found.points, found.cost, found.size, found.noise, violation, cases)[1:]
 
@@ -85,7 +86,7 @@ class Scan:
 
     def _grid(self, axis: int) -> Array:
         orders = _ADDED if self.formulation.name_at(axis) in self.job.spec.variables else _OWN
-        if self.replicas > 100:
+        if self.replicas > MANY:
             orders = orders[orders % 1 == 0] if self.rough else np.array([-3.0, -1, 0, 1, 2, 3])
         values = spread(self._unit(axis), self.bounds[0][axis], self.bounds[1][axis], orders, 25)
         return np.union1d(values[values > 0] if self.positive[axis] else values, self.centre[axis])
