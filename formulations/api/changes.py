@@ -19,6 +19,7 @@ import numpy as np
 from formulations.api import units
 from formulations.api.conversion import as_stated, converted, machine_factor, scaled, time_unit_with
 from formulations.api.table_inputs import in_percent, parameters_from, plain_numbers
+from formulations.api.unit_notes import percent_doubt
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.expressions import Formula
 from formulations.modelling.laws import Law
@@ -68,6 +69,9 @@ def changed(spec: Specification, changes: Mapping[str, object], folder: Path | N
             or (spec.model.linear and n not in spec.model.Parameters.aligned and getattr(v, "items", True))
         }
     parameters, extras, stated = parameters_from(spec.model, whole, folder, stated, kept)
+    for name, value in {**parameters, **constants}.items() if "items" not in whole else ():
+        if doubt := percent_doubt(given, name, value):
+            stated = replace(stated, notes={**stated.notes, name: (doubt,)})
     return converted(
         given.but(parameters={**kept, **parameters}, constants={**own, **extras, **constants}, stated=stated)
     )

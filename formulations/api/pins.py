@@ -9,17 +9,25 @@ from typing import Any
 
 import numpy as np
 
+from formulations.api import units
 from formulations.api.table_inputs import as_timetable, is_table, plain_numbers
 from formulations.errors import InputError, brief
 from formulations.modelling.compiled import Array, Numbers
 from formulations.modelling.periods import Periods, Timetable, timetable
+from formulations.modelling.specification import Stated
 from formulations.modelling.values import is_list, periods_in
 from formulations.tables.cells import is_pandas
+from formulations.tables.dates import read_date
+from formulations.tables.units import read_unit
 
 
-def pinned(name: str, value: object, parameters: Mapping[str, Any], folder: Path | None) -> Numbers:
+def pinned(
+    name: str, value: object, parameters: Mapping[str, Any], stated: Stated, folder: Path | None = None
+) -> Numbers:
     """In a model with periods, a NaN leaves its entry free, and so do the periods after a list's end."""
     key, periods = f"fix: {name}", periods_in(parameters)
+    if name in ("start_date", "stop_date") and any(read_date(str(each)) for each in np.ravel(np.array(value, object))):
+        raise InputError(f"{key} takes no dates. Fix {name[:-4]}time, counting from 0 at the forecast's first date.")
     if periods is None or not (is_table(value) or isinstance(value, Mapping) or is_list(value)):
         return plain_numbers(key, value)
     items = parameters.get("name") or parameters["demand"].names
@@ -27,7 +35,7 @@ def pinned(name: str, value: object, parameters: Mapping[str, Any], folder: Path
         frame: Any = value
         value = frame.fillna(0)
     if is_table(value):
-        return _from_table(key, value, items, periods, folder)
+        return _from_table(key, value, items, periods, stated, folder)
     if is_list(value) and not any(map(is_list, value)):
         return timetable(key, value).figures[0]
     figures = timetable(key, value).by_item(key, items, np.nan)
@@ -36,7 +44,9 @@ def pinned(name: str, value: object, parameters: Mapping[str, Any], folder: Path
     return np.pad(figures, ((0, 0), (0, periods.count - figures.shape[1])), constant_values=np.nan)
 
 
-def _from_table(key: str, source: object, items: list[str], periods: Periods, folder: Path | None) -> Array:
+def _from_table(
+    key: str, source: object, items: list[str], periods: Periods, stated: Stated, folder: Path | None
+) -> Array:
     """What the table lacks is 0. With the setting `first`, only so many periods are fixed."""
     from formulations.tables.time_series import read_item_series
 
@@ -47,11 +57,11 @@ def _from_table(key: str, source: object, items: list[str], periods: Periods, fo
     if first is not None and (type(first) is not int or not 0 <= first <= periods.count):
         raise InputError(f"{key}: first = {brief(first)}. It must be a whole number of periods, up to {periods.count}.")
     try:
-        table = as_timetable(
-            read_item_series(source if settings is None else {"missing": 0, **settings}, folder=folder)
-        )
+        series = read_item_series(source if settings is None else {"missing": 0, **settings}, folder=folder)
+        units.require_one_measure([("its table", read_unit(series.unit)), ("demand", units.unit_of(stated, "demand"))])
     except InputError as error:
         raise type(error)(f"{key}: {error}") from None
+    table = as_timetable(series)
     guarded = {f"'{item}": item for item in items} | {item: item for item in items}  # as our own CSV files write them
     table = replace(table, items=tuple(guarded.get(name, name) for name in table.items))
     given, found = table.by_item(key, items, 0.0), np.zeros((len(items), periods.count))

@@ -101,7 +101,7 @@ class Problem:
                 for name, source in inputs.table("constraints", constraints).items()
             },
             {name: inputs.rule("cost", name, source) for name, source in inputs.table("costs", costs).items()},
-            {name: pinned(name, value, given, folder) for name, value in inputs.table("fix", fix).items()},
+            {name: pinned(name, value, given, stated, folder) for name, value in inputs.table("fix", fix).items()},
             {name: inputs.quantity(name, r) for name, r in inputs.table("quantities", newer.get("quantities")).items()},
             inputs.objective(newer.get("objective")),
             stated,
@@ -211,7 +211,10 @@ class Problem:
 
     def fix(self, /, **values: Any) -> Self:
         """Pin quantities. With every decision pinned, solving prices the plan. None sets one free again."""
-        given = {name: v if v is None else pinned(name, v, self.spec.parameters, None) for name, v in values.items()}
+        given = {
+            name: v if v is None else pinned(name, v, self.spec.parameters, self.spec.stated)
+            for name, v in values.items()
+        }
         return self.derive(
             self.spec.but(fixed={n: v for n, v in {**self.spec.fixed, **given}.items() if v is not None})
         )

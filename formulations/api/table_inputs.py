@@ -122,7 +122,8 @@ def is_table(value: object) -> bool:
 
 def as_timetable(series: Series) -> Timetable:
     items = () if "" in series.figures else tuple(_labels(list(series.figures)))
-    return Timetable(np.array(list(series.figures.values())), items, series.dates or (), series.period, series.first)
+    figures, unit = np.array(list(series.figures.values())), read_unit(series.unit)
+    return Timetable(figures, items, series.dates or (), series.period, series.first, unit.text * unit.recognised)
 
 
 def _forecast(key: str, source: object, folder: Path | None, stated: Stated) -> tuple[Forecast, Stated]:

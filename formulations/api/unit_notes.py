@@ -20,6 +20,7 @@ from formulations.modelling.expressions import Formula
 from formulations.modelling.forecast import Forecast
 from formulations.modelling.laws import Law
 from formulations.modelling.specification import Conversion, Specification
+from formulations.tables.units import read_unit
 
 _ABSURD = 2.0  # times the machine's capacity
 _ADVICE = 'Are the units mixed? State each in its heading or under [units], as production_rate = "per hour".'
@@ -29,12 +30,18 @@ def assumptions(spec: Specification, plan: str | None, conversions: Mapping[str,
     """Warnings where the stated units could be read in another way. `plan` is the plan's unit of time."""
     if plan is None:
         return
+    named = {time for name in spec.parameters for time in units.timing(name, units.unit_of(spec.stated, name))} | {plan}
     for name, value in spec.parameters.items():
         unit, shape = units.unit_of(spec.stated, name), getattr(value, "shape", None)
         times = {*units.timing(name, unit)} - {None}
         if isinstance(shape, Forecast):
             if not (times or spec.period or spec.stated.time):
                 yield f"Each period of {name} is taken as one {plan}. If it is not, set `time` under [units]."
+            if shape.dates and shape.unit == "month" and named & {"minute", "hour", "day", "week"}:
+                yield (
+                    f"Every month of {name} counts as {spec.stated.days_per_year / 12:.3g} days, but dates follow the"
+                    " calendar. Go by each run's lot_size or run_time, not by its stop_date."
+                )
         elif isinstance(value, Law) and isinstance(shape, Formula) and times - {plan}:
             for argument in (each for each in value.arguments if each != "stock" and each in shape.names):
                 yield f"{name} is in {brief(unit.text)}, but the {argument} in its expression counts {plan}s."
@@ -44,6 +51,18 @@ def assumptions(spec: Specification, plan: str | None, conversions: Mapping[str,
         for name in (name for name in rule.names if name in conversions):
             if _converts(rule, name, conversions[name].time):
                 yield f"{rule.key} seems to convert {name}, but reads it already converted to {plan}s."
+
+
+def percent_doubt(spec: Specification, name: str, value: object) -> str | None:
+    """A column in % is read as fractions, so a new value that is far larger was probably typed in %."""
+    old = spec.parameters.get(name, spec.constants.get(name))
+    headed = read_unit(spec.stated.headed.get(name, "")).percent and not units.unit_of(spec.stated, name).percent
+    if not (headed and isinstance(old, np.ndarray) and isinstance(value, float | np.ndarray)):
+        return None
+    new = np.resize(value, old.shape)
+    for figure in new[new > 20 * np.where(old > 0, old, old.max() or 0.05)]:
+        return f"{name} = {figure:g} is taken as {100 * figure:g}%. For {figure:g}%, give {figure / 100:g}."
+    return None
 
 
 def _converts(rule: Formula, name: str, factor: float) -> bool:

@@ -44,8 +44,8 @@ class _SolveOptions(TypedDict):
 @method_option
 @click.option("--json", "as_json", is_flag=True, help="Print the plan as one JSON object.")
 @click.option("--output", type=PATH, multiple=True, help="Write the plan to a .csv, .xlsx or .json file.")
-@click.option("--plot", type=PATH, help="Draw the plan to a .png, .svg or .pdf file.")
-@click.option("--report", type=PATH, help="Write a self-contained .html page.")
+@click.option("--plot", type=PATH, multiple=True, help="Draw the plan to a .png, .svg or .pdf file.")
+@click.option("--report", type=PATH, multiple=True, help="Write a self-contained .html page.")
 @tolerance_option
 @time_limit_option
 @gap_option
@@ -57,13 +57,13 @@ def solve(
     problem: Problem,
     as_json: bool,
     output: tuple[Path, ...],
-    plot: Path | None,
-    report: Path | None,
+    plot: tuple[Path, ...],
+    report: tuple[Path, ...],
     **settings: Unpack[_SolveOptions],
 ) -> None:
     """Solve the instance in FILE and print its checked plan."""
-    targets = [("--output", path) for path in output] + [("--plot", plot), ("--report", report)]
-    paths = [(flag, path) for flag, path in targets if path is not None]
+    targets = {"--output": output, "--plot": plot, "--report": report}
+    paths = [(flag, path) for flag, given in targets.items() for path in given]
     if paths:
         from formulations.display.saving import require_target
 

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     help="Report this, as lot_size, lot_size[0] or sum(lot_size). May be repeated.  [default: main ones]",
 )
 @table_options
-@click.option("--plot", type=PATH, help="Draw the cost's tornado plot to a .png, .svg or .pdf file.")
+@click.option("--plot", type=PATH, multiple=True, help="Draw the cost's tornado plot to a .png, .svg or .pdf file.")
 @many_solves_options
 def sweep(
     problem: Problem,
@@ -50,7 +50,7 @@ def sweep(
     quantities: tuple[str, ...],
     as_json: bool,
     output: tuple[Path, ...],
-    plot: Path | None,
+    plot: tuple[Path, ...],
     **settings: Unpack[ManySolvesOptions],
 ) -> None:
     """Change the parameters of FILE one at a time, and show how the plan responds."""
@@ -58,12 +58,12 @@ def sweep(
     from formulations.studies.sweep import sweep
 
     require_outputs(output)
-    if plot:
-        require_ending(plot, PICTURES)
+    for path in plot:
+        require_ending(path, PICTURES)
     with log_to_stderr():
         steps = _percentages(percent)
         table = sweep(problem, _parameters(vary), percent=steps, quantities=quantities or None, **settings)
-    deliver(table, [*output, *filter(None, [plot])], as_json=as_json)
+    deliver(table, [*output, *plot], as_json=as_json)
 
 
 def _percentages(text: str) -> list[float]:

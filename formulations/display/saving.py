@@ -82,7 +82,7 @@ def _xlsx(plan: Result) -> bytes:
             "constraints": ([*constraints.header, "expression"], stated),
             "summary": (("name", "value"), _summary(plan)),
         },
-        printed,
+        {title: title == "plan" for title in printed},  # a lot that is rounded down would fall short
         {"costs": plan.cost_basis},
     )
 

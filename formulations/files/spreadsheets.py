@@ -13,7 +13,7 @@ import math
 import re
 import tempfile
 import traceback
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -47,11 +47,12 @@ def csv_text(header: Sequence[str], rows: Rows) -> str:
 
 
 def xlsx_bytes(
-    sheets: Mapping[str, tuple[Sequence[object], Rows]], grids: Collection[str] = (), units: Mapping[str, str] = {}
+    sheets: Mapping[str, tuple[Sequence[object], Rows]], grids: Mapping[str, bool] = {}, units: Mapping[str, str] = {}
 ) -> bytes:
     """A workbook with a sheet for each header and its rows. It holds no formulas.
 
-    The `grids` have periods across. A sheet in `units` shows that text after each figure, which stays a number.
+    The `grids` have periods across, and say whether a large figure shows that it is not whole. A sheet in `units` shows
+    that text after each figure, which stays a number.
     """
     from openpyxl import Workbook  # slow to import
 
@@ -60,7 +61,7 @@ def xlsx_bytes(
         for title, (header, rows) in sheets.items():
             table = [[_plain(value) for value in row] for row in (header, *rows)]
             if title in grids:
-                _fill_grid(book.create_sheet(title), table)
+                _fill_grid(book.create_sheet(title), table, grids[title])
             else:
                 _fill(book.create_sheet(title), table, units.get(title, ""))
         book.save(stream := io.BytesIO())
@@ -159,7 +160,7 @@ def _fill(sheet: WriteOnlyWorksheet, table: list[list[_Written]], unit: str) -> 
         _append(sheet, row, [column[number] + f' "{unit}"' * bool(unit) for column in formats])
 
 
-def _fill_grid(sheet: WriteOnlyWorksheet, table: list[list[_Written]]) -> None:
+def _fill_grid(sheet: WriteOnlyWorksheet, table: list[list[_Written]], tenths: bool) -> None:
     """Names down and periods across: 14 periods to a page, with the names on each."""
     from openpyxl.worksheet.pagebreak import Break
 
@@ -172,8 +173,9 @@ def _fill_grid(sheet: WriteOnlyWorksheet, table: list[list[_Written]]) -> None:
             sheet.col_breaks.append(Break(id=at))
     _append(sheet, table[0], ["@", *["ddd d mmm"] * periods], bold=True)
     for row in table[1:]:
-        largest = max((abs(value) for value in row[1:] if isinstance(value, int | float)), default=0.0)
-        _append(sheet, row, ["#,##0" if largest >= 100 else "0.00"] * len(row))
+        sizes = [abs(value) for value in row[1:] if isinstance(value, int | float)]
+        large = "#,##0.0" if tenths and any(abs(size - round(size)) >= 0.05 for size in sizes) else "#,##0"
+        _append(sheet, row, [large if max(sizes, default=0.0) >= 100 else "0.00"] * len(row))
 
 
 def _plain(value: object) -> _Written:

@@ -7,6 +7,7 @@ So items and tables can be changed apart, in any order.
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -76,6 +77,7 @@ class Timetable:
     dates: tuple[datetime.date, ...] = ()
     unit: str | None = field(default=None, compare=False)  # what a period is, if the table tells
     first: int | None = None  # the number of the first period, if it was read from a table
+    measure: str = field(default="", compare=False)  # the figures' unit, as "kg", which may follow each item's name
 
     @property
     def periods(self) -> Periods:
@@ -98,7 +100,9 @@ class Timetable:
             if len(self.figures) != len(names):
                 raise InputError(f"{key} has {len(self.figures)} rows for {len(names)} items. Give each item one.")
             return self.figures
-        rows = dict(zip(self.items, self.figures, strict=True))
+        unit = rf"\s*[(\[]{re.escape(self.measure)}[)\]]$"
+        headings = [item if item in names else re.sub(unit, "", item) for item in self.items]
+        rows = dict(zip(headings if len({*headings}) == len(headings) else self.items, self.figures, strict=True))
         lacking, extra = [n for n in names if n not in rows and absent is None], sorted(rows.keys() - set(names))
         if lacking or extra:
             faults = [f"{key} has no figures for {listed(lacking)}"] * bool(lacking)
@@ -150,6 +154,12 @@ class Weekly(dict[str, float]):
 
     def __mul__(self, factor: float) -> Weekly:
         return Weekly({day: figure * factor for day, figure in self.items()})
+
+    def in_wrong_year(self, periods: Periods) -> list[str]:
+        """Exceptions outside the plan, whose day and month are in it and have none."""
+        days = {str(day) for at in range(len(periods.dates)) for day in periods.days(at)}
+        plain = {day[5:] for day in days - self.keys()} - {day[5:] for day in days & self.keys()}
+        return [day for day in self if day[5:] in plain]
 
     def by_period(self, key: str, periods: Periods) -> Array:
         if not periods.dates:

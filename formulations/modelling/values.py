@@ -171,6 +171,8 @@ class Values:
                 self.notes.append(
                     f"The table of {key} has no full dates, so its periods are taken in order, as {span}."
                 )
+            for day in value.in_wrong_year(periods) if isinstance(value, Weekly) else ():
+                self.notes.append(f"{key} for {day} has no effect, since that is outside the plan. Is the year right?")
             if declared[key] is ParameterKind.BY_ITEM_AND_PERIOD and value is not None:
                 found[key] = value.by_item(key, self.labels)
             elif isinstance(value, Timetable | Weekly):

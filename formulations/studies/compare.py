@@ -148,7 +148,7 @@ def _evaluated(
     else:
         known = [name for name in found if name in (*problem.model.held, *problem.spec.variables)]
         policy = {
-            name: pinned(name, found[name], problem.spec.parameters, None)
+            name: pinned(name, found[name], problem.spec.parameters, problem.spec.stated)
             for name in (known if problem.model.held else found)
         }
     price = _price(problem, policy, evaluator)

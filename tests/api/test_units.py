@@ -220,3 +220,20 @@ def test_items_are_named_or_the_plan_says_that_they_are_not(plant, heading, name
     rows = "".join(f"\n{cell},100,400,50,2" for cell in cells)
     plan = plant(f"{heading},demand_rate,production_rate,setup_cost,holding_cost{rows}").solve()
     assert (plan.items, any("numbered" in warning for warning in plan.warnings)) == (names, warned)
+
+
+def test_a_percentage_given_in_place_of_a_fraction_is_pointed_out(plant):
+    problem = plant(f"{HEAD},holding_cost,Deterioration rate (% per day)\nrye,100,400,50,2,1.5\n")
+    assert not problem.with_parameters(deterioration_rate=0.02).solve().warnings
+    (warning,) = problem.with_parameters({"deterioration_rate[rye]": 1.5}).solve().warnings
+    assert warning == "deterioration_rate = 1.5 is taken as 150%. For 1.5%, give 0.015."
+
+
+def test_months_beside_daily_rates_warn_that_dates_are_uneven():
+    months = pd.Series([900.0, 800, 1000], pd.date_range("2027-01-01", periods=3, freq="MS"))
+    given = {"demand_rate": months, "production_rate": 4000, "setup_cost": 300, "holding_cost": 1}
+    assert not fm.TimeVarying(**given).solve().warnings
+    daily = fm.TimeVarying(**given, units={"production_rate": "per day"})
+    assert "counts as 30.4 days" in daily.solve().warnings[0]
+    with pytest.raises(fm.InputError, match="Fix start_time"):
+        daily.fix(start_date=["2027-01-01", "2027-02-01"])

@@ -92,3 +92,9 @@ def test_a_notebook_shows_an_error_as_its_message():
     with pytest.raises(fm.InputError) as caught:
         fm.SingleItem(**SHELF | {"setup_cost": -1})
     assert caught.value._render_traceback_() == [f"InputError: {caught.value}"]
+
+
+def test_each_of_several_plots_is_written(tmp_path):
+    paths = [tmp_path / "plan.png", tmp_path / "plan.pdf"]
+    assert main(["solve", str(data_folder() / "time_varying.toml"), *(f"--plot={path}" for path in paths)]) == 0
+    assert [path.read_bytes()[1:4] for path in paths] == [b"PNG", b"PDF"]

@@ -205,3 +205,31 @@ def test_sweeps_batches_and_comparisons(bakery):
     assert fm.batch(problem, rows, "out.csv", gap=0).table()["cost"].tolist() == approx([cost])
     compared = fm.compare(problem, {"ahead": lambda _: {"lot_size": [[50, 0, 50], [60, 0, 30]]}})
     assert compared["cost"].tolist() == approx([COST, COST + 10])
+
+
+def test_headings_of_items_may_share_a_unit_but_lots_cannot_have_another(bakery):
+    wide = "Date,=rye (kg),007 (kg)\n2027-01-04,40,30\n2027-01-05,0,30\n2027-01-06,60,30\n"
+    problem = bakery(wide, '{ file = "demand.csv" }')
+    assert problem.solve().cost == approx(COST)
+    Path("lots.csv").write_text(wide.replace("kg", "t"))
+    with pytest.raises(fm.InputError, match=r"lot_size: its table is in 't' but demand is in 'kg'"):
+        problem.fix(lot_size="lots.csv")
+    with pytest.raises(fm.InputError, match="no figures for '007'"):
+        bakery(wide.replace("007 (kg)", "007 (t)"), '{ file = "demand.csv" }')
+
+
+def test_a_closure_in_the_wrong_year_is_pointed_out_but_next_years_holiday_is_not(bakery):
+    changed = bakery().with_parameters({"capacity.2026-01-06": 0, "capacity.2028-01-05": 0, "capacity.2027-05-01": 0})
+    assert [note[:23] for note in changed.solve().warnings if "year" in note] == ["capacity for 2026-01-06"]
+
+
+def test_a_short_lot_is_not_blamed_on_the_item_that_it_would_displace():
+    plant = fm.MasterSchedule(demand={"a": [50], "b": [40]}, production_rate=10, capacity=9.8)
+    with pytest.raises(fm.InfeasibleError, match=r"for 'a' by 5\. "):
+        plant.fix(lot_size={"a": [45], "b": [53]}).solve()
+
+
+def test_the_printed_grid_shows_that_a_lot_is_not_whole(tmp_path):
+    fm.MasterSchedule(demand={"a": [100.4], "b": [200]}).solve().save(tmp_path / "plan.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx")["plan"]
+    assert (sheet["B2"].number_format, sheet["B3"].number_format) == ("#,##0.0", "#,##0")

@@ -42,8 +42,10 @@ def explain(program: Program, seconds: float) -> InfeasibleError:
         conflict = others if others and trials.infeasible(kept(others, last)) else conflict
     blamed, others = conflict[-1], [name for name in rows if name in conflict[:-1]]
     prices = np.where(period < last, _EARLIER, 1.0)
-    amounts = (trials.least_breach(kept(names, last), kept([blamed], last), prices) for names in (list(rows), conflict))
-    failing = next(filter(None, amounts), "cannot be met")  # with every other limit in force, if that can be
+    # With every other limit in force, if that can be. But mending one fixed lot must not seem to break the others.
+    in_force = [conflict] if blamed in program.spec.fixings else [list(rows), conflict]
+    amounts = (trials.least_breach(kept(names, last), kept([blamed], last), prices) for names in in_force)
+    failing = next(filter(None, amounts), "cannot be met")
     remedy = program.spec.model.remedy(program.spec.values.numbers, conflict)
     message = f"no plan exists: {blamed} {failing}" + f", given {' and '.join(others)}" * bool(others)
     return InfeasibleError(f"{message}. {remedy or 'Relax it'}.", tuple(name for name in rows if name in conflict))
