@@ -41,7 +41,7 @@ class Balances:
     """The equations of a formulation, each matched to a decision that it settles. `axes` are the other decisions."""
 
     def __init__(self, formulation: Formulation, bounds: Bounds, centre: Array, pulse: Callable[[], None]) -> None:
-        """A decision is best settled if it was declared late, and if at `centre` it is far from its bounds."""
+        """A decision is best settled if it was declared late, and is an event or at `centre` far from its bounds."""
         self.formulation, (self.lower, self.upper), self.pulse = formulation, bounds, pulse
         free = np.flatnonzero(self.lower < self.upper)
         equations = np.flatnonzero(formulation.lower == formulation.upper)
@@ -50,7 +50,7 @@ class Balances:
         self.scale = np.abs(formulation.describe_variables(centre)[3])
         room = finite(np.minimum(centre[free] - self.lower[free], self.upper[free] - centre[free]) / self.scale[free])
         declared = np.searchsorted([slot.stop for slot in formulation.slots.values()], free, side="right")
-        on_bound = (room < 1e-4) & np.isfinite(self.lower[free])
+        on_bound = (room < 1e-4) & np.isfinite(self.lower[free]) & ~formulation.flags("event")[free]
         reluctance = len(formulation.slots) * (1 + on_bound) - declared + 1 / (2 + room.clip(0))
         reads = reads[matched]
         chosen = min_weight_full_bipartite_matching(reads.multiply(reluctance).tocsr())[1] if len(matched) else matched

@@ -103,6 +103,7 @@ class Expr:
     mask: ca.SX | None = None  # is exactly 0 where this is false, whatever its other factors are
     clock: tuple[ca.SX, ca.SX] | None = None  # a time as base + offset, so that t - τ is exact just after τ
     extreme: tuple[str, tuple[Expr, ...]] | None = None  # is the "max" or "min" of these
+    ceilings: Callable[[], list[Expr]] | None = None  # gives smooth values, whose greatest is at least this
     root: Expr | None = None  # is a power of this, which has its sign and does not flatten at 0
     wide = False  # reads a sum of many entries
     source: tuple[Operation, Sequence[Expr]] = (Operation.OTHER, ())

@@ -22,9 +22,22 @@ ORDER = 4  # coefficients of a piece
 CONTROL, _MEET = "_control_", "_meet"  # in the names of a control's variable, and of the balances between pieces
 
 
-def bernstein(share: ca.SX | Array) -> list[ca.SX | Array]:
+def bernstein(share: ca.SX | Array, order: int = ORDER) -> list[ca.SX | Array]:
     """The basis, at a share of a piece."""
-    return [math.comb(ORDER - 1, k) * share**k * (1 - share) ** (ORDER - 1 - k) for k in range(ORDER)]
+    return [math.comb(order - 1, k) * share**k * (1 - share) ** (order - 1 - k) for k in range(order)]
+
+
+def hull_weights(phase: Phase) -> list[Expr]:
+    """Functions of time by which a state integrates to the inner coefficients of the quartic that fits its piece.
+
+    A limit on these and on the ends holds throughout the piece. Unlike one on the peak, it is smooth where a control
+    keeps the state at the limit.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(ORDER + 1)
+    values = np.array(bernstein((nodes + 1) / 2, ORDER + 1))
+    dual = np.linalg.inv(values * weights / 2 @ values.T)[1:-1]
+    basis = ca.vertcat(*bernstein((phase.time - phase.start).sx * phase.control_pace, ORDER + 1))
+    return [Expr(weight * phase.control_pace, local=True) for weight in ca.vertsplit(ca.DM(dual) @ basis)]
 
 
 def coefficients_of(phase: Phase, control: str) -> str:

@@ -45,6 +45,7 @@ class Variable:
     integer: bool
     positive: bool
     factor: Expr | None = None  # if the model gave no guess: the input that `guesses.py` makes one from
+    event: bool = False  # the time that a phase takes to reach a level, which is never a free decision
 
 
 @dataclass
@@ -185,6 +186,8 @@ def _without_extremes(part: Comparison) -> list[Comparison]:
         for side, kind in (("left", "max" if smaller_left else "min"), ("right", "min" if smaller_left else "max")):
             extreme = getattr(part, side).extreme
             other = part.right if side == "left" else part.left
+            if kind == "max" and (ceilings := getattr(part, side).ceilings):
+                return [part._replace(**{side: each}) for each in ceilings()]
             if extreme and extreme[0] == kind and not (len(extreme[1]) == 1 and other.vector):
                 return [simple for each in extreme[1] for simple in _without_extremes(part._replace(**{side: each}))]
     return [part]

@@ -291,8 +291,8 @@ class Formulation:
             points[:, slot] = np.clip(values, bounds[0][slot], bounds[1][slot])
         return points
 
-    def flags(self, attribute: Literal["integer", "positive"]) -> Array:
-        """Whether each decision is "integer", or "positive"."""
+    def flags(self, attribute: Literal["integer", "positive", "event"]) -> Array:
+        """Whether each decision is "integer", "positive" or an "event"."""
         found = self.variables.values()
         return self.remember(
             attribute, lambda: np.repeat([getattr(v, attribute) for v in found], [len(v.symbol) for v in found])

@@ -6,7 +6,7 @@ The phase behind it may be cut into pieces for its controls, or may follow a roo
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from operator import itemgetter
 
 import casadi as ca
@@ -14,6 +14,7 @@ import casadi as ca
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling import functions
 from formulations.modelling.algebra import Expr, Operand, Operation, wrap
+from formulations.modelling.controls import ORDER, hull_weights
 from formulations.modelling.events import Root
 from formulations.modelling.phases import Phase
 
@@ -44,6 +45,7 @@ class PhaseResult:
         self.vector = phase.vector and (phase.pieces == 1 or self.end.vector)
         self._measures = dict(zip(sizes, phase.initial, strict=True))  # the name under which each state is followed
         self._sizes, self._peaks = sizes, dict[str, Expr]()
+        self.doubts: dict[str, Expr] = {}  # as the builder's
         others = [name for name in phase.entries if name not in sizes]
         self.final = _Named({})
         late = {state: partial(self.integral, f"area_of_{state}", itemgetter(state)) for state in sizes}
@@ -62,7 +64,27 @@ class PhaseResult:
             self.phase.peaks[measure] = self.phase.output(f"peak_{measure}", self._sizes[state])
             first, *others = self._by_piece(self.phase.peaks[measure])
             self._peaks[state] = self._as_stated(state, functions.max(first, *others) if others else first)
+            if others and measure == state:
+                self._peaks[state].ceilings = cache(partial(self._hull, state))
         return self._peaks[state]
+
+    def _hull(self, state: str) -> list[Expr]:
+        """What a limit on the peak of a controlled state is put on. The check weighs by how much it falls short."""
+        phase, size = self.phase, self._sizes[state]
+
+        def weighted(at: int) -> Expr:
+            return (phase.readings[state] * hull_weights(phase)[at]).made(Operation.QUOTIENT, size, self.duration)
+
+        inner = [
+            phase.integrate(f"hull_{at}_{state}", phase.state(partial(weighted, at)), self.duration)
+            for at in range(ORDER - 1)
+        ]
+        hull = [phase.final[state], *inner]
+        values = ca.horzcat(phase.initial[state].sx, *(each.sx for each in hull))
+        above = ca.fmax(ca.mmax(phase.peaks[state].sx) - ca.mmax(values), 0) / (ca.mmax(ca.fabs(values)) + 1e-300)
+        self.doubts[f"the peak of {state} in phase {self.name}"] = Expr(above)
+        parts = [part for each in hull for part in (self._by_piece(each) if self.vector else [each])]
+        return [self._by_piece(phase.initial[state])[0], *parts]
 
     def integral(self, name: str, integrand: Integrand) -> Expr:
         """The integral over the phase's time of a function of `t`, the plan's time, and of the names in the rates."""

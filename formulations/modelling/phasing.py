@@ -100,6 +100,7 @@ class Phasing(Declarations):
         replicas = len(combine(lambda first, *_: first, *lists)) if lists else None
         if end is None and duration is None:
             duration = self.variable(f"{name}_time", size=replicas)
+            self.variables[f"{name}_time"].event = True
         last = start + wrap(duration) if end is None else wrap(end)
         length = last - start if duration is None else wrap(duration)
         phase.open(last, replicas)
@@ -180,6 +181,8 @@ class Phasing(Declarations):
     def close(self) -> None:
         """Finish the phases, once the model and the user's swaps have added all their integrals."""
         self._closed = True
+        for result in self.results:
+            self.doubts |= result.doubts
         for index, phase in enumerate(self.phases):
             levels = enumerate(list(phase.heard.levels), 1)
             truths = [events.timed(self, phase, level, f"{phase.name}_event_{number}") for number, level in levels]

@@ -14,6 +14,7 @@ import numpy as np
 
 from formulations import limits
 from formulations.collocation.profiles import Profile
+from formulations.errors import SolverError
 from formulations.local.candidate import Candidate, leader
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array
@@ -47,6 +48,11 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
             if not found.beats(best):
                 break
             best = found
+    if best.status == Status.OPTIMAL and not (best.formulation.variant.knots or job.any_plan):
+        raise SolverError(
+            "the solver failed once the controls could vary. If a cost has a kink in a state, as max(stock, 0) has,"
+            " square it, or limit the state's peak by a constraint instead."
+        )
     pieces = sum(phase.replicas for phase in best.formulation.builder.controls)
     how = f" The controls were constant in that search, and then cubic on {pieces} pieces."
     how += " The plot and plan.trajectory() show them."
@@ -106,6 +112,8 @@ def _probing(found: Candidate, shares: Shares) -> Shares:
         for at in (at for at in np.argsort(-jumps)[: _JUMPS + 2] if jumps[at] > 1e-3):
             sides = [-widths[at - 1]] * bool(at) + [*widths[at : at + 1]]
             cuts += [knots[at] + side * _CLOSER[abs(side) * _CLOSER > 2e-5] for side in sides]
+        if any(result.doubts for result in formulation.builder.results if result.phase is phase):
+            cuts.append(1 - widths[-1] * _CLOSER[:1])  # a state at its limit may leave it just before the end
         finer[phase.name] = np.union1d(knots, np.concatenate(cuts))
     return finer
 

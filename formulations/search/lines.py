@@ -53,6 +53,7 @@ class Valley:
     high: float
     case: Array
     spills: bool  # its lowest point is where the case ends, and the cost goes on falling beyond
+    pressed: bool  # likewise, where a constraint begins to bind
 
 
 class Line:
@@ -93,8 +94,10 @@ class Line:
                 around = x[max(at - 1, 0)], x[min(at + 1, len(x) - 1)]
                 beyond = [other for other in (at - 1, at + 1) if other in (first - 1, last) and 0 <= other < len(x)]
                 spills = any((violation[other], s.cost[other]) < (violation[at], s.cost[at]) for other in beyond)
+                near = slice(max(at - 1, 0), at + 2)
+                pressed = bool(((s.violation[near] > s.violation[at]) & ~(s.cost[near] >= s.cost[at])).any())
                 figures = s.violation[at], s.cost[at], floors[at], s.noise[at]
-                yield Valley(s.points[at], *figures, self.axis, around, *basin, s.cases[at], spills)
+                yield Valley(s.points[at], *figures, self.axis, around, *basin, s.cases[at], spills, pressed)
 
     def is_deep(self, valley: Valley) -> bool:
         """Whether the cost rises clear of the noise on both sides of a valley, and does not merely level off."""

@@ -111,8 +111,14 @@ class RepeatingSearch:
         tried = valley.case.tobytes() in self.cases
         if (valley.spills and tried) or any(self._within(valley, optimum) for optimum in self.optima):
             return False
+        if valley.pressed and not valley.violation and alone and not (self.optima and self.job.any_plan):
+            return True  # the scan does not show how far the cost falls before the constraint binds
         plateau = tried and run_off.growth(self.formulation, valley.point).max() > run_off.ENDLESS / 4
-        if plateau and any(found.feasible and found.cost < valley.cost + valley.noise for found in self.found):
+        if (
+            plateau
+            and not valley.pressed
+            and any(found.feasible and found.cost < valley.cost + valley.noise for found in self.found)
+        ):
             return False
         if self.optima and self.job.any_plan:
             return False
@@ -135,7 +141,10 @@ class RepeatingSearch:
             self.ranges[name] = min(low, priced[0]), max(high, priced[-1])
         valleys = list(line.valleys())
         for endless in filter(None, (run_off.along(scan, line, end) for end in scan.open_ends(line.axis))):
-            self.found.append(endless)
+            if capped := run_off.capped(scan, line.axis, endless):
+                self._keep(capped)
+            else:
+                self.found.append(endless)
             valleys = [valley for valley in valleys if not line.leads_to(valley, endless.point[line.axis])]
         if not alone and line.samples.violation.any():  # the other decisions may make room for it
             valleys += [v for v in line.valleys(heed_constraints=False) if v.violation and line.values[0] < v.low]
@@ -211,9 +220,9 @@ class RepeatingSearch:
         solves = "one valley" if self.solves == 1 else f"{self.solves} valleys"
         findings = Findings(self.found, f"Priced {sum(s.priced for s in scans)} plans, with {spans}; solved {solves}.")
         best = self.optima[0].cost if self.optima else -np.inf
-        if not self.ranges:
+        if not any(low < high for low, high in self.ranges.values()):
             findings.description = "Solved from the guess."
-            findings.warnings.append("No plan could be priced without the solver, so a cheaper one may exist.")
+            findings.warnings.append("The scan could price no other plan, so a cheaper one may exist.")
         elif any(cost < best - 1e-6 * abs(best) for cost in self.unsolved):
             findings.warnings.append(
                 "The scan shows a cheaper plan, but the solver could not finish it. Try another method."

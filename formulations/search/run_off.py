@@ -13,13 +13,15 @@ import numpy as np
 from formulations.collocation.fitting import Fit
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.trust_region import limit_of
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Array, excess
 from formulations.modelling.formulation import Formulation
 from formulations.search.lines import Line
 from formulations.search.scan import Scan
+from formulations.search.starts import polish
 from formulations.solvers.interface import Status
 
 ENDLESS = 80.0  # a cost that still falls at this many times a decision's guess, or this share of it, runs off
+_FURTHER = np.array([10.0, 1e3])
 
 
 def growth(formulation: Formulation, point: Array) -> Array:
@@ -37,6 +39,22 @@ def along(scan: Scan, line: Line, end: int) -> Candidate | None:
     if not (far and (scan.positive[line.axis] or costs[1] - costs[2] > 2 * s.noise[at])):
         return None
     return _candidate(scan, line.axis, end, s.points[at], limit_of(costs.tolist()) - s.noise[at])
+
+
+def capped(scan: Scan, axis: int, endless: Candidate) -> Candidate | None:
+    """The optimum at which a constraint ends a run-off, further out than the scan could price."""
+    formulation, limits = scan.formulation, np.zeros(len(scan.formulation.lower), bool)
+    for name, rows in formulation.rows.items():
+        limits[rows] = not formulation.builder.constraints[name].balance
+    if not (limits := limits & (formulation.lower < formulation.upper)).any():
+        return None
+    given = np.full((len(_FURTHER), formulation.decisions), np.nan)
+    given[:, axis] = endless.point[axis] * _FURTHER ** (-1 if endless.cause == Cause.SHRINKS else 1)
+    if not scan.price(given).violation.any():
+        return None
+    found = polish(scan.job, formulation, formulation.rescaled(endless.point), scan.bounds, "far")
+    room = [-excess(formulation.results(c.point)[1], formulation.lower, formulation.upper) for c in (found, endless)]
+    return found if found.status == Status.OPTIMAL and (room[0] < 1e-3 * room[1])[limits].any() else None
 
 
 def at_centre(scan: Scan, growing: Candidate) -> Candidate | None:

@@ -1,5 +1,6 @@
 """The pieces of the modelling layer, each against a closed form or SciPy."""
 
+from dataclasses import replace
 from math import cosh, exp, expm1, inf, log, sqrt, tanh
 from unittest.mock import patch
 
@@ -12,6 +13,7 @@ from scipy.optimize import minimize_scalar
 
 import formulations as fm
 from formulations.api.catalogue import MODELS
+from formulations.solvers.interface import Status
 
 EOQ = {"demand_rate": 600, "setup_cost": 250, "holding_cost": 2}
 ITEMS = {"demand_rate": [100, 300], "production_rate": 1000, "setup_cost": 50, "holding_cost": [1, 2]}
@@ -263,3 +265,26 @@ def test_a_name_that_is_never_declared_is_an_error():
 def test_a_constant_keeps_the_name_of_a_newer_parameter():
     problem = fm.SingleItem(**EOQ, constants={"growth_rate": 3, "discount_rate": 4}, costs={"x": "growth_rate"})
     assert problem.solve().cost == approx(3 + sqrt(2 * 250 * 600 * 2))
+
+
+@pytest.fixture
+def filling():
+    """The cost is the integral of (I - 10)² + u², with I' = u from 0."""
+    targets = {"target_stock": 10, "target_rate": 0, "stock_weight": 1, "rate_weight": 1}
+    return fm.ProductionControl(horizon=4, demand_rate=0, **targets)
+
+
+def test_a_control_holds_a_state_at_its_cap(filling):
+    """10 - I is 4 cosh(s - t) until the cap is met at s, with cosh s = 2.5, and then stays at 4."""
+    met = np.arccosh(2.5)
+    plan = filling.with_constraint("cap", "peak_stock <= 6").solve()
+    assert plan.cost == approx(8 * np.sinh(2 * met) + 16 * (4 - met), rel=1e-7)
+    assert plan["peak_stock"] == approx(6, rel=1e-8) and not plan.warnings
+
+
+def test_controls_that_the_solver_cannot_free_are_an_error(filling):
+    def failing(job, plan, shares):
+        return plan.point, replace(plan, status=Status.FAILED)
+
+    with patch("formulations.search.controls._solved", failing), pytest.raises(fm.SolverError, match="square it"):
+        filling.solve()

@@ -143,3 +143,26 @@ def test_a_users_model_is_sampled_off_its_axes():
 
     best = minimize_scalar(lambda x: 100 + 2 * (x - 1) ** 2 - 80 * math.exp(-((x - 6) ** 2) / 2), bounds=(5, 6))
     assert Hollow().solve().cost == approx(best.fun, rel=1e-8)
+
+
+def test_an_event_that_takes_no_time_is_not_taken_for_the_decision():
+    """The guess fits the own store, and the break lies beyond it."""
+    shop = fm.TwoWarehouse(demand_rate=2000, capacity=1000, setup_cost=10, holding_cost=[0.5, 0.5])
+    plan = shop.with_cost("production", "2000 * tiers(lot_size, [1500], [10, 9])").solve()
+    assert plan.cost == approx(18_000 + eoq_cost(1500), rel=1e-8)
+
+
+@pytest.mark.parametrize("longest", [13, 20, 50])
+def test_a_constraint_ends_a_cost_that_falls_again(longest):
+    shop = fm.SingleItem(demand_rate="1000*exp(-0.5*t)", setup_cost=200, holding_cost=2, deterioration_rate=0.1)
+    plan = shop.with_constraint("life", f"cycle_time <= {longest}").solve()
+    held = 10_000 * (math.expm1(-0.5 * longest) / 0.5 - math.expm1(-0.4 * longest) / 0.4)
+    assert (plan.cost, plan.warnings) == (approx((200 + 2 * held) / longest, rel=1e-7), [])
+
+
+def test_a_constraint_beyond_the_scan_is_no_run_off():
+    patience = {"shortage_cost": 1, "backorder_fraction": "exp(-2*wait)", "unit_cost": 5, "lost_sale_cost": 5.1}
+    shop = fm.SingleItem(demand_rate=1000, setup_cost=200, holding_cost=2, **patience)
+    assert shop.with_constraint("life", "cycle_time <= 1000").solve()["cycle_time"] == approx(1000)
+    with pytest.raises(fm.UnboundedError):
+        shop.with_constraint("store", "peak_stock <= 30").solve()
