@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy.integrate import quad
+from scipy.optimize import brentq
 
 import formulations as fm
 from formulations.api import catalogue
@@ -162,3 +164,27 @@ def test_when_time_runs_out_the_error_carries_a_checked_plan(monkeypatch):
     plan = caught.value.plan
     assert (plan.status, plan.check.passed) == ("feasible", True)
     assert plan.cost == approx(problem.fix(start_time=plan["start_time"]).solve().cost, rel=1e-8)
+
+
+def test_lots_in_a_row_that_each_just_reach_a_price_break():
+    """Six of these seven lots are at a break. The next valley costs 4.5 more."""
+
+    def needed(t, start):
+        return 100 * (1 + 0.79 * np.sin(2 * np.pi * t / 8.8)) * np.exp(0.08 * (t - start))
+
+    def lot_for(start, end):
+        return quad(needed, start, end, (start,))[0]
+
+    early, late, cost = [0], [12], 0.0
+    for lot in (170, 297, 297):
+        early.append(brentq(lambda end, lot: lot_for(early[-1], end) - lot - 1e-7, 0, 12, (lot,)))
+    for lot in (297, 170, 170):
+        late.insert(0, brentq(lambda start, lot: lot_for(start, late[0]) - lot - 1e-7, 0, 12, (lot,)))
+    for start, end in itertools.pairwise(early + late):
+        lot = lot_for(start, end)
+        held = quad(lambda t, start: needed(t, start) * -np.expm1(-0.08 * (t - start)) / 0.08, start, end, (start,))[0]
+        cost += 120 + held + lot * (4.4 if lot >= 297 else 4.7 if lot >= 170 else 5)
+    demand = "100*(1 + 0.79*sin(2*pi*t/8.8))"
+    shop = fm.TimeVarying(horizon=12, demand_rate=demand, deterioration_rate=0.08, setup_cost=120, holding_cost=1)
+    plan = shop.with_cost("production", "sum(tiers(lot_size, [170, 297], [5, 4.7, 4.4]) * lot_size)").solve()
+    assert plan.cost == approx(cost, rel=1e-6)

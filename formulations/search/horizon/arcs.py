@@ -1,7 +1,7 @@
 """Cycles between candidate start times, as the weighted arcs of a graph.
 
 Each time stands for the cell around it. An arc meets a constraint if moving its ends within their cells could
-make it so. A path is therefore infeasible only where no schedule near it is feasible.
+make it so, and likewise gets a price break. A path is therefore infeasible only where no schedule near it is feasible.
 """
 
 from __future__ import annotations
@@ -62,13 +62,24 @@ class Arcs:
             self._priced(times, self.first, self.last + later),
         ]
 
-    def charge(self, term: Term, now: Selection = (), before: Selection = ()) -> Array:
-        """What a term adds to the arcs `now`. A term on neighbours also reads the arcs `before` them."""
+    @cached_property
+    def _stretched(self) -> list[Named]:
+        """The arcs' values with both ends moved outwards, and inwards."""
+        now, late_start, late_end = self._moved
+        return [{name: now[name] + side * (late_end[name] - late_start[name]) for name in now} for side in (1, -1)]
+
+    def charge(self, term: Term, now: Selection = (), before: Selection = (), *, earned: bool = False) -> Array:
+        """What a term adds to the arcs `now`. A term on neighbours also reads the arcs `before` them.
+
+        With `earned`, a price break counts only if the arc reaches it as it stands.
+        """
 
         def value(earlier: Named, later: Named) -> Array:
             return term(lambda cycle, name: later[name][now] if cycle else earlier[name][before])
 
         found = value(self.values, self.values)
+        if term.jumps and not earned:  # the second difference is about 0, unless a jump lies within reach
+            found = np.fmin(found, sum(value(each, each) for each in self._stretched) - found)
         if not term.is_cost:
             moves = [(0, 2), (2, 1), (1, 0)][: 2 + term.pair]
             left = found - sum(finite(np.abs(value(self._moved[a], self._moved[b]) - found)) for a, b in moves)

@@ -20,14 +20,27 @@ _FINEST = 1e-4  # of a mean cycle
 _APART = 0.03  # of a mean cycle: starts that differ by more may lie in different valleys
 _SHORT = 20  # cycles
 _NARROWEST = 12  # cells for a start
+_BESIDE = 2 * np.arange(-6, 7)  # in reaches; enough for several lots in a row to be rounded up
 _ALL = slice(None)
 
 
 class Corridor:
     """`times` and `reach` have a row for each start and for the horizon, and a column for each cell."""
 
-    def __init__(self, pricing: Pricing, layout: Layout, times: Array, reach: Array, *, strict: bool = False) -> None:
-        """With `strict`, an arc must meet the constraints as it stands, which takes a third of the prices."""
+    def __init__(
+        self,
+        pricing: Pricing,
+        layout: Layout,
+        times: Array,
+        reach: Array,
+        *,
+        strict: bool = False,
+        earned: bool = False,
+    ) -> None:
+        """With `strict`, an arc must meet the constraints as it stands, which takes a third of the prices.
+
+        `earned` is as for `Arcs.charge`.
+        """
         self.pricing, self.layout, self.times, self.reach = pricing, layout, times, reach
         self.averaging = pricing.formula.fast and pricing.rules.empty and len(layout.cycles) > _SHORT
         index = np.arange(times.size).reshape(times.shape)
@@ -36,7 +49,7 @@ class Corridor:
         self.weights = list(arcs.cost[:, None])
         for term in dict.fromkeys(term for terms in layout.cycles for term in terms):
             cycles = np.array([at for at, terms in enumerate(layout.cycles) for each in terms if each is term])
-            charges = arcs.charge(term, (cycles, None), (cycles - 1, _ALL, _ALL, None))
+            charges = arcs.charge(term, (cycles, None), (cycles - 1, _ALL, _ALL, None), earned=earned)
             for cycle, charge in zip(cycles, charges, strict=True):
                 self.weights[cycle] = self.weights[cycle] + charge
         self._ahead, so_far = _ahead(self.weights), np.zeros((1, times.shape[1]))
@@ -51,7 +64,7 @@ class Corridor:
 
     @classmethod
     def around(cls, network: Network, layout: Layout) -> Corridor:
-        pricing, count = network.pricing, 42 if network.pricing.formula.fast else 9
+        pricing, count = network.pricing, 42 if network.pricing.formula.fast else 16 if layout.jumps else 9
         if not layout.pairs:
             nodes = network.best_nodes(layout, count)
             return cls(pricing, layout, network.times[nodes], network.reach[nodes])
@@ -82,7 +95,17 @@ class Corridor:
             gain, finer.earlier, corridor = corridor.total - finer.total, [corridor.best, *corridor.earlier], finer
             if self.averaging and corridor.total - 2 * gain > ceiling:
                 break
-        return corridor
+        return corridor.earned() if self.layout.jumps else corridor
+
+    def earned(self) -> Corridor:
+        """With only the price breaks that a path reaches, since a solver keeps to the case in which it starts."""
+        reach = np.take_along_axis(self.reach, self.through.argmin(axis=1)[:, None], 1)
+        reach = (reach > 0) * np.full(len(_BESIDE), reach.max())
+        beside = (self.best[:, None] + reach * _BESIDE).clip(self.times[0].min(), self.times[-1, 0])
+        times, reach = np.hstack([self.times, beside]), np.hstack([self.reach, reach])
+        last = Corridor(self.pricing, self.layout, times, reach, earned=True)
+        last.earlier = self.earlier
+        return last
 
     def _split(self, finest: float, most: int) -> Corridor:
         """With the best cells cut in three. The worst are dropped if there would be more than `most`."""
@@ -101,7 +124,9 @@ class Corridor:
         first = self.times[0, columns % count] if len(columns) >= count else self.times[0, order[0, columns]]
         times[0], times[-1], reach[[0, -1]] = first, self.times[-1, columns % count], 0.0
         times = times.clip(first.min(), times[-1, 0])
-        return Corridor(self.pricing, self.layout, times, reach, strict=not self.pricing.formula.fast)
+        return Corridor(
+            self.pricing, self.layout, times, reach, strict=not (self.pricing.formula.fast or self.layout.jumps)
+        )
 
     @cached_property
     def best(self) -> Array:

@@ -239,6 +239,10 @@ class HorizonSearch:
             warnings.append(
                 "This model's cycles affect each other, which paths cannot show, so a cheaper plan may exist."
             )
+        elif not paths.formula.fast and (layout := paths.rules.layout(cycles)) and layout.jumps:
+            warnings.append(
+                "A cost jumps, and this model's grid of start times is coarse, so a slightly cheaper plan may exist."
+            )
         if not paths.ranked() and not paths.formula.faithful:
             return Findings(self.solved[cycles], f"Solved n = {_ranges(list(self.solved))} from even starts.", warnings)
         ranked = (

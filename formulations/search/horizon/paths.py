@@ -163,7 +163,7 @@ class Paths:
             return None
         rough, rules = self.formula.rough, self.rules
         worthwhile = rough or not rules.empty if self.formula.fast else rough and not rules.left_out
-        if not (worthwhile or layout.pairs):
+        if not (worthwhile or layout.pairs or layout.jumps):
             return None
         if cycles not in self._corridors:
             self._corridors[cycles] = Corridor.around(self.network, layout).sharpened(ceiling - self._on_count(layout))

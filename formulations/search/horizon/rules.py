@@ -32,6 +32,7 @@ class Term:
 
     is_cost: bool
     parts: tuple[tuple[Compiled, tuple[tuple[int, str], ...]], ...]
+    jumps: bool = False  # a cost with a comparison in it, as a price break
 
     def __call__(self, read: Callable[[int, str], Array]) -> Array:
         total = np.zeros(())
@@ -57,6 +58,10 @@ class Layout:
     @property
     def pairs(self) -> bool:
         return any(term.pair for terms in set(self.cycles) for term in terms)
+
+    @property
+    def jumps(self) -> bool:
+        return any(term.jumps for terms in set(self.cycles) for term in terms)
 
 
 class Rules:
@@ -176,7 +181,7 @@ class Rules:
                 (Compiled(stack(own[r] for r in names), piece), names)
                 for piece, names in zip(pieces, reading, strict=True)
             ]
-            self._terms[key] = Term(is_cost, tuple(parts))
+            self._terms[key] = Term(is_cost, tuple(parts), is_cost and "<" in key[0])
         return last, self._terms[key]
 
 
