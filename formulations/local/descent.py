@@ -36,9 +36,13 @@ def descend(
     start: Distance | Candidate,
     *,
     pause: bool = False,
+    selectors: Array | None = None,
 ) -> Candidate:
-    """With `pause`, a cycle that outgrows its trust region ends the descent, which would only creep on."""
-    best = _settle(job, formulation, point, bounds, start, pause=pause)
+    """With `pause`, a cycle that outgrows its trust region ends the descent, which would only creep on.
+
+    `selectors` choose the case to begin in, if not the point's own.
+    """
+    best = _settle(job, formulation, point, bounds, start, selectors=selectors, pause=pause)
     free = np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
     for _ in range(_CROSSINGS):
         if best.status not in (Status.OPTIMAL, Status.INFEASIBLE) or (job.any_plan and best.feasible):

@@ -53,6 +53,17 @@ def cases(formulation: Formulation, points: Array) -> Array:
     return np.hstack([part.reshape(-1, *shape[::-1]).argmax(axis=1) for part, shape in zip(parts, shapes, strict=True)])
 
 
+def unseen(formulation: Formulation, selectors: Array, seen: Array) -> Iterator[Array]:
+    """The selectors with one comparison reversed, for each that is the same in all the `seen` cases."""
+    first = 0
+    for which, switch in enumerate(formulation.switches):
+        columns = seen[:, first : (first := first + switch.selector.size1())]
+        for row in np.flatnonzero((columns == columns[0]).all(axis=0)) if switch.jump else ():
+            table = list(_tables(formulation, flipped := selectors.copy()))[which]
+            table[row] = table[row, ::-1]
+            yield flipped
+
+
 def guard_bounds(formulation: Formulation, selectors: Array) -> Array:
     """The least that each switch's guard may be, in scaled units."""
     margins = np.repeat(

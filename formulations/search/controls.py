@@ -22,7 +22,7 @@ from formulations.modelling.controls import CONTROL, ORDER, bernstein, coefficie
 from formulations.modelling.model import Start
 from formulations.modelling.phases import END, START, Phase
 from formulations.search.starts import Findings, place, polish
-from formulations.solvers.interface import Status
+from formulations.solvers.interface import Distance, Status
 
 _PLANS = 3  # of the search, to free
 _ROUNDS, _MOST_PIECES = 16, 1500
@@ -155,7 +155,10 @@ def _solved(job: Job, plan: Candidate, shares: Shares) -> tuple[Array, Candidate
     guesses = np.concatenate([np.resize(sizes[name], len(variable.symbol)) for name, variable in new.variables.items()])
     point, whole = new.guessing(point, guesses), new.flags("integer")
     lower[whole] = upper[whole] = np.round(point[: new.decisions][whole])
-    return point, polish(job, new, point, (lower, upper), "near" if plan.feasible else "far")
+    # A plan on the edge of a case, as at a price break, must not be rounded into the next.
+    same = plan.feasible and [s.selector.shape for s in old.switches] == [s.selector.shape for s in new.switches]
+    distance: Distance = "near" if plan.feasible else "far"
+    return point, polish(job, new, point, (lower, upper), distance, selectors=plan.selectors if same else None)
 
 
 def _profile(plan: Candidate, phase: Phase) -> Profile:

@@ -7,6 +7,7 @@ line through the best ones shows a valley that has not been solved.
 from __future__ import annotations
 
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class RepeatingSearch:
         self.unsolved: list[float] = []  # the cost of each scanned plan that the solver could not match
         self.ranges: dict[str, tuple[float, float]] = {}
         self.cases: set[bytes] = set()  # in which a solve has started
+        self._seen: list[Array] = []  # the cases of the feasible plans on the lines
         self.solves = 0
         self._least, self._size = np.inf, 0.0  # the best cost that is known to be reachable, and the size of its terms
 
@@ -75,6 +77,8 @@ class RepeatingSearch:
             else:  # a dearer choice of the other decisions may yet win in a much longer cycle
                 cycles = [axis for axis in around.axes if around.positive[axis]]
                 scans.append(self._explore(around, around.lines(cycles[:AXES], 0), 0))
+        if len(scan.axes) > 1 and self.optima and not job.any_plan:
+            self._unseen_cases(self.optima[0])
         if all(found.status == Status.GROWING for found in self.found):
             self._keep(polish(job, formulation, self.found[-1].point, self.bounds, "far"))
         return self._findings(scans)
@@ -91,6 +95,7 @@ class RepeatingSearch:
         """Solve each valley of these lines that could win. Up to `depth` of a case may fail to improve on the best."""
         self.job.clock.report(f"scanning; {self.solves} valleys solved")
         alone = len(scan.axes) == 1
+        self._seen += [line.samples.cases[line.samples.feasible] for line in lines]
         valleys = [valley for line in lines for valley in self._valleys(scan, line, alone)]
         if not valleys and not self.found:
             self._keep(self._descend(scan.centre, self.bounds, "far"))
@@ -158,6 +163,13 @@ class RepeatingSearch:
             cheaper = least == np.inf or (cloud.feasible[at] and cloud.cost[at] + cloud.noise[at] < least)
             if left > 0 and (cheaper or cloud.cases[at].tobytes() not in self.cases):
                 left -= 1 if self._keep(self._descend(cloud.points[at], self.bounds, "far")).feasible else _SAMPLED // 2
+
+    def _unseen_cases(self, best: Candidate) -> None:
+        """A case that no line has met may yet be reached by moving several decisions at once, as a solver does."""
+        formulation = self.formulation
+        seen = np.vstack([*self._seen, switches.cases(formulation, np.array([each.point for each in self.optima]))])
+        for selectors in islice(switches.unseen(formulation, best.selectors, seen), _SAMPLED):
+            self._keep(polish(self.job, formulation, best.point, self.bounds, "far", selectors=selectors))
 
     def _solve(self, valley: Valley) -> Candidate:
         """A solver may jump out of a narrow valley. If it ends dearer than it began, it is held inside at first."""

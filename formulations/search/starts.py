@@ -74,9 +74,10 @@ def polish(
     start: Distance | Candidate,
     *,
     pause: bool = False,
+    selectors: Array | None = None,
 ) -> Candidate:
     """The local optimum that a point leads to."""
-    found = snapped(job, descend(job, formulation, point, bounds, start, pause=pause), bounds)
+    found = snapped(job, descend(job, formulation, point, bounds, start, pause=pause, selectors=selectors), bounds)
     if found.status == Status.OPTIMAL:
         job.on_optimum(found)
     return found

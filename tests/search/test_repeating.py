@@ -166,3 +166,15 @@ def test_a_constraint_beyond_the_scan_is_no_run_off():
     assert shop.with_constraint("life", "cycle_time <= 1000").solve()["cycle_time"] == approx(1000)
     with pytest.raises(fm.UnboundedError):
         shop.with_constraint("store", "peak_stock <= 30").solve()
+
+
+def test_a_case_that_only_two_decisions_together_reach():
+    """With demand a stock^b, a long cycle needs a lot of (a (1 - b) T)^(1 / (1 - b))."""
+    shop = fm.load(catalogue.data_folder() / "gallery" / "carried_stock.toml")
+    plan, lot = shop.with_cost("bonus", "-16.5 * (cycle_time >= 68)").solve(), (0.3 * 68) ** (1 / 0.6)
+    assert plan.cost == approx((10 + lot**1.6 / 1.6 - 10 * lot) / 68 - 16.5, rel=1e-7)
+
+
+def test_a_plan_at_a_price_break_stays_there_when_its_controls_are_freed():
+    shop = fm.load(catalogue.data_folder() / "dynamic_pricing.toml")
+    assert shop.with_cost("bonus", "-960 * (lot_size <= 38.43)").solve().costs["bonus"] == -960
