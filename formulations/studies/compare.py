@@ -21,6 +21,7 @@ from formulations.api import inputs
 from formulations.api.methods import exact_price, published_form_note
 from formulations.api.pins import pinned
 from formulations.api.plan import Plan
+from formulations.api.vetting import bare
 from formulations.errors import InfeasibleError, InputError, MethodError, brief
 from formulations.local.settings import Settings
 from formulations.modelling.algebra import Relation
@@ -144,6 +145,9 @@ def _evaluated(
 ) -> Entry:
     """The columns that pricing the method's decisions in the exact model gives."""
     if isinstance(found, Plan):
+        own = found.problem.spec is problem.spec and found.form == "exact"
+        if own and bare(problem.spec, evaluator).builder.controls:  # no quantity holds a control, so keep its check
+            return {"cost": found.cost, "violation": found.check.violation}
         policy = found.policy
     else:
         known = [name for name in found if name in (*problem.model.held, *problem.spec.variables)]

@@ -130,3 +130,11 @@ def test_the_command(capfd, tmp_path):
     assert "451019.33" in capfd.readouterr().out
     assert main([*command, "--output", str(tmp_path / "out.doc")]) == 2
     assert capfd.readouterr().out == ""
+
+
+def test_plans_with_controls_are_compared():
+    """With I' = u from 0, the least integral of (I - 10)² + u² over 4 is 100 tanh 4."""
+    targets = {"target_stock": 10, "target_rate": 0, "stock_weight": 1, "rate_weight": 1}
+    problem = fm.ProductionControl(horizon=4, demand_rate=0, **targets)
+    table = compared(problem, ["ipopt", {"free": lambda problem: {}}])
+    assert list(table.cost) == pytest.approx([100 * math.tanh(4)] * 2, rel=1e-8)
