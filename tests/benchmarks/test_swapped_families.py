@@ -173,3 +173,7 @@ def test_run_is_shared_among_the_families():
     assert len(set(planned)) == 2000
     assert {task.family for task in planned if task.tighten} == set(FAMILIES)
     assert min(task.seed for task in planned) == 700
+
+
+def test_one_cycle_that_is_mostly_shortage_is_priced_to_its_bottom():
+    assert not judge("own-backorders", 1_100_011).faults

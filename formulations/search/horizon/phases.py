@@ -92,7 +92,7 @@ class PhaseCycles(CycleFormula):
         lengths = span / counts[:, None]
         start = self.first_start + (span - lengths) * np.linspace(0, 1, 5)
         edges = np.array([start, start + lengths / 2, start + lengths])
-        points = self._settled(edges[[0, 0, 1]].ravel(), edges[[2, 1, 2]].ravel(), 2)
+        points = self._settled(edges[[0, 0, 1]].ravel(), edges[[2, 1, 2]].ravel())
         whole, *halves = self._costs(points).reshape(edges.shape)
         by_count = sum(self.count_costs(2 * counts[-1]).values(), np.zeros(2 * counts[-1] + 1))
         saved = counts * np.ma.masked_invalid(whole - sum(halves)).mean(axis=1).filled(np.nan) - (
@@ -102,7 +102,7 @@ class PhaseCycles(CycleFormula):
         self.cycles = float(counts[best])
         length = span / max(self.cycles, 4)
         start = np.linspace(self.first_start, self.horizon - length, 64)
-        costs = self._costs(points := self._settled(start, start + length, _ROUNDS))
+        costs = self._costs(points := self._settled(start, start + length))
         for axis in self.balances.axes:
             moved = points.copy()
             moved[:, axis] *= 1 - _STEP
@@ -127,7 +127,7 @@ class PhaseCycles(CycleFormula):
         ).max(axis=1, keepdims=True)
         return np.where((np.isnan(found.cost) | broken.any(axis=1))[:, None], np.nan, found.points)
 
-    def _settled(self, start: Array, end: Array, rounds: int) -> Array:
+    def _settled(self, start: Array, end: Array) -> Array:
         """These cycles, priced. Their free decisions begin as in the most similar cycle that is known."""
         given, axes = np.full((len(start), self.lone.decisions), np.nan), self.balances.axes
         given[:, self.ends] = np.c_[start, end]
@@ -143,7 +143,7 @@ class PhaseCycles(CycleFormula):
                 given[failed[:, None], axes] = guess[failed[:, None], axes] / 5
                 guess[failed] = self.lone.guessed(self.like, given[failed], self.bounds)
                 points[failed] = self._priced(guess[failed])
-        for _ in range(rounds * bool(len(axes))):
+        for _ in range(_ROUNDS * bool(len(axes))):
             before = points[moving]
             for axis in axes.tolist():
                 points[moving] = self._improved(points[moving], guess[moving], axis)
@@ -163,6 +163,7 @@ class PhaseCycles(CycleFormula):
         less, same, more = (self._costs(each) for each in (below, points, above))
         at = ((less - more) / (2 * np.abs(less - 2 * same + more))).clip(-0.7 / _STEP, 2 / _STEP)[:, None]
         bottom = points + at * (above - below) / 2
+        bottom = np.where(np.isnan(more)[:, None], (2 * points + below) / 3, bottom)  # a longer phase would not fit
         bottom[:, : self.lone.decisions] = bottom[:, : self.lone.decisions].clip(*self.bounds)
         options = np.array([points, below, above, bottom := self._priced(bottom)])
         costs = np.nan_to_num([same, less, more, self._costs(bottom)], nan=np.inf)
@@ -174,7 +175,7 @@ class PhaseCycles(CycleFormula):
         new = np.array([key for key in keys.tolist() if key.real < key.imag and key not in self._known])
         for batch in (new[::8], np.delete(new, slice(None, None, 8))) if len(new) > 500 else (new,):
             if len(batch):  # the first few tell the rest where to begin
-                self._settled(batch.real, batch.imag, _ROUNDS)
+                self._settled(batch.real, batch.imag)
         points = np.array([self._known.get(key, np.nan * self.like) for key in keys.tolist()])
         columns = list(self._values(points).T[:, inverse.reshape(spans.shape)])
         costs, quantities = columns[: len(self._terms)], columns[len(self._terms) :]
