@@ -30,14 +30,13 @@ def assumptions(spec: Specification, plan: str | None, conversions: Mapping[str,
     """Warnings where the stated units could be read in another way. `plan` is the plan's unit of time."""
     if plan is None:
         return
-    named = {time for name in spec.parameters for time in units.timing(name, units.unit_of(spec.stated, name))} | {plan}
     for name, value in spec.parameters.items():
         unit, shape = units.unit_of(spec.stated, name), getattr(value, "shape", None)
         times = {*units.timing(name, unit)} - {None}
         if isinstance(shape, Forecast):
             if not (times or spec.period or spec.stated.time):
                 yield f"Each period of {name} is taken as one {plan}. If it is not, set `time` under [units]."
-            if shape.dates and shape.unit == "month" and named & {"minute", "hour", "day", "week"}:
+            if shape.dates and shape.unit == "month" and _counts_days(spec, plan):
                 yield (
                     f"Every month of {name} counts as {spec.stated.days_per_year / 12:.3g} days, but dates follow the"
                     " calendar. Go by each run's lot_size or run_time, not by its stop_date."
@@ -51,6 +50,12 @@ def assumptions(spec: Specification, plan: str | None, conversions: Mapping[str,
         for name in (name for name in rule.names if name in conversions):
             if _converts(rule, name, conversions[name].time):
                 yield f"{rule.key} seems to convert {name}, but reads it already converted to {plan}s."
+
+
+def _counts_days(spec: Specification, plan: str) -> bool:
+    """Whether the plan or a parameter is in a unit of which months hold different numbers."""
+    named = {time for name in spec.parameters for time in units.timing(name, units.unit_of(spec.stated, name))}
+    return bool({*named, plan} & {"minute", "hour", "day", "week"})
 
 
 def percent_doubt(spec: Specification, name: str, value: object) -> str | None:

@@ -113,19 +113,17 @@ class RepeatingSearch:
         return scan
 
     def _could_win(self, valley: Valley, alone: bool) -> bool:
+        if self.optima and self.job.any_plan:
+            return False
         tried = valley.case.tobytes() in self.cases
         if (valley.spills and tried) or any(self._within(valley, optimum) for optimum in self.optima):
             return False
-        if valley.pressed and not valley.violation and alone and not (self.optima and self.job.any_plan):
+        if valley.pressed and not valley.violation and alone:
             return True  # the scan does not show how far the cost falls before the constraint binds
-        plateau = tried and run_off.growth(self.formulation, valley.point).max() > run_off.ENDLESS / 4
-        if (
-            plateau
-            and not valley.pressed
-            and any(found.feasible and found.cost < valley.cost + valley.noise for found in self.found)
-        ):
-            return False
-        if self.optima and self.job.any_plan:
+        plateau = (
+            tried and not valley.pressed and run_off.growth(self.formulation, valley.point).max() > run_off.ENDLESS / 4
+        )
+        if plateau and any(found.feasible and found.cost < valley.cost + valley.noise for found in self.found):
             return False
         # With other decisions to adjust, a valley may fall well below what its line shows, most of all in a new case.
         fall = max(abs(self._least) / 2, self._size / 10) if tried else self._size
