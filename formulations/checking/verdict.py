@@ -63,7 +63,7 @@ def judge(
     point, courses = simulate(formulation, point, min(tolerance, 1e-6) * 1e-3, pulse)
     costs, gaps, quantities = formulation.results(point)
     typical = _typical(formulation, point, courses)
-    scales = formulation.scales("gaps", lambda: formulation.gaps, point, typical)
+    scales = formulation.gap_scales(point, typical)
     with np.errstate(all="ignore"):
         broken = excess(gaps, formulation.lower, formulation.upper).clip(0)
         relative = np.where(broken == 0, 0.0, broken / np.maximum(scales, broken))

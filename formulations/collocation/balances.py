@@ -159,5 +159,5 @@ def _reads(formulation: Formulation) -> sparse.csr_array:
         inputs, unknowns = kernel_of(formulation, phase, 0).reads
         by_replica = matrix(inputs % phase.replicas, unknowns, phase.replicas)[:, : through.shape[0]] @ through
         through = sparse.vstack([through, *[by_replica] * len(phase.outputs())], format="csr")
-    rows = pattern(formulation.sensitivity(formulation.gaps).sparsity())
+    rows = pattern(formulation.gap_slopes.sparsity())
     return (matrix(*rows, len(formulation.lower)) @ through).sign()

@@ -22,6 +22,7 @@ from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, START
 
 _NEAR = 1e-5  # an end this close to a break, relative to a phase's length, is against it
+_NEARBY = 0.4  # the most that an end may move, as a share of the length, and any other input as a share of itself
 _MANY = 50  # segments
 _GRADING = 0.5 ** np.arange(1, 9)  # an element at a singular start is halved this often at once
 
@@ -94,11 +95,8 @@ class Fit:
             profile = self._refine(kernel, old, table, strict=False)
         else:
             profile, self.recut = self._afresh(kernel, table, segments), True
-        phase, in_use = kernel.phase, self.formulation.in_use
+        phase, chased = kernel.phase, kernel.chased
         states = list(phase.initial)
-        chased = [
-            states.index(s) for s in phase.peaks if in_use[self.formulation.slots[f"{phase.name}_peak_{s}"]].any()
-        ]
         if self.accuracy.follow_breaks and (chased or kernel.wandering_kinks is not None):
             marks = _marks(profile, chased)
             if len(marks) != len(profile.mesh.marks) or not np.allclose(marks, profile.mesh.marks, 0, 1e-6):
@@ -151,6 +149,21 @@ class Fit:
             columns = np.repeat([list(phase.initial).index(state) for state in phase.peaks], phase.replicas)
             outputs.append(profile.node_states()[mesh.peaks, columns])
         self.point[self.formulation.output_slot(phase)] = np.concatenate([part.ravel() for part in outputs])
+
+    def serves(self, point: Array) -> bool:
+        """Whether the meshes plainly suit a point nearby too: the laws are smooth, and the errors have room to grow."""
+        for profile in self.profiles:
+            if not profile.kernel.smooth:
+                return False
+            table, sizes = profile.table, np.abs(profile.table)
+            sizes[[START, END]] = np.abs(table[END] - table[START])
+            moves = np.abs(self.formulation.phase_table(profile.kernel.phase, point) - table)
+            if not (moves <= _NEARBY * sizes).all():
+                return False
+            growth = (1 + 2 * (moves / (sizes + 1e-300)).max()) ** (2 * profile.rule.degree + 1)
+            if not profile.worst_error * growth <= self.accuracy.target:
+                return False
+        return True
 
     def touches_break(self, movable: Array) -> bool:
         """Whether a guard holds back an end or a break that these unknowns move."""

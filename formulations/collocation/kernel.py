@@ -13,7 +13,7 @@ import numpy as np
 
 from formulations.collocation.rules import collocation_rule, tanh_sinh
 from formulations.errors import InputError
-from formulations.modelling.compiled import Array, Compiled, pattern, stack
+from formulations.modelling.compiled import Array, Compiled, dense, stack
 from formulations.modelling.features import Features
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.graph import degrees, parse, without_look_ups
@@ -87,12 +87,14 @@ class Kernel:
         self.linear = not self.states or not ca.depends_on(slopes, phase.states)
         self.values = Compiled(phase.point, self.rates)
         self.linearised = Compiled(phase.point, ca.vertcat(changes, ca.vec(slopes.T)))
-        inputs = formulation.phase_inputs[formulation.phases.index(phase)]
-        self.reads = pattern(formulation.sensitivity(inputs).sparsity())  # which unknowns move which inputs
-        moving = np.zeros(inputs.size1(), dtype=bool)
+        self.chased = [list(phase.initial).index(s) for s, peak in phase.peaks.items() if formulation.reads(peak.sx)]
+        self.reads = formulation.input_pattern(phase)
+        moving = np.zeros(formulation.phase_inputs[formulation.phases.index(phase)].size1(), dtype=bool)
         moving[self.reads[0]] = True
         self.moving_arguments = np.flatnonzero(moving.reshape(-1, phase.replicas)[phase.argument_columns].any(axis=1))
         self._sort_kinks(ca.vertsplit(gaps) if phase.curved else [])
+        rough = phase.breaks or phase.curved or phase.features or phase.state_features or phase.inner or self._tabled
+        self.smooth = self.linear and not (rough or self.chased)  # no plan needs a cut or a mark
 
     def _sort_kinks(self, gaps: list[ca.SX]) -> None:
         """A kink or a feature in time alone stays put during a solve; one that depends on the plan wanders."""
@@ -119,18 +121,22 @@ class Kernel:
         self.wandering_kinks = Compiled(phase.point, stack(wandering)) if wandering else None
 
     @cached_property
+    def _increment(self) -> tuple[ca.SX, ca.SX]:
+        phase = self.phase
+        right, position, width = ca.SX.sym("right"), ca.SX.sym("position"), ca.SX.sym("width")
+        span = right - phase.base
+        inputs = stack([phase.base, right, phase.states, phase.argument_symbols, position, width])
+        return inputs, dense(width * span * ca.substitute(self.rates, phase.offset, position * span))
+
+    @cached_property
     def increment(self) -> ca.Function:
         """The rates times the element's length.
 
         Its input is the ends of the point's segment, the states and the arguments; then the point's
         position and the element's width, both as shares of the segment.
         """
-        phase = self.phase
-        left, right, position, width = (ca.SX.sym(name) for name in ("left", "right", "position", "width"))
-        span = right - left
-        rates = ca.substitute(self.rates, ca.vertcat(phase.base, phase.offset), ca.vertcat(left, position * span))
-        inputs = ca.vertcat(left, right, phase.states, phase.argument_symbols, position, width)
-        return ca.Function("increment", [inputs], [ca.densify(width * span * rates)])
+        inputs, increment = self._increment
+        return ca.Function("increment", [inputs], [increment])
 
     @cached_property
     def varying(self) -> list[int]:
@@ -139,13 +145,12 @@ class Kernel:
 
     @cached_property
     def derivatives(self) -> tuple[ca.Function, ca.Function]:
-        """The Jacobian of `increment`, and the Hessian of its outputs weighted by multipliers."""
-        inputs, multipliers = self.increment.sx_in(0), ca.SX.sym("multiplier", self.outputs)
+        """The transposed Jacobian of `increment`, and the Hessian of its outputs weighted by multipliers."""
+        (inputs, increment), multipliers = self._increment, ca.SX.sym("multiplier", self.outputs)
         varying = inputs[self.varying]
-        increment = self.increment(inputs)
         increment, symbols, entries = without_look_ups(increment) if self._tabled else (increment, [], [])
-        slopes = ca.jacobian(increment, varying, _FORWARD)
-        curvature = ca.jacobian(slopes.T @ multipliers, varying, _FORWARD)
+        slopes = ca.jacobian(increment, varying, _FORWARD).T
+        curvature = ca.jacobian(slopes @ multipliers, varying, _FORWARD)
         if symbols:
             slopes, curvature = ca.substitute([slopes, curvature], symbols, entries)
         return ca.Function("slopes", [inputs], [slopes]), ca.Function("curvature", [inputs, multipliers], [curvature])

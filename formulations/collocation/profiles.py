@@ -36,7 +36,7 @@ class Profile:
 
     def __init__(self, kernel: Kernel, mesh: Mesh, table: Array, near: Array | None = None) -> None:
         """`near` are states at the points from which Newton's method may begin."""
-        rule = mesh.rule
+        rule, self.worst_error = mesh.rule, np.inf  # until `errors` is asked
         self.kernel, self.mesh, self.rule, self.table = kernel, mesh, rule, table
         times = mesh.segments.times(table)
         self._left = times[mesh.segments.left[mesh.segment]]
@@ -123,6 +123,7 @@ class Profile:
         for features, values in self._wandering():
             crowded = features.crowded(self.mesh.replica, values, self.table[self.kernel.phase.argument_columns].T)
             errors[crowded] = np.fmax(errors[crowded], 1.0)
+        self.worst_error = errors.max()
         return errors
 
     def _wandering(self) -> Iterator[tuple[Features, Array]]:

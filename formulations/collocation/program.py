@@ -8,14 +8,16 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Hashable
+from itertools import accumulate, pairwise
 from typing import Any
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
 from formulations.collocation.fitting import Fit
-from formulations.collocation.transcription import Terms, Transcription, layout
-from formulations.modelling.compiled import Array, Buffered, pattern
+from formulations.collocation.transcription import Transcription, layout
+from formulations.modelling.compiled import Array, Buffered, dense, pattern
 from formulations.modelling.derivatives import hessian
 
 _KEPT, _KEPT_VARIABLES = 8, 20_000  # the most programs that a formulation remembers, and their size beside the last
@@ -32,9 +34,20 @@ def program_for(fit: Fit) -> Program:
     return kept[key]
 
 
-def _matrix(terms: Terms, rows: int, columns: int) -> ca.DM:
-    row, column, value = terms.triplets()
-    return ca.DM.triplet(row.tolist(), column.tolist(), ca.DM(value), rows, columns)
+def _transposed(matrix: sparse.csr_array) -> ca.DM:
+    """CasADi reads lists ten times as fast as it reads SciPy's matrices."""
+    rows, columns = matrix.shape
+    shape = ca.Sparsity.compressed([columns, rows, *matrix.indptr.tolist(), *matrix.indices.tolist()])
+    return ca.DM(shape, matrix.data.tolist())
+
+
+def _times(left: ca.MX, right: ca.MX) -> ca.MX:
+    """Entry by entry. `*` takes ten times as long to find out what its operands are."""
+    return ca.MX.binary(ca.OP_MUL, left, right)
+
+
+def _columns(vector: ca.MX, count: int) -> ca.MX:
+    return ca.sparsity_cast(dense(vector), ca.Sparsity.dense(vector.numel() // count, count))
 
 
 def _block_diagonal(side_by_side: ca.MX, block: ca.Sparsity, count: int) -> ca.MX:
@@ -55,59 +68,61 @@ class Program:
         self.size, self.rows = t.size, outer + t.equations
         values, slopes, curvature = formulation.remember("outer", lambda: _outer_functions(t))
         numbers = t.entries - t.size - t.phase_inputs.size1()
-        edges = np.cumsum([0, formulation.inputs.size1(), numbers, self.size, self.rows, 1]).tolist()
+        edges = list(accumulate([0, formulation.inputs.size1(), numbers, self.size, self.rows, 1]))
         x, p = ca.MX.sym("x", self.size), ca.MX.sym("p", edges[-1])
-        inputs, mesh, x_scale, row_weight, cost_weight = ca.vertsplit(p, edges)
-        variables = x * x_scale
-        unknowns = variables[: formulation.size]
-        cost, gaps, phase_inputs = values(unknowns, inputs)
-        gradient, gap_slopes, input_slopes = slopes(unknowns, inputs)
-
-        def widened(matrix: ca.MX) -> ca.MX:
-            return ca.horzcat(matrix, ca.MX(matrix.size1(), self.size - formulation.size))
-
-        entries = ca.vertcat(variables, phase_inputs, mesh)
-        scaling = ca.diag(x_scale)
-        entry_slopes = ca.vertcat(scaling, widened(input_slopes) @ scaling, ca.MX(numbers, self.size))
-        by_entry = _matrix(t.by_entry, t.equations, t.entries)
-        by_increment = _matrix(t.by_increment, t.equations, t.increments)
+        inputs, mesh, x_scale, row_weight, cost_weight = (p[low:high, 0] for low, high in pairwise(edges))
         cost_multiplier, multipliers = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", self.rows)
-        gap_weights, equation_weights = ca.vertsplit(multipliers * row_weight, [0, outer, self.rows])
-        increments, first, second, select = self._points(entries, by_increment.T @ equation_weights)
 
-        point_slopes = select @ entry_slopes
-        f, g = (cost * cost_weight, ca.vertcat(gaps, by_entry @ entries + by_increment @ increments) * row_weight)
-        equation_slopes = by_entry @ entry_slopes + by_increment @ (first @ point_slopes)
-        jacobian = ca.diag(row_weight) @ ca.vertcat(widened(gap_slopes) @ scaling, equation_slopes)
-        entry_weights = by_entry.T @ equation_weights + select.T @ (first.T @ (by_increment.T @ equation_weights))
-        input_weights = entry_weights[self.size : self.size + t.phase_inputs.size1(), 0]
-        bend = curvature(unknowns, inputs, ca.vertcat(cost_multiplier * cost_weight, gap_weights, input_weights))
-        bend = scaling @ widened(widened(bend).T) @ scaling + point_slopes.T @ (second @ point_slopes)
+        variables = _times(x, x_scale)
+        unknowns = variables[: formulation.size]
+        cost, gaps, phase_inputs = values.call([unknowns, inputs])
+        entries = ca.vertcat(variables, phase_inputs, mesh)
+        terms = _transposed(t.terms)
+        row_pulls = _times(multipliers, row_weight)
+        pulls = terms @ row_pulls[outer:, 0]  # the multiplier of each entry and each increment
+        increments, first, second, select = self._points(entries, pulls[t.entries :, 0])
+        f = _times(cost, cost_weight)
+        g = dense(_times(ca.vertcat(gaps, terms.T @ ca.vertcat(entries, increments)), row_weight))
 
-        self.nlp = ca.Function("nlp", [x, p], [f, ca.densify(g)], ["x", "p"], ["f", "g"])
-        slope = ca.densify(widened(gradient).T * x_scale * cost_weight)
-        self.gradient = ca.Function("nlp_grad_f", [x, p], [f, slope])
-        self.jacobian = ca.Function("nlp_jac_g", [x, p], [ca.densify(g), jacobian])
+        # Slopes have a column for each value and a row for each x, since CasADi joins columns far faster than rows.
+        scaling = ca.diag(x_scale)
+        unknown_slopes = ca.horzsplit(scaling, [0, formulation.size, self.size])[0]
+        gradient, gap_slopes, input_slopes = (unknown_slopes @ part for part in slopes.call([unknowns, inputs]))
+        entry_slopes = ca.horzcat(scaling, input_slopes, ca.MX(self.size, numbers))
+        point_slopes = entry_slopes @ select
+        equation_slopes = ca.horzcat(entry_slopes, point_slopes @ first) @ terms
+        jacobian = (ca.horzcat(gap_slopes, equation_slopes) @ ca.diag(row_weight)).T
+        gradient = dense(_times(gradient, cost_weight))
+
+        weights = [_times(cost_multiplier, cost_weight), row_pulls[:outer, 0], ca.MX(t.phase_inputs.size1(), 1)]
+        if curvature.nnz_in(4):
+            entry_weights = pulls[: t.entries, 0] + select @ (first @ pulls[t.entries :, 0])
+            weights[2] = entry_weights[self.size : t.entries - numbers, 0]
+        through = ca.horzcat(unknown_slopes, point_slopes)
+        bend = through @ ca.diagcat(*curvature.call([unknowns, inputs, *weights]), second) @ through.T
+
+        self.nlp = ca.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"])
+        self.gradient = ca.Function("nlp_grad_f", [x, p], [f, gradient])
+        self.jacobian = ca.Function("nlp_jac_g", [x, p], [g, jacobian])
         self.hessian = ca.Function("nlp_hess_l", [x, p, cost_multiplier, multipliers], [ca.triu(bend)])
         self.pattern = pattern(jacobian.sparsity())
-        self._linearised = Buffered(ca.Function("linearised", [x, p], [f, slope, ca.densify(g), jacobian]))
+        self._cost, self._rows = Buffered(self.gradient), Buffered(self.jacobian)
 
     def _points(self, entries: ca.MX, weights: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX, ca.DM]:
-        """Over all points: the increments, their Jacobian and weighted Hessian, and the entries these are by."""
+        """Over all points: the increments, their slopes and weighted Hessian, and the entries these are by."""
         increments, first, second, varying = [ca.MX(0, 1)], [ca.MX(0, 0)], [ca.MX(0, 0)], [np.empty(0, int)]
         for block in self.transcription.blocks:
             kernel, count = block.kernel, len(block.reads)
             slopes, curvature = kernel.derivatives
-            inputs = ca.reshape(entries.nz[block.reads.ravel().tolist()], -1, count)
-            increments.append(ca.vec(kernel.increment.map(count)(inputs)))
+            inputs = _columns(entries.nz[block.reads.ravel().tolist()], count)
+            increments.append(kernel.increment.map(count)(inputs))
             first.append(_block_diagonal(slopes.map(count)(inputs), slopes.sparsity_out(0), count))
-            bends = curvature.map(count)(inputs, ca.reshape(weights[block.increments], -1, count))
+            bends = curvature.map(count)(inputs, _columns(weights[block.increments], count))
             second.append(_block_diagonal(bends, curvature.sparsity_out(0), count))
             varying.append(block.reads[:, kernel.varying].ravel())
-        picks, columns = Terms(), np.concatenate(varying)
-        picks.add(np.arange(len(columns)), columns, 1.0)
-        select = _matrix(picks, len(columns), self.transcription.entries)
-        return ca.vertcat(*increments), ca.diagcat(*first), ca.diagcat(*second), select
+        columns = np.concatenate(varying).tolist()
+        picks = ca.Sparsity(self.transcription.entries, len(columns), range(len(columns) + 1), columns)
+        return ca.vvcat(increments), ca.diagcat(*first), ca.diagcat(*second), ca.DM(picks, 1.0)
 
     def inputs(self, point: Array, mesh: Array, x_scale: Array, row_scale: Array, cost_scale: float) -> Array:
         return np.concatenate(
@@ -116,20 +131,28 @@ class Program:
 
     def linearised(self, x: Array, p: Array) -> list[Array]:
         """f, its gradient, g, and the nonzeros of g's Jacobian in the order of `pattern`."""
-        return self._linearised(x, p)
+        return [*self._cost(x, p), *self._rows(x, p)]
 
 
 def _outer_functions(t: Transcription) -> tuple[ca.Function, ca.Function, ca.Function]:
-    """What lies outside the phases: the cost, the constraints and the phases' inputs, with derivatives."""
-    formulation = t.formulation
-    arguments = [formulation.unknowns, formulation.inputs]
-    parts = [ca.densify(part) for part in (ca.sum1(formulation.terms), t.outer_rows, t.phase_inputs)]
-    everything = ca.vertcat(*parts)
-    weights = ca.SX.sym("weight", everything.size1())
-    bend = hessian(ca.dot(weights, everything), formulation.unknowns, formulation.hubs)
-    slopes = [ca.gradient(parts[0], formulation.unknowns).T, *map(formulation.sensitivity, parts[1:])]
+    """What lies outside the phases: the cost, the constraints and the phases' inputs, with derivatives.
+
+    The Hessian takes weights for each of the three. It has no use for those of a part that is plainly linear.
+    """
+    formulation, unknowns = t.formulation, t.formulation.unknowns
+    arguments = [unknowns, formulation.inputs]
+    cost, *parts = map(dense, (ca.sum1(formulation.terms), t.outer_rows, t.phase_inputs))
+    gradient = ca.gradient(cost, unknowns)
+    row_slopes = formulation.sensitivity(t.outer_rows) if formulation.switches else formulation.gap_slopes
+    slopes = row_slopes, formulation.input_slopes
+    weights = [ca.SX.sym("cost_weight")]
+    pull = weights[0] * gradient
+    for part, slope in zip(parts, slopes, strict=True):
+        weights.append(ca.SX(part.size1(), 1) if slope.is_constant() else ca.SX.sym("weight", part.size1()))
+        if weights[-1].nnz():
+            pull += ca.gradient(ca.dot(weights[-1], part), unknowns)
     return (
-        ca.Function("outer", arguments, parts),
-        ca.Function("outer_slopes", arguments, slopes),
-        ca.Function("outer_curvature", [*arguments, weights], [bend]),
+        ca.Function("outer", arguments, [cost, *parts]),
+        ca.Function("outer_slopes", arguments, [gradient, *(slope.T for slope in slopes)]),
+        ca.Function("outer_curvature", [*arguments, *weights], [hessian(pull, unknowns, formulation.hubs)]),
     )

@@ -7,12 +7,14 @@ entries and of the increments that the kernels compute from entries.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from formulations.collocation.fitting import Fit
 from formulations.collocation.kernel import Kernel
@@ -26,14 +28,12 @@ class Terms:
     """A sparse matrix, gathered block by block."""
 
     def __init__(self) -> None:
-        self._blocks: list[list[Array]] = []
+        self.blocks = [np.empty((3, 0))]
 
     def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
-        self._blocks.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
-
-    def triplets(self) -> tuple[Indices, Indices, Array]:
-        rows, columns, values = (np.concatenate([np.empty(0, int), *(b[i] for b in self._blocks)]) for i in range(3))
-        return rows, columns, values.astype(float)
+        block = np.empty((3, *np.broadcast(rows, columns, values).shape))
+        block[0], block[1], block[2] = rows, columns, values
+        self.blocks.append(block.reshape(3, -1))
 
 
 @dataclass(frozen=True)
@@ -74,16 +74,16 @@ class Transcription:
     """Direct collocation of a formulation on one mesh layout, in a form that belongs to no solver.
 
     The rows are the formulation's constraints, then the guards that hold each switch to its case, then `equations`
-    rows from the phases. The last are `by_entry @ entries + by_increment @ increments`: the collocation equations,
-    and the guards that keep breaks in order.
+    rows from the phases. The last are the matrix `terms` times the entries and the increments: the collocation
+    equations, and the guards that keep breaks in order.
     """
 
     def __init__(self, fit: Fit) -> None:
         self.formulation = formulation = fit.formulation
         self.size = len(start_of(fit))
-        self.phase_inputs = stack(formulation.phase_inputs)
+        self.phase_inputs = formulation.all_phase_inputs
         self.outer_rows = stack([formulation.gaps, *map(_switch_guards, formulation.switches)])
-        self.by_entry, self.by_increment = Terms(), Terms()
+        self._by_entry, self._by_increment = Terms(), Terms()
         self.blocks: list[Block] = []
         self.equations = self.increments = 0
         self._state, self._input = formulation.size, self.size
@@ -95,9 +95,13 @@ class Transcription:
         guarded = np.r_[np.ones(self.outer_rows.size1() - len(formulation.lower), dtype=bool), *self._is_guard]
         self.lower = np.r_[formulation.lower, np.zeros(len(guarded))]
         self.upper = np.r_[formulation.upper, np.where(guarded, np.inf, 0.0)]
+        by_increment = np.hstack(self._by_increment.blocks) + np.array([[0], [self.entries], [0]])
+        rows, columns, values = np.hstack([*self._by_entry.blocks, by_increment])
+        places = rows.astype(np.intp), columns.astype(np.intp)
+        self.terms = sparse.csr_array((values, places), shape=(self.equations, self.entries + self.increments))
 
     def _rows(self, *shape: int, guard: bool = False) -> Indices:
-        rows = self.equations + np.arange(np.prod(shape)).reshape(shape)
+        rows = self.equations + np.arange(math.prod(shape)).reshape(shape)
         self.equations += rows.size
         self._is_guard.append(np.full(rows.size, guard))
         return rows
@@ -109,7 +113,7 @@ class Transcription:
         return index
 
     def _numbers(self, *shape: int) -> Indices:
-        index = self.entries + np.arange(np.prod(shape)).reshape(shape)
+        index = self.entries + np.arange(math.prod(shape)).reshape(shape)
         self.entries += index.size
         return index
 
@@ -143,17 +147,17 @@ class Transcription:
 
         # A state, at each point and at the element's end, is its start plus the weighted increments.
         rows, tableau = self._rows(elements, degree + 1, count), np.vstack([rule.matrix, rule.weights])
-        self.by_entry.add(rows, np.concatenate([points, nodes[mesh.nodes + 1, None]], axis=1), 1.0)
-        self.by_entry.add(rows, nodes[mesh.nodes, None], -1.0)
-        self.by_increment.add(rows[:, :, None], gains[:, None, :, :count], -tableau[:, :, None])
+        self._by_entry.add(rows, np.concatenate([points, nodes[mesh.nodes + 1, None]], axis=1), 1.0)
+        self._by_entry.add(rows, nodes[mesh.nodes, None], -1.0)
+        self._by_increment.add(rows[:, :, None], gains[:, None, :, :count], -tableau[:, :, None])
         rows = self._rows(*totals.shape)
-        self.by_entry.add(rows, totals, 1.0)
-        self.by_increment.add(rows.T[replica, None], gains[..., count:], -rule.weights[:, None])
+        self._by_entry.add(rows, totals, 1.0)
+        self._by_increment.add(rows.T[replica, None], gains[..., count:], -rule.weights[:, None])
         rows = self._rows(*peaks.shape)
         columns = np.array([list(phase.initial).index(state) for state in phase.peaks], dtype=np.intp)
-        self.by_entry.add(rows, peaks, 1.0)
-        self.by_entry.add(rows, nodes[mesh.peaks.reshape(peaks.shape), columns[:, None]], -1.0)
-        self.by_entry.add(
+        self._by_entry.add(rows, peaks, 1.0)
+        self._by_entry.add(rows, nodes[mesh.peaks.reshape(peaks.shape), columns[:, None]], -1.0)
+        self._by_entry.add(
             self._rows(len(mesh.segments.guards), 1, guard=True), times[mesh.segments.guards], [1.0, -1.0]
         )
 

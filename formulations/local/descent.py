@@ -96,6 +96,8 @@ def _settle(
         moved = region.follow(found)
         if moved and found.feasible and (fault := out_of_range(job, found)):
             return replace(found, status=Status.INVALID, message=str(fault))
+        if found.status == Status.OPTIMAL and not moved and fit.serves(found.point) and not _negative_state(fit, found):
+            return region.runaway(settled=True) or found
         fit = Fit(formulation, found.point, job.accuracy, fit)
         if found.status == Status.OPTIMAL and (below := _negative_state(fit, found)):
             return replace(found, status=Status.INVALID, message=f"{below}. Keep supply above demand there.")

@@ -78,7 +78,10 @@ def moves(formulation: Formulation, point: Array, selectors: Array, typical: Arr
         return []
     scores = _values(formulation, "scores", point)
     reach = formulation.scales(
-        "scores", lambda: stack(ca.vec(s.scores) for s in formulation.switches), point, typical * free
+        "scores",
+        lambda: formulation.sensitivity(stack(ca.vec(s.scores) for s in formulation.switches)),
+        point,
+        typical * free,
     )
     together, singles = selectors.copy(), []
     tables = [_tables(formulation, values) for values in (scores, reach, selectors, together)]

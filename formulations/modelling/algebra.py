@@ -19,7 +19,7 @@ import numpy as np
 
 from formulations.errors import InputError, brief
 from formulations.modelling.axes import Axes, Index, SizeError, picked, position, spread, summed
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Array, dense, stack
 
 Value: TypeAlias = "Expr | float"  # a symbol, or a number in its place
 Operand: TypeAlias = "Value | Array | Sequence[Operand]"  # whatever `wrap` turns into a symbol
@@ -210,7 +210,7 @@ class Expr:
         if axis is not None:
             sx, vector, axes = summed(self.sx, self.axes, axis)
             return Expr(sx, vector=vector, axes=axes).made(Operation.SUM, self)
-        total = Expr(ca.densify(ca.sum1(self.sx)), local=self.local).made(Operation.SUM, self)
+        total = Expr(dense(ca.sum1(self.sx)), local=self.local).made(Operation.SUM, self)
         total.wide |= len(self) > _LONG
         return total
 
@@ -297,11 +297,11 @@ def wrap(value: object) -> Expr:
         return Expr(ca.vec(ca.SX(value)), local=local, vector=not single)
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         axes = value.shape if value.ndim == 2 else ()
-        return Expr(ca.SX(ca.DM(value.astype(float).ravel().tolist())), vector=value.ndim > 0, axes=axes)
+        return Expr(ca.SX(value.astype(float).ravel().tolist()), vector=value.ndim > 0, axes=axes)
     if isinstance(value, list | tuple):
         entries = [wrap(entry) for entry in value]
         local = any(entry.local for entry in entries)
-        joined = ca.vertcat(ca.SX(0, 1), *(entry.sx for entry in entries))
+        joined = stack(entry.sx for entry in entries)
         return Expr(joined, local=local, vector=True).made(Operation.SUM, *entries)
     raise InputError(f"{brief(value)} is not a number, a list of numbers or an expression.")
 

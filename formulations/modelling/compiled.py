@@ -9,7 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -21,9 +21,10 @@ Array = NDArray[Any]  # of floats, or a mask
 Indices = NDArray[Any]  # of integers
 Numbers = float | Array  # one number, or a list of them
 Bounds = tuple[Array, Array]  # lower and upper
+Symbolic = TypeVar("Symbolic", ca.SX, ca.MX)
 
-_SMALL_BATCH, _LARGE_BATCH = 8, 128  # few sizes, since building a map costs as much as thousands of points
-_BY_NUMPY, _IN_CACHE = 300, 8192  # NumPy is faster from this many points on, and fastest on so many at a time
+_BATCHES = (1, 8, 64)  # few sizes, since building a map costs as much as thousands of points
+_BY_NUMPY, _IN_CACHE = 1000, 8192  # NumPy is faster from this many points on, and fastest on so many at a time
 
 
 class Buffered:
@@ -51,30 +52,29 @@ class Compiled:
     """A map from one vector of symbols to one vector of values, for one point or a row per point."""
 
     def __init__(self, symbols: ca.SX, values: ca.SX) -> None:
-        self.function = ca.Function("f", [symbols], [ca.densify(values)])
+        self.function = ca.Function("f", [symbols], [dense(values)])
         self._width, self._height = symbols.numel(), values.numel()
-        self._batches: dict[int, Buffered] = {}
+        self._batches: dict[int, tuple[Buffered, Array, Array]] = {}  # with its inputs and outputs, a row per point
         self._lock = threading.Lock()
 
     def __call__(self, points: Array) -> Array:
-        if points.ndim == 1:
-            return self(points[None])[0]
-        count, width, height = len(points), self._width, self._height
+        count = len(points) if points.ndim > 1 else 1
         if count >= _BY_NUMPY and self._tape:
             return self._by_numpy(self._tape, points)
-        size = 1 if count == 1 else _SMALL_BATCH if count <= 5 * _SMALL_BATCH else _LARGE_BATCH
-        given, found = points.ravel(), np.empty(count * height)
+        rows, found = points.reshape(count, self._width), np.empty((count, self._height))
+        size = _BATCHES[(count > 1) + (count > 2 * _BATCHES[1])]
         with self._lock:
-            if size not in self._batches:
-                self._batches[size] = Buffered(self.function if size == 1 else self.function.map(size))
-            batch = self._batches[size]
-            (inputs,), (outputs,) = batch.inputs, batch.outputs
+            batch, inputs, outputs = self._batches.get(size) or self._batch(size)
             for first in range(0, count, size):
-                rows = min(size, count - first)
-                inputs[: rows * width] = given[first * width : (first + rows) * width]
+                inputs[: count - first] = rows[first : first + size]
                 batch.run()
-                found[first * height : (first + rows) * height] = outputs[: rows * height]
-        return found.reshape(count, height)
+                found[first : first + size] = outputs[: count - first]
+        return found if points.ndim > 1 else found[0]
+
+    def _batch(self, size: int) -> tuple[Buffered, Array, Array]:
+        bound = Buffered(self.function if size == 1 else self.function.map(size))
+        arrays = bound.inputs[0].reshape(size, self._width), bound.outputs[0].reshape(size, self._height)
+        return self._batches.setdefault(size, (bound, *arrays))
 
     @cached_property
     def _tape(self) -> Tape | None:
@@ -101,6 +101,11 @@ def excess(values: Array, lower: Array, upper: Array) -> Array:
     return np.maximum(lower - values, values - upper)
 
 
+def dense(values: Symbolic) -> Symbolic:
+    """With every entry stored. Most already have, and asking is far quicker than `densify`."""
+    return values if values.is_dense() else ca.densify(values)
+
+
 def stack(parts: Iterable[ca.SX]) -> ca.SX:
     """Scalars and columns as one column, which may be empty."""
     columns = list(parts)
@@ -119,5 +124,5 @@ _zeros = lru_cache(maxsize=8)(ca.SX.zeros)
 
 def pattern(sparsity: ca.Sparsity) -> tuple[Indices, Indices]:
     """The row and the column of each nonzero."""
-    rows, columns = sparsity.get_triplet()
-    return np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp)
+    counts = np.diff(sparsity.colind())
+    return np.array(sparsity.row(), dtype=np.intp), np.repeat(np.arange(len(counts)), counts)

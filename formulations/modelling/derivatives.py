@@ -27,10 +27,10 @@ def jacobian(values: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
     return ca.horzcat(ca.jacobian(values, few, {"allow_reverse": False}), ca.jacobian(values, many))[:, order]
 
 
-def hessian(value: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
+def hessian(gradient: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
+    """From the gradient, which the caller needs too."""
     if symbols.size1() < _SMALL or not hubs:
-        return ca.hessian(value, symbols)[0]
-    few, many, order = _split(symbols, hubs)
-    block, gradient = ca.hessian(value, many)
-    edge = ca.jacobian(gradient, few, {"allow_reverse": False})
-    return ca.blockcat(ca.hessian(value, few)[0], edge.T, edge, block)[order, order]
+        return ca.jacobian(gradient, symbols, {"symmetric": True})
+    (few, many, order), (by_few, by_many, _) = _split(symbols, hubs), _split(gradient, hubs)
+    block, edge = ca.jacobian(by_many, many, {"symmetric": True}), ca.jacobian(by_many, few, {"allow_reverse": False})
+    return ca.blockcat(ca.jacobian(by_few, few, {"symmetric": True}), edge.T, edge, block)[order, order]

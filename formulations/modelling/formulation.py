@@ -174,8 +174,8 @@ class Formulation:
         self.lower = np.repeat([-np.inf if sense[0] == "<" else 0.0 for sense in senses], sizes)
         self.upper = np.repeat([np.inf if sense[0] == ">" else 0.0 for sense in senses], sizes)
         self.phase_inputs = [phase.inputs() for phase in m.phases]
-        self._used = stack([self.terms, self.gaps, *self.phase_inputs])
-        self.switches = [s for s in m.switches if ca.depends_on(self._used, ca.vec(s.selector))]
+        self.all_phase_inputs = stack(self.phase_inputs)
+        self.switches = [s for s in m.switches if self.reads(ca.vec(s.selector))]
         idle = stack(ca.vec(s.selector) for s in m.switches if not any(s is used for used in self.switches))
         given = [*self._inputs.values(), *self._fixed.values(), *m.scenarios.values()]
         inputs, first = [value.sx for value in (*given, *self._factors.values())], self.size + sum(map(len, given))
@@ -312,16 +312,19 @@ class Formulation:
         }
         return dict(zip(m.costs, terms.tolist(), strict=True)), gaps, quantities
 
-    def scales(self, key: str, values: Callable[[], ca.SX], point: Array, typical: Array) -> Array:
-        """How far some values move when the unknowns move by their typical sizes."""
+    def scales(self, key: str, slopes: Callable[[], ca.SX], point: Array, typical: Array) -> Array:
+        """How far values with this Jacobian move when the unknowns move by their typical sizes."""
 
         def build() -> tuple[Compiled, int, Indices, Indices]:
-            slopes = self.sensitivity(values())
-            return (Compiled(self.point, stack([ca.vec(slopes.nz[:])])), slopes.size1(), *pattern(slopes.sparsity()))
+            matrix = slopes()
+            return (Compiled(self.point, ca.vec(matrix.nz[:])), matrix.size1(), *pattern(matrix.sparsity()))
 
-        slopes, count, rows, columns = self.remember(("slopes", key), build)
-        moves = np.abs(slopes(point)) * typical[columns]
+        nonzeros, count, rows, columns = self.remember(("slopes", key), build)
+        moves = np.abs(nonzeros(point)) * typical[columns]
         return np.bincount(rows, finite(moves), count)
+
+    def gap_scales(self, point: Array, typical: Array) -> Array:
+        return self.scales("gaps", lambda: self.gap_slopes, point, typical)
 
     @property
     def objective_and_gaps(self) -> ca.SX:
@@ -331,15 +334,31 @@ class Formulation:
         """The Jacobian of some values by the unknowns."""
         return jacobian(values, self.unknowns, self.hubs)
 
+    @property
+    def gap_slopes(self) -> ca.SX:
+        return self.remember("gap slopes", lambda: self.sensitivity(self.gaps))
+
+    @property
+    def input_slopes(self) -> ca.SX:
+        """The Jacobian of all the phases' inputs."""
+        return self.remember("input slopes", lambda: self.sensitivity(self.all_phase_inputs))
+
+    def input_pattern(self, phase: Phase) -> tuple[Indices, Indices]:
+        """Pairs of an input of the phase and an unknown that moves it."""
+        inputs, unknowns = self.remember("input pattern", lambda: pattern(self.input_slopes.sparsity()))
+        *before, size = (each.size1() for each in self.phase_inputs[: self.phases.index(phase) + 1])
+        inputs = inputs - sum(before)
+        own = (inputs >= 0) & (inputs < size)
+        return inputs[own], unknowns[own]
+
     def output_slot(self, phase: Phase) -> slice:
         """Where a phase's final states, totals and peaks lie among the unknowns."""
         slots = self.remember(("outputs", phase), lambda: [self.slots[name] for name in phase.outputs()])
         return slice(slots[0].start, slots[-1].stop)
 
-    @cached_property
-    def in_use(self) -> Array:
-        """Whether the cost, a constraint or a phase reads each unknown."""
-        return np.array(ca.which_depends(self._used, self.unknowns, 1, False))
+    def reads(self, symbols: ca.SX) -> bool:
+        """Whether the cost, a constraint or a phase reads any of these."""
+        return any(ca.depends_on(part, symbols) for part in (self.terms, self.gaps, self.all_phase_inputs))
 
     @cached_property
     def nil(self) -> tuple[str, ...]:

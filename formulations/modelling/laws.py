@@ -156,7 +156,9 @@ class NumericLaw:
         symbols, value, kinks, _ = self._memo["traced"]
         compiled = self._remember(key, lambda: Compiled(symbols, select(symbols, value, kinks)))
         values += (0.0,) * (len(self.law.arguments) - len(values))  # later arguments are 0 unless given
-        points = np.stack(np.broadcast_arrays(*values), axis=-1).astype(float)
+        points = np.empty((*np.broadcast(*values).shape, len(values)))
+        for column, value in enumerate(values):
+            points[..., column] = value
         rows = points.reshape(-1, len(values))
         if len(rows) not in (SAMPLES, SAMPLES + 1):
             return compiled(rows).reshape(*points.shape[:-1], -1 if points.size else 1)

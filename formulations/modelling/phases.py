@@ -76,19 +76,25 @@ class Phase:
         self.time = moment(self.base, self.offset)
         self.readings = {name: Expr(ca.SX.sym(name), local=True) for name in (*self.initial, *controls)}
         self.states = stack(self.readings[name].sx for name in self.initial)
-        try:
-            inspect.signature(rates).bind(self.time, **self.readings)
-        except TypeError:
-            arguments = ", ".join(["t", *self.readings])
-            raise InputError(f"phase {self.name!r}: rates must take the arguments ({arguments}), by name.") from None
         with recording(trace := Trace(outer, self.states)):
-            stated = rates(self.time, **self.readings)
+            try:
+                stated = rates(self.time, **self.readings)
+            except TypeError:
+                self._require_arguments(rates)
+                raise
             if not isinstance(stated, Mapping) or not self.initial.keys() <= stated.keys():
                 raise InputError(
                     f"phase {self.name!r}: rates must return a dict with a rate for each of {list(self.initial)}."
                 )
             self.heard, self.entries = trace, {name: self.local(value, trace) for name, value in stated.items()}
         self._rates = [self.entries[name].sx for name in self.initial]
+
+    def _require_arguments(self, rates: Callable[..., object]) -> None:
+        try:
+            inspect.signature(rates).bind(self.time, **self.readings)
+        except TypeError:
+            arguments = ", ".join(["t", *self.readings])
+            raise InputError(f"phase {self.name!r}: rates must take the arguments ({arguments}), by name.") from None
 
     @staticmethod
     def local(value: Operand, trace: Trace) -> Expr:

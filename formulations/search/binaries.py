@@ -54,9 +54,7 @@ def _solve_with_binaries(job: Job, most: int) -> Candidate:
     # Cycles move and grow as others are switched off, so no guard may hold them between the laws' breaks.
     fit = Fit(formulation, point, replace(job.accuracy, follow_breaks=False, pieces=1, target=1e-7))
     sizes = typical_sizes(fit, (lower, upper))
-    reach = np.abs(formulation.results(fit.point)[1]) + formulation.scales(
-        "gaps", lambda: formulation.gaps, fit.point, sizes
-    )
+    reach = np.abs(formulation.results(fit.point)[1]) + formulation.gap_scales(fit.point, sizes)
     for name, rows in formulation.rows.items():
         if slot := formulation.slots.get(LEEWAY + name):
             fit.point[slot] = lower[slot] = upper[slot] = 2 * reach[rows].max()

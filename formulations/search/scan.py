@@ -74,7 +74,7 @@ class Scan:
         formulation, found = self.formulation, self.balances.price(points, tolerance, against_first=True)
         self.priced += len(points) - 1
         typical = finite(np.abs(found.points[0, : formulation.size]))
-        scales = formulation.scales("gaps", lambda: formulation.gaps, found.points[0], typical)
+        scales = formulation.gap_scales(found.points[0], typical)
         broken = excess(found.gaps, formulation.lower, formulation.upper) / np.where(scales > 0, scales, 1.0)
         violation = np.where(broken > 10 * tolerance, broken, 0.0).sum(axis=1)
         cases = switches.cases(formulation, found.points)

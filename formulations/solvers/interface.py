@@ -20,7 +20,7 @@ from formulations.solvers.clock import Clock
 
 Distance = Literal["warm", "near", "far", "lost"]  # of the start from the optimum
 
-_BARRIER = {"warm": 1e-9, "near": 1e-6, "far": 1e-4, "lost": 1e-5}
+_BARRIER = {"warm": 1e-11, "near": 1e-6, "far": 1e-4, "lost": 1e-5}
 _ACCEPTED = 1e-8  # the optimality error at which a solve that stalled in rounding still counts
 
 
@@ -92,7 +92,7 @@ class Solver:
 
 def ipopt_options(distance: Distance, verbose: bool) -> dict[str, str | float]:
     """Options that IPOPT 3.11 and 3.14 both know. Leave check_derivatives_for_naninf off: 3.14 can crash in it."""
-    push = min(_BARRIER[distance] * 10, 1e-2)
+    push = max(_BARRIER[distance] * 10, 1e-8)
     options: dict[str, str | float] = {
         "print_level": 5 if verbose else 0,
         "sb": "yes",
@@ -104,6 +104,7 @@ def ipopt_options(distance: Distance, verbose: bool) -> dict[str, str | float]:
         "bound_relax_factor": 0.0,  # laws may be undefined just outside the bounds
         "nlp_scaling_method": "none",
         "mu_init": _BARRIER[distance],
+        "mu_superlinear_decrease_power": 1.85 if distance == "near" else 1.5,  # from near, one cut reaches `tol`
         "mumps_pivot_order": 6,  # QAMD, which sets aside dense rows such as the machine's
         "mumps_permuting_scaling": 0,
         "mumps_scaling": 0 if distance != "lost" else 77,

@@ -75,7 +75,7 @@ def test_differentiating_hubs_apart_changes_nothing():
     x = ca.SX.sym("x", 500)
     rows = ca.vertcat(ca.sin(x) * x[7] ** 2 / x[300], ca.sumsqr(x))
     total, at = ca.sum1(rows), np.linspace(1, 2, 500)
-    split = [derivatives.jacobian(rows, x, [7, 300]), derivatives.hessian(total, x, [7, 300])]
+    split = [derivatives.jacobian(rows, x, [7, 300]), derivatives.hessian(ca.gradient(total, x), x, [7, 300])]
     found = ca.Function("both", [x], [*split, ca.jacobian(rows, x), ca.hessian(total, x)[0]])(at)
     for ours, theirs in zip(found[:2], found[2:], strict=True):
         np.testing.assert_allclose(ours.full(), theirs.full(), rtol=1e-12, atol=1e-12)

@@ -54,7 +54,7 @@ class Network:
 
     def _weight(self, terms: tuple[Term, ...]) -> Array:
         if terms not in self._weights:
-            self._weights[terms] = np.full(self._first.shape, np.inf)
+            self._weights[terms] = np.full(self._first.shape, np.inf, order="F")
             self._weights[terms][self._first >= 0] = sum(
                 (self.arcs.charge(t) for t in terms if not t.pair), self.arcs.cost
             )
@@ -71,9 +71,8 @@ class Network:
                 low = min(max(0 if anywhere else int(number * self.step - band), 1), high - 1)
                 self._before[low : high + self.longest] = np.inf
                 self._before[self.longest + last.low :][: len(last.costs)] = last.costs
-                last.following[terms] = _Layer(
-                    low, (self._windows[low:high] + self._weight(terms)[low:high]).min(axis=1)
-                )
+                through = np.add(self._windows[low:high], self._weight(terms)[low:high], order="F")
+                last.following[terms] = _Layer(low, through.min(axis=1))  # fastest across long columns
             layers.append(last.following[terms])
         return layers
 

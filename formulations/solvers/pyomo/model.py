@@ -106,9 +106,9 @@ class PyomoModel:
                 self.task.clock.pulse()
                 increments += replay([entries[entry] for entry in reads])
         sums: list[list[Algebra]] = [[] for _ in range(transcription.equations)]
-        for matrix, terms in ((transcription.by_entry, entries), (transcription.by_increment, increments)):
-            for row, column, weight in zip(*(part.tolist() for part in matrix.triplets()), strict=True):
-                sums[row].append(weight * terms[column][0])
+        terms, matrix = entries + increments, transcription.terms.tocoo()
+        for row, column, weight in zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True):
+            sums[row].append(weight * terms[column][0])
         return [sum(parts) for parts in sums]
 
     def _constrain(self, block: pyo.Block, name: str, bodies: list[Algebra], *, listed: bool = True) -> None:
