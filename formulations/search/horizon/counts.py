@@ -183,7 +183,7 @@ class HorizonSearch:
     def _outwards(self) -> Iterator[int]:
         """Numbers of cycles to try until one is feasible: the paths' favourites, then ever further out."""
         first = min(self.paths.first, self.most)
-        yield from (n for n in self.paths.ranked()[:3] if n <= self.most and not self.paths.hopeless(n))
+        yield from (n for n in self.paths.favourites() if n <= self.most and not self.paths.hopeless(n))
         step, top = 0, min(self.most, max(2 * _FEW, 8 * first))
         while step <= top:
             for side, cycles in ((1, min(first + step, top)), (-1, max(first - step, 1))):

@@ -75,7 +75,7 @@ class Paths:
         self._same_costs = self.same_plans and not job.relaxed and not self.rules.left_out & spec.costs.keys()
         self._miss = 0.0  # the most by which a path has overrated a plan
         self._corridors: dict[int, Corridor] = {}
-        self._overrated: dict[int, float] = {}  # by how much each corridor overrated its plan, and so its rivals
+        self._overrated: dict[int, float] = {}  # by how much each corridor overrated its plan; often negative
         # What the number of cycles can change of the cost, against which errors are measured.
         setups = sum(float(values[self.first]) for values in self._by_count.values())
         self._at_stake = setups or (1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0)
@@ -169,6 +169,22 @@ class Paths:
             self._corridors[cycles] = Corridor.around(self.network, layout).sharpened(ceiling - self._on_count(layout))
         return self._corridors[cycles]
 
+    def _price(self, corridor: Corridor) -> float:
+        return corridor.total + self._on_count(corridor.layout)
+
+    def favourites(self) -> list[int]:
+        """The numbers to solve first. Sharp paths tell neighbours apart, where the grid cannot."""
+        ranked = self.ranked()[:3]
+        if not (ranked and self._same_costs and (best := self._corridor(ranked[0])) and best.averaging):
+            return ranked
+        cycles = ranked[0]
+        for side in (1, -1):
+            while (other := self._corridor(cycles + side, self._price(best) + self._margin(cycles))) and (
+                self._price(other) < self._price(best)
+            ):
+                cycles, best = cycles + side, other
+        return [cycles, *ranked]
+
     def hopeless(self, cycles: int) -> bool:
         """Whether the constraints rule this number out."""
         priced = [n for n, total in self.totals.items() if math.isfinite(total)]
@@ -194,7 +210,7 @@ class Paths:
         if self.floor(cycles) >= cost or self.hopeless(cycles):
             return False
         corridor = self._corridor(cycles, cost + self._margin(cycles)) if self._same_costs else None
-        return corridor is None or corridor.total + self._on_count(corridor.layout) - self._margin(cycles) < cost
+        return corridor is None or self._price(corridor) - self._margin(cycles) < cost
 
     def _margin(self, cycles: int) -> float:
         """The error of a sharpened path. Over many cycles most of it is common to all, and shows in the first solve."""
@@ -207,7 +223,7 @@ class Paths:
         if self.feasible(cycles):
             self._miss = max(self._miss, self.totals[cycles] - cost)
         if corridor := self._corridors.get(cycles):
-            self._overrated[cycles] = max(corridor.total + self._on_count(corridor.layout) - cost, 0.0)
+            self._overrated[cycles] = self._price(corridor) - cost
 
     def start(self, cycles: int) -> Start:
         layout, corridor = self._layout(cycles), self._corridor(cycles)
@@ -224,7 +240,7 @@ class Paths:
         """Starts in other valleys that may cost less than this."""
         if not (corridor := self._corridor(cycles)):
             return []
-        priced = cost + self._overrated.get(cycles, 0.0) - self._on_count(corridor.layout)
+        priced = cost + max(self._overrated.get(cycles, 0.0), 0.0) - self._on_count(corridor.layout)
         ceiling = priced if self._same_costs else corridor.total
         ceiling = min(ceiling + self._margin(cycles), self.pricing.penalty / 2)
         return [self._start(times) for times in islice(corridor.rivals(ceiling), _RIVALS)]
