@@ -56,7 +56,7 @@ class Rates:
     """A phase's rates for many points, one in each row."""
 
     def __init__(self, phase: Phase) -> None:
-        self.timed = bool(ca.depends_on(phase.rates, phase.offset)) or bool(phase.inner)
+        self.timed = phase.reads_time or bool(phase.inner)
         self._rates = Compiled(stack([phase.point, *(inner.symbol for inner in phase.inner)]), phase.stated_rates)
         self._inner = [_Integral(phase, *each) for each in zip(phase.inner, phase.inner_features, strict=True)]
 

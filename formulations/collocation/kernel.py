@@ -13,7 +13,7 @@ import numpy as np
 
 from formulations.collocation.rules import collocation_rule, tanh_sinh
 from formulations.errors import InputError
-from formulations.modelling.compiled import Array, Compiled, dense, stack
+from formulations.modelling.compiled import Array, Compiled, dense, stack, times
 from formulations.modelling.features import Features
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.graph import degrees, parse, without_look_ups
@@ -86,7 +86,7 @@ class Kernel:
         slopes = ca.jacobian(changes, phase.states, _FORWARD)
         self.linear = not self.states or not ca.depends_on(slopes, phase.states)
         self.values = Compiled(phase.point, self.rates)
-        self.linearised = Compiled(phase.point, ca.vertcat(changes, ca.vec(slopes.T)))
+        self.linearised = Compiled(phase.point, ca.veccat(changes, slopes.T))
         self.chased = [list(phase.initial).index(s) for s, peak in phase.peaks.items() if formulation.reads(peak.sx)]
         self.reads = formulation.input_pattern(phase)
         moving = np.zeros(formulation.phase_inputs[formulation.phases.index(phase)].size1(), dtype=bool)
@@ -126,7 +126,7 @@ class Kernel:
         right, position, width = ca.SX.sym("right"), ca.SX.sym("position"), ca.SX.sym("width")
         span = right - phase.base
         inputs = stack([phase.base, right, phase.states, phase.argument_symbols, position, width])
-        return inputs, dense(width * span * ca.substitute(self.rates, phase.offset, position * span))
+        return inputs, dense(times(times(width, span), ca.substitute(self.rates, phase.offset, times(position, span))))
 
     @cached_property
     def increment(self) -> ca.Function:

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from formulations.collocation.fitting import Fit
 from formulations.collocation.transcription import Transcription, layout
-from formulations.modelling.compiled import Array, Buffered, dense, pattern
+from formulations.modelling.compiled import Array, Buffered, dense, pattern, times
 from formulations.modelling.derivatives import hessian
 
 _KEPT, _KEPT_VARIABLES = 8, 20_000  # the most programs that a formulation remembers, and their size beside the last
@@ -39,11 +39,6 @@ def _transposed(matrix: sparse.csr_array) -> ca.DM:
     rows, columns = matrix.shape
     shape = ca.Sparsity.compressed([columns, rows, *matrix.indptr.tolist(), *matrix.indices.tolist()])
     return ca.DM(shape, matrix.data.tolist())
-
-
-def _times(left: ca.MX, right: ca.MX) -> ca.MX:
-    """Entry by entry. `*` takes ten times as long to find out what its operands are."""
-    return ca.MX.binary(ca.OP_MUL, left, right)
 
 
 def _columns(vector: ca.MX, count: int) -> ca.MX:
@@ -73,28 +68,28 @@ class Program:
         inputs, mesh, x_scale, row_weight, cost_weight = (p[low:high, 0] for low, high in pairwise(edges))
         cost_multiplier, multipliers = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", self.rows)
 
-        variables = _times(x, x_scale)
+        variables = times(x, x_scale)
         unknowns = variables[: formulation.size]
         cost, gaps, phase_inputs = values.call([unknowns, inputs])
         entries = ca.vertcat(variables, phase_inputs, mesh)
         terms = _transposed(t.terms)
-        row_pulls = _times(multipliers, row_weight)
+        row_pulls = times(multipliers, row_weight)
         pulls = terms @ row_pulls[outer:, 0]  # the multiplier of each entry and each increment
         increments, first, second, select = self._points(entries, pulls[t.entries :, 0])
-        f = _times(cost, cost_weight)
-        g = dense(_times(ca.vertcat(gaps, terms.T @ ca.vertcat(entries, increments)), row_weight))
+        f = times(cost, cost_weight)
+        g = dense(times(ca.vertcat(gaps, terms.T @ ca.vertcat(entries, increments)), row_weight))
 
         # Slopes have a column for each value and a row for each x, since CasADi joins columns far faster than rows.
         scaling = ca.diag(x_scale)
-        unknown_slopes = ca.horzsplit(scaling, [0, formulation.size, self.size])[0]
+        unknown_slopes = scaling[:, : formulation.size]
         gradient, gap_slopes, input_slopes = (unknown_slopes @ part for part in slopes.call([unknowns, inputs]))
         entry_slopes = ca.horzcat(scaling, input_slopes, ca.MX(self.size, numbers))
         point_slopes = entry_slopes @ select
         equation_slopes = ca.horzcat(entry_slopes, point_slopes @ first) @ terms
         jacobian = (ca.horzcat(gap_slopes, equation_slopes) @ ca.diag(row_weight)).T
-        gradient = dense(_times(gradient, cost_weight))
+        gradient = dense(times(gradient, cost_weight))
 
-        weights = [_times(cost_multiplier, cost_weight), row_pulls[:outer, 0], ca.MX(t.phase_inputs.size1(), 1)]
+        weights = [times(cost_multiplier, cost_weight), row_pulls[:outer, 0], ca.MX(t.phase_inputs.size1(), 1)]
         if curvature.nnz_in(4):
             entry_weights = pulls[: t.entries, 0] + select @ (first @ pulls[t.entries :, 0])
             weights[2] = entry_weights[self.size : t.entries - numbers, 0]

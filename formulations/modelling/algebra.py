@@ -308,17 +308,18 @@ def wrap(value: object) -> Expr:
 
 def combine(operation: Callable[..., ca.SX], *values: Operand, how: Operation = Operation.OTHER) -> Expr:
     """Apply a CasADi operation entry by entry, with scalars standing for every entry."""
-    operands = kept_sparse([wrap(value) for value in values], how)
-    vectors = [operand for operand in operands if operand.vector]
+    operands = kept_sparse(list(map(wrap, values)), how)
     if any(operand.local for operand in operands):
         capture = recorder().capture
         return Expr(operation(*(capture(o) if o.vector else o.sx for o in operands)), local=True).made(how, *operands)
-    if axes := max((vector.axes for vector in vectors), key=len, default=()):
+    if not (vectors := [operand for operand in operands if operand.vector]):
+        return Expr(operation(*[operand.sx for operand in operands])).made(how, *operands)
+    if axes := max((vector.axes for vector in vectors), key=len):
         parts = (spread(o.sx, o.axes, axes) if o.vector else o.sx for o in operands)
         return Expr(operation(*parts), vector=True, axes=axes).made(how, *operands)
     if len(vectors) > 1 and len(sizes := sorted({len(vector) for vector in vectors})) > 1:
         raise SizeError(f"lists of {sizes[0]} and {sizes[-1]} entries do not line up. Give them one length.")
-    return Expr(operation(*(operand.sx for operand in operands)), vector=bool(vectors)).made(how, *operands)
+    return Expr(operation(*(operand.sx for operand in operands)), vector=True).made(how, *operands)
 
 
 def kept_sparse(operands: list[Expr], how: Operation) -> list[Expr]:

@@ -106,6 +106,11 @@ def dense(values: Symbolic) -> Symbolic:
     return values if values.is_dense() else ca.densify(values)
 
 
+def times(left: Symbolic, right: Symbolic) -> Symbolic:
+    """Entry by entry. `*` takes ten times as long, to find out what its operands are."""
+    return type(left).binary(ca.OP_MUL, left, right)
+
+
 def stack(parts: Iterable[ca.SX]) -> ca.SX:
     """Scalars and columns as one column, which may be empty."""
     columns = list(parts)

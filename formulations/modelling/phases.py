@@ -170,7 +170,7 @@ class Phase:
             self.stated_rates = ca.substitute(self.stated_rates, level.symbol, level.holds)
         for level, truth in zip(levels, truths, strict=True):
             self.substitute(level.symbol, truth)
-        self.rates, self.inner = stack(self._rates), self.heard.inner
+        self.rates, self.inner = stack(self._rates) if levels else self.stated_rates, self.heard.inner
         self.arguments = [settled(value) for value in self._collect_arguments(self.heard)]
         self._find_breaks(self.heard.kinks, unknowns)
 
@@ -185,8 +185,10 @@ class Phase:
         known = {symbol.element_hash() for symbol in own}
         replica_values = {symbol.element_hash(): self.spread(value) for symbol, value in trace.captured.values()}
         stated = [self.rates, self.stated_rates, *(each.sx for each in self.readings.values())]
-        used = ca.symvar(stack([*stated, *nested, *(gap for gap, _ in trace.kinks)]))
-        symbols = [symbol for symbol in used if symbol.element_hash() not in known]
+        everything = stack([*stated, *nested, *(gap for gap, _ in trace.kinks)])
+        used = {symbol.element_hash(): symbol for symbol in ca.symvar(everything)}
+        self.reads_time = self.offset.element_hash() in used
+        symbols = [symbol for key, symbol in used.items() if key not in known]
         self.argument_symbols = stack(symbols)
         self.point = ca.vertcat(self.base, self.offset, self.states, self.argument_symbols)
         return [replica_values.get(symbol.element_hash(), Expr(symbol)) for symbol in symbols]
