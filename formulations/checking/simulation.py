@@ -105,7 +105,7 @@ def simulate_phase(
     for start, end in pairwise(_stops(phase, table, knots)):
         if (start == end).all():
             continue
-        stretch = Stretch(phase, rates, start, end, table[phase.argument_columns].T, course.final)
+        stretch = Stretch(phase, rates, start, end, table, course.final)
         covered = min(float(finite(np.abs(stretch.span / extent)).max()), 1.0) if phase.features else 0.0
         stretch.survey(_survey_size(phase, rates, covered))
         visited = stretch.run(tolerance, pulse)

@@ -14,7 +14,7 @@ from scipy.integrate import DOP853, DenseOutput
 from formulations.checking.rates import Rates
 from formulations.errors import CheckError
 from formulations.modelling.compiled import Array, finite
-from formulations.modelling.phases import Phase
+from formulations.modelling.phases import END, START, Phase
 
 _STEPS = 20_000  # the most that one stretch may take
 _EDGE = 1e-13  # laws are read this share of a stretch inside it, on the right side of a jump
@@ -25,11 +25,13 @@ _SINGULAR_POWER = 16  # time runs as this power of the integration variable afte
 class Stretch:
     """The way between two stops, in every replica at once. Each replica's time is mapped onto [0, 1]."""
 
-    def __init__(self, phase: Phase, rates: Rates, start: Array, end: Array, arguments: Array, values: Array) -> None:
-        self.phase, self.rates, self.arguments, self.values = phase, rates, arguments, values
+    def __init__(self, phase: Phase, rates: Rates, start: Array, end: Array, table: Array, values: Array) -> None:
+        """`table` holds the phase's inputs, and `values` the states and integrals at the start."""
+        self.phase, self.rates, self.arguments, self.values = phase, rates, table[phase.argument_columns].T, values
         self.span, self.count, self.power = end - start, len(phase.initial), 1
-        self.points = np.column_stack([start, start, values[:, : self.count], arguments])
+        self.points = np.column_stack([start, start, values[:, : self.count], self.arguments])
         self.empty = self.span == 0
+        self._stretches = np.abs((table[END] - table[START]) / self.span)  # how many like it would fill the phase
         self.edge = _EDGE
         if phase.curved:  # such a jump is placed only as well as floats can
             self.edge = min(max(_EDGE, _ROUNDING * finite(np.abs(end / self.span)).max()), 0.1)
@@ -94,13 +96,27 @@ class Stretch:
                 return True
         return False
 
+    def _outgrown(self, slopes: list[Array]) -> bool:
+        """Whether a rate has jumped at a level, and a value has had to be given the size that this rate would bring.
+
+        A plan often ends just at a level, where rounding decides the comparison. Against a size of 0, no step would do.
+        """
+        sizes = finite(np.abs(slopes).max(axis=0) * self._stretches[:, None])
+        if outgrown := bool((sizes > 1e3 * self.size).any()):
+            self.size = np.maximum(self.size, sizes)
+        return outgrown
+
     def run(self, tolerance: float, pulse: Callable[[], None], curves: list[DenseOutput] | None = None) -> Array:
         """The values at the start and after each step. Each step's interpolant is added to `curves`, if given."""
         visited = [self.values.ravel()]
         solver = self._solver(tolerance, 0.0, visited[0], self.step)
         for _ in range(_STEPS):
             pulse()
+            reached, read = solver.t, len(self.seen) - 1
             solver.step()
+            if self.phase.heard.levels and self._outgrown(self.seen[read:]):
+                solver = self._solver(tolerance, reached, visited[-1], min(self.step, 1 - reached))
+                continue
             if solver.status == "failed":
                 break
             if solver.step_size > 1e-14 and self._leaps(visited[-1], solver.y):

@@ -49,7 +49,13 @@ class Profile:
         self.points, self.increments = self._solve(rule, begin, chained=True)
         self.ends = self.starts + self.increments[:, : kernel.states]
         reach = np.maximum(np.abs(self.points).max(axis=1), np.maximum(np.abs(self.starts), np.abs(self.ends)))
-        totals = np.add.reduceat(np.abs(self.increments[:, kernel.states :]), mesh.firsts)
+        gains = np.abs(self.increments)
+        if stated := kernel.as_stated:  # just at a level an integral is all rounding error, so size it a little way off
+            for factor in (0.9, 1.1):
+                inputs = self._inputs(slice(None), rule.nodes, factor * self.points)
+                rates = finite(stated(inputs.reshape(-1, inputs.shape[-1]))).reshape(*inputs.shape[:2], -1)
+                gains = np.maximum(gains, np.abs(rule.weights @ rates * self.length[:, None]))
+        totals = np.add.reduceat(gains[:, kernel.states :], mesh.firsts)
         self.sizes = np.hstack([np.maximum.reduceat(reach, mesh.firsts), totals])  # by replica
 
     def _inputs(self, elements: Indices | slice, shares: Array, states: Array) -> Array:

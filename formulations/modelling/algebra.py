@@ -66,6 +66,9 @@ class Recorder:
         """Outside phases, `value` is the greatest of each row of `options`, or whether `gap` is positive."""
         return value
 
+    def equality(self, gap: ca.SX) -> None:
+        """Whether `gap` is 0 is used as a number."""
+
     def knots(self, times: np.ndarray, *, jump: bool) -> None:
         """A table changes piece at these times. Unless it may `jump` there, it keeps its value and its slope."""
 
@@ -275,6 +278,7 @@ class Relation(Expr):
 def _truth(part: Comparison) -> Expr:
     gap = part.right - part.left if part.sense in ("<", "<=") else part.left - part.right
     if part.sense == "==":
+        recorder().equality(gap.sx)
         return combine(lambda value: ca.eq(value, 0), gap)
     holds = ca.gt(gap.sx, 0) if part.sense in ("<", ">") else ca.ge(gap.sx, 0)
     if gap.local:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from formulations.modelling.compiled import Array, Indices
+from formulations.modelling.laws import NumericLaw
 
 Named = dict[str, Array]
 
@@ -40,3 +43,23 @@ class CycleFormula:
     def grid(self, cells: int) -> Array:
         """Start times from the first to the horizon, best placed closest where cycles are shortest."""
         return np.linspace(self.first_start, self.horizon, cells + 1)
+
+
+class Landmarks:
+    """Where laws of time jump, kink or spike. A grid of start times must show each, however narrow it is."""
+
+    def __init__(self, laws: Sequence[NumericLaw], times: Array, steps: Array | Sequence[float] = ()) -> None:
+        """`times` is a fine grid over the horizon, and `steps` are further jumps."""
+        self.jumps = np.unique(np.concatenate([steps, *(law.jumps(times) for law in laws)]))
+        self.times = np.unique(np.concatenate([self.jumps, *(law.features(times) for law in laws)]))
+
+    def __bool__(self) -> bool:
+        return bool(len(self.times))
+
+    def added_to(self, nodes: Array) -> Array:
+        """A start may sit on either side of a jump."""
+        if not self:
+            return nodes
+        hair = 1e-7 * nodes[-1] / len(nodes)
+        jumps, every = (at[(at > nodes[0] + 2 * hair) & (at < nodes[-1] - 2 * hair)] for at in (self.jumps, self.times))
+        return np.union1d(nodes, np.r_[jumps - hair, jumps + hair, np.setdiff1d(every, jumps)[: len(nodes) // 2]])

@@ -75,6 +75,8 @@ class Declarations(Recorder):
         self.costs: dict[str, Expr] = {}
         self.quantities: dict[str, Expr] = {}
         self.switches: list[Switch] = []
+        self.tests_equality = False  # uses `==` as a number, on decisions that need not be whole
+        self.crossings: dict[str, str] = {}  # each moment at which a state passes a level, and the balance that sets it
         self.table_knots, self.tables_jump = np.empty(0), False
         self.frozen = ca.SX.sym("frozen")  # 1 while a solver holds each switch to its selector
 
@@ -168,6 +170,12 @@ class Declarations(Recorder):
         scores = options if gap is None else ca.horzcat(ca.SX.zeros(gap.shape), gap)
         self.switches.append(Switch(selector, options, scores, jump=gap is not None))
         return ca.if_else(self.frozen, ca.sum2(selector * options) if gap is None else selector[:, 1], value)
+
+    def equality(self, gap: ca.SX) -> None:
+        whole = {name for name, variable in self.variables.items() if variable.integer}
+        self.tests_equality |= ca.depends_on(
+            gap, stack(u.sx for name, u in self.unknowns().items() if name not in whole)
+        )
 
     def knots(self, times: np.ndarray, *, jump: bool) -> None:
         self.tables_jump |= jump

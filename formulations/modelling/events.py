@@ -37,7 +37,8 @@ def timed(m: Declarations, phase: Phase, level: Level, name: str) -> ca.SX:
     inside = phase.integrate(f"{name}_time", before, length)
     rising = combine(lambda rate: ca.gt(rate, 0), speed)
     pace = f.sqrt(speed**2 + f.ratio(first, length) ** 2)
-    m.balance(f"{name}_met", (2 * rising - 1) * (first + change) + pace * (event - start - inside) == 0)
+    m.crossings[name] = f"{name}_met"
+    m.balance(m.crossings[name], (2 * rising - 1) * (first + change) + pace * (event - start - inside) == 0)
     return phase.state(lambda: rising + (1 - 2 * rising) * before).sx
 
 

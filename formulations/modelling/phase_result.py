@@ -98,7 +98,10 @@ class PhaseResult:
             names |= {name: entry / pace for name, entry in phase.entries.items() if name not in phase.readings}
             return pace * integrand(names | {"t": names["time"] + phase.origin, phase.along: phase.time})
 
-        found = phase.state(value)
+        known, found = len(phase.heard.kinks), phase.state(value)
+        if phase.control_pace is None:  # a solver stalls where a kink meets a collocation point, so cut there too
+            for gap, _ in phase.heard.kinks[known:]:
+                phase.heard.level(gap, ca.gt(gap, 0))
         return wrap(0.0) if found.sx.is_zero() else self._integrated(name, found)
 
     def _integrated(self, name: str, value: Expr) -> Expr:

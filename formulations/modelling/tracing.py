@@ -55,11 +55,16 @@ class Trace(Recorder):
         self.kinks.append((gap, jump))
 
     def jump(self, gap: ca.SX, holds: ca.SX) -> ca.SX:
+        level = self.level(gap, holds)
+        return level.symbol if level else super().jump(gap, holds)
+
+    def level(self, gap: ca.SX, holds: ca.SX) -> Level | None:
+        """Have the moment found at which a comparison changes, if it reads a state."""
         if self._nested or not self.states.numel() or not ca.depends_on(gap, self.states):
-            return super().jump(gap, holds)
+            return None
         if not (level := next((each for each in self.levels if ca.is_equal(each.holds, holds, 8)), None)):
             self.levels.append(level := Level(ca.SX.sym("beyond_level"), gap, holds))
-        return level.symbol
+        return level
 
     def substitute(self, symbol: ca.SX, value: ca.SX) -> None:
         """Replace a symbol in all that has been heard."""

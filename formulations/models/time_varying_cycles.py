@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from formulations.modelling.compiled import Array, Indices, finite
-from formulations.modelling.cycle_formula import CycleFormula, Named
+from formulations.modelling.cycle_formula import CycleFormula, Landmarks, Named
 from formulations.modelling.laws import NumericLaw
 from formulations.modelling.parameters import ParameterValues
 from formulations.modelling.ranges import sample_times
@@ -30,11 +30,10 @@ class BaiCycles(CycleFormula):
         steps = (
             np.arange(prices.period, p.horizon, prices.period) if prices and prices.spread == "flat" else np.empty(0)
         )
-        self.jumps = np.unique(np.concatenate([steps, *(law.jumps(self.times) for law in laws)]))
+        self.landmarks = Landmarks(laws, self.times, steps)
         if self.first_start and not p.opening_stock:
-            early = np.r_[np.linspace(0, self.first_start, 8, endpoint=False), self.jumps * (1 - 1e-9)]
+            early = np.r_[np.linspace(0, self.first_start, 8, endpoint=False), self.landmarks.jumps * (1 - 1e-9)]
             self.early_starts = np.unique(early[early < self.first_start * (1 - 1e-6)])[:24]
-        self.features = np.unique(np.concatenate([self.jumps, *(law.features(self.times) for law in laws)]))
         # The classical EPQ, read at each moment, says how often to produce.
         middle = (self.times[1:] + self.times[:-1]) / 2
         demand, price, decay = p.demand_rate(middle), p.unit_cost(middle), p.deterioration_rate(middle)
@@ -53,19 +52,15 @@ class BaiCycles(CycleFormula):
         rises = np.diff(pull)
         turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
         periods = max((p.horizon / table.period for table in tables.values()), default=0)
-        self.rough = bool(turns > 1 or len(self.features) or periods or pull.min() < 0 or pull.max() > 5 * pull.mean())
+        self.rough = bool(turns > 1 or self.landmarks or periods or pull.min() < 0 or pull.max() > 5 * pull.mean())
         self.cells = int(max(min(8 * periods, 6000), 4 * periods, 400)) if self.rough else 48
         self._integrals: _Integrals | None = None
 
     def grid(self, cells: int) -> Array:
         progress = np.linspace(np.interp(self.first_start, self.times, self._progress), self._progress[-1], cells + 1)
-        nodes, hair = np.interp(progress, self._progress, self.times), 1e-7 * self.horizon / cells
+        nodes = np.interp(progress, self._progress, self.times)
         nodes[[0, -1]] = self.first_start, self.horizon
-        if not len(self.features):
-            return nodes
-        jumps = self.jumps[(self.jumps > self.first_start + 2 * hair) & (self.jumps < self.horizon - 2 * hair)]
-        marks = np.setdiff1d(self.features[self.features > self.first_start + 2 * hair], jumps)[: cells // 2]
-        return np.union1d(nodes, np.r_[jumps - hair, jumps + hair, marks])  # a start may sit on either side of a jump
+        return self.landmarks.added_to(nodes)
 
     def count_costs(self, most: int) -> Named:
         count, power = np.arange(most + 1.0), self.power
@@ -77,8 +72,8 @@ class BaiCycles(CycleFormula):
     def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
         if self._integrals is None:  # the first grid says how fine the cells must be
             cells = max((len(self.times) - 1) * (4 if self.rough else 1), 4 * len(times))
-            edges, marks = np.linspace(0, self.horizon, cells + 1), np.r_[0, self.features, self.horizon]
-            if len(self.features):  # 16 cells from each to the next
+            edges, marks = np.linspace(0, self.horizon, cells + 1), np.r_[0, self.landmarks.times, self.horizon]
+            if self.landmarks:  # 16 cells from each to the next
                 edges = np.union1d(edges, np.interp(np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks))
             self._integrals = _Integrals(self.p, edges)
         found = self._integrals.between(times, first, last, everything)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Array, finite
 from formulations.search.lines import Line, Valley
 from formulations.search.scan import AXES, MANY, Scan
 
@@ -18,12 +18,13 @@ _NEAR = 5.0, 40.0  # a valley this many times a guess is near enough: for a cycl
 _SHORTER, _TENTHS = np.array([0.5, 0.25, 0.1, 0.02]), 0.1 ** np.arange(4)
 _WIDE = 10 ** np.r_[np.arange(-10, -3, 0.5), np.arange(3.5, 10.1, 0.5)]
 _DRAWN_IN, _STRETCHED = 10 ** -np.arange(0, 6.1, 0.5), np.array([1, 0.1, 1e-2, 1e-3, 10])
+_ROOTS = np.r_[1, np.geomspace(1 / 30, 30, 24)]  # the factors on a cycle from which its equation is solved
 _DRAWS = 96  # of random guesses, if the first has no plan
 
 
 def centred(scan: Scan, depth: int) -> tuple[Scan, list[Line]]:
     """A scan whose centre has a valley near it along each axis that has one, and its lines."""
-    scan = _among_own_variables(_shortened(on_a_plan(scan)))
+    scan = _among_own_variables(_shortened(at_cheapest_root(on_a_plan(scan))))
     for move in range(_MOVES):
         lines = scan.lines(scan.axes[:AXES], depth)
         far = [valley for line in lines if (valley := _far_valley(scan, line, not move))]
@@ -93,6 +94,19 @@ def on_a_plan(scan: Scan) -> Scan:
         if len(priced := np.flatnonzero(np.isfinite(found.cost))):
             return _guessing(scan, found.points[priced[0]])
     return scan
+
+
+def at_cheapest_root(scan: Scan) -> Scan:
+    """An equation of the user's may hold at several lengths of the cycle, as a fixed peak does under seasons."""
+    formulation, balances = scan.formulation, scan.balances
+    stated = np.concatenate([np.empty(0, int), *(np.r_[rows] for rows in formulation.soft_rows.values())])
+    cycle = np.isin(np.arange(len(scan.positive)), balances.settled) & scan.positive
+    if not (scan.rough and cycle.any() and np.isin(balances.rows, stated).any()) or scan.replicas > MANY:
+        return scan
+    found = scan.price(np.where(cycle, _ROOTS[:, None] * scan.centre[: len(cycle)], np.nan))
+    costs = np.where(found.feasible, found.cost + found.noise, np.inf)
+    costs[0] -= 2 * finite(found.noise)[0]  # of equals, the centre stays
+    return scan.around(found.points[best]) if (best := costs.argmin()) else scan
 
 
 def _shortened(scan: Scan) -> Scan:

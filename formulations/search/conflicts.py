@@ -25,6 +25,10 @@ from formulations.solvers.interface import Status
 from formulations.solvers.registry import IPOPT
 
 _EXHAUSTIVE = 6  # up to this many constraints, subsets are tried in order of size
+EQUALITY = (
+    "`==` is used as a number, and holds at one exact value, which the search cannot meet. "
+    "Use a band, as abs(lot_size - 900) <= 1, or a whole-number variable."
+)
 
 
 def explain(job: Job, failure: Candidate) -> EPQError:
@@ -51,6 +55,10 @@ def explain(job: Job, failure: Candidate) -> EPQError:
             " own, check that each phase can reach its event."
         )
     conflict = trials.smallest()
+    if failure.formulation.builder.tests_equality:
+        return InfeasibleError(
+            f"no plan was found that meets {' and '.join(map(repr, conflict))}. {EQUALITY}", conflict
+        )
     gives = {name: trials.give(name, conflict) for name in conflict[-3:]}
     if trials.solve(conflict).status == Status.FAILED and not any(gives.values()):
         return stalled

@@ -113,13 +113,16 @@ class Line:
             level or (0.1 < valley.point[self.axis] / end < 10 and (valley.case == self.samples.cases[at]).all())
         )
 
-    def between(self, pieces: int, up_to: float) -> Array:
-        """New values in each gap that may hide a case or, `up_to` a value, a cheaper plan than any valley."""
+    def between(self, pieces: int, up_to: float, *, nested: bool) -> Array:
+        """New values in each gap that may hide a case or, `up_to` a value, a cheaper plan than any valley.
+
+        If one switch is `nested` in another, a whole case may lie at the border of the inner one.
+        """
         s, x = self.samples, self.values
         inner = [v.cost for v in self.valleys() if not v.violation and x[0] < v.point[self.axis] < x[-1]]
         best = min(inner, default=s.cost[s.feasible].min(initial=np.inf))
         hopeful = s.feasible & (s.cost - np.minimum(2 * self._spread(s.cost, 3), s.size / 4) < best - s.noise)
-        wanted = (self.crossed > 1) | ((hopeful[1:] | hopeful[:-1]) & (x[:-1] < up_to))
+        wanted = (self.crossed > (not nested)) | ((hopeful[1:] | hopeful[:-1]) & (x[:-1] < up_to))
         return (x[:-1][wanted, None] + np.diff(x)[wanted, None] * np.arange(1, pieces) / pieces).ravel()
 
     def tail(self, end: int) -> tuple[int, Array] | None:

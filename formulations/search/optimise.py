@@ -18,7 +18,7 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array
 from formulations.results.solution import Alternative, Solution, report_constraints
 from formulations.search.binaries import choose_cycles
-from formulations.search.conflicts import explain
+from formulations.search.conflicts import EQUALITY, explain
 from formulations.search.prices import multipliers_of
 from formulations.search.starts import Findings
 from formulations.search.strategy import search
@@ -50,7 +50,12 @@ def optimise(job: Job) -> tuple[Solution, Candidate]:
     return replace(
         solution,
         search=f"{findings.description}{integers} {_LOCAL}",
-        warnings=(*solution.warnings, *findings.warnings, *warnings),
+        warnings=(
+            *solution.warnings,
+            *findings.warnings,
+            *warnings,
+            *[EQUALITY] * best.formulation.builder.tests_equality,
+        ),
         alternatives=tuple(Alternative(sum(v.costs.values()), v.quantities) for v in rechecked if v.check.passed),
     ), best
 

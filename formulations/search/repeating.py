@@ -20,7 +20,7 @@ from formulations.modelling.controls import CONTROL
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search import run_off
-from formulations.search.centring import centred, on_a_plan
+from formulations.search.centring import at_cheapest_root, centred, on_a_plan
 from formulations.search.lines import Line, Valley
 from formulations.search.scan import AXES, Scan
 from formulations.search.starts import Findings, from_hint, place, polish
@@ -50,7 +50,7 @@ class RepeatingSearch:
         scan = Scan(job, formulation, self.bounds, place(job, formulation, hints[0], self.bounds)[0])
         blind = not scan.balances.solvable or bool(job.relaxed)
         if not scan.axes and not blind:  # a guess far from the only plan would scale its equations too loosely
-            self._keep(self._descend(on_a_plan(scan).centre, self.bounds, "far"))
+            self._keep(self._descend(at_cheapest_root(on_a_plan(scan)).centre, self.bounds, "far"))
             blind = not self.optima
         for hint in hints:
             if blind or job.any_plan or hint.guess or hint.stretch or hint.skip:

@@ -53,6 +53,10 @@ class Scan:
         self.replicas = max((phase.replicas for phase in formulation.phases), default=1)
         phases, spec = formulation.phases, job.spec
         self.timed = formulation.remember("timed", lambda: any(ca.depends_on(p.rates, p.offset) for p in phases))
+        scores = (switch.scores for switch in formulation.switches)
+        self._nested = formulation.remember(
+            "nested", lambda: any(ca.depends_on(s, formulation.builder.frozen) for s in scores)
+        )
         swapped = spec.variables or any(spec.costs.values()) or any(spec.constraints.values())
         self.rough = bool(self.timed or swapped or formulation.switches or not spec.model.broad_valleys)
         self.priced, self.complete = 0, True
@@ -119,7 +123,8 @@ class Scan:
                 before, counts[axis] = counts[axis], sum(1 for _ in line.valleys())
                 plain = counts[axis] <= max(before, 1) and zoom >= 2 * self.rough
                 wanted[axis] = np.r_[
-                    line.between(4, -np.inf if plain or zoom >= depth else zoomed[axis]), self._beyond(line)
+                    line.between(4, -np.inf if plain or zoom >= depth else zoomed[axis], nested=self._nested),
+                    self._beyond(line),
                 ]
         return list(lines.values())
 

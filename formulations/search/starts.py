@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from formulations.collocation.balances import Balances
 from formulations.errors import InputError, brief
 from formulations.local.candidate import Candidate, leader
 from formulations.local.descent import descend, snapped
@@ -83,9 +84,20 @@ def polish(
     return found
 
 
+def _with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
+    """With each moment at which a state passes a level put where it does, since no hint knows these."""
+    for moment, balance in formulation.builder.crossings.items():
+        lower, upper = np.tile(point[: formulation.decisions], (2, 1))
+        lower[formulation.slots[moment]], upper[formulation.slots[moment]] = -np.inf, np.inf
+        balances = Balances(formulation, (lower, upper), point, job.clock.pulse, formulation.rows[balance])
+        settled = balances.price(point[None], 1e-7).points[0]
+        point = np.where(np.isfinite(settled), settled, point)
+    return point
+
+
 def from_hint(job: Job, formulation: Formulation, start: Start, bounds: Bounds, distance: Distance) -> Candidate:
     """The local optimum that a hint leads to. Entries that it skips stay on their bound for a first solve."""
-    point, held = place(job, formulation, start, bounds)[0], bounds[1].copy()
+    point, held = _with_crossings(job, formulation, place(job, formulation, start, bounds)[0]), bounds[1].copy()
     for name, mask in start.skip.items():
         slot = formulation.slots[name]
         held[slot] = np.where(mask, bounds[0][slot], held[slot])

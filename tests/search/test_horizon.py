@@ -11,6 +11,8 @@ from scipy.optimize import brentq
 
 import formulations as fm
 from formulations.api import catalogue
+from formulations.local.job import Job
+from formulations.search.horizon.paths import Paths
 from formulations.search.horizon.rules import Rules
 from formulations.solvers.clock import Clock
 from tests.reference import examples
@@ -188,3 +190,54 @@ def test_lots_in_a_row_that_each_just_reach_a_price_break():
     shop = fm.TimeVarying(horizon=12, demand_rate=demand, deterioration_rate=0.08, setup_cost=120, holding_cost=1)
     plan = shop.with_cost("production", "sum(tiers(lot_size, [170, 297], [5, 4.7, 4.4]) * lot_size)").solve()
     assert plan.cost == approx(cost, rel=1e-6)
+
+
+def test_each_lot_is_either_small_or_large():
+    """A lot Q of STEADY costs 20 + Q^2 / 20, so the small ones are equal, and so are the large."""
+    small = np.arange(0.01, 12.001, 0.01)
+    best = min(
+        np.min(20 * (few + many) + (few * small**2 + many * large**2) / 20, where=large >= 27 - 1e-9, initial=np.inf)
+        for few, many in itertools.product(range(9), range(1, 5))
+        for large in [(120 - few * small) / many]
+    )
+    plan = STEADY.with_constraint("sizes", "(lot_size <= 12) + (lot_size >= 27) >= 1").solve()
+    assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
+
+
+def test_a_model_without_a_formula_buys_in_a_short_promotion():
+    """Discounting, however slight, has cycles priced from the phases. The other lots are equal on each side."""
+    start, end = np.linspace(6.6, 6.64, 41)[:, None], np.linspace(6.7, 11.999, 5300)
+    before, after = (np.min([20 * n + 5 * span**2 / n for n in range(1, 8)], axis=0) for span in (start, 12 - end))
+    best = (240 + before + after + 20 + 5 * (end - start) ** 2 - 10 * (end - start)).min()
+    plan = STEADY.with_parameters(unit_cost="2 - (t >= 6.6) * (t <= 6.64)", discount_rate=1e-12).solve()
+    assert plan.cost == approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("integrand", "per_cycle"),
+    [
+        ("2 * max(stock - 9, 0)", lambda peak: 0.15 * max(peak - 9, 0) ** 2),
+        ("50 * (stock > 10)", lambda peak: 7.5 * max(peak - 10, 0)),
+    ],
+)
+def test_a_charge_on_stock_above_a_level(integrand, per_cycle):
+    """Stock rises at 20 and falls at 10, to a peak of 80 / n. The flat charge keeps each peak just at the level."""
+    best = min(20 * n + 480 / n + n * per_cycle(80 / n) for n in range(1, 20))
+    plan = STEADY.with_parameters(production_rate=30).with_cost("overflow", f"sum(integral({integrand}))").solve()
+    assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
+
+
+def test_a_value_at_which_a_cost_is_undefined_is_no_valley():
+    """Investment in cheaper setups, after Porteus (1985). With n cycles, the best setup costs 60 / n."""
+    plan = STEADY.with_variable("setup_cost", 0, 20).with_cost("investment", "60 * log(20 / setup_cost)").solve()
+    best = min(60 + 60 * np.log(n / 3) + 720 / n for n in range(3, 40))
+    assert (plan.cost, plan.warnings) == (approx(best, rel=1e-8), [])
+
+
+def test_a_path_keeps_to_a_cap_on_what_each_cycle_may_choose():
+    """Left free, half of a cycle of 2.8 would be a shortage, with a backlog of 14."""
+    problem = STEADY.with_parameters(shortage_cost=1).with_constraint("service", "max_backlog <= 4")
+    with np.errstate(all="ignore"):
+        paths = Paths(Job.of(problem.spec, problem.cache), {})
+        backlogs = paths.start(paths.first).guess["max_backlog"]
+    assert ((backlogs > 2) & (backlogs <= 4 + 1e-5)).all()

@@ -178,3 +178,41 @@ def test_a_case_that_only_two_decisions_together_reach():
 def test_a_plan_at_a_price_break_stays_there_when_its_controls_are_freed():
     shop = fm.load(catalogue.data_folder() / "dynamic_pricing.toml")
     assert shop.with_cost("bonus", "-960 * (lot_size <= 38.43)").solve().costs["bonus"] == -960
+
+
+@pytest.mark.parametrize(
+    ("cost", "lot"), [("60 * (abs(lot_size - 400) > 2)", 398), ("min(60, 30 * abs(lot_size - 400))", 400)]
+)
+def test_a_narrow_case_at_the_kink_of_another_is_found(cost, lot):
+    assert EOQ.with_cost("window", cost).solve().cost == approx(eoq_cost(lot), rel=1e-8)
+
+
+@pytest.mark.parametrize(("lots", "best"), [((120, 500), 500), ((200, 900), 200)])
+def test_an_equation_with_two_roots_gets_the_cheaper(lots, best):
+    plan = EOQ.with_constraint("sizes", f"(lot_size - {lots[0]}) * (lot_size - {lots[1]}) == 0").solve()
+    assert plan.cost == approx(eoq_cost(best), rel=1e-8)
+
+
+def test_an_equality_used_as_a_number_is_flagged_unless_it_reads_whole_numbers():
+    assert "`==` is used as a number" in EOQ.with_cost("deal", "-60 * (lot_size == 400)").solve().warnings[0]
+    with pytest.raises(fm.InfeasibleError, match="`==` is used as a number"):
+        EOQ.with_constraint("sizes", "(lot_size == 100) + (lot_size == 400) >= 1").solve()
+    pallets = EOQ.with_variable("k", 1, 5, integer=True).with_constraint("whole", "lot_size == 100 * k")
+    plan = pallets.with_cost("deal", "-60 * (k == 4)").solve()
+    assert (plan.cost, plan.warnings) == (approx(eoq_cost(400) - 60), [])
+
+
+def test_a_cycle_that_comes_back_from_nothing_is_not_endless():
+    """One case of the `max` cannot meet the service rule, and shrinks the cycle in trying. The cap is slack."""
+    rates = {"demand_rate": 1000, "deterioration_rate": 0.477, "deterioration_cost": 3}
+    problem = fm.SingleItem(**rates, setup_cost=168, holding_cost=3.85, shortage_cost=2.3)
+    problem = problem.with_cost("room", "1.07 * max(peak_stock, 3.94 * max_backlog)")
+    problem = problem.with_constraint("service", "max_backlog <= 0.0599 * lot_size")
+
+    def cost(time):
+        peak = 1000 * math.expm1(0.477 * time) / 0.477
+        spoilt, wait = peak - 1000 * time, peak * 0.0599 / 0.9401 / 1000
+        return (168 + spoilt * (3 + 3.85 / 0.477) + 1150 * wait**2) / (time + wait) + 1.07 * peak
+
+    best = minimize_scalar(cost, bounds=(0.1, 0.3), options={"xatol": 1e-9}).fun
+    assert problem.with_constraint("cap", "peak_stock <= 278").solve().cost == approx(best, rel=1e-8)

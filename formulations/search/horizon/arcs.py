@@ -71,18 +71,23 @@ class Arcs:
     def charge(self, term: Term, now: Selection = (), before: Selection = (), *, earned: bool = False) -> Array:
         """What a term adds to the arcs `now`. A term on neighbours also reads the arcs `before` them.
 
-        With `earned`, a price break counts only if the arc reaches it as it stands.
+        With `earned`, a comparison counts only if the arc reaches it as it stands.
         """
 
         def value(earlier: Named, later: Named) -> Array:
             return term(lambda cycle, name: later[name][now] if cycle else earlier[name][before])
 
-        found = value(self.values, self.values)
+        found = stated = value(self.values, self.values)
+        outer, inner = (value(each, each) for each in self._stretched) if term.jumps else (stated, stated)
         if term.jumps and not earned:  # the second difference is about 0, unless a jump lies within reach
-            found = np.fmin(found, sum(value(each, each) for each in self._stretched) - found)
+            found = np.fmin(stated, outer + inner - stated)
         if not term.is_cost:
-            moves = [(0, 2), (2, 1), (1, 0)][: 2 + term.pair]
-            left = found - sum(finite(np.abs(value(self._moved[a], self._moved[b]) - found)) for a, b in moves)
-            size = finite(np.abs(found)).max() or 1.0
+            if term.jumps and earned:  # a slope shows on both sides, and a jump on one
+                leeway = finite(np.fmin(np.abs(outer - stated), np.abs(inner - stated)))
+            else:
+                moves = [(0, 2), (2, 1), (1, 0)][: 2 + term.pair]
+                shifts = (finite(np.abs(value(self._moved[a], self._moved[b]) - stated)) for a, b in moves)
+                leeway = sum(shifts, np.zeros(()))
+            left, size = found - leeway, finite(np.abs(stated)).max() or 1.0
             found = self.pricing.penalty * (left > 1e-9 * size) * (1 + left / size)
         return np.where(np.isnan(found), np.inf, found)

@@ -117,7 +117,8 @@ class HorizonSearch:
             self.job.clock.report(f"{name} = {value:.3g}")
             with suppress(InputError):  # a law is out of range there
                 line.append(Paths(self.job, {**centre.shared, name: value}, sketch=True, like=centre))
-        return line
+        fewest = min((len(paths.rules.undefined) for paths in line), default=0)
+        return [paths for paths in line if len(paths.rules.undefined) == fewest]
 
     def _leader(self) -> Candidate:
         if not self.solved:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -20,7 +21,7 @@ from formulations.search.horizon.arcs import Pricing
 from formulations.search.horizon.corridor import Corridor
 from formulations.search.horizon.network import BAND, Network
 from formulations.search.horizon.newton import polished
-from formulations.search.horizon.phases import from_phases
+from formulations.search.horizon.phases import PhaseCycles, from_phases
 from formulations.search.horizon.rules import Layout, Rules
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
@@ -66,13 +67,16 @@ class Paths:
         expected = 30 if expected > limits.CYCLES else expected
         self.pricing = self._pricing(expected)
         self.rules = self.pricing.rules
+        if isinstance(formula, PhaseCycles) and formula.pliable and self.rules.layout(3):
+            formula.obey(spec, self.rules.left_out & spec.constraints.keys())
         self._lay_out(expected)
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:
             own = job.cache.formulation(spec.without_rules(), Variant(2)).rows
         free = spec.variables.keys() - spec.fixed.keys()
         self.same_plans = formula.faithful and not free and spec.constraints.keys().isdisjoint(own)
-        self._same_costs = self.same_plans and not job.relaxed and not self.rules.left_out & spec.costs.keys()
+        roughly = self.rules.left_out & spec.costs.keys() or getattr(formula, "obeyed", False)
+        self._same_costs = self.same_plans and not job.relaxed and not roughly
         self._miss = 0.0  # the most by which a path has overrated a plan
         self._corridors: dict[int, Corridor] = {}
         self._overrated: dict[int, float] = {}  # by how much each corridor overrated its plan; often negative
@@ -199,12 +203,15 @@ class Paths:
         """What a plan with this many cycles must cost, as far as the grid can tell."""
         if not (self._same_costs and self.feasible(cycles)):
             return -math.inf
+        return self.totals[cycles] - self._grid_error(cycles)
+
+    def _grid_error(self, cycles: int) -> float:
         # A start half a cell out of place adds about 1 / (6 cells-per-cycle²) to a cycle's carrying cost.
         cell = cycles / self.network.size
-        error = max(
-            self._miss, self._at_stake * (cell**2 / 4 if self.rules.empty and not self.formula.rough else cell / 8)
-        )
-        return self.totals[cycles] - error * (1 + 6 / math.sqrt(cycles))
+        # At a kink of a law, and more so of a rule, it adds far more.
+        share = cell / 3 if not self.rules.empty and self.formula.fast else cell / 8
+        error = max(self._miss, self._at_stake * (share if self.formula.rough or not self.rules.empty else cell**2 / 4))
+        return error * (1 + 6 / math.sqrt(cycles))
 
     def may_beat(self, cycles: int, cost: float) -> bool:
         if self.floor(cycles) >= cost or self.hopeless(cycles):
@@ -243,7 +250,18 @@ class Paths:
         priced = cost + max(self._overrated.get(cycles, 0.0), 0.0) - self._on_count(corridor.layout)
         ceiling = priced if self._same_costs else corridor.total
         ceiling = min(ceiling + self._margin(cycles), self.pricing.penalty / 2)
-        return [self._start(times) for times in islice(corridor.rivals(ceiling), _RIVALS)]
+        paths = list(islice(corridor.rivals(ceiling), _RIVALS))
+        if self.rules.constraints and not self.formula.fast:  # wide cells flatter a path that presses on a constraint
+            ceiling = min(ceiling + self._grid_error(cycles), self.pricing.penalty / 2)
+            if self._strict.total(corridor.layout) < ceiling:
+                path = self._strict.times[self._strict.path(corridor.layout)]
+                if all(np.abs(path - other).max() > 0.2 * path[-1] / cycles for other in (corridor.best, *paths)):
+                    paths.append(path)
+        return [self._start(times) for times in paths]
+
+    @cached_property
+    def _strict(self) -> Network:
+        return Network(self.pricing, self.network.expected, pinned=self.network.pinned, sketch=self.sketch, strict=True)
 
     def _start(self, times: Array) -> Start:
         index = np.arange(len(times))

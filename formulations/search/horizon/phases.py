@@ -7,7 +7,7 @@ such as when a shortage ends, are moved to the bottom of a parabola through thre
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import compress
 
@@ -22,11 +22,14 @@ from formulations.errors import InputError
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
 from formulations.modelling.builder import CYCLE_END
-from formulations.modelling.compiled import Array, Indices, Numbers, excess, stack
-from formulations.modelling.cycle_formula import CycleFormula, Named
+from formulations.modelling.compiled import Array, Indices, Numbers, excess, finite, stack
+from formulations.modelling.cycle_formula import CycleFormula, Landmarks, Named
 from formulations.modelling.declarations import Variant
 from formulations.modelling.formulation import Formulation
+from formulations.modelling.laws import NumericLaw
 from formulations.modelling.model import Start
+from formulations.modelling.ranges import sample_times
+from formulations.modelling.specification import Specification
 from formulations.search.starts import place
 
 _TOLERANCE = 1e-5
@@ -36,19 +39,17 @@ _COUNTS = np.unique(np.round(1.5 ** np.arange(16)))  # the schedules on which th
 
 
 class PhaseCycles(CycleFormula):
-    cycles, fast = 4.0, False
+    cycles, fast, obeyed = 4.0, False, False
 
     def __init__(self, job: Job, shared: Mapping[str, Numbers]) -> None:
         """`shared` holds the decisions that all cycles have in common."""
         bare = job.spec.without_rules().but(constraints=dict.fromkeys(job.spec.constraints))
         self.job, self.shared = replace(job, spec=bare, relaxed=None, guess={}), Start(shared)
-        lone, three = job.cache.formulation(bare, Variant(1, lone_cycle=True)), self.job.formulation(3)
-        sizes = [{name: rows.stop - rows.start for name, rows in each.rows.items()} for each in (lone, three)]
-        spanning = [name for name, size in sizes[0].items() if sizes[1].get(name) != 3 * size]
-        bare = bare.but(constraints={**bare.constraints, **dict.fromkeys(spanning)})
-        self.lone = lone = job.cache.formulation(bare, Variant(1, lone_cycle=True))
-        self.like, (lower, upper) = place(self.job, lone, self.shared)
+        self.lone = lone = self._lone_cycle(bare)
+        three, self.like, (lower, upper) = self.job.formulation(3), *place(self.job, lone, self.shared)
         self.first_start, self.horizon = _span(lone, self.like)
+        laws = [law for law in vars(job.spec.values_at(shared).numbers).values() if isinstance(law, NumericLaw)]
+        self.landmarks = Landmarks([law for law in laws if law.law.arguments == ("t",)], sample_times(self.horizon))
         if upper[lone.slots["start_time"].start] == self.first_start > 0:
             self.early_starts = np.linspace(0, self.first_start, 4, endpoint=False)
         common = [
@@ -71,10 +72,40 @@ class PhaseCycles(CycleFormula):
         self._survey()
         self.faithful = set(common) <= set(shared) and self._adds_up()
 
+    def _lone_cycle(self, spec: Specification) -> Formulation:
+        """Without the constraints that span several cycles."""
+        stated = (self.job.cache.formulation(spec, variant) for variant in (Variant(1, lone_cycle=True), Variant(3)))
+        lone, three = ({name: rows.stop - rows.start for name, rows in each.rows.items()} for each in stated)
+        spanning = dict.fromkeys(name for name, size in lone.items() if three.get(name) != 3 * size)
+        return self.job.cache.formulation(
+            spec.but(constraints={**spec.constraints, **spanning}), Variant(1, lone_cycle=True)
+        )
+
+    def obey(self, spec: Specification, names: Collection[str]) -> None:
+        """Have a cycle's free decisions keep to those of these constraints that speak of each cycle alone.
+
+        They then only come near their best values. Nothing changes if no usual cycle can be made to comply.
+        """
+        if self.obeyed or not names:
+            return
+        rules = {name: rule if name in names else None for name, rule in spec.constraints.items()}
+        try:
+            lone = self._lone_cycle(self.job.spec.but(constraints=rules, quantities=spec.quantities))
+        except SizeError:  # a rule names a second cycle
+            return
+        if len(lone.lower) == len(self.lone.lower) or lone.point.size1() != len(self.like):  # or adds unknowns
+            return
+        before, bounds = (self.lone, self.balances, self._known), (self.balances.lower, self.balances.upper)
+        self.lone, self.balances, self._known = lone, Balances(lone, bounds, self.like, self.job.clock.pulse), {}
+        times = super().grid(max(int(self.cycles), 4))
+        self.obeyed = bool(np.isfinite(self._settled(times[:-1], times[1:])).any())
+        if not self.obeyed:
+            self.lone, self.balances, self._known = before
+
     def _adds_up(self) -> bool:
         """Whether a schedule of priced cycles is balanced, and costs their sum. If not, cycles affect each other."""
         count = int(np.clip(self.cycles, 4, 32))
-        times, whole = self.grid(count), self.job.formulation(count)
+        times, whole = super().grid(count), self.job.formulation(count)
         costs, found = self.price(times, np.arange(count), np.arange(1, count + 1), True)
         if np.isnan(parts := sum(cost.sum() for cost in costs.values())):
             return False
@@ -106,14 +137,19 @@ class PhaseCycles(CycleFormula):
         for axis in self.balances.axes:
             moved = points.copy()
             moved[:, axis] *= 1 - _STEP
-            shifts = np.abs(self._values(self._priced(moved)) / self._values(points) - 1) > 0.01
+            before = self._values(points)
+            shifts = np.abs(self._values(self._priced(moved)) - before) > 0.01 * finite(np.abs(before)).mean(axis=0)
             self.pliable |= frozenset(compress([*self._terms, *self.names], shifts.mean(axis=0) > 0.2))
         rises = np.diff(costs)[np.abs(np.diff(costs)) > 1e-4 * np.abs(costs).mean()]
         turns = np.count_nonzero(np.diff(rises > 0))
-        self.rough = bool(turns > 1 or np.isnan(costs).any() or any(phase.breaks for phase in self.lone.phases))
+        broken = self.landmarks or any(phase.breaks for phase in self.lone.phases)
+        self.rough = bool(turns > 1 or np.isnan(costs).any() or broken)
         effort = len(self.lone.phases) * (1 + 3 * len(self.balances.axes)) * (1 + len(self.balances.rows))
         affordable = np.sqrt(_WORK / max(effort, 1) * max(self.cycles, 6) / 3)
         self.cells = int(max(affordable, 6 * turns, 48)) if self.rough else 48 if turns else 16
+
+    def grid(self, cells: int) -> Array:
+        return self.landmarks.added_to(super().grid(cells))
 
     def _costs(self, points: Array) -> Array:
         varying = [name not in self.on_count for name in self.lone.builder.costs]

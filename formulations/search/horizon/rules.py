@@ -17,7 +17,7 @@ from formulations.errors import InputError
 from formulations.modelling.algebra import Expr, SizeError, recording, wrap
 from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array, Compiled, stack
-from formulations.modelling.scope import Named, Scope
+from formulations.modelling.scope import Named, Scope, UnknownNameError
 from formulations.modelling.specification import Specification
 
 _PROBE = 10  # a longer schedule repeats the middle of one with this many cycles, if that middle is uniform
@@ -32,7 +32,7 @@ class Term:
 
     is_cost: bool
     parts: tuple[tuple[Compiled, tuple[tuple[int, str], ...]], ...]
-    jumps: bool = False  # a cost with a comparison in it, as a price break
+    jumps: bool = False  # has a comparison in it, as a price break or an either-or rule has
 
     def __call__(self, read: Callable[[int, str], Array]) -> Array:
         total = np.zeros(())
@@ -86,6 +86,7 @@ class Rules:
         }
         self.empty = not (self.constraints or self.costs or self.fixed)
         self.left_out: set[str] = set()
+        self.undefined: set[str] = set()  # those of them that have no value here, as after a division by 0
         self._terms: dict[tuple[str, bool], Term] = {}
         self._traced: dict[int, Layout | None] = {}
 
@@ -153,8 +154,9 @@ class Rules:
                     excess = stack(sign * (p.left - p.right).sx for p in parts for sign in signs[p.sense[0]])
             except SizeError:
                 raise
-            except InputError:
+            except InputError as error:
                 self.left_out.add(name)
+                self.undefined |= set() if isinstance(error, UnknownNameError) else {name}
                 continue
             yield from ((name, True, summand) for cost in m.costs.values() for summand in _summands(cost.sx))
             yield from ((name, False, row) for row in ca.vertsplit(excess) if row.numel())
@@ -181,7 +183,7 @@ class Rules:
                 (Compiled(stack(own[r] for r in names), piece), names)
                 for piece, names in zip(pieces, reading, strict=True)
             ]
-            self._terms[key] = Term(is_cost, tuple(parts), is_cost and "<" in key[0])
+            self._terms[key] = Term(is_cost, tuple(parts), "<" in key[0])
         return last, self._terms[key]
 
 
