@@ -97,11 +97,12 @@ class Stretch:
         return False
 
     def _outgrown(self, slopes: list[Array]) -> bool:
-        """Whether a rate has jumped at a level, and a value has had to be given the size that this rate would bring.
+        """Whether a rate has switched on at a level, so that its integral needed the size that this rate would bring.
 
         A plan often ends just at a level, where rounding decides the comparison. Against a size of 0, no step would do.
         """
-        sizes = finite(np.abs(slopes).max(axis=0) * self._stretches[:, None])
+        least, most = np.abs(slopes).min(axis=0), np.abs(slopes).max(axis=0)
+        sizes = finite(most * self._stretches[:, None]) * (least == 0)
         if outgrown := bool((sizes > 1e3 * self.size).any()):
             self.size = np.maximum(self.size, sizes)
         return outgrown
