@@ -79,7 +79,7 @@ class Mesh:
     @cached_property
     def firsts(self) -> Indices:
         """Each replica's first element."""
-        return np.flatnonzero(np.diff(self.replica, prepend=-1))
+        return self.replica.searchsorted(np.arange(self.replica[-1] + 1))
 
     @cached_property
     def lasts(self) -> Indices:

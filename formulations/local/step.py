@@ -7,6 +7,7 @@ iterations.
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 
@@ -47,9 +48,7 @@ def scaled_task(
     (row, column), gradient, slopes = program.pattern, np.abs(finite(gradient)), np.abs(finite(slopes))
     sized = typical[program.transcription.scaled_like] > 0
     # At an optimum of pure algebra every slope is 0, so the cost's own size sets a floor.
-    terms = formulation.evaluate("objective", lambda: formulation.objective_and_gaps, fit.point)[
-        : len(formulation.builder.costs)
-    ]
+    terms = list(formulation.results(fit.point)[0].values())
     floor = 1e-2 * finite(np.abs(terms)).sum() / max(formulation.decisions, 1)
     cost_scale = float(max(gradient[free & sized].max(initial=0.0), floor) or gradient[free].max(initial=0.0) or 1.0)
     # What is 0 throughout, such as spoilage without decay, has no size. Give it one that suits the cost.
@@ -153,16 +152,12 @@ def _undefined(fit: Fit) -> str | None:
     bad = np.flatnonzero(~np.isfinite(point[: formulation.size]))
     if len(bad):
         return f"{formulation.name_at(bad[0])} is undefined at the starting plan: a law is out of range there"
-    values = formulation.evaluate("objective", lambda: formulation.objective_and_gaps, point)
-    bad = np.flatnonzero(~np.isfinite(values)) - len(formulation.builder.costs)
-    if not len(bad):
-        return None
-    what = (
-        f"cost {list(formulation.builder.costs)[bad[0]]!r}"
-        if bad[0] < 0
-        else f"constraint {formulation.name_at(bad[0], formulation.rows)!r}"
-    )
-    return f"{what} is undefined at the starting plan"
+    costs, gaps, _ = formulation.results(point)
+    undefined = [f"cost {name!r}" for name, value in costs.items() if not math.isfinite(value)]
+    undefined += [
+        f"constraint {formulation.name_at(row, formulation.rows)!r}" for row in np.flatnonzero(~np.isfinite(gaps))[:1]
+    ]
+    return f"{undefined[0]} is undefined at the starting plan" if undefined else None
 
 
 def _candidate(

@@ -304,7 +304,8 @@ class Formulation:
         values = self.evaluate(
             "results", lambda: stack([self.terms, self.gaps, *(q.sx for q in m.quantities.values())]), point
         )
-        terms, gaps, rest = np.split(values, [len(m.costs), len(m.costs) + len(self.lower)])
+        costs, rows = len(m.costs), len(m.costs) + len(self.lower)
+        terms, gaps, rest = values[:costs], values[costs:rows], values[rows:]
         slots = self.remember("quantities", lambda: _slices((name, len(q)) for name, q in m.quantities.items()))
         quantities = {
             name: rest[slots[name]].reshape(each.axes or -1) if each.vector else float(rest[slots[name].start])

@@ -145,7 +145,8 @@ class _Integrals:
 def _locate(edges: Array, values: Array) -> tuple[Indices, Array]:
     """The cell in which each value lies, and the share of the cell before it."""
     low, high = np.searchsorted(edges, [values.min(), values.max()], side="right")  # a short search is far faster
-    cell = (np.searchsorted(edges[low:high], values, side="right") + (low - 1)).clip(0, len(edges) - 2)
+    low, high = min(max(low, 1), len(edges) - 1), min(high, len(edges) - 1)  # the outermost cells reach on outwards
+    cell = edges[low:high].searchsorted(values, side="right") + (low - 1)
     before = edges[cell]
     return cell, finite((values - before) / (edges[1:][cell] - before))
 
