@@ -43,9 +43,14 @@ def _is_read(spec: Specification, name: str) -> bool:
 
 
 def _misplaced(spec: Specification) -> list[str]:
-    """A constant that is named like a parameter, and that nothing reads, was meant as that parameter."""
-    unread = [n for n in sorted(spec.shadowed) if not _is_read(spec, n)]
-    return [f"Nothing uses your own {name}. To set the model's, give it among the parameters." for name in unread]
+    """A variable that is named like a parameter, or such a constant that nothing reads, may be meant as that."""
+    return [
+        f"Your variable {name} is not the model's parameter. To free that, first give it among the parameters."
+        if name in spec.variables
+        else f"Nothing uses your own {name}. To set the model's, give it among the parameters."
+        for name in sorted(spec.shadowed)
+        if name in spec.variables or not _is_read(spec, name)
+    ]
 
 
 def _unread_columns(spec: Specification) -> list[str]:

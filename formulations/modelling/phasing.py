@@ -161,6 +161,8 @@ class Phasing(Declarations):
         known = {name for each in shown for name in (*each.phase.readings, each.phase.along) if name}
         known |= {"t"} | ({DEMAND} & {name for each in shown for name in each.phase.entries})
         self._integrals += 1
+        for each in shown:
+            each.phase.heard.first_of = len(self.cycles.number) if self.cycles and not each.phase.vector else 0
 
         def padded(names: Mapping[str, Expr]) -> Operand:
             return integrand({name: names.get(name, wrap(0.0)) for name in known})

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import keyword
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -42,6 +42,12 @@ def fixing(quantity: str) -> str:
     return f"fixed_{quantity}"
 
 
+_LOWER, _HIGHER = (
+    10.0 ** np.arange(1, 7),
+    10 ** np.r_[0.2, np.arange(0.5, 6.1, 0.5)],
+)  # factors for a guess out of range
+
+
 @dataclass(frozen=True)
 class Decision:
     """A variable that the user adds, or a parameter that the user sets free. Each field is a number or a list."""
@@ -50,6 +56,16 @@ class Decision:
     upper: Numbers
     guess: Numbers
     integer: bool = False
+
+    def lowered(self, factor: float) -> Numbers:
+        """The guess, this many times nearer to the lower bound if there is one."""
+        lowest = np.where(np.isinf(self.lower), self.guess, self.lower)[()]
+        return lowest + (self.guess - lowest) / factor
+
+    def raised(self, factor: float) -> Numbers:
+        """The guess, this many times nearer to the upper bound or, without one, this many times as large."""
+        room = np.where(np.isinf(self.upper), factor * np.abs(self.guess), self.upper - self.guess)[()]
+        return self.guess + room * (1 - 1 / factor)
 
 
 @dataclass(frozen=True)
@@ -181,20 +197,37 @@ class Specification:
 
     @cached_property
     def guesses(self) -> dict[str, Numbers]:
-        """The user's guesses, drawn towards their lower bounds if a law is out of range at them."""
+        """The user's guesses, moved if a parameter or a law is out of range at them."""
         return self._first_valid[0] if self.variables else {}
 
     @cached_property
     def _first_valid(self) -> tuple[dict[str, Numbers], Values]:
-        given, errors = {name: decision.guess for name, decision in self.variables.items()}, list[InputError]()
-        for share in 0.1 ** np.arange(7 if given else 1):
-            lowest = {name: np.where(np.isinf(d.lower), d.guess, d.lower)[()] for name, d in self.variables.items()}
-            guesses = {name: low + share * (given[name] - low) for name, low in lowest.items()} if errors else given
+        errors: list[InputError] = []
+        for guesses in self._guesses_to_try():
             try:
                 return guesses, self.values_at(guesses)
             except InputError as error:
                 errors.append(error)
+        if len(set(map(str, errors))) > 1:
+            mend = (
+                f"That is at the guess of {', '.join(self.variables)}: give a guess at which the parameters are valid."
+            )
+            raise type(errors[0])(f"{errors[0]} {mend}")
         raise errors[0]
+
+    def _guesses_to_try(self) -> Iterator[dict[str, Numbers]]:
+        """As given; nearer the lower bounds; as fixed; then higher, all together and one at a time."""
+        yield (given := {name: decision.guess for name, decision in self.variables.items()})
+        if not given:
+            return
+        for factor in _LOWER:
+            yield {name: decision.lowered(factor) for name, decision in self.variables.items()}
+        yield given | {
+            name: 0 * given[name] + self.fixed[name] for name in given if not np.ndim(self.fixed.get(name, []))
+        }
+        for factor in _HIGHER:
+            yield (higher := {name: decision.raised(factor) for name, decision in self.variables.items()})
+            yield from (given | {name: higher[name]} for name in list(given)[:4] if len(given) > 1)
 
     def values_at(self, decided: Mapping[str, Numbers]) -> Values:
         """The parameters with the user's variables at these values."""

@@ -42,6 +42,7 @@ class Trace(Recorder):
         self.outer, self.labels, self.states = outer, outer.labels, states
         self.levels: list[Level] = []
         self._nested = False
+        self.first_of = 0  # a phase before a timeline of so many cycles reads the first cycle's entry of each list
         self.captured: dict[int, tuple[ca.SX, Expr]] = {}
         self.kinks: list[tuple[ca.SX, bool]] = []
         self.inner: list[Inner] = []
@@ -49,6 +50,8 @@ class Trace(Recorder):
     def capture(self, vector: Expr) -> ca.SX:
         if vector.local:
             raise SizeError("inside a phase, lists stand for its replicas. Work on single values there.")
+        if self.first_of and len(vector) == self.first_of:
+            return self.captured.setdefault(id(vector), (ca.SX.sym("first_value"), vector[0]))[0]
         return self.captured.setdefault(id(vector), (ca.SX.sym("replica_value"), vector))[0]
 
     def kink(self, gap: ca.SX, *, jump: bool) -> None:

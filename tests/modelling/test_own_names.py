@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy.optimize import minimize_scalar
 
 import formulations as fm
 
@@ -65,3 +66,27 @@ def test_end_stock_is_reported_and_tabled_only_once_it_is_free():
     assert plan["end_stock"] == 0 and "end_stock" not in plan.table()
     kept = fm.SingleItem(**EOQ).with_constraint("ends_empty", "end_stock == 30").solve()
     assert kept.table()["end_stock"][0] == pytest.approx(30)
+
+
+def test_a_variable_named_like_an_optional_parameter_says_how_to_free_that():
+    plan, freed = (
+        fm.SingleItem(**EOQ, **given).with_variable("discount_rate", 0.1, 1).with_cost("fee", "discount_rate").solve()
+        for given in ({}, {"discount_rate": 0.5})
+    )
+    assert plan.cost == pytest.approx(2 * LOT + 0.1) and "not the model's parameter" in plan.warnings[0]
+    assert not freed.warnings
+    assert freed.cost == pytest.approx(fm.SingleItem(**EOQ, discount_rate=0.1).solve().cost + 0.1)
+
+
+def test_a_guess_is_raised_until_the_parameters_are_valid():
+    """At a price of 1, demand would outrun production."""
+    plant = fm.SingleItem(demand_rate="3000 - 120 * price", production_rate=2500, setup_cost=60, holding_cost=2)
+    plant = plant.with_cost("revenue", "-price * demand_rate")
+
+    def cost(price):
+        demand = 3000 - 120 * price
+        return math.sqrt(240 * demand * (1 - demand / 2500)) - price * demand
+
+    assert plant.with_variable("price").solve().cost == pytest.approx(minimize_scalar(cost, bounds=(5, 24)).fun)
+    with pytest.raises(fm.InputError, match=r"not above demand_rate .* at the guess of price"):
+        plant.with_variable("price", 0, 4).solve()

@@ -241,3 +241,10 @@ def test_a_path_keeps_to_a_cap_on_what_each_cycle_may_choose():
         paths = Paths(Job.of(problem.spec, problem.cache), {})
         backlogs = paths.start(paths.first).guess["max_backlog"]
     assert ((backlogs > 2) & (backlogs <= 4 + 1e-5)).all()
+
+
+def test_an_opening_stock_reads_the_first_cycles_entries_in_an_integral():
+    """The stock of 20 is gone at the first start, so it is never overdue. A lot for T days is, by 5 (T - 1)^2."""
+    problem = STEADY.with_parameters(opening_stock=20)
+    plan = problem.with_cost("interest", "sum(integral(stock * (t > start_time + 1)))").solve()
+    assert plan.cost == approx(20 + min(20 * n + 500 / n + 5 * n * (10 / n - 1) ** 2 for n in range(1, 10)), rel=1e-8)
