@@ -63,8 +63,10 @@ class Corridor:
         self.total = float(self.through[0].min())
 
     @classmethod
-    def around(cls, network: Network, layout: Layout) -> Corridor:
-        pricing, count = network.pricing, 42 if network.pricing.formula.fast else 16 if layout.jumps else 9
+    def around(cls, network: Network, layout: Layout, count: int = 0) -> Corridor:
+        """With `count` cells for each start, or else with as many as the formula can afford to refine."""
+        pricing = network.pricing
+        count = count or (42 if pricing.formula.fast else 16 if layout.jumps else 9)
         if not layout.pairs:
             nodes = network.best_nodes(layout, count)
             return cls(pricing, layout, network.times[nodes], network.reach[nodes])
@@ -133,9 +135,9 @@ class Corridor:
         """The times of the cheapest path."""
         return self._path(self.weights, self._ahead)
 
-    def rivals(self, ceiling: float) -> Iterator[Array]:
+    def rivals(self, ceiling: float, apart: float = _APART) -> Iterator[Array]:
         """Paths that cost less than `ceiling`, each through a valley that those before it miss; cheapest first."""
-        apart, seen = _APART * self.times[-1, 0] / len(self.weights), [self.best]
+        apart, seen = apart * self.times[-1, 0] / len(self.weights), [self.best]
         near = np.abs(self.times[:, :, None] - self.times[:, None, :]) < 2 * apart
         open_ = (self.through < ceiling) & (self.through <= np.where(near, self.through[:, None], np.inf).min(axis=2))
         while (open_ := open_ & (np.abs(self.times - seen[-1][:, None]) > apart)).any():

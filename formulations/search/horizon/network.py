@@ -31,9 +31,8 @@ class _Layer:
 class Network:
     """A grid laid out for about `expected` cycles. The arc [node, k] ends at that node, and spans `longest - k`."""
 
-    def __init__(self, pricing: Pricing, expected: float, *, pinned: bool, sketch: bool, strict: bool = False) -> None:
-        """With `strict`, an arc must meet the constraints as it stands."""
-        formula, self.pricing, self.expected, self.pinned = pricing.formula, pricing, expected, pinned
+    def __init__(self, pricing: Pricing, expected: float, *, pinned: bool, sketch: bool) -> None:
+        formula, self.pricing, self.pinned = pricing.formula, pricing, pinned
         plain = not formula.rough and pricing.rules.empty
         per_cycle = min(max(800 / expected, 8), 12 if plain else 24) if formula.fast else 8
         per_cycle /= 2 if plain and pinned and formula.fast else 1  # the path is only a start, which Newton finishes
@@ -48,7 +47,7 @@ class Network:
         self.reach = np.r_[0, np.maximum(gaps[1:], gaps[:-1]) / 2, 0]
         self._first = last - np.arange(self.longest, 0, -1)
         exists = self._first >= 0
-        self.arcs = Arcs(pricing, self.times, self.reach * (not strict), self._first[exists], np.nonzero(exists)[0])
+        self.arcs = Arcs(pricing, self.times, self.reach, self._first[exists], np.nonzero(exists)[0])
         self._weights: dict[tuple[Term, ...], Array] = {}
         self._origin, self._before = _Layer(0, np.zeros(self._early + 1)), np.empty(self.longest + self.size + 1)
         self._windows = sliding_window_view(self._before, self.longest)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -26,6 +25,8 @@ from formulations.search.horizon.rules import Layout, Rules
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
 _RIVALS = 4  # further paths to solve from, for one number of cycles
+_WIDE = 24  # cells for each start, among which to look for rivals on the grid
+_DISTINCT = 0.1  # of a mean cycle: starts on the grid that differ by more may lie in different valleys
 
 
 def formula_of(spec: Specification, shared: Mapping[str, Numbers] | None = None) -> CycleFormula | None:
@@ -203,15 +204,12 @@ class Paths:
         """What a plan with this many cycles must cost, as far as the grid can tell."""
         if not (self._same_costs and self.feasible(cycles)):
             return -math.inf
-        return self.totals[cycles] - self._grid_error(cycles)
-
-    def _grid_error(self, cycles: int) -> float:
         # A start half a cell out of place adds about 1 / (6 cells-per-cycle²) to a cycle's carrying cost.
         cell = cycles / self.network.size
         # At a kink of a law, and more so of a rule, it adds far more.
         share = cell / 3 if not self.rules.empty and self.formula.fast else cell / 8
         error = max(self._miss, self._at_stake * (share if self.formula.rough or not self.rules.empty else cell**2 / 4))
-        return error * (1 + 6 / math.sqrt(cycles))
+        return self.totals[cycles] - error * (1 + 6 / math.sqrt(cycles))
 
     def may_beat(self, cycles: int, cost: float) -> bool:
         if self.floor(cycles) >= cost or self.hopeless(cycles):
@@ -223,7 +221,9 @@ class Paths:
         """The error of a sharpened path. Over many cycles most of it is common to all, and shows in the first solve."""
         error = self._at_stake / math.sqrt(cycles) * (2e-4 if self.formula.fast else 3e-3 if self.rules.empty else 2e-2)
         common = [miss for n, miss in self._overrated.items() if self.is_sharp(n) and abs(n - cycles) < cycles / 10]
-        return min(error, max(common, default=math.inf) + error / 5)
+        if common:
+            return min(error, max(common) + error / 5)
+        return error + max([0.0, *self._overrated.values()])
 
     def learn(self, cycles: int, cost: float) -> None:
         """Hear what a number of cycles turned out to cost."""
@@ -251,17 +251,11 @@ class Paths:
         ceiling = priced if self._same_costs else corridor.total
         ceiling = min(ceiling + self._margin(cycles), self.pricing.penalty / 2)
         paths = list(islice(corridor.rivals(ceiling), _RIVALS))
-        if self.rules.constraints and not self.formula.fast:  # wide cells flatter a path that presses on a constraint
-            ceiling = min(ceiling + self._grid_error(cycles), self.pricing.penalty / 2)
-            if self._strict.total(corridor.layout) < ceiling:
-                path = self._strict.times[self._strict.path(corridor.layout)]
-                if all(np.abs(path - other).max() > 0.2 * path[-1] / cycles for other in (corridor.best, *paths)):
-                    paths.append(path)
+        if self.rules.constraints and not self.formula.fast:
+            # How a coarse grid falls against a constraint ranks the valleys by luck, and solves are cheap beside it.
+            coarse = Corridor.around(self.network, corridor.layout, _WIDE)
+            paths += islice(coarse.rivals(ceiling, _DISTINCT), _RIVALS)
         return [self._start(times) for times in paths]
-
-    @cached_property
-    def _strict(self) -> Network:
-        return Network(self.pricing, self.network.expected, pinned=self.network.pinned, sketch=self.sketch, strict=True)
 
     def _start(self, times: Array) -> Start:
         index = np.arange(len(times))
