@@ -131,6 +131,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("slices", 100034),  # a chain of binding limits flatters the wrong schedule
         ("free-horizon", 100028),  # one valley in the horizon holds two schedules
         ("own-purchases", 200057),  # the last cycle fills two fifths of the horizon
+        ("own-purchases", 1500023),  # the grid falls badly against the longest cycle of the best schedule
     ],
 )
 def test_a_hard_instance_is_solved(family, seed):
