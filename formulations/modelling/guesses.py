@@ -22,10 +22,11 @@ def attach_bases(m: Builder) -> None:
         return
     limits = stack(value.sx for phase in m.phases for value in (phase.start, phase.end))
     amounts = stack([limits, *(value.sx for phase in m.phases for value in phase.initial.values())])
-    following = [v for v in m.variables.values() if not v.integer and (v.positive or _reads(amounts, v))]
+    relevant = (v for v in m.variables.values() if not v.integer and (v.factor is not None or not m.cycles))
+    following = [v for v in relevant if v.positive or _reads(amounts, v)]
     if m.cycles:
         for variable in following:
-            if variable.factor is not None and variable.symbol.vector and len(variable.symbol) == len(m.cycles.number):
+            if variable.symbol.vector and len(variable.symbol) == len(m.cycles.number):
                 _within_cycle(m, variable, _reads(limits, variable))
         return
     single = [v for v in following if not v.symbol.vector]

@@ -35,7 +35,7 @@ class Network:
         formula, self.pricing, self.pinned = pricing.formula, pricing, pinned
         plain = not formula.rough and pricing.rules.empty
         per_cycle = min(max(800 / expected, 8), 12 if plain else 24) if formula.fast else 8
-        per_cycle /= 2 if plain and pinned and formula.fast else 1  # the path is only a start, which Newton finishes
+        per_cycle /= 4 if plain and pinned and formula.fast else 1  # the path is only a start, which Newton finishes
         cells = max(per_cycle * expected, formula.cells, 200 * (formula.fast and not plain))
         self.times = np.r_[formula.early_starts, formula.grid(int(max(cells / 4, 4 * expected) if sketch else cells))]
         self._early = len(formula.early_starts)
