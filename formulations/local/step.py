@@ -23,7 +23,7 @@ from formulations.modelling.compiled import Array, Bounds, excess, finite
 from formulations.solvers.interface import Distance, SolverOutput, Status, Task, confirmed
 
 _SLACK = 2e-9  # in scaled units: what a row that nothing can change may miss by
-_NEARLY_MET = 1e-3
+_NEARLY_MET, _BARELY_BROKEN = 1e-3, 1e-7
 
 
 def scaled_task(
@@ -135,15 +135,20 @@ def _solve(job: Job, task: Task) -> SolverOutput:
     result = _run(job, task)
     if result.status != Status.FAILED:
         return result
-    rows = task.program.linearised(result.x, task.inputs)[2]
-    if task.excess(rows).max(initial=0.0) < _NEARLY_MET:
-        return _run(job, replace(task, start=result.x, distance="lost"))
+    if _violation(task, result) < _NEARLY_MET:
+        result = _run(job, replace(task, start=result.x, distance="lost"))
+        if result.status != Status.FAILED or _violation(task, result) < _BARELY_BROKEN:
+            return result
     restored = elastic.restore(replace(task, distance="lost"))
     if restored.status == Status.INFEASIBLE:
         return restored
     return _run(
         job, replace(task, start=restored.x if restored.status == Status.OPTIMAL else task.start, distance="lost")
     )
+
+
+def _violation(task: Task, result: SolverOutput) -> float:
+    return float(task.excess(task.program.linearised(result.x, task.inputs)[2]).max(initial=0.0))
 
 
 def _undefined(fit: Fit) -> str | None:

@@ -60,7 +60,7 @@ class TrustRegion:
         last, before = self.trail[-1], self.trail[-2]
         factors = self._factors(last.decisions, self.origin)
         from_guess = self._factors(last.decisions, np.abs(self.formulation.describe_variables(last.point)[2]))
-        factors = np.where(self.positive, np.fmin(factors, from_guess), factors)  # it may be on its way home
+        factors = np.fmin(factors, from_guess)  # it may be on its way home
         level = abs(before.cost - last.cost) < LEVEL * abs(last.cost)
         limits = np.where(self.positive, *(_LEVELLED if level else _ENDLESS))
         if (settled and not level) or (factors < limits).all():

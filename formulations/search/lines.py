@@ -119,8 +119,12 @@ class Line:
         If one switch is `nested` in another, a whole case may lie at the border of the inner one.
         """
         s, x = self.samples, self.values
-        inner = [v.cost for v in self.valleys() if not v.violation and x[0] < v.point[self.axis] < x[-1]]
-        best = min(inner, default=s.cost[s.feasible].min(initial=np.inf))
+        inner = [v for v in self.valleys() if not v.violation and x[0] < v.point[self.axis] < x[-1]]
+        best = s.cost[s.feasible].min(initial=np.inf)
+        if lowest := min(inner, key=lambda valley: valley.cost, default=None):
+            best = lowest.cost
+            if up_to > 0 and self.is_deep(lowest):  # the best plans lie out there after all
+                up_to = np.clip(3 * lowest.point[self.axis], up_to, 10 * up_to)
         hopeful = s.feasible & (s.cost - np.minimum(2 * self._spread(s.cost, 3), s.size / 4) < best - s.noise)
         wanted = (self.crossed > (not nested)) | ((hopeful[1:] | hopeful[:-1]) & (x[:-1] < up_to))
         return (x[:-1][wanted, None] + np.diff(x)[wanted, None] * np.arange(1, pieces) / pieces).ravel()

@@ -132,10 +132,24 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("free-horizon", 100028),  # one valley in the horizon holds two schedules
         ("own-purchases", 200057),  # the last cycle fills two fifths of the horizon
         ("own-purchases", 1500023),  # the grid falls badly against the longest cycle of the best schedule
+        ("seasonal", 1700155),  # the best cycle is a whole season, 50 times the classical one
+        ("neighbours", 1700000),  # the rule moves a start by over a cycle and a half
     ],
 )
 def test_a_hard_instance_is_solved(family, seed):
     verdict = judge(family, seed)
+    assert verdict.faults.keys() <= {Fault.SLOW}, str(verdict)
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        ("all-units", 1700005),  # a run that had vanished grows back
+        ("pallets", 1700080),  # one number of pallets misses the constraint by a hair
+    ],
+)
+def test_a_hard_instance_takes_an_added_constraint(family, seed):
+    verdict = judge(family, seed, tighten=True)
     assert verdict.faults.keys() <= {Fault.SLOW}, str(verdict)
 
 

@@ -70,8 +70,17 @@ class Corridor:
         if not layout.pairs:
             nodes = network.best_nodes(layout, count)
             return cls(pricing, layout, network.times[nodes], network.reach[nodes])
-        # The network knows nothing of these terms, so look a cycle and a half to either side.
-        path, count = network.times[network.path(layout)], min(count, 42 if len(layout.cycles) <= _SHORT else 24)
+        # The network knows nothing of these terms, and they may draw the best path to the edge of where one looks.
+        count = min(count, 42 if len(layout.cycles) <= _SHORT else 24)
+        first = cls._beside(network.times[network.path(layout)], pricing, layout, count)
+        cells = first.through.argmin(axis=1)[1:-1]
+        if not (np.abs(cells / (count - 1) - 0.5) > 0.35).any() or not first.total < pricing.penalty / 2:
+            return first
+        return cls._beside(first.best, pricing, layout, count)
+
+    @classmethod
+    def _beside(cls, path: Array, pricing: Pricing, layout: Layout, count: int) -> Corridor:
+        """Even cells, for a cycle and a half to either side of each start."""
         numbers = np.arange(len(path))
         low, high = (np.interp(numbers + side, numbers, path)[:, None] for side in (-1.5, 1.5))
         low[-1], high[0] = path[-1], path[0]
