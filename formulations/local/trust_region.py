@@ -59,8 +59,9 @@ class TrustRegion:
             return None
         last, before = self.trail[-1], self.trail[-2]
         factors = self._factors(last.decisions, self.origin)
-        from_guess = self._factors(last.decisions, np.abs(self.formulation.describe_variables(last.point)[2]))
-        factors = np.fmin(factors, from_guess)  # it may be on its way home
+        open_ = np.full((1, len(factors)), np.nan)
+        guesses = self.formulation.guessed(last.point, open_, (self.lower, self.upper))[0, : len(factors)]
+        factors = np.fmin(factors, self._factors(last.decisions, np.abs(guesses)))  # it may be on its way home
         level = abs(before.cost - last.cost) < LEVEL * abs(last.cost)
         limits = np.where(self.positive, *(_LEVELLED if level else _ENDLESS))
         if (settled and not level) or (factors < limits).all():

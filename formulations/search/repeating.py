@@ -206,7 +206,10 @@ class RepeatingSearch:
         bounds = bounds[0], np.where(held, bounds[0], bounds[1])
         found = polish(job, formulation, formulation.rescaled(point), bounds, distance, pause=True)
         while found.status == Status.GROWING and run_off.growth(formulation, found.point).max() < 10:
-            found = polish(job, formulation, found.point, bounds, "far", pause=True)
+            further = polish(job, formulation, found.point, bounds, "far", pause=True)
+            if further.status in (Status.FAILED, Status.INVALID):  # the scan goes on from the last sound plan
+                return found
+            found = further
         if found.status == Status.UNBOUNDED:  # or it only had far to go from a poor start
             again = polish(job, formulation, found.point, bounds, "far", pause=True)
             found = again if again.status == Status.OPTIMAL else found

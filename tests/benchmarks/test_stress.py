@@ -15,6 +15,11 @@ def test_instance_is_solved_or_rightly_refused(model, seed):
     assert not verdict.missed, str(verdict)
 
 
+def test_a_growing_cycle_is_not_forgotten_when_the_next_solve_fails():
+    verdict = judge("multi-state", 24)
+    assert not verdict.missed, str(verdict)
+
+
 def test_a_large_constant_cost_does_not_hide_a_short_cycle():
     verdict = judge("multi-state", 125)  # the best cycle is a six-thousandth of the first guess
     assert not verdict.missed, str(verdict)

@@ -217,11 +217,11 @@ def test_a_model_without_a_formula_buys_in_a_short_promotion():
     ("integrand", "per_cycle"),
     [
         ("2 * max(stock - 9, 0)", lambda peak: 0.15 * max(peak - 9, 0) ** 2),
-        ("50 * (stock > 10)", lambda peak: 7.5 * max(peak - 10, 0)),
+        ("5 * (stock > 9)", lambda peak: 0.75 * max(peak - 9, 0)),
     ],
 )
 def test_a_charge_on_stock_above_a_level(integrand, per_cycle):
-    """Stock rises at 20 and falls at 10, to a peak of 80 / n. The flat charge keeps each peak just at the level."""
+    """Stock rises at 20 and falls at 10, to a peak of 80 / n."""
     best = min(20 * n + 480 / n + n * per_cycle(80 / n) for n in range(1, 20))
     plan = STEADY.with_parameters(production_rate=30).with_cost("overflow", f"sum(integral({integrand}))").solve()
     assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
@@ -241,6 +241,13 @@ def test_a_path_keeps_to_a_cap_on_what_each_cycle_may_choose():
         paths = Paths(Job.of(problem.spec, problem.cache), {})
         backlogs = paths.start(paths.first).guess["max_backlog"]
     assert ((backlogs > 2) & (backlogs <= 4 + 1e-5)).all()
+
+
+def test_a_limit_may_name_a_cost_of_ones_own_where_cycles_choose_their_shortages():
+    """With shortages as dear as stock, n cycles cost 20 n + 360 / n. The fee allows three."""
+    problem = STEADY.with_parameters(shortage_cost=1).with_cost("fee", "cycles").with_constraint("budget", "fee <= 3")
+    plan = problem.with_constraint("service", "max_backlog <= 30 + fee").solve()
+    assert plan.cost == approx(183, rel=1e-8)
 
 
 def test_an_opening_stock_reads_the_first_cycles_entries_in_an_integral():

@@ -216,3 +216,10 @@ def test_a_cycle_that_comes_back_from_nothing_is_not_endless():
 
     best = minimize_scalar(cost, bounds=(0.1, 0.3), options={"xatol": 1e-9}).fun
     assert problem.with_constraint("cap", "peak_stock <= 278").solve().cost == approx(best, rel=1e-8)
+
+
+def test_a_plan_that_ends_just_at_a_level_passes_its_check():
+    """The charge holds the peak at 10, and so the lot at 15."""
+    plant = fm.SingleItem(demand_rate=10, production_rate=30, setup_cost=20, holding_cost=1)
+    plan = plant.with_cost("overflow", "integral(50 * (stock > 10)) / cycle_time").solve()
+    assert (plan.cost, plan.warnings) == (approx(200 / 15 + 5, rel=1e-7), [])

@@ -206,9 +206,11 @@ class Paths:
             return -math.inf
         # A start half a cell out of place adds about 1 / (6 cells-per-cycle²) to a cycle's carrying cost.
         cell = cycles / self.network.size
-        # At a kink of a law, and more so of a rule, it adds far more.
-        share = cell / 3 if not self.rules.empty and self.formula.fast else cell / 8
-        error = max(self._miss, self._at_stake * (share if self.formula.rough or not self.rules.empty else cell**2 / 4))
+        if self.rules.empty:  # At a kink of a law, and more so of a rule, it adds far more.
+            share = cell / 8 if self.formula.rough else cell**2 / 4
+        else:
+            share = cell / 3 if self.formula.fast else cell / 8
+        error = max(self._miss, self._at_stake * share)
         return self.totals[cycles] - error * (1 + 6 / math.sqrt(cycles))
 
     def may_beat(self, cycles: int, cost: float) -> bool:

@@ -91,7 +91,7 @@ class PhaseCycles(CycleFormula):
         rules = {name: rule if name in names else None for name, rule in spec.constraints.items()}
         try:
             lone = self._lone_cycle(self.job.spec.but(constraints=rules, quantities=spec.quantities))
-        except SizeError:  # a rule names a second cycle
+        except (InputError, LookupError):  # a rule names a second cycle, or a cost of the user's
             return
         if len(lone.lower) == len(self.lone.lower) or lone.point.size1() != len(self.like):  # or adds unknowns
             return
