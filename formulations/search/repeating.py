@@ -120,9 +120,8 @@ class RepeatingSearch:
             return False
         if valley.pressed and not valley.violation and alone:
             return True  # the scan does not show how far the cost falls before the constraint binds
-        plateau = (
-            tried and not valley.pressed and run_off.growth(self.formulation, valley.point).max() > run_off.ENDLESS / 4
-        )
+        far = run_off.growth(self.formulation, valley.point).max() > run_off.ENDLESS / 4
+        plateau = far and not valley.pressed and (tried or not len(valley.case))
         if plateau and any(found.feasible and found.cost < valley.cost + valley.noise for found in self.found):
             return False
         # With other decisions to adjust, a valley may fall well below what its line shows, most of all in a new case.
