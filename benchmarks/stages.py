@@ -11,15 +11,13 @@ import pandas as pd
 import formulations as fm
 from benchmarks.workloads import BAI
 from formulations.api.problem import Problem
-from formulations.collocation.fitting import Fit
+from formulations.local import descent
 from formulations.search import optimise
-from formulations.solvers import ipopt
 
 CYCLES = 6
 _STAGES = {
     "parameters": (Problem, "with_parameters"),
-    "mesh": (Fit, "__init__"),
-    "IPOPT": (ipopt, "solve"),
+    "Newton's method": (descent, "followed"),
     "check": (optimise, "judge"),
 }
 

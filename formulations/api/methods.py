@@ -94,7 +94,7 @@ def solve(
 
             found = solve_linear(spec, settings, cache, clock)
             return replace(found, seconds=clock.seconds), None
-        job = replace(Job.of(spec, cache, settings, clock), warm=warm)
+        job = Job.of(spec, cache, settings, clock, warm)
         solution, best = _by_route(job) if settings.method in ROUTES else (_by_procedure(job), None)
         seconds = clock.seconds
         exact = None

@@ -61,8 +61,9 @@ def _counts_days(spec: Specification, plan: str) -> bool:
 def percent_doubt(spec: Specification, name: str, value: object) -> str | None:
     """A column in % is read as fractions, so a new value that is far larger was probably typed in %."""
     old = spec.parameters.get(name, spec.constants.get(name))
-    headed = read_unit(spec.stated.headed.get(name, "")).percent and not units.unit_of(spec.stated, name).percent
-    if not (headed and isinstance(old, np.ndarray) and isinstance(value, float | np.ndarray)):
+    if not (isinstance(old, np.ndarray) and isinstance(value, float | np.ndarray)):
+        return None
+    if not read_unit(spec.stated.headed.get(name, "")).percent or units.unit_of(spec.stated, name).percent:
         return None
     new = np.resize(value, old.shape)
     for figure in new[new > 20 * np.where(old > 0, old, old.max() or 0.05)]:

@@ -29,7 +29,7 @@ import numpy as np
 from formulations.api import methods
 from formulations.api.forking import Fork
 from formulations.api.references import References
-from formulations.collocation.fitting import Fit
+from formulations.collocation.fitting import Accuracy, Fit
 from formulations.errors import EPQError, SolverError
 from formulations.files.ledger import files_read, note_read
 from formulations.local.candidate import Candidate
@@ -53,12 +53,12 @@ class RemoteOptimum:
 
     ticket: int
     variant: Variant
-    numbers: dict[str, Any]  # the fields of a Candidate, but for its fit
+    numbers: dict[str, Any]  # the fields of a Candidate, but for its fit and its origin
 
     def rebuilt(self, spec: Specification, cache: FormulationCache) -> Candidate:
         """With a mesh fitted here. The multipliers are still those of the worker's mesh."""
         with ONE_AT_A_TIME, np.errstate(all="ignore"):
-            fit = Fit(cache.formulation(spec, self.variant), self.numbers["point"], Settings().accuracy)
+            fit = Fit(cache.formulation(spec, self.variant), self.numbers["point"], Accuracy())
         return Candidate(fit=fit, **self.numbers)
 
 
@@ -233,7 +233,7 @@ def _solved(
     optima[request.ticket] = best
     if len(optima) > _OPTIMA:
         optima.popitem(last=False)
-    numbers = {field.name: getattr(best, field.name) for field in fields(best) if field.name != "fit"}
+    numbers = {field.name: getattr(best, field.name) for field in fields(best) if field.name not in ("fit", "origin")}
     return _packed(solution), RemoteOptimum(request.ticket, best.formulation.variant, numbers)
 
 

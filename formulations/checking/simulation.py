@@ -28,8 +28,9 @@ _MANY_STEPS = 200  # the errors of more steps than this, each within the toleran
 
 @dataclass
 class Course:
-    """How one phase went. Arrays run over replicas, then states and integrals."""
+    """How one phase went. Its results run over replicas, then states and integrals."""
 
+    table: Array  # the phase's inputs
     final: Array
     highest: Array
     lowest: Array
@@ -48,7 +49,9 @@ def _stops(phase: Phase, table: Array, knots: Array) -> Array:
         breaks = np.vstack([breaks, knots[np.minimum(first + np.arange(max(most, 0))[:, None], len(knots) - 1)]])
     if phase.features:
         breaks = np.vstack([breaks, _feature_stops(phase, table, breaks)])
-    return np.vstack([start, np.sort(np.clip(breaks, start, np.maximum(start, end)), axis=0), end])
+    if len(breaks):
+        breaks = np.sort(np.clip(breaks, start, np.maximum(start, end)), axis=0)
+    return np.concatenate([start[None], breaks, end[None]])
 
 
 def _feature_stops(phase: Phase, table: Array, breaks: Array) -> Array:
@@ -64,12 +67,11 @@ def _feature_stops(phase: Phase, table: Array, breaks: Array) -> Array:
     return stops
 
 
-def _survey_size(phase: Phase, rates: Rates, share: float) -> int:
-    """How many samples to take of a stretch that is this share of all the phase's time."""
+def _survey_size(phase: Phase, rates: Rates, shares: Array) -> int:
+    """How many samples to take of a stretch that is, in each replica, this share of all the phase's time."""
     if phase.inner or not rates.timed:
         return 8 if phase.inner else 2
-    if not phase.features:  # between its breaks, each rate is a polynomial, which can hide nothing
-        return PER_PERIOD
+    share = min(float(finite(np.abs(shares)).max()), 1.0) if phase.features else 0.0
     return max(PER_PERIOD, min(int(SAMPLES * share) + 1, _MOST_SURVEYED // phase.replicas))
 
 
@@ -99,15 +101,14 @@ def simulate_phase(
     table, count = formulation.phase_table(phase, point), len(phase.initial)
     values = np.zeros((phase.replicas, phase.rates.size1()))
     values[:, :count] = table[INITIAL : INITIAL + count].T
-    course = Course(values, values.copy(), values.copy(), np.abs(values), np.zeros(values.shape), [], [])
-    tolerance = max(tolerance / min(np.sqrt(phase.replicas), 30), _FINEST)  # SciPy's error is a mean over replicas
-    knots, extent = formulation.builder.table_knots, table[END].max() - table[START].min()
-    for start, end in pairwise(_stops(phase, table, knots)):
+    course = Course(table, values, values.copy(), values.copy(), np.abs(values), np.zeros(values.shape), [], [])
+    tolerance = max(tolerance / min(phase.replicas**0.5, 30), _FINEST)  # SciPy's error is a mean over replicas
+    for start, end in pairwise(_stops(phase, table, formulation.builder.table_knots)):
         if (start == end).all():
             continue
         stretch = Stretch(phase, rates, start, end, table, course.final)
-        covered = min(float(finite(np.abs(stretch.span / extent)).max()), 1.0) if phase.features else 0.0
-        stretch.survey(_survey_size(phase, rates, covered))
+        if not rates.plain:
+            stretch.survey(_survey_size(phase, rates, stretch.span / (table[END].max() - table[START].min())))
         visited = stretch.run(tolerance, pulse)
         if len(visited) > _MANY_STEPS and tolerance > _FINEST:
             rough, visited = visited[-1], stretch.run(max(tolerance / 10, _FINEST), pulse)
@@ -140,6 +141,7 @@ def _latest(formulation: Formulation, point: Array) -> float:
     return max(float(finite(np.abs(end)).max()) for end in ends)
 
 
+@np.errstate(all="ignore")
 def simulate(
     formulation: Formulation, point: Array, tolerance: float, pulse: Callable[[], None], samples: int = 0
 ) -> tuple[Array, list[Course]]:
@@ -147,8 +149,7 @@ def simulate(
     point, courses = point.copy(), []
     point[formulation.decisions : formulation.size] = np.nan
     for phase in formulation.phases:
-        with np.errstate(all="ignore"):
-            courses.append(course := simulate_phase(formulation, phase, point, tolerance, pulse, samples))
+        courses.append(course := simulate_phase(formulation, phase, point, tolerance, pulse, samples))
         peaks = course.highest[:, [list(phase.initial).index(state) for state in phase.peaks]]
-        point[formulation.output_slot(phase)] = np.hstack([course.final, peaks]).T.ravel()
+        point[formulation.output_slot(phase)] = np.concatenate([course.final, peaks], axis=1).T.ravel()
     return point, courses

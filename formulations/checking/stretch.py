@@ -6,7 +6,9 @@ are surveyed first for the longest safe step, and a step that leaps over a featu
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.integrate import DOP853, DenseOutput
@@ -22,6 +24,12 @@ _ROUNDING = 1e-15  # and at least this share of the time itself
 _SINGULAR_POWER = 16  # time runs as this power of the integration variable after a singular start
 
 
+@lru_cache(maxsize=16)
+def _shares(samples: int) -> Array:
+    """Two that show a singular start, then the midpoints of so many cells."""
+    return np.r_[1e-200, _EDGE, (np.arange(samples) + 0.5) / samples]
+
+
 class Stretch:
     """The way between two stops, in every replica at once. Each replica's time is mapped onto [0, 1]."""
 
@@ -29,64 +37,70 @@ class Stretch:
         """`table` holds the phase's inputs, and `values` the states and integrals at the start."""
         self.phase, self.rates, self.arguments, self.values = phase, rates, table[phase.argument_columns].T, values
         self.span, self.count, self.power = end - start, len(phase.initial), 1
-        self.points = np.column_stack([start, start, values[:, : self.count], self.arguments])
-        self.empty = self.span == 0
-        self._stretches = np.abs((table[END] - table[START]) / self.span)  # how many like it would fill the phase
+        self.points = np.concatenate([start[:, None], start[:, None], values[:, : self.count], self.arguments], axis=1)
+        self.empty, self._table = self.span == 0, table
+        self._some_empty = not self.span.all()
         self.edge = _EDGE
         if phase.curved:  # such a jump is placed only as well as floats can
             self.edge = min(max(_EDGE, _ROUNDING * finite(np.abs(end / self.span)).max()), 0.1)
-        self.size, self.step = np.abs(values), 1.0  # until `survey` sets them
+        self.size, self.step = np.abs(values), 1.0  # unless `survey` sets them
         self.seen: list[Array] = []  # every slope that the integrator read
         self.doubt = np.zeros(values.shape)  # the most that inner integrals may have put each slope off
 
     def _slopes(self, shares: Array, states: Array) -> Array:
         """Roughly, the change per share of the stretch, for shares by replicas."""
-        points = np.repeat(self.points[None], len(shares), axis=0)
+        points = self.points[None].repeat(len(shares), axis=0)
         points[..., 1], points[..., 2 : 2 + self.count] = shares[:, None] * self.span, states
         found = self.rates(points.reshape(-1, points.shape[-1]), 1e-3)[0].reshape(len(shares), len(self.span), -1)
-        return np.where(self.empty[:, None], 0.0, found * self.span[:, None])
+        found *= self.span[:, None]
+        if self._some_empty:
+            found[:, self.empty] = 0.0
+        return found
 
     def survey(self, samples: int) -> None:
         """Find the size that each value may reach, and a step short enough to meet every bump in the samples."""
-        shares, start = (np.arange(samples) + 0.5) / samples, self.values[:, : self.count]
+        count, shares = self.count, _shares(samples)
+        start = self.values[:, :count]
+        first = self._slopes(shares if self.rates.timed else shares[2:], start)
+        sizes = np.abs(first)
         if self.rates.timed:
-            shares = np.r_[1e-200, _EDGE, shares]
-        first = self._slopes(shares, start)
-        if self.rates.timed:
-            self.power = _SINGULAR_POWER if (np.abs(first[0]) > 2 * np.abs(first[1])).any() else 1
-            first, shares = first[2:], shares[2:]
-            bend = np.abs(np.diff(first, 2, axis=0)).max(axis=0) / (np.abs(first).max(axis=0) + 1e-300)
+            self.power = _SINGULAR_POWER if (sizes[0] > 2 * sizes[1]).any() else 1
+            first, sizes = first[2:], sizes[2:]
             if self.power == 1:
-                scale = float(1 / samples / np.sqrt(np.fmax(finite(bend).max(), 1e-12)))  # of the sharpest bend
+                changes = first[1:] - first[:-1]
+                bend = np.abs(changes[1:] - changes[:-1]).max(axis=0) / (sizes.max(axis=0) + 1e-300)
+                scale = 1 / samples / math.sqrt(max(finite(bend).max(), 1e-12))  # of the sharpest bend
                 # Over a whole bend in one step, DOP853's estimate of its error can vanish by chance.
                 self.step = min(1.0, 3 * scale, max(scale / 2, 1 / 8))
-        rises, few = first[..., : self.count], slice(None, None, max(samples // 8, 1))
-        rough = start + np.cumsum(rises, axis=0) / samples
-        moves = finite(np.abs(self._slopes(shares[few], rough[few])).mean(axis=0))
-        moves[:, : self.count] = np.fmin(moves[:, : self.count], np.abs(rises).mean(axis=0))
-        moves[:, self.count :] = np.fmax(moves[:, self.count :], finite(np.abs(first[..., self.count :]).mean(axis=0)))
+        few, at_start = slice(None, None, max(samples // 8, 1)), sizes.sum(axis=0) / samples
+        later = np.abs(self._slopes(shares[2:][few], start + first[..., :count].cumsum(axis=0)[few] / samples))
+        moves = finite(later.sum(axis=0) / len(later))
+        moves[:, :count] = np.fmin(moves[:, :count], at_start[:, :count])
+        moves[:, count:] = np.fmax(moves[:, count:], finite(at_start[:, count:]))
         self.size = np.abs(self.values) + moves
 
     def _solver(self, tolerance: float, start: float, values: Array, step: float) -> DOP853:
         points, span, power, shape, edge = self.points, self.span, self.power, self.values.shape, self.edge
         offset, states, column = points[:, 1], points[:, 2 : 2 + self.count], span[:, None]
-        some_empty = self.empty.any()
+        count, rates, seen = self.count, self.rates, self.seen
 
         def slope(variable: float, values: Array) -> Array:
             share = max(variable**power, 1e-250) if power > 1 else max(variable, edge)
-            offset[:], states[:] = min(share, 1 - edge) * span, values.reshape(shape)[:, : self.count]
-            found, doubt = self.rates(points, tolerance)
+            offset[:], states[:] = min(share, 1 - edge) * span, values.reshape(shape)[:, :count]
+            found, doubt = rates(points, tolerance)
             slope_scale = column if power == 1 else column * (power * variable ** (power - 1))
             found *= slope_scale
-            if some_empty:
+            if self._some_empty:
                 found[self.empty] = 0.0
             if doubt is not None:
                 self.doubt = np.fmax(self.doubt, doubt * np.abs(slope_scale))
-            self.seen.append(found)
+            seen.append(found)
             return found.ravel()
 
         floor = tolerance * 1e-2 * np.where(self.size > 0, self.size, 1e-9).ravel()
-        return DOP853(slope, start, values, 1.0, max_step=self.step, rtol=tolerance, atol=floor, first_step=step)
+        solver = DOP853(slope, start, values, 1.0, max_step=self.step, rtol=tolerance, atol=floor, first_step=step)
+        solver.fun = slope  # without SciPy's two wrappers, which only count and convert
+        return solver
 
     def _leaps(self, before: Array, after: Array) -> bool:
         """Whether a step may have passed over a narrow feature in some state."""
@@ -102,7 +116,8 @@ class Stretch:
         A plan often ends just at a level, where rounding decides the comparison. Against a size of 0, no step would do.
         """
         least, most = np.abs(slopes).min(axis=0), np.abs(slopes).max(axis=0)
-        sizes = finite(most * self._stretches[:, None]) * (least == 0)
+        stretches = np.abs((self._table[END] - self._table[START]) / self.span)  # so many would fill the phase
+        sizes = finite(most * stretches[:, None]) * (least == 0)
         if outgrown := bool((sizes > 1e3 * self.size).any()):
             self.size = np.maximum(self.size, sizes)
         return outgrown

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from formulations.checking.simulation import Course, simulate
-from formulations.modelling.compiled import Array, Numbers, excess, stack
+from formulations.modelling.compiled import Array, Bounds, Numbers, excess, stack
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, INITIAL, START
 
@@ -62,13 +62,15 @@ def judge(
     """Only the decisions and the inputs are read from `point`."""
     point, courses = simulate(formulation, point, min(tolerance, 1e-6) * 1e-3, pulse)
     costs, gaps, quantities = formulation.results(point)
-    typical = _typical(formulation, point, courses)
+    lower, upper, _, usual = formulation.describe_variables(point)
+    typical = _typical(formulation, np.maximum(np.abs(point[: len(usual)]), 1e-3 * np.abs(usual)), courses)
     scales = formulation.gap_scales(point, typical)
+    slack = 0.0 - excess(gaps, formulation.lower, formulation.upper)
     with np.errstate(all="ignore"):
-        broken = excess(gaps, formulation.lower, formulation.upper).clip(0)
+        broken = np.maximum(-slack, 0.0)
         relative = np.where(broken == 0, 0.0, broken / np.maximum(scales, broken))
     violations = {name: relative[rows].max(initial=0.0) for name, rows in formulation.rows.items()}
-    violations |= _bounds(formulation, point, typical) | _physics(formulation, point, courses, typical)
+    violations |= _bounds(formulation, point, (lower, upper), typical) | _physics(formulation, courses, typical)
     violations |= _doubts(formulation, courses, typical)
     if doubts := formulation.builder.doubts:
         errors = formulation.evaluate("doubts", lambda: stack(doubt.sx for doubt in doubts.values()), point)
@@ -78,29 +80,26 @@ def judge(
     cost = sum(costs.values())
     error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (sum(map(abs, costs.values())) or 1.0)
     check = Check(error if error == error else np.inf, violations[worst] if worst else 0.0, tolerance, worst)
-    slack = 0.0 - excess(gaps, formulation.lower, formulation.upper)
     whole = tuple(name for name, variable in formulation.variables.items() if variable.integer)
     return Verdict(check, costs, quantities, slack, slack <= BINDING * scales, whole, formulation.nil)
 
 
-def _typical(formulation: Formulation, point: Array, courses: list[Course]) -> Array:
-    """The size of each unknown; for a state, the most that it reaches in any phase of its replica."""
+def _typical(formulation: Formulation, decisions: Array, courses: list[Course]) -> Array:
+    """The sizes of the decisions, then of the outputs. A state's is the most that it reaches in any phase."""
     reached: dict[tuple[str, int], Array] = {}
     for phase, course in zip(formulation.phases, courses, strict=True):
-        for name, size in zip([*phase.final, *phase.total], course.size.T, strict=True):
-            reached[name, phase.replicas] = np.maximum(size, reached.get((name, phase.replicas), 0.0))
+        sizes = np.maximum(course.size, 1e-6 * course.size.max(axis=0))
+        for name, size in zip([*phase.final, *phase.total], sizes.T, strict=True):
+            key = name, phase.replicas
+            reached[key] = np.maximum(size, reached[key]) if key in reached else size
     outputs = [reached[name, p.replicas] for p in formulation.phases for name in (*p.final, *p.total, *p.peaks)]
-    decisions = np.maximum(
-        np.abs(point[: formulation.decisions]), 1e-3 * np.abs(formulation.describe_variables(point)[3])
-    )
-    return np.concatenate([decisions, *(np.maximum(size, 1e-6 * size.max()) for size in outputs)])
+    return np.concatenate([decisions, *outputs])
 
 
-def _bounds(formulation: Formulation, point: Array, typical: Array) -> dict[str, float]:
-    lower, upper, *_ = formulation.describe_variables(point)
+def _bounds(formulation: Formulation, point: Array, bounds: Bounds, typical: Array) -> dict[str, float]:
     values = point[: formulation.decisions]
-    outside = excess(values, lower, upper).clip(0) / (typical[: len(values)] + 1e-300)
-    outside = np.maximum(outside, formulation.flags("integer") * np.abs(values - np.round(values)))
+    outside = excess(values, *bounds) / (typical[: len(values)] + 1e-300)
+    outside = np.maximum(outside, formulation.flags("integer") * np.abs(values - np.rint(values)))
     return {f"the range of {name}": outside[formulation.slots[name]].max(initial=0.0) for name in formulation.variables}
 
 
@@ -114,12 +113,12 @@ def _doubts(formulation: Formulation, courses: list[Course], typical: Array) -> 
     return found
 
 
-def _physics(formulation: Formulation, point: Array, courses: list[Course], typical: Array) -> dict[str, float]:
+def _physics(formulation: Formulation, courses: list[Course], typical: Array) -> dict[str, float]:
     """No phase runs backwards or past its event, and no state is negative unless it is signed."""
     found = {}
-    tables = [formulation.phase_table(phase, point) for phase in formulation.phases]
-    latest = max((np.abs(table[[START, END]]).max() for table in tables), default=0.0) + 1e-300
-    for phase, course, table in zip(formulation.phases, courses, tables, strict=True):
+    latest = max((np.abs(course.table[START : END + 1]).max() for course in courses), default=0.0) + 1e-300
+    for phase, course in zip(formulation.phases, courses, strict=True):
+        table = course.table
         found[f"the length of phase {phase.name}"] = max((table[START] - table[END]).max() / latest, 0.0)
         for column, state in enumerate(phase.initial):
             size = typical[formulation.slots[f"{phase.name}_final_{state}"]] + 1e-300

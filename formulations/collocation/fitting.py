@@ -22,7 +22,7 @@ from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, START
 
 _NEAR = 1e-5  # an end this close to a break, relative to a phase's length, is against it
-_NEARBY = 0.4  # the most that an end may move, as a share of the length, and any other input as a share of itself
+_NEARBY = 0.4  # the most that a phase's length or any other input may change, as a share of itself
 _MANY = 50  # segments
 _GRADING = 0.5 ** np.arange(1, 9)  # an element at a singular start is halved this often at once
 
@@ -90,6 +90,11 @@ class Fit:
     def elements(self) -> int:
         return sum(len(profile.mesh.segment) for profile in self.profiles)
 
+    @property
+    def smooth(self) -> bool:
+        """Whether no plan needs a cut or a mark."""
+        return all(profile.kernel.smooth for profile in self.profiles)
+
     def _fit_phase(self, kernel: Kernel, table: Array, segments: Segments, old: Mesh | None) -> Profile:
         if old is not None and old.segments.matches(segments):
             profile = self._refine(kernel, old, table, strict=False)
@@ -111,9 +116,9 @@ class Fit:
         return profile
 
     def _afresh(self, kernel: Kernel, table: Array, segments: Segments) -> Profile:
-        """Many short segments often need no more than three points each."""
-        accuracy = self.accuracy
-        if accuracy.degree is None and len(segments.replica) >= _MANY:
+        """Short segments often need no more than three points each: many of them, or a smooth schedule's cycles."""
+        accuracy, scheduled = self.accuracy, kernel.smooth and self.formulation.variant.cycles
+        if accuracy.degree is None and (scheduled or len(segments.replica) >= _MANY):
             profile = Profile(kernel, Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces), table)
             if (profile.errors(self._least_size) <= accuracy.target / 10).all():
                 return profile
@@ -152,16 +157,15 @@ class Fit:
 
     def serves(self, point: Array) -> bool:
         """Whether the meshes plainly suit a point nearby too: the laws are smooth, and the errors have room to grow."""
+        if not self.smooth:
+            return False
         for profile in self.profiles:
-            if not profile.kernel.smooth:
-                return False
-            table, sizes = profile.table, np.abs(profile.table)
-            sizes[[START, END]] = np.abs(table[END] - table[START])
-            moves = np.abs(self.formulation.phase_table(profile.kernel.phase, point) - table)
-            if not (moves <= _NEARBY * sizes).all():
-                return False
-            growth = (1 + 2 * (moves / (sizes + 1e-300)).max()) ** (2 * profile.rule.degree + 1)
-            if not profile.worst_error * growth <= self.accuracy.target:
+            table, moved = profile.table.copy(), self.formulation.phase_table(profile.kernel.phase, point)
+            table[END], moved[END] = table[END] - table[START], moved[END] - moved[START]
+            sizes = np.abs(table)
+            sizes[START] += sizes[END]
+            move, order = (np.abs(moved - table) / (sizes + 1e-300)).max(), 2 * profile.rule.degree + 1
+            if not (move <= _NEARBY and profile.worst_error * (1 + 2 * move) ** order <= self.accuracy.target):
                 return False
         return True
 

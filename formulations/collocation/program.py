@@ -13,11 +13,10 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
 
 from formulations.collocation.fitting import Fit
 from formulations.collocation.transcription import Transcription, layout
-from formulations.modelling.compiled import Array, Buffered, dense, pattern, times
+from formulations.modelling.compiled import Array, Buffered, as_casadi, dense, pattern, times
 from formulations.modelling.derivatives import hessian
 
 _KEPT, _KEPT_VARIABLES = 8, 20_000  # the most programs that a formulation remembers, and their size beside the last
@@ -32,13 +31,6 @@ def program_for(fit: Fit) -> Program:
         kept[key] = Program(Transcription(fit))
     kept.move_to_end(key)
     return kept[key]
-
-
-def _transposed(matrix: sparse.csr_array) -> ca.DM:
-    """CasADi reads lists ten times as fast as it reads SciPy's matrices."""
-    rows, columns = matrix.shape
-    shape = ca.Sparsity.compressed([columns, rows, *matrix.indptr.tolist(), *matrix.indices.tolist()])
-    return ca.DM(shape, matrix.data.tolist())
 
 
 def _columns(vector: ca.MX, count: int) -> ca.MX:
@@ -72,7 +64,7 @@ class Program:
         unknowns = variables[: formulation.size]
         cost, gaps, phase_inputs = values.call([unknowns, inputs])
         entries = ca.vertcat(variables, phase_inputs, mesh)
-        terms = _transposed(t.terms)
+        terms = as_casadi(t.terms.T)
         row_pulls = times(multipliers, row_weight)
         pulls = terms @ row_pulls[outer:, 0]  # the multiplier of each entry and each increment
         increments, first, second, select = self._points(entries, pulls[t.entries :, 0])
@@ -102,6 +94,7 @@ class Program:
         self.hessian = ca.Function("nlp_hess_l", [x, p, cost_multiplier, multipliers], [ca.triu(bend)])
         self.pattern = pattern(jacobian.sparsity())
         self._cost, self._rows = Buffered(self.gradient), Buffered(self.jacobian)
+        self._last: tuple[bytes, list[Array]] = b"", []
 
     def _points(self, entries: ca.MX, weights: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX, ca.DM]:
         """Over all points: the increments, their slopes and weighted Hessian, and the entries these are by."""
@@ -125,8 +118,10 @@ class Program:
         )
 
     def linearised(self, x: Array, p: Array) -> list[Array]:
-        """f, its gradient, g, and the nonzeros of g's Jacobian in the order of `pattern`."""
-        return [*self._cost(x, p), *self._rows(x, p)]
+        """f, its gradient, g, and the nonzeros of g's Jacobian in the order of `pattern`. Do not change them."""
+        if (at := x.tobytes() + p.tobytes()) != self._last[0]:
+            self._last = at, [*self._cost(x, p), *self._rows(x, p)]
+        return self._last[1]
 
 
 def _outer_functions(t: Transcription) -> tuple[ca.Function, ca.Function, ca.Function]:

@@ -39,6 +39,7 @@ class Candidate:
     selectors: Array  # which option each switch was held to
     violation: float = 0.0
     cause: Cause | None = None
+    origin: Candidate | None = None  # the optimum of another problem, if this one was followed from there
 
     @property
     def formulation(self) -> Formulation:

@@ -15,6 +15,7 @@ from formulations.collocation.fitting import Fit
 from formulations.local import switches
 from formulations.local.admissible import out_of_range
 from formulations.local.candidate import Candidate
+from formulations.local.continuation import followed
 from formulations.local.job import Job
 from formulations.local.sizes import typical_sizes
 from formulations.local.step import solve_once
@@ -42,12 +43,12 @@ def descend(
 
     `selectors` choose the case to begin in, if not the point's own.
     """
-    best = _settle(job, formulation, point, bounds, start, selectors=selectors, pause=pause)
-    free = np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
+    best = followed(job, job.warm, point, bounds) if job.warm and start is job.warm else None
+    best = best or _settle(job, formulation, point, bounds, start, selectors=selectors, pause=pause)
     for _ in range(_CROSSINGS):
         if best.status not in (Status.OPTIMAL, Status.INFEASIBLE) or (job.any_plan and best.feasible):
             break
-        across = _across(job, best, bounds, free)
+        across = _across(job, best, bounds)
         better = next(
             (trial for trial in across if trial.status not in (Status.FAILED, Status.INVALID) and trial.beats(best)),
             None,
@@ -58,11 +59,12 @@ def descend(
     return best
 
 
-def _across(job: Job, candidate: Candidate, bounds: Bounds, free: Array) -> Iterator[Candidate]:
+def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidate]:
     """Solves beyond the breaks and switches that a candidate is pressed against."""
     formulation, point, held = candidate.formulation, candidate.point, candidate.selectors
     if not formulation.switches and not any(len(profile.mesh.segments.guards) for profile in candidate.fit.profiles):
         return
+    free = np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
     fit = Fit(formulation, point, job.accuracy, candidate.fit)
     sizes = typical_sizes(fit, bounds)
     first, *others = switches.moves(formulation, point, held, sizes, free) or [held]
@@ -135,7 +137,7 @@ def _negative_state(fit: Fit, found: Candidate) -> str | None:
 def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
     """With each decision that the barrier left a hair from its bound put on it, so that 0 reads as 0."""
     formulation, values, (lower, upper) = candidate.formulation, candidate.decisions, bounds
-    if candidate.status != Status.OPTIMAL:
+    if candidate.status != Status.OPTIMAL or candidate.origin:  # no barrier had a part in one that was followed
         return candidate
     scale = (
         np.abs(formulation.describe_variables(candidate.point)[3]) * ~formulation.flags("positive") * (lower < upper)

@@ -32,10 +32,7 @@ def signs(program: Program) -> Array:
 def shortfall(task: Task) -> float:
     """By how much the start breaks an inequality, in scaled units."""
     ways = signs(task.program)
-    if not ways.any():
-        return 0.0
-    rows = task.program.linearised(task.start, task.inputs)[2]
-    return float(task.excess(rows)[ways != 0].max())
+    return float(task.excess_at(task.start)[ways != 0].max()) if ways.any() else 0.0
 
 
 def _elastic_program(program: Program) -> tuple[ca.Function, ipopt.Derivatives]:

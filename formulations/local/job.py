@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from formulations.collocation.fitting import Accuracy
 from formulations.local.candidate import Candidate
@@ -47,13 +47,18 @@ class Job:
 
     @classmethod
     def of(
-        cls, spec: Specification, cache: FormulationCache, settings: Settings | None = None, clock: Clock | None = None
+        cls,
+        spec: Specification,
+        cache: FormulationCache,
+        settings: Settings | None = None,
+        clock: Clock | None = None,
+        warm: Candidate | None = None,
     ) -> Job:
         """A job whose clock starts now, unless one is given. A paper's procedure gets IPOPT for pricing."""
         settings = settings or Settings()
         clock = clock or Clock(settings.time_limit)
         solver = solver_named(settings.method) if settings.method in ROUTES else IPOPT
-        return cls(spec, settings, replace(settings.accuracy, pulse=clock.pulse), solver, cache, clock)
+        return cls(spec, settings, settings.accuracy(clock.pulse), solver, cache, clock, warm)
 
     def formulation(self, cycles: int | None, *, optional_cycles: bool = False, knots: Knots = ()) -> Formulation:
         began = time.perf_counter()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 
@@ -51,6 +52,5 @@ class Settings:
                 f"unknown collocation {brief(self.collocation)}. {suggestion(str(self.collocation), SCHEMES)}"
             )
 
-    @property
-    def accuracy(self) -> Accuracy:
-        return Accuracy(self.collocation, self.degree, target=min(self.tolerance, 1e-6) / 100)
+    def accuracy(self, pulse: Callable[[], None]) -> Accuracy:
+        return Accuracy(self.collocation, self.degree, target=min(self.tolerance, 1e-6) / 100, pulse=pulse)

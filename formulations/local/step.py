@@ -95,9 +95,7 @@ def solve_once(
     if guarded is not None:
         task.row_lower[len(fit.formulation.lower) :][: len(guarded)][~guarded] = -np.inf
     if isinstance(start, Candidate) and _same_program(start, fit):
-        by_rows = start.multipliers * task.row_scale / task.cost_scale
-        by_bounds = start.bound_multipliers * task.x_scale / task.cost_scale
-        task = replace(task, distance="warm", row_multipliers=by_rows, bound_multipliers=by_bounds)
+        task = warmed(task, start)
     if fit.formulation.flags("integer").any():
         task = replace(
             task, integer=np.r_[fit.formulation.flags("integer"), np.zeros(len(task.start) - len(bounds[0]), bool)]
@@ -109,8 +107,15 @@ def solve_once(
         result = SolverOutput(Status.INFEASIBLE, "fixed values break a constraint", *unsolved)
     else:
         result = _solve(job, task)
-    found = _candidate(fit, task, result, bounds, selectors, missed)
+    found = candidate_from(fit, fit.point, task, result, bounds, selectors, missed)
     return replace(found, cause=Cause.UNDEFINED_START) if fault else found
+
+
+def warmed(task: Task, optimum: Candidate) -> Task:
+    """With the multipliers of an optimum of the same program."""
+    by_rows = optimum.multipliers * task.row_scale / task.cost_scale
+    by_bounds = optimum.bound_multipliers * task.x_scale / task.cost_scale
+    return replace(task, distance="warm", row_multipliers=by_rows, bound_multipliers=by_bounds)
 
 
 def _same_program(candidate: Candidate, fit: Fit) -> bool:
@@ -135,9 +140,9 @@ def _solve(job: Job, task: Task) -> SolverOutput:
     result = _run(job, task)
     if result.status != Status.FAILED:
         return result
-    if _violation(task, result) < _NEARLY_MET:
+    if (task.excess_at(result.x) < _NEARLY_MET).all():
         result = _run(job, replace(task, start=result.x, distance="lost"))
-        if result.status != Status.FAILED or _violation(task, result) < _BARELY_BROKEN:
+        if result.status != Status.FAILED or (task.excess_at(result.x) < _BARELY_BROKEN).all():
             return result
     restored = elastic.restore(replace(task, distance="lost"))
     if restored.status == Status.INFEASIBLE:
@@ -145,10 +150,6 @@ def _solve(job: Job, task: Task) -> SolverOutput:
     return _run(
         job, replace(task, start=restored.x if restored.status == Status.OPTIMAL else task.start, distance="lost")
     )
-
-
-def _violation(task: Task, result: SolverOutput) -> float:
-    return float(task.excess(task.program.linearised(result.x, task.inputs)[2]).max(initial=0.0))
 
 
 def _undefined(fit: Fit) -> str | None:
@@ -165,18 +166,19 @@ def _undefined(fit: Fit) -> str | None:
     return f"{undefined[0]} is undefined at the starting plan" if undefined else None
 
 
-def _candidate(
-    fit: Fit, task: Task, result: SolverOutput, bounds: Bounds, selectors: Array, missed: Array
+def candidate_from(
+    fit: Fit, like: Array, task: Task, result: SolverOutput, bounds: Bounds, selectors: Array, missed: Array
 ) -> Candidate:
+    """A solver's result in the user's units. The point `like` holds the parameters."""
     formulation, x = fit.formulation, result.x if np.isfinite(result.x).all() else task.start
     cost, _, rows, _ = task.program.linearised(x, task.inputs)
-    point = fit.point.copy()
+    point = like.copy()
     point[: formulation.size] = (x * task.x_scale)[: formulation.size]
-    point[: formulation.decisions] = np.clip(point[: formulation.decisions], *bounds)
-    broken = (task.excess(rows) * task.row_scale).clip(0).sum()
+    point[: formulation.decisions] = point[: formulation.decisions].clip(*bounds)
+    broken = np.maximum(np.concatenate([task.excess(rows) * task.row_scale, missed]), 0.0).sum()
     by_rows = result.row_multipliers * task.cost_scale / task.row_scale
     by_bounds = result.bound_multipliers * task.cost_scale / task.x_scale
-    violation = float(np.fmin(broken + missed.clip(0).sum(), np.inf))
+    violation = math.inf if math.isnan(broken) else float(broken)
     return Candidate(
         result.status, result.message, cost[0] * task.cost_scale, fit, point, by_rows, by_bounds, selectors, violation
     )

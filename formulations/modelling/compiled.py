@@ -9,13 +9,16 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from formulations.modelling.tape import NUMERIC, Tape
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 Array = NDArray[Any]  # of floats, or a mask
 Indices = NDArray[Any]  # of integers
@@ -61,15 +64,19 @@ class Compiled:
         count = len(points) if points.ndim > 1 else 1
         if count >= _BY_NUMPY and self._tape:
             return self._by_numpy(self._tape, points)
-        rows, found = points.reshape(count, self._width), np.empty((count, self._height))
         size = _BATCHES[(count > 1) + (count > 2 * _BATCHES[1])]
         with self._lock:
             batch, inputs, outputs = self._batches.get(size) or self._batch(size)
+            if count <= size:
+                inputs[:count] = points
+                batch.run()
+                return (outputs[:count] if points.ndim > 1 else outputs[0]).copy()
+            rows, found = points.reshape(count, self._width), np.empty((count, self._height))
             for first in range(0, count, size):
                 inputs[: count - first] = rows[first : first + size]
                 batch.run()
                 found[first : first + size] = outputs[: count - first]
-        return found if points.ndim > 1 else found[0]
+        return found
 
     def _batch(self, size: int) -> tuple[Buffered, Array, Array]:
         bound = Buffered(self.function if size == 1 else self.function.map(size))
@@ -125,6 +132,12 @@ def repeated(value: ca.SX, count: int) -> ca.SX:
 
 
 _zeros = lru_cache(maxsize=8)(ca.SX.zeros)
+
+
+def as_casadi(matrix: csc_array) -> ca.DM:
+    """CasADi reads lists ten times as fast as it reads SciPy's matrices."""
+    shape = ca.Sparsity.compressed([*matrix.shape, *matrix.indptr.tolist(), *matrix.indices.tolist()])
+    return ca.DM(shape, matrix.data.tolist())
 
 
 def pattern(sparsity: ca.Sparsity) -> tuple[Indices, Indices]:

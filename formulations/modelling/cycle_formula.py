@@ -45,13 +45,17 @@ class CycleFormula:
         return np.linspace(self.first_start, self.horizon, cells + 1)
 
 
+def _union(*parts: Array | Sequence[float]) -> Array:
+    return np.unique(np.concatenate(parts)) if any(map(len, parts)) else np.empty(0)
+
+
 class Landmarks:
     """Where laws of time jump, kink or spike. A grid of start times must show each, however narrow it is."""
 
     def __init__(self, laws: Sequence[NumericLaw], times: Array, steps: Array | Sequence[float] = ()) -> None:
         """`times` is a fine grid over the horizon, and `steps` are further jumps."""
-        self.jumps = np.unique(np.concatenate([steps, *(law.jumps(times) for law in laws)]))
-        self.times = np.unique(np.concatenate([self.jumps, *(law.features(times) for law in laws)]))
+        self.jumps = _union(steps, *(law.jumps(times) for law in laws))
+        self.times = _union(self.jumps, *(law.features(times) for law in laws))
 
     def __bool__(self) -> bool:
         return bool(len(self.times))

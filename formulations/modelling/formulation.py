@@ -201,7 +201,7 @@ class Formulation:
         point, inputs = np.zeros(self.point.size1()), spec.inputs | {f"{n}.guess": v for n, v in guesses.items()}
         given = [*(inputs[name] for name in self._inputs), *(spec.fixed[name] for name in self._fixed)]
         given += [getattr(spec.values.numbers, name).scenarios().ravel() for name in self.builder.scenarios]
-        numbers = np.concatenate([np.empty(0), *map(np.ravel, given)])
+        numbers = np.concatenate([[], *([each] if type(each) is float else np.ravel(each) for each in given)])
         point[self.size : self.size + len(numbers)] = numbers
         if not self._magnitudes:
             return point

@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import takewhile
 from typing import Any, TypeVar
 
@@ -27,6 +27,7 @@ from formulations.modelling.forecast import Forecast
 T = TypeVar("T")
 Reading = tuple["NumericLaw", tuple[Numbers, ...]]  # a law, and the values at which it was called
 
+_GRIDS = (SAMPLES,), (SAMPLES + 1,)  # the shapes of the usual grid's midpoints and edges
 _READINGS: ContextVar[list[Reading] | None] = ContextVar("readings", default=None)
 
 
@@ -133,6 +134,7 @@ class NumericLaw:
         self.pulse: Callable[[], None] = lambda: None  # may raise, to stop whoever is reading the law
         self_contained = not isinstance(law.shape, Formula) or set(law.shape.names) <= set(law.arguments)
         self._memo = law.memo if self_contained else {}
+        self.identity: object = law if self_contained else object()  # equal only for laws with equal values
         fixed = 1.0 if law.shape is None else self._remember("traced", self._trace)[-1]
         self.constant: float | None = None if fixed is None else law.factor * fixed
 
@@ -143,6 +145,16 @@ class NumericLaw:
         if key not in self._memo:
             self._memo[key] = compute()
         return self._memo[key]
+
+    def recall(self, name: Hashable, inputs: object, compute: Callable[[], T]) -> T:
+        """What `compute` gives for the law's shape, worked out again only if its `inputs` differ from last time.
+
+        Validation and seeding ask the same of a law after every change of another parameter.
+        """
+        last = self._memo.get(name)
+        if last is None or last[0] != inputs:
+            last = self._memo[name] = inputs, compute()
+        return last[1]
 
     def _trace(self) -> tuple[ca.SX, ca.SX, _Kinks, float | None]:
         symbols = [ca.SX.sym(name) for name in self.law.arguments]
@@ -159,14 +171,7 @@ class NumericLaw:
         points = np.empty((*np.broadcast(*values).shape, len(values)))
         for column, value in enumerate(values):
             points[..., column] = value
-        rows = points.reshape(-1, len(values))
-        if len(rows) not in (SAMPLES, SAMPLES + 1):
-            return compiled(rows).reshape(*points.shape[:-1], -1 if points.size else 1)
-        # Validation and seeding read the same grids again after every change of another parameter.
-        kept = self._memo.get(slot := (key, len(rows)))
-        if kept is None or not np.array_equal(kept[0], rows):
-            kept = self._memo[slot] = rows, compiled(rows)
-        return kept[1].reshape(*points.shape[:-1], -1)
+        return compiled(points.reshape(-1, len(values))).reshape(*points.shape[:-1], -1 if points.size else 1)
 
     def __call__(self, *values: Numbers) -> Array:
         self.pulse()
@@ -174,7 +179,11 @@ class NumericLaw:
             return np.full(np.broadcast(*values).shape, self.constant)
         if (readings := _READINGS.get()) is not None:
             readings.append((self, values))
-        return self.law.factor * self._evaluate("value", lambda _, value, __: value, values)[..., 0]
+        shape = partial(self._evaluate, "value", lambda _, value, __: value, values)
+        grid, *others = values
+        if isinstance(grid, np.ndarray) and grid.shape in _GRIDS and not any(map(np.ndim, others)):
+            return self.law.factor * self.recall(grid.shape, (grid.tobytes(), others), shape)[..., 0]
+        return self.law.factor * shape()[..., 0]
 
     def slope(self, *values: Numbers) -> Array:
         """The derivative by the first argument."""
@@ -210,7 +219,9 @@ class NumericLaw:
         if not found:
             return np.empty(0)
         arguments = np.array(others or [0.0] * (len(self.law.arguments) - 1), dtype=float)
-        return found.within(grid.min(), grid.max(), arguments, samples=samples)
+        span = grid.min(), grid.max()
+        within = partial(found.within, *span, arguments, samples=samples)
+        return self.recall(("within", samples), (span, others), within).copy()
 
     def jumps(self, grid: Array) -> Array:
         """Where a law of one argument jumps, to the nearest float, between the ends of a grid."""

@@ -103,6 +103,11 @@ def kinds(declared: type[Parameters]) -> dict[str, ParameterKind | Varies]:
     return found
 
 
+@cache
+def defaults(declared: type[Parameters]) -> Mapping[str, object]:
+    return {name: field.get_default() for name, field in declared.model_fields.items() if not field.is_required()}
+
+
 def validated(declared: type[Parameters], values: Mapping[str, object], rows: Sequence[str]) -> Parameters:
     """The values as checked by pydantic. `rows` says what to call each entry of an aligned list."""
     try:

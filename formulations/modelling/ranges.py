@@ -6,7 +6,9 @@ made on an even grid, and also at the top of every spike and the foot of every d
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -24,7 +26,14 @@ _ROUNDING = 1e-12
 def sample_times(end: float, *laws: NumericLaw | None) -> Array:
     """An even grid from 0 to `end`, fine enough for any table among the laws."""
     periods = [end / law.law.shape.period for law in laws if law is not None and isinstance(law.law.shape, Forecast)]
-    return np.linspace(0, end, max(SAMPLES, PER_PERIOD * int(np.ceil(max(periods, default=0)))) + 1)
+    return _even(float(end), max(SAMPLES, PER_PERIOD * math.ceil(max(periods, default=0))))
+
+
+@lru_cache(maxsize=4)
+def _even(end: float, cells: int) -> Array:
+    grid = np.linspace(0, end, cells + 1)
+    grid.flags.writeable = False
+    return grid
 
 
 def first_where(wrong: Curve, grid: Array) -> float | None:
@@ -99,9 +108,16 @@ def require_in_range(
     calendar: Forecast | None = None,
     stock: float = 0.0,
 ) -> None:
-    """The law is finite and not negative. With `may_spike`, it may be infinite where its integral is not."""
-    if law is None or law.constant is not None:
-        return
+    """On an even grid, the law is finite and not negative.
+
+    With `may_spike`, it may be infinite where its integral is not.
+    """
+    if law is not None and law.constant is None:
+        inputs = law.law.factor, grid[0], grid[-1], len(grid), may_spike, stock
+        law.recall("in range", inputs, partial(_require_in_range, law, grid, may_spike, calendar, stock))
+
+
+def _require_in_range(law: NumericLaw, grid: Array, may_spike: bool, calendar: Forecast | None, stock: float) -> None:
     variable, others = law.law.arguments[0], [stock] * (len(law.law.arguments) - 1)
 
     def curve(at: Array) -> Array:

@@ -42,10 +42,8 @@ def fixing(quantity: str) -> str:
     return f"fixed_{quantity}"
 
 
-_LOWER, _HIGHER = (
-    10.0 ** np.arange(1, 7),
-    10 ** np.r_[0.2, np.arange(0.5, 6.1, 0.5)],
-)  # factors for a guess out of range
+# The factors by which a guess is moved if a parameter is out of range at it.
+_LOWER, _HIGHER = 10.0 ** np.arange(1, 7), 10 ** np.r_[0.2, np.arange(0.5, 6.1, 0.5)]
 
 
 @dataclass(frozen=True)
@@ -257,7 +255,7 @@ class Specification:
     @cached_property
     def structure(self) -> tuple[object, ...]:
         """Equal for two specifications that differ only in `inputs` and in fixed values."""
-        shapes = {name: np.shape(value) for name, value in self.inputs.items()}
+        shapes = {name: () if type(value) is float else np.shape(value) for name, value in self.inputs.items()}
         definitions = {name: _structure(value) for name, value in self.values.definitions.items()}
         integers = {name: decision.integer for name, decision in self.variables.items()}
         fixed = {name: np.shape(value) for name, value in self.fixed.items()}

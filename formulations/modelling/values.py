@@ -24,7 +24,7 @@ from formulations.modelling.expressions import Formula
 from formulations.modelling.forecast import Forecast, OvershootError
 from formulations.modelling.laws import Law, NumericLaw
 from formulations.modelling.model import Model
-from formulations.modelling.parameters import ParameterKind, ParameterValues, Varies, kinds, validated
+from formulations.modelling.parameters import ParameterKind, ParameterValues, Varies, defaults, kinds, validated
 from formulations.modelling.periods import Periods, Timetable, Weekly, periods_of, require_figures, timetable
 from formulations.modelling.scope import Scope, UnknownNameError
 
@@ -140,8 +140,7 @@ class Values:
     ) -> None:
         """`extras` are the numbers of a user's constants and variables. The `shadowed` ones set no parameter."""
         declared = model.Parameters
-        defaults = {name: f.get_default() for name, f in declared.model_fields.items() if not f.is_required()}
-        filled = {**defaults, **model.complete(given)}
+        filled = {**defaults(declared), **model.complete(given)}
         self.definitions: dict[str, Any] = {
             **define_all(type(model), {k: v for k, v in filled.items() if given.get(k) is None}),
             **{key: value for key, value in given.items() if value is not None},
@@ -191,7 +190,7 @@ class Values:
         with recording(listener), _own_names_declared():
             plain = {key: self._worked_out(key, kinds(declared)[key], scope, count) for key in self.definitions}
             rows = [f"{model.row} {label!r}" for label in self.labels or range(1, count + 1)]
-            checked = dict(validated(declared, plain, rows))
+            checked = vars(validated(declared, plain, rows))
             self.numbers = ParameterValues(**{k: _usable(v, kinds(declared)[k], scope) for k, v in checked.items()})
         vars(self.numbers).update({"periods": self.periods} if self.periods else {})
         with np.errstate(all="ignore"):
@@ -211,7 +210,7 @@ class Values:
         value = self.definitions[key]
         if value is None or kind not in (ParameterKind.NUMBER, *_LISTS):
             return value
-        if not isinstance(value, np.ndarray):
+        if not isinstance(value, float | np.ndarray):
             value = numeric(scope[key])
         if kind is ParameterKind.BY_PERIOD and self.periods:
             value = np.asarray(value) if np.ndim(value) else np.full(self.periods.count, value)

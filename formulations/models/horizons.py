@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ def laws_of(p: ParameterValues) -> dict[str, NumericLaw]:
 
 
 def tables_of(p: ParameterValues) -> dict[str, Forecast]:
-    return _tables({name: numeric.law for name, numeric in laws_of(p).items()})
+    return _tables({name: value.law for name, value in vars(p).items() if isinstance(value, NumericLaw)})
 
 
 def _tables(laws: Mapping[str, object]) -> dict[str, Forecast]:
@@ -44,9 +45,9 @@ def require_laws(p: ParameterValues) -> Array:
             raise InputError(f"horizon = {p.horizon:g}, but {name} has {len(table.figures)} periods. Shorten it.")
     if len({table.dates[:2] for table in tables.values() if table.dates}) > 1:
         raise InputError(f"the dates of {' and '.join(tables)} differ. Give the tables the same periods.")
-    times = sample_times(p.horizon, *laws.values())
+    times, calendar = sample_times(p.horizon, *laws.values()), calendar_of(p)
     for name, law in laws.items():
-        require_in_range(law, times, may_spike=name == "deterioration_rate", calendar=calendar_of(p))
+        require_in_range(law, times, may_spike=name == "deterioration_rate", calendar=calendar)
     return times
 
 
@@ -78,7 +79,8 @@ class Opening(NamedTuple):
 def opening(p: ParameterValues) -> Opening:
     """Until the opening stock is gone or, without any, until demand begins."""
     if not p.opening_stock:
-        return Opening(_demand_begins(p))
+        demand = p.demand_rate
+        return Opening(demand.recall("begins", (p.horizon, demand.law.factor), partial(_demand_begins, p)))
     edges = sample_times(p.horizon, *laws_of(p).values())
     edges = np.union1d(edges, p.demand_rate.features(edges))
     middle, width = (edges[1:] + edges[:-1]) / 2, np.diff(edges)

@@ -18,6 +18,7 @@ from formulations.modelling import functions as f
 from formulations.modelling import parameters
 from formulations.modelling.algebra import Expr, Value
 from formulations.modelling.builder import Builder
+from formulations.modelling.compiled import Array
 from formulations.modelling.model import Model
 from formulations.modelling.parameters import LawOfTime, NonNegative, ParameterValues, Positive, default
 from formulations.modelling.phasing import Timeline
@@ -75,10 +76,15 @@ class TimeVarying(Model):
             if getattr(p, name) is not None:
                 raise InputError(f'the published form has no {name}. Remove it, or use form = "exact".')
         times = horizons.require_laws(p)
-        if not p.demand_rate(times).any():
-            raise InputError(f"{p.demand_rate} is 0 over the whole horizon. There is nothing to plan.")
-        if p.production_rate is not None:
-            horizons.require_capacity(p, times)
+        inputs = p.horizon, len(times), p.demand_rate.identity, p.production_rate and p.production_rate.identity
+        p.demand_rate.recall("can be met", inputs, partial(_require_demand, p, times))
+
+
+def _require_demand(p: ParameterValues, times: Array) -> None:
+    if not p.demand_rate(times).any():
+        raise InputError(f"{p.demand_rate} is 0 over the whole horizon. There is nothing to plan.")
+    if p.production_rate is not None:
+        horizons.require_capacity(p, times)
 
 
 def _forgetting(p: Scope) -> Expr:

@@ -7,6 +7,7 @@ stops when it has made as many of those as the cycle sells. This only guides the
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -37,24 +38,30 @@ class BaiCycles(CycleFormula):
         # The classical EPQ, read at each moment, says how often to produce.
         middle = (self.times[1:] + self.times[:-1]) / 2
         demand, price, decay = p.demand_rate(middle), p.unit_cost(middle), p.deterioration_rate(middle)
-        load = (
-            0.0
-            if p.production_rate is None
-            else np.divide(demand, p.production_rate(middle), 0 * demand, where=demand > 0)
-        )
+        load = 0.0 if p.production_rate is None else demand / (p.production_rate(middle) + 1e-300)
         carrying = (p.holding_cost(middle) + decay * (price + p.deterioration_cost)) * (1 - load)
-        pull = demand * (carrying - np.gradient(price, middle[1] - middle[0], edge_order=2))
-        frequency = np.sqrt(finite(pull).clip(0) / 2)
-        self._progress = _running(frequency + 0.4 * (frequency.mean() or 1.0))
-        total = float(frequency.mean() * p.horizon)
-        ratio = total / math.sqrt(p.setup_cost) if p.setup_cost else math.inf if total else 1.0
-        self.cycles = ratio ** (2 / (2 + self.power))
-        rises = np.diff(pull)
-        turns = np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-9 * np.abs(pull).max()] > 0))
+        self._pull = pull = demand * (carrying - _slopes(price, middle[1] - middle[0]))
+        rises, least, most = pull[1:] - pull[:-1], pull.min(), pull.max()
+        rising = rises[np.abs(rises) > 1e-9 * max(most, -least)] > 0
+        turns = np.count_nonzero(rising[1:] != rising[:-1])
         periods = max((p.horizon / table.period for table in tables.values()), default=0)
-        self.rough = bool(turns > 1 or self.landmarks or periods or pull.min() < 0 or pull.max() > 5 * pull.mean())
+        self.rough = bool(turns > 1 or self.landmarks or periods or least < 0 or most > 5 * pull.sum() / len(pull))
         self.cells = int(max(min(8 * periods, 6000), 4 * periods, 400)) if self.rough else 48
         self._integrals: _Integrals | None = None
+
+    @cached_property
+    def _frequency(self) -> Array:
+        return np.sqrt(finite(self._pull).clip(0) / 2)
+
+    @cached_property
+    def _progress(self) -> Array:
+        return _running(self._frequency + 0.4 * (self._frequency.mean() or 1.0))
+
+    @cached_property
+    def cycles(self) -> float:  # type: ignore[override]
+        total, setup = float(self._frequency.mean() * self.horizon), self.p.setup_cost
+        ratio = total / math.sqrt(setup) if setup else math.inf if total else 1.0
+        return ratio ** (2 / (2 + self.power))
 
     def grid(self, cells: int) -> Array:
         progress = np.linspace(np.interp(self.first_start, self.times, self._progress), self._progress[-1], cells + 1)
@@ -80,6 +87,12 @@ class BaiCycles(CycleFormula):
         production = self.p.unit_cost(times)[first] * found["lot_size"]
         deterioration = self.p.deterioration_cost * found["deteriorated"]
         return {"production": production, "holding": found.pop("holding"), "deterioration": deterioration}, found
+
+
+def _slopes(values: Array, step: float) -> Array:
+    """By central differences, carried on in a straight line to both ends."""
+    inner = (values[2:] - values[:-2]) / (2 * step)
+    return np.concatenate([2 * inner[:1] - inner[1:2], inner, 2 * inner[-1:] - inner[-2:-1]])
 
 
 def _running(values: Array) -> Array:

@@ -5,7 +5,6 @@ Display works from this alone. It holds no problem, so whatever shows a result c
 
 from __future__ import annotations
 
-import copy
 import datetime
 import math
 from collections.abc import Mapping
@@ -100,15 +99,13 @@ class Result:
         """Copies of the quantities, main ones first, with whole numbers as integers."""
         whole = {*self._solution.verdict.whole, "cycles"}
         names = [*(n for n in _FIRST if n in quantities), *(n for n in quantities if n not in _FIRST)]
-        quantities = quantities | {
-            name: np.abs(0.0 * quantities[name]) if np.ndim(quantities[name]) else 0.0
-            for name in self._nil & quantities.keys()
-        }
-        rounded = {n: np.round(quantities[n]).astype(int) for n in whole & quantities.keys()}
-        return {
-            n: (rounded[n] if np.ndim(rounded[n]) else int(rounded[n])) if n in rounded else copy.copy(quantities[n])
-            for n in names
-        }
+        ordered = {}
+        for name in names:
+            value = np.array(quantities[name])
+            value = np.zeros(value.shape) if name in self._solution.verdict.nil else value
+            value = np.rint(value).astype(int) if name in whole else value
+            ordered[name] = value if value.ndim else value.item()
+        return ordered
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.policy:

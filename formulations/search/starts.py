@@ -45,7 +45,7 @@ def place(job: Job, formulation: Formulation, start: Start, bounds: Bounds | Non
             value = formulation.describe_variables(point)[2, slot] * start.stretch.get(name, 1)
         if name in start.skip:
             value = np.where(start.skip[name], 0.0, value * np.size(value) / np.count_nonzero(~start.skip[name]))
-        point[slot] = np.clip(value, lower[slot], upper[slot])
+        point[slot] = np.minimum(np.maximum(value, lower[slot]), upper[slot])
     return point, (lower, upper)
 
 
@@ -63,8 +63,9 @@ def _fixed(job: Job, formulation: Formulation, lower: Array, upper: Array) -> Bo
         if variable.integer and np.any(value != np.round(value)):
             raise InputError(f"fix: {name} = {brief(value)}, but it must be a whole number.")
         lower[slot] = upper[slot] = value
-    whole = formulation.flags("integer")
-    return np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
+    for slot in (formulation.slots[name] for name, variable in formulation.variables.items() if variable.integer):
+        lower[slot], upper[slot] = np.ceil(lower[slot]), np.floor(upper[slot])
+    return lower, upper
 
 
 def polish(

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
+from formulations.local.continuation import is_close
 from formulations.local.job import Job
 from formulations.modelling.model import Start
 from formulations.search.controls import free_controls
@@ -13,8 +12,6 @@ from formulations.search.integers import over_integers
 from formulations.search.repeating import RepeatingSearch
 from formulations.search.starts import Findings, place, polish
 from formulations.solvers.interface import Status
-
-_CLOSE = 0.25  # the relative change in every parameter up to which an optimum is a good start
 
 
 def search(job: Job) -> Findings:
@@ -38,12 +35,11 @@ def _from_last_optimum(job: Job) -> Findings | None:
     if not plain or warm is None or warm.formulation is not job.formulation(spec.cycles):
         return None
     formulation = warm.formulation
-    point, bounds = place(
-        job, formulation, Start({name: warm.point[formulation.slots[name]] for name in formulation.variables})
-    )
-    before, now = warm.point[formulation.size :], point[formulation.size :]
-    if (np.abs(now - before) > _CLOSE * np.abs(before)).any() or not (formula := formula_of(spec)) or formula.rough:
+    start = Start({name: warm.point[formulation.slots[name]] for name in formulation.variables})
+    point, bounds = place(job, formulation, start)
+    if not is_close(warm, point) or not (formula := formula_of(spec)) or formula.rough:
         return None
     found = polish(job, formulation, point, bounds, warm if warm.fit.accuracy == job.accuracy else "near")
-    how = f"n = {spec.cycles} is fixed; started from the previous optimum."
+    by = ", and followed it by Newton's method" if found.origin else ""
+    how = f"n = {spec.cycles} is fixed; started from the previous optimum{by}."
     return Findings([found], how) if found.status == Status.OPTIMAL else None

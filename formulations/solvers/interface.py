@@ -21,6 +21,7 @@ from formulations.solvers.clock import Clock
 Distance = Literal["warm", "near", "far", "lost"]  # of the start from the optimum
 
 _BARRIER = {"warm": 1e-11, "near": 1e-6, "far": 1e-4, "lost": 1e-5}
+TOLERANCE = 1e-10  # the optimality error at which a solve ends
 _ACCEPTED = 1e-8  # the optimality error at which a solve that stalled in rounding still counts
 
 
@@ -67,6 +68,9 @@ class Task:
         """How far each row lies outside its bounds."""
         return excess(rows, self.row_lower, self.row_upper)
 
+    def excess_at(self, x: Array) -> Array:
+        return self.excess(self.program.linearised(x, self.inputs)[2])
+
 
 @dataclass(frozen=True)
 class SolverOutput:
@@ -97,7 +101,7 @@ def ipopt_options(distance: Distance, verbose: bool) -> dict[str, str | float]:
         "print_level": 5 if verbose else 0,
         "sb": "yes",
         "option_file_name": "",  # a stray ipopt.opt must not change the plan
-        "tol": 1e-10,
+        "tol": TOLERANCE,
         "acceptable_tol": _ACCEPTED,
         "acceptable_iter": 4,
         "max_iter": 400 if distance == "lost" else 100,
@@ -142,5 +146,5 @@ def confirmed(task: Task, result: SolverOutput) -> SolverOutput:
         task.excess(rows),
     ]
     if np.concatenate(errors).max(initial=0.0) <= _ACCEPTED * (10 if result.status == Status.OPTIMAL else 1):
-        return replace(result, status=Status.OPTIMAL)
+        return result if result.status == Status.OPTIMAL else replace(result, status=Status.OPTIMAL)
     return replace(result, status=Status.FAILED) if result.status == Status.OPTIMAL else result
