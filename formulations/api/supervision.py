@@ -1,7 +1,7 @@
 """Runs one solve so that it can be watched and stopped.
 
 A solve with a time limit runs in a worker process, which can be killed. Any other runs here and pays nothing
-for that: Ctrl-C reaches it at the next iteration, or when the native call in hand returns.
+for that; `long_calls.py` says how Ctrl-C reaches it.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from formulations.api import methods, progress, watchdog
 from formulations.local.candidate import Candidate
 from formulations.local.settings import Settings
 from formulations.modelling.cache import ONE_AT_A_TIME, FormulationCache
+from formulations.modelling.long_calls import wait_for_interrupted
 from formulations.modelling.specification import Specification
 from formulations.results.solution import PlanStatus, Solution
 from formulations.solvers.clock import Clock
@@ -32,14 +33,16 @@ def solve(
 ) -> tuple[Solution, Optimum | None]:
     """A checked solution, and the optimum from which a similar problem can start."""
     with ONE_AT_A_TIME:
+        wait_for_interrupted()
         clock.restart()  # waiting for another thread's solve is not this one's time
         with nullcontext() if settings.verbose else progress.shown(clock):
             if _needs_worker(settings):
-                from formulations.api import forking, worker
+                from formulations.api import worker
+                from formulations.solvers.forking import NoForkError
 
                 try:
                     return worker.solve(spec, settings, cache, clock, warm, price=price)
-                except forking.NoForkError:
+                except NoForkError:
                     pass  # the clock is still read between iterations
             here = warm if isinstance(warm, Candidate) else None
             return methods.solve(spec, settings, cache, clock, here, price=price)

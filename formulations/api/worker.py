@@ -27,7 +27,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from formulations.api import methods
-from formulations.api.forking import Fork
 from formulations.api.references import References
 from formulations.collocation.fitting import Accuracy, Fit
 from formulations.errors import EPQError, SolverError
@@ -39,6 +38,7 @@ from formulations.modelling.formulation import Variant
 from formulations.modelling.specification import Specification
 from formulations.results.solution import Solution
 from formulations.solvers.clock import Clock
+from formulations.solvers.forking import Fork
 from formulations.solvers.processes import ending
 
 _GRACE = 0.5  # seconds past the limit in which a worker may stop by itself, and so keep its builds

@@ -7,9 +7,12 @@ cycle time, meets them all. Those hubs are differentiated apart from the rest.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import casadi as ca
 import numpy as np
+
+from formulations.modelling.long_calls import interruptibly
 
 _SMALL = 400  # below this many variables, colouring is quick anyway
 
@@ -21,14 +24,26 @@ def _split(symbols: ca.SX, hubs: Sequence[int]) -> tuple[ca.SX, ca.SX, list[int]
 
 
 def jacobian(values: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
+    return interruptibly(partial(_jacobian, values, symbols, hubs), _size(values, symbols))
+
+
+def hessian(gradient: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
+    """From the gradient, which the caller needs too."""
+    return interruptibly(partial(_hessian, gradient, symbols, hubs), _size(gradient, symbols))
+
+
+def _size(values: ca.SX, symbols: ca.SX) -> int:
+    return 0 if symbols.size1() < _SMALL else int(ca.n_nodes(values))
+
+
+def _jacobian(values: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
     if symbols.size1() < _SMALL or not hubs:
         return ca.jacobian(values, symbols)
     few, many, order = _split(symbols, hubs)
     return ca.horzcat(ca.jacobian(values, few, {"allow_reverse": False}), ca.jacobian(values, many))[:, order]
 
 
-def hessian(gradient: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
-    """From the gradient, which the caller needs too."""
+def _hessian(gradient: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
     if symbols.size1() < _SMALL or not hubs:
         return ca.jacobian(gradient, symbols, {"symmetric": True})
     (few, many, order), (by_few, by_many, _) = _split(symbols, hubs), _split(gradient, hubs)

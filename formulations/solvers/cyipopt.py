@@ -6,6 +6,8 @@ whatever a signal handler raises, waits for the end of the iteration, which then
 
 from __future__ import annotations
 
+import sys
+from contextlib import suppress
 from types import ModuleType
 
 import numpy as np
@@ -13,7 +15,9 @@ import numpy as np
 from formulations.collocation.program import Program
 from formulations.errors import MethodError
 from formulations.modelling.compiled import Array, Buffered, Indices, pattern
+from formulations.modelling.long_calls import may_be_long
 from formulations.solvers import signals
+from formulations.solvers.forking import Fork, NoForkError
 from formulations.solvers.interface import SolverOutput, Status, Task, ipopt_options
 
 _STATUS: dict[int, Status] = {0: Status.OPTIMAL, 1: Status.OPTIMAL, 6: Status.OPTIMAL, 2: Status.INFEASIBLE}
@@ -79,6 +83,19 @@ def _bind(program: Program) -> tuple[Buffered, Buffered]:
 
 
 def solve(task: Task) -> SolverOutput:
+    """cyipopt keeps the interpreter's lock, so Ctrl-C can leave a long factorisation only by killing its process."""
+    if sys.platform != "linux" or not may_be_long(task.program.size):
+        return _solve(task)
+    with suppress(NoForkError, EOFError):  # whatever stopped the fork will show here too
+        fork = Fork(lambda connection: connection.send(_solve(task)))
+        try:
+            return fork.connection.recv()
+        finally:
+            fork.kill()
+    return _solve(task)
+
+
+def _solve(task: Task) -> SolverOutput:
     callbacks = _Callbacks(task)
     bounds = [np.clip(bound, -1e20, 1e20) for bound in (task.lower, task.upper, task.row_lower, task.row_upper)]
     at_lower, at_upper = np.maximum(-task.bound_multipliers, 0), np.maximum(task.bound_multipliers, 0)

@@ -10,11 +10,13 @@ import contextlib
 import io
 import time
 from collections.abc import Callable, Hashable, Mapping
+from functools import cache, partial
 from typing import TypeAlias
 
 import casadi as ca
 
 from formulations.collocation.program import Program
+from formulations.modelling import long_calls
 from formulations.modelling.compiled import Array, Buffered
 from formulations.solvers import signals
 from formulations.solvers.interface import SolverOutput, Status, Task, ipopt_options
@@ -37,6 +39,26 @@ QUIET = {
 }
 
 
+class _Stopper(ca.Callback):
+    """Ends IPOPT at the next iteration after Ctrl-C, which CasADi itself sees in the main thread alone."""
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, _: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, _: object) -> list[int]:
+        return [int(long_calls.interrupted())]
+
+
+@cache
+def _stopper() -> _Stopper:
+    stopper = _Stopper()
+    stopper.construct("stopper", {})
+    return stopper
+
+
 def derivatives(program: Program) -> Derivatives:
     return {"grad_f": program.gradient, "jac_g": program.jacobian, "hess_lag": program.hessian}
 
@@ -46,7 +68,9 @@ def build(task: Task, nlp: Nlp, derivatives: Derivatives) -> Buffered:
     began, options = time.perf_counter(), ipopt_options(task.distance, task.verbose)
     if _keeps_time(task):
         options["max_wall_time"] = task.clock.remaining()
-    solver = Buffered(ca.nlpsol("ipopt", "ipopt", nlp, {**QUIET, **derivatives, "ipopt": options}))
+    heeding = {"iteration_callback": _stopper()} if len(task.start) >= long_calls.LARGE else {}
+    make = partial(ca.nlpsol, "ipopt", "ipopt", nlp, {**QUIET, **derivatives, **heeding, "ipopt": options})
+    solver = Buffered(long_calls.interruptibly(make, len(task.start)))
     task.clock.building += time.perf_counter() - began
     return solver
 
@@ -69,10 +93,9 @@ def run(task: Task, solver: Buffered, inputs: Array) -> SolverOutput:
     """CasADi reports Ctrl-C and any foreign C++ exception by the same status. Only the guard can tell which."""
     task.clock.pulse()
     bounds = task.lower, task.upper, task.row_lower, task.row_upper
+    call = partial(solver, task.start, inputs, *bounds, task.bound_multipliers, task.row_multipliers)
     with signals.guarded(), contextlib.nullcontext() if task.verbose else contextlib.redirect_stderr(io.StringIO()):
-        x, _, _, by_bounds, by_rows, _ = solver(
-            task.start, inputs, *bounds, task.bound_multipliers, task.row_multipliers
-        )
+        x, _, _, by_bounds, by_rows, _ = long_calls.interruptibly(call, len(task.start))
     stats = solver.buffer.stats()
     status = stats["return_status"]
     if status == "Maximum_WallTime_Exceeded":

@@ -14,8 +14,6 @@ IPOPT = Solver(ipopt.solve, reads_tables=True)  # for auxiliary solves, on every
 
 
 def solver_named(method: str) -> Solver:
-    if method == "ipopt":
-        return IPOPT
     module = import_module(f"formulations.solvers.{ROUTES[method]}")
     getattr(module, "require", lambda: None)()
     return Solver(module.solve, getattr(module, "BRANCHES", False), reads_tables=method != "pyomo")

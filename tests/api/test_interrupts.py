@@ -14,6 +14,7 @@ import pytest
 
 import formulations as fm
 from formulations.api import methods
+from formulations.modelling import derivatives
 from formulations.solvers import cyipopt, ipopt
 from tests.reference import examples
 from tests.stand_ins import children, ends, real_search
@@ -76,6 +77,60 @@ def test_ctrl_c_ends_the_command_inside_a_native_call(arguments, holding_the_gil
         process.send_signal(signal.SIGINT)
         assert (process.wait(20), process.stderr.read().strip()) == (130, "Interrupted.")
         assert ends(solving)
+
+
+SCRIPT = """
+import signal, sys
+import formulations as fm
+from formulations.modelling import derivatives
+from formulations.modelling.compiled import Buffered
+from formulations.solvers import cyipopt
+from tests.reference.examples import BAI
+from tests.stand_ins import hang
+signal.signal(signal.SIGINT, signal.default_int_handler)
+method, where = sys.argv[1:]
+call = Buffered.__call__
+if where == "hessian":
+    derivatives._hessian = lambda *_: hang()
+elif method == "cyipopt":
+    cyipopt._solve = lambda _: hang(holding_the_gil=True)
+else:
+    Buffered.__call__ = lambda self, *x: hang() if self.function.name() == "ipopt" else call(self, *x)
+try:
+    fm.TimeVarying(**BAI).fix(cycles=400).solve(method)
+except KeyboardInterrupt:
+    sys.exit(7)
+"""
+
+
+@pytest.mark.parametrize(
+    "arguments", ["ipopt hessian", "ipopt solver", pytest.param("cyipopt solver", marks=needs_cyipopt)]
+)
+def test_ctrl_c_reaches_a_script_without_a_limit_inside_a_native_call(arguments):
+    with running("-c", SCRIPT, *arguments.split()) as process:
+        solving = int(process.stderr.readline().split()[-1])
+        time.sleep(0.2)
+        process.send_signal(signal.SIGINT)
+        assert (process.wait(20), process.stderr.read()) == (7, "")
+        assert ends(solving)
+
+
+def test_the_next_solve_waits_for_a_call_that_was_interrupted(alarm, monkeypatch):
+    hessian, order = derivatives._hessian, []
+
+    def slow(*arguments):
+        monkeypatch.undo()
+        os.kill(os.getpid(), signal.SIGUSR1)
+        time.sleep(1.5)
+        order.append("returned")
+        return hessian(*arguments)
+
+    monkeypatch.setattr(derivatives, "_hessian", slow)
+    problem = fm.TimeVarying(**examples.BAI).fix(cycles=400)
+    with pytest.raises(Alarm):
+        problem.solve()
+    assert problem.solve().check.passed
+    assert order == ["returned"]
 
 
 def test_a_pools_workers_and_theirs_end_with_a_killed_parent():

@@ -18,6 +18,7 @@ import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
 from formulations.modelling.compiled import Indices
+from formulations.modelling.derivatives import hessian, jacobian
 from formulations.solvers import ipopt
 from formulations.solvers.interface import SolverOutput, Status, Task, confirmed
 from formulations.solvers.pyomo.model import PyomoModel
@@ -58,6 +59,16 @@ def solve(task: Task) -> SolverOutput:
     return replace(result, iterations=iterations)
 
 
+def _derivatives(x: ca.SX, f: ca.SX, g: ca.SX, hubs: Sequence[int]) -> ipopt.Derivatives:
+    """Those that CasADi would take minutes over, if many items share one variable."""
+    p, weight, multipliers = ca.SX.sym("p", 0), ca.SX.sym("lam_f"), ca.SX.sym("lam_g", g.size1())
+    bend = hessian(ca.gradient(weight * f + ca.dot(multipliers, g), x), x, hubs)
+    return {
+        "jac_g": ca.Function("nlp_jac_g", [x, p], [g, jacobian(g, x, hubs)]),
+        "hess_lag": ca.Function("nlp_hess_l", [x, p, weight, multipliers], [ca.triu(bend)]),
+    }
+
+
 def _solve_generated(task: Task) -> SolverOutput:
     began = time.perf_counter()
     built = PyomoModel(task, with_quantities=False)
@@ -78,8 +89,10 @@ def _solve_generated(task: Task) -> SolverOutput:
     f, g = ca.cse([ca.densify(f / task.cost_scale), ca.densify(g / ca.DM(row_scale.tolist()))])
     bounds = {"row_lower": np.array(nlp.g_lb) / row_scale, "row_upper": np.array(nlp.g_ub) / row_scale}
     as_written = replace(task, row_multipliers=task.row_multipliers[rows], **bounds)
+    derivatives = _derivatives(x, f, g, task.program.transcription.formulation.hubs)
     task.clock.building += time.perf_counter() - began
-    result = ipopt.run(as_written, ipopt.build(task, {"x": x, "f": f, "g": g}, {}), np.empty(0))
+    solver = ipopt.build(task, {"x": x, "f": f, "g": g}, derivatives)
+    result = ipopt.run(as_written, solver, np.empty(0))
     multipliers = np.zeros(task.program.rows)
     multipliers[rows] = result.row_multipliers
     return replace(result, row_multipliers=multipliers)
