@@ -34,7 +34,7 @@ from formulations.local.job import Job
 from formulations.local.settings import Settings
 from formulations.modelling.cache import ONE_AT_A_TIME, FormulationCache
 from formulations.modelling.formulation import Formulation, Variant
-from formulations.modelling.laws import NumericLaw
+from formulations.modelling.laws import laws_of
 from formulations.modelling.model import Model
 from formulations.modelling.specification import Specification
 from formulations.results.solution import ExactPrice, PlanStatus, Solution, report_constraints
@@ -120,9 +120,8 @@ def _by_route(job: Job) -> tuple[Solution, Candidate]:
 def _timed(numbers: SimpleNamespace, clock: Clock) -> SimpleNamespace:
     """The parameters, with laws that look at the clock whenever a procedure reads them."""
     timed = SimpleNamespace(**{name: copy.copy(value) for name, value in vars(numbers).items()})
-    for value in vars(timed).values():
-        if isinstance(value, NumericLaw):
-            value.pulse = clock.pulse
+    for law in laws_of(timed).values():
+        law.pulse = clock.pulse
     return timed
 
 

@@ -61,7 +61,7 @@ class Plan(Result):
     def _plotter(self) -> Callable[..., Figure]:
         """It draws the figure at any `width`, from figures that are worked out once."""
         from formulations.display.plots import plot_plan
-        from formulations.search.nearby import survey
+        from formulations.landscape.nearby import survey
 
         if self.problem.model.linear:
             return partial(plot_plan, self, None, None, 0.0)

@@ -119,8 +119,8 @@ class Fit:
         """Short segments often need no more than three points each: many of them, or a smooth schedule's cycles."""
         accuracy, scheduled = self.accuracy, kernel.smooth and self.formulation.variant.cycles
         if accuracy.degree is None and (scheduled or len(segments.replica) >= _MANY):
-            profile = Profile(kernel, Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces), table)
-            if (profile.errors(self._least_size) <= accuracy.target / 10).all():
+            mesh = Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces)
+            if ((profile := Profile(kernel, mesh, table, least=self._least_size)).errors <= accuracy.target / 10).all():
                 return profile
         return self._refine(kernel, Mesh.even(segments, accuracy.rule, accuracy.pieces), table, strict=True)
 
@@ -130,8 +130,8 @@ class Fit:
         before = np.inf
         while True:
             accuracy.pulse()
-            profile = Profile(kernel, mesh, table)
-            errors = profile.errors(self._least_size)
+            profile = Profile(kernel, mesh, table, least=self._least_size)
+            errors = profile.errors
             if not (errors > (accuracy.target / 10 if strict else accuracy.target)).any():
                 return profile
             strict, width = True, mesh.high - mesh.low
@@ -165,7 +165,7 @@ class Fit:
             sizes = np.abs(table)
             sizes[START] += sizes[END]
             move, order = (np.abs(moved - table) / (sizes + 1e-300)).max(), 2 * profile.rule.degree + 1
-            if not (move <= _NEARBY and profile.worst_error * (1 + 2 * move) ** order <= self.accuracy.target):
+            if not (move <= _NEARBY and profile.errors.max() * (1 + 2 * move) ** order <= self.accuracy.target):
                 return False
         return True
 

@@ -83,7 +83,7 @@ class ForwardPass:
         """Each plan's relative error in the last run; inf if it is given up. Coarse elements are cut for the next."""
         worst = np.zeros(len(self._plans))
         for index, profile in enumerate(self._profiles):
-            mesh, errors = profile.mesh, np.nan_to_num(profile.errors(), nan=1.0, posinf=1.0)
+            mesh, errors = profile.mesh, np.nan_to_num(profile.errors, nan=1.0, posinf=1.0)
             row, within = np.divmod(mesh.replica, profile.kernel.phase.replicas)
             coarse, width = errors > tolerance[row], mesh.high - mesh.low
             full = (np.bincount(mesh.replica, 1 + 3 * coarse) - np.bincount(mesh.segments.replica) > _MOST)[

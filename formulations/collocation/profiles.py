@@ -7,6 +7,7 @@ mesh be judged and refined before any NLP is built on it.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -34,9 +35,12 @@ class Profile:
     Arrays run over elements, then collocation points, then states (and, after those, integrals).
     """
 
-    def __init__(self, kernel: Kernel, mesh: Mesh, table: Array, near: Array | None = None) -> None:
-        """`near` are states at the points from which Newton's method may begin."""
-        rule, self.worst_error = mesh.rule, np.inf  # until `errors` is asked
+    def __init__(self, kernel: Kernel, mesh: Mesh, table: Array, near: Array | None = None, least: float = 0.0) -> None:
+        """`near` are states at the points from which Newton's method may begin.
+
+        In `errors`, a size counts as at least the share `least` of the largest replica's.
+        """
+        rule, self._least = mesh.rule, least
         self.kernel, self.mesh, self.rule, self.table = kernel, mesh, rule, table
         times = mesh.segments.times(table)
         self._left = times[mesh.segments.left[mesh.segment]]
@@ -116,20 +120,19 @@ class Profile:
         states = self.rule.interpolation(shares)[:, None] @ self._known(elements)
         return self._inputs(elements, shares[:, None], states)[:, 0]
 
-    def errors(self, least: float = 0.0) -> Array:
+    @cached_property
+    def errors(self) -> Array:
         """Each element's error against a rule of higher degree, relative to its replica's sizes.
 
         It is at least 1 where both rules might step over a narrow feature that no cut can hold in place.
-        A size counts as at least the share `least` of the largest replica's.
         """
         finer = collocation_rule("legendre", self.rule.degree + 3)
         _, increments = self._solve(finer, transfer(self.rule, finer) @ self._known(), chained=False)
-        sizes = np.maximum(self.sizes, least * self.sizes.max(axis=0)) if least else self.sizes
+        sizes = np.maximum(self.sizes, self._least * self.sizes.max(axis=0)) if self._least else self.sizes
         errors = (np.abs(increments - self.increments) / (sizes[self.mesh.replica] + 1e-300)).max(axis=1)
         for features, values in self._wandering():
             crowded = features.crowded(self.mesh.replica, values, self.table[self.kernel.phase.argument_columns].T)
             errors[crowded] = np.fmax(errors[crowded], 1.0)
-        self.worst_error = errors.max()
         return errors
 
     def _wandering(self) -> Iterator[tuple[Features, Array]]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from formulations.collocation.fitting import Fit
 from formulations.collocation.transcription import Transcription, layout
-from formulations.modelling.compiled import Array, Buffered, as_casadi, dense, pattern, times
+from formulations.modelling.compiled import Array, Buffered, dense, pattern, sparse_matrix, times
 from formulations.modelling.derivatives import hessian
 
 _KEPT, _KEPT_VARIABLES = 8, 20_000  # the most programs that a formulation remembers, and their size beside the last
@@ -64,7 +64,8 @@ class Program:
         unknowns = variables[: formulation.size]
         cost, gaps, phase_inputs = values.call([unknowns, inputs])
         entries = ca.vertcat(variables, phase_inputs, mesh)
-        terms = as_casadi(t.terms.T)
+        equation, entry, weight = t.terms
+        terms = ca.MX(sparse_matrix(entry, equation, weight, (t.entries + t.increments, t.equations)))
         row_pulls = times(multipliers, row_weight)
         pulls = terms @ row_pulls[outer:, 0]  # the multiplier of each entry and each increment
         increments, first, second, select = self._points(entries, pulls[t.entries :, 0])

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from formulations.collocation.fitting import Fit
 from formulations.collocation.kernel import Kernel
@@ -74,8 +73,8 @@ class Transcription:
     """Direct collocation of a formulation on one mesh layout, in a form that belongs to no solver.
 
     The rows are the formulation's constraints, then the guards that hold each switch to its case, then `equations`
-    rows from the phases. The last are the matrix `terms` times the entries and the increments: the collocation
-    equations, and the guards that keep breaks in order.
+    rows from the phases. The last are a matrix times the entries and the increments: the collocation equations, and
+    the guards that keep breaks in order. `terms` has the row, the column and the value of each of its nonzeros.
     """
 
     def __init__(self, fit: Fit) -> None:
@@ -97,8 +96,7 @@ class Transcription:
         self.upper = np.r_[formulation.upper, np.where(guarded, np.inf, 0.0)]
         by_increment = np.hstack(self._by_increment.blocks) + np.array([[0], [self.entries], [0]])
         rows, columns, values = np.hstack([*self._by_entry.blocks, by_increment])
-        places = rows.astype(np.intp), columns.astype(np.intp)
-        self.terms = sparse.csr_array((values, places), shape=(self.equations, self.entries + self.increments))
+        self.terms = rows.astype(np.intp), columns.astype(np.intp), values
 
     def _rows(self, *shape: int, guard: bool = False) -> Indices:
         rows = self.equations + np.arange(math.prod(shape)).reshape(shape)

@@ -9,16 +9,13 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from formulations.modelling.tape import NUMERIC, Tape
-
-if TYPE_CHECKING:
-    from scipy.sparse import csc_array
 
 Array = NDArray[Any]  # of floats, or a mask
 Indices = NDArray[Any]  # of integers
@@ -134,10 +131,11 @@ def repeated(value: ca.SX, count: int) -> ca.SX:
 _zeros = lru_cache(maxsize=8)(ca.SX.zeros)
 
 
-def as_casadi(matrix: csc_array) -> ca.DM:
-    """CasADi reads lists ten times as fast as it reads SciPy's matrices."""
-    shape = ca.Sparsity.compressed([*matrix.shape, *matrix.indptr.tolist(), *matrix.indices.tolist()])
-    return ca.DM(shape, matrix.data.tolist())
+def sparse_matrix(rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]) -> ca.DM:
+    """From nonzeros in distinct places. CasADi reads lists ten times as fast as it reads SciPy's matrices."""
+    order = np.argsort(columns * np.int64(shape[0]) + rows, kind="stable")
+    starts = np.searchsorted(columns[order], np.arange(shape[1] + 1))
+    return ca.DM(ca.Sparsity.compressed([*shape, *starts.tolist(), *rows[order].tolist()]), values[order].tolist())
 
 
 def pattern(sparsity: ca.Sparsity) -> tuple[Indices, Indices]:

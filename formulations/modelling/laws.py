@@ -240,3 +240,8 @@ class NumericLaw:
             same = sides(middle)[np.arange(len(cell)), which] == found[cell, which]
             low, high = np.where(same, middle, low), np.where(same, high, middle)
         return np.unique(high)
+
+
+def laws_of(numbers: object) -> dict[str, NumericLaw]:
+    """The laws among a problem's parameter values."""
+    return {name: value for name, value in vars(numbers).items() if isinstance(value, NumericLaw)}

@@ -24,6 +24,7 @@ from formulations.modelling.expressions import FUNCTIONS, Formula
 from formulations.modelling.forecast import ADDED, Forecast
 from formulations.modelling.laws import Law
 from formulations.modelling.model import Model
+from formulations.modelling.parameters import ParameterValues
 from formulations.modelling.scope import LAW_ARGUMENTS
 from formulations.modelling.values import Values, periods_in
 
@@ -230,6 +231,9 @@ class Specification:
     def values_at(self, decided: Mapping[str, Numbers]) -> Values:
         """The parameters with the user's variables at these values."""
         return Values(self.model, self.form, self.parameters, {**self.constants, **decided}, self.shadowed)
+
+    def numbers_at(self, decided: Mapping[str, Numbers]) -> ParameterValues:
+        return (self.values_at(decided) if decided else self.values).numbers
 
     @cached_property
     def inputs(self) -> dict[str, Numbers]:

@@ -11,17 +11,13 @@ import numpy as np
 from formulations.errors import InputError
 from formulations.modelling.compiled import Array
 from formulations.modelling.forecast import Forecast, OvershootError
-from formulations.modelling.laws import NumericLaw
+from formulations.modelling.laws import laws_of
 from formulations.modelling.parameters import ParameterValues
 from formulations.modelling.ranges import first_where, require_in_range, sample_times, when
 
 
-def laws_of(p: ParameterValues) -> dict[str, NumericLaw]:
-    return {name: value for name, value in vars(p).items() if isinstance(value, NumericLaw)}
-
-
 def tables_of(p: ParameterValues) -> dict[str, Forecast]:
-    return _tables({name: value.law for name, value in vars(p).items() if isinstance(value, NumericLaw)})
+    return _tables({name: numeric.law for name, numeric in laws_of(p).items()})
 
 
 def _tables(laws: Mapping[str, object]) -> dict[str, Forecast]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.cycle_formula import CycleFormula, Landmarks, Named
-from formulations.modelling.laws import NumericLaw
+from formulations.modelling.laws import laws_of
 from formulations.modelling.parameters import ParameterValues
 from formulations.modelling.ranges import sample_times
 from formulations.models import horizons
@@ -24,7 +24,7 @@ _MOST_DECAY = 1200.0  # e^(Θ/2) must fit in a float
 class BaiCycles(CycleFormula):
     def __init__(self, p: ParameterValues, form: str) -> None:
         self.p, self.form, self.horizon, self.power = p, form, p.horizon, -math.log2(p.forgetting_rate)
-        laws = [law for law in vars(p).values() if isinstance(law, NumericLaw) and law.constant is None]
+        laws = [law for law in laws_of(p).values() if law.constant is None]
         self.times = sample_times(p.horizon, *laws)
         tables, self.opening = horizons.tables_of(p), horizons.opening(p)
         self.first_start, prices = self.opening.lasts, tables.get("unit_cost")
@@ -78,7 +78,9 @@ class BaiCycles(CycleFormula):
 
     def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
         if self._integrals is None:  # the first grid says how fine the cells must be
-            cells = max((len(self.times) - 1) * (4 if self.rough else 1), 4 * len(times))
+            cells = (
+                4 * max(len(self.times) - 1, len(times)) if self.rough else max(len(self.times) - 1, 16 * len(times))
+            )
             edges, marks = np.linspace(0, self.horizon, cells + 1), np.r_[0, self.landmarks.times, self.horizon]
             if self.landmarks:  # 16 cells from each to the next
                 edges = np.union1d(edges, np.interp(np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks))

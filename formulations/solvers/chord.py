@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from formulations.modelling.compiled import Array, Buffered, as_casadi, pattern
+from formulations.modelling.compiled import Array, Buffered, pattern, sparse_matrix
 from formulations.solvers.interface import TOLERANCE, SolverOutput, Status, Task
 
 _ACTIVE = 1e-6  # the least scaled multiplier of an inequality or a bound that is held
@@ -71,5 +71,5 @@ def _kkt_matrix(task: Task, moving: Array) -> sparse.csc_array:
 def _solution(matrix: sparse.csc_array, right: ca.MX) -> ca.MX:
     """SuperLU factorises, and CasADi substitutes, so that a whole step is one native call."""
     factors = splu(matrix)
-    lower, upper = (as_casadi(part.sorted_indices()) for part in (factors.L, factors.U))
+    lower, upper = (sparse_matrix(m.row, m.col, m.data, m.shape) for m in (factors.L.tocoo(), factors.U.tocoo()))
     return ca.solve(upper, ca.solve(lower, right[np.argsort(factors.perm_r).tolist()]))[factors.perm_c.tolist()]

@@ -56,7 +56,7 @@ def test_a_wrong_transcription_ends_in_an_error_and_not_in_a_plan(monkeypatch):
     rule = collocation_rule("legendre", 5)
     biased = replace(rule, weights=rule.weights * 1.0001)
     monkeypatch.setattr(fitting.Accuracy, "rule", biased)
-    monkeypatch.setattr(fitting.Profile, "errors", lambda profile, least=0: np.zeros(len(profile.ends)))
+    monkeypatch.setattr(fitting.Profile, "errors", property(lambda profile: np.zeros(len(profile.ends))))
     with pytest.raises(fm.CheckError, match=r"failed its check after 4 meshes.*cost error"):
         fm.SingleItem(**examples.SHELF).solve()
 

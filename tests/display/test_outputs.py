@@ -13,7 +13,7 @@ import formulations as fm
 from formulations.display import plots
 from formulations.display.saving import require_target
 from formulations.files.spreadsheets import csv_text, xlsx_bytes
-from formulations.search import nearby
+from formulations.landscape import nearby
 from tests.display_cases import AWKWARD, DEMAND, forecast, solved
 from tests.reference import examples
 

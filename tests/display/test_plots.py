@@ -11,8 +11,8 @@ from matplotlib.colors import to_hex
 import formulations as fm
 from formulations.api.catalogue import data_folder
 from formulations.display.figures import label
-from formulations.search import nearby
-from formulations.search.nearby import survey
+from formulations.landscape import nearby
+from formulations.landscape.nearby import survey
 from tests.display_cases import PROBLEMS, solved
 from tests.reference import examples
 

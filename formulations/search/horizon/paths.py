@@ -29,11 +29,11 @@ _WIDE = 24  # cells for each start, among which to look for rivals on the grid
 _DISTINCT = 0.1  # of a mean cycle: starts on the grid that differ by more may lie in different valleys
 
 
-def formula_of(spec: Specification, shared: Mapping[str, Numbers] | None = None) -> CycleFormula | None:
+def formula_of(spec: Specification, shared: Mapping[str, Numbers] = {}) -> CycleFormula | None:
     """The model's own formula for a cycle, with the user's variables at these values."""
     if not spec.model.offers("cycle_formula"):
         return None
-    return spec.model.cycle_formula((spec.values_at(shared) if shared else spec.values).numbers, spec.form)
+    return spec.model.cycle_formula(spec.numbers_at(shared), spec.form)
 
 
 def too_many_cycles(spec: Specification) -> LimitError:
@@ -68,15 +68,16 @@ class Paths:
         expected = 30 if expected > limits.CYCLES else expected
         self.pricing = self._pricing(expected)
         self.rules = self.pricing.rules
+        obeyed = False
         if isinstance(formula, PhaseCycles) and formula.pliable and self.rules.layout(3):
-            formula.obey(spec, self.rules.left_out & spec.constraints.keys())
+            obeyed = formula.obey(spec, self.rules.left_out & spec.constraints.keys())
         self._lay_out(expected)
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:
             own = job.cache.formulation(spec.without_rules(), Variant(2)).rows
         free = spec.variables.keys() - spec.fixed.keys()
         self.same_plans = formula.faithful and not free and spec.constraints.keys().isdisjoint(own)
-        roughly = self.rules.left_out & spec.costs.keys() or getattr(formula, "obeyed", False)
+        roughly = self.rules.left_out & spec.costs.keys() or obeyed
         self._same_costs = self.same_plans and not job.relaxed and not roughly
         self._miss = 0.0  # the most by which a path has overrated a plan
         self._corridors: dict[int, Corridor] = {}
@@ -87,10 +88,12 @@ class Paths:
 
     def _pricing(self, expected: float) -> Pricing:
         """A few cycles of a usual length show which names a cycle has, and how large a penalty must be."""
-        spec, times = self.job.spec, self.formula.grid(int(8 * expected))
-        everything = bool(spec.constraints or spec.costs or spec.fixed.keys() - {"cycles"})
+        spec = self.job.spec
+        if not (spec.constraints or spec.costs or spec.fixed.keys() - {"cycles"}):
+            return Pricing(self.formula, Rules(spec, {}, [], [], None), (), math.inf)
+        times = self.formula.grid(int(8 * expected))
         first = np.arange(0, len(times) - 8, max(len(times) // 8, 1))
-        costs, quantities = self.formula.price(times, first, first + 8, everything)
+        costs, quantities = self.formula.price(times, first, first + 8, True)
         single = {name: value for name, value in self.shared.items() if not np.ndim(value) or name in spec.fixed}
         known = {**spec.values.definitions, **spec.constants, **single}
         names, terms = ([name for name in each if name not in self.formula.pliable] for each in (quantities, costs))

@@ -26,7 +26,7 @@ from formulations.modelling.compiled import Array, Indices, Numbers, excess, fin
 from formulations.modelling.cycle_formula import CycleFormula, Landmarks, Named
 from formulations.modelling.declarations import Variant
 from formulations.modelling.formulation import Formulation
-from formulations.modelling.laws import NumericLaw
+from formulations.modelling.laws import laws_of
 from formulations.modelling.model import Start
 from formulations.modelling.ranges import sample_times
 from formulations.modelling.specification import Specification
@@ -48,7 +48,7 @@ class PhaseCycles(CycleFormula):
         self.lone = lone = self._lone_cycle(bare)
         three, self.like, (lower, upper) = self.job.formulation(3), *place(self.job, lone, self.shared)
         self.first_start, self.horizon = _span(lone, self.like)
-        laws = [law for law in vars(job.spec.values_at(shared).numbers).values() if isinstance(law, NumericLaw)]
+        laws = laws_of(job.spec.numbers_at(shared)).values()
         self.landmarks = Landmarks([law for law in laws if law.law.arguments == ("t",)], sample_times(self.horizon))
         if upper[lone.slots["start_time"].start] == self.first_start > 0:
             self.early_starts = np.linspace(0, self.first_start, 4, endpoint=False)
@@ -81,26 +81,28 @@ class PhaseCycles(CycleFormula):
             spec.but(constraints={**spec.constraints, **spanning}), Variant(1, lone_cycle=True)
         )
 
-    def obey(self, spec: Specification, names: Collection[str]) -> None:
+    def obey(self, spec: Specification, names: Collection[str]) -> bool:
         """Have a cycle's free decisions keep to those of these constraints that speak of each cycle alone.
 
         They then only come near their best values. Nothing changes if no usual cycle can be made to comply.
+        It returns whether they keep to any.
         """
         if self.obeyed or not names:
-            return
+            return self.obeyed
         rules = {name: rule if name in names else None for name, rule in spec.constraints.items()}
         try:
             lone = self._lone_cycle(self.job.spec.but(constraints=rules, quantities=spec.quantities))
         except (InputError, LookupError):  # a rule names a second cycle, or a cost of the user's
-            return
+            return False
         if len(lone.lower) == len(self.lone.lower) or lone.point.size1() != len(self.like):  # or adds unknowns
-            return
+            return False
         before, bounds = (self.lone, self.balances, self._known), (self.balances.lower, self.balances.upper)
         self.lone, self.balances, self._known = lone, Balances(lone, bounds, self.like, self.job.clock.pulse), {}
         times = super().grid(max(int(self.cycles), 4))
         self.obeyed = bool(np.isfinite(self._settled(times[:-1], times[1:])).any())
         if not self.obeyed:
             self.lone, self.balances, self._known = before
+        return self.obeyed
 
     def _adds_up(self) -> bool:
         """Whether a schedule of priced cycles is balanced, and costs their sum. If not, cycles affect each other."""

@@ -106,8 +106,8 @@ class PyomoModel:
                 self.task.clock.pulse()
                 increments += replay([entries[entry] for entry in reads])
         sums: list[list[Algebra]] = [[] for _ in range(transcription.equations)]
-        terms, matrix = entries + increments, transcription.terms.tocoo()
-        for row, column, weight in zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True):
+        terms = entries + increments
+        for row, column, weight in zip(*(part.tolist() for part in transcription.terms), strict=True):
             sums[row].append(weight * terms[column][0])
         return [sum(parts) for parts in sums]
 

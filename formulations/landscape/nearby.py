@@ -13,6 +13,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, distance_transform_edt
 
 from formulations.errors import InputError, TimeLimitError
+from formulations.landscape.free_decisions import free_decisions
 from formulations.local.admissible import warnings_about
 from formulations.local.job import Job
 from formulations.modelling.cache import ONE_AT_A_TIME, FormulationCache
@@ -20,7 +21,6 @@ from formulations.modelling.compiled import Array
 from formulations.modelling.model import Start
 from formulations.results.solution import Solution
 from formulations.results.survey import Direction, Survey
-from formulations.search.free_decisions import free_decisions
 from formulations.search.scan import Scan
 from formulations.search.starts import place
 from formulations.solvers.clock import Clock

@@ -1,0 +1,1 @@
+"""The cost around a plan, priced for its picture. Nothing here changes a plan."""
