@@ -9,6 +9,7 @@ from __future__ import annotations
 import sys
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 from formulations.api import methods, progress, watchdog
@@ -33,9 +34,10 @@ def solve(
 ) -> tuple[Solution, Optimum | None]:
     """A checked solution, and the optimum from which a similar problem can start."""
     with ONE_AT_A_TIME:
-        wait_for_interrupted()
         clock.restart()  # waiting for another thread's solve is not this one's time
         with nullcontext() if settings.verbose else progress.shown(clock):
+            wait_for_interrupted(partial(_waiting, clock))
+            clock.report("")
             if _needs_worker(settings):
                 from formulations.api import worker
                 from formulations.solvers.forking import NoForkError
@@ -46,6 +48,11 @@ def solve(
                     pass  # the clock is still read between iterations
             here = warm if isinstance(warm, Candidate) else None
             return methods.solve(spec, settings, cache, clock, here, price=price)
+
+
+def _waiting(clock: Clock) -> None:
+    clock.report("waiting for the end of a call that Ctrl-C could not stop")
+    clock.pulse()
 
 
 def _needs_worker(settings: Settings) -> bool:

@@ -97,7 +97,8 @@ class Stretch:
             seen.append(found)
             return found.ravel()
 
-        floor = tolerance * 1e-2 * np.where(self.size > 0, self.size, 1e-9).ravel()
+        largest = min(self.size.max(initial=0.0) or np.abs(slope(0.5, values)).max(initial=0.0) or 1.0, 1.0)
+        floor = tolerance * 1e-2 * np.where(self.size > 0, self.size, 1e-9 * largest).ravel()
         solver = DOP853(slope, start, values, 1.0, max_step=self.step, rtol=tolerance, atol=floor, first_step=step)
         solver.fun = slope  # without SciPy's two wrappers, which only count and convert
         return solver

@@ -23,6 +23,7 @@ from formulations.modelling.phases import END, START
 
 _NEAR = 1e-5  # an end this close to a break, relative to a phase's length, is against it
 _NEARBY = 0.4  # the most that a phase's length or any other input may change, as a share of itself
+_AT_CUT = 1e-5  # a kink this near an end of its segment needs no mark: it costs about the square of this share
 _MANY = 50  # segments
 _GRADING = 0.5 ** np.arange(1, 9)  # an element at a singular start is halved this often at once
 
@@ -210,7 +211,7 @@ def _marks(profile: Profile, chased: list[int]) -> Array:
 
     element, share = sign_changes(curves, len(mesh.segment), 17)
     share = mesh.low[element] + share * (mesh.high - mesh.low)[element]
-    marks = (mesh.segment[element] + share)[(share > 1e-9) & (share < 1 - 1e-9)]
+    marks = (mesh.segment[element] + share)[(share > _AT_CUT) & (share < 1 - _AT_CUT)]
     # A kink that sits on its mark shows no sign change inside an element, so look across the old marks too.
     old = np.flatnonzero(np.isin(mesh.segment + mesh.low, mesh.marks))
     if len(old):

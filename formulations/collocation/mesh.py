@@ -31,7 +31,7 @@ class Segments:
     left: Indices
     right: Indices
     cuts: Array = field(default_factory=lambda: np.empty(0))
-    # Pairs (later, earlier) that keep each end of a replica between its neighbouring breaks during a solve.
+    # Pairs (later, earlier) that keep each end, and each break that moves, between its neighbours during a solve.
     guards: Indices = field(default_factory=lambda: np.empty((0, 2), dtype=np.intp))
     inner_cuts: InnerCuts = ()  # the kernel's, on which the NLP's structure depends too
 
@@ -163,6 +163,9 @@ def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Arra
     distinct = (np.diff(replica[order], prepend=-1) != 0) | (np.diff(time[order], prepend=0) > 1e-12 * reach)
     kept = np.minimum.reduceat(order, np.flatnonzero(distinct))  # of equal times, a stated one is exact
     index, replica, time = index[kept], replica[kept], time[kept]
+    if crossing is not None:
+        order = _stepped_over(replica, time, np.r_[crossing.ravel(), np.zeros(len(known))][index])
+        index, replica, time = index[order], replica[order], time[order]
     passed, guards = {}, []
     for end in (START, END):
         passed[end] = time <= table[end, replica]
@@ -177,10 +180,21 @@ def cut(kernel: Kernel, table: Array, knots: Array, reach: float, crossing: Arra
             np.c_[index[after], end * replicas + replica[after]],
         ]
     inside, every = passed[END] & ~passed[START], np.arange(replicas)
+    moves = np.isin(index, kernel.reads[0])
+    beside = np.flatnonzero(inside[1:] & inside[:-1] & (np.diff(replica) == 0) & (moves[1:] | moves[:-1]))
+    guards.append(np.c_[index[beside + 1], index[beside]])
     left = np.r_[START * replicas + every, index[inside]][np.argsort(np.r_[every, replica[inside]], kind="stable")]
     right = np.r_[index[inside], END * replicas + every][np.argsort(np.r_[replica[inside], every], kind="stable")]
     found = _compact(np.sort(np.r_[every, replica[inside]]), left, right, np.concatenate(guards), table.size, known)
     return replace(found, inner_cuts=kernel.inner_cuts)
+
+
+def _stepped_over(replica: Indices, time: Array, within: Array) -> Indices:
+    """An order of the cuts in which each break that moves has changed places with a cut that it touches."""
+    touching = (np.diff(replica) == 0) & (np.diff(time) < np.maximum(within[1:], within[:-1]))
+    first, order = np.flatnonzero(touching & ~np.r_[False, touching[:-1]]), np.arange(len(time))
+    order[first], order[first + 1] = first + 1, first
+    return order
 
 
 def _crossed(replica: Indices, ahead: Array, within: Array) -> Array:

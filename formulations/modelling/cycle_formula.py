@@ -36,6 +36,13 @@ class CycleFormula:
         """
         raise NotImplementedError
 
+    def follow(self, start: Array, end: Array, at: Array) -> Named:
+        """`stock` and `demand` at the times `at`, in cycles from `start` to `end`. The three broadcast.
+
+        With these, paths can carry a user's `integral`.
+        """
+        return {}
+
     def count_costs(self, most: int) -> Named:
         """The cost terms that depend on the number of cycles alone, for each number from 0 to `most`."""
         return {}

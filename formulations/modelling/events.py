@@ -18,25 +18,26 @@ from formulations.modelling.phases import Phase
 from formulations.modelling.tracing import Level
 
 _FAINT = 1e-100, 1e-120  # two states at which a rate's lowest power is all that is left of it
+_AT_REST = 1e-6  # a gap that moves this slowly counts as falling, or rounding would choose in an empty cycle
 _STEEPEST = 0.95  # at a power of 1, a state never runs out
 
 
-def timed(m: Declarations, phase: Phase, level: Level, name: str) -> ca.SX:
+def timed(m: Declarations, phase: Phase, level: Level, name: str, span: Expr) -> ca.SX:
     """Whether the level's comparison holds, as a function of time. Its gap must only rise or only fall.
 
     The gap at the event is its value at the start plus its change until then, and must be 0. Outside the phase it is
-    continued as a straight line, so that a level which is not reached has a time too.
+    continued as a straight line, so that a level which is not reached has a time too, within about `span`.
     """
     start, length, initial = phase.start, phase.end - phase.start, list(phase.initial.values())
     slope = ca.jacobian(level.gap, phase.offset) + ca.jacobian(level.gap, phase.states) @ phase.changes
     first, speed = phase.read(level.gap, start, initial), phase.read(slope, start + 0.37 * length, initial)
     size, middle = phase.replicas if phase.vector else None, start + length / 2
-    event = m.helper_variable(name, size=size, lower=-math.inf, guess=middle, scale=length)
+    event = m.helper_variable(name, size=size, lower=-math.inf, guess=middle, scale=span)
     before = phase.state(lambda: phase.time < event)
     change = phase.integrate(f"{name}_change", phase.state(lambda: Expr(slope, local=True) * before), length)
     inside = phase.integrate(f"{name}_time", before, length)
-    rising = combine(lambda rate: ca.gt(rate, 0), speed)
-    pace = f.sqrt(speed**2 + f.ratio(first, length) ** 2)
+    pace = f.sqrt(speed**2 + f.ratio(first, span) ** 2)
+    rising = combine(ca.gt, speed, _AT_REST * pace)
     m.crossings[name] = f"{name}_met"
     m.balance(m.crossings[name], (2 * rising - 1) * (first + change) + pace * (event - start - inside) == 0)
     return phase.state(lambda: rising + (1 - 2 * rising) * before).sx

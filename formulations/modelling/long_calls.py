@@ -33,9 +33,9 @@ class _Call(threading.Thread, Generic[T]):
         except BaseException as error:
             self.outcome.set_exception(error)
 
-    def wait(self) -> None:
+    def wait(self, pulse: Callable[[], None] = lambda: None) -> None:
         while not wait([self.outcome], _SLICE).done:
-            pass
+            pulse()
         self.join()  # a study forks its workers only if no other thread is left
 
 
@@ -70,10 +70,10 @@ def _left_running() -> list[_Call[object]]:
     return [thread for thread in threading.enumerate() if isinstance(thread, _Call) and thread.interrupted]
 
 
-def wait_for_interrupted() -> None:
+def wait_for_interrupted(pulse: Callable[[], None] = lambda: None) -> None:
     """Return once no interrupted call is running. It may hold a solver's buffers, or a lock that a fork would copy."""
     for thread in _left_running():
-        thread.wait()
+        thread.wait(pulse)
 
 
 @atexit.register

@@ -186,9 +186,18 @@ class Phasing(Declarations):
         for result in self.results:
             self.doubts |= result.doubts
         for index, phase in enumerate(self.phases):
-            levels = enumerate(list(phase.heard.levels), 1)
-            truths = [events.timed(self, phase, level, f"{phase.name}_event_{number}") for number, level in levels]
+            levels = {f"{phase.name}_event_{at}": level for at, level in enumerate(phase.heard.levels, 1)}
+            truths = [events.timed(self, phase, level, name, self._span(phase)) for name, level in levels.items()]
             phase.close(truths, partial(self._known_before, index), self.unknowns)
+
+    def _span(self, phase: Phase) -> Expr:
+        """At least the phase's length, and about a cycle's, so that it does not vanish when the phase does."""
+        if phase.along or phase.pieces > 1:
+            return phase.end - phase.start
+        if self.cycles and self.horizon is not None:
+            return phase.end - phase.start + self.horizon / len(self.cycles.number)
+        beside = (each for each in self.phases if (each.replicas, each.along) == (phase.replicas, None))
+        return sum((each.end - each.start for each in beside if each.pieces == 1), wrap(0.0))
 
     def _known_before(self, index: int, value: Expr) -> Expr:
         """A user's integrand may read what a phase has yet to yield. A decision, held equal to it, stands in."""

@@ -90,6 +90,10 @@ class BaiCycles(CycleFormula):
         deterioration = self.p.deterioration_cost * found["deteriorated"]
         return {"production": production, "holding": found.pop("holding"), "deterioration": deterioration}, found
 
+    def follow(self, start: Array, end: Array, at: Array) -> Named:
+        assert self._integrals is not None  # a cycle is priced first
+        return self._integrals.within(start, end, at)
+
 
 def _slopes(values: Array, step: float) -> Array:
     """By central differences, carried on in a straight line to both ends."""
@@ -114,7 +118,8 @@ class _Integrals:
         # What a unit at time 0 goes on to add up to, from each edge to the horizon: stock, holding cost, spoilage.
         per_cell = np.array([width, p.holding_cost(middle) * width, decay]) / growth
         self.ahead = _running(per_cell[:, ::-1])[:, ::-1]
-        self.sold = self._flow(p.demand_rate(middle) * width * growth)
+        self.demand = p.demand_rate(middle)
+        self.sold = self._flow(self.demand * width * growth)
         self.made = None
         if p.production_rate is not None:
             units = p.production_rate(middle) * width
@@ -155,6 +160,16 @@ class _Integrals:
             found |= {"run_time": stop - start, "peak_stock": peak}
             found |= {"average_stock": held[0] / length, "utilisation": (stop - start) / length}
         return found
+
+    def within(self, start: Array, end: Array, at: Array) -> Named:
+        """The stock is what the cycle has yet to sell or, while that is more, what its run has built up."""
+        first, last, now = (_locate(self.edges, times) for times in (start, end, at))
+        sold, (cell, _) = _along(self.sold[0], *now), now
+        stock = _along(self.sold[0], *last) - sold
+        if self.made is not None:
+            made = _along(self.made[0], *now) - _along(self.made[0], *first)
+            stock = np.minimum(stock, made - sold + _along(self.sold[0], *first))
+        return {"stock": stock * np.exp(-_along(self.exponent, *now)), "demand": self.demand[cell]}
 
 
 def _locate(edges: Array, values: Array) -> tuple[Indices, Array]:

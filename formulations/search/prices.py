@@ -21,8 +21,9 @@ _EASE = 1e-5
 def multipliers_of(job: Job, best: Candidate, binding: Array) -> Array:
     """The multiplier of each constraint row.
 
-    Where a constraint binds just where a bound or a break does, as `max_backlog <= 0` does, the solver may
-    split the multiplier between them at will. The price of loosening it is then read a little way inside.
+    Where a constraint binds just where a bound or a break does, as `max_backlog <= 0` does, the solver may split the
+    multiplier between them at will. So it may if more rows bind than there are decisions. The price of loosening the
+    constraint is then read a little way inside.
     """
     formulation, stated = best.formulation, len(best.formulation.lower)
     found = best.multipliers[:stated]
@@ -33,7 +34,8 @@ def multipliers_of(job: Job, best: Candidate, binding: Array) -> Array:
     whole = formulation.flags("integer")
     lower, upper = (np.where(whole, best.decisions, bound) for bound in place(job, formulation, Start())[1])
     at_bound = (lower < upper) & ((best.decisions == lower) | (best.decisions == upper))
-    if not at_bound.any() and not any(len(profile.mesh.segments.guards) for profile in best.fit.profiles):
+    crowded = np.count_nonzero(binding) > np.count_nonzero(lower < upper)
+    if not (crowded or at_bound.any() or any(len(profile.mesh.segments.guards) for profile in best.fit.profiles)):
         return found
     inside = descend(
         replace(job, eased=_EASE, solver=IPOPT, tally=Tally()), formulation, best.point, (lower, upper), "near"

@@ -17,6 +17,7 @@ from formulations.modelling.model import Start
 from formulations.solvers.interface import Distance, Status
 
 _WARM_REACH = 0.1  # an earlier optimum this close to a start, in the variables' scales, lends its mesh and multipliers
+_TRIED = 17  # moments at once, for a crossing
 
 
 @dataclass
@@ -86,13 +87,26 @@ def polish(
 
 
 def _with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
-    """With each moment at which a state passes a level put where it does, since no hint knows these."""
+    """With each moment at which a state passes a level put where it does, since no hint knows these.
+
+    Each is bracketed, as Newton's method goes astray where the state hardly moves. Its equation rises with the moment.
+    """
+    if not formulation.builder.crossings:
+        return point
+    decisions = point[: formulation.decisions]
+    forward = Balances(formulation, (decisions, decisions), point, job.clock.pulse, slice(0))
     for moment, balance in formulation.builder.crossings.items():
-        lower, upper = np.tile(point[: formulation.decisions], (2, 1))
-        lower[formulation.slots[moment]], upper[formulation.slots[moment]] = -np.inf, np.inf
-        balances = Balances(formulation, (lower, upper), point, job.clock.pulse, formulation.rows[balance])
-        settled = balances.price(point[None], 1e-7).points[0]
-        point = np.where(np.isfinite(settled), settled, point)
+        slot, point = formulation.slots[moment], forward.price(point[None], 1e-5).points[0]
+        middle, length = formulation.describe_variables(point)[2:, slot]
+        low, high, each = middle - length, middle + length, np.arange(len(middle))
+        for _ in range(2):
+            points = np.tile(point, (_TRIED, 1))
+            points[:, slot] = times = np.linspace(low, high, _TRIED)
+            gaps = forward.price(points, 1e-5).gaps[:, formulation.rows[balance]]
+            cell = np.count_nonzero(gaps[1:-1] < 0, axis=0)
+            (low, high), (below, above) = (values[[cell, cell + 1], each] for values in (times, gaps))
+        found = low - below * (high - low) / (above - below)
+        point[slot] = np.where(np.isfinite(found), found, middle)
     return point
 
 

@@ -121,7 +121,7 @@ def test_the_next_solve_waits_for_a_call_that_was_interrupted(alarm, monkeypatch
     def slow(*arguments):
         monkeypatch.undo()
         os.kill(os.getpid(), signal.SIGUSR1)
-        time.sleep(1.5)
+        time.sleep(2)
         order.append("returned")
         return hessian(*arguments)
 
@@ -129,6 +129,8 @@ def test_the_next_solve_waits_for_a_call_that_was_interrupted(alarm, monkeypatch
     problem = fm.TimeVarying(**examples.BAI).fix(cycles=400)
     with pytest.raises(Alarm):
         problem.solve()
+    with pytest.raises(fm.TimeLimitError):
+        fm.SingleItem(**examples.SHELF).solve(time_limit=0.01)
     assert problem.solve().check.passed
     assert order == ["returned"]
 

@@ -52,6 +52,24 @@ def test_an_added_constraint_is_tested_on_the_simulated_plan():
     assert (check.worst, check.violation) == ("tank", pytest.approx(0.2675 / 22.2675, rel=1e-3))
 
 
+def test_a_state_that_starts_at_0_is_checked_in_any_unit():
+    class Fill(fm.Model):
+        name = "fill"
+
+        class Parameters(fm.Parameters):
+            inflow: fm.Positive
+
+        def exact(self, m, p):
+            time = m.variable("time", positive=True)
+            fill = m.phase(
+                "fill", lambda t, stock: {"stock": p.inflow - 30 * stock}, duration=time, initial={"stock": 0}
+            )
+            m.cost("holding", fill.total["stock"] / p.inflow)
+
+    plan = type("Filling", (fm.Problem,), {"model": Fill})(inflow=1e-20).fix(time=2).solve()
+    assert plan.cost == pytest.approx((2 - 1 / 30) / 30, rel=1e-10)
+
+
 def test_a_wrong_transcription_ends_in_an_error_and_not_in_a_plan(monkeypatch):
     rule = collocation_rule("legendre", 5)
     biased = replace(rule, weights=rule.weights * 1.0001)

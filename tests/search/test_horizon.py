@@ -218,6 +218,8 @@ def test_a_model_without_a_formula_buys_in_a_short_promotion():
     [
         ("2 * max(stock - 9, 0)", lambda peak: 0.15 * max(peak - 9, 0) ** 2),
         ("5 * (stock > 9)", lambda peak: 0.75 * max(peak - 9, 0)),
+        ("demand * (stock > 9)", lambda peak: 1.5 * max(peak - 9, 0)),
+        ("2 * max(stock - 10, 0)", lambda peak: 0.15 * max(peak - 10, 0) ** 2),  # at n = 8, every peak is at the level
     ],
 )
 def test_a_charge_on_stock_above_a_level(integrand, per_cycle):
@@ -225,6 +227,7 @@ def test_a_charge_on_stock_above_a_level(integrand, per_cycle):
     best = min(20 * n + 480 / n + n * per_cycle(80 / n) for n in range(1, 20))
     plan = STEADY.with_parameters(production_rate=30).with_cost("overflow", f"sum(integral({integrand}))").solve()
     assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
+    assert "without" not in plan.search
 
 
 def test_a_value_at_which_a_cost_is_undefined_is_no_valley():

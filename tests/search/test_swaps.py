@@ -60,6 +60,13 @@ def test_a_constraint_on_top_of_a_bound_is_priced_by_loosening_it():
     assert none.shadow_prices["service"] == pytest.approx((little.cost - none.cost) / 0.01, rel=1e-3)
 
 
+def test_a_constraint_that_leaves_one_plan_is_priced_by_loosening_it():
+    tight, eased = (
+        BAI.fix(cycles=4).with_constraint("life", f"cycle_time <= {cap}").solve() for cap in (0.25, 0.25001)
+    )
+    assert tight.shadow_prices["life"] == pytest.approx((eased.cost - tight.cost) / 1e-5, rel=1e-3)
+
+
 def test_a_slack_constraint_reports_its_slack_and_no_price():
     report = EOQ.with_constraint("roomy", "lot_size <= 1000").solve().constraints["roomy"]
     assert (report.slack, report.shadow_price, report.binding) == (

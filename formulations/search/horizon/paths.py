@@ -24,6 +24,7 @@ from formulations.search.horizon.phases import PhaseCycles, from_phases
 from formulations.search.horizon.rules import Layout, Rules
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
+_FOLLOWED = 1500  # the most cells of a grid whose arcs keep the stock inside them, for integrals
 _RIVALS = 4  # further paths to solve from, for one number of cycles
 _WIDE = 24  # cells for each start, among which to look for rivals on the grid
 _DISTINCT = 0.1  # of a mean cycle: starts on the grid that differ by more may lie in different valleys
@@ -97,7 +98,9 @@ class Paths:
         single = {name: value for name, value in self.shared.items() if not np.ndim(value) or name in spec.fixed}
         known = {**spec.values.definitions, **spec.constants, **single}
         names, terms = ([name for name in each if name not in self.formula.pliable] for each in (quantities, costs))
-        rules = Rules(spec, known, names, terms, self.job.relaxed)
+        few = max(self.formula.cells, len(times)) <= _FOLLOWED
+        followed = list(self.formula.follow(times[:1], times[1:2], times[:1])) if few else []
+        rules = Rules(spec, known, names, terms, self.job.relaxed, followed)
         size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *self._by_count.values()))
         return Pricing(self.formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0))
 
@@ -224,7 +227,8 @@ class Paths:
 
     def _margin(self, cycles: int) -> float:
         """The error of a sharpened path. Over many cycles most of it is common to all, and shows in the first solve."""
-        error = self._at_stake / math.sqrt(cycles) * (2e-4 if self.formula.fast else 3e-3 if self.rules.empty else 2e-2)
+        exact = self.formula.fast and not self.rules.readings
+        error = self._at_stake / math.sqrt(cycles) * (2e-4 if exact else 3e-3 if self.rules.empty else 2e-2)
         common = [miss for n, miss in self._overrated.items() if self.is_sharp(n) and abs(n - cycles) < cycles / 10]
         if common:
             return min(error, max(common) + error / 5)

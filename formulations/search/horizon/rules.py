@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import starmap
 
 import casadi as ca
@@ -17,8 +18,10 @@ from formulations.errors import InputError
 from formulations.modelling.algebra import Expr, SizeError, recording, wrap
 from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array, Compiled, stack
+from formulations.modelling.phase_result import Integrand
 from formulations.modelling.scope import Named, Scope, UnknownNameError
 from formulations.modelling.specification import Specification
+from formulations.search.horizon.integrals import SHARES, mean_of
 
 _PROBE = 10  # a longer schedule repeats the middle of one with this many cycles, if that middle is uniform
 
@@ -64,6 +67,20 @@ class Layout:
         return any(term.jumps for terms in set(self.cycles) for term in terms)
 
 
+def _reading(name: str, at: int) -> str:
+    """What a cycle's value at one of the `SHARES` is called."""
+    return f"_{name}[{at}]"
+
+
+class _Listener(Builder):
+    def __init__(self, integrate: Callable[[Integrand], Expr]) -> None:
+        super().__init__()
+        self._integrate = integrate
+
+    def integral(self, integrand: Integrand) -> Expr:
+        return self._integrate(integrand)
+
+
 class Rules:
     """`left_out` names the rules that speak of more than two neighbouring cycles, or of what a path does not know."""
 
@@ -74,8 +91,12 @@ class Rules:
         names: Sequence[str],
         costs: Sequence[str],
         relaxed: str | None,
+        followed: Sequence[str] = (),
     ) -> None:
-        """`known` holds the parameters and shared decisions. A cycle has the quantities `names` and these `costs`."""
+        """`known` holds the parameters and shared decisions. A cycle has the quantities `names` and these `costs`.
+
+        The values `followed` are known at each of the `SHARES` of a cycle. `readings` holds those that a rule needs.
+        """
         self.known, self.names, self.cost_names = known, names, costs
         self.own = {name: Named(rule) for name, rule in spec.quantities.items()}
         self.constraints = {name: rule for name, rule in spec.constraints.items() if rule and name != relaxed}
@@ -89,6 +110,12 @@ class Rules:
         self.undefined: set[str] = set()  # those of them that have no value here, as after a division by 0
         self._terms: dict[tuple[str, bool], Term] = {}
         self._traced: dict[int, Layout | None] = {}
+        self._inside = {_reading(name, at): (name, at) for name in followed for at in range(len(SHARES))}
+        self._followed, self.readings = followed, self._inside
+        if followed:
+            self.layout(spec.cycles or _PROBE)
+            read = {name for term in self._terms.values() for _, reads in term.parts for _, name in reads}
+            self.readings = {name: place for name, place in self._inside.items() if name in read}
 
     def layout(self, cycles: int) -> Layout | None:
         """None if a rule names a cycle that this schedule lacks."""
@@ -109,7 +136,8 @@ class Rules:
 
     def _trace(self, cycles: int) -> Layout:
         times, count = ca.SX.sym("time", cycles + 1), ca.SX.sym("cycles")
-        vectors = {name: ca.SX.sym(name, cycles) for name in (*self.names, *(f"costs[{c}]" for c in self.cost_names))}
+        names = (*self.names, *(f"costs[{name}]" for name in self.cost_names), *self._inside)
+        vectors = {name: ca.SX.sym(name, cycles) for name in names}
         places = {
             s.element_hash(): (at, name)
             for name, v in {**vectors, "": times}.items()
@@ -142,7 +170,7 @@ class Rules:
         """Each summand of a cost and each excess of a constraint, with its rule's name and whether it is a cost."""
         for name in (*self.costs, *self.constraints, *self.fixed):
             try:
-                with recording(m := Builder()):
+                with recording(m := _Listener(partial(self._integral, q))):
                     if name in self.costs:
                         m.cost(name, self.costs[name].evaluate(q, q))
                     if name in self.constraints:
@@ -161,12 +189,23 @@ class Rules:
             yield from ((name, True, summand) for cost in m.costs.values() for summand in _summands(cost.sx))
             yield from ((name, False, row) for row in ca.vertsplit(excess) if row.numel())
 
+    def _integral(self, q: Scope, integrand: Integrand) -> Expr:
+        if not self._followed:
+            raise UnknownNameError("the paths do not follow the stock")
+        points = [
+            {"t": q.start_time + share * q.cycle_time, **{name: q[_reading(name, at)] for name in self._followed}}
+            for at, share in enumerate(SHARES)
+        ]
+        return mean_of(integrand, points) * q.cycle_time
+
     def _place(
         self, value: ca.SX, is_cost: bool, places: Mapping[int, tuple[int, str]], cycles: int
     ) -> tuple[int, Term] | None:
         """The cycle that a value belongs to, and the value as a term on it."""
         symbols = ca.symvar(value)
         used = [places[symbol.element_hash()] for symbol in symbols]
+        if any(name in self._inside and name not in self.readings for _, name in used):
+            return None
         last, reads = cycles, [(1, "cycles")] * len(used)
         if any(at >= 0 for at, _ in used):
             last = max(0, *(at - (not name) for at, name in used))  # a time ends one cycle, and starts the next

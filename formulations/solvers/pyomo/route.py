@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import casadi as ca
@@ -17,8 +18,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
-from formulations.modelling.compiled import Indices
+from formulations.modelling.compiled import Bounds, Indices
 from formulations.modelling.derivatives import hessian, jacobian
+from formulations.modelling.long_calls import interruptibly
 from formulations.solvers import ipopt
 from formulations.solvers.interface import SolverOutput, Status, Task, confirmed
 from formulations.solvers.pyomo.model import PyomoModel
@@ -59,6 +61,17 @@ def solve(task: Task) -> SolverOutput:
     return replace(result, iterations=iterations)
 
 
+def _scaled(task: Task, text: str, columns: Indices, rows: Indices) -> tuple[ca.SX, ca.SX, ca.SX, Bounds]:
+    """The variables, cost, rows and rows' bounds of an .nl file, in the task's scaling."""
+    nlp = _read(text)
+    read = ca.Function("read", [ca.vertcat(*nlp.x)], [nlp.f, ca.vertcat(ca.MX(0, 1), *nlp.g)]).expand()
+    x, row_scale = ca.SX.sym("x", task.program.size), task.row_scale[rows]
+    f, g = read(x[columns.tolist()] * ca.DM(task.x_scale[columns].tolist()))
+    # An .nl file spells out each use of a shared term, so merge them again.
+    f, g = ca.cse([ca.densify(f / task.cost_scale), ca.densify(g / ca.DM(row_scale.tolist()))])
+    return x, f, g, (np.array(nlp.g_lb) / row_scale, np.array(nlp.g_ub) / row_scale)
+
+
 def _derivatives(x: ca.SX, f: ca.SX, g: ca.SX, hubs: Sequence[int]) -> ipopt.Derivatives:
     """Those that CasADi would take minutes over, if many items share one variable."""
     p, weight, multipliers = ca.SX.sym("p", 0), ca.SX.sym("lam_f"), ca.SX.sym("lam_g", g.size1())
@@ -77,19 +90,11 @@ def _solve_generated(task: Task) -> SolverOutput:
         return SolverOutput(
             Status.OPTIMAL, "nothing to choose", task.start, task.row_multipliers, task.bound_multipliers, 0
         )
-    nlp, columns, rows = (
-        _read(text),
-        _positions(order.variables, built.variables),
-        _positions(order.constraints, built.rows),
-    )
-    read = ca.Function("read", [ca.vertcat(*nlp.x)], [nlp.f, ca.vertcat(ca.MX(0, 1), *nlp.g)]).expand()
-    x, row_scale = ca.SX.sym("x", task.program.size), task.row_scale[rows]
-    f, g = read(x[columns.tolist()] * ca.DM(task.x_scale[columns].tolist()))
-    # An .nl file spells out each use of a shared term, so merge them again.
-    f, g = ca.cse([ca.densify(f / task.cost_scale), ca.densify(g / ca.DM(row_scale.tolist()))])
-    bounds = {"row_lower": np.array(nlp.g_lb) / row_scale, "row_upper": np.array(nlp.g_ub) / row_scale}
-    as_written = replace(task, row_multipliers=task.row_multipliers[rows], **bounds)
-    derivatives = _derivatives(x, f, g, task.program.transcription.formulation.hubs)
+    columns, rows = _positions(order.variables, built.variables), _positions(order.constraints, built.rows)
+    x, f, g, bounds = interruptibly(partial(_scaled, task, text, columns, rows), task.program.size)
+    as_written = replace(task, row_multipliers=task.row_multipliers[rows], row_lower=bounds[0], row_upper=bounds[1])
+    hubs = task.program.transcription.formulation.hubs
+    derivatives = interruptibly(partial(_derivatives, x, f, g, hubs), task.program.size)
     task.clock.building += time.perf_counter() - began
     solver = ipopt.build(task, {"x": x, "f": f, "g": g}, derivatives)
     result = ipopt.run(as_written, solver, np.empty(0))

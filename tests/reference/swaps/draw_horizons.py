@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .horizons import Horizon, Limit
+from .horizons import INTEGRANDS, Charged, Horizon, Limit
 from .numbers import between, short, wave
 
 
@@ -30,6 +30,20 @@ def gaps(rng):
 def neighbours(rng):
     plant, _, _ = _forecast(rng)
     return Horizon(plant, growth=between(rng, 1.02, 1.4))
+
+
+def charges(rng):
+    """A charge on the stock above a level, on the time above it, or on the stock that is held past a delay."""
+    if rng.random() < 0.6:
+        plant, cycle, lot = _forecast(rng)
+        plant.pop("production_rate", None)
+    else:
+        plant, end, cycles = _season(rng, production=0)
+        cycle = end / cycles
+        lot = 2 * plant["setup_cost"] / plant["holding_cost"] / cycle / 1.5
+    kind, rate = rng.choice(list(INTEGRANDS)).item(), plant["holding_cost"] * between(rng, 0.5, 4)
+    level = _odd(rng, cycle if kind == "interest" else lot, 0.3, 0.9)
+    return Charged(plant, kind, short(rate * lot / 4 if kind == "rent" else rate), level)
 
 
 def free_horizon(rng):

@@ -32,6 +32,7 @@ FAMILIES = {
     "two-limits": Family(draw_horizons.two_limits, 1),
     "gaps": Family(draw_horizons.gaps, 2),
     "neighbours": Family(draw_horizons.neighbours, 1),
+    "charges": Family(draw_horizons.charges, 2),
     "free-horizon": Family(draw_horizons.free_horizon, 2),
     "own-backorders": Family(draw_horizons.own_backorders, 1),
     "own-purchases": Family(draw_horizons.own_purchases, 2),

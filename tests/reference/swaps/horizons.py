@@ -20,6 +20,7 @@ NODES = 400
 RIVALS = 5  # polished in each round
 FEASIBLE = 1e-10
 STEP = 1e-6  # of a central difference, in mean cycles
+INTEGRANDS = {"overflow": "max(stock - {}, 0)", "rent": "(stock > {})", "interest": "stock * (t > start_time + {})"}
 SLICES = {"": slice(None), "[:-1]": slice(None, -1), "[1:]": slice(1, None)}
 
 
@@ -180,3 +181,31 @@ class Horizon:
             options={"ftol": 1e-11, "maxiter": 80},
         )
         return np.array([0, *(unit * found.x[:-1]), np.clip(unit * found.x[-1], *self._ends)])
+
+
+class Charged(Horizon):
+    """Lots that arrive at once, with a charge along each cycle. Stock only falls, so it passes a level once."""
+
+    def __init__(self, keywords, kind, rate, level):
+        text = f"{rate} * sum(integral({INTEGRANDS[kind].format(level)}))"
+        super().__init__(keywords | {"costs": {kind: text}})
+        self._kind, self._rate, self._level = kind, rate, level
+
+    def _ending(self, horizon):
+        return 0
+
+    def _stocked(self, start, end):
+        cost, quantities = super()._stocked(start, end)
+        passed = start + self._level if self._kind == "interest" else self._passing(end)
+        passed = np.minimum(np.maximum(passed, start), end)
+        before, after = (self._flows.stock(time, end)[2] for time in (start, passed))
+        amounts = {"overflow": before - after - self._level * (passed - start), "rent": passed - start}
+        return cost + self._rate * amounts.get(self._kind, after), quantities
+
+    def _passing(self, end):
+        """When the stock that lasts until `end` is at the level, by bisection."""
+        low, high = 0 * end, end
+        for _ in range(55):
+            above = self._flows.stock(middle := (low + high) / 2, end)[0] > self._level
+            low, high = np.where(above, middle, low), np.where(above, high, middle)
+        return low

@@ -1,0 +1,48 @@
+"""A user's integral over a cycle, as a path can carry it: the midpoint rule on a few readings of the stock.
+
+A step in the integrand leaves the integral continuous. So each becomes a ramp across one cell, which makes the rule
+about as exact as it is at a kink, and keeps the paths from taking the term for a price break.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import casadi as ca
+import numpy as np
+
+from formulations.modelling.algebra import Expr, Recorder, recording, wrap
+from formulations.modelling.phase_result import Integrand
+
+SHARES = (np.arange(24) + 0.5) / 24  # of a cycle, at which the integrand is read
+
+
+class _Ramps(Recorder):
+    """Notes the gap of each comparison. Given how much each changes across the cell, it says in what share it holds."""
+
+    def __init__(self, changes: Iterable[ca.SX] = ()) -> None:
+        self.gaps: list[ca.SX] = []
+        self._changes = iter(changes)
+
+    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
+        if gap is None:
+            return value
+        self.gaps.append(gap)
+        if (change := next(self._changes, None)) is None or change.is_zero():
+            return value
+        at_zero = 1.0 if value[0].is_op(ca.OP_LE) else -1.0  # decides where the gap stays at 0, as on a closed day
+        return ca.fmin(ca.fmax(0.5 + (gap + 1e-100 * at_zero) / (ca.fabs(change) + 1e-100), 0), 1)
+
+
+def mean_of(integrand: Integrand, points: Sequence[Mapping[str, Expr]]) -> Expr:
+    """Over a cycle, from the names' values at each of its `SHARES`."""
+    gaps, values = [], []
+    for point in points:
+        with recording(heard := _Ramps()):
+            values.append(wrap(integrand(point)))
+        gaps.append(heard.gaps)
+    for at in range(len(points)) if gaps[0] else ():
+        low, high = max(at - 1, 0), min(at + 1, len(points) - 1)
+        with recording(_Ramps((b - a) / (high - low) for a, b in zip(gaps[low], gaps[high], strict=True))):
+            values[at] = wrap(integrand(points[at]))
+    return sum(values, wrap(0.0)) / len(points)
