@@ -37,7 +37,6 @@ def solve(
         clock.restart()  # waiting for another thread's solve is not this one's time
         with nullcontext() if settings.verbose else progress.shown(clock):
             wait_for_interrupted(partial(_waiting, clock))
-            clock.report("")
             if _needs_worker(settings):
                 from formulations.api import worker
                 from formulations.solvers.forking import NoForkError

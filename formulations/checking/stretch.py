@@ -139,6 +139,9 @@ class Stretch:
             if solver.step_size > 1e-14 and self._leaps(visited[-1], solver.y):
                 solver = self._solver(tolerance, solver.t_old, visited[-1], solver.step_size / 8)
                 continue
+            if self.phase.heard.levels:  # else a state may creep on too slowly for rounding ever to pass the level
+                stuck = (solver.y == visited[-1]) & ((slopes := self.seen[-1].ravel()) != 0)
+                solver.y[stuck] = np.nextafter(solver.y, np.copysign(np.inf, slopes))[stuck]
             visited.append(solver.y)
             if curves is not None:
                 curves.append(solver.dense_output())

@@ -151,7 +151,7 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
         tried, point = int(np.count_nonzero(low | high)), candidate.point.copy()
         pinned = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
         point[: len(values)] = np.clip(values, *pinned)
-        found = _settle(job, formulation, point, pinned, candidate)
+        found = descend(job, formulation, point, pinned, candidate)
         if found.status == Status.OPTIMAL and found.cost <= candidate.cost + 1e-11 * abs(candidate.cost):
             stated = len(formulation.lower)  # a pin can take over a constraint's multiplier, so keep the first ones
             return replace(found, multipliers=np.r_[candidate.multipliers[:stated], found.multipliers[stated:]])

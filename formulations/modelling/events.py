@@ -36,7 +36,8 @@ def timed(m: Declarations, phase: Phase, level: Level, name: str, span: Expr) ->
     before = phase.state(lambda: phase.time < event)
     change = phase.integrate(f"{name}_change", phase.state(lambda: Expr(slope, local=True) * before), length)
     inside = phase.integrate(f"{name}_time", before, length)
-    pace = f.sqrt(speed**2 + f.ratio(first, span) ** 2)
+    usual = phase.read(level.gap, start, [state / 2 for state in initial])  # in case the plan rests at the level
+    pace = f.sqrt(speed**2 + f.ratio(first, span) ** 2 + f.ratio(usual, span) ** 2)
     rising = combine(ca.gt, speed, _AT_REST * pace)
     m.crossings[name] = f"{name}_met"
     m.balance(m.crossings[name], (2 * rising - 1) * (first + change) + pace * (event - start - inside) == 0)

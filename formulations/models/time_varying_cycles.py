@@ -110,7 +110,7 @@ class _Integrals:
 
     def __init__(self, p: ParameterValues, edges: Array) -> None:
         self.edges, width = edges, np.diff(edges)
-        middle = edges[:-1] + width / 2
+        self.middle = middle = edges[:-1] + width / 2
         decay = p.deterioration_rate(middle) * width
         self.exponent = _running(decay * min(1.0, _MOST_DECAY / (decay.sum() or 1.0)))
         self.exponent -= self.exponent[-1] / 2
@@ -163,13 +163,13 @@ class _Integrals:
 
     def within(self, start: Array, end: Array, at: Array) -> Named:
         """The stock is what the cycle has yet to sell or, while that is more, what its run has built up."""
-        first, last, now = (_locate(self.edges, times) for times in (start, end, at))
-        sold, (cell, _) = _along(self.sold[0], *now), now
-        stock = _along(self.sold[0], *last) - sold
+        before, after, sold = (np.interp(times, self.edges, self.sold[0]) for times in (start, end, at))
+        stock = after - sold
         if self.made is not None:
-            made = _along(self.made[0], *now) - _along(self.made[0], *first)
-            stock = np.minimum(stock, made - sold + _along(self.sold[0], *first))
-        return {"stock": stock * np.exp(-_along(self.exponent, *now)), "demand": self.demand[cell]}
+            made = np.interp(at, self.edges, self.made[0]) - np.interp(start, self.edges, self.made[0])
+            stock = np.minimum(stock, made - (sold - before))
+        stock *= np.exp(-np.interp(at, self.edges, self.exponent))
+        return {"stock": stock, "demand": np.interp(at, self.middle, self.demand)}
 
 
 def _locate(edges: Array, values: Array) -> tuple[Indices, Array]:

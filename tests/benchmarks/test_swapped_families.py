@@ -136,6 +136,9 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("neighbours", 1700000),  # the rule moves a start by over a cycle and a half
         ("charges", 104),  # two valleys that a staircase in the integrand would rank wrongly
         ("charges", 138),  # a level in a phase of no length
+        ("charges", 1121),  # a start that is put on its bound lets another reach the end of its period
+        ("charges", 2023),  # the best first lot is just the level, and demand starts from 0
+        ("charges", 2215),  # stock rests near the level on days without demand
     ],
 )
 def test_a_hard_instance_is_solved(family, seed):

@@ -36,13 +36,15 @@ class _Ramps(Recorder):
 
 def mean_of(integrand: Integrand, points: Sequence[Mapping[str, Expr]]) -> Expr:
     """Over a cycle, from the names' values at each of its `SHARES`."""
-    gaps, values = [], []
-    for point in points:
-        with recording(heard := _Ramps()):
-            values.append(wrap(integrand(point)))
-        gaps.append(heard.gaps)
-    for at in range(len(points)) if gaps[0] else ():
+
+    def read(at: int, ramps: _Ramps) -> Expr:
+        with recording(ramps):
+            return wrap(integrand(points[at])) / len(points)
+
+    heard = [_Ramps() for _ in points]
+    values = [read(at, ramps) for at, ramps in enumerate(heard)]
+    for at in range(len(points)) if heard[0].gaps else ():
         low, high = max(at - 1, 0), min(at + 1, len(points) - 1)
-        with recording(_Ramps((b - a) / (high - low) for a, b in zip(gaps[low], gaps[high], strict=True))):
-            values[at] = wrap(integrand(points[at]))
-    return sum(values, wrap(0.0)) / len(points)
+        changes = ((b - a) / (high - low) for a, b in zip(heard[low].gaps, heard[high].gaps, strict=True))
+        values[at] = read(at, _Ramps(changes))
+    return sum(values, wrap(0.0))
