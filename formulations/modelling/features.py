@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import chain
 
 import casadi as ca
 import numpy as np
@@ -111,7 +112,8 @@ class Features:
         low, high = np.full(len(arguments), np.inf), np.full(len(arguments), -np.inf)
         np.fmin.at(low, row, least)
         np.fmax.at(high, row, most)
-        for members, sampled, shift in self._samplings(low, high, arguments, reach):
+        shared = (group.samplings(low, high, arguments, reach) for group in self.groups if not group.one_cut)
+        for members, sampled, shift in chain.from_iterable(shared):
             if len(sampled.cuts) > 1:
                 first, last = np.searchsorted(sampled.cuts, [least + shift[row], most + shift[row]])
                 found |= (last - first > 1) & np.isin(row, members)
@@ -158,6 +160,7 @@ class Group:
         fed = [operand for node in nodes for operand in _feeding(node, key) if key in operand.symbols]
         self.drivers = [node.sx for node in dict.fromkeys(fed) if node not in self._kinks]
         degree = degrees(terms, frozenset([key]))
+        self.one_cut = len(self._kinks) == 1 and degree[self._kinks[0]] <= 1  # at most: a straight line has one zero
         self._simple = not self._kinks and all(degree[part] <= 1 for node in self._shapes for part in node.operands)
         self._sample = lru_cache(maxsize=64)(self._sample_anew)
 
