@@ -1,7 +1,7 @@
 """Follows a phase from one stop to the next with SciPy's adaptive DOP853.
 
-An adaptive step grows wherever the rates look smooth, and can leap over a bump that it never sampled. So the rates
-are surveyed first for the longest safe step, and a step that leaps over a feature in a state is taken again.
+An adaptive step grows wherever the rates look smooth, and can leap over a bump that it never sampled. So rates that
+may have one are surveyed for the longest safe step, and a step that leaps over a feature in a state is taken again.
 """
 
 from __future__ import annotations

@@ -40,21 +40,11 @@ class Trials:
 class Balances:
     """The equations of a formulation, each matched to a decision that it settles. `axes` are the other decisions."""
 
-    def __init__(
-        self,
-        formulation: Formulation,
-        bounds: Bounds,
-        centre: Array,
-        pulse: Callable[[], None],
-        only: slice = slice(None),
-    ) -> None:
-        """A decision is best settled if it was declared late, and is an event or at `centre` far from its bounds.
-
-        Equations outside the rows `only` are left unsolved.
-        """
+    def __init__(self, formulation: Formulation, bounds: Bounds, centre: Array, pulse: Callable[[], None]) -> None:
+        """A decision is best settled if it was declared late, and is an event or at `centre` far from its bounds."""
         self.formulation, (self.lower, self.upper), self.pulse = formulation, bounds, pulse
         free = np.flatnonzero(self.lower < self.upper)
-        equations = np.arange(len(formulation.lower))[only][(formulation.lower == formulation.upper)[only]]
+        equations = np.flatnonzero(formulation.lower == formulation.upper)
         reads = formulation.remember("reads", lambda: _reads(formulation))[equations][:, free].tocsr()
         matched = np.flatnonzero(maximum_bipartite_matching(reads, perm_type="column") >= 0)
         self.scale = np.abs(formulation.describe_variables(centre)[3])

@@ -118,7 +118,8 @@ class Fit:
 
     def _afresh(self, kernel: Kernel, table: Array, segments: Segments) -> Profile:
         """Short segments often need no more than three points each: many of them, or a smooth schedule's cycles."""
-        accuracy, scheduled = self.accuracy, kernel.smooth and self.formulation.variant.cycles
+        accuracy, variant = self.accuracy, self.formulation.variant
+        scheduled = kernel.smooth and variant.cycles and not variant.optional_cycles  # those may grow severalfold
         if accuracy.degree is None and (scheduled or len(segments.replica) >= _MANY):
             mesh = Mesh.even(segments, collocation_rule(accuracy.scheme, 3), accuracy.pieces)
             if ((profile := Profile(kernel, mesh, table, least=self._least_size)).errors <= accuracy.target / 10).all():

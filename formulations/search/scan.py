@@ -51,8 +51,7 @@ class Scan:
         self.axes: list[int] = self.balances.axes.tolist()
         self.positive = formulation.flags("positive") & (bounds[0] <= 0)
         self.replicas = max((phase.replicas for phase in formulation.phases), default=1)
-        spec = job.spec
-        self.timed = any(phase.reads_time for phase in formulation.phases)
+        self.timed, spec = any(phase.reads_time for phase in formulation.phases), job.spec
         scores = (switch.scores for switch in formulation.switches)
         self._nested = formulation.remember(
             "nested", lambda: any(ca.depends_on(s, formulation.builder.frozen) for s in scores)

@@ -94,7 +94,7 @@ def _with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
     if not formulation.builder.crossings:
         return point
     decisions = point[: formulation.decisions]
-    forward = Balances(formulation, (decisions, decisions), point, job.clock.pulse, slice(0))
+    forward = Balances(formulation, (decisions, decisions), point, job.clock.pulse)  # with nothing to settle
     for moment, balance in formulation.builder.crossings.items():
         slot, point = formulation.slots[moment], forward.price(point[None], 1e-5).points[0]
         middle, length = formulation.describe_variables(point)[2:, slot]

@@ -1,8 +1,8 @@
 """Newton's method on the optimality conditions, with the matrix of an optimum nearby: the chord method.
 
 When the parameters move a little and the same constraints stay active, a few back-substitutions reach the new optimum,
-in less time than IPOPT takes to start. If the steps contract, no matrix between the old one and the new is singular,
-so a minimum stays a minimum. Anything else fails, and is left to IPOPT.
+in less time than IPOPT takes to start. The steps must contract, as they do while the matrix changes little.
+Anything else fails, and is left to IPOPT.
 """
 
 from __future__ import annotations
