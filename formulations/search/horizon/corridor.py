@@ -95,6 +95,8 @@ class Corridor:
         """
         corridor, finest, fast = self, _FINEST * self.times[-1, 0] / len(self.weights), self.pricing.formula.fast
         count, short, free = self.times.shape[1], len(self.weights) <= _SHORT, self.pricing.rules.empty
+        if self.pricing.rules.readings:  # dear to price, and too rough to repay more cells or finer ones
+            short, finest = False, 20 * finest
         most = count * 3 // 2 if self.layout.pairs else 2 * count if short and fast and not free else count
         for _ in range(14 if fast else 4):
             if (np.take_along_axis(corridor.reach, corridor.through.argmin(axis=1)[:, None], 1) <= finest).all():
