@@ -22,9 +22,6 @@ from formulations.modelling.compiled import Array
 
 ADDED = {"added": True}  # marks a field that format 1 lacks: at its default, a batch's fingerprint leaves it out
 
-# Row k holds the power coefficients of the k-th Bernstein polynomial of degree 4.
-_BERNSTEIN = np.array([[(-1.0) ** (j - k) * math.comb(4, j) * math.comb(j, k) for j in range(5)] for k in range(5)])
-
 
 class OvershootError(InputError):
     """A law is out of range, perhaps only because a table was spread smoothly. Spread flat, it may be sound."""
@@ -76,27 +73,29 @@ class Forecast:
         return [first + datetime.timedelta(minutes=round(minute)) for minute in minutes]
 
     def pieces(self) -> Array:
-        """Each period's quartic in the time since the period began, lowest power first.
+        """Each period's quartic, as its five Bernstein coefficients.
 
-        The five Bernstein coefficients average to the period's figure, and the pieces share value and
+        They average to the period's figure, and the pieces share value and
         slope where they meet. Both are limited so that no coefficient, and so no value, is negative.
         """
         figures = np.array(self.figures)
         if self.spread == "flat":
-            return figures[:, None] * np.eye(1, 5)
+            return figures[:, None]
         before, after = np.r_[figures[0], figures], np.r_[figures, figures[-1]]
         smaller = np.minimum(before, after)
         value = np.minimum((before + after) / 2, 1.2 * smaller)
         lean = np.clip((after - before) / 4, -0.1 * smaller, 0.1 * smaller)
         outer = np.array([value[:-1], value[:-1] + lean[:-1], value[1:] - lean[1:], value[1:]])
         middle = np.maximum(5 * figures - outer.sum(axis=0), 0.0)
-        return np.array([outer[0], outer[1], middle, outer[2], outer[3]]).T @ _BERNSTEIN
+        return np.array([outer[0], outer[1], middle, outer[2], outer[3]]).T
 
     def rate(self, time: Operand) -> Expr:
         """The rate at a symbolic time. The ends of the periods are reported as breaks for the mesh."""
         periods = len(self.figures)
         recorder().knots(np.arange(1.0, periods) * self.period, jump=self.spread == "flat")
         pieces = self.pieces()
+        degree = pieces.shape[1] - 1
+        pieces = pieces * [math.comb(degree, k) for k in range(degree + 1)]
         table = np.vstack([pieces, pieces[-1]]).ravel().tolist()
         grid = [np.arange(periods + 1.0).tolist()]
         look_up = ca.interpolant("table", "linear", grid, table, {"lookup_mode": ["exact"]})
@@ -104,6 +103,11 @@ class Forecast:
         def at(t: ca.SX) -> ca.SX:
             t = t / self.period
             period = ca.floor(ca.fmin(ca.fmax(t, 0), periods - 0.5))
-            return ca.polyval(look_up(period)[::-1], t - period)
+            gone, (value, *others) = t - period, ca.vertsplit(look_up(period))
+            left, power = 1 - gone, 1.0
+            for coefficient in others:  # no term is negative, so rounding never changes the sign of `demand > 0`
+                power = power * gone
+                value = value * left + coefficient * power
+            return value
 
         return combine(lambda times: ca.vertcat(*map(at, ca.vertsplit(times))), time)

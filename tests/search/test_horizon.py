@@ -16,6 +16,7 @@ from formulations.search.horizon.paths import Paths
 from formulations.search.horizon.rules import Rules
 from formulations.solvers.clock import Clock
 from tests.reference import examples
+from tests.reference.swaps.flows import Flows
 from tests.reference.swaps.horizons import Horizon, Limit
 
 FIGURES = [40, 0, 33, 79, 87, 70, 0, 47, 54, 0, 35, 0, 79, 0, 207, 52, 80, 0, 73, 95, 0]
@@ -258,3 +259,15 @@ def test_an_opening_stock_reads_the_first_cycles_entries_in_an_integral():
     problem = STEADY.with_parameters(opening_stock=20)
     plan = problem.with_cost("interest", "sum(integral(stock * (t > start_time + 1)))").solve()
     assert plan.cost == approx(20 + min(20 * n + 500 / n + 5 * n * (10 / n - 1) ** 2 for n in range(1, 10)), rel=1e-8)
+
+
+def test_a_charge_only_on_days_with_demand():
+    """Each lot is charged for what it holds on the open days of its cycle."""
+    flows, shop = Flows(FIGURES, len(FIGURES), None, 0.0458), LUMPY.with_parameters(production_rate=None)
+    plan = shop.with_cost("guard", "sum(integral(0.2 * stock * (demand > 0)))").solve()
+    held = sum(
+        flows.stock(np.clip(day, start, end), end)[2] - flows.stock(np.clip(day + 1, start, end), end)[2]
+        for start, end in itertools.pairwise([*plan["start_time"], len(FIGURES)])
+        for day in np.flatnonzero(FIGURES)
+    )
+    assert plan.costs["guard"] == approx(0.2 * held, rel=1e-6)
