@@ -46,12 +46,14 @@ def parameters_from(
     extras: dict[str, Numbers] = {}
     source = given.pop("items") if "name" in declared and "items" in given else ...
     for key, value in given.items():
-        if (
-            declared.get(key) == Varies(("t",))
-            and model.chooses_cycles
-            and (isinstance(value, Mapping) or is_pandas(value, "Series"))
-        ):
+        takes_forecast = declared.get(key) == Varies(("t",)) and model.chooses_cycles
+        if takes_forecast and (isinstance(value, Mapping) or is_pandas(value, "Series")):
             given[key], stated = _forecast(key, value, folder, stated)
+        elif takes_forecast and is_list(value):
+            raise InputError(
+                f"{key} = {brief(value)}: it must be a number, or an expression in quotes. "
+                "Give a forecast as a pandas Series or, in a file, as { file = ... }."
+            )
         elif declared.get(key) in _IN_PERIODS and is_table(value):
             series, stated = _series(key, value, folder, stated, declared[key] is ParameterKind.BY_ITEM_AND_PERIOD)
             given[key] = as_timetable(series)

@@ -64,6 +64,11 @@ def test_a_value_that_is_not_a_finite_number_from_zero(model, key):
         make(model, **{key: -(10**400)})
 
 
+def test_a_plain_list_for_a_forecast():
+    with refused("demand_rate = [10, 20, 30]", "pandas Series", "file ="):
+        make(fm.TimeVarying, demand_rate=[10, 20, 30])
+
+
 @pytest.mark.parametrize(
     ("law", "words"),
     [
