@@ -102,7 +102,8 @@ def _settle(
             return region.runaway(settled=True) or found
         fit = Fit(formulation, found.point, job.accuracy, fit)
         if found.status == Status.OPTIMAL and (below := _negative_state(fit, found)):
-            return replace(found, status=Status.INVALID, message=f"{below}. Keep supply above demand there.")
+            reason = out_of_range(job, found) or f"{below}. Keep supply above demand there."
+            return replace(found, status=Status.INVALID, message=str(reason))
         if runaway := region.runaway(settled=not moved):
             return runaway
         if pause and found.status == Status.OPTIMAL and region.stretched(found):

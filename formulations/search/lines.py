@@ -113,10 +113,11 @@ class Line:
             level or (0.1 < valley.point[self.axis] / end < 10 and (valley.case == self.samples.cases[at]).all())
         )
 
-    def between(self, pieces: int, up_to: float, *, nested: bool) -> Array:
+    def between(self, pieces: int, up_to: float, *, nested: bool, edges: bool) -> Array:
         """New values in each gap that may hide a case or, `up_to` a value, a cheaper plan than any valley.
 
-        If one switch is `nested` in another, a whole case may lie at the border of the inner one.
+        If one switch is `nested` in another, a whole case may lie at the border of the inner one. With `edges`, a gap
+        in which the plans end counts too, unless the cost is high there and rising.
         """
         s, x = self.samples, self.values
         inner = [v for v in self.valleys() if not v.violation and x[0] < v.point[self.axis] < x[-1]]
@@ -127,6 +128,9 @@ class Line:
                 up_to = np.clip(3 * lowest.point[self.axis], up_to, 10 * up_to)
         hopeful = s.feasible & (s.cost - np.minimum(2 * self._spread(s.cost, 3), s.size / 4) < best - s.noise)
         wanted = (self.crossed > (not nested)) | ((hopeful[1:] | hopeful[:-1]) & (x[:-1] < up_to))
+        if edges:
+            cheap, falling = s.cost - s.size / 4 < best, np.r_[False, np.diff(s.cost) < 0]
+            wanted |= (s.feasible & (cheap | falling))[:-1] & np.isnan(s.cost[1:])
         return (x[:-1][wanted, None] + np.diff(x)[wanted, None] * np.arange(1, pieces) / pieces).ravel()
 
     def tail(self, end: int) -> tuple[int, Array] | None:

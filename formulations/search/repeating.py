@@ -7,6 +7,7 @@ line through the best ones shows a valley that has not been solved.
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -37,7 +38,7 @@ class RepeatingSearch:
         self.job, self.formulation, self.bounds = job, formulation, bounds
         self.found: list[Candidate] = []
         self.optima: list[Candidate] = []  # those that are in range, cheapest first
-        self.unsolved: list[float] = []  # the cost of each scanned plan that the solver could not match
+        self.unsolved: list[tuple[float, str]] = []  # each scanned plan that the solver missed: its cost, and a warning
         self.ranges: dict[str, tuple[float, float]] = {}
         self.cases: set[bytes] = set()  # in which a solve has started
         self._seen: list[Array] = []  # the cases of the feasible plans on the lines
@@ -136,17 +137,18 @@ class RepeatingSearch:
 
     def _valleys(self, scan: Scan, line: Line, alone: bool) -> list[Valley]:
         """A line's valleys. One that falls to an open end is no optimum, and is kept as a run-off."""
-        priced, name = line.values[np.isfinite(line.samples.cost)], self.formulation.name_at(line.axis)
-        name = name if name in self.formulation.builder.quantities else name.rpartition(CONTROL)[2]
+        priced, name = line.values[np.isfinite(line.samples.cost)], self._name(line.axis)
         if len(priced):
             low, high = self.ranges.get(name, (np.inf, -np.inf))
             self.ranges[name] = min(low, priced[0]), max(high, priced[-1])
         valleys = list(line.valleys())
         for endless in filter(None, (run_off.along(scan, line, end) for end in scan.open_ends(line.axis))):
-            if capped := run_off.capped(scan, line.axis, endless):
-                self._keep(capped)
-            else:
+            if not (capped := run_off.capped(scan, line.axis, endless)):
                 self.found.append(endless)
+            elif capped.status == Status.INVALID:
+                continue
+            else:
+                self._keep(capped)
             valleys = [valley for valley in valleys if not line.leads_to(valley, endless.point[line.axis])]
         if not alone and line.samples.violation.any():  # the other decisions may make room for it
             valleys += [v for v in line.valleys(heed_constraints=False) if v.violation and line.values[0] < v.low]
@@ -177,15 +179,33 @@ class RepeatingSearch:
             return ended and found.cost <= cost + 1e-6 * abs(cost) + valley.noise
 
         found = self._descend(valley.point, self.bounds, "far" if violation else "near")
-        if not violation and not matched(found) and found.status != Status.INVALID and not self.job.solver.branches:
+        if not violation and not matched(found) and not self.job.solver.branches:
             lower, upper = (bound.copy() for bound in self.bounds)
             lower[valley.axis], upper[valley.axis] = valley.around
             if (inside := self._descend(valley.point, (lower, upper), "near")).status == Status.OPTIMAL:
                 found = leader([found, self._descend(inside.point, self.bounds, "near")])
             if not matched(found):
-                self.unsolved.append(cost + valley.noise)
-                self._reached(valley.point)
+                found = self._missed(valley, found)
         return self._keep(found)
+
+    def _missed(self, valley: Valley, found: Candidate) -> Candidate:
+        """Note a valley with no optimum to match it. The cost may fall right up to where the plans stop being valid."""
+        cost, axis = valley.cost + valley.noise, valley.axis
+        where = f"{self._name(axis)} = {valley.point[axis]:.3g}"
+        if found.status != Status.INVALID:
+            advice = "but the solver could not finish it. Try another method."
+            self.unsolved.append((cost, f"The scan shows a cheaper plan at {where}, {advice}"))
+            self._reached(valley.point)
+        elif not out_of_range(self.job, replace(found, point=valley.point)):
+            falls = f"the cost is still falling at {where}, and further on {found.message}"
+            found = replace(found, message=f"{falls} Or stop short of there with a constraint.")
+            longer = self.formulation.flags("positive")[axis] and found.point[axis] > valley.point[axis]
+            self.unsolved.append((cost, f"{'Longer cycles' if longer else 'Other plans'} cost less: {found.message}"))
+        return found
+
+    def _name(self, axis: int) -> str:
+        name = self.formulation.name_at(axis)
+        return name if name in self.formulation.builder.quantities else name.rpartition(CONTROL)[2]
 
     def _cases_on_bounds(self, point: Array) -> Array:
         """The decisions whose lower bound is a case of its own, as under `x > 0`. No solver can land on it."""
@@ -235,10 +255,8 @@ class RepeatingSearch:
         if not any(low < high for low, high in self.ranges.values()):
             findings.description = "Solved from the guess."
             findings.warnings.append("The scan could price no other plan, so a cheaper one may exist.")
-        elif any(cost < best - 1e-6 * abs(best) for cost in self.unsolved):
-            findings.warnings.append(
-                "The scan shows a cheaper plan, but the solver could not finish it. Try another method."
-            )
+        elif self.unsolved and (missed := min(self.unsolved))[0] < best - 1e-6 * abs(best):
+            findings.warnings.append(missed[1])
         elif len(scans[0].axes) > AXES or not all(scan.complete for scan in scans):
             findings.warnings.append("There are too many decisions or cases to scan each, so a cheaper plan may exist.")
         return findings

@@ -42,7 +42,10 @@ def along(scan: Scan, line: Line, end: int) -> Candidate | None:
 
 
 def capped(scan: Scan, axis: int, endless: Candidate) -> Candidate | None:
-    """The optimum at which a constraint ends a run-off, further out than the scan could price."""
+    """The optimum at which a constraint ends a run-off, further out than the scan could price.
+
+    If no other decision can make room, the run-off ends there even though the solver finds no valid plan.
+    """
     formulation, limits = scan.formulation, np.zeros(len(scan.formulation.lower), bool)
     for name, rows in formulation.rows.items():
         limits[rows] = not formulation.builder.constraints[name].balance
@@ -53,6 +56,8 @@ def capped(scan: Scan, axis: int, endless: Candidate) -> Candidate | None:
     if not scan.price(given).violation.any():
         return None
     found = polish(scan.job, formulation, formulation.rescaled(endless.point), scan.bounds, "far")
+    if found.status == Status.INVALID and len(scan.axes) == 1:
+        return found
     room = [-excess(formulation.results(c.point)[1], formulation.lower, formulation.upper) for c in (found, endless)]
     return found if found.status == Status.OPTIMAL and (room[0] < 1e-3 * room[1])[limits].any() else None
 

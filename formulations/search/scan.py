@@ -6,6 +6,8 @@ Points are then added where a switch changes option and where the cost may dip, 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 
@@ -121,10 +123,9 @@ class Scan:
                 lines[axis] = line = self._admissible(Line(axis, self._unit(axis), samples))
                 before, counts[axis] = counts[axis], sum(1 for _ in line.valleys())
                 plain = counts[axis] <= max(before, 1) and zoom >= 2 * self.rough
-                wanted[axis] = np.r_[
-                    line.between(4, -np.inf if plain or zoom >= depth else zoomed[axis], nested=self._nested),
-                    self._beyond(line),
-                ]
+                up_to = -np.inf if plain or zoom >= depth else zoomed[axis]
+                edges = self.timed and self.positive[axis] and zoom < depth  # a law may hold only for a while
+                wanted[axis] = np.r_[line.between(4, up_to, nested=self._nested, edges=edges), self._beyond(line)]
         return list(lines.values())
 
     def _cheaper_way(self, given: Array, along: Array) -> Samples:
@@ -167,7 +168,7 @@ class Scan:
         return np.concatenate(found)
 
     def _admissible(self, line: Line) -> Line:
-        """Without the plans that are cheap only because a law or a parameter has left its range."""
+        """With no cost for the plans that are cheap only because a law or a parameter has left its range."""
 
         def sound(at: int) -> bool:
             try:
@@ -183,4 +184,5 @@ class Scan:
             return line
         while abs(bad - good) > 1:
             good, bad = (middle, bad) if sound(middle := (good + bad) // 2) else (good, middle)
-        return self._admissible(Line(line.axis, line.unit, s[:bad] if good < bad else s[good:]))
+        beyond = np.arange(len(s.cost)) >= bad if good < bad else np.arange(len(s.cost)) <= bad
+        return self._admissible(Line(line.axis, line.unit, replace(s, cost=np.where(beyond, np.nan, s.cost))))

@@ -223,3 +223,27 @@ def test_a_plan_that_ends_just_at_a_level_passes_its_check():
     plant = fm.SingleItem(demand_rate=10, production_rate=30, setup_cost=20, holding_cost=1)
     plan = plant.with_cost("overflow", "integral(50 * (stock > 10)) / cycle_time").solve()
     assert (plan.cost, plan.warnings) == (approx(200 / 15 + 5, rel=1e-7), [])
+
+
+@pytest.mark.parametrize(
+    ("demand", "decay", "production", "longer"),
+    [
+        ("1000 - 250*t", 0.1, None, 3.99),  # cheaper only just before demand turns negative
+        ("1000*(1 - t^2/16)", 0.1, 2000, 3.99),
+        ("1000*exp(-0.3*t)", 0.1, 2000, 50),  # in longer cycles still, decay hides a negative stock from the solver
+    ],
+)
+def test_a_cost_that_falls_until_the_plans_end_draws_a_warning(demand, decay, production, longer):
+    rates = {"demand_rate": demand, "deterioration_rate": decay, "production_rate": production}
+    problem = fm.SingleItem(**rates, setup_cost=100, holding_cost=1, unit_cost=1)
+    plan = problem.solve()
+    assert problem.fix(cycle_time=longer).solve().cost < plan.cost
+    assert plan.warnings[0].startswith("Longer cycles cost less")
+
+
+def test_a_cost_that_only_falls_until_demand_turns_negative_names_the_law_and_a_mend_that_works():
+    """A cycle T costs 100/T + 1000 + 300 T - 400 T^2 / 3, which has no minimum."""
+    problem = fm.SingleItem(demand_rate="1000 - 400*t", setup_cost=100, holding_cost=1, unit_cost=1)
+    with pytest.raises(fm.InputError, match=r"still falling .* turns negative at t = 2\.5\. .* with a constraint"):
+        problem.solve()
+    assert problem.with_constraint("life", "cycle_time <= 2.4").solve().cost == approx(100 / 2.4 + 952, rel=1e-7)
