@@ -24,6 +24,7 @@ _NUDGE = 1e-7  # for finite differences
 _DEAR = 30  # a plan that seems this many times the size of the first one's cost dearer is given up
 _LANDS = 1e-7  # a step that leaves this share of a decision has reached 0, as a phase that is not needed does
 _LAX = 0.03  # the loosest tolerance
+_KNOWN = 0.2  # the error below which the first plan's cost may set the others' tolerance
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ class Balances:
             step = self._newton(forward, now, values[:, terms + self.rows])
             moving = (np.abs(step) / self._sizes(now)).max(axis=1, initial=0.0)
             error = np.maximum(forward.refine(np.maximum(allowed, np.fmin(moving / 100, _LAX))), moving)
+            if against_first and plans[0] == 0 and not error[0] < _KNOWN:  # no plan is dear against a wild figure
+                allowed[:], dearer[:], first_cost = tolerance, 0.0, np.inf
             done = error <= (allowed if number < _PASSES else np.maximum(allowed, 1e-3))
             physical = ~forward.negative() & self._runs_forwards(now)
             cost[plans], sizes[plans] = np.where(done & physical, total, np.nan), size

@@ -50,6 +50,19 @@ def test_seasonal_demand_has_its_best_valley_found():
     assert plan.cost == approx(15851.925683, rel=1e-8)
 
 
+def test_no_valley_is_dismissed_against_a_plan_that_is_not_priced_yet():
+    """The seasons are so short that a first pass is far off. The figure is that of tests/reference/swaps/seasons.py."""
+    plan = fm.SingleItem(
+        demand_rate="30885*(1 + 0.54556*sin(2*pi*t/0.05274 + 2.5178))",
+        holding_cost="0.24204*(1 + 0.76812*sin(2*pi*t/0.05274 + 2.8236))",
+        production_rate=296580,
+        deterioration_rate=1.4044,
+        setup_cost=1059.6,
+        unit_cost=2.7109,
+    ).solve()
+    assert plan.cost == approx(92363.2901356, rel=1e-8)
+
+
 @pytest.mark.parametrize(
     ("law", "demand"),
     [
