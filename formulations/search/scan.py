@@ -90,7 +90,11 @@ class Scan:
         return float(own or finite(self.bounds[1] - self.bounds[0])[axis] or 1.0)
 
     def _grid(self, axis: int) -> Array:
-        orders = _ADDED if self.formulation.name_at(axis) in self.job.spec.variables else _OWN
+        orders = _OWN
+        if added := self.job.spec.variables.get(self.formulation.name_at(axis)):
+            # The guess may have been moved far down, and the line must still reach as high as it would have.
+            lowered = np.log10(np.clip(np.abs(added.guess).max() / self._unit(axis), 1, 10.0**_FURTHEST))
+            orders = np.r_[_ADDED, _ADDED[-1] + np.arange(0.125, lowered + 0.1, 0.125)]
         if self.replicas > MANY:
             orders = orders[orders % 1 == 0] if self.rough else np.array([-3.0, -1, 0, 1, 2, 3])
         values = spread(self._unit(axis), self.bounds[0][axis], self.bounds[1][axis], orders, 25)
@@ -154,16 +158,17 @@ class Scan:
     def _beyond(self, line: Line) -> Array:
         """Values further out, where the cost is still falling steeply.
 
-        For a shrinking cycle any fall counts, since a large constant cost can hide a valley that is yet to come.
+        A large constant cost can hide a valley that is yet to come. So any fall counts for a shrinking cycle, and
+        for a decision other than a cycle, any fall that is greater than the one before.
         """
         found = [np.empty(0)]
         for end in self.open_ends(line.axis):
             tail, value = line.tail(end), line.values[end]
             if tail and line.values[tail[0]] == value and abs(np.log10(abs(value) / line.unit)) < _FURTHEST:
-                _, before, last = tail[1]
+                first, before, last = tail[1]
                 steps = np.arange(0.5, 3.1, 0.5) * (-1 if end == 0 and value > 0 else 1)
-                shrinking = end == 0 and self.positive[line.axis]
-                if before - last > (2 * line.samples.noise[tail[0]] if shrinking else LEVEL * abs(last)):
+                any_fall = end == 0 if self.positive[line.axis] else before - last > first - before
+                if before - last > (2 * line.samples.noise[tail[0]] if any_fall else LEVEL * abs(last)):
                     found.append(value * 10**steps)
         return np.concatenate(found)
 

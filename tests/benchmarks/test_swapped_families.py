@@ -125,6 +125,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
     [
         ("pricing", 100051),  # both guesses lie far out on plateaus
         ("pricing", 500019),  # in the middle of the bounds, demand underflows
+        ("pricing", 2100052),  # a generous bound on the price draws the guess of the spend in with it
         ("pallets", 500000),  # the equations settle each node, far from the guess
         ("pallets", 600036),  # from the guess, the equations lead to negative stock
         ("preservation", 42),  # the bound is 4,000 times the best value

@@ -260,3 +260,21 @@ def test_a_cost_that_only_falls_until_demand_turns_negative_names_the_law_and_a_
     with pytest.raises(fm.InputError, match=r"still falling .* turns negative at t = 2\.5\. .* with a constraint"):
         problem.solve()
     assert problem.with_constraint("life", "cycle_time <= 2.4").solve().cost == approx(100 / 2.4 + 952, rel=1e-7)
+
+
+def test_a_generous_bound_on_one_variable_does_not_shorten_the_scan_of_another():
+    def cost(spend):
+        return spend + math.sqrt(2 * 2000 * (10 + 4e6 / (1 + math.exp((spend - 20_000) / 300))) * 0.5)
+
+    problem = EOQ.with_variable("spend").with_variable("care", 0, 1e7).with_cost("extra", "spend + 100*(care - 30)^2")
+    plan = problem.with_parameters(setup_cost="10 + 4e6 / (1 + exp((spend - 20000)/300))").solve()
+    assert plan.cost == pytest.approx(minimize_scalar(cost, bounds=(20_000, 30_000)).fun, rel=1e-8)
+
+
+def test_a_valley_at_the_end_of_the_scan_is_no_run_off_under_a_large_constant_cost():
+    def cost(spend):
+        return spend + math.sqrt(2 * 2000 * (10 + 4000 / (1 + math.exp((spend - 700) / 30))) * 0.5)
+
+    problem = EOQ.with_variable("spend", guess=1e-4).with_cost("extra", "spend + 1e6")
+    plan = problem.with_parameters(setup_cost="10 + 4000 / (1 + exp((spend - 700)/30))").solve()
+    assert plan.cost - 1e6 == pytest.approx(minimize_scalar(cost, bounds=(700, 1500)).fun, rel=1e-6)
