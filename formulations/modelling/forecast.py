@@ -104,10 +104,11 @@ class Forecast:
             t = t / self.period
             period = ca.floor(ca.fmin(ca.fmax(t, 0), periods - 0.5))
             gone, (value, *others) = t - period, ca.vertsplit(look_up(period))
-            left, power = 1 - gone, 1.0
-            for coefficient in others:  # no term is negative, so rounding never changes the sign of `demand > 0`
-                power = power * gone
-                value = value * left + coefficient * power
+            # No term is negative, so rounding never changes the sign of `demand > 0`. Powers are written as plain
+            # products, since a square would be searched for narrow features, and the mesh cut at each.
+            left = 1 - gone
+            for power, coefficient in enumerate(others, 1):
+                value = value * left + math.prod([gone] * power, start=coefficient)
             return value
 
         return combine(lambda times: ca.vertcat(*map(at, ca.vertsplit(times))), time)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import ive
 
@@ -239,3 +240,12 @@ def test_demand_may_outrun_production_only_while_the_machine_is_off():
     assert plan(0.6)["build_time"] == pytest.approx((100 + 5e-4 * ROOT_PI) / 400, rel=1e-9)
     with pytest.raises(fm.InputError, match=r"at t = 0\.1, production_rate"):
         plan(0.1)
+
+
+def test_a_forecast_is_cut_only_where_its_periods_end():
+    """Further cuts would come with guards, which double the time that a long forecast takes."""
+    forecast = pd.Series([30, 10, 0, 40, 20])
+    formulation, point = started(one_cycle(demand_rate=forecast, horizon=5))
+    profiles = Fit(formulation, point, Accuracy()).profiles
+    assert not any(profile.kernel.fixed_features for profile in profiles)
+    assert max(len(profile.mesh.segments.replica) for profile in profiles) == 5
