@@ -73,10 +73,10 @@ class Forecast:
         return [first + datetime.timedelta(minutes=round(minute)) for minute in minutes]
 
     def pieces(self) -> Array:
-        """Each period's quartic, as its five Bernstein coefficients.
+        """Each period's Bernstein coefficients: the five of a quartic, or just one if the spread is flat.
 
-        They average to the period's figure, and the pieces share value and
-        slope where they meet. Both are limited so that no coefficient, and so no value, is negative.
+        They average to the period's figure, and quartics share value and slope where they meet. Both are limited so
+        that no coefficient, and so no value, is negative.
         """
         figures = np.array(self.figures)
         if self.spread == "flat":

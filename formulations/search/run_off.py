@@ -47,8 +47,8 @@ def capped(scan: Scan, axis: int, endless: Candidate) -> Candidate | None:
     If no other decision can make room, the run-off ends there even though the solver finds no valid plan.
     """
     formulation, limits = scan.formulation, np.zeros(len(scan.formulation.lower), bool)
-    for name, rows in formulation.rows.items():
-        limits[rows] = not formulation.builder.constraints[name].balance
+    for rows in formulation.soft_rows.values():
+        limits[rows] = True
     if not (limits := limits & (formulation.lower < formulation.upper)).any():
         return None
     given = np.full((len(_FURTHER), formulation.decisions), np.nan)
