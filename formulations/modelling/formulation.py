@@ -12,24 +12,19 @@ from typing import Any, Literal, TypeVar
 import casadi as ca
 import numpy as np
 
-from formulations.errors import InputError, brief, suggestion
+from formulations.modelling import swaps
 from formulations.modelling.algebra import Comparison, Expr, SizeError, recording, wrap
 from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array, Bounds, Compiled, Indices, Numbers, finite, pattern, repeated, stack
-from formulations.modelling.declarations import Constraint, Variant
+from formulations.modelling.declarations import Variant
 from formulations.modelling.derivatives import jacobian
-from formulations.modelling.distributions import Density, Distribution
 from formulations.modelling.guesses import attach_bases, inside
-from formulations.modelling.laws import Law
 from formulations.modelling.magnitudes import Magnitudes
-from formulations.modelling.parameters import ParameterKind, kinds
 from formulations.modelling.phases import Phase
-from formulations.modelling.scope import Named, Scope
+from formulations.modelling.scope import Named
 from formulations.modelling.specification import Specification, fixing
 
 T = TypeVar("T")
-GIVE = "give"  # the variable by which a relaxed constraint may be broken
-LEEWAY = "leeway_of_"
 
 
 def _slices(sizes: Iterable[tuple[str, int]], offset: int = 0) -> dict[str, slice]:
@@ -54,79 +49,22 @@ class Formulation:
         self._fixed = {name: _symbol(fixing(name), value) for name, value in spec.fixed.items()}
         self.memo: dict[Hashable, Any] = {}  # what later stages compile from this formulation
         with recording(m):
-            p = self._parameters(spec)
+            p = swaps.parameters(m, spec, self._inputs)
             getattr(spec.model, spec.form)(m, p | dict.fromkeys(spec.shadowed))
             self.own_names = {"constraints": list(m.constraints), "costs": list(m.costs)}
             self.own_balances = {name for name, constraint in m.constraints.items() if constraint.balance}
             hidden = m.unknowns() | {f"costs[{name}]": term for name, term in m.costs.items()}  # as Pyomo names them
             added = {name: Named(rule) for name, rule in {**spec.costs, **spec.quantities}.items() if rule}
             unclaimed = {name: rule for name, rule in added.items() if name not in p}
-            self._swap(spec, (p | {**unclaimed, **m.costs, **m.quantities}).with_hidden(hidden))
-            self._fix(spec)
+            swaps.swap(m, spec, (p | {**unclaimed, **m.costs, **m.quantities}).with_hidden(hidden))
+            swaps.fix(m, spec, self._fixed)
             m.close()
             self._size_up()
             if variant.relaxed:
-                self._relax(variant.relaxed)
+                swaps.relax(m, variant.relaxed)
             if variant.optional_cycles:
-                self._excuse_unused_cycles()
+                swaps.excuse_unused_cycles(m)
             self._lay_out()
-
-    def _parameters(self, spec: Specification) -> Scope:
-        symbols = dict(self._inputs)
-        for name, decision in spec.variables.items():
-            lower, upper, guess = (symbols.pop(f"{name}.{part}") for part in ("lower", "upper", "guess"))
-            size = len(guess) if guess.vector else None
-            symbols[name] = self.builder.variable(
-                name, size=size, lower=lower, upper=upper, guess=guess, integer=decision.integer
-            )
-        for name, kind in kinds(spec.model.Parameters).items():
-            if kind is ParameterKind.BY_PERIOD and name in symbols and symbols[name].vector:
-                symbols[name].axes = (len(symbols[name]),)
-        definitions: dict[str, object] = {**symbols}
-        for name, definition in spec.values.definitions.items():
-            number = getattr(spec.values.numbers, name)
-            if isinstance(number, Distribution):
-                definitions[name] = Density(name, number.distribution, symbols[name])
-            elif isinstance(definition, Law) or name not in symbols:
-                definitions[name] = definition
-        plain = Scope(definitions, factors=symbols)
-        lists = {
-            n: len(v) for n, v in vars(spec.values.numbers).items() if isinstance(v, np.ndarray) and n not in symbols
-        }
-        return plain | {name: plain[name] + np.zeros(size) for name, size in lists.items()}
-
-    def _swap(self, spec: Specification, q: Scope) -> None:
-        m = self.builder
-        for name in spec.quantities:
-            if name in spec.constants or name in spec.values.definitions or name in self.own_names["costs"]:
-                raise InputError(f"{name!r} already names a parameter, a constant or a cost. Choose another name.")
-            m.quantity(name, q[name])
-        for name, rule in spec.costs.items():
-            if rule:
-                m.cost(name, q[name] if q.names(rule) else rule.evaluate(q, q))
-        for name, rule in spec.constraints.items():
-            if rule:
-                balance = name in m.constraints and m.constraints[name].balance
-                m.constraint(name, rule.evaluate(q, q), balance=balance)
-        for name in [name for name, rule in spec.costs.items() if rule is None]:
-            m.costs.pop(name, None)
-        for name in [name for name, rule in spec.constraints.items() if rule is None]:
-            dropped = m.constraints.pop(name, None)
-            unsigned = [v for phase in m.phases for state, v in phase.final.items() if state not in phase.signed]
-            for part in dropped.parts if dropped and dropped.balance else ():
-                if part.right.sx.is_zero() and any(part.left is final for final in unsigned):
-                    m.balance(f"{name}_floor", part.left >= 0)  # a stock that need not end empty still cannot owe
-
-    def _fix(self, spec: Specification) -> None:
-        """A fixed variable is held by its bounds; any other fixed quantity by a constraint."""
-        m = self.builder
-        for name, value in self._fixed.items():
-            if name not in m.quantities:
-                raise InputError(f"fix: unknown quantity {brief(name)}. {suggestion(name, m.quantities)}")
-            if value.vector and len(value) != len(m.quantities[name]):
-                raise SizeError(f"fix: {name} has {len(value)} entries. Give {len(m.quantities[name])}.")
-            if name not in m.variables and not (name == "cycles" and spec.model.chooses_cycles):
-                m.constraint(fixing(name), m.quantities[name] == value)
 
     def _size_up(self) -> None:
         """Prepare guesses for the variables that have none."""
@@ -137,23 +75,6 @@ class Formulation:
         if self._factors:
             given = [*self._inputs.values(), *self._fixed.values(), *m.scenarios.values()]
             self._magnitudes = Magnitudes(m, stack(value.sx for value in given), scales)
-
-    def _relax(self, name: str) -> None:
-        m = self.builder
-        give = m.variable(GIVE, guess=1.0, scale=0.0)
-        loose = [each for part in m.constraints[name].parts for each in _loosened(part, give)]
-        m.constraints[name], m.costs = Constraint(tuple(loose)), {GIVE: give}
-
-    def _excuse_unused_cycles(self) -> None:
-        """A constraint on each cycle gets a big-M leeway in the cycles that do not happen. The solver sets it."""
-        m = self.builder
-        used = m.quantities["cycle_used"]
-        for name, constraint in m.constraints.items():
-            sizes = {max(len(part.left), len(part.right)) for part in constraint.parts}
-            if not constraint.balance and sizes <= {len(used), len(used) - 1} and 1 not in sizes:
-                leeway = m.variable(f"{LEEWAY}{name}", guess=0.0) * (1 - used)
-                parts = [(part, max(len(part.left), len(part.right))) for part in constraint.parts]
-                constraint.parts = tuple(each for part, size in parts for each in _loosened(part, leeway[-size:]))
 
     def _lay_out(self) -> None:
         m = self.builder
@@ -378,11 +299,6 @@ class Formulation:
 
     def name_at(self, index: int, slots: Mapping[str, slice] | None = None) -> str:
         return next(name for name, slot in (slots or self.slots).items() if slot.start <= index < slot.stop)
-
-
-def _loosened(part: Comparison, amount: Expr) -> list[Comparison]:
-    left, sense, right = part
-    return [Comparison(left, way, right + sign * amount) for way, sign in (("<=", 1), (">=", -1)) if sense[0] in way]
 
 
 def _symbol(name: str, value: Numbers) -> Expr:

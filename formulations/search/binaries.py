@@ -13,8 +13,8 @@ from formulations.local.candidate import Candidate, leader
 from formulations.local.job import Job
 from formulations.local.sizes import typical_sizes
 from formulations.local.step import solve_once
-from formulations.modelling.formulation import LEEWAY
 from formulations.modelling.model import Start
+from formulations.modelling.swaps import LEEWAY
 from formulations.search.horizon.counts import guesses, solve_count
 from formulations.search.horizon.paths import Paths
 from formulations.search.starts import Findings, place

@@ -18,8 +18,8 @@ from formulations.errors import EPQError, InfeasibleError, InputError, SolverErr
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
 from formulations.modelling.compiled import excess
-from formulations.modelling.formulation import GIVE
 from formulations.modelling.specification import fixing
+from formulations.modelling.swaps import GIVE
 from formulations.search.strategy import search
 from formulations.solvers.interface import Status
 from formulations.solvers.registry import IPOPT
