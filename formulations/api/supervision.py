@@ -12,11 +12,11 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
-from formulations.api import methods, progress, watchdog
+from formulations.api import methods, progress
 from formulations.local.candidate import Candidate
 from formulations.local.settings import Settings
 from formulations.modelling.cache import ONE_AT_A_TIME, FormulationCache
-from formulations.modelling.long_calls import wait_for_interrupted
+from formulations.modelling.long_calls import sharing_a_helper, wait_for_interrupted
 from formulations.modelling.specification import Specification
 from formulations.results.solution import PlanStatus, Solution
 from formulations.solvers.clock import Clock
@@ -37,7 +37,7 @@ def solve(
         clock.restart()  # waiting for another thread's solve is not this one's time
         with nullcontext() if settings.verbose else progress.shown(clock):
             wait_for_interrupted(partial(_waiting, clock))
-            if _needs_worker(settings):
+            if _CAN_FORK and settings.time_limit is not None:
                 from formulations.api import worker
                 from formulations.solvers.forking import NoForkError
 
@@ -46,17 +46,13 @@ def solve(
                 except NoForkError:
                     pass  # the clock is still read between iterations
             here = warm if isinstance(warm, Candidate) else None
-            return methods.solve(spec, settings, cache, clock, here, price=price)
+            with sharing_a_helper():
+                return methods.solve(spec, settings, cache, clock, here, price=price)
 
 
 def _waiting(clock: Clock) -> None:
     clock.report("waiting for the end of a call that Ctrl-C could not stop")
     clock.pulse()
-
-
-def _needs_worker(settings: Settings) -> bool:
-    # cyipopt keeps the interpreter's lock while IPOPT runs, so the command's watchdog thread could not end it.
-    return _CAN_FORK and (settings.time_limit is not None or (settings.method == "cyipopt" and watchdog.running()))
 
 
 def best_so_far(clock: Clock) -> Solution | None:

@@ -11,46 +11,38 @@ import os
 import signal
 import socket
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 _GRACE = 1.5  # seconds in which the program may stop in good order
-_watched: int | None = None  # the process, since a fork inherits no thread
-
-
-def running() -> bool:
-    return _watched == os.getpid()
 
 
 @contextmanager
 def exit_on_unheeded_interrupt(message: str, code: int) -> Iterator[None]:
     """If the block runs on after Ctrl-C, write the message to standard error and exit with the code."""
-    global _watched
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     signals, wake_up = socket.socketpair()
     wake_up.setblocking(False)
+    ended = threading.Event()
     with wake_up:
         before = signal.set_wakeup_fd(wake_up.fileno(), warn_on_full_buffer=False)
         try:
-            _watched = os.getpid()
             # Unknown to `threading`, so that studies still fork. That is safe: it holds no lock while it waits.
-            _thread.start_new_thread(_watch, (signals, message, code))
+            _thread.start_new_thread(_watch, (signals, ended, message, code))
             yield
         finally:
-            _watched = None
+            ended.set()
             signal.set_wakeup_fd(before)
 
 
-def _watch(signals: socket.socket, message: str, code: int) -> None:
+def _watch(signals: socket.socket, ended: threading.Event, message: str, code: int) -> None:
     with signals:
         while signal.SIGINT not in (numbers := signals.recv(64)):
             if not numbers:
                 return
-    time.sleep(_GRACE)
-    if running():
+    if not ended.wait(_GRACE):
         with suppress(OSError):
             os.write(2, f"\n{message}\n".encode())
         os._exit(code)

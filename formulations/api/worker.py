@@ -29,7 +29,7 @@ import numpy as np
 from formulations.api import methods
 from formulations.api.references import References
 from formulations.collocation.fitting import Accuracy, Fit
-from formulations.errors import EPQError, SolverError
+from formulations.errors import EPQError
 from formulations.files.ledger import files_read, note_read
 from formulations.local.candidate import Candidate
 from formulations.local.settings import Settings
@@ -39,7 +39,6 @@ from formulations.modelling.specification import Specification
 from formulations.results.solution import Solution
 from formulations.solvers.clock import Clock
 from formulations.solvers.forking import Fork
-from formulations.solvers.processes import ending
 
 _GRACE = 0.5  # seconds past the limit in which a worker may stop by itself, and so keep its builds
 _WORKERS = 3  # kept by each thread, for the families that it solved last
@@ -151,8 +150,7 @@ class _Worker:
                     continue
                 news, value = connection.recv()
             except (EOFError, ConnectionError):
-                how = "" if (code := self.fork.kill()) is None else f" ({ending(code)})"
-                raise SolverError(f"the solver's process died{how}. Check the memory, or try another method.") from None
+                raise self.fork.death() from None
             match news:
                 case _News.REPORT:
                     clock.report(value)

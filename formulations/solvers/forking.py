@@ -18,7 +18,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 
-from formulations.solvers.processes import end_with_parent
+from formulations.errors import SolverError
+from formulations.solvers.processes import end_with_parent, ending
 
 
 class NoForkError(Exception):
@@ -49,6 +50,11 @@ class Fork:
         """End the child now. Gives its exit code, which is negative for a signal, if that is known."""
         self.connection.close()
         return self._kill()
+
+    def death(self) -> SolverError:
+        """The error for a child that has closed its connection without an answer."""
+        how = "" if (code := self.kill()) is None else f" ({ending(code)})"
+        return SolverError(f"the solver's process died{how}. Check the memory, or try another method.")
 
 
 def _fork() -> int:

@@ -16,8 +16,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from formulations.modelling import long_calls
 from formulations.modelling.compiled import Array, Indices, excess
-from formulations.solvers import signals
 from formulations.solvers.interface import Status
 
 _STATUSES = {"kOptimal": Status.OPTIMAL, "kModelEmpty": Status.OPTIMAL, "kInfeasible": Status.INFEASIBLE}
@@ -143,19 +143,18 @@ class Highs:
             highs.setSolution(len(start), np.arange(len(start)), start)
 
         def poll(event: highspy.HighsCallbackEvent) -> None:
-            if signals.interrupted() or (watch and watch(event.data_out.mip_dual_bound * self._unit, None)):
+            if long_calls.interrupted() or (watch and watch(event.data_out.mip_dual_bound * self._unit, None)):
                 event.interrupt()
+
+        def improved(event: highspy.HighsCallbackEvent) -> None:
+            if watch and not long_calls.interrupted():
+                watch(-math.inf, np.array(event.data_out.mip_solution))
 
         if self._whole:
             highs.cbMipInterrupt.subscribe(poll)
         if watch:
-            highs.cbMipImprovingSolution.subscribe(
-                lambda found: watch(-math.inf, np.array(found.data_out.mip_solution))
-            )
-        with signals.deferred():
-            if highs.run() == highspy.HighsStatus.kError:  # HiGHS has run with more threads in this process
-                highspy.Highs.resetGlobalScheduler(True)
-                highs.run()
+            highs.cbMipImprovingSolution.subscribe(improved)
+        long_calls.interruptibly(self._run)
         highs.cbMipInterrupt.clear()
         highs.cbMipImprovingSolution.clear()
         info, solution = highs.getInfo(), highs.getSolution()
@@ -164,6 +163,11 @@ class Highs:
         bound = info.mip_dual_bound if self._whole else info.objective_function_value if found else -math.inf
         x, duals = np.array(solution.col_value) if found else None, np.array(solution.row_dual)
         return Answer(status, x, bound * self._unit, duals * self._unit, max(info.simplex_iteration_count, 0))
+
+    def _run(self) -> None:
+        if self._highs.run() == highspy.HighsStatus.kError:  # HiGHS has run with more threads from this one
+            highspy.Highs.resetGlobalScheduler(True)
+            self._highs.run()
 
 
 def mps(milp: Milp, columns: Sequence[str], rows: Sequence[str]) -> str:

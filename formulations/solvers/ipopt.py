@@ -30,6 +30,7 @@ _STATUS: dict[str, Status] = {
     "Feasible_Point_Found": Status.OPTIMAL,  # a square problem, with nothing left to choose
     "Infeasible_Problem_Detected": Status.INFEASIBLE,
 }
+_HEEDED = 1000  # variables times iterations, between two looks at Ctrl-C
 QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -68,8 +69,8 @@ def build(task: Task, nlp: Nlp, derivatives: Derivatives) -> Buffered:
     began, options = time.perf_counter(), ipopt_options(task.distance, task.verbose)
     if _keeps_time(task):
         options["max_wall_time"] = task.clock.remaining()
-    heeding = {"iteration_callback": _stopper()} if len(task.start) >= long_calls.LARGE else {}
-    make = partial(ca.nlpsol, "ipopt", "ipopt", nlp, {**QUIET, **derivatives, **heeding, "ipopt": options})
+    heeding = {"iteration_callback": _stopper(), "iteration_callback_step": 1 + _HEEDED // len(task.start)}
+    make = partial(ca.nlpsol, "ipopt", "ipopt", nlp, {**heeding, **QUIET, **derivatives, "ipopt": options})
     solver = Buffered(long_calls.interruptibly(make, len(task.start)))
     task.clock.building += time.perf_counter() - began
     return solver
@@ -95,7 +96,7 @@ def run(task: Task, solver: Buffered, inputs: Array) -> SolverOutput:
     bounds = task.lower, task.upper, task.row_lower, task.row_upper
     call = partial(solver, task.start, inputs, *bounds, task.bound_multipliers, task.row_multipliers)
     with signals.guarded(), contextlib.nullcontext() if task.verbose else contextlib.redirect_stderr(io.StringIO()):
-        x, _, _, by_bounds, by_rows, _ = long_calls.interruptibly(call, len(task.start))
+        x, _, _, by_bounds, by_rows, _ = long_calls.interruptibly(call)
     stats = solver.buffer.stats()
     status = stats["return_status"]
     if status == "Maximum_WallTime_Exceeded":

@@ -6,16 +6,19 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import casadi as ca
+import numpy as np
 import pytest
 
 import formulations as fm
 from formulations.api import methods
-from formulations.modelling import derivatives
-from formulations.solvers import cyipopt, ipopt
+from formulations.modelling import derivatives, long_calls
+from formulations.modelling.compiled import Buffered
+from formulations.solvers import cyipopt, ipopt, standby
 from tests.reference import examples
 from tests.stand_ins import children, ends, real_search
 
@@ -63,20 +66,12 @@ def running(*arguments):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-@pytest.mark.parametrize(
-    ("arguments", "holding_the_gil"),
-    [
-        ("solve data/plant.toml", False),
-        pytest.param("solve data/plant.toml --method cyipopt", True, marks=needs_cyipopt),
-    ],
-)
-def test_ctrl_c_ends_the_command_inside_a_native_call(arguments, holding_the_gil):
-    with running("-c", HANGING.format(holding_the_gil), *arguments.split()) as process:
-        solving = int(process.stderr.readline().split()[-1])
+def test_ctrl_c_ends_the_command_inside_any_native_call():
+    with running("-c", HANGING.format(False), "solve", "data/plant.toml") as process:
+        process.stderr.readline()
         time.sleep(0.2)
         process.send_signal(signal.SIGINT)
         assert (process.wait(20), process.stderr.read().strip()) == (130, "Interrupted.")
-        assert ends(solving)
 
 
 SCRIPT = """
@@ -84,30 +79,32 @@ import signal, sys
 import formulations as fm
 from formulations.modelling import derivatives
 from formulations.modelling.compiled import Buffered
-from formulations.solvers import cyipopt
-from tests.reference.examples import BAI
+from formulations.solvers import cyipopt, highs
+from tests.reference.examples import BAI, SHELF
 from tests.stand_ins import hang
 signal.signal(signal.SIGINT, signal.default_int_handler)
-method, where = sys.argv[1:]
-call = Buffered.__call__
+where, call = sys.argv[1], Buffered.__call__
+problem, method = fm.SingleItem(**SHELF), where
 if where == "hessian":
     derivatives._hessian = lambda *_: hang()
-elif method == "cyipopt":
-    cyipopt._solve = lambda _: hang(holding_the_gil=True)
+    problem, method = fm.TimeVarying(**BAI).fix(cycles=400), None
+elif where == "cyipopt":
+    cyipopt._Callbacks.intermediate = lambda *_: hang(holding_the_gil=True)
+elif where == "highs":
+    highs.highspy.Highs.run = hang
+    problem = fm.load("data/master_schedule.toml")
 else:
     Buffered.__call__ = lambda self, *x: hang() if self.function.name() == "ipopt" else call(self, *x)
 try:
-    fm.TimeVarying(**BAI).fix(cycles=400).solve(method)
+    problem.solve(method)
 except KeyboardInterrupt:
     sys.exit(7)
 """
 
 
-@pytest.mark.parametrize(
-    "arguments", ["ipopt hessian", "ipopt solver", pytest.param("cyipopt solver", marks=needs_cyipopt)]
-)
-def test_ctrl_c_reaches_a_script_without_a_limit_inside_a_native_call(arguments):
-    with running("-c", SCRIPT, *arguments.split()) as process:
+@pytest.mark.parametrize("where", ["hessian", "ipopt", "pyomo", "highs", pytest.param("cyipopt", marks=needs_cyipopt)])
+def test_ctrl_c_reaches_a_script_without_a_limit_inside_a_native_call(where):
+    with running("-c", SCRIPT, where) as process:
         solving = int(process.stderr.readline().split()[-1])
         time.sleep(0.2)
         process.send_signal(signal.SIGINT)
@@ -133,6 +130,53 @@ def test_the_next_solve_waits_for_a_call_that_was_interrupted(alarm, monkeypatch
         fm.SingleItem(**examples.SHELF).solve(time_limit=0.01)
     assert problem.solve().check.passed
     assert order == ["returned"]
+
+
+def test_a_call_that_never_ends_is_an_error_for_the_next_solve(alarm, monkeypatch):
+    released = threading.Event()
+
+    def stuck():
+        os.kill(os.getpid(), signal.SIGUSR1)
+        released.wait(60)
+
+    monkeypatch.setattr(long_calls, "_PATIENCE", 0.2)
+    monkeypatch.setattr(long_calls, "_GRACE", 0.1)
+    try:
+        with pytest.raises(Alarm):
+            long_calls.interruptibly(stuck)
+        with pytest.raises(fm.SolverError, match="restart Python"):
+            fm.SingleItem(**examples.SHELF).solve()
+    finally:
+        released.set()
+    monkeypatch.undo()
+    assert fm.SingleItem(**examples.SHELF).solve().check.passed
+
+
+def test_a_solve_uses_one_helper_thread_and_leaves_none(monkeypatch):
+    call, threads, before = Buffered.__call__, [], set(threading.enumerate())
+
+    def noting(self, *values):
+        threads.extend([threading.current_thread()] * (self.function.name() == "ipopt"))
+        return call(self, *values)
+
+    monkeypatch.setattr(Buffered, "__call__", noting)
+    fm.TimeVarying(**examples.BAI).with_cost("tank", "50 * max(peak_stock)").solve()
+    assert len(threads) > 1 and len(set(threads)) == 1
+    assert set(threading.enumerate()) <= before
+
+
+def test_a_standby_is_kept_between_calls_and_replaced_once_it_has_gone(monkeypatch):
+    monkeypatch.setattr(standby, "_IDLE", 1.0)
+    doubling = standby.Standby(lambda x, evaluate: (os.getpid(), evaluate(np.array([x]))[0]))
+    first, again = (doubling.call(x, lambda at: 2 * at) for x in (1.0, 3.0))
+    assert (first[1], again) == (2, (first[0], 6)) and first[0] != os.getpid()
+    assert ends(first[0])
+    assert doubling.call(4.0, lambda at: 2 * at)[1] == 8
+
+
+def test_a_standby_that_crashes_is_a_solver_error():
+    with pytest.raises(fm.SolverError, match="process died"):
+        standby.Standby(lambda *_: os.kill(os.getpid(), signal.SIGKILL)).call(None, abs)
 
 
 def test_a_pools_workers_and_theirs_end_with_a_killed_parent():
@@ -197,23 +241,20 @@ def test_ctrl_c_swallowed_while_a_problem_is_built_is_raised():
 
 
 @needs_cyipopt
+@pytest.mark.parametrize("forking", [True, False])
 @pytest.mark.parametrize("by_signal", [True, False])
-def test_cyipopt_survives_an_exception_in_its_hessian_callback(by_signal, alarm, monkeypatch):
-    bind = cyipopt._bind
+def test_cyipopt_survives_an_exception_in_its_hessian_callback(by_signal, forking, alarm, monkeypatch):
+    evaluate = cyipopt._evaluate
 
-    def bound(program):
-        values, hessian = bind(program)
-
-        def failing(*arguments):
+    def failing(task, hessian, at):
+        if len(at) > task.program.size:
             if not by_signal:
                 raise Alarm
             alarm()
-            return hessian(*arguments)
+        return evaluate(task, hessian, at)
 
-        failing.outputs = hessian.outputs
-        return values, failing
-
-    monkeypatch.setattr(cyipopt, "_bind", bound)
+    monkeypatch.setattr(cyipopt, "_evaluate", failing)
+    monkeypatch.setattr(cyipopt, "hears_signals", lambda: forking)
     with pytest.raises(Alarm):
         fm.SingleItem(**examples.SHELF).solve("cyipopt")
 
