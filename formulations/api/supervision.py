@@ -16,7 +16,7 @@ from formulations.api import methods, progress
 from formulations.local.candidate import Candidate
 from formulations.local.settings import Settings
 from formulations.modelling.cache import ONE_AT_A_TIME, FormulationCache
-from formulations.modelling.long_calls import sharing_a_helper, wait_for_interrupted
+from formulations.modelling.long_calls import wait_for_interrupted
 from formulations.modelling.specification import Specification
 from formulations.results.solution import PlanStatus, Solution
 from formulations.solvers.clock import Clock
@@ -46,8 +46,7 @@ def solve(
                 except NoForkError:
                     pass  # the clock is still read between iterations
             here = warm if isinstance(warm, Candidate) else None
-            with sharing_a_helper():
-                return methods.solve(spec, settings, cache, clock, here, price=price)
+            return methods.solve(spec, settings, cache, clock, here, price=price)
 
 
 def _waiting(clock: Clock) -> None:

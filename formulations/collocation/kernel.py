@@ -87,7 +87,7 @@ class Kernel:
         self.linear = not self.states or not ca.depends_on(slopes, phase.states)
         self.values = Compiled(phase.point, self.rates)
         self.as_stated = Compiled(phase.point, phase.stated_rates) if phase.heard.levels and not phase.inner else None
-        self.linearised = Compiled(phase.point, ca.veccat(changes, slopes.T))
+        self.linearised = Compiled(phase.point, ca.horzcat(changes, slopes))  # column by column
         self.chased = [list(phase.initial).index(s) for s, peak in phase.peaks.items() if formulation.reads(peak.sx)]
         self.reads = formulation.input_pattern(phase)
         moving = np.zeros(formulation.phase_inputs[formulation.phases.index(phase)].size1(), dtype=bool)

@@ -80,7 +80,7 @@ class Profile:
         rows, length = inputs.reshape(elements * degree, -1), self.length[:, None, None]
         for _ in range(_NEWTON_STEPS if count else 0):
             found = finite(kernel.linearised(rows).reshape(elements, degree, -1) * length)
-            slopes = found[..., count:].reshape(elements, degree, count, count)
+            slopes = found[..., count:].reshape(elements, degree, count, count).swapaxes(2, 3)
             forcing = found[..., :count, None] - slopes @ points[..., None]
             # The rates at the points are affine in the element's start: [by start | constant].
             coupling = (rule.matrix[:, None, :, None] * slopes[:, :, :, None]).reshape(elements, degree * count, -1)

@@ -37,8 +37,10 @@ def _columns(vector: ca.MX, count: int) -> ca.MX:
     return ca.sparsity_cast(dense(vector), ca.Sparsity.dense(vector.numel() // count, count))
 
 
-def _block_diagonal(side_by_side: ca.MX, block: ca.Sparsity, count: int) -> ca.MX:
-    return ca.sparsity_cast(side_by_side, ca.kron(ca.Sparsity.diag(count), block))
+def _block_diagonal(parts: list[tuple[ca.MX, ca.Sparsity, int]]) -> ca.MX:
+    """Each part is some blocks side by side, with their common pattern and their number."""
+    diagonal = ca.diagcat(ca.Sparsity(0, 0), *(ca.kron(ca.Sparsity.diag(count), block) for _, block, count in parts))
+    return ca.sparsity_cast(ca.vvcat([blocks for blocks, *_ in parts]), diagonal) if parts else ca.MX(0, 0)
 
 
 class Program:
@@ -60,34 +62,35 @@ class Program:
         inputs, mesh, x_scale, row_weight, cost_weight = (p[low:high, 0] for low, high in pairwise(edges))
         cost_multiplier, multipliers = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", self.rows)
 
+        # Every row is a linear combination of the entries, the increments and the gaps outside the phases.
         variables = times(x, x_scale)
-        unknowns = variables[: formulation.size]
-        cost, gaps, phase_inputs = values.call([unknowns, inputs])
-        entries = ca.vertcat(variables, phase_inputs, mesh)
-        equation, entry, weight = t.terms
-        terms = ca.MX(sparse_matrix(entry, equation, weight, (t.entries + t.increments, t.equations)))
-        row_pulls = times(multipliers, row_weight)
-        pulls = terms @ row_pulls[outer:, 0]  # the multiplier of each entry and each increment
-        increments, first, second, select = self._points(entries, pulls[t.entries :, 0])
+        outside = [variables[: formulation.size], inputs]
+        cost, gaps, phase_inputs = values.call(outside)
+        entries, inner = ca.vertcat(variables, phase_inputs, mesh), t.entries + t.increments
+        (equation, entry, weight), own = t.terms, np.arange(outer)
+        places = np.concatenate([entry, inner + own]), np.concatenate([outer + equation, own])
+        terms = ca.MX(sparse_matrix(*places, np.concatenate([weight, np.ones(outer)]), (inner + outer, self.rows)))
+        pulls = terms @ times(multipliers, row_weight)  # the multiplier of each entry, increment and gap
+        increments, first, second, select = self._points(entries, pulls[t.entries : inner, 0])
         f = times(cost, cost_weight)
-        g = dense(times(ca.vertcat(gaps, terms.T @ ca.vertcat(entries, increments)), row_weight))
+        g = dense(times(terms.T @ ca.vvcat([entries, *increments, gaps]), row_weight))
 
         # Slopes have a column for each value and a row for each x, since CasADi joins columns far faster than rows.
         scaling = ca.diag(x_scale)
         unknown_slopes = scaling[:, : formulation.size]
-        gradient, gap_slopes, input_slopes = (unknown_slopes @ part for part in slopes.call([unknowns, inputs]))
+        gradient, gap_slopes, input_slopes = (unknown_slopes @ part for part in slopes.call(outside))
         entry_slopes = ca.horzcat(scaling, input_slopes, ca.MX(self.size, numbers))
         point_slopes = entry_slopes @ select
-        equation_slopes = ca.horzcat(entry_slopes, point_slopes @ first) @ terms
-        jacobian = (ca.horzcat(gap_slopes, equation_slopes) @ ca.diag(row_weight)).T
+        every_slope = ca.horzcat(entry_slopes, point_slopes @ first, gap_slopes)
+        jacobian = ca.mtimes([every_slope, terms, ca.diag(row_weight)]).T
         gradient = dense(times(gradient, cost_weight))
 
-        weights = [times(cost_multiplier, cost_weight), row_pulls[:outer, 0], ca.MX(t.phase_inputs.size1(), 1)]
+        weights = [times(cost_multiplier, cost_weight), pulls[inner:, 0], ca.MX(t.phase_inputs.size1(), 1)]
         if curvature.nnz_in(4):
-            entry_weights = pulls[: t.entries, 0] + select @ (first @ pulls[t.entries :, 0])
+            entry_weights = pulls[: t.entries, 0] + select @ (first @ pulls[t.entries : inner, 0])
             weights[2] = entry_weights[self.size : t.entries - numbers, 0]
         through = ca.horzcat(unknown_slopes, point_slopes)
-        bend = through @ ca.diagcat(*curvature.call([unknowns, inputs, *weights]), second) @ through.T
+        bend = ca.mtimes([through, ca.diagcat(*curvature.call([*outside, *weights]), second), through.T])
 
         self.nlp = ca.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"])
         self.gradient = ca.Function("nlp_grad_f", [x, p], [f, gradient])
@@ -97,21 +100,21 @@ class Program:
         self._cost, self._rows = Buffered(self.gradient), Buffered(self.jacobian)
         self._last: tuple[bytes, list[Array]] = b"", []
 
-    def _points(self, entries: ca.MX, weights: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX, ca.DM]:
-        """Over all points: the increments, their slopes and weighted Hessian, and the entries these are by."""
-        increments, first, second, varying = [ca.MX(0, 1)], [ca.MX(0, 0)], [ca.MX(0, 0)], [np.empty(0, int)]
+    def _points(self, entries: ca.MX, weights: ca.MX) -> tuple[list[ca.MX], ca.MX, ca.MX, ca.DM]:
+        """Over all points: the increments, their slopes and weighted Hessians, and the entries these are by."""
+        increments, first, second, varying = [], [], [], [np.empty(0, int)]
         for block in self.transcription.blocks:
             kernel, count = block.kernel, len(block.reads)
             slopes, curvature = kernel.derivatives
             inputs = _columns(entries.nz[block.reads.ravel().tolist()], count)
             increments.append(kernel.increment.map(count)(inputs))
-            first.append(_block_diagonal(slopes.map(count)(inputs), slopes.sparsity_out(0), count))
+            first.append((slopes.map(count)(inputs), slopes.sparsity_out(0), count))
             bends = curvature.map(count)(inputs, _columns(weights[block.increments], count))
-            second.append(_block_diagonal(bends, curvature.sparsity_out(0), count))
+            second.append((bends, curvature.sparsity_out(0), count))
             varying.append(block.reads[:, kernel.varying].ravel())
         columns = np.concatenate(varying).tolist()
         picks = ca.Sparsity(self.transcription.entries, len(columns), range(len(columns) + 1), columns)
-        return ca.vvcat(increments), ca.diagcat(*first), ca.diagcat(*second), ca.DM(picks, 1.0)
+        return increments, _block_diagonal(first), _block_diagonal(second), ca.DM(picks, 1.0)
 
     def inputs(self, point: Array, mesh: Array, x_scale: Array, row_scale: Array, cost_scale: float) -> Array:
         return np.concatenate(

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import Enum, auto
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache, partial, reduce
 from operator import mul
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -19,7 +19,7 @@ import numpy as np
 
 from formulations.errors import InputError, brief
 from formulations.modelling.axes import Axes, Index, SizeError, picked, position, spread, summed
-from formulations.modelling.compiled import Array, dense, stack
+from formulations.modelling.compiled import Array, dense, if_else, nonzero, stack
 
 Value: TypeAlias = "Expr | float"  # a symbol, or a number in its place
 Operand: TypeAlias = "Value | Array | Sequence[Operand]"  # whatever `wrap` turns into a symbol
@@ -312,11 +312,15 @@ def wrap(value: object) -> Expr:
 
 def combine(operation: Callable[..., ca.SX], *values: Operand, how: Operation = Operation.OTHER) -> Expr:
     """Apply a CasADi operation entry by entry, with scalars standing for every entry."""
-    operands = kept_sparse(list(map(wrap, values)), how)
-    if any(operand.local for operand in operands):
+    operands, local, vectors = kept_sparse(list(map(wrap, values)), how), False, []
+    for operand in operands:
+        local |= operand.local
+        if operand.vector:
+            vectors.append(operand)
+    if local:
         capture = recorder().capture
-        return Expr(operation(*(capture(o) if o.vector else o.sx for o in operands)), local=True).made(how, *operands)
-    if not (vectors := [operand for operand in operands if operand.vector]):
+        return Expr(operation(*[capture(o) if o.vector else o.sx for o in operands]), local=True).made(how, *operands)
+    if not vectors:
         return Expr(operation(*[operand.sx for operand in operands])).made(how, *operands)
     if axes := max((vector.axes for vector in vectors), key=len):
         parts = (spread(o.sx, o.axes, axes) if o.vector else o.sx for o in operands)
@@ -341,12 +345,13 @@ def kept_sparse(operands: list[Expr], how: Operation) -> list[Expr]:
 
 
 def _binary(code: int) -> Callable[[ca.SX, ca.SX], ca.SX]:
-    return lambda left, right: ca.SX.binary(code, left, right)
+    return partial(ca.SX.binary, code)
 
 
 def _power(base: ca.SX, exponent: ca.SX) -> ca.SX:
     # At a base of 0 the slope may be infinite, which would reach IPOPT as 0 * inf.
-    return ca.if_else(ca.eq(base, 0), ca.constpow(0, exponent), base**exponent)
+    at_zero = ca.SX.binary(ca.OP_CONSTPOW, _constant(0.0), exponent)
+    return if_else(nonzero(base), ca.SX.binary(ca.OP_POW, base, exponent), at_zero)
 
 
 def _shift(code: int, left: Operand, right: Operand) -> Expr:
@@ -373,7 +378,7 @@ def _product(code: int, left: Operand, right: Operand) -> Expr:
     result = combine(_binary(code), left, right, how=Operation.PRODUCT if code == ca.OP_MUL else Operation.QUOTIENT)
     for factor in (left, right) if code == ca.OP_MUL else (left,):
         if factor.mask is not None and factor.local == result.local and (not result.axes or factor.axes == result.axes):
-            result.sx, result.mask = ca.if_else(factor.mask, result.sx, 0), factor.mask
+            result.sx, result.mask = if_else(factor.mask, result.sx), factor.mask
     return result
 
 

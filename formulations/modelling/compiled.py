@@ -115,6 +115,18 @@ def times(left: Symbolic, right: Symbolic) -> Symbolic:
     return type(left).binary(ca.OP_MUL, left, right)
 
 
+def if_else(condition: ca.SX, then: ca.SX, otherwise: ca.SX | None = None) -> ca.SX:
+    """As CasADi's, but likewise quick. The branch not taken may be NaN. Without `otherwise`, that one is 0."""
+    taken = ca.SX.binary(ca.OP_IF_ELSE_ZERO, condition, then)
+    if otherwise is None:
+        return taken
+    return ca.SX.binary(ca.OP_ADD, taken, if_else(ca.SX.unary(ca.OP_NOT, condition), otherwise))
+
+
+def nonzero(values: ca.SX) -> ca.SX:
+    return ca.SX.binary(ca.OP_NE, values, _zeros(1))
+
+
 def stack(parts: Iterable[ca.SX]) -> ca.SX:
     """Scalars and columns as one column, which may be empty."""
     columns = list(parts)
@@ -140,5 +152,5 @@ def sparse_matrix(rows: Indices, columns: Indices, values: Array, shape: tuple[i
 
 def pattern(sparsity: ca.Sparsity) -> tuple[Indices, Indices]:
     """The row and the column of each nonzero."""
-    counts = np.diff(sparsity.colind())
-    return np.array(sparsity.row(), dtype=np.intp), np.repeat(np.arange(len(counts)), counts)
+    rows, starts = (np.fromiter(each, np.intp, len(each)) for each in (sparsity.row(), sparsity.colind()))
+    return rows, np.arange(len(starts) - 1).repeat(starts[1:] - starts[:-1])

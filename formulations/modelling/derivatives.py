@@ -15,6 +15,7 @@ import numpy as np
 from formulations.modelling.long_calls import interruptibly
 
 _SMALL = 400  # below this many variables, colouring is quick anyway
+_LARGE = 5000  # operations, from which on a derivative may keep Ctrl-C waiting
 
 
 def _split(symbols: ca.SX, hubs: Sequence[int]) -> tuple[ca.SX, ca.SX, list[int]]:
@@ -24,16 +25,16 @@ def _split(symbols: ca.SX, hubs: Sequence[int]) -> tuple[ca.SX, ca.SX, list[int]
 
 
 def jacobian(values: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
-    return interruptibly(partial(_jacobian, values, symbols, hubs), _size(values, symbols))
+    return interruptibly(partial(_jacobian, values, symbols, hubs), long=_is_large(values, symbols))
 
 
 def hessian(gradient: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
     """From the gradient, which the caller needs too."""
-    return interruptibly(partial(_hessian, gradient, symbols, hubs), _size(gradient, symbols))
+    return interruptibly(partial(_hessian, gradient, symbols, hubs), long=_is_large(gradient, symbols))
 
 
-def _size(values: ca.SX, symbols: ca.SX) -> int:
-    return 0 if symbols.size1() < _SMALL else int(ca.n_nodes(values))
+def _is_large(values: ca.SX, symbols: ca.SX) -> bool:
+    return bool(symbols.size1() >= _SMALL and ca.n_nodes(values) >= _LARGE)
 
 
 def _jacobian(values: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:

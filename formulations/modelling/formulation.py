@@ -5,6 +5,7 @@ It knows no mesh and no solver. Parameters are symbols too, so one formulation s
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Literal, TypeVar
@@ -302,5 +303,7 @@ class Formulation:
 
 
 def _symbol(name: str, value: Numbers) -> Expr:
-    axes = np.shape(value) if np.ndim(value) == 2 else ()
-    return Expr(ca.SX.sym(name, np.size(value)), vector=bool(np.ndim(value)), axes=axes) if np.size(value) else wrap([])
+    if not (shape := np.asarray(value).shape):
+        return Expr(ca.SX.sym(name))
+    axes = shape if len(shape) == 2 else ()
+    return Expr(ca.SX.sym(name, math.prod(shape)), vector=True, axes=axes) if all(shape) else wrap([])

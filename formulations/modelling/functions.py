@@ -10,7 +10,7 @@ import inspect
 import math
 import operator
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import casadi as ca
@@ -18,6 +18,7 @@ import numpy as np
 
 from formulations.errors import InputError, brief, suggestion
 from formulations.modelling.algebra import NUMPY, Expr, Operand, Operation, combine, extreme, recorder, wrap
+from formulations.modelling.compiled import if_else, nonzero
 
 __all__ = [
     *("concat", "cos", "cumsum", "exp", "expm1", "incremental", "integral", "log", "log1p", "max", "min"),
@@ -27,25 +28,26 @@ __all__ = [
 pi = math.pi
 
 
-def _elementwise(numeric: Callable[[float], float], symbolic: Callable[[ca.SX], ca.SX]) -> Callable[[Operand], Any]:
+def _elementwise(numeric: Callable[[float], float], code: int) -> Callable[[Operand], Any]:
     """A function that gives a float for a number, and a symbol for anything else."""
+    symbolic = partial(ca.SX.unary, code)
     return lambda value: (
         numeric(value) if isinstance(value, int | float) else combine(symbolic, value, how=Operation.PURE)
     )
 
 
-exp = _elementwise(lambda value: math.inf if value > 709 else math.exp(value), ca.exp)
-expm1 = _elementwise(math.expm1, ca.expm1)
-log = _elementwise(math.log, ca.log)
-log1p = _elementwise(math.log1p, ca.log1p)
-sin = _elementwise(math.sin, ca.sin)
-cos = _elementwise(math.cos, ca.cos)
+exp = _elementwise(lambda value: math.inf if value > 709 else math.exp(value), ca.OP_EXP)
+expm1 = _elementwise(math.expm1, ca.OP_EXPM1)
+log = _elementwise(math.log, ca.OP_LOG)
+log1p = _elementwise(math.log1p, ca.OP_LOG1P)
+sin = _elementwise(math.sin, ca.OP_SIN)
+cos = _elementwise(math.cos, ca.OP_COS)
 
 
 def sqrt(value: Operand) -> Any:
     if isinstance(value, int | float):
         return math.sqrt(value)
-    root = combine(lambda x: ca.if_else(ca.eq(x, 0), 0, ca.sqrt(x)), value)
+    root = combine(lambda x: if_else(nonzero(x), ca.sqrt(x)), value)
     return root.made(Operation.POWER, wrap(value), wrap(0.5))
 
 
@@ -80,13 +82,13 @@ def concat(*values: Operand) -> Expr:
 def where(condition: Operand, then: Operand, otherwise: Operand) -> Expr:
     """`then` where the condition holds, and `otherwise` elsewhere."""
     then, otherwise = wrap(then), wrap(otherwise)
-    chosen = combine(ca.if_else, condition, then, otherwise)
+    chosen = combine(if_else, condition, then, otherwise)
     return chosen.made(Operation.SUM, then, otherwise)
 
 
 def ratio(part: Operand, whole: Operand) -> Expr:
     """part / whole, and 0 where the whole is 0, as for the mean stock of a cycle of no length."""
-    return combine(lambda a, b: ca.if_else(ca.eq(b, 0), 0, a / b), part, whole, how=Operation.QUOTIENT)
+    return combine(lambda a, b: if_else(nonzero(b), ca.SX.binary(ca.OP_DIV, a, b)), part, whole, how=Operation.QUOTIENT)
 
 
 def positive(state: Operand) -> Expr:

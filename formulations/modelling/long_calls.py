@@ -1,7 +1,7 @@
 """Lets Ctrl-C through while a native call runs, such as a large symbolic Hessian or a solver.
 
 Python runs signal handlers in the main thread alone, and only between instructions. So a call that may be long is
-made in a helper thread, while the main one waits for it. CasADi and HiGHS release the interpreter's lock meanwhile. A
+made in another thread, while the main one waits for it. CasADi and HiGHS release the interpreter's lock meanwhile. A
 thread cannot be killed: a call that does not heed `interrupted` runs on, and the next solve waits for it.
 """
 
@@ -9,70 +9,39 @@ from __future__ import annotations
 
 import atexit
 import ctypes
-import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar, copy_context
-from functools import partial
-from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextvars import copy_context
+from typing import Generic, TypeVar
 
 from formulations.errors import SolverError
 
 T = TypeVar("T")
 
-_LARGE = 5000  # variables of an NLP, or operations of an expression. A smaller build ends in a moment.
 _GRACE = 1.0  # seconds in which an interrupted call may still end in good order
 _SLICE = 0.1  # seconds; a signal may be delivered to the other thread, and then does not end a wait
 _PATIENCE = 30.0  # seconds for which a solve waits for an interrupted call
 
 
-class _Helper(threading.Thread):
-    def __init__(self) -> None:
+class _Call(threading.Thread, Generic[T]):
+    def __init__(self, call: Callable[[], T]) -> None:
         super().__init__(name="epq-long-call", daemon=True)
-        self._calls: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
-        self._outcomes: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
-        self.interrupted = False
+        self.call, self.context, self.outcome, self.interrupted = call, copy_context(), Future[T](), False
 
     def run(self) -> None:
-        for call in iter(self._calls.get, None):
-            try:
-                self._outcomes.put((call(), None))
-            except BaseException as error:
-                self._outcomes.put((None, error))
+        try:
+            self.outcome.set_result(self.context.run(self.call))
+        except BaseException as error:
+            self.outcome.set_exception(error)
 
-    def outcome_of(self, call: Callable[[], T]) -> tuple[T, BaseException | None]:
-        if self.ident is None:
-            self.start()
-        self._calls.put(partial(copy_context().run, call))
-        while True:
-            with suppress(Empty):
-                return self._outcomes.get(timeout=_SLICE)
-
-    def retire(self) -> None:
-        """A study forks its workers only if no other thread is left."""
-        self._calls.put(None)
-        if self.is_alive():
-            self.join(_GRACE)
-
-
-_IDLE: ContextVar[list[_Helper] | None] = ContextVar("idle", default=None)
-
-
-@contextmanager
-def sharing_a_helper() -> Iterator[None]:
-    """The calls within take turns on one thread, since starting one for each would show in a small solve."""
-    idle: list[_Helper] = []
-    token = _IDLE.set(idle)
-    try:
-        yield
-    finally:
-        _IDLE.reset(token)
-        for helper in idle:
-            helper.retire()
+    def ends_within(self, seconds: float) -> bool:
+        """An interrupted `join` may take a thread for ended, so this joins only once the call has returned."""
+        if ended := bool(wait([self.outcome], seconds).done):
+            self.join()  # a study forks its workers only if no other thread is left
+        return ended
 
 
 def hears_signals() -> bool:
@@ -81,37 +50,29 @@ def hears_signals() -> bool:
     return in_main_thread and any(callable(signal.getsignal(number)) for number in signal.Signals)
 
 
-def interruptibly(call: Callable[[], T], size: float = math.inf) -> T:
-    """What `call` gives or raises, unless a signal handler raises first.
-
-    A build's time follows from its `size`. A solver has none to give, since it can hang on the smallest problem.
-    """
-    if size < _LARGE or not hears_signals():
+def interruptibly(call: Callable[[], T], *, long: bool = True) -> T:
+    """What `call` gives or raises, unless a signal handler raises first. One that is not `long` is simply made."""
+    if not (long and hears_signals()):
         return call()
-    idle = _IDLE.get()
-    helper = idle.pop() if idle else _Helper()
+    thread = _Call(call)
     try:
-        value, error = helper.outcome_of(call)
+        thread.start()
+        while not thread.ends_within(_SLICE):
+            pass
     except BaseException:
-        helper.interrupted = True
+        thread.interrupted = True
+        thread.ends_within(_GRACE)
         raise
-    finally:
-        if idle is None or helper.interrupted:
-            helper.retire()
-        else:
-            idle.append(helper)
-    if error is not None:
-        raise error
-    return value
+    return thread.outcome.result()
 
 
 def interrupted() -> bool:
     """Whether nobody waits any more for the call that asks, so that it should stop."""
-    return isinstance(thread := threading.current_thread(), _Helper) and thread.interrupted
+    return isinstance(thread := threading.current_thread(), _Call) and thread.interrupted
 
 
-def _left_running() -> list[_Helper]:
-    return [thread for thread in threading.enumerate() if isinstance(thread, _Helper) and thread.interrupted]
+def _left_running() -> list[_Call[object]]:
+    return [thread for thread in threading.enumerate() if isinstance(thread, _Call) and thread.interrupted]
 
 
 def wait_for_interrupted(pulse: Callable[[], None]) -> None:
@@ -124,7 +85,7 @@ def wait_for_interrupted(pulse: Callable[[], None]) -> None:
                 "Python. A solve with a time_limit leaves no such call behind."
             )
         pulse()
-        running[0].join(_SLICE)
+        running[0].ends_within(_SLICE)
 
 
 @atexit.register
@@ -137,4 +98,4 @@ def _exit_without_waiting() -> None:
         libc.signal(signal.SIGABRT, libc.pause)  # a call that returns while Python shuts down would abort it
     except (AttributeError, OSError, TypeError):  # only glibc has `on_exit`
         for thread in _left_running():
-            thread.join(_PATIENCE)
+            thread.ends_within(_PATIENCE)

@@ -71,10 +71,11 @@ class BaiCycles(CycleFormula):
 
     def count_costs(self, most: int) -> Named:
         count, power = np.arange(most + 1.0), self.power
-        exact = np.append(0, np.cumsum(count[1:] ** power))
-        setups = self.p.setup_cost * (exact if self.form == "exact" else count ** (power + 1) / (power + 1))
+        sums = _running(count[1:] ** power) if self.form == "exact" else count ** (power + 1) / (power + 1)
         opening = {"holding": self.opening.holding, "deterioration": self.p.deterioration_cost * self.opening.spoilt}
-        return {"setup": setups} | {name: np.full(most + 1, cost) for name, cost in opening.items() if cost}
+        return {"setup": self.p.setup_cost * sums} | {
+            name: np.full(most + 1, cost) for name, cost in opening.items() if cost
+        }
 
     def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
         if self._integrals is None:  # the first grid says how fine the cells must be
@@ -102,7 +103,9 @@ def _slopes(values: Array, step: float) -> Array:
 
 
 def _running(values: Array) -> Array:
-    return np.concatenate([np.zeros((*values.shape[:-1], 1)), np.cumsum(values, axis=-1)], axis=-1)
+    totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.add.accumulate(values, axis=-1, out=totals[..., 1:])
+    return totals
 
 
 class _Integrals:

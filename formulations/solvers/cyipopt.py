@@ -1,7 +1,7 @@
 """IPOPT through the official cyipopt package, with CasADi's sparse Jacobian and Hessian.
 
 cyipopt keeps the interpreter's lock while IPOPT runs, so Ctrl-C can leave a hang only by killing the process. Where
-Ctrl-C is heard, IPOPT therefore runs in a fork, which asks this process for the NLP's values at each point.
+it may stall, IPOPT therefore runs in a fork, which asks this process for the NLP's values at each point.
 
 cyipopt swallows an exception in a Hessian callback, or crashes on it, so none may be raised there. An error, and
 whatever a signal handler raises, waits for the end of the iteration, which then stops the solve.
@@ -64,7 +64,7 @@ def solve(task: Task) -> SolverOutput:
     multipliers, options = (task.row_multipliers, task.bound_multipliers), ipopt_options(task.distance, task.verbose)
     outline = _Outline(task.start, bounds, *multipliers, options, program.pattern, triangle)
     evaluate = partial(_evaluate, task, hessian)
-    if sys.platform == "linux" and hears_signals():
+    if sys.platform == "linux" and task.may_stall and hears_signals():
         with suppress(NoForkError):
             # The log is written from C, to wherever standard output led at the fork.
             return (Standby(_solve) if task.verbose else _standby).call(outline, evaluate)

@@ -23,6 +23,7 @@ Distance = Literal["warm", "near", "far", "lost"]  # of the start from the optim
 _BARRIER = {"warm": 1e-11, "near": 1e-6, "far": 1e-4, "lost": 1e-5}
 TOLERANCE = 1e-10  # the optimality error at which a solve ends
 _ACCEPTED = 1e-8  # the optimality error at which a solve that stalled in rounding still counts
+_SMALL = 400  # variables and rows
 
 
 class Status(Enum):
@@ -63,6 +64,15 @@ class Task:
     row_multipliers: Array
     bound_multipliers: Array
     integer: Array | None = None  # a mask, for a MINLP solver
+
+    @property
+    def may_stall(self) -> bool:
+        """Whether one iteration could keep Ctrl-C waiting.
+
+        On a badly scaled matrix, MUMPS delays its pivots until the factors are dense, and does so again for every
+        correction of the inertia. That can take a minute on a thousand variables, but never long on a small NLP.
+        """
+        return len(self.start) + len(self.row_lower) >= _SMALL
 
     def excess(self, rows: Array) -> Array:
         """How far each row lies outside its bounds."""

@@ -30,7 +30,7 @@ _STATUS: dict[str, Status] = {
     "Feasible_Point_Found": Status.OPTIMAL,  # a square problem, with nothing left to choose
     "Infeasible_Problem_Detected": Status.INFEASIBLE,
 }
-_HEEDED = 1000  # variables times iterations, between two looks at Ctrl-C
+_LARGE = 5000  # variables, from which on building a solver may keep Ctrl-C waiting
 QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -69,9 +69,11 @@ def build(task: Task, nlp: Nlp, derivatives: Derivatives) -> Buffered:
     began, options = time.perf_counter(), ipopt_options(task.distance, task.verbose)
     if _keeps_time(task):
         options["max_wall_time"] = task.clock.remaining()
-    heeding = {"iteration_callback": _stopper(), "iteration_callback_step": 1 + _HEEDED // len(task.start)}
+    heeding = {"iteration_callback": _stopper()} if task.may_stall else {}
     make = partial(ca.nlpsol, "ipopt", "ipopt", nlp, {**heeding, **QUIET, **derivatives, "ipopt": options})
-    solver = Buffered(long_calls.interruptibly(make, len(task.start)))
+    function = long_calls.interruptibly(make, long=len(task.start) >= _LARGE)
+    function.release(0)  # the IPOPT that CasADi keeps for direct calls. The buffer would otherwise set up a second.
+    solver = Buffered(function)
     task.clock.building += time.perf_counter() - began
     return solver
 
@@ -96,7 +98,7 @@ def run(task: Task, solver: Buffered, inputs: Array) -> SolverOutput:
     bounds = task.lower, task.upper, task.row_lower, task.row_upper
     call = partial(solver, task.start, inputs, *bounds, task.bound_multipliers, task.row_multipliers)
     with signals.guarded(), contextlib.nullcontext() if task.verbose else contextlib.redirect_stderr(io.StringIO()):
-        x, _, _, by_bounds, by_rows, _ = long_calls.interruptibly(call)
+        x, _, _, by_bounds, by_rows, _ = long_calls.interruptibly(call, long=task.may_stall)
     stats = solver.buffer.stats()
     status = stats["return_status"]
     if status == "Maximum_WallTime_Exceeded":

@@ -17,7 +17,6 @@ import pytest
 import formulations as fm
 from formulations.api import methods
 from formulations.modelling import derivatives, long_calls
-from formulations.modelling.compiled import Buffered
 from formulations.solvers import cyipopt, ipopt, standby
 from tests.reference import examples
 from tests.stand_ins import children, ends, real_search
@@ -80,11 +79,11 @@ import formulations as fm
 from formulations.modelling import derivatives
 from formulations.modelling.compiled import Buffered
 from formulations.solvers import cyipopt, highs
-from tests.reference.examples import BAI, SHELF
+from tests.reference.examples import BAI
 from tests.stand_ins import hang
 signal.signal(signal.SIGINT, signal.default_int_handler)
 where, call = sys.argv[1], Buffered.__call__
-problem, method = fm.SingleItem(**SHELF), where
+problem, method = fm.TimeVarying(**BAI).fix(cycles=15), where
 if where == "hessian":
     derivatives._hessian = lambda *_: hang()
     problem, method = fm.TimeVarying(**BAI).fix(cycles=400), None
@@ -150,19 +149,6 @@ def test_a_call_that_never_ends_is_an_error_for_the_next_solve(alarm, monkeypatc
         released.set()
     monkeypatch.undo()
     assert fm.SingleItem(**examples.SHELF).solve().check.passed
-
-
-def test_a_solve_uses_one_helper_thread_and_leaves_none(monkeypatch):
-    call, threads, before = Buffered.__call__, [], set(threading.enumerate())
-
-    def noting(self, *values):
-        threads.extend([threading.current_thread()] * (self.function.name() == "ipopt"))
-        return call(self, *values)
-
-    monkeypatch.setattr(Buffered, "__call__", noting)
-    fm.TimeVarying(**examples.BAI).with_cost("tank", "50 * max(peak_stock)").solve()
-    assert len(threads) > 1 and len(set(threads)) == 1
-    assert set(threading.enumerate()) <= before
 
 
 def test_a_standby_is_kept_between_calls_and_replaced_once_it_has_gone(monkeypatch):
@@ -256,7 +242,7 @@ def test_cyipopt_survives_an_exception_in_its_hessian_callback(by_signal, forkin
     monkeypatch.setattr(cyipopt, "_evaluate", failing)
     monkeypatch.setattr(cyipopt, "hears_signals", lambda: forking)
     with pytest.raises(Alarm):
-        fm.SingleItem(**examples.SHELF).solve("cyipopt")
+        fm.TimeVarying(**examples.BAI).fix(cycles=15).solve("cyipopt")
 
 
 class Throwing(ca.Callback):

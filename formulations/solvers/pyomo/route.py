@@ -91,10 +91,10 @@ def _solve_generated(task: Task) -> SolverOutput:
             Status.OPTIMAL, "nothing to choose", task.start, task.row_multipliers, task.bound_multipliers, 0
         )
     columns, rows = _positions(order.variables, built.variables), _positions(order.constraints, built.rows)
-    x, f, g, bounds = interruptibly(partial(_scaled, task, text, columns, rows), task.program.size)
+    x, f, g, bounds = interruptibly(partial(_scaled, task, text, columns, rows), long=task.may_stall)
     as_written = replace(task, row_multipliers=task.row_multipliers[rows], row_lower=bounds[0], row_upper=bounds[1])
     hubs = task.program.transcription.formulation.hubs
-    derivatives = interruptibly(partial(_derivatives, x, f, g, hubs), task.program.size)
+    derivatives = interruptibly(partial(_derivatives, x, f, g, hubs), long=task.may_stall)
     task.clock.building += time.perf_counter() - began
     solver = ipopt.build(task, {"x": x, "f": f, "g": g}, derivatives)
     result = ipopt.run(as_written, solver, np.empty(0))
