@@ -140,7 +140,7 @@ def _outer_functions(t: Transcription) -> tuple[ca.Function, ca.Function, ca.Fun
     row_slopes = formulation.sensitivity(t.outer_rows) if formulation.switches else formulation.gap_slopes
     slopes = row_slopes, formulation.input_slopes
     weights = [ca.SX.sym("cost_weight")]
-    pull = weights[0] * gradient
+    pull = times(weights[0], gradient)
     for part, slope in zip(parts, slopes, strict=True):
         weights.append(ca.SX(part.size1(), 1) if slope.is_constant() else ca.SX.sym("weight", part.size1()))
         if weights[-1].nnz():

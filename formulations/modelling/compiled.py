@@ -9,6 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import casadi as ca
@@ -24,6 +25,7 @@ Bounds = tuple[Array, Array]  # lower and upper
 Symbolic = TypeVar("Symbolic", ca.SX, ca.MX)
 
 _BATCHES = (1, 8, 64)  # few sizes, since building a map costs as much as thousands of points
+_FEW_PARTS = 16
 _BY_NUMPY, _IN_CACHE = 1000, 8192  # NumPy is faster from this many points on, and fastest on so many at a time
 
 
@@ -130,9 +132,16 @@ def nonzero(values: ca.SX) -> ca.SX:
 def stack(parts: Iterable[ca.SX]) -> ca.SX:
     """Scalars and columns as one column, which may be empty."""
     columns = list(parts)
-    if len(columns) == 1 and isinstance(columns[0], ca.SX):
+    if len(columns) > _FEW_PARTS or not all(type(column) is ca.SX for column in columns):
+        return ca.vcat(columns)
+    if len(columns) == 1:
         return columns[0]
-    return ca.vcat(columns) if columns else ca.SX(0, 1)
+    edges = [0, *accumulate(column.size1() for column in columns)]
+    joined = ca.SX.zeros(edges[-1])  # filling this takes a third of the time of `vcat`, which transposes every part
+    for column, (first, last) in zip(columns, pairwise(edges), strict=True):
+        if first < last:
+            joined.set(column, False, slice(first, last))
+    return joined
 
 
 def repeated(value: ca.SX, count: int) -> ca.SX:

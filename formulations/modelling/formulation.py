@@ -107,7 +107,7 @@ class Formulation:
         )
         self._factor_slots = _slices(((name, len(value)) for name, value in self._factors.items()), first)
         self.inputs = stack([*inputs, idle, m.frozen, *(ca.vec(s.selector) for s in self.switches)])
-        self.point = ca.vertcat(self.unknowns, self.inputs)
+        self.point = stack([self.unknowns, self.inputs])
 
     def _gap(self, name: str, part: Comparison) -> Expr:
         try:

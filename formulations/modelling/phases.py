@@ -190,7 +190,7 @@ class Phase:
         self.reads_time = self.offset.element_hash() in used
         symbols = [symbol for key, symbol in used.items() if key not in known]
         self.argument_symbols = stack(symbols)
-        self.point = ca.vertcat(self.base, self.offset, self.states, self.argument_symbols)
+        self.point = stack([self.base, self.offset, self.states, self.argument_symbols])
         return [replica_values.get(symbol.element_hash(), Expr(symbol)) for symbol in symbols]
 
     def _find_breaks(self, kinks: list[tuple[ca.SX, bool]], unknowns: Callable[[], dict[str, Expr]]) -> None:

@@ -70,7 +70,7 @@ class Task:
         """Whether one iteration could keep Ctrl-C waiting.
 
         On a badly scaled matrix, MUMPS delays its pivots until the factors are dense, and does so again for every
-        correction of the inertia. That can take a minute on a thousand variables, but never long on a small NLP.
+        correction of the inertia. That can take half a minute on 2,000 variables, and a tenth of a second on 200.
         """
         return len(self.start) + len(self.row_lower) >= _SMALL
 
