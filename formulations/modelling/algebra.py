@@ -66,6 +66,10 @@ class Recorder:
         """Outside phases, `value` is the greatest of each row of `options`, or whether `gap` is positive."""
         return value
 
+    def power(self, value: Expr) -> Expr:
+        """What stands for a power that may be a root, and so infinitely steep where its base is 0."""
+        return value
+
     def equality(self, gap: ca.SX) -> None:
         """Whether `gap` is 0 is used as a number."""
 
@@ -178,7 +182,7 @@ class Expr:
     def __pow__(self, other: Operand) -> Expr:
         if isinstance(other, int | float) and float(other).is_integer():
             return combine(lambda base: base ** float(other), self).made(Operation.POWER, self, wrap(other))
-        return combine(_power, self, other, how=Operation.POWER)
+        return recorder().power(combine(_power, self, other, how=Operation.POWER))
 
     def __rpow__(self, other: Operand) -> Expr:
         return combine(_power, other, self, how=Operation.POWER)

@@ -16,6 +16,7 @@ import casadi as ca
 import numpy as np
 
 from formulations.errors import InputError
+from formulations.modelling import cusps
 from formulations.modelling.algebra import Comparison, Expr, Operand, Operation, Recorder, Relation, kept_sparse, wrap
 from formulations.modelling.axes import Axes, spread
 from formulations.modelling.compiled import stack
@@ -170,6 +171,17 @@ class Declarations(Recorder):
         scores = options if gap is None else ca.horzcat(ca.SX.zeros(gap.shape), gap)
         self.switches.append(Switch(selector, options, scores, jump=gap is not None))
         return ca.if_else(self.frozen, ca.sum2(selector * options) if gap is None else selector[:, 1], value)
+
+    def power(self, value: Expr) -> Expr:
+        base, exponent = value.source[1]
+        if value.local:
+            return value
+        if (inner := cusps.squared(base)) is not None:
+            return abs(inner) ** (2 * exponent)
+        if not (self.variables and cusps.may_cancel(base)):
+            return value
+        decided = ca.depends_on(base.sx, stack(u.sx for u in self.unknowns().values()))
+        return cusps.blunted(value, self.frozen) if decided else value
 
     def equality(self, gap: ca.SX) -> None:
         whole = {name for name, variable in self.variables.items() if variable.integer}

@@ -48,7 +48,7 @@ def sqrt(value: Operand) -> Any:
     if isinstance(value, int | float):
         return math.sqrt(value)
     root = combine(lambda x: if_else(nonzero(x), ca.sqrt(x)), value)
-    return root.made(Operation.POWER, wrap(value), wrap(0.5))
+    return recorder().power(root.made(Operation.POWER, wrap(value), wrap(0.5)))
 
 
 def sum(values: Operand, over: str | int | None = None) -> Expr:

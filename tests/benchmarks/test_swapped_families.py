@@ -135,6 +135,8 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("own-purchases", 1500023),  # the grid falls badly against the longest cycle of the best schedule
         ("seasonal", 1700155),  # the best cycle is a whole season, 50 times the classical one
         ("neighbours", 1700000),  # the rule moves a start by over a cycle and a half
+        ("target-lots", 119),  # the grid overprices lots at the target, and so ranks the wrong n first
+        ("target-lots", 227),  # or the wrong valley
         ("charges", 104),  # two valleys that a staircase in the integrand would rank wrongly
         ("charges", 138),  # a level in a phase of no length
         ("charges", 1121),  # a start that is put on its bound lets another reach the end of its period

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 NAMES = {
+    "abs": np.abs,
     "__builtins__": {},
     "min": lambda *terms: reduce(np.minimum, terms),
     "max": lambda *terms: reduce(np.maximum, terms),

@@ -16,7 +16,7 @@ import numpy as np
 from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.cycle_formula import CycleFormula, Named
 from formulations.search.horizon.integrals import SHARES
-from formulations.search.horizon.rules import Rules, Term
+from formulations.search.horizon.rules import Reader, Rules, Term
 
 Selection = tuple[Indices | slice | None, ...]
 _TOTAL, _AT_ONCE = "the total", 16_000
@@ -78,13 +78,20 @@ class Arcs:
         With `earned`, a comparison counts only if the arc reaches it as it stands.
         """
 
+        def read(earlier: Named, later: Named) -> Reader:
+            return lambda cycle, name: later[name][now] if cycle else earlier[name][before]
+
         def value(earlier: Named, later: Named) -> Array:
-            return term(lambda cycle, name: later[name][now] if cycle else earlier[name][before])
+            return term(read(earlier, later))
 
         found = stated = value(self.values, self.values)
         outer, inner = (value(each, each) for each in self._stretched) if term.jumps else (stated, stated)
         if term.jumps and not earned:  # the second difference is about 0, unless a jump lies within reach
             found = np.fmin(stated, outer + inner - stated)
+        for cusp in term.cusps:  # a root is so steep there that no grid comes near its bottom
+            first, last = (read(each, each) for each in self._stretched)
+            share = cusp(first) / (cusp(first) - cusp(last))
+            found = np.where((share >= 0) & (share <= 1), np.fmin(found, term(_between(first, last, share))), found)
         if not term.is_cost:
             if term.jumps and earned:  # a slope shows on both sides, and a jump on one
                 leeway = finite(np.fmin(np.abs(outer - stated), np.abs(inner - stated)))
@@ -95,3 +102,7 @@ class Arcs:
             left, size = found - leeway, finite(np.abs(stated)).max() or 1.0
             found = self.pricing.penalty * (left > 1e-9 * size) * (1 + left / size)
         return np.where(np.isnan(found), np.inf, found)
+
+
+def _between(first: Reader, last: Reader, share: Array) -> Reader:
+    return lambda *read: first(*read) + share * (last(*read) - first(*read))

@@ -18,11 +18,14 @@ from formulations.errors import InputError
 from formulations.modelling.algebra import Expr, SizeError, recording, wrap
 from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array, Compiled, stack
+from formulations.modelling.cusps import kinks_in_roots
 from formulations.modelling.phase_result import Integrand
 from formulations.modelling.scope import Named, Scope, UnknownNameError
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.integrals import SHARES, mean_of
 
+Read = tuple[int, str]  # a cycle, and a name
+Reader = Callable[[int, str], Array]
 _PROBE = 10  # a longer schedule repeats the middle of one with this many cycles, if that middle is uniform
 
 
@@ -34,10 +37,11 @@ class Term:
     """
 
     is_cost: bool
-    parts: tuple[tuple[Compiled, tuple[tuple[int, str], ...]], ...]
-    jumps: bool = False  # has a comparison in it, as a price break or an either-or rule has
+    parts: tuple[tuple[Compiled, tuple[Read, ...]], ...]
+    jumps: bool = False  # has a comparison in it, as a price break or an either-or rule has, or a cusp
+    cusps: tuple[Term, ...] = ()  # each is 0 where a root in it has a kink
 
-    def __call__(self, read: Callable[[int, str], Array]) -> Array:
+    def __call__(self, read: Reader) -> Array:
         total = np.zeros(())
         for function, reads in self.parts:
             points = np.stack(np.broadcast_arrays(*starmap(read, reads)), axis=-1) if reads else np.empty((1, 0))
@@ -215,15 +219,19 @@ class Rules:
         own = {read: ca.SX.sym(str(read)) for read in reads}
         value = ca.substitute([value], symbols, [own[read] for read in reads])[0]
         if (key := (str(value), is_cost)) not in self._terms:
-            # Summands that read one cycle each are far cheaper to evaluate than their sum.
-            pieces = list(_summands(value)) if any(cycle == 0 for cycle, _ in reads) else [value]
-            reading = [tuple(read for read in own if ca.depends_on(piece, own[read])) for piece in pieces]
-            parts = [
-                (Compiled(stack(own[r] for r in names), piece), names)
-                for piece, names in zip(pieces, reading, strict=True)
-            ]
-            self._terms[key] = Term(is_cost, tuple(parts), "<" in key[0])
+            cusps = tuple(Term(is_cost, _compiled(gap, own)) for gap in kinks_in_roots(value) if is_cost)
+            self._terms[key] = Term(is_cost, _compiled(value, own), "<" in key[0] or bool(cusps), cusps)
         return last, self._terms[key]
+
+
+def _compiled(value: ca.SX, symbols: Mapping[Read, ca.SX]) -> tuple[tuple[Compiled, tuple[Read, ...]], ...]:
+    """Summands that read one cycle each are far cheaper to evaluate than their sum."""
+    pieces = list(_summands(value)) if any(cycle == 0 for cycle, _ in symbols) else [value]
+    reading = [tuple(read for read in symbols if ca.depends_on(piece, symbols[read])) for piece in pieces]
+    return tuple(
+        (Compiled(stack(symbols[read] for read in reads), piece), reads)
+        for piece, reads in zip(pieces, reading, strict=True)
+    )
 
 
 def _summands(value: ca.SX) -> Iterator[ca.SX]:

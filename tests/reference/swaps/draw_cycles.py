@@ -8,6 +8,7 @@ from .numbers import between, short, wave
 from .seasons import Seasons
 
 SALES = "(lot_size - deteriorated) / cycle_time"
+MISSES = ["abs(lot_size - {})", "abs({} - lot_size)", "max(lot_size - {}, 0)", "max({} - lot_size, 0)"]
 
 
 def all_units(rng):
@@ -27,6 +28,19 @@ def incremental(rng):
     terms = (f"{s} {c}*max(lot_size - {b}, 0)" for s, b, c in zip(signs, breaks, cuts, strict=True))
     paid = " ".join([f"{item['unit_cost']}*lot_size", *terms])
     return Lots(item | {"costs": {"production": f"({paid}) / cycle_time"}}, breaks)
+
+
+def targets(rng):
+    """A penalty for missing a lot size, which may be a root: on both sides of it, or on one."""
+    item, cycle = _item(rng)
+    usual = item["demand_rate"] * cycle
+    lots, costs = sorted(short(usual * between(rng, 0.3, 3)) for _ in range(rng.integers(1, 3))), {}
+    for number, lot in enumerate(lots):
+        power, miss = rng.choice([0.3, 0.5, 0.5, 0.8, 1, 1.5]), rng.choice(MISSES).format(lot)
+        costs[f"miss_{number}"] = (
+            f"{short(item['setup_cost'] / cycle * between(rng, 0.05, 3) / lot**power)} * {miss}^{power}"
+        )
+    return Lots(item | {"costs": costs}, lots)
 
 
 def freight(rng):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .horizons import INTEGRANDS, Charged, Horizon, Limit
+from .horizons import INTEGRANDS, Charged, Horizon, Limit, Targeted
 from .numbers import between, short, wave
 
 
@@ -44,6 +44,16 @@ def charges(rng):
     kind, rate = rng.choice(list(INTEGRANDS)).item(), plant["holding_cost"] * between(rng, 0.5, 4)
     level = _odd(rng, cycle if kind == "interest" else lot, 0.3, 0.9)
     return Charged(plant, kind, short(rate * lot / 4 if kind == "rent" else rate), level)
+
+
+def target_lots(rng):
+    if rng.random() < 0.5:
+        plant, _, lot = _forecast(rng)
+    else:
+        plant, end, cycles = _season(rng, production=0.5)
+        lot = 2 * plant["setup_cost"] / plant["holding_cost"] / (end / cycles) / 1.5
+    target, power = _odd(rng, lot, 0.6, 1.6), rng.choice([0.5, 0.5, 0.8, 1]).item()
+    return Targeted(plant, short(plant["setup_cost"] * between(rng, 0.05, 1.5) / target**power), target, power)
 
 
 def free_horizon(rng):

@@ -22,6 +22,7 @@ class Family(NamedTuple):
 FAMILIES = {
     "all-units": Family(draw_cycles.all_units, 6),
     "incremental": Family(draw_cycles.incremental, 5),
+    "targets": Family(draw_cycles.targets, 4),
     "freight": Family(draw_cycles.freight, 5),
     "pallets": Family(draw_cycles.pallets, 5),
     "seasonal": Family(draw_cycles.seasonal, 5),
@@ -33,6 +34,7 @@ FAMILIES = {
     "gaps": Family(draw_horizons.gaps, 2),
     "neighbours": Family(draw_horizons.neighbours, 1),
     "charges": Family(draw_horizons.charges, 2),
+    "target-lots": Family(draw_horizons.target_lots, 1),
     "free-horizon": Family(draw_horizons.free_horizon, 2),
     "own-backorders": Family(draw_horizons.own_backorders, 1),
     "own-purchases": Family(draw_horizons.own_purchases, 2),

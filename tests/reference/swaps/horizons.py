@@ -209,3 +209,35 @@ class Charged(Horizon):
             above = self._flows.stock(middle := (low + high) / 2, end)[0] > self._level
             low, high = np.where(above, middle, low), np.where(above, high, middle)
         return low
+
+
+class Targeted(Horizon):
+    """With a penalty on each lot's distance from a target. SLSQP cannot rest on a cusp, so near lots are held."""
+
+    def __init__(self, keywords, rate, target, power):
+        super().__init__(keywords | {"costs": {"miss": f"{rate} * sum(abs(lot_size - {target})^{power})"}})
+        self._rate, self._target, self._power, self._held = rate, target, power, None
+
+    def _ending(self, horizon):
+        return 0
+
+    def _stocked(self, start, end):
+        cost, quantities = super()._stocked(start, end)
+        miss = np.abs(quantities["lot_size"] - self._target)
+        met = miss < 1e-8 * self._target if self._held is None else self._held
+        return cost + self._rate * np.where(met, 0, miss) ** self._power, quantities
+
+    def _assess(self, times):
+        cost, margins = super()._assess(times)
+        if self._held is None:
+            return cost, margins
+        miss = (self._cycles(times)[1]["lot_size"] / self._target - 1)[..., self._held]
+        return cost, np.concatenate([margins, 1e-9 + miss, 1e-9 - miss], axis=-1)
+
+    def _polish(self, times):
+        polished, miss = [], np.abs(self._cycles(times)[1]["lot_size"] / self._target - 1)
+        for reach in (0.02, 0.1):
+            self._held = miss < reach
+            polished.append(super()._polish(times))
+        self._held = None
+        return min(polished, key=lambda each: (self._violation(each) > FEASIBLE, self._cost(each)))

@@ -40,6 +40,9 @@ class Lots:
             pieces = [np.linspace(*piece, 9) for piece in pairwise(self._breaks)]
             lots = np.unique(np.concatenate([np.geomspace(classical / 100, last, 500), self._breaks, *pieces]))
         best = self._plan(*minimise(lambda *point: self._plan(*point).cost, [lots, shares], bool(self._pallet)))
+        for lot in () if self._pallet else (at for at in self._breaks if at <= last):  # a stencil slides off a cusp
+            at_break = minimise(lambda *point: self._plan(*point).cost, [np.array([lot]), shares], True)
+            best = min(best, self._plan(*at_break), key=lambda plan: plan.cost)
         endless = self._plan(REACH * classical, np.linspace(0, 1, 41) * shares[-1]).cost.min()
         if last < self._largest and (best.policy["lot_size"] > last / 3 or endless < 1.001 * best.cost):
             return None
@@ -48,7 +51,8 @@ class Lots:
     def price(self, policy):
         lot = policy["lot_size"]
         share = policy["shortage_time"] * self.keywords["demand_rate"] / lot
-        cost = self._plan(lot * (1 + ROUNDING * np.array([-1, 0, 1])), share).cost.min()
+        reached = [at for at in self._breaks if abs(lot / at - 1) <= ROUNDING]
+        cost = self._plan(np.r_[lot * (1 + ROUNDING * np.array([-1, 0, 1])), reached], share).cost.min()
         violations = [0, lot / self._largest - 1, -share, share - ("shortage_cost" in self.keywords)]
         if self._pallet:
             violations.append(abs(max(round(lot / self._pallet), 1) * self._pallet / lot - 1))
