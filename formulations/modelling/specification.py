@@ -272,6 +272,11 @@ class Specification:
             *(tuple(p.items()) for p in (integers, self.constraints, self.costs, self.quantities)),
         )
 
+    @cached_property
+    def tentative(self) -> bool:
+        """Whether the model expects its cost to fall without end, as it does under fading demand."""
+        return any(hint.tentative for hint in self.model.starts(self.values.numbers, self.form))
+
     @property
     def fixings(self) -> dict[str, str]:
         """Each fixed quantity, by the name of the constraint that holds it."""

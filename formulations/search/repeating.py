@@ -43,6 +43,7 @@ class RepeatingSearch:
         self.cases: set[bytes] = set()  # in which a solve has started
         self._seen: list[Array] = []  # the cases of the feasible plans on the lines
         self.solves = 0
+        self._unreached = ""  # a warning, if the scan lost a cost that fades
         self._least, self._size = np.inf, 0.0  # the best cost that is known to be reachable, and the size of its terms
 
     def run(self) -> Findings:
@@ -142,6 +143,8 @@ class RepeatingSearch:
             low, high = self.ranges.get(name, (np.inf, -np.inf))
             self.ranges[name] = min(low, priced[0]), max(high, priced[-1])
         valleys = list(line.valleys())
+        if line.axis == scan.fading and scan.loses(line):
+            self._unreached = f"Longer cycles may cost less: the scan could price none past {name} = {priced[-1]:.3g}."
         for endless in filter(None, (run_off.along(scan, line, end) for end in scan.open_ends(line.axis))):
             if not (capped := run_off.capped(scan, line.axis, endless)):
                 self.found.append(endless)
@@ -195,7 +198,8 @@ class RepeatingSearch:
         if found.status != Status.INVALID:
             advice = "but the solver could not finish it. Try another method."
             self.unsolved.append((cost, f"The scan shows a cheaper plan at {where}, {advice}"))
-            self._reached(valley.point)
+            if self.optima:  # else a dearer valley must still be solved, to have a plan at all
+                self._reached(valley.point)
         elif not out_of_range(self.job, replace(found, point=valley.point)):
             falls = f"the cost is still falling at {where}, and further on {found.message}"
             found = replace(found, message=f"{falls} Or stop short of there with a constraint.")
@@ -257,6 +261,8 @@ class RepeatingSearch:
             findings.warnings.append("The scan could price no other plan, so a cheaper one may exist.")
         elif self.unsolved and (missed := min(self.unsolved))[0] < best - 1e-6 * abs(best):
             findings.warnings.append(missed[1])
+        elif self._unreached and not any(c.status == Status.UNBOUNDED and c.cost < best for c in self.found):
+            findings.warnings.append(self._unreached)
         elif len(scans[0].axes) > AXES or not all(scan.complete for scan in scans):
             findings.warnings.append("There are too many decisions or cases to scan each, so a cheaper plan may exist.")
         return findings

@@ -53,13 +53,15 @@ def capped(scan: Scan, axis: int, endless: Candidate) -> Candidate | None:
         return None
     given = np.full((len(_FURTHER), formulation.decisions), np.nan)
     given[:, axis] = endless.point[axis] * _FURTHER ** (-1 if endless.cause == Cause.SHRINKS else 1)
-    if not scan.price(given).violation.any():
+    if not (further := scan.price(given)).violation.any():
         return None
     found = polish(scan.job, formulation, formulation.rescaled(endless.point), scan.bounds, "far")
     if found.status == Status.INVALID and len(scan.axes) == 1:
         return found
-    room = [-excess(formulation.results(c.point)[1], formulation.lower, formulation.upper) for c in (found, endless)]
-    return found if found.status == Status.OPTIMAL and (room[0] < 1e-3 * room[1])[limits].any() else None
+    plans = found.point, *further.points[further.violation > 0]
+    there, *beyond = (excess(formulation.results(point)[1], formulation.lower, formulation.upper) for point in plans)
+    reached = limits & (np.abs(there) < 1e-6 * np.fmax.reduce(beyond))  # of the limits that are broken further out
+    return found if found.status == Status.OPTIMAL and reached.any() else None
 
 
 def at_centre(scan: Scan, growing: Candidate) -> Candidate | None:

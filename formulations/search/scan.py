@@ -28,6 +28,7 @@ _TOLERANCE = 1e-7
 _OUTWARDS = np.array([0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 1, 1.25, 1.5, 2, 2.5, 3])
 _OWN, _ADDED = np.r_[-_OUTWARDS[::-1], 0, _OUTWARDS], np.arange(-5, 7.1, 0.125)
 _FURTHEST = 12  # orders of magnitude, for a cost that keeps falling
+_FADED = 5  # and for a cycle under fading demand. Further out, a stock that is only rounding shows in the cost.
 _PLATEAU = 30  # past this many times its guess, ripples in a cycle's cost are not looked into
 _ZOOMS = 6
 _BUDGET = 60_000  # plans times replicas, in one pass
@@ -61,6 +62,8 @@ class Scan:
         swapped = spec.variables or any(spec.costs.values()) or any(spec.constraints.values())
         self.rough = bool(self.timed or swapped or formulation.switches or not spec.model.broad_valleys)
         self.priced, self.complete = 0, True
+        self.fading = next((axis for axis in self.axes if self.positive[axis] and spec.tentative), None)  # the cycle
+        self._followed: list[Array] = []
 
     def around(self, centre: Array) -> Scan:
         return Scan(self.job, self.formulation, self.bounds, centre)
@@ -72,6 +75,28 @@ class Scan:
     def price(self, given: Array, tolerance: float = _TOLERANCE) -> Samples:
         """A plan for each row of decisions, in which NaN stands for those that follow."""
         given = np.vstack([np.full((1, given.shape[1]), np.nan), given])
+        if (axis := self.fading) is not None and (longer := given[:, axis] > self.centre[axis]).any():
+            known = self._outwards(axis)
+            for at in self.balances.settled:
+                given[longer, at] = np.interp(given[longer, axis], known[:, axis], known[:, at])
+        return self._from(given, tolerance)
+
+    def _outwards(self, axis: int) -> Array:
+        """Ever longer cycles, each settled from the one before.
+
+        Once demand has faded, the lot no longer grows with the cycle. A lot that starts far from right only decays,
+        until its balance is too flat to settle it.
+        """
+        if not self._followed:
+            self._followed = [self.centre]
+            for value in self.centre[axis] * 10**_OUTWARDS:
+                given = np.full((2, len(self.positive)), np.nan)
+                given[1, self.balances.settled], given[1, axis] = self._followed[-1][self.balances.settled], value
+                found = self._from(given, _TOLERANCE)
+                self._followed += list(found.points[np.isfinite(found.cost)])
+        return np.array(self._followed)
+
+    def _from(self, given: Array, tolerance: float) -> Samples:
         return self.settle(self.formulation.guessed(self.centre, given, self.bounds, in_proportion=True), tolerance)
 
     def settle(self, points: Array, tolerance: float = _TOLERANCE) -> Samples:
@@ -164,7 +189,8 @@ class Scan:
         found = [np.empty(0)]
         for end in self.open_ends(line.axis):
             tail, value = line.tail(end), line.values[end]
-            if tail and line.values[tail[0]] == value and abs(np.log10(abs(value) / line.unit)) < _FURTHEST:
+            furthest = _FADED if end and line.axis == self.fading else _FURTHEST
+            if tail and line.values[tail[0]] == value and abs(np.log10(abs(value) / line.unit)) < furthest:
                 first, before, last = tail[1]
                 steps = np.arange(0.5, 3.1, 0.5) * (-1 if end == 0 and value > 0 else 1)
                 any_fall = end == 0 if self.positive[line.axis] else before - last > first - before
@@ -172,22 +198,27 @@ class Scan:
                     found.append(value * 10**steps)
         return np.concatenate(found)
 
+    def loses(self, line: Line) -> bool:
+        """Whether a line's prices give out before its top, where neither a constraint nor a law's range ends it."""
+        s, priced = line.samples, np.flatnonzero(np.isfinite(line.samples.cost))
+        return bool(len(priced) and np.isnan(s.cost[-1]) and s.feasible[priced[-1]]) and self._in_range(s.points[-1])
+
+    def _in_range(self, point: Array) -> bool:
+        try:
+            warnings_about(self.job.spec, self.formulation.results(point)[2])
+        except InputError:
+            return False
+        return True
+
     def _admissible(self, line: Line) -> Line:
         """With no cost for the plans that are cheap only because a law or a parameter has left its range."""
-
-        def sound(at: int) -> bool:
-            try:
-                warnings_about(self.job.spec, self.formulation.results(line.samples.points[at])[2])
-            except InputError:
-                return False
-            return True
-
         s = line.samples
         good = int(np.abs(line.values - self.centre[line.axis]).argmin())
         bad = int(np.where(s.feasible, s.cost, np.inf).argmin())
-        if not self.rough or not s.feasible[bad] or sound(bad) or not sound(good):
+        if not self.rough or not s.feasible[bad] or self._in_range(s.points[bad]) or not self._in_range(s.points[good]):
             return line
         while abs(bad - good) > 1:
-            good, bad = (middle, bad) if sound(middle := (good + bad) // 2) else (good, middle)
+            middle = (good + bad) // 2
+            good, bad = (middle, bad) if self._in_range(s.points[middle]) else (good, middle)
         beyond = np.arange(len(s.cost)) >= bad if good < bad else np.arange(len(s.cost)) <= bad
         return self._admissible(Line(line.axis, line.unit, replace(s, cost=np.where(beyond, np.nan, s.cost))))

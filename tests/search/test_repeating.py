@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 import formulations as fm
@@ -31,6 +32,9 @@ def own_catalogue(monkeypatch):
         ("demand_rate * (2 - 0.02*(lot_size >= 1000) - 0.6*(lot_size >= 3000))", 2760 + eoq_cost(3000)),
         ("(2*lot_size - 0.4*max(lot_size - 600, 0)) / cycle_time", 3200 + math.sqrt(250 * 2000)),
         ("2*sqrt(max(lot_size - 250, 0))", eoq_cost(250)),
+        ("2*sqrt(abs(lot_size - 250))", eoq_cost(250)),
+        ("2*((lot_size - 250)^2)^0.35", eoq_cost(250)),
+        ("2*sqrt(max(lot_size - 250, 0) * (lot_size > 250))", eoq_cost(250)),
         ("-300 * (lot_size >= 1700) * (lot_size <= 1701)", eoq_cost(1700) - 300),
     ],
 )
@@ -111,6 +115,42 @@ def test_fading_demand_keeps_the_classical_cycle_and_warns():
     plan = EOQ.with_parameters(demand_rate="2000*exp(-t)").solve()
     assert plan.cost == approx(minimize_scalar(cost, bounds=(0.01, 1)).fun, rel=1e-8)
     assert plan.warnings[0].startswith("Longer cycles cost less")
+
+
+@pytest.mark.parametrize(
+    ("law", "demand", "decay"),
+    [
+        ("1000*(t < 3)", lambda t: 1000, 0.8),
+        ("1000*(t < 3)", lambda t: 1000, 0.05),
+        ("max(1000 - 300*t, 0)", lambda t: 1000 - 300 * t, 0.8),
+        ("1000*exp(-(t/4)^2)", lambda t: 1000 * math.exp(-((t / 4) ** 2)), 0.3),
+        ("1000*exp(-t/9)", lambda t: 1000 * math.exp(-t / 9), 0.07),
+    ],
+)
+def test_fading_demand_warns_though_the_stock_decays(law, demand, decay):
+    def cost(cycle):
+        return (100 + quad(lambda t: demand(t) * math.expm1(decay * t) / decay, 0, cycle)[0]) / cycle
+
+    plan = fm.SingleItem(demand_rate=law, deterioration_rate=decay, setup_cost=100, holding_cost=1).solve()
+    assert plan.cost == approx(minimize_scalar(cost, bounds=(0.1, 1)).fun, rel=1e-8)
+    assert re.match("Longer cycles (may )?cost less", plan.warnings[0])
+
+
+@pytest.mark.parametrize("cap", [100, 1000])
+def test_a_cap_long_after_demand_has_ended_is_reached(cap):
+    held = 1000 * (math.expm1(0.8 * 3) / 0.8 - 3) / 0.8
+    problem = fm.SingleItem(demand_rate="1000*(t < 3)", deterioration_rate=0.8, setup_cost=100, holding_cost=1)
+    assert problem.with_constraint("cap", f"cycle_time <= {cap}").solve().cost == approx((100 + held) / cap, rel=1e-8)
+
+
+def test_a_root_may_rest_on_a_constraint():
+    plan = EOQ.with_cost("over", "2*sqrt(lot_size - 300)").with_constraint("least", "lot_size >= 300").solve()
+    assert plan.cost == approx(eoq_cost(300), rel=1e-8)
+
+
+def test_a_root_is_priced_as_stated_a_little_way_from_its_cusp():
+    plan = EOQ.with_cost("miss", "2*sqrt(abs(lot_size - 250))").fix(lot_size=250.04).solve()
+    assert plan.costs["miss"] == approx(0.4, rel=1e-8)
 
 
 def test_a_hint_reaches_a_valley_too_narrow_for_the_scan():
