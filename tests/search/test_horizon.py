@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 import formulations as fm
 from formulations.api import catalogue
 from formulations.local.job import Job
+from formulations.search.horizon import counts
 from formulations.search.horizon.paths import Paths
 from formulations.search.horizon.rules import Rules
 from formulations.solvers.clock import Clock
@@ -41,6 +42,18 @@ def test_a_rule_on_a_slice_gives_the_brute_force_optimum(rule, limit):
     best = Horizon({"demand_rate": FIGURES, **RATES, "deterioration_rate": 0.0458}, (limit,)).optimise()
     plan = LUMPY.with_constraint("rule", rule).solve()
     assert (plan.cost, plan.warnings) == (approx(best.cost, rel=1e-7), [])
+
+
+def test_equal_lots_are_solved_once_for_their_number(monkeypatch):
+    """Without decay, each start is where the sales reach a multiple of the lot."""
+    figures = [40, 95, 33, 79, 87, 70, 21, 47, 54, 120, 35, 66]
+    reference, sold = Horizon({"demand_rate": figures, **RATES}), Flows(figures, 12).sold
+    starts = [0, *(brentq(lambda t, k=k: sold(t) - k * sum(figures) / 5, 0, 12) for k in range(1, 5))]
+    solves, solve = [], counts.solve_count
+    monkeypatch.setattr(counts, "solve_count", lambda *given: solves.append(given) or solve(*given))
+    problem = fm.TimeVarying(demand_rate=pd.Series(figures), **RATES).fix(cycles=5)
+    plan = problem.with_constraint("equal", "lot_size[1:] == lot_size[:-1]").solve()
+    assert (plan.cost, len(solves)) == (approx(reference.price({"start_time": starts})[0], rel=1e-8), 1)
 
 
 @pytest.mark.parametrize("cycles", [6, 30])

@@ -24,7 +24,7 @@ from formulations.modelling.model import Start
 from formulations.search.horizon.paths import Paths, too_many_cycles
 from formulations.search.integers import over_integers
 from formulations.search.scan import spread
-from formulations.search.starts import Findings, from_hint
+from formulations.search.starts import Findings, from_hint, place
 from formulations.solvers.interface import Distance, Status
 
 _PATIENCE = 2  # dearer neighbours to see on each side of the best number of cycles
@@ -50,6 +50,15 @@ def solve_count(job: Job, cycles: int, starts: list[tuple[Start, Distance]]) -> 
     return over_integers(job, formulation, within)
 
 
+def _settled(job: Job, found: Candidate) -> bool:
+    """Whether equations leave an optimum no freedom, as equal lots do. Other starts would only crawl back to it."""
+    formulation = found.formulation
+    if found.status != Status.OPTIMAL or not (job.spec.constraints or job.spec.fixed.keys() - {"cycles"}):
+        return False
+    lower, upper = place(job, formulation, Start())[1]
+    return bool(np.sum(formulation.lower == formulation.upper) >= np.sum(lower < upper))
+
+
 def guesses(job: Job) -> dict[str, Numbers]:
     return {name: job.spec.fixed.get(name, guess) for name, guess in job.spec.guesses.items()}
 
@@ -72,7 +81,8 @@ class HorizonSearch:
             )
         for paths in self._valleys():
             self._walk(paths)
-        for sketch in sorted(self.sketches, key=lambda paths: paths.least)[: _SKETCHES * (not self.job.any_plan)]:
+        several = self.sketches and not (self.job.any_plan or _settled(self.job, self._leader()))
+        for sketch in sorted(self.sketches, key=lambda paths: paths.least)[:_SKETCHES] if several else ():
             if (
                 sketch.formula.rough
                 and sketch.formula.fast
@@ -161,7 +171,7 @@ class HorizonSearch:
             return False
         if found.best.status == Status.OPTIMAL:
             paths.learn(cycles, found.best.cost)
-        if not (self.job.any_plan and found.best.feasible):
+        if not (self.job.any_plan and found.best.feasible) and not _settled(job, found.best):
             costs = [each.cost for each in (found.best, *self.tried.values()) if each and each.feasible]
             for rival in paths.rivals(cycles, min(costs, default=math.inf)):
                 found.candidates += solve_count(job, cycles, [(rival, "near")]).candidates
