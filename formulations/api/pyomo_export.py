@@ -21,8 +21,8 @@ from formulations.local.step import scaled_task
 from formulations.modelling.cache import ONE_AT_A_TIME
 from formulations.modelling.formulation import Variant
 from formulations.modelling.model import Start
-from formulations.search.horizon.counts import guesses
 from formulations.search.horizon.paths import Paths
+from formulations.search.horizon.variables import guesses
 from formulations.search.optimise import optimise
 from formulations.search.starts import place
 from formulations.solvers.pyomo.edits import snapshot

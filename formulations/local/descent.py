@@ -48,6 +48,8 @@ def descend(
     for _ in range(_CROSSINGS):
         if best.status not in (Status.OPTIMAL, Status.INFEASIBLE) or (job.any_plan and best.feasible):
             break
+        if best.status == Status.OPTIMAL and formulation.is_settled(bounds):
+            break  # it could pass a break only by breaking an equation within the solver's tolerance
         across = _across(job, best, bounds)
         better = next(
             (trial for trial in across if trial.status not in (Status.FAILED, Status.INVALID) and trial.beats(best)),
@@ -136,9 +138,13 @@ def _negative_state(fit: Fit, found: Candidate) -> str | None:
 
 
 def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
-    """With each decision that the barrier left a hair from its bound put on it, so that 0 reads as 0."""
+    """With each decision that the barrier left a hair from its bound put on it, so that 0 reads as 0.
+
+    That also finishes a solve which failed there, as under a root of the decision, whose slope at 0 is infinite.
+    """
     formulation, values, (lower, upper) = candidate.formulation, candidate.decisions, bounds
-    if candidate.status != Status.OPTIMAL or candidate.origin:  # no barrier had a part in one that was followed
+    failed = candidate.status == Status.FAILED
+    if not (failed or candidate.status == Status.OPTIMAL) or candidate.origin:  # that one met no barrier
         return candidate
     scale = (
         np.abs(formulation.describe_variables(candidate.point)[3]) * ~formulation.flags("positive") * (lower < upper)
@@ -153,6 +159,8 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
         pinned = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
         point[: len(values)] = np.clip(values, *pinned)
         found = descend(job, formulation, point, pinned, candidate)
+        if failed and found.status == Status.OPTIMAL:
+            return found
         if found.status == Status.OPTIMAL and found.cost <= candidate.cost + 1e-11 * abs(candidate.cost):
             stated = len(formulation.lower)  # a pin can take over a constraint's multiplier, so keep the first ones
             return replace(found, multipliers=np.r_[candidate.multipliers[:stated], found.multipliers[stated:]])

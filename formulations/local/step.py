@@ -84,16 +84,10 @@ def solve_once(
     typical: Array,
     selectors: Array,
     start: Distance | Candidate,
-    guarded: Array | None = None,
 ) -> Candidate:
-    """`start` says how far the fit may be from the optimum, or is an optimum nearby with its multipliers.
-
-    `guarded` picks the switches' guards that hold, if not all do.
-    """
+    """`start` says how far the fit may be from the optimum, or is an optimum nearby with its multipliers."""
     job.clock.pulse()
     task, missed = scaled_task(job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start)
-    if guarded is not None:
-        task.row_lower[len(fit.formulation.lower) :][: len(guarded)][~guarded] = -np.inf
     if isinstance(start, Candidate) and _same_program(start, fit):
         task = warmed(task, start)
     if fit.formulation.flags("integer").any():

@@ -16,6 +16,7 @@ from formulations.modelling.formulation import Formulation
 
 _MARGIN = 1e-9  # keeps a plan strictly on its side of a jump
 _TIE = 1e-5
+_REACH = 0.15  # by so much of its size, a coarse path may miss a break that it was priced with
 _SINGLE_MOVES = 12
 
 
@@ -72,25 +73,43 @@ def guard_bounds(formulation: Formulation, selectors: Array) -> Array:
     return np.where(selectors > 0, -np.inf, margins)
 
 
-def moves(formulation: Formulation, point: Array, selectors: Array, typical: Array, free: Array) -> list[Array]:
-    """Other selectors that the point is on the verge of: first all changes at once, then one at a time."""
-    if not formulation.switches:
-        return []
+def _nearby(
+    formulation: Formulation, point: Array, selectors: Array, sizes: Array, tie: float
+) -> Iterator[tuple[int, int, int]]:
+    """The switch, row and option of each that trails the chosen one by under this share of what `sizes` move it."""
     scores = _values(formulation, "scores", point)
     reach = formulation.scales(
-        "scores",
-        lambda: formulation.sensitivity(stack(ca.vec(s.scores) for s in formulation.switches)),
-        point,
-        typical * free,
+        "scores", lambda: formulation.sensitivity(stack(ca.vec(s.scores) for s in formulation.switches)), point, sizes
     )
-    together, singles = selectors.copy(), []
-    tables = [_tables(formulation, values) for values in (scores, reach, selectors, together)]
-    for which, (score, size, chosen, target) in enumerate(zip(*tables, strict=True)):
+    tables = [_tables(formulation, values) for values in (scores, reach, selectors)]
+    for which, (score, size, chosen) in enumerate(zip(*tables, strict=True)):
         lead = (score * chosen).sum(axis=1, keepdims=True) - score
-        for row, option in zip(
-            *np.nonzero((lead < _TIE * size.max(axis=1, keepdims=True)) & (chosen == 0)), strict=True
-        ):
-            target[row] = np.eye(1, score.shape[1], option)
-            singles.append(selectors.copy())
-            list(_tables(formulation, singles[-1]))[which][row] = target[row]
-    return [together, *singles[:_SINGLE_MOVES]] if len(singles) > 1 else singles
+        for row, option in np.argwhere((lead < tie * size.max(axis=1, keepdims=True)) & (chosen == 0)).tolist():
+            yield which, row, option
+
+
+def _changed(formulation: Formulation, selectors: Array, *changes: tuple[int, int, int]) -> Array:
+    tables = list(_tables(formulation, selectors := selectors.copy()))
+    for which, row, option in changes:
+        tables[which][row] = np.eye(1, tables[which].shape[1], option)
+    return selectors
+
+
+def moves(formulation: Formulation, point: Array, selectors: Array, typical: Array, free: Array) -> list[Array]:
+    """Other selectors that the point is on the verge of: first all changes at once, then one at a time."""
+    changes = list(_nearby(formulation, point, selectors, typical * free, _TIE)) if formulation.switches else []
+    singles = [_changed(formulation, selectors, change) for change in changes[:_SINGLE_MOVES]]
+    return [_changed(formulation, selectors, *changes), *singles] if len(changes) > 1 else singles
+
+
+def within_reach(formulation: Formulation, point: Array) -> Array | None:
+    """The selectors that earn every price break which the point just misses, if it misses any."""
+    selectors = select(formulation, point)
+
+    def cost(chosen: Array) -> float:
+        return sum(formulation.results(np.r_[point[: -len(chosen) - 1], 1.0, chosen])[0].values())
+
+    near, stated = _nearby(formulation, point, selectors, np.abs(point), _REACH), cost(selectors)
+    jumps = (change for change in near if formulation.switches[change[0]].jump)
+    gains = [change for change in jumps if cost(_changed(formulation, selectors, change)) < stated]
+    return _changed(formulation, selectors, *gains) if gains else None

@@ -15,8 +15,9 @@ from formulations.local.sizes import typical_sizes
 from formulations.local.step import solve_once
 from formulations.modelling.model import Start
 from formulations.modelling.swaps import LEEWAY
-from formulations.search.horizon.counts import guesses, solve_count
+from formulations.search.horizon.counts import solve_count
 from formulations.search.horizon.paths import Paths
+from formulations.search.horizon.variables import guesses
 from formulations.search.starts import Findings, place
 from formulations.solvers.interface import Status
 

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from formulations.collocation.balances import Balances
+from formulations.collocation.fitting import Fit
 from formulations.errors import InputError, brief
 from formulations.local.candidate import Candidate, leader
 from formulations.local.descent import descend, snapped
 from formulations.local.job import Job
+from formulations.local.switches import within_reach
 from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
@@ -110,9 +112,19 @@ def _with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
     return point
 
 
+def _in_its_case(job: Job, formulation: Formulation, point: Array, bounds: Bounds) -> Array:
+    """Where equations settle the plan, only one case holds it, and a lot may miss a price break by a hair."""
+    if not (formulation.switches and formulation.is_settled(bounds)):
+        return point
+    balances = Balances(formulation, bounds, point, job.clock.pulse)
+    found = balances.price(point[None], 1e-10) if balances.solvable else None
+    return found.points[0] if found and np.isfinite(found.cost[0]) else point
+
+
 def from_hint(job: Job, formulation: Formulation, start: Start, bounds: Bounds, distance: Distance) -> Candidate:
     """The local optimum that a hint leads to. Entries that it skips stay on their bound for a first solve."""
     point, held = _with_crossings(job, formulation, place(job, formulation, start, bounds)[0]), bounds[1].copy()
+    point = _in_its_case(job, formulation, point, bounds)
     for name, mask in start.skip.items():
         slot = formulation.slots[name]
         held[slot] = np.where(mask, bounds[0][slot], held[slot])
@@ -126,4 +138,9 @@ def from_hint(job: Job, formulation: Formulation, start: Start, bounds: Bounds, 
         scale = np.abs(formulation.describe_variables(point)[3])
         if (np.abs(warm.decisions - point[: len(scale)]) <= _WARM_REACH * scale).all():
             return polish(job, formulation, point, bounds, warm)
-    return polish(job, formulation, point, bounds, distance)
+    found = polish(job, formulation, point, bounds, distance)
+    if distance == "near" and any(switch.jump for switch in formulation.switches):
+        earning = within_reach(formulation, Fit(formulation, point, job.accuracy).point)
+        if earning is not None:
+            return leader([found, polish(job, formulation, point, bounds, distance, selectors=earning)])
+    return found

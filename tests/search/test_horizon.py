@@ -1,6 +1,7 @@
 """Shortest paths carry users' rules and serve users' models, and the plan says where they cannot."""
 
 import itertools
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy.optimize import brentq
 
 import formulations as fm
 from formulations.api import catalogue
+from formulations.local import descent
 from formulations.local.job import Job
 from formulations.search.horizon import counts
 from formulations.search.horizon.paths import Paths
@@ -46,12 +48,12 @@ def test_a_rule_on_a_slice_gives_the_brute_force_optimum(rule, limit):
 
 def test_equal_lots_are_solved_once_for_their_number(monkeypatch):
     """Without decay, each start is where the sales reach a multiple of the lot."""
-    figures = [40, 95, 33, 79, 87, 70, 21, 47, 54, 120, 35, 66]
-    reference, sold = Horizon({"demand_rate": figures, **RATES}), Flows(figures, 12).sold
-    starts = [0, *(brentq(lambda t, k=k: sold(t) - k * sum(figures) / 5, 0, 12) for k in range(1, 5))]
+    figures = [40, 95, 33, 79, 87, 70, 21, 47, 54, 120, 35, 66] * 2
+    reference, sold = Horizon({"demand_rate": figures, **RATES}), Flows(figures, 24).sold
+    starts = [0, *(brentq(lambda t, k=k: sold(t) - k * sum(figures) / 8, 0, 24) for k in range(1, 8))]
     solves, solve = [], counts.solve_count
     monkeypatch.setattr(counts, "solve_count", lambda *given: solves.append(given) or solve(*given))
-    problem = fm.TimeVarying(demand_rate=pd.Series(figures), **RATES).fix(cycles=5)
+    problem = fm.TimeVarying(demand_rate=pd.Series(figures), **RATES).fix(cycles=8)
     plan = problem.with_constraint("equal", "lot_size[1:] == lot_size[:-1]").solve()
     assert (plan.cost, len(solves)) == (approx(reference.price({"start_time": starts})[0], rel=1e-8), 1)
 
@@ -284,3 +286,39 @@ def test_a_charge_only_on_days_with_demand():
         for day in np.flatnonzero(FIGURES)
     )
     assert plan.costs["guard"] == approx(0.2 * held, rel=1e-6)
+
+
+def test_a_variable_that_ties_the_cycles_together_reaches_its_price_break():
+    """Five lots of 24 cost 244, against 240 for the best six."""
+    committed = STEADY.with_variable("x", 10, 60).with_constraint("tied", "lot_size >= x")
+    plan = committed.with_cost("rebate", "-0.1 * sum(lot_size) * (x >= 23.6)").solve()
+    assert (plan.cost, plan["cycles"]) == (approx(244 - 12, rel=1e-7), 5)
+
+
+def test_a_start_that_just_misses_a_price_break_is_solved_with_it_too():
+    problem = STEADY.with_cost("rebate", "-sum(lot_size >= 23.9)").fix(cycles=5)
+    job, lots = Job.of(problem.spec, problem.cache), np.array([26, 26, 24, 22, 22.0])
+    start = fm.Start({"start_time": (np.cumsum(lots) - lots) / 10, "lot_size": lots})
+    with patch.object(descent, "_CROSSINGS", 0), np.errstate(all="ignore"):  # a descent would slide there by itself
+        assert counts.solve_count(job, 5, [(start, "near")]).best.cost == approx(244 - 5, rel=1e-7)
+
+
+def test_a_fixed_schedule_is_priced_though_its_lots_are_a_hair_from_a_break():
+    lots = 20 + 3e-7 * np.array([1, -1, -2, 3, -3, 2])
+    rebated = STEADY.with_cost("rebate", "-sum(5 * (lot_size >= 20))")
+    assert rebated.fix(start_time=np.r_[0, np.cumsum(lots[:-1])] / 10).solve().cost == approx(240 - 15, rel=1e-8)
+
+
+def test_a_cost_on_what_a_shortage_can_change_is_heeded_and_warned_of_unless_it_is_convex():
+    """With a peak of 6, each of n cycles holds for 0.6 and owes for the rest."""
+    patient = STEADY.with_parameters(shortage_cost=1)
+    capped = min(n * (20 + 1.8 + 5 * (12 / n - 0.6) ** 2) for n in range(1, 12))
+    plan = patient.with_cost("rent", "sum(min(30 * max(peak_stock - 6, 0), 14))").solve()
+    assert plan.cost == approx(capped, rel=1e-7)
+    assert "cannot carry rent" in plan.warnings[0]
+    assert patient.with_cost("rent", "sum(30 * max(peak_stock - 6, 0))").solve().warnings == []
+
+
+def test_price_breaks_on_a_long_schedule_draw_a_warning():
+    plan = STEADY.with_cost("rebate", "-sum(lot_size >= 6)").fix(cycles=21).solve()
+    assert "slightly cheaper plan may exist" in plan.warnings[0]

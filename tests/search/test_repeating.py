@@ -318,3 +318,12 @@ def test_a_valley_at_the_end_of_the_scan_is_no_run_off_under_a_large_constant_co
     problem = EOQ.with_variable("spend", guess=1e-4).with_cost("extra", "spend + 1e6")
     plan = problem.with_parameters(setup_cost="10 + 4000 / (1 + exp((spend - 700)/30))").solve()
     assert plan.cost - 1e6 == pytest.approx(minimize_scalar(cost, bounds=(700, 1500)).fun, rel=1e-6)
+
+
+def test_a_root_of_a_decision_may_rest_on_its_bound():
+    """A steep charge for each level in use leaves only the first. The figures are from a brute-force search."""
+    rates = {"production_rate": 5000, "demand_rate": 4000, "rate_multipliers": [1, 2, 3], "deterioration_rate": 0.1}
+    costs = {"setup_cost": 300, "holding_cost": 10, "deterioration_cost": 20, "shortage_cost": 25}
+    plant = fm.ThreeLevel(**rates, **costs).with_cost("wear", "sum(900 * level_time^0.3)")
+    plan = plant.solve()
+    assert (plan.cost, list(plan["level_time"])) == (approx(2485.31, abs=5e-3), [approx(0.1464982, rel=1e-4), 0, 0])

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -66,11 +66,10 @@ class Arcs:
             self._priced(times, self.first, self.last + later),
         ]
 
-    @cached_property
-    def _stretched(self) -> list[Named]:
-        """The arcs' values with both ends moved outwards, and inwards."""
-        now, late_start, late_end = self._moved
-        return [{name: now[name] + side * (late_end[name] - late_start[name]) for name in now} for side in (1, -1)]
+    def _stretched(self, side: int, now: Selection, before: Selection) -> Reader:
+        """Reads the arcs' values with both ends moved outwards, or for a `side` of -1 inwards."""
+        stated, late_start, late_end = (_reader(each, each, now, before) for each in self._moved)
+        return cache(lambda *read: stated(*read) + side * (late_end(*read) - late_start(*read)))
 
     def charge(self, term: Term, now: Selection = (), before: Selection = (), *, earned: bool = False) -> Array:
         """What a term adds to the arcs `now`. A term on neighbours also reads the arcs `before` them.
@@ -78,18 +77,16 @@ class Arcs:
         With `earned`, a comparison counts only if the arc reaches it as it stands.
         """
 
-        def read(earlier: Named, later: Named) -> Reader:
-            return lambda cycle, name: later[name][now] if cycle else earlier[name][before]
-
         def value(earlier: Named, later: Named) -> Array:
-            return term(read(earlier, later))
+            return term(_reader(earlier, later, now, before))
 
-        found = stated = value(self.values, self.values)
-        outer, inner = (value(each, each) for each in self._stretched) if term.jumps else (stated, stated)
+        found = outer = inner = stated = value(self.values, self.values)
+        if term.jumps:
+            first, last = (self._stretched(side, now, before) for side in (1, -1))
+            outer, inner = term(first), term(last)
         if term.jumps and not earned:  # the second difference is about 0, unless a jump lies within reach
             found = np.fmin(stated, outer + inner - stated)
         for cusp in term.cusps:  # a root is so steep there that no grid comes near its bottom
-            first, last = (read(each, each) for each in self._stretched)
             share = cusp(first) / (cusp(first) - cusp(last))
             found = np.where((share >= 0) & (share <= 1), np.fmin(found, term(_between(first, last, share))), found)
         if not term.is_cost:
@@ -102,6 +99,10 @@ class Arcs:
             left, size = found - leeway, finite(np.abs(stated)).max() or 1.0
             found = self.pricing.penalty * (left > 1e-9 * size) * (1 + left / size)
         return np.where(np.isnan(found), np.inf, found)
+
+
+def _reader(earlier: Named, later: Named, now: Selection, before: Selection) -> Reader:
+    return lambda cycle, name: later[name][now] if cycle else earlier[name][before]
 
 
 def _between(first: Reader, last: Reader, share: Array) -> Reader:

@@ -18,7 +18,7 @@ from formulations.search.horizon.rules import Layout
 
 _FINEST = 1e-4  # of a mean cycle
 _APART = 0.03  # of a mean cycle: starts that differ by more may lie in different valleys
-_SHORT = 20  # cycles
+SHORT = 20  # cycles. A longer schedule gets fewer cells for each start.
 _NARROWEST = 12  # cells for a start
 _BESIDE = 2 * np.arange(-6, 7)  # in reaches; enough for several lots in a row to be rounded up
 _ALL = slice(None)
@@ -42,7 +42,7 @@ class Corridor:
         `earned` is as for `Arcs.charge`.
         """
         self.pricing, self.layout, self.times, self.reach = pricing, layout, times, reach
-        self.averaging = pricing.formula.fast and pricing.rules.empty and len(layout.cycles) > _SHORT
+        self.averaging = pricing.formula.fast and pricing.rules.empty and len(layout.cycles) > SHORT
         index = np.arange(times.size).reshape(times.shape)
         arcs = Arcs(pricing, times.ravel(), reach.ravel() * (not strict), index[:-1, :, None], index[1:, None, :])
         # A cycle's weights run over the start before it, its own start and its end.
@@ -71,7 +71,7 @@ class Corridor:
             nodes = network.best_nodes(layout, count)
             return cls(pricing, layout, network.times[nodes], network.reach[nodes])
         # The network knows nothing of these terms, and they may draw the best path to the edge of where one looks.
-        count = min(count, 42 if len(layout.cycles) <= _SHORT else 24)
+        count = min(count, 42 if len(layout.cycles) <= SHORT else 24)
         first = cls._beside(network.times[network.path(layout)], pricing, layout, count)
         cells = first.through.argmin(axis=1)[1:-1]
         if not (np.abs(cells / (count - 1) - 0.5) > 0.35).any() or not first.total < pricing.penalty / 2:
@@ -94,7 +94,7 @@ class Corridor:
         up once twice its last gain would leave it above `ceiling`.
         """
         corridor, finest, fast = self, _FINEST * self.times[-1, 0] / len(self.weights), self.pricing.formula.fast
-        count, short, free = self.times.shape[1], len(self.weights) <= _SHORT, self.pricing.rules.empty
+        count, short, free = self.times.shape[1], len(self.weights) <= SHORT, self.pricing.rules.empty
         if self.pricing.rules.readings:  # dear to price, and too rough to repay more cells or finer ones
             short, finest = False, 20 * finest
         most = count * 3 // 2 if self.layout.pairs else 2 * count if short and fast and not free else count

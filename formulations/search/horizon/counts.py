@@ -1,4 +1,4 @@
-"""Which numbers of cycles to solve, and at which values of the user's variables to look for them.
+"""Which numbers of cycles to solve.
 
 Nothing here assumes that the cost is convex in the number of cycles. A number is skipped if its path shows it to
 be infeasible or dearer. Where paths cannot show that, numbers are tried outwards until two on each side are dearer.
@@ -7,23 +7,24 @@ be infeasible or dearer. Where paths cannot show that, numbers are tried outward
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, pairwise
 
-import numpy as np
-
 from formulations import limits
+from formulations.collocation.fitting import Fit
 from formulations.errors import InputError
 from formulations.local.candidate import Candidate, leader
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
-from formulations.modelling.compiled import Bounds, Numbers
+from formulations.modelling.compiled import Bounds
 from formulations.modelling.model import Start
+from formulations.search.horizon.convexity import looks_convex
+from formulations.search.horizon.corridor import SHORT
 from formulations.search.horizon.paths import Paths, too_many_cycles
+from formulations.search.horizon.variables import VariableScan
 from formulations.search.integers import over_integers
-from formulations.search.scan import spread
 from formulations.search.starts import Findings, from_hint, place
 from formulations.solvers.interface import Distance, Status
 
@@ -32,8 +33,7 @@ _REACH = 6  # how far to step over infeasible numbers to see them
 _OTHERS = 12  # further numbers to try because the paths cannot rule them out
 _FEW = 60  # above this many cycles the cost is too flat in n for the paths to single any out
 _LONG = 200  # above this many, what was built for each number takes too much memory to keep
-_SKETCHES = 5  # the cheapest, whose own best paths are solved too
-_SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them that are searched
+_SLIGHT = "so a slightly cheaper plan may exist."
 
 
 def solve_count(job: Job, cycles: int, starts: list[tuple[Start, Distance]]) -> Findings:
@@ -52,26 +52,19 @@ def solve_count(job: Job, cycles: int, starts: list[tuple[Start, Distance]]) -> 
 
 def _settled(job: Job, found: Candidate) -> bool:
     """Whether equations leave an optimum no freedom, as equal lots do. Other starts would only crawl back to it."""
-    formulation = found.formulation
     if found.status != Status.OPTIMAL or not (job.spec.constraints or job.spec.fixed.keys() - {"cycles"}):
         return False
-    lower, upper = place(job, formulation, Start())[1]
-    return bool(np.sum(formulation.lower == formulation.upper) >= np.sum(lower < upper))
-
-
-def guesses(job: Job) -> dict[str, Numbers]:
-    return {name: job.spec.fixed.get(name, guess) for name, guess in job.spec.guesses.items()}
+    return found.formulation.is_settled(place(job, found.formulation, Start())[1])
 
 
 class HorizonSearch:
     def __init__(self, job: Job) -> None:
         self.job, spec = job, job.spec
         self.hints = [hint for hint in spec.model.starts(spec.values.numbers, spec.form) if hint != Start()]
-        self.free = [name for name, value in guesses(job).items() if name not in spec.fixed and not np.ndim(value)]
+        self.variables = VariableScan(job)
+        self.free = self.variables.free
         self.solved: dict[int, list[Candidate]] = {}
         self.misfit: SizeError | None = None
-        self.spans: list[str] = []
-        self.sketches: list[Paths] = []  # at each value of a variable that was scanned
 
     def run(self) -> Findings:
         if "start_time" in self.job.spec.fixed:
@@ -79,17 +72,11 @@ class HorizonSearch:
             return Findings(
                 solve_count(self.job, self.job.spec.cycles or 1, starts).candidates, "The start times are fixed."
             )
-        for paths in self._valleys():
+        for paths in self.variables.valleys():
             self._walk(paths)
-        several = self.sketches and not (self.job.any_plan or _settled(self.job, self._leader()))
-        for sketch in sorted(self.sketches, key=lambda paths: paths.least)[:_SKETCHES] if several else ():
-            if (
-                sketch.formula.rough
-                and sketch.formula.fast
-                and sketch.feasible(sketch.first)
-                and sketch.first <= self.most
-            ):
-                with suppress(SizeError):  # one valley in a variable may hold several schedules
+        if self.free and not (self.job.any_plan or _settled(self.job, self._leader())):
+            for sketch in (each for each in self.variables.rivals() if each.first <= self.most):
+                with suppress(SizeError):
                     found = solve_count(self.job, sketch.first, [(sketch.start(sketch.first), "near")])
                     self.solved.setdefault(sketch.first, []).extend(found.candidates)
         for _ in range(2 * bool(self.free) * (not self.job.any_plan)):  # the best values may favour other paths
@@ -97,38 +84,11 @@ class HorizonSearch:
             if before.status == Status.OPTIMAL:
                 quantities = before.formulation.results(before.point)[2]
                 with suppress(InputError):
-                    shared = guesses(self.job) | {name: quantities[name] for name in self.free}
+                    shared = self.variables.guesses | {name: quantities[name] for name in self.free}
                     self._walk(Paths(self.job, shared, like=self.paths))
             if not self._leader().beats(before):
                 break
         return self._findings()
-
-    def _valleys(self) -> list[Paths]:
-        """Paths at the user's guesses, and at the best valleys along each variable in turn."""
-        if not self.free or self.job.relaxed:
-            return [Paths(self.job, guesses(self.job))]
-        best, valleys = Paths(self.job, guesses(self.job), sketch=True), list[Paths]()
-        for name in self.free[:_SCANNED]:
-            line = self._line(name, best)
-            self.sketches += line
-            costs = np.array([np.inf, *(paths.least for paths in line), np.inf])
-            valleys += [line[at] for at in np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))]
-            best = min([*valleys, best], key=lambda paths: paths.least)
-            self.spans += [f"{name} from {line[0].shared[name]:.3g} to {line[-1].shared[name]:.3g}"] if line else []
-        valleys = sorted(dict.fromkeys([best, *valleys]), key=lambda paths: paths.least)
-        return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
-
-    def _line(self, name: str, centre: Paths) -> list[Paths]:
-        """Sketches with one variable moved over its range."""
-        variable, fast = self.job.spec.variables[name], centre.formula.fast
-        unit, orders = abs(float(self.job.spec.guesses[name])) or 1.0, np.arange(-2, 4.1, 0.25 if fast else 1)
-        values, line = spread(unit, float(variable.lower), float(variable.upper), orders, 17 if fast else 5), []
-        for value in np.unique(values.round() if variable.integer else values).tolist():
-            self.job.clock.report(f"{name} = {value:.3g}")
-            with suppress(InputError):  # a law is out of range there
-                line.append(Paths(self.job, {**centre.shared, name: value}, sketch=True, like=centre))
-        fewest = min((len(paths.rules.undefined) for paths in line), default=0)
-        return [paths for paths in line if len(paths.rules.undefined) == fewest]
 
     def _leader(self) -> Candidate:
         if not self.solved:
@@ -187,9 +147,17 @@ class HorizonSearch:
         return True
 
     def _unsure(self, cycles: int) -> bool:
-        """Whether the paths lack a rule where that may hide a valley: under rough laws, or with a comparison."""
-        jumps = any(switch.jump for switch in self.job.formulation(cycles).switches)
-        return bool(self.paths.rules.left_out) and (self.paths.formula.rough or jumps)
+        """Whether the paths lack a rule where that may hide a valley: under rough laws, or if it is not convex."""
+        left_out = self.paths.rules.left_out
+        return bool(left_out) and (self.paths.formula.rough or self._bends(cycles, left_out))
+
+    def _bends(self, cycles: int, rules: Collection[str]) -> bool:
+        formulation = self.job.formulation(cycles)
+        if any(switch.jump for switch in formulation.switches):
+            return True
+        point = place(self.job, formulation, self.paths.start(cycles))[0]
+        fit = Fit(formulation, point, replace(self.job.accuracy, target=1e-2))
+        return not looks_convex(formulation, fit.point, rules, self.free)
 
     def _outwards(self) -> Iterator[int]:
         """Numbers of cycles to try until one is feasible: the paths' favourites, then ever further out."""
@@ -250,10 +218,10 @@ class HorizonSearch:
             warnings.append(
                 "This model's cycles affect each other, which paths cannot show, so a cheaper plan may exist."
             )
-        elif not paths.formula.fast and (layout := paths.rules.layout(cycles)) and layout.jumps:
-            warnings.append(
-                "A cost jumps, and this model's grid of start times is coarse, so a slightly cheaper plan may exist."
-            )
+        elif not paths.formula.fast and self.job.spec.costs and self._bends(cycles, self.job.spec.costs):
+            warnings.append(f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_SLIGHT}")
+        elif cycles > SHORT and (layout := paths.rules.layout(cycles)) and layout.jumps:
+            warnings.append(f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}")
         if not paths.ranked() and not paths.formula.faithful:
             return Findings(self.solved[cycles], f"Solved n = {_ranges(list(self.solved))} from even starts.", warnings)
         ranked = (
@@ -262,9 +230,8 @@ class HorizonSearch:
             else f"Ranked n = {_ranges(list(paths.totals))} by"
         )
         grid = f"shortest paths through a grid of {paths.network.size + 1} start times"
-        scope = "".join(
-            [f", without {left_out}"] * bool(left_out) + [f", for {' and '.join(self.spans)}"] * bool(self.spans)
-        )
+        spans = self.variables.spans
+        scope = "".join([f", without {left_out}"] * bool(left_out) + [f", for {' and '.join(spans)}"] * bool(spans))
         infeasible = f" (infeasible: {_ranges(ended[Status.INFEASIBLE])})" if ended[Status.INFEASIBLE] else ""
         solved = "" if self.job.spec.cycles else f"; solved n = {_ranges(list(self.solved))}{infeasible}"
         return Findings(self.solved[cycles], f"{ranked} {grid}{scope}{solved}.", warnings)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -54,10 +55,12 @@ class Paths:
     ) -> None:
         """A `sketch` has a much coarser grid, enough to compare values of the variables.
 
-        `like` lends its formula, if it differs only in variables that no parameter reads.
+        `like` lends its formula, if it differs only in variables that the formula does not read.
         """
         self.job, self.shared, self.sketch, spec = job, shared, sketch, job.spec
-        if like and all(np.array_equal(shared[name], like.shared[name]) for name in spec.decided_parameters):
+        heeds_rules = like and like.formula.pliable and like.rules.left_out
+        read = spec.decided_parameters | {name for name in shared if heeds_rules and spec.has_rule_with(name)}
+        if like and all(np.array_equal(shared[name], like.shared[name]) for name in read):
             self.formula: CycleFormula = like.formula
         else:
             self.formula = formula_of(spec, shared) or from_phases(job, shared)
@@ -68,17 +71,17 @@ class Paths:
         self._by_count = formula.count_costs(limits.CYCLES + 1)
         expected = 30 if expected > limits.CYCLES else expected
         self.pricing = self._pricing(expected)
-        self.rules = self.pricing.rules
-        obeyed = False
+        self.rules: Rules = self.pricing.rules
         if isinstance(formula, PhaseCycles) and formula.pliable and self.rules.layout(3):
-            obeyed = formula.obey(spec, self.rules.left_out & spec.constraints.keys())
+            self.formula = formula = formula.obeying(spec, self.rules.left_out)
+            self.pricing = replace(self.pricing, formula=formula, replaced=spec.costs.keys() - formula.obeyed)
         self._lay_out(expected)
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:
             own = job.cache.formulation(spec.without_rules(), Variant(2)).rows
         free = spec.variables.keys() - spec.fixed.keys()
         self.same_plans = formula.faithful and not free and spec.constraints.keys().isdisjoint(own)
-        roughly = self.rules.left_out & spec.costs.keys() or obeyed
+        roughly = self.rules.left_out & spec.costs.keys() or formula.obeyed
         self._same_costs = self.same_plans and not job.relaxed and not roughly
         self._miss = 0.0  # the most by which a path has overrated a plan
         self._corridors: dict[int, Corridor] = {}

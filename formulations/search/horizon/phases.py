@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from itertools import compress
 
@@ -34,12 +36,13 @@ from formulations.search.starts import place
 
 _TOLERANCE = 1e-5
 _STEP, _ROUNDS = 0.25, 5  # of the search for a free decision: its relative step, and the most parabolas
+_SPREAD = np.array([0.1, 0.3, 0.6, 0.9, 1.2, 1.5])  # the factors on its guess that are tried first, under a rule
 _WORK = 16_000  # integrations of a phase, for the arcs of one grid under rough laws
 _COUNTS = np.unique(np.round(1.5 ** np.arange(16)))  # the schedules on which the costs of the count alone are read
 
 
 class PhaseCycles(CycleFormula):
-    cycles, fast, obeyed = 4.0, False, False
+    cycles, fast = 4.0, False
 
     def __init__(self, job: Job, shared: Mapping[str, Numbers]) -> None:
         """`shared` holds the decisions that all cycles have in common."""
@@ -81,28 +84,33 @@ class PhaseCycles(CycleFormula):
             spec.but(constraints={**spec.constraints, **spanning}), Variant(1, lone_cycle=True)
         )
 
-    def obey(self, spec: Specification, names: Collection[str]) -> bool:
-        """Have a cycle's free decisions keep to those of these constraints that speak of each cycle alone.
+    def obeying(self, spec: Specification, names: Collection[str]) -> PhaseCycles:
+        """With a cycle's free decisions heeding those of these rules that speak of each cycle alone.
 
         They then only come near their best values. Nothing changes if no usual cycle can be made to comply.
-        It returns whether they keep to any.
         """
-        if self.obeyed or not names:
-            return self.obeyed
-        rules = {name: rule if name in names else None for name, rule in spec.constraints.items()}
-        try:
-            lone = self._lone_cycle(self.job.spec.but(constraints=rules, quantities=spec.quantities))
-        except (InputError, LookupError):  # a rule names a second cycle, or a cost of the user's
+        constraints = {name: rule if name in names else None for name, rule in spec.constraints.items()}
+        costs = {name: rule for name, rule in spec.costs.items() if name in names}
+        for kept in () if self.obeyed or not names else (costs, {}) if costs else ({},):
+            stated = self.job.spec.but(constraints=constraints, costs=kept, quantities=spec.quantities)
+            with suppress(InputError, LookupError):  # a rule names a second cycle, or a cost that is not kept
+                if (other := copy(self)).heed(stated):
+                    return other
+        return self
+
+    def heed(self, spec: Specification) -> bool:
+        """Price cycles under this specification's rules, and say whether that works. Only a copy should be asked."""
+        lone = self._lone_cycle(spec)
+        obeyed = spec.costs.keys() | (lone.rows.keys() & {name for name, rule in spec.constraints.items() if rule})
+        if not obeyed or lone.size != self.lone.size:  # a rule adds unknowns
             return False
-        if len(lone.lower) == len(self.lone.lower) or lone.point.size1() != len(self.like):  # or adds unknowns
-            return False
-        before, bounds = (self.lone, self.balances, self._known), (self.balances.lower, self.balances.upper)
-        self.lone, self.balances, self._known = lone, Balances(lone, bounds, self.like, self.job.clock.pulse), {}
+        self.job, self.lone, self.obeyed, self._known = replace(self.job, spec=spec), lone, frozenset(obeyed), {}
+        self.like = place(self.job, lone, self.shared)[0]
+        self.on_count = [name for name in self.on_count if name not in obeyed]
+        self._terms = [name for name in lone.builder.costs if name not in self.on_count]
+        self.balances = Balances(lone, (self.balances.lower, self.balances.upper), self.like, self.job.clock.pulse)
         times = super().grid(max(int(self.cycles), 4))
-        self.obeyed = bool(np.isfinite(self._settled(times[:-1], times[1:])).any())
-        if not self.obeyed:
-            self.lone, self.balances, self._known = before
-        return self.obeyed
+        return bool(np.isfinite(self._settled(times[:-1], times[1:])).any()) and (not spec.costs or self._adds_up())
 
     def _adds_up(self) -> bool:
         """Whether a schedule of priced cycles is balanced, and costs their sum. If not, cycles affect each other."""
@@ -131,7 +139,8 @@ class PhaseCycles(CycleFormula):
         saved = counts * np.ma.masked_invalid(whole - sum(halves)).mean(axis=1).filled(np.nan) - (
             by_count[2 * counts] - by_count[counts]
         )
-        best = int(np.argmax(np.r_[saved[:-1] <= 0, True]))  # the first count that doubling does not improve on
+        enough = (saved <= 0) | np.isnan(saved).all()  # doubling does not improve on it, or no cycle has a price
+        best = int(np.argmax(np.r_[enough[:-1], True]))
         self.cycles = float(counts[best])
         length = span / max(self.cycles, 4)
         start = np.linspace(self.first_start, self.horizon - length, 64)
@@ -176,6 +185,8 @@ class PhaseCycles(CycleFormula):
             given[:, axes] = guess[:, axes] * near[:, axes] / self.lone.describe_variables(near)[:, 2, axes]
             guess = self.lone.guessed(self.like, given, self.bounds)
         points, moving = self._priced(guess), np.arange(len(start))
+        for axis in axes.tolist() if self.obeyed else ():  # a rule may give a cycle several valleys
+            points = self._across(points, guess, axis)
         for _ in range(2 * bool(len(axes))):  # a phase guessed too long may leave no room for the others
             if len(failed := np.flatnonzero(np.isnan(points[:, 0]))):
                 given[failed[:, None], axes] = guess[failed[:, None], axes] / 5
@@ -191,6 +202,16 @@ class PhaseCycles(CycleFormula):
                 break
         self._known |= zip((start + 1j * end).tolist(), points, strict=True)
         return points
+
+    def _across(self, points: Array, guess: Array, axis: int) -> Array:
+        """The cheapest of each plan and some others that are spread along one decision."""
+        given = np.full((len(_SPREAD), len(points), self.lone.decisions), np.nan)
+        given[..., self.ends] = guess[:, self.ends]
+        given[..., axis] = _SPREAD[:, None] * self.lone.describe_variables(guess)[:, 2, axis]
+        spread = self._priced(self.lone.guessed(self.like, given.reshape(-1, given.shape[-1]), self.bounds))
+        options = np.vstack([points, spread])
+        costs = np.nan_to_num(self._costs(options), nan=np.inf).reshape(-1, len(points))
+        return options.reshape(*costs.shape, -1)[costs.argmin(axis=0), np.arange(len(points))]
 
     def _improved(self, points: Array, guess: Array, axis: int) -> Array:
         """The cheapest of each plan, a step to either side along one decision, and the bottom of their parabola."""

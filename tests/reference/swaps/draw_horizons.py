@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .horizons import INTEGRANDS, Charged, Horizon, Limit, Targeted
+from .horizons import INTEGRANDS, Charged, Discounted, Horizon, Limit, Targeted
 from .numbers import between, short, wave
 
 
@@ -47,13 +47,14 @@ def charges(rng):
 
 
 def target_lots(rng):
-    if rng.random() < 0.5:
-        plant, _, lot = _forecast(rng)
-    else:
-        plant, end, cycles = _season(rng, production=0.5)
-        lot = 2 * plant["setup_cost"] / plant["holding_cost"] / (end / cycles) / 1.5
+    plant, lot = _either(rng)
     target, power = _odd(rng, lot, 0.6, 1.6), rng.choice([0.5, 0.5, 0.8, 1]).item()
     return Targeted(plant, short(plant["setup_cost"] * between(rng, 0.05, 1.5) / target**power), target, power)
+
+
+def lot_breaks(rng):
+    plant, lot = _either(rng)
+    return Discounted(plant, short(plant["setup_cost"] * between(rng, 0.05, 1) / lot), _odd(rng, lot, 0.8, 2))
 
 
 def free_horizon(rng):
@@ -85,6 +86,15 @@ def own_purchases(rng):
         plant["forgetting_rate"] = between(rng, 0.88, 0.99)
     limits = [Limit("cycle_time", "", "<=", _odd(rng, end / cycles, 1, 1.5))] if rng.random() < 0.25 else []
     return Horizon(plant, limits, model="purchases")
+
+
+def _either(rng):
+    """A plant with a forecast or a season, and about its classical lot."""
+    if rng.random() < 0.5:
+        plant, _, lot = _forecast(rng)
+        return plant, lot
+    plant, end, cycles = _season(rng, production=0.5)
+    return plant, 2 * plant["setup_cost"] / plant["holding_cost"] / (end / cycles) / 1.5
 
 
 def _forecast(rng):

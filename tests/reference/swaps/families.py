@@ -35,6 +35,7 @@ FAMILIES = {
     "neighbours": Family(draw_horizons.neighbours, 1),
     "charges": Family(draw_horizons.charges, 2),
     "target-lots": Family(draw_horizons.target_lots, 1),
+    "lot-breaks": Family(draw_horizons.lot_breaks, 1),
     "free-horizon": Family(draw_horizons.free_horizon, 2),
     "own-backorders": Family(draw_horizons.own_backorders, 1),
     "own-purchases": Family(draw_horizons.own_purchases, 2),

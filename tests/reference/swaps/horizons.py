@@ -211,33 +211,65 @@ class Charged(Horizon):
         return low
 
 
-class Targeted(Horizon):
-    """With a penalty on each lot's distance from a target. SLSQP cannot rest on a cusp, so near lots are held."""
+class Cased(Horizon):
+    """With a charge on each lot that is not smooth at a `level`, which SLSQP cannot pass or rest on.
 
-    def __init__(self, keywords, rate, target, power):
-        super().__init__(keywords | {"costs": {"miss": f"{rate} * sum(abs(lot_size - {target})^{power})"}})
-        self._rate, self._target, self._power, self._held = rate, target, power, None
+    So each polish holds the lots that are near the level in its case. Subclasses say how far a lot is from that, as
+    a share of the level, and what it is charged in and out of it.
+    """
+
+    def __init__(self, keywords, level):
+        super().__init__(keywords)
+        self._level, self._held = level, None
 
     def _ending(self, horizon):
         return 0
 
     def _stocked(self, start, end):
         cost, quantities = super()._stocked(start, end)
-        miss = np.abs(quantities["lot_size"] - self._target)
-        met = miss < 1e-8 * self._target if self._held is None else self._held
-        return cost + self._rate * np.where(met, 0, miss) ** self._power, quantities
+        lots = quantities["lot_size"]
+        within = np.min(self._margins(lots), axis=0) > -1e-8 if self._held is None else self._held
+        return cost + self._charge(lots, within), quantities
 
     def _assess(self, times):
         cost, margins = super()._assess(times)
         if self._held is None:
             return cost, margins
-        miss = (self._cycles(times)[1]["lot_size"] / self._target - 1)[..., self._held]
-        return cost, np.concatenate([margins, 1e-9 + miss, 1e-9 - miss], axis=-1)
+        lots = self._cycles(times)[1]["lot_size"][..., self._held]
+        return cost, np.concatenate([margins, *(1e-9 + each for each in self._margins(lots))], axis=-1)
 
     def _polish(self, times):
-        polished, miss = [], np.abs(self._cycles(times)[1]["lot_size"] / self._target - 1)
+        polished, margin = [], np.min(self._margins(self._cycles(times)[1]["lot_size"]), axis=0)
         for reach in (0.02, 0.1):
-            self._held = miss < reach
+            self._held = margin > -reach
             polished.append(super()._polish(times))
         self._held = None
         return min(polished, key=lambda each: (self._violation(each) > FEASIBLE, self._cost(each)))
+
+
+class Targeted(Cased):
+    """A penalty on each lot's distance from a target."""
+
+    def __init__(self, keywords, rate, target, power):
+        super().__init__(keywords | {"costs": {"miss": f"{rate} * sum(abs(lot_size - {target})^{power})"}}, target)
+        self._rate, self._power = rate, power
+
+    def _margins(self, lots):
+        return lots / self._level - 1, 1 - lots / self._level
+
+    def _charge(self, lots, within):
+        return self._rate * np.where(within, 0, np.abs(lots - self._level)) ** self._power
+
+
+class Discounted(Cased):
+    """A rebate on every unit of a lot that reaches a break."""
+
+    def __init__(self, keywords, rebate, level):
+        super().__init__(keywords | {"costs": {"rebate": f"-{rebate} * sum(lot_size * (lot_size >= {level}))"}}, level)
+        self._rebate = rebate
+
+    def _margins(self, lots):
+        return [lots / self._level - 1]
+
+    def _charge(self, lots, within):
+        return -self._rebate * lots * within

@@ -1,0 +1,127 @@
+"""At which values of the user's variables to look for schedules.
+
+A path holds every variable that the cycles share. So each is moved over its range in turn, with a sketch at each
+value: paths on a coarse grid. The best valleys are then narrowed down.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+from operator import attrgetter
+
+import numpy as np
+
+from formulations import limits
+from formulations.errors import InputError
+from formulations.local import switches
+from formulations.local.job import Job
+from formulations.modelling.algebra import SizeError
+from formulations.modelling.compiled import Array, Numbers
+from formulations.search.horizon.paths import Paths
+from formulations.search.scan import spread
+from formulations.search.starts import place
+
+_SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them that are searched
+_RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
+_HALVINGS = 3  # of the gaps beside the bottom of a valley
+_HAIR = 1e-6  # how far to either side of a break a variable is tried, as a share of it
+
+_least = attrgetter("least")
+
+
+def guesses(job: Job) -> dict[str, Numbers]:
+    return {name: job.spec.fixed.get(name, guess) for name, guess in job.spec.guesses.items()}
+
+
+class VariableScan:
+    """`free` names the single variables that are not fixed, and `spans` says how far those were moved."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, spec = job, job.spec
+        self.guesses = guesses(job)
+        self.free = [name for name, value in self.guesses.items() if name not in spec.fixed and not np.ndim(value)]
+        self.spans: list[str] = []
+        self._coarse: list[Paths] = []
+        self._close: list[Paths] = []
+
+    def valleys(self) -> list[Paths]:
+        """Paths at the user's guesses, and at the best valleys along each variable in turn."""
+        if not self.free or self.job.relaxed:
+            return [Paths(self.job, self.guesses)]
+        best, valleys = Paths(self.job, self.guesses, sketch=True), list[Paths]()
+        for name in self.free[:_SCANNED]:
+            line = self._line(name, best)
+            costs = np.array([np.inf, *map(_least, line), np.inf])
+            bottoms = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:])).tolist()
+            bottoms = sorted(bottoms, key=lambda at: costs[at + 1])[:_VALLEYS]
+            valleys += [self._narrowed(name, line[max(at - 1, 0) : at + 2]) for at in bottoms]
+            best = min([*valleys, best], key=_least)
+            self._coarse += line
+            self.spans += [f"{name} from {line[0].shared[name]:.3g} to {line[-1].shared[name]:.3g}"] if line else []
+        valleys = sorted(dict.fromkeys([best, *valleys]), key=_least)
+        return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
+
+    def rivals(self) -> list[Paths]:
+        """Further sketches to solve from, since one valley in a variable may hold several schedules."""
+        coarse, close = (sorted(found, key=_least) for found in (self._coarse, self._close))
+        by_count = sorted({each.first: each for each in reversed(close)}.values(), key=_least)  # one n may be flattered
+        cheapest = dict.fromkeys(each for found in (coarse, close, by_count) for each in found[:_RIVALS])
+        return [each for each in cheapest if _is_uneven(each) and each.feasible(each.first)]
+
+    def _line(self, name: str, centre: Paths) -> list[Paths]:
+        """Sketches with one variable moved over its range."""
+        variable, fast = self.job.spec.variables[name], centre.formula.fast
+        unit, orders = abs(float(self.job.spec.guesses[name])) or 1.0, np.arange(-2, 4.1, 0.25 if fast else 1)
+        values = spread(unit, float(variable.lower), float(variable.upper), orders, 17 if fast else 5)
+        line = self._sketches(name, centre, np.r_[values, self._beside_breaks(name, centre, values)])
+        fewest = min((len(paths.rules.undefined) for paths in line), default=0)
+        return [paths for paths in line if len(paths.rules.undefined) == fewest]
+
+    def _sketches(self, name: str, centre: Paths, values: Array, known: Iterable[Paths] = ()) -> list[Paths]:
+        found, values = [], values.round() if self.job.spec.variables[name].integer else values
+        for value in np.setdiff1d(values, [paths.shared[name] for paths in known]).tolist():
+            self.job.clock.report(f"{name} = {value:.3g}")
+            with suppress(InputError):  # a law is out of range there
+                found.append(Paths(self.job, {**centre.shared, name: value}, sketch=True, like=centre))
+        return found
+
+    def _beside_breaks(self, name: str, centre: Paths, values: Array) -> Array:
+        """Both sides of each value at which a comparison of the variables alone changes, as a price break does."""
+        try:
+            formulation = self.job.formulation(min(centre.first, limits.CYCLES))
+        except SizeError:  # a rule names a cycle that this schedule lacks
+            return np.empty(0)
+        point, slot = place(self.job, formulation, centre.start(centre.first))[0], formulation.slots[name]
+        point[formulation.decisions : formulation.size] = np.nan
+        for other in formulation.variables.keys() - centre.shared.keys():
+            point[formulation.slots[other]] = np.nan  # so that a comparison which reads the schedule never changes
+
+        def cases(at: Array) -> Array:
+            points = np.tile(point, (len(at), 1))
+            points[:, slot] = at[:, None]
+            return switches.cases(formulation, points)
+
+        gap, row = np.nonzero(np.diff(found := cases(values), axis=0))
+        low, high = values[gap], values[gap + 1]
+        for _ in range(30 * bool(len(gap))):
+            same = cases(middle := (low + high) / 2)[np.arange(len(gap)), row] == found[gap, row]
+            low, high = np.where(same, middle, low), np.where(same, high, middle)
+        return np.r_[low - _HAIR * np.abs(low), high + _HAIR * np.abs(high)].clip(values[0], values[-1])
+
+    def _narrowed(self, name: str, valley: list[Paths]) -> Paths:
+        """The cheapest sketch between these, which are in order."""
+        for _ in range(_HALVINGS * _is_uneven(valley[0])):
+            values = np.array([paths.shared[name] for paths in valley])
+            between = self._sketches(name, valley[0], (values[1:] + values[:-1]) / 2, valley)
+            self._close += between
+            valley = sorted([*valley, *between], key=lambda paths: float(paths.shared[name]))
+            at = valley.index(min(valley, key=_least))
+            valley = valley[max(at - 1, 0) : at + 2]
+        return min(valley, key=_least)
+
+
+def _is_uneven(sketch: Paths) -> bool:
+    """Whether a solver may stop short of the best value from here, and more sketches are cheap."""
+    layout = sketch.rules.layout(sketch.first)
+    return sketch.formula.fast and (sketch.formula.rough or bool(layout and layout.jumps))
