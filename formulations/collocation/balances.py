@@ -151,6 +151,13 @@ class Balances:
         )
 
 
+def settling(formulation: Formulation, bounds: Bounds, centre: Array, pulse: Callable[[], None]) -> Balances | None:
+    """The balances, if they leave no decision free. Counting the equations rules most problems out at once."""
+    if np.count_nonzero(formulation.lower == formulation.upper) < np.count_nonzero(bounds[0] < bounds[1]):
+        return None
+    return None if len((balances := Balances(formulation, bounds, centre, pulse)).axes) else balances
+
+
 def _reads(formulation: Formulation) -> sparse.csr_array:
     """Which decisions each constraint row depends on, directly or through the phases."""
 

@@ -19,7 +19,7 @@ from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, START
 
 _MOST = 400  # elements added to one replica; a plan that needs more is given up
-_AT_REST = 1e-3  # of its size: a state may rest so far below 0, as stock does once demand has ended
+_AT_REST = 1e-3  # of its area above 0: so much may lie below, as rounding does once demand has ended
 _QUARTERS = np.array([0.25, 0.5, 0.75])
 _GRADED = 0.25 ** np.arange(2, 10)  # towards the start of a segment, where stock settles or a law is singular
 
@@ -112,7 +112,9 @@ class ForwardPass:
         for profile, at, key in states:
             values, size, firsts = profile.points[..., at], profile.sizes[:, at], profile.mesh.firsts
             for_long = np.add.reduceat(profile.length * ((values < 0).mean(axis=1) - 0.3), firsts) > 0
-            below = np.minimum.reduceat(values.min(axis=1), firsts) < -np.where(for_long, _AT_REST, 0.3) * size
+            owed, held = (np.add.reduceat(profile.length * v.clip(0).mean(axis=1), firsts) for v in (-values, values))
+            below = for_long & (owed > _AT_REST * held)
+            below |= np.minimum.reduceat(values.min(axis=1), firsts) < -0.3 * size
             below &= size > 0.1 * largest[key]  # else it is only a residual
             found |= below.reshape(len(found), -1).any(axis=1)
         return found

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from formulations.collocation.balances import settling
 from formulations.collocation.fitting import Fit
 from formulations.local import switches
 from formulations.local.admissible import out_of_range
@@ -48,8 +49,6 @@ def descend(
     for _ in range(_CROSSINGS):
         if best.status not in (Status.OPTIMAL, Status.INFEASIBLE) or (job.any_plan and best.feasible):
             break
-        if best.status == Status.OPTIMAL and formulation.is_settled(bounds):
-            break  # it could pass a break only by breaking an equation within the solver's tolerance
         across = _across(job, best, bounds)
         better = next(
             (trial for trial in across if trial.status not in (Status.FAILED, Status.INVALID) and trial.beats(best)),
@@ -66,6 +65,8 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
     formulation, point, held = candidate.formulation, candidate.point, candidate.selectors
     if not formulation.switches and not any(len(profile.mesh.segments.guards) for profile in candidate.fit.profiles):
         return
+    if candidate.status == Status.OPTIMAL and settling(formulation, bounds, point, job.clock.pulse):
+        return  # it could pass a break only by breaking an equation within the solver's tolerance
     free = np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
     fit = Fit(formulation, point, job.accuracy, candidate.fit)
     sizes = typical_sizes(fit, bounds)
@@ -144,11 +145,13 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
     """
     formulation, values, (lower, upper) = candidate.formulation, candidate.decisions, bounds
     failed = candidate.status == Status.FAILED
-    if not (failed or candidate.status == Status.OPTIMAL) or candidate.origin:  # that one met no barrier
+    if candidate.origin or not (failed or candidate.status == Status.OPTIMAL):  # one that was followed met no barrier
         return candidate
     scale = (
         np.abs(formulation.describe_variables(candidate.point)[3]) * ~formulation.flags("positive") * (lower < upper)
     )
+    if failed:  # only where the cost presses hard on the bound, or the pins would pass for an optimum
+        scale *= np.abs(candidate.bound_multipliers[: len(values)]) * scale > abs(candidate.cost)
     tried = 0
     for reach in _AT_BOUND:
         low, high = values - lower < reach * scale, upper - values < reach * scale

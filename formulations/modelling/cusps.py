@@ -16,7 +16,7 @@ import casadi as ca
 from formulations.modelling.algebra import Expr, Operation, combine
 from formulations.modelling.compiled import if_else
 from formulations.modelling.functions import ratio
-from formulations.modelling.graph import POWERS, below, parse
+from formulations.modelling.graph import POWERS, Node, below, parse
 
 # As shares of the terms that cancel:
 _ROUNDING = 1e-9
@@ -56,12 +56,15 @@ def squared(value: Expr) -> Expr | None:
     return operands[0] if is_square else None
 
 
+def _may_be_root(node: Node) -> bool:
+    if node.operation not in POWERS:
+        return node.operation == ca.OP_SQRT
+    return bool(node.operands[1].symbols) or float(node.operands[1].sx) < 1
+
+
 def kinks_in_roots(value: ca.SX) -> list[ca.SX]:
     """The difference of the options of each `min`, `max` or `abs` that lies under a root."""
-    powers = (node for node in below(parse(value)) if node.operation in (ca.OP_SQRT, *POWERS))
-    roots = (
-        node for node in powers if node.operands[1:] == () or node.operands[1].symbols or float(node.operands[1].sx) < 1
-    )
+    roots = filter(_may_be_root, below(parse(value)))
     kinks = (node for node in below(root.operands[0] for root in roots) if node.operation in (ca.OP_FMAX, ca.OP_FMIN))
     return [node.operands[0].sx - node.operands[1].sx for node in kinks]
 

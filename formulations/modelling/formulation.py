@@ -213,10 +213,6 @@ class Formulation:
             points[:, slot] = np.clip(values, bounds[0][slot], bounds[1][slot])
         return points
 
-    def is_settled(self, bounds: Bounds) -> bool:
-        """Whether there are as many equations as decisions that these bounds leave free."""
-        return bool(np.count_nonzero(self.lower == self.upper) >= np.count_nonzero(bounds[0] < bounds[1]))
-
     def flags(self, attribute: Literal["integer", "positive", "event"]) -> Array:
         """Whether each decision is "integer", "positive" or an "event"."""
         found = self.variables.values()

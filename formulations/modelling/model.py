@@ -30,6 +30,7 @@ class Start:
     stretch: Mapping[str, float] = field(default_factory=dict)  # factors on variables' own guesses
     skip: Mapping[str, Array] = field(default_factory=dict)  # masks of entries held at 0 for a first solve
     tentative: bool = False  # if the cost falls without end, warn rather than refuse
+    dies_out: bool = False  # demand does, so that long cycles need no more stock and hardly depend on it
 
 
 class Model:

@@ -163,6 +163,11 @@ def fades(demand: NumericLaw) -> bool:
     return bool(late[-1] < first and (np.diff(late) <= 0).all())
 
 
+def dies_out(demand: NumericLaw) -> bool:
+    """Whether it fades to nothing, and not to a lower level."""
+    return fades(demand) and bool(demand(1e9, 1.0) < 1e-9 * demand(1e-9, 1.0))
+
+
 def require_share(law: NumericLaw, longest_wait: float) -> None:
     """The law is a share of demand. One that falls below 0 for long waits counts as 0 there."""
     waits = sample_times(longest_wait)

@@ -23,7 +23,7 @@ from formulations.modelling.distributions import Distribution
 from formulations.modelling.expressions import FUNCTIONS, Formula
 from formulations.modelling.forecast import ADDED, Forecast
 from formulations.modelling.laws import Law
-from formulations.modelling.model import Model
+from formulations.modelling.model import Model, Start
 from formulations.modelling.parameters import ParameterValues
 from formulations.modelling.scope import LAW_ARGUMENTS
 from formulations.modelling.values import Values, periods_in
@@ -273,9 +273,9 @@ class Specification:
         )
 
     @cached_property
-    def tentative(self) -> bool:
-        """Whether the model expects its cost to fall without end, as it does under fading demand."""
-        return any(hint.tentative for hint in self.model.starts(self.values.numbers, self.form))
+    def hints(self) -> list[Start]:
+        """The model's starts."""
+        return list(self.model.starts(self.values.numbers, self.form))
 
     @property
     def fixings(self) -> dict[str, str]:

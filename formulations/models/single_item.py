@@ -104,7 +104,7 @@ class SingleItem(Model):
 
     def starts(self, p: ParameterValues, form: str) -> Iterator[Start]:
         """Under fading demand an endless cycle costs nothing, yet is not the plan that anyone wants."""
-        yield Start(tentative=ranges.fades(p.demand_rate))
+        yield Start(tentative=ranges.fades(p.demand_rate), dies_out=ranges.dies_out(p.demand_rate))
 
     def review(self, p: ParameterValues, q: QuantityValues) -> Iterable[str]:
         """A law may hold only for a while, as a falling demand does, so it is tested over the plan's own times."""

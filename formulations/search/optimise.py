@@ -108,7 +108,7 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
         raise complaints[0] if complaints else explain(job, findings.best)
     optima = [candidate for candidate in sound if candidate.status == Status.OPTIMAL]
     runaways = [c for c in sound if c.status == Status.UNBOUNDED and not (optima and optima[0].cost < c.cost)]
-    if runaways and not (optima and job.spec.tentative):
+    if runaways and not (optima and any(hint.tentative for hint in job.spec.hints)):
         raise UnboundedError(
             f"no finite cycle or plan is best: the cost keeps falling as {runaways[0].message}. "
             "Check the setup, holding and shortage costs, or bound it with a constraint."

@@ -47,13 +47,13 @@ class RepeatingSearch:
         self._least, self._size = np.inf, 0.0  # the best cost that is known to be reachable, and the size of its terms
 
     def run(self) -> Findings:
-        job, formulation, spec = self.job, self.formulation, self.job.spec
-        hints = list(spec.model.starts(spec.values.numbers, spec.form)) or [Start()]
+        job, formulation, hints = self.job, self.formulation, self.job.spec.hints or [Start()]
         scan = Scan(job, formulation, self.bounds, place(job, formulation, hints[0], self.bounds)[0])
         blind = not scan.balances.solvable or bool(job.relaxed)
         if not scan.axes and not blind:  # a guess far from the only plan would scale its equations too loosely
-            self._keep(self._descend(at_cheapest_root(on_a_plan(scan)).centre, self.bounds, "far"))
-            blind = not self.optima
+            settled = at_cheapest_root(on_a_plan(scan))
+            found = self._keep(self._descend(settled.centre, self.bounds, "far"))
+            blind = not self.optima and not (found.status == Status.INFEASIBLE and settled.has_plan())
         for hint in hints:
             if blind or job.any_plan or hint.guess or hint.stretch or hint.skip:
                 self._keep(from_hint(job, formulation, hint, self.bounds, "far"))

@@ -62,7 +62,8 @@ class Scan:
         swapped = spec.variables or any(spec.costs.values()) or any(spec.constraints.values())
         self.rough = bool(self.timed or swapped or formulation.switches or not spec.model.broad_valleys)
         self.priced, self.complete = 0, True
-        self.fading = next((axis for axis in self.axes if self.positive[axis] and spec.tentative), None)  # the cycle
+        dies_out = any(hint.dies_out for hint in spec.hints)
+        self.fading = next((axis for axis in self.axes if self.positive[axis] and dies_out), None)  # the cycle
         self._followed: list[Array] = []
 
     def around(self, centre: Array) -> Scan:
@@ -80,6 +81,10 @@ class Scan:
             for at in self.balances.settled:
                 given[longer, at] = np.interp(given[longer, axis], known[:, axis], known[:, at])
         return self._from(given, tolerance)
+
+    def has_plan(self) -> bool:
+        """Whether the balances can be solved from the centre, whatever the other constraints say."""
+        return bool(np.isfinite(self.balances.price(self.centre[None], _TOLERANCE).cost[0]))
 
     def _outwards(self, axis: int) -> Array:
         """Ever longer cycles, each settled from the one before.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from formulations.collocation.balances import Balances
+from formulations.collocation.balances import Balances, settling
 from formulations.collocation.fitting import Fit
 from formulations.errors import InputError, brief
 from formulations.local.candidate import Candidate, leader
@@ -114,10 +114,8 @@ def _with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
 
 def _in_its_case(job: Job, formulation: Formulation, point: Array, bounds: Bounds) -> Array:
     """Where equations settle the plan, only one case holds it, and a lot may miss a price break by a hair."""
-    if not (formulation.switches and formulation.is_settled(bounds)):
-        return point
-    balances = Balances(formulation, bounds, point, job.clock.pulse)
-    found = balances.price(point[None], 1e-10) if balances.solvable else None
+    balances = settling(formulation, bounds, point, job.clock.pulse) if formulation.switches else None
+    found = balances.price(point[None], 1e-10) if balances and balances.solvable else None
     return found.points[0] if found and np.isfinite(found.cost[0]) else point
 
 

@@ -128,6 +128,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("pricing", 2100052),  # a generous bound on the price draws the guess of the spend in with it
         ("pallets", 500000),  # the equations settle each node, far from the guess
         ("pallets", 600036),  # from the guess, the equations lead to negative stock
+        ("pallets", 2300054),  # a huge lot decays, and its stock then rests a little below 0
         ("preservation", 42),  # the bound is 4,000 times the best value
         ("slices", 100034),  # a chain of binding limits flatters the wrong schedule
         ("free-horizon", 100028),  # one valley in the horizon holds two schedules
@@ -154,6 +155,7 @@ def test_a_hard_instance_is_solved(family, seed):
     [
         ("all-units", 1700005),  # a run that had vanished grows back
         ("pallets", 1700080),  # one number of pallets misses the constraint by a hair
+        ("pallets", 2300145),  # and seems to meet it, on the scale of a wild guess
     ],
 )
 def test_a_hard_instance_takes_an_added_constraint(family, seed):

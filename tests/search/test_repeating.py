@@ -327,3 +327,7 @@ def test_a_root_of_a_decision_may_rest_on_its_bound():
     plant = fm.ThreeLevel(**rates, **costs).with_cost("wear", "sum(900 * level_time^0.3)")
     plan = plant.solve()
     assert (plan.cost, list(plan["level_time"])) == (approx(2485.31, abs=5e-3), [approx(0.1464982, rel=1e-4), 0, 0])
+
+
+def test_demand_that_only_steps_down_draws_no_warning():
+    assert EOQ.with_parameters(demand_rate="2000 - 500*(t > 0.3)", deterioration_rate=1).solve().warnings == []

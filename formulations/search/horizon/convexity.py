@@ -9,7 +9,7 @@ import numpy as np
 from formulations.modelling.compiled import Array
 from formulations.modelling.formulation import Formulation
 
-_CHORDS = 200
+_CHORDS, _NUMBERS = 200, 1_000_000  # the most chords, and the most entries in one end of them all
 
 
 def looks_convex(formulation: Formulation, point: Array, rules: Collection[str], held: Collection[str]) -> bool:
@@ -18,8 +18,9 @@ def looks_convex(formulation: Formulation, point: Array, rules: Collection[str],
     The variables that are `held` stay as they are, since they are scanned. The draw is the same every time.
     """
     random, size = np.random.default_rng(0), formulation.size
-    ends = np.tile(point, (2, _CHORDS, 1))
-    ends[..., :size] *= 4 ** random.uniform(-1, 1, (2, _CHORDS, 1)) * random.uniform(0.7, 1.3, (2, _CHORDS, size))
+    count = min(_CHORDS, _NUMBERS // len(point) + 1)
+    ends = np.tile(point, (2, count, 1))
+    ends[..., :size] *= 4 ** random.uniform(-1, 1, (2, count, 1)) * random.uniform(0.7, 1.3, (2, count, size))
     for slot in (formulation.slots[name] for name in held):
         ends[..., slot] = point[slot]
     points = np.vstack([*ends, ends.mean(axis=0)])

@@ -13,6 +13,7 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 
 from formulations import limits
+from formulations.collocation.balances import settling
 from formulations.collocation.fitting import Fit
 from formulations.errors import InputError
 from formulations.local.candidate import Candidate, leader
@@ -54,13 +55,12 @@ def _settled(job: Job, found: Candidate) -> bool:
     """Whether equations leave an optimum no freedom, as equal lots do. Other starts would only crawl back to it."""
     if found.status != Status.OPTIMAL or not (job.spec.constraints or job.spec.fixed.keys() - {"cycles"}):
         return False
-    return found.formulation.is_settled(place(job, found.formulation, Start())[1])
+    return bool(settling(found.formulation, place(job, found.formulation, Start())[1], found.point, job.clock.pulse))
 
 
 class HorizonSearch:
     def __init__(self, job: Job) -> None:
-        self.job, spec = job, job.spec
-        self.hints = [hint for hint in spec.model.starts(spec.values.numbers, spec.form) if hint != Start()]
+        self.job, self.hints = job, [hint for hint in job.spec.hints if hint != Start()]
         self.variables = VariableScan(job)
         self.free = self.variables.free
         self.solved: dict[int, list[Candidate]] = {}

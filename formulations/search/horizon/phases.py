@@ -89,9 +89,11 @@ class PhaseCycles(CycleFormula):
 
         They then only come near their best values. Nothing changes if no usual cycle can be made to comply.
         """
+        if self.obeyed or not names:
+            return self
         constraints = {name: rule if name in names else None for name, rule in spec.constraints.items()}
         costs = {name: rule for name, rule in spec.costs.items() if name in names}
-        for kept in () if self.obeyed or not names else (costs, {}) if costs else ({},):
+        for kept in [costs] * bool(costs) + [{}]:  # a cost may not be a sum over the cycles
             stated = self.job.spec.but(constraints=constraints, costs=kept, quantities=spec.quantities)
             with suppress(InputError, LookupError):  # a rule names a second cycle, or a cost that is not kept
                 if (other := copy(self)).heed(stated):

@@ -219,7 +219,8 @@ class Rules:
         own = {read: ca.SX.sym(str(read)) for read in reads}
         value = ca.substitute([value], symbols, [own[read] for read in reads])[0]
         if (key := (str(value), is_cost)) not in self._terms:
-            cusps = tuple(Term(is_cost, _compiled(gap, own)) for gap in kinks_in_roots(value) if is_cost)
+            rooted = is_cost and ("sqrt" in key[0] or "pow" in key[0])  # reading a large graph in vain is slow
+            cusps = tuple(Term(is_cost, _compiled(gap, own)) for gap in kinks_in_roots(value)) if rooted else ()
             self._terms[key] = Term(is_cost, _compiled(value, own), "<" in key[0] or bool(cusps), cusps)
         return last, self._terms[key]
 
