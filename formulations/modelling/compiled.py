@@ -140,7 +140,7 @@ def stack(parts: Iterable[ca.SX]) -> ca.SX:
     joined = ca.SX.zeros(edges[-1])  # filling this takes a third of the time of `vcat`, which transposes every part
     for column, (first, last) in zip(columns, pairwise(edges), strict=True):
         if first < last:
-            joined.set(column, False, slice(first, last))
+            joined.set(column, False, _slice(first, last))
     return joined
 
 
@@ -150,6 +150,7 @@ def repeated(value: ca.SX, count: int) -> ca.SX:
 
 
 _zeros = lru_cache(maxsize=8)(ca.SX.zeros)
+_slice = lru_cache(maxsize=256)(ca.Slice)  # CasADi takes longer to read Python's slices than to fill them
 
 
 def sparse_matrix(rows: Indices, columns: Indices, values: Array, shape: tuple[int, int]) -> ca.DM:

@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import atexit
 import ctypes
+import os
 import signal
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextvars import copy_context
+from functools import cache
 from typing import Generic, TypeVar
 
 from formulations.errors import SolverError
@@ -26,13 +28,32 @@ _SLICE = 0.1  # seconds; a signal may be delivered to the other thread, and then
 _PATIENCE = 30.0  # seconds for which a solve waits for an interrupted call
 
 
+@cache
+def _core_finder() -> Callable[[], int] | None:
+    """What tells a thread which core it is on, where threads may choose theirs: on Linux, unless a sandbox refuses."""
+    try:
+        os.sched_setaffinity(0, os.sched_getaffinity(0))
+        return ctypes.CDLL(None).sched_getcpu
+    except (AttributeError, OSError):
+        return None
+
+
 class _Call(threading.Thread, Generic[T]):
     def __init__(self, call: Callable[[], T]) -> None:
         super().__init__(name="epq-long-call", daemon=True)
         self.call, self.context, self.outcome, self.interrupted = call, copy_context(), Future[T](), False
+        self.cores = os.sched_getaffinity(0) if _core_finder() else set()
+
+    def start(self) -> None:
+        """On the caller's core, whose caches hold the data. On another, a short solve takes half as long again."""
+        if (find := _core_finder()) and (core := find()) in self.cores:
+            os.sched_setaffinity(0, {core})  # a new thread inherits this
+        super().start()
 
     def run(self) -> None:
         try:
+            if self.cores:
+                os.sched_setaffinity(0, self.cores)
             self.outcome.set_result(self.context.run(self.call))
         except BaseException as error:
             self.outcome.set_exception(error)
@@ -63,6 +84,9 @@ def interruptibly(call: Callable[[], T], *, long: bool = True) -> T:
         thread.interrupted = True
         thread.ends_within(_GRACE)
         raise
+    finally:
+        if thread.cores:
+            os.sched_setaffinity(0, thread.cores)
     return thread.outcome.result()
 
 

@@ -151,6 +151,14 @@ def test_a_call_that_never_ends_is_an_error_for_the_next_solve(alarm, monkeypatc
     assert fm.SingleItem(**examples.SHELF).solve().check.passed
 
 
+def test_a_long_call_and_its_caller_keep_all_their_cores(alarm):
+    cores = os.sched_getaffinity(0)
+    assert long_calls.interruptibly(lambda: os.sched_getaffinity(0)) == cores == os.sched_getaffinity(0)
+    with pytest.raises(Alarm):
+        long_calls.interruptibly(lambda: os.kill(os.getpid(), signal.SIGUSR1))
+    assert os.sched_getaffinity(0) == cores
+
+
 def test_a_standby_is_kept_between_calls_and_replaced_once_it_has_gone(monkeypatch):
     monkeypatch.setattr(standby, "_IDLE", 1.0)
     doubling = standby.Standby(lambda x, evaluate: (os.getpid(), evaluate(np.array([x]))[0]))
