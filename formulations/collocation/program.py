@@ -34,13 +34,13 @@ def program_for(fit: Fit) -> Program:
 
 
 def _columns(vector: ca.MX, count: int) -> ca.MX:
-    return ca.sparsity_cast(dense(vector), ca.Sparsity.dense(vector.numel() // count, count))
+    return ca.MX(ca.Sparsity.dense(vector.numel() // count, count), dense(vector))
 
 
-def _block_diagonal(parts: list[tuple[ca.MX, ca.Sparsity, int]]) -> ca.MX:
-    """Each part is some blocks side by side, with their common pattern and their number."""
-    diagonal = ca.diagcat(ca.Sparsity(0, 0), *(ca.kron(ca.Sparsity.diag(count), block) for _, block, count in parts))
-    return ca.sparsity_cast(ca.vvcat([blocks for blocks, *_ in parts]), diagonal) if parts else ca.MX(0, 0)
+def _block_diagonal(function: ca.Function, count: int, *inputs: ca.MX) -> ca.MX:
+    """With the function's value at each column of the inputs as a block."""
+    diagonal = ca.kron(ca.Sparsity.diag(count), function.sparsity_out(0))
+    return ca.sparsity_cast(function.map(count)(*inputs), diagonal)
 
 
 class Program:
@@ -90,7 +90,7 @@ class Program:
             entry_weights = pulls[: t.entries, 0] + select @ (first @ pulls[t.entries : inner, 0])
             weights[2] = entry_weights[self.size : t.entries - numbers, 0]
         through = ca.horzcat(unknown_slopes, point_slopes)
-        bend = ca.mtimes([through, ca.diagcat(*curvature.call([*outside, *weights]), second), through.T])
+        bend = ca.mtimes([through, ca.diagcat(*curvature.call([*outside, *weights]), *second), through.T])
 
         self.nlp = ca.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"])
         self.gradient = ca.Function("nlp_grad_f", [x, p], [f, gradient])
@@ -100,7 +100,7 @@ class Program:
         self._cost, self._rows = Buffered(self.gradient), Buffered(self.jacobian)
         self._last: tuple[bytes, list[Array]] = b"", []
 
-    def _points(self, entries: ca.MX, weights: ca.MX) -> tuple[list[ca.MX], ca.MX, ca.MX, ca.DM]:
+    def _points(self, entries: ca.MX, weights: ca.MX) -> tuple[list[ca.MX], ca.MX, list[ca.MX], ca.DM]:
         """Over all points: the increments, their slopes and weighted Hessians, and the entries these are by."""
         increments, first, second, varying = [], [], [], [np.empty(0, int)]
         for block in self.transcription.blocks:
@@ -108,13 +108,12 @@ class Program:
             slopes, curvature = kernel.derivatives
             inputs = _columns(entries.nz[block.reads.ravel().tolist()], count)
             increments.append(kernel.increment.map(count)(inputs))
-            first.append((slopes.map(count)(inputs), slopes.sparsity_out(0), count))
-            bends = curvature.map(count)(inputs, _columns(weights[block.increments], count))
-            second.append((bends, curvature.sparsity_out(0), count))
+            first.append(_block_diagonal(slopes, count, inputs))
+            second.append(_block_diagonal(curvature, count, inputs, _columns(weights[block.increments], count)))
             varying.append(block.reads[:, kernel.varying].ravel())
         columns = np.concatenate(varying).tolist()
         picks = ca.Sparsity(self.transcription.entries, len(columns), range(len(columns) + 1), columns)
-        return increments, _block_diagonal(first), _block_diagonal(second), ca.DM(picks, 1.0)
+        return increments, ca.diagcat(ca.MX(0, 0), *first), second, ca.DM(picks, 1.0)
 
     def inputs(self, point: Array, mesh: Array, x_scale: Array, row_scale: Array, cost_scale: float) -> Array:
         return np.concatenate(
