@@ -54,7 +54,8 @@ class Formulation:
             getattr(spec.model, spec.form)(m, p | dict.fromkeys(spec.shadowed))
             self.own_names = {"constraints": list(m.constraints), "costs": list(m.costs)}
             self.own_balances = {name for name, constraint in m.constraints.items() if constraint.balance}
-            hidden = m.unknowns() | {f"costs[{name}]": term for name, term in m.costs.items()}  # as Pyomo names them
+            hidden = {f"costs[{name}]": term for name, term in m.costs.items()}  # as Pyomo names them
+            hidden |= m.unknowns() | m.multiples()
             added = {name: Named(rule) for name, rule in {**spec.costs, **spec.quantities}.items() if rule}
             unclaimed = {name: rule for name, rule in added.items() if name not in p}
             swaps.swap(m, spec, (p | {**unclaimed, **m.costs, **m.quantities}).with_hidden(hidden))

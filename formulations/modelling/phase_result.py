@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from itertools import permutations
 from operator import itemgetter
 
 import casadi as ca
@@ -46,6 +47,7 @@ class PhaseResult:
         self._measures = dict(zip(sizes, phase.initial, strict=True))  # the name under which each state is followed
         self._sizes, self._peaks = sizes, dict[str, Expr]()
         self.doubts: dict[str, Expr] = {}  # as the builder's
+        self.multiples: dict[str, Expr] = {}  # the totals that are no unknowns, named as those are
         others = [name for name in phase.entries if name not in sizes]
         self.final = _Named({})
         late = {state: partial(self.integral, f"area_of_{state}", itemgetter(state)) for state in sizes}
@@ -54,7 +56,19 @@ class PhaseResult:
         for state, measure in self._measures.items():
             phase.final[measure] = phase.output(f"final_{measure}", sizes[state])
             self.final[state] = self._as_stated(state, self._by_piece(phase.final[measure])[-1])
-        self.total.update({name: self._integrated(name, phase.entries[name]) for name in others if name != DEMAND})
+        for name in (name for name in others if name != DEMAND):
+            self.total[name] = self._total(name)
+
+    def _total(self, name: str) -> Expr:
+        """A constant multiple of an earlier entry, as holding cost often is of stock, needs no integral of its own."""
+        entries, heard = self.phase.entries, self.phase.heard
+        stated = {id(entries[earlier].source[1][0]): total for earlier, total in self.total.items()}
+        how, operands = entries[name].source[1][0].source
+        for factor, other in permutations(operands, 2) if how is Operation.PRODUCT else ():
+            if other.local and id(other) in stated and not (factor.local or factor.wide):
+                factor = heard.captured[id(factor)][1] if factor.vector else factor
+                return self.multiples.setdefault(f"{self.name}_total_{name}", factor * stated[id(other)])
+        return self._integrated(name, entries[name])
 
     def peak(self, state: str) -> Expr:
         """The highest value that a state takes, at an end of the phase or inside it."""

@@ -142,6 +142,10 @@ class Phasing(Declarations):
         held = self.phase(name, lambda t, **_: {name: 0}, duration=0, initial={name: value}, signed=name, kind=None)
         return held.final[name]
 
+    def multiples(self) -> dict[str, Expr]:
+        """What the phases yield besides their unknowns."""
+        return {name: total for result in self.results for name, total in result.multiples.items()}
+
     def having(self, entry: str) -> list[PhaseResult]:
         """The phases whose rates have this entry."""
         if not (found := [each for each in self.results if entry in each.phase.entries]):

@@ -50,6 +50,31 @@ def test_a_variable_without_a_guess_that_runs_to_zero_has_no_optimum():
         model(until_empty, d=fm.Positive, k=fm.NonNegative, h=fm.Positive)(d=600, k=0, h=2).solve()
 
 
+def test_constant_multiples_of_an_entry_share_its_integral():
+    def exact(self, m, p):
+        demand, price = np.array([100.0, 300.0]), np.array([1.0, 2.0])
+        cycle, lot = m.variable("cycle_time", positive=True), m.variable("lot_size", size=2)
+
+        def rates(t, stock):
+            multiples = {"holding": price * stock, "taxed": stock * cycle, "aged": t * stock, "squared": stock * stock}
+            return {"stock": -demand, "held": stock, **multiples}
+
+        sale = m.phase("sale", rates, duration=cycle, initial={"stock": lot})
+        m.balance("empty", sale.final["stock"] == 0)
+        m.cost("all", (p.k + fm.math.sum(sale.total["holding"])) / cycle)
+        for name in ("taxed", "aged", "squared"):
+            m.quantity(name, sale.total[name])
+
+    problem, cycle, demand = model(exact, k=fm.Positive)(k=50), sqrt(2 * 50 / 700), np.array([100, 300])
+    plan, exported = problem.solve(), problem.to_pyomo()
+    assert plan.cost == approx(sqrt(2 * 50 * 700), rel=1e-9)
+    assert np.array([plan[name] for name in ("taxed", "aged", "squared")]) == approx(
+        cycle**3 * np.array([demand / 2, demand / 6, demand**2 / 3]), rel=1e-6
+    )
+    kinds = [exported.component(f"sale_total_{name}").ctype for name in ("held", "holding", "taxed", "aged")]
+    assert kinds == [pyo.Var, pyo.Expression, pyo.Expression, pyo.Var]
+
+
 @pytest.mark.parametrize("capacity", [100, 1000])
 def test_a_dearer_store_above_a_capacity(capacity):
     def cost(lot):

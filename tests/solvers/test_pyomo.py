@@ -36,6 +36,14 @@ def test_the_model_has_our_names_units_and_a_feasible_start():
     assert min(row.slack() for row in model.component_data_objects(pyo.Constraint)) > -1e-8
 
 
+def test_a_total_that_shares_an_integral_takes_a_constraint_by_its_name():
+    problem = fm.SingleItem(demand_rate=600, setup_cost=250, holding_cost=0.5)
+    model, cycle = problem.to_pyomo(), math.sqrt(100 / (0.5 * 600 / 2))
+    model.budget = pyo.Constraint(expr=model.depletion_total_holding <= 100)
+    plans = fm.solve_pyomo(model), problem.with_constraint("budget", "depletion_total_holding <= 100").solve()
+    assert [plan.cost for plan in plans] == pytest.approx([(250 + 100) / cycle] * 2, rel=1e-8)
+
+
 def test_an_added_constraint_is_solved_checked_and_priced():
     model = DAIRY.to_pyomo().clone()
     volumes = [0.5, 0.3, 1.0, 0.5]

@@ -88,9 +88,8 @@ class PyomoModel:
             variable.set_value(value, skip_validation=True)
 
     def _add_quantities(self) -> None:
-        quantities = {
-            n: q for n, q in self.formulation.builder.quantities.items() if n not in self.formulation.variables
-        }
+        m = self.formulation.builder
+        quantities = {name: value for name, value in (m.multiples() | m.quantities).items() if name not in m.variables}
         terms = iter(self._replay("quantities", lambda: stack(quantity.sx for quantity in quantities.values())))
         for name, quantity in quantities.items():
             expression = pyo.Expression(range(len(quantity))) if quantity.vector else pyo.Expression(expr=0)
