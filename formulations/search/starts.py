@@ -47,7 +47,7 @@ def place(job: Job, formulation: Formulation, start: Start, bounds: Bounds | Non
         if value is None:
             value = formulation.describe_variables(point)[2, slot] * start.stretch.get(name, 1)
         if name in start.skip:
-            value = np.where(start.skip[name], 0.0, value * np.size(value) / np.count_nonzero(~start.skip[name]))
+            value = np.where(start.skip[name], 0.0, value / np.mean(~start.skip[name]))
         point[slot] = np.minimum(np.maximum(value, lower[slot]), upper[slot])
     return point, (lower, upper)
 

@@ -122,6 +122,7 @@ def test_fading_demand_keeps_the_classical_cycle_and_warns():
     [
         ("1000*(t < 3)", lambda t: 1000, 0.8),
         ("1000*(t < 3)", lambda t: 1000, 0.05),
+        ("1000*(t < 3)", lambda t: 1000, 3),
         ("max(1000 - 300*t, 0)", lambda t: 1000 - 300 * t, 0.8),
         ("1000*exp(-(t/4)^2)", lambda t: 1000 * math.exp(-((t / 4) ** 2)), 0.3),
         ("1000*exp(-t/9)", lambda t: 1000 * math.exp(-t / 9), 0.07),
@@ -166,6 +167,21 @@ def test_a_hint_reaches_a_valley_too_narrow_for_the_scan():
             return [fm.Start(), fm.Start(guess={"x": 20.1229})]
 
     assert Needle().solve()["x"] == approx(20.123, abs=1e-6)
+
+
+def test_a_hint_that_skips_an_entry_reaches_a_valley_on_its_bound():
+    @fm.register
+    class Ledge(fm.Model):
+        name, Parameters = "ledge", fm.Parameters
+
+        def exact(self, m, p):
+            x, y = m.variable("x", size=2, guess=1)
+            m.cost("all", 2e3 + (x - 1) ** 2 + (y - 1) ** 2 - 1e3 * np.exp(-1e4 * x - ((y - 20.123) / 1e-3) ** 2))
+
+        def starts(self, p, form):
+            return [fm.Start(guess={"x": 20.1229 / 2}, skip={"x": np.array([True, False])})]
+
+    assert Ledge().solve()["x"] == approx([0, 20.123], abs=1e-6)
 
 
 def test_more_decisions_than_the_scan_covers_draw_a_warning():
