@@ -41,9 +41,14 @@ class Trials:
 class Balances:
     """The equations of a formulation, each matched to a decision that it settles. `axes` are the other decisions."""
 
-    def __init__(self, formulation: Formulation, bounds: Bounds, centre: Array, pulse: Callable[[], None]) -> None:
-        """A decision is best settled if it was declared late, and is an event or at `centre` far from its bounds."""
-        self.formulation, (self.lower, self.upper), self.pulse = formulation, bounds, pulse
+    def __init__(
+        self, formulation: Formulation, bounds: Bounds, centre: Array, pulse: Callable[[], None], dies_out: bool = False
+    ) -> None:
+        """A decision is best settled if it was declared late, and is an event or at `centre` far from its bounds.
+
+        If demand `dies_out`, stock may rest just below 0. Otherwise that is a lot which has decayed before the end.
+        """
+        self.formulation, (self.lower, self.upper), self.pulse, self._dies_out = formulation, bounds, pulse, dies_out
         free = np.flatnonzero(self.lower < self.upper)
         equations = np.flatnonzero(formulation.lower == formulation.upper)
         reads = formulation.remember("reads", lambda: _reads(formulation))[equations][:, free].tocsr()
@@ -84,7 +89,7 @@ class Balances:
             if against_first and plans[0] == 0 and not error[0] < _KNOWN:  # no plan is dear against a wild figure
                 allowed[:], dearer[:], first_cost = tolerance, 0.0, np.inf
             done = error <= (allowed if number < _PASSES else np.maximum(allowed, 1e-3))
-            physical = ~forward.negative() & self._runs_forwards(now)
+            physical = ~forward.negative(dies_out=self._dies_out) & self._runs_forwards(now)
             cost[plans], sizes[plans] = np.where(done & physical, total, np.nan), size
             noise[plans], gaps[plans] = 3 * np.maximum(error, allowed) * size, values[:, terms:]
             share = self._room(now, step)

@@ -98,7 +98,7 @@ class ForwardPass:
                 self._cuts[index] = np.hstack([self._cuts[index], np.vstack([places, at.ravel()])])
         return worst
 
-    def negative(self) -> Array:
+    def negative(self, *, dies_out: bool) -> Array:
         """Whether a state of each plan fell far below 0 in the last run, or stayed below it for long."""
         found, largest = np.zeros(len(self._plans), dtype=bool), dict[tuple[str, int], Array]()
         states = [
@@ -113,7 +113,7 @@ class ForwardPass:
             values, size, firsts = profile.points[..., at], profile.sizes[:, at], profile.mesh.firsts
             for_long = np.add.reduceat(profile.length * ((values < 0).mean(axis=1) - 0.3), firsts) > 0
             owed, held = (np.add.reduceat(profile.length * v.clip(0).mean(axis=1), firsts) for v in (-values, values))
-            below = for_long & (owed > _AT_REST * held)
+            below = for_long & (owed > _AT_REST * held * dies_out)
             below |= np.minimum.reduceat(values.min(axis=1), firsts) < -0.3 * size
             below &= size > 0.1 * largest[key]  # else it is only a residual
             found |= below.reshape(len(found), -1).any(axis=1)

@@ -50,7 +50,8 @@ class Scan:
 
     def __init__(self, job: Job, formulation: Formulation, bounds: Bounds, centre: Array) -> None:
         self.job, self.formulation, self.bounds, self.centre = job, formulation, bounds, centre
-        self.balances = Balances(formulation, bounds, centre, job.clock.pulse)
+        dies_out = any(hint.dies_out for hint in job.spec.hints)
+        self.balances = Balances(formulation, bounds, centre, job.clock.pulse, dies_out)
         self.axes: list[int] = self.balances.axes.tolist()
         self.positive = formulation.flags("positive") & (bounds[0] <= 0)
         self.replicas = max((phase.replicas for phase in formulation.phases), default=1)
@@ -62,7 +63,6 @@ class Scan:
         swapped = spec.variables or any(spec.costs.values()) or any(spec.constraints.values())
         self.rough = bool(self.timed or swapped or formulation.switches or not spec.model.broad_valleys)
         self.priced, self.complete = 0, True
-        dies_out = any(hint.dies_out for hint in spec.hints)
         self.fading = next((axis for axis in self.axes if self.positive[axis] and dies_out), None)  # the cycle
         self._followed: list[Array] = []
 

@@ -15,6 +15,11 @@ def test_instance_is_solved_or_rightly_refused(model, seed):
     assert not verdict.missed, str(verdict)
 
 
+def test_a_lot_that_decays_long_before_the_end_is_no_plan():
+    verdict = judge("single-item", 95)  # the stock then rests a little below 0, and such cycles look cheap
+    assert not verdict.missed, str(verdict)
+
+
 def test_a_growing_cycle_is_not_forgotten_when_the_next_solve_fails():
     verdict = judge("multi-state", 24)
     assert not verdict.missed, str(verdict)
