@@ -14,7 +14,7 @@ import numpy as np
 
 from formulations.collocation.kernel import InnerCuts, Kernel
 from formulations.collocation.rules import Rule
-from formulations.modelling.compiled import Array, Indices
+from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.features import around
 from formulations.modelling.phases import END, START
 from formulations.modelling.roots import NEVER
@@ -108,8 +108,10 @@ def sign_changes(curves: Callable[[Indices, Array], Array], count: int, samples:
     """Where any column of `curves(row, share)` changes sign, for `count` rows and shares from 0 to 1."""
     grid = np.linspace(0, 1, samples)
     values = curves(np.repeat(np.arange(count), samples), np.tile(grid, count)).reshape(count, samples, -1)
-    above, defined = values > 0, np.isfinite(values)
-    row, cell, column = np.nonzero((above[:, 1:] != above[:, :-1]) & defined[:, 1:] & defined[:, :-1])
+    above, defined, sizes = values > 0, np.isfinite(values), np.abs(finite(values))
+    resting = sizes < 1e-13 * sizes.max(axis=(0, 1), initial=0.0)  # as stock does on a level: the sign is rounding
+    changes = (above[:, 1:] != above[:, :-1]) & ~(resting[:, 1:] & resting[:, :-1])
+    row, cell, column = np.nonzero(changes & defined[:, 1:] & defined[:, :-1])
     low, high, side = grid[cell], grid[cell + 1], above[row, cell, column]
     for _ in range(50 if len(row) else 0):
         middle = (low + high) / 2

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from formulations import limits
 from formulations.api.catalogue import MODELS
 from tests.reference.swaps.decisions import Decisions
 from tests.reference.swaps.horizons import Horizon, Limit
@@ -160,6 +161,12 @@ def test_a_hard_instance_is_solved(family, seed):
 )
 def test_a_hard_instance_takes_an_added_constraint(family, seed):
     verdict = judge(family, seed, tighten=True)
+    assert verdict.faults.keys() <= {Fault.SLOW}, str(verdict)
+
+
+def test_stock_that_rests_on_a_charged_level_needs_no_finer_mesh(monkeypatch):
+    monkeypatch.setattr(limits, "ELEMENTS", 300)  # ten times what its days and kinks take
+    verdict = judge("charges", 2500058)
     assert verdict.faults.keys() <= {Fault.SLOW}, str(verdict)
 
 
