@@ -132,6 +132,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("pallets", 2300054),  # a huge lot decays, and its stock then rests a little below 0
         ("preservation", 42),  # the bound is 4,000 times the best value
         ("slices", 100034),  # a chain of binding limits flatters the wrong schedule
+        ("gaps", 2500050),  # and its fine cells crowd out the right one's
         ("free-horizon", 100028),  # one valley in the horizon holds two schedules
         ("own-purchases", 200057),  # the last cycle fills two fifths of the horizon
         ("own-purchases", 1500023),  # the grid falls badly against the longest cycle of the best schedule

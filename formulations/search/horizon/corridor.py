@@ -130,8 +130,11 @@ class Corridor:
         times, reach = self.times[rows, order], self.reach[rows, order]
         cut = (np.arange(count) < count // 2) & (reach > finest)
         cut &= cut.cumsum(axis=1) <= best
-        kept = np.hstack([cut, cut, cut, ~cut])
-        kept = np.argsort(~kept, kind="stable")[rows, columns % kept.sum(axis=1, keepdims=True)]
+        # The leader's many fine cells, if a constraint flatters them, would crowd out the bottoms of other valleys.
+        spared = self._bottoms(_APART)[rows, order] if self.pricing.rules.constraints else np.zeros_like(cut)
+        spared &= spared.cumsum(axis=1) <= best
+        kept, ahead = np.hstack([cut, cut, cut, ~cut]), np.hstack([cut, cut, cut, spared])
+        kept = np.lexsort([~ahead, ~kept])[rows, columns % kept.sum(axis=1, keepdims=True)]
         times = np.hstack([times, times - 2 * reach / 3, times + 2 * reach / 3, times])[rows, kept]
         reach = np.hstack([reach / 3, reach / 3, reach / 3, reach])[rows, kept]
         first = self.times[0, columns % count] if len(columns) >= count else self.times[0, order[0, columns]]
@@ -146,11 +149,16 @@ class Corridor:
         """The times of the cheapest path."""
         return self._path(self.weights, self._ahead)
 
+    def _bottoms(self, apart: float) -> Array:
+        """Whether a feasible path passes through each cell, and no cheaper one through a cell near it."""
+        cycles_away = np.abs(self.times[:, :, None] - self.times[:, None, :]) * (len(self.weights) / self.times[-1, 0])
+        least = np.where(cycles_away < 2 * apart, self.through[:, None], np.inf).min(axis=2)
+        return (self.through <= least) & (self.through < self.pricing.penalty / 2)
+
     def rivals(self, ceiling: float, apart: float = _APART) -> Iterator[Array]:
         """Paths that cost less than `ceiling`, each through a valley that those before it miss; cheapest first."""
+        open_ = (self.through < ceiling) & self._bottoms(apart)
         apart, seen = apart * self.times[-1, 0] / len(self.weights), [self.best]
-        near = np.abs(self.times[:, :, None] - self.times[:, None, :]) < 2 * apart
-        open_ = (self.through < ceiling) & (self.through <= np.where(near, self.through[:, None], np.inf).min(axis=2))
         while (open_ := open_ & (np.abs(self.times - seen[-1][:, None]) > apart)).any():
             start, cell = np.unravel_index(np.where(open_, self.through, np.inf).argmin(), open_.shape)
             weights = self.weights.copy()
