@@ -131,7 +131,9 @@ class Corridor:
         cut = (np.arange(count) < count // 2) & (reach > finest)
         cut &= cut.cumsum(axis=1) <= best
         # The leader's many fine cells, if a constraint flatters them, would crowd out the bottoms of other valleys.
-        spared = self._bottoms(_APART)[rows, order] if self.pricing.rules.constraints else np.zeros_like(cut)
+        # A term on neighbours leaves no cells to spare: it needs a chain of them for each path.
+        sparing = self.pricing.rules.constraints and not self.layout.pairs
+        spared = self._bottoms(_APART)[rows, order] if sparing else np.zeros_like(cut)
         spared &= spared.cumsum(axis=1) <= best
         kept, ahead = np.hstack([cut, cut, cut, ~cut]), np.hstack([cut, cut, cut, spared])
         kept = np.lexsort([~ahead, ~kept])[rows, columns % kept.sum(axis=1, keepdims=True)]
