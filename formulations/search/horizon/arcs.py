@@ -2,6 +2,7 @@
 
 Each time stands for the cell around it. An arc meets a constraint if moving its ends within their cells could
 make it so, and likewise gets a price break. A path is therefore infeasible only where no schedule near it is feasible.
+Along a chain of constraints on neighbours this leeway would add up to far cheaper schedules, so there it has a price.
 """
 
 from __future__ import annotations
@@ -20,6 +21,8 @@ from formulations.search.horizon.rules import Reader, Rules, Term
 
 Selection = tuple[Indices | slice | None, ...]
 _TOTAL, _AT_ONCE = "the total", 16_000
+IN_CACHE = 100_000  # pairs of arcs to charge at once
+_FREE, _STRAIN = 0.35, 2.0  # the share of its leeway that a pair uses for nothing; and the rest's price, in `scale`s
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Pricing:
     rules: Rules
     replaced: Collection[str]  # the model's cost terms that the user has swapped or dropped
     penalty: float  # for breaking a constraint; far more than any schedule costs
+    scale: float = 0.0  # about what a schedule costs, without setups
 
 
 class Arcs:
@@ -76,11 +80,15 @@ class Arcs:
 
         With `earned`, a comparison counts only if the arc reaches it as it stands.
         """
+        pricing, summands = self.pricing, list(term.summands(_reader(self.values, self.values, now, before)))
+        found = outer = inner = stated = sum(summands, np.zeros(()))
 
-        def value(earlier: Named, later: Named) -> Array:
-            return term(_reader(earlier, later, now, before))
+        def shift(earlier: int, later: int) -> Array:
+            """How far moving one time moves the term. Summands that stay are skipped, as their sum is a large array."""
+            moved = term.summands(_reader(self._moved[earlier], self._moved[later], now, before))
+            changes = (finite(new - old) for new, old in zip(moved, summands, strict=True))
+            return np.abs(sum((change for change in changes if change.any()), np.zeros(())))
 
-        found = outer = inner = stated = value(self.values, self.values)
         if term.jumps:
             first, last = (self._stretched(side, now, before) for side in (1, -1))
             outer, inner = term(first), term(last)
@@ -93,11 +101,11 @@ class Arcs:
             if term.jumps and earned:  # a slope shows on both sides, and a jump on one
                 leeway = finite(np.fmin(np.abs(outer - stated), np.abs(inner - stated)))
             else:
-                moves = [(0, 2), (2, 1), (1, 0)][: 2 + term.pair]
-                shifts = (finite(np.abs(value(self._moved[a], self._moved[b]) - stated)) for a, b in moves)
-                leeway = sum(shifts, np.zeros(()))
-            left, size = found - leeway, finite(np.abs(stated)).max() or 1.0
-            found = self.pricing.penalty * (left > 1e-9 * size) * (1 + left / size)
+                leeway = shift(0, 2) + shift(2, 1) + (shift(1, 0) if term.pair else 0)
+            left, size = found - leeway, sum(np.abs(finite(summand)).max() for summand in summands) or 1.0
+            broken = (left > 1e-9 * size) * (pricing.penalty + left * (pricing.penalty / size))
+            strain = (found - _FREE * leeway).clip(0) * (_STRAIN * pricing.scale / size) if term.pair else 0.0
+            found = broken + strain
         return np.where(np.isnan(found), np.inf, found)
 
 

@@ -10,7 +10,7 @@ import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import groupby, islice, pairwise
 
 from formulations import limits
 from formulations.collocation.balances import settling
@@ -160,15 +160,20 @@ class HorizonSearch:
         return not looks_convex(formulation, fit.point, rules, self.free)
 
     def _outwards(self) -> Iterator[int]:
-        """Numbers of cycles to try until one is feasible: the paths' favourites, then ever further out."""
-        first = min(self.paths.first, self.most)
-        yield from (n for n in self.paths.favourites() if n <= self.most and not self.paths.hopeless(n))
+        """Numbers of cycles to try until one is feasible: the paths' favourites, then ever further out.
+
+        Once two have failed, a number that sharp paths doubt is worth far less of a solver's time.
+        """
+        paths, first = self.paths, min(self.paths.first, self.most)
+        ranked = [n for n in paths.favourites() if n <= self.most and not paths.hopeless(n)]
+        ranked = ranked[:3] + ranked[3 : 2 * _OTHERS : 3]
+        yield from islice((n for n in ranked if len(self.tried) < _PATIENCE or not paths.doubtful(n)), 3)
         step, top = 0, min(self.most, max(2 * _FEW, 8 * first))
         while step <= top:
             for side, cycles in ((1, min(first + step, top)), (-1, max(first - step, 1))):
-                if not self._receding(side) and not self.paths.hopeless(cycles):
+                if not self._receding(side) and not paths.hopeless(cycles):
                     yield cycles
-            step += 1 + step // 8 if step < 32 else step // 2
+            step += 1 + step if paths.doubtful(first) else 1 + step // 8 if step < 32 else step // 2
 
     def _receding(self, side: int) -> bool:
         """Whether the last numbers tried on this side of the best each missed feasibility by more."""
@@ -179,7 +184,10 @@ class HorizonSearch:
         return len(misses) == _REACH and all(nearer < further for nearer, further in pairwise(misses))
 
     def _promising(self, cycles: int) -> bool:
-        return 1 <= cycles <= self.most and cycles not in self.tried and self.paths.may_beat(cycles, self._top.cost)
+        if not 1 <= cycles <= self.most or cycles in self.tried or not self.paths.may_beat(cycles, self._top.cost):
+            return False
+        between = (self.tried.get(n) for n in range(min(cycles, self.best), max(cycles, self.best)))
+        return not (any(found and not found.feasible for found in between) and self.paths.doubtful(cycles))
 
     def _neighbours(self) -> Iterator[int]:
         for side in (1, -1):
@@ -222,6 +230,8 @@ class HorizonSearch:
             warnings.append(f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_SLIGHT}")
         elif cycles > SHORT and (layout := paths.rules.layout(cycles)) and layout.jumps:
             warnings.append(f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}")
+        elif paths.formula.rough and best.feasible and paths.doubtful(cycles):
+            warnings.append("The constraints leave too little room for the paths, so a cheaper plan may exist.")
         if not paths.ranked() and not paths.formula.faithful:
             return Findings(self.solved[cycles], f"Solved n = {_ranges(list(self.solved))} from even starts.", warnings)
         ranked = (

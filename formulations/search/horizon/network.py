@@ -1,7 +1,7 @@
 """The cheapest path through one grid of start times, for each number of cycles, by dynamic programming.
 
 A path is a global optimum up to the grid's error. Its cost ranks the numbers of cycles, and rules out most of
-them without a solve. Terms on two neighbouring cycles are left to the corridor.
+them without a solve. Terms on two neighbouring cycles need the network in `neighbours.py`.
 """
 
 from __future__ import annotations
@@ -20,12 +20,12 @@ _FULL_GRID = 700  # up to this many cells, a cycle may have any length
 
 
 @dataclass
-class _Layer:
+class Layer:
     """The least cost of reaching each node from `low` on with some cycles. Schedules that begin alike share it."""
 
     low: int
     costs: Array
-    following: dict[tuple[Term, ...], _Layer] = field(default_factory=dict)
+    following: dict[tuple[Term, ...], Layer] = field(default_factory=dict)
 
 
 class Network:
@@ -33,24 +33,34 @@ class Network:
 
     def __init__(self, pricing: Pricing, expected: float, *, pinned: bool, sketch: bool) -> None:
         formula, self.pricing, self.pinned = pricing.formula, pricing, pinned
-        plain = not formula.rough and pricing.rules.empty
-        per_cycle = min(max(800 / expected, 8), 12 if plain else 24) if formula.fast else 8
-        per_cycle /= 4 if plain and pinned and formula.fast else 1  # the path is only a start, which Newton finishes
-        cells = max(per_cycle * expected, formula.cells, 200 * (formula.fast and not plain))
-        self.times = np.r_[formula.early_starts, formula.grid(int(max(cells / 4, 4 * expected) if sketch else cells))]
+        self._plain = not formula.rough and pricing.rules.empty
+        self.times = np.r_[formula.early_starts, formula.grid(int(self._cells(expected, sketch)))]
         self._early = len(formula.early_starts)
         self.size, self.step = len(self.times) - 1, (len(self.times) - 1) / expected
-        full = self.size <= _FULL_GRID and formula.fast and not plain
-        cycles = 5 + 3 * formula.rough if formula.fast else 4 if formula.pliable else 6  # in the longest arc
-        self.longest = self.size if full else min(self.size, int(cycles * self.step) + self._early)
+        self.longest = min(self.size, self._longest())
         gaps, last = np.diff(self.times), np.arange(self.size + 1)[:, None]
         self.reach = np.r_[0, np.maximum(gaps[1:], gaps[:-1]) / 2, 0]
         self._first = last - np.arange(self.longest, 0, -1)
         exists = self._first >= 0
         self.arcs = Arcs(pricing, self.times, self.reach, self._first[exists], np.nonzero(exists)[0])
         self._weights: dict[tuple[Term, ...], Array] = {}
-        self._origin, self._before = _Layer(0, np.zeros(self._early + 1)), np.empty(self.longest + self.size + 1)
+        self._origin, self._before = Layer(0, np.zeros(self._early + 1)), np.empty(self.longest + self.size + 1)
         self._windows = sliding_window_view(self._before, self.longest)
+
+    def _cells(self, expected: float, sketch: bool) -> float:
+        formula, plain = self.pricing.formula, self._plain
+        per_cycle = min(max(800 / expected, 8), 12 if plain else 24) if formula.fast else 8
+        per_cycle /= 4 if plain and self.pinned and formula.fast else 1  # only a start, which Newton finishes
+        cells = max(per_cycle * expected, formula.cells, 200 * (formula.fast and not plain))
+        return max(cells / 4, 4 * expected) if sketch else cells
+
+    def _longest(self) -> int:
+        """The most cells in an arc."""
+        formula = self.pricing.formula
+        if self.size <= _FULL_GRID and formula.fast and not self._plain:
+            return self.size
+        cycles = 5 + 3 * formula.rough if formula.fast else 4 if formula.pliable else 6
+        return int(cycles * self.step) + self._early
 
     def _weight(self, terms: tuple[Term, ...]) -> Array:
         if terms not in self._weights:
@@ -60,7 +70,7 @@ class Network:
             )
         return self._weights[terms]
 
-    def _layers(self, layout: Layout) -> list[_Layer]:
+    def _layers(self, layout: Layout) -> list[Layer]:
         layers = [self._origin]
         for number, terms in enumerate(layout.cycles, 1):
             last = layers[-1]
@@ -69,16 +79,20 @@ class Network:
                 high = min(int(number * self.step + band), number * self.longest + self._early, self.size) + 1
                 anywhere = self.longest == self.size and not self.pricing.rules.empty  # a rule may need many cycles
                 low = min(max(0 if anywhere else int(number * self.step - band), 1), high - 1)
-                self._before[low : high + self.longest] = np.inf
-                self._before[self.longest + last.low :][: len(last.costs)] = last.costs
-                through = np.add(self._windows[low:high], self._weight(terms)[low:high], order="F")
-                last.following[terms] = _Layer(low, through.min(axis=1))  # fastest across long columns
+                last.following[terms] = Layer(low, self._advance(last, terms, low, high))
             layers.append(last.following[terms])
         return layers
 
+    def _advance(self, last: Layer, terms: tuple[Term, ...], low: int, high: int) -> Array:
+        """The costs of the next layer, from node `low` to before `high`."""
+        self._before[low : high + self.longest] = np.inf
+        self._before[self.longest + last.low :][: len(last.costs)] = last.costs
+        through = np.add(self._windows[low:high], self._weight(terms)[low:high], order="F")
+        return through.min(axis=1)  # fastest across long columns
+
     def total(self, layout: Layout) -> float:
         last = self._layers(layout)[-1]
-        return float(last.costs[-1]) if last.low + len(last.costs) > self.size else np.inf
+        return float(last.costs[-1].min()) if last.low + len(last.costs) > self.size else np.inf
 
     def path(self, layout: Layout) -> Indices:
         """The nodes of the cheapest path, from its first start to the horizon."""

@@ -19,16 +19,18 @@ from formulations.modelling.model import Start
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.arcs import Pricing
 from formulations.search.horizon.corridor import Corridor
+from formulations.search.horizon.neighbours import NeighbourNetwork
 from formulations.search.horizon.network import BAND, Network
 from formulations.search.horizon.newton import polished
 from formulations.search.horizon.phases import PhaseCycles, from_phases
 from formulations.search.horizon.rules import Layout, Rules
+from formulations.search.horizon.sharpening import DISTINCT, around, sharpest
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
 _FOLLOWED = 1500  # the most cells of a grid whose arcs keep the stock inside them, for integrals
 _RIVALS = 4  # further paths to solve from, for one number of cycles
+_STRETCH = 4  # the most by which rules on neighbours may multiply a large number of cycles
 _WIDE = 24  # cells for each start, among which to look for rivals on the grid
-_DISTINCT = 0.1  # of a mean cycle: starts on the grid that differ by more may lie in different valleys
 
 
 def formula_of(spec: Specification, shared: Mapping[str, Numbers] = {}) -> CycleFormula | None:
@@ -48,7 +50,10 @@ def too_many_cycles(spec: Specification) -> LimitError:
 
 
 class Paths:
-    """Paths with the user's variables held at `shared`. `totals` holds the cost of each number of cycles."""
+    """Paths with the user's variables held at `shared`."""
+
+    totals: dict[int, float]  # the cost of each number of cycles, on the grid
+    first: int  # the cheapest of them
 
     def __init__(
         self, job: Job, shared: Mapping[str, Numbers], *, sketch: bool = False, like: Paths | None = None
@@ -105,31 +110,50 @@ class Paths:
         followed = list(self.formula.follow(times[:1], times[1:2], times[:1])) if few else []
         rules = Rules(spec, known, names, terms, self.job.relaxed, followed)
         size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *self._by_count.values()))
-        return Pricing(self.formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0))
+        scale = expected * sum(finite(np.abs(values)).mean() for values in costs.values())
+        return Pricing(self.formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0), scale)
 
     def _lay_out(self, expected: float) -> None:
-        """Choose a grid that suits the best number of cycles, which the rules may move far from the expected one."""
+        """Rules on neighbours need a dearer network, so the other rules first say about how many cycles there are."""
+        expected, alone = self._fit(Network, expected, BAND / 2, math.inf), self.first
+        layout = self.rules.layout(max(alone, self.job.spec.cycles or 3)) or self.rules.layout(alone)
+        self._paired = bool(layout and layout.pairs and self.feasible(alone))
+        if not self._paired:
+            return
+        most = min(max(_STRETCH * alone, 2 * BAND), limits.CYCLES)
+        expected, spare = (alone, 2) if self.formula.fast else (expected, BAND / 2)
+        self._fit(NeighbourNetwork, expected, spare, most)
+        if self.first > most:  # between cycles of a few cells, any rule seems to hold. That leaves few and long ones.
+            self._fit(NeighbourNetwork, 4, 0, limit=0)
+            self.totals = {n: total + self.pricing.penalty * (n > alone) for n, total in self.totals.items()}
+            self.first = next(iter(self.ranked()), alone)
+
+    def _fit(self, kind: type[Network], expected: float, spare: float, limit: float) -> float:
+        """Lay grids until one suits its best number of cycles, give or take `spare`, or that number passes `limit`.
+
+        The rules may move it far from the expected one. Returns the number for which the last grid was laid.
+        """
         spec, laid = self.job.spec, list[float]()
         while len(laid) < 6 and not any(0.8 < expected / before < 1.25 for before in laid):
             laid.append(expected)
-            self.network = network = Network(self.pricing, expected, pinned=bool(spec.cycles), sketch=self.sketch)
+            self.network = network = kind(self.pricing, expected, pinned=bool(spec.cycles), sketch=self.sketch)
             self._rank(expected)
-            if spec.cycles:
+            if spec.cycles or self.first > limit:
                 break
             if self.first > limits.CYCLES:
                 raise too_many_cycles(spec)
             layout = self._layout(self.first) if self.feasible(self.first) else None
-            most = min(network.size / (2.5 if self.sketch else 5), 1.3 * expected + BAND / 2)
+            most = min(network.size / (2.5 if self.sketch else 5), 1.3 * expected + spare)
             if not layout and self.first > most:
                 expected = min(2 * self.first, limits.CYCLES)  # the more cycles, the nearer to feasible
             elif network.longest < network.size and (not layout or network.longest in np.diff(network.path(layout))):
                 expected = max(expected / 3, 1)  # cycles may want to be longer than this grid allows
-            elif layout and not expected / 1.3 - BAND / 2 <= self.first <= most:
+            elif layout and not expected / 1.3 - spare <= self.first <= most:
                 expected = self.first * (1.2 if self.first > expected else 1)
+        return laid[-1]
 
     def _rank(self, expected: float) -> None:
-        self.totals: dict[int, float] = {}
-        self.first = self.job.spec.cycles or 1
+        self.totals, self.first = {}, self.job.spec.cycles or 1
         for cycles in [self.first] if self.job.spec.cycles else range(1, min(self.network.size, limits.CYCLES + 1) + 1):
             self.job.clock.pulse()
             layout = self.rules.layout(cycles)
@@ -180,15 +204,16 @@ class Paths:
         if not (worthwhile or layout.pairs or layout.jumps):
             return None
         if cycles not in self._corridors:
-            self._corridors[cycles] = Corridor.around(self.network, layout).sharpened(ceiling - self._on_count(layout))
+            error = self._at_stake * cycles / self.network.size / 3  # of the grid
+            self._corridors[cycles] = sharpest(self.network, layout, ceiling - self._on_count(layout), error)
         return self._corridors[cycles]
 
     def _price(self, corridor: Corridor) -> float:
         return corridor.total + self._on_count(corridor.layout)
 
     def favourites(self) -> list[int]:
-        """The numbers to solve first. Sharp paths tell neighbours apart, where the grid cannot."""
-        ranked = self.ranked()[:3]
+        """The numbers in the order in which to solve them. Sharp paths tell neighbours apart, where the grid cannot."""
+        ranked = self.ranked()
         if not (ranked and self._same_costs and (best := self._corridor(ranked[0])) and best.averaging):
             return ranked
         cycles = ranked[0]
@@ -204,10 +229,12 @@ class Paths:
         priced = [n for n, total in self.totals.items() if math.isfinite(total)]
         if not self.same_plans or not priced:
             return False
-        if not self.feasible(min(priced, key=lambda n: abs(n - cycles))):  # beyond the grid, the nearest number decides
-            return True
-        corridor = self._corridor(cycles) if (layout := self._layout(cycles)) and layout.pairs else None
-        return corridor is not None and corridor.total > self.pricing.penalty / 2
+        return not self.feasible(min(priced, key=lambda n: abs(n - cycles)))  # beyond the grid, the nearest decides
+
+    def doubtful(self, cycles: int) -> bool:
+        """Whether the constraints seem to rule this number out, but only on cells so fine that many were dropped."""
+        corridor = self._corridor(cycles) if self.same_plans and self.rules.constraints and self.formula.fast else None
+        return corridor is not None and corridor.closes
 
     def floor(self, cycles: int) -> float:
         """What a plan with this many cycles must cost, as far as the grid can tell."""
@@ -223,14 +250,15 @@ class Paths:
         return self.totals[cycles] - error * (1 + 6 / math.sqrt(cycles))
 
     def may_beat(self, cycles: int, cost: float) -> bool:
-        if self.floor(cycles) >= cost or self.hopeless(cycles):
+        if self.floor(cycles) >= cost:
             return False
-        corridor = self._corridor(cycles, cost + self._margin(cycles)) if self._same_costs else None
-        return corridor is None or self._price(corridor) - self._margin(cycles) < cost
+        ceiling = cost + self._margin(cycles)
+        corridor = self._corridor(cycles, ceiling) if self._same_costs else None
+        return (corridor is None or self._price(corridor) < ceiling) and not self.hopeless(cycles)
 
     def _margin(self, cycles: int) -> float:
         """The error of a sharpened path. Over many cycles most of it is common to all, and shows in the first solve."""
-        exact = self.formula.fast and not self.rules.readings
+        exact = self.formula.fast and not (self.rules.readings or self._paired)
         error = self._at_stake / math.sqrt(cycles) * (2e-4 if exact else 3e-3 if self.rules.empty else 2e-2)
         common = [miss for n, miss in self._overrated.items() if self.is_sharp(n) and abs(n - cycles) < cycles / 10]
         if common:
@@ -265,8 +293,8 @@ class Paths:
         paths = list(islice(corridor.rivals(ceiling), _RIVALS))
         if self.rules.constraints and not self.formula.fast:
             # How a coarse grid falls against a constraint ranks the valleys by luck, and solves are cheap beside it.
-            coarse = Corridor.around(self.network, corridor.layout, _WIDE)
-            paths += islice(coarse.rivals(ceiling, _DISTINCT), _RIVALS)
+            coarse = around(self.network, corridor.layout, _WIDE)
+            paths += islice(coarse.rivals(ceiling, DISTINCT), _RIVALS)
         return [self._start(times) for times in paths]
 
     def _start(self, times: Array) -> Start:

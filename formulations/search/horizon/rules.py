@@ -42,12 +42,13 @@ class Term:
     cusps: tuple[Term, ...] = ()  # each is 0 where a root in it has a kink
 
     def __call__(self, read: Reader) -> Array:
-        total = np.zeros(())
+        return sum(self.summands(read), np.zeros(()))
+
+    def summands(self, read: Reader) -> Iterator[Array]:
         for function, reads in self.parts:
             points = np.stack(np.broadcast_arrays(*starmap(read, reads)), axis=-1) if reads else np.empty((1, 0))
             rows = points.reshape(-1, len(reads)) if reads else points
-            total = total + function(rows).reshape(points.shape[:-1])
-        return total
+            yield function(rows).reshape(points.shape[:-1])
 
     @property
     def pair(self) -> bool:

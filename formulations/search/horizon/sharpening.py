@@ -1,0 +1,86 @@
+"""Sharpens the path for one number of cycles, far below the grid's spacing, before any solver is called.
+
+This lays corridors on the network, and says how many cells they get and how long they are refined.
+"""
+
+from __future__ import annotations
+
+from itertools import islice
+from operator import itemgetter
+
+import numpy as np
+
+from formulations.modelling.compiled import Array
+from formulations.search.horizon.corridor import SHORT, Corridor
+from formulations.search.horizon.network import Network
+from formulations.search.horizon.rules import Layout
+
+DISTINCT = 0.1  # of a mean cycle: starts on the grid that differ by more may lie in different valleys
+_FINEST = 1e-4  # of a mean cycle
+_NARROWEST = 12  # cells for a start
+_ARCS, _PAIRS = 150_000, 2_200_000  # in a corridor with rules, unless the schedule is very short or very long
+_VALLEYS, _SIDE = 8, 8  # how many valleys get corridors of their own, and the cells to each side of a start in these
+
+
+def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> Corridor:
+    """The sharpened corridor with the cheapest path. `error` is by how much the grid may overrate one.
+
+    Under a rule on neighbours, a path needs a chain of cells that fit each other, and one that only seems feasible can
+    crowd the others out. So each valley that could win is also sharpened alone.
+    """
+    fast, cycles, count = network.pricing.formula.fast, len(layout.cycles), 16 if layout.jumps else 9
+    if fast:
+        count = int(np.clip(np.cbrt(_PAIRS / cycles), 24, 48)) if layout.pairs else 42
+    coarse = around(network, layout, count)
+    best = _sharpened(coarse, ceiling)
+    if not (fast and layout.pairs and cycles <= 2 * SHORT):
+        return best
+    found, ceiling = list[tuple[float, Array]](), ceiling if best.closes else min(ceiling, best.total)
+    for path in islice(coarse.rivals(ceiling + error, DISTINCT), _VALLEYS):
+        other = _sharpened(_along(network, layout, path), ceiling)
+        best, other = sorted([best, other], key=lambda each: (each.closes, each.total))
+        found.append((other.total, other.best))
+    best.others = sorted(found, key=itemgetter(0))
+    return best
+
+
+def around(network: Network, layout: Layout, count: int) -> Corridor:
+    """With the nodes through which the cheapest paths pass."""
+    nodes = network.best_nodes(layout, count)
+    return Corridor(network.pricing, layout, network.times[nodes], network.reach[nodes])
+
+
+def _along(network: Network, layout: Layout, path: Array) -> Corridor:
+    """With the nodes beside one path."""
+    nodes = (network.times.searchsorted(path)[:, None] + np.arange(-_SIDE, _SIDE + 1)).clip(0, network.size)
+    nodes[0], nodes[-1] = nodes[0].clip(0, len(network.pricing.formula.early_starts)), network.size
+    return Corridor(network.pricing, layout, network.times[nodes], network.reach[nodes])
+
+
+def _sharpened(corridor: Corridor, ceiling: float) -> Corridor:
+    """The last corridor with a feasible path, as the cells shrink.
+
+    It is given up once twice its latest changes would leave it above `ceiling`. Over many cycles without rules, the
+    cells' errors average out, and such a corridor narrows as it goes.
+    """
+    layout, rules, fast = corridor.layout, corridor.pricing.rules, corridor.pricing.formula.fast
+    cycles, most, changes = len(layout.cycles), corridor.times.shape[1], [np.inf]
+    finest = _FINEST * corridor.times[-1, 0] / cycles
+    if layout.pairs:
+        most = max(most, min(most * 3 // 2, 24))
+    elif fast and not (rules.empty or rules.readings):
+        most = int(np.clip(np.sqrt(_ARCS / cycles), most, 2.5 * most))
+    finest *= 20 if rules.readings else 1  # integrals are dear, and too rough to repay finer cells or more of them
+    for _ in range(14 if fast else 4):
+        if (corridor.leading_reach <= finest).all():
+            break
+        most = max(2 * most // 3, _NARROWEST) if corridor.averaging else most
+        finer = corridor.split(finest, most)
+        if not finer.feasible:
+            corridor.closes = True
+            break
+        changes.append(abs(finer.total - corridor.total))
+        finer.earlier, corridor = [corridor.best, *corridor.earlier], finer
+        if corridor.total - 2 * max(changes[-1 if corridor.averaging else -2 :]) > ceiling:
+            break
+    return corridor.earned() if layout.jumps else corridor
