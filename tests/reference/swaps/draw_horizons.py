@@ -32,6 +32,14 @@ def neighbours(rng):
     return Horizon(plant, growth=between(rng, 1.02, 1.4))
 
 
+def capped_neighbours(rng):
+    """A limit on growth, with a cap on each cycle's length or lot. Together they may leave little room."""
+    plant, cycle, lot = _forecast(rng)
+    life = Limit("cycle_time", "", "<=", _odd(rng, cycle, 1.1, 1.8))
+    most = Limit("lot_size", "", "<=", _odd(rng, lot, 0.8, 1.4))
+    return Horizon(plant, [life if rng.random() < 0.6 else most], growth=between(rng, 1.02, 1.4))
+
+
 def charges(rng):
     """A charge on the stock above a level, on the time above it, or on the stock that is held past a delay."""
     if rng.random() < 0.6:

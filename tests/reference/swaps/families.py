@@ -33,6 +33,7 @@ FAMILIES = {
     "two-limits": Family(draw_horizons.two_limits, 1),
     "gaps": Family(draw_horizons.gaps, 2),
     "neighbours": Family(draw_horizons.neighbours, 1),
+    "capped-neighbours": Family(draw_horizons.capped_neighbours, 1),
     "charges": Family(draw_horizons.charges, 2),
     "target-lots": Family(draw_horizons.target_lots, 1),
     "lot-breaks": Family(draw_horizons.lot_breaks, 1),
