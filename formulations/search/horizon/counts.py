@@ -10,7 +10,7 @@ import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import groupby, islice, pairwise
+from itertools import filterfalse, groupby, islice, pairwise
 
 from formulations import limits
 from formulations.collocation.balances import settling
@@ -159,21 +159,23 @@ class HorizonSearch:
         fit = Fit(formulation, point, replace(self.job.accuracy, target=1e-2))
         return not looks_convex(formulation, fit.point, rules, self.free)
 
-    def _outwards(self) -> Iterator[int]:
-        """Numbers of cycles to try until one is feasible: the paths' favourites, then ever further out.
+    def _doubted(self, cycles: int) -> bool:
+        """Whether this number is worth little of a solver's time: its sharp paths close, and others have failed."""
+        failed = sum(not found.feasible for found in self.tried.values() if found)
+        return failed >= _PATIENCE and self.paths.doubtful(cycles)
 
-        Once two have failed, a number that sharp paths doubt is worth far less of a solver's time.
-        """
+    def _outwards(self) -> Iterator[int]:
+        """Numbers of cycles to try until one is feasible: the paths' favourites, then ever further out."""
         paths, first = self.paths, min(self.paths.first, self.most)
-        ranked = [n for n in paths.favourites() if n <= self.most and not paths.hopeless(n)]
-        ranked = ranked[:3] + ranked[3 : 2 * _OTHERS : 3]
-        yield from islice((n for n in ranked if len(self.tried) < _PATIENCE or not paths.doubtful(n)), 3)
-        step, top = 0, min(self.most, max(2 * _FEW, 8 * first))
+        ranked = list(islice((n for n in paths.favourites() if n <= self.most and not paths.hopeless(n)), 2 * _OTHERS))
+        yield from islice(filterfalse(self._doubted, ranked[:3] + ranked[3::3]), 3)
+        hasty = self._doubted(first)
+        step, top = 0, min(self.most, 3 * first if hasty else max(2 * _FEW, 8 * first))
         while step <= top:
             for side, cycles in ((1, min(first + step, top)), (-1, max(first - step, 1))):
                 if not self._receding(side) and not paths.hopeless(cycles):
                     yield cycles
-            step += 1 + step if paths.doubtful(first) else 1 + step // 8 if step < 32 else step // 2
+            step += 1 + step if hasty else 1 + step // 8 if step < 32 else step // 2
 
     def _receding(self, side: int) -> bool:
         """Whether the last numbers tried on this side of the best each missed feasibility by more."""
