@@ -140,6 +140,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("neighbours", 1700000),  # the rule moves a start by over a cycle and a half
         ("target-lots", 119),  # the grid overprices lots at the target, and so ranks the wrong n first
         ("target-lots", 227),  # or the wrong valley
+        ("target-lots", 2600026),  # the leader's fine cells crowd out a valley that is 1e-5 cheaper
         ("charges", 104),  # two valleys that a staircase in the integrand would rank wrongly
         ("charges", 138),  # a level in a phase of no length
         ("charges", 1121),  # a start that is put on its bound lets another reach the end of its period

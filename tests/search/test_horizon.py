@@ -1,6 +1,7 @@
 """Shortest paths carry users' rules and serve users' models, and the plan says where they cannot."""
 
 import itertools
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -15,6 +16,7 @@ from formulations.api import catalogue
 from formulations.local import descent
 from formulations.local.job import Job
 from formulations.search.horizon import counts
+from formulations.search.horizon.corridor import Corridor
 from formulations.search.horizon.paths import Paths
 from formulations.search.horizon.rules import Rules
 from formulations.solvers.clock import Clock
@@ -82,6 +84,36 @@ def test_each_row_of_a_rule_lands_on_its_cycle(rule, on, pair, cycles):
 )
 def test_a_rule_may_need_many_more_cycles(rule, cycles):
     assert STEADY.with_constraint("rule", rule).solve().cost == approx(20 * cycles + 720 / cycles, rel=1e-8)
+
+
+def test_the_network_for_neighbours_finds_the_cheapest_of_all_paths_on_its_grid():
+    problem = STEADY.with_cost("steps", "sum(abs(lot_size[1:] - 2 * lot_size[:-1]))").fix(cycles=3)
+    with np.errstate(all="ignore"):
+        paths = Paths(Job.of(problem.spec, problem.cache), {})
+    network, layout = paths.network, paths.rules.layout(3)
+    nodes = np.array([(0, *inner, network.size) for inner in itertools.combinations(range(1, network.size), 2)])
+    lots = 10 * np.diff(network.times[nodes])
+    costs = (lots**2).sum(axis=1) / 20 + np.abs(lots[:, 1:] - 2 * lots[:, :-1]).sum(axis=1)
+    assert network.total(layout) == approx(costs.min(), rel=1e-10)
+    assert list(network.path(layout)) == list(network.best_nodes(layout, 5)[:, 0]) == list(nodes[costs.argmin()])
+
+
+def test_lots_that_must_grow_are_a_geometric_series():
+    """A lot Q of STEADY costs 20 + Q^2 / 20, so the lots are as nearly equal as the rule allows."""
+    shares = [1.5 ** np.arange(n) / np.sum(1.5 ** np.arange(n)) for n in range(1, 12)]
+    plan = STEADY.with_constraint("ramp", "lot_size[1:] >= 1.5 * lot_size[:-1]").solve()
+    assert plan.cost == approx(min(np.sum(20 + (120 * each) ** 2 / 20) for each in shares), rel=1e-8)
+
+
+def test_rules_on_neighbours_that_conflict_leave_one_cycle():
+    ramped = STEADY.with_constraint("ramp", "lot_size[1:] >= 1.5 * lot_size[:-1]")
+    assert ramped.with_constraint("calm", "lot_size[1:] <= 1.1 * lot_size[:-1]").solve().cost == approx(740, rel=1e-8)
+
+
+def test_a_plan_that_finer_cells_do_not_find_draws_a_warning(monkeypatch):
+    monkeypatch.setattr(Corridor, "split", lambda *_: SimpleNamespace(feasible=False))
+    plan = LUMPY.with_constraint("rule", "lot_size[:-1] >= 215").fix(cycles=3).solve()
+    assert "too little room" in plan.warnings[0]
 
 
 def test_a_count_of_comparisons_is_met_with_a_warning():
