@@ -242,6 +242,7 @@ class HorizonSearch:
             else f"Ranked n = {_ranges(list(paths.totals))} by"
         )
         grid = f"shortest paths through a grid of {paths.network.size + 1} start times"
+        grid = "shooting back from the horizon" if paths.shot else grid
         spans = self.variables.spans
         scope = "".join([f", without {left_out}"] * bool(left_out) + [f", for {' and '.join(spans)}"] * bool(spans))
         infeasible = f" (infeasible: {_ranges(ended[Status.INFEASIBLE])})" if ended[Status.INFEASIBLE] else ""

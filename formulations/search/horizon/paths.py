@@ -23,12 +23,14 @@ from formulations.search.horizon.neighbours import NeighbourNetwork
 from formulations.search.horizon.network import BAND, Network
 from formulations.search.horizon.newton import polished
 from formulations.search.horizon.phases import PhaseCycles, from_phases
-from formulations.search.horizon.rules import Layout, Rules
-from formulations.search.horizon.sharpening import DISTINCT, around, sharpest
+from formulations.search.horizon.rules import Layout, Rules, Term
+from formulations.search.horizon.sharpening import DISTINCT, around, only, sharpest
+from formulations.search.horizon.shooting import AmbiguousError, Shooting
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
 _FOLLOWED = 1500  # the most cells of a grid whose arcs keep the stock inside them, for integrals
 _RIVALS = 4  # further paths to solve from, for one number of cycles
+_SHOT = 200  # the most cycles for which shooting is faster than paths
 _STRETCH = 4  # the most by which rules on neighbours may multiply a large number of cycles
 _WIDE = 24  # cells for each start, among which to look for rivals on the grid
 
@@ -80,6 +82,7 @@ class Paths:
         if isinstance(formula, PhaseCycles) and formula.pliable and self.rules.layout(3):
             self.formula = formula = formula.obeying(spec, self.rules.left_out)
             self.pricing = replace(self.pricing, formula=formula, replaced=spec.costs.keys() - formula.obeyed)
+        self._corridors: dict[int, Corridor] = {}
         self._lay_out(expected)
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:
@@ -89,7 +92,6 @@ class Paths:
         roughly = self.rules.left_out & spec.costs.keys() or formula.obeyed
         self._same_costs = self.same_plans and not job.relaxed and not roughly
         self._miss = 0.0  # the most by which a path has overrated a plan
-        self._corridors: dict[int, Corridor] = {}
         self._overrated: dict[int, float] = {}  # by how much each corridor overrated its plan; often negative
         # What the number of cycles can change of the cost, against which errors are measured.
         setups = sum(float(values[self.first]) for values in self._by_count.values())
@@ -118,7 +120,8 @@ class Paths:
         expected, alone = self._fit(Network, expected, BAND / 2, math.inf), self.first
         layout = self.rules.layout(max(alone, self.job.spec.cycles or 3)) or self.rules.layout(alone)
         self._paired = bool(layout and layout.pairs and self.feasible(alone))
-        if not self._paired:
+        self.shot = bool(self._paired and layout and layout.chain and self._shoot(layout.chain))
+        if self.shot or not self._paired:
             return
         most = min(max(_STRETCH * alone, 2 * BAND), limits.CYCLES)
         expected, spare = (alone, 2) if self.formula.fast else (expected, BAND / 2)
@@ -127,6 +130,29 @@ class Paths:
             self._fit(NeighbourNetwork, 4, 0, limit=0)
             self.totals = {n: total + self.pricing.penalty * (n > alone) for n, total in self.totals.items()}
             self.first = next(iter(self.ranked()), alone)
+
+    def _shoot(self, equation: Term) -> bool:
+        """Price the schedules that this equation leaves, in place of the paths. Says whether any is feasible."""
+        cycles, alone = self.job.spec.cycles, self.first
+        if not self.formula.fast or self.sketch or self.job.relaxed or cycles == 1 or alone > _SHOT:
+            return False
+        numbers = range(cycles or max(alone - 2 * BAND, 2), (cycles or alone + min(alone + 10, 2 * BAND)) + 1)
+        totals, found = dict.fromkeys(numbers, math.inf), dict[int, Corridor]()
+        try:
+            for origin in {self.network.times[0], self.formula.first_start}:
+                for times in Shooting(self.pricing, equation, origin, self.job.clock.pulse).schedules(numbers):
+                    layout = self.rules.layout(count := len(times) - 1)
+                    if layout and layout.chain is equation:
+                        corridor = only(self.pricing, layout, times)
+                        if (price := self._price(corridor)) < totals[count]:
+                            totals[count], found[count] = price, corridor
+        except AmbiguousError:
+            return False
+        if min(totals.values()) >= self.pricing.penalty / 2:
+            return False
+        self.totals, self._corridors = {n: self.totals[n] for n in self.totals.keys() & {1}} | totals, found
+        self.first = self.ranked()[0]
+        return True
 
     def _fit(self, kind: type[Network], expected: float, spare: float, limit: float) -> float:
         """Lay grids until one suits its best number of cycles, give or take `spare`, or that number passes `limit`.
@@ -273,7 +299,7 @@ class Paths:
             self._overrated[cycles] = self._price(corridor) - cost
 
     def start(self, cycles: int) -> Start:
-        layout, corridor = self._layout(cycles), self._corridor(cycles)
+        layout, corridor = self._layout(cycles), self._corridors.get(cycles) or self._corridor(cycles)
         if corridor and math.isfinite(corridor.total):
             return self._start(corridor.best)
         if layout:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import starmap
+from typing import Literal
 
 import casadi as ca
 import numpy as np
@@ -26,6 +27,12 @@ from formulations.search.horizon.integrals import SHARES, mean_of
 
 Read = tuple[int, str]  # a cycle, and a name
 Reader = Callable[[int, str], Array]
+Role = Literal["cost", "limit", "equation"]
+_SIDES: dict[str, list[tuple[Role, int]]] = {
+    "<": [("limit", 1)],
+    ">": [("limit", -1)],
+    "=": [("equation", 1), ("equation", -1)],
+}
 _PROBE = 10  # a longer schedule repeats the middle of one with this many cycles, if that middle is uniform
 
 
@@ -40,6 +47,7 @@ class Term:
     parts: tuple[tuple[Compiled, tuple[Read, ...]], ...]
     jumps: bool = False  # has a comparison in it, as a price break or an either-or rule has, or a cusp
     cusps: tuple[Term, ...] = ()  # each is 0 where a root in it has a kink
+    equation: bool = False  # is one of the two sides from which an equation is held
 
     def __call__(self, read: Reader) -> Array:
         return sum(self.summands(read), np.zeros(()))
@@ -70,6 +78,12 @@ class Layout:
     @property
     def jumps(self) -> bool:
         return any(term.jumps for terms in set(self.cycles) for term in terms)
+
+    @property
+    def chain(self) -> Term | None:
+        """An equation that ties every cycle to the one before it."""
+        tying = (term for term in self.cycles[-1] if term.equation and term.pair and not term.jumps)
+        return next((term for term in tying if all(term in terms for terms in self.cycles[1:])), None)
 
 
 def _reading(name: str, at: int) -> str:
@@ -113,7 +127,7 @@ class Rules:
         self.empty = not (self.constraints or self.costs or self.fixed)
         self.left_out: set[str] = set()
         self.undefined: set[str] = set()  # those of them that have no value here, as after a division by 0
-        self._terms: dict[tuple[str, bool], Term] = {}
+        self._terms: dict[tuple[str, Role], Term] = {}
         self._traced: dict[int, Layout | None] = {}
         self._inside = {_reading(name, at): (name, at) for name in followed for at in range(len(SHARES))}
         self._followed, self.readings = followed, self._inside
@@ -162,17 +176,17 @@ class Rules:
         )
         on_cycle: list[list[Term]] = [[] for _ in range(cycles + 1)]  # the last is for the count
         constant = 0.0
-        for name, is_cost, value in self._parts(q):
-            if value.is_constant() and is_cost:
+        for name, role, value in self._parts(q):
+            if value.is_constant() and role == "cost":
                 constant += float(value)
-            elif placed := self._place(value, is_cost, places, cycles):
+            elif placed := self._place(value, role, places, cycles):
                 on_cycle[placed[0]].append(placed[1])
             else:
                 self.left_out.add(name)
         return Layout(tuple(map(tuple, on_cycle[:-1])), tuple(on_cycle[-1]), constant)
 
-    def _parts(self, q: Scope) -> Iterator[tuple[str, bool, ca.SX]]:
-        """Each summand of a cost and each excess of a constraint, with its rule's name and whether it is a cost."""
+    def _parts(self, q: Scope) -> Iterator[tuple[str, Role, ca.SX]]:
+        """Each summand of a cost and each excess of a constraint, with its rule's name."""
         for name in (*self.costs, *self.constraints, *self.fixed):
             try:
                 with recording(m := _Listener(partial(self._integral, q))):
@@ -183,16 +197,19 @@ class Rules:
                     if name in self.fixed:
                         m.constraint(name, q[self.fixed[name][0]] == wrap(self.fixed[name][1]))
                     parts = [part for constraint in m.constraints.values() for part in constraint.parts]
-                    signs = {"<": [1], ">": [-1], "=": [1, -1]}
-                    excess = stack(sign * (p.left - p.right).sx for p in parts for sign in signs[p.sense[0]])
+                    excess = [
+                        (role, sign * (part.left - part.right).sx)
+                        for part in parts
+                        for role, sign in _SIDES[part.sense[0]]
+                    ]
             except SizeError:
                 raise
             except InputError as error:
                 self.left_out.add(name)
                 self.undefined |= set() if isinstance(error, UnknownNameError) else {name}
                 continue
-            yield from ((name, True, summand) for cost in m.costs.values() for summand in _summands(cost.sx))
-            yield from ((name, False, row) for row in ca.vertsplit(excess) if row.numel())
+            yield from ((name, "cost", summand) for cost in m.costs.values() for summand in _summands(cost.sx))
+            yield from ((name, role, row) for role, rows in excess for row in ca.vertsplit(rows) if row.numel())
 
     def _integral(self, q: Scope, integrand: Integrand) -> Expr:
         if not self._followed:
@@ -204,7 +221,7 @@ class Rules:
         return mean_of(integrand, points) * q.cycle_time
 
     def _place(
-        self, value: ca.SX, is_cost: bool, places: Mapping[int, tuple[int, str]], cycles: int
+        self, value: ca.SX, role: Role, places: Mapping[int, tuple[int, str]], cycles: int
     ) -> tuple[int, Term] | None:
         """The cycle that a value belongs to, and the value as a term on it."""
         symbols = ca.symvar(value)
@@ -219,10 +236,13 @@ class Rules:
             reads = [(at - last + 1, name or "start_time") if at <= last else (1, "end_time") for at, name in used]
         own = {read: ca.SX.sym(str(read)) for read in reads}
         value = ca.substitute([value], symbols, [own[read] for read in reads])[0]
-        if (key := (str(value), is_cost)) not in self._terms:
+        if (key := (str(value), role)) not in self._terms:
+            is_cost = role == "cost"
             rooted = is_cost and ("sqrt" in key[0] or "pow" in key[0])  # reading a large graph in vain is slow
             cusps = tuple(Term(is_cost, _compiled(gap, own)) for gap in kinks_in_roots(value)) if rooted else ()
-            self._terms[key] = Term(is_cost, _compiled(value, own), "<" in key[0] or bool(cusps), cusps)
+            self._terms[key] = Term(
+                is_cost, _compiled(value, own), "<" in key[0] or bool(cusps), cusps, role == "equation"
+            )
         return last, self._terms[key]
 
 

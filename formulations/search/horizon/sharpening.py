@@ -5,18 +5,21 @@ This lays corridors on the network, and says how many cells they get and how lon
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import islice
 from operator import itemgetter
 
 import numpy as np
 
 from formulations.modelling.compiled import Array
+from formulations.search.horizon.arcs import Pricing
 from formulations.search.horizon.corridor import SHORT, Corridor
 from formulations.search.horizon.network import Network
 from formulations.search.horizon.rules import Layout
 
 DISTINCT = 0.1  # of a mean cycle: starts on the grid that differ by more may lie in different valleys
 _FINEST = 1e-4  # of a mean cycle
+_ACCURACY = 2e-3  # of a start from shooting, as a share of its cycles
 _NARROWEST = 12  # cells for a start
 _ARCS, _PAIRS = 150_000, 2_200_000  # in a corridor with rules, unless the schedule is very short or very long
 _VALLEYS, _SIDE = 8, 8  # how many valleys get corridors of their own, and the cells to each side of a start in these
@@ -48,6 +51,13 @@ def around(network: Network, layout: Layout, count: int) -> Corridor:
     """With the nodes through which the cheapest paths pass."""
     nodes = network.best_nodes(layout, count)
     return Corridor(network.pricing, layout, network.times[nodes], network.reach[nodes])
+
+
+def only(pricing: Pricing, layout: Layout, times: Array) -> Corridor:
+    """With one path, which meets the equations on neighbours."""
+    others = tuple(tuple(term for term in terms if not (term.equation and term.pair)) for terms in layout.cycles)
+    reach = np.r_[0, _ACCURACY * np.minimum(np.diff(times)[1:], np.diff(times)[:-1]), 0]
+    return Corridor(pricing, replace(layout, cycles=others), times[:, None], reach[:, None])
 
 
 def _along(network: Network, layout: Layout, path: Array) -> Corridor:
