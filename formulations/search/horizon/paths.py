@@ -140,7 +140,7 @@ class Paths:
         totals, found = dict.fromkeys(numbers, math.inf), dict[int, Corridor]()
         try:
             for origin in {self.network.times[0], self.formula.first_start}:
-                for times in Shooting(self.pricing, equation, origin, self.job.clock.pulse).schedules(numbers):
+                for times in Shooting(self.pricing, equation, origin, numbers, self.job.clock.pulse).schedules():
                     layout = self.rules.layout(count := len(times) - 1)
                     if layout and layout.chain is equation:
                         corridor = only(self.pricing, layout, times)
