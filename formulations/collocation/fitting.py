@@ -39,6 +39,7 @@ class Accuracy:
     level: int = 0  # of the rule for integrals inside rates
     follow_breaks: bool = True
     guard_tables: bool = True  # keep each end within its period during a solve, even in a smooth table
+    slack: float = field(default=2e-9, compare=False)  # scaled: what a row that nothing can change may miss by
     pulse: Callable[[], None] = field(default=lambda: None, compare=False)  # may raise, to stop refining
 
     @property

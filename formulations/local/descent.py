@@ -152,7 +152,9 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
     )
     if failed:  # only where the cost presses hard on the bound, or the pins would pass for an optimum
         scale *= np.abs(candidate.bound_multipliers[: len(values)]) * scale > abs(candidate.cost)
-    tried = 0
+    # Pins may leave more equations than decisions. After a failed check, these get less slack for a solve to exploit.
+    tried, accuracy = 0, job.accuracy
+    job = replace(job, accuracy=replace(accuracy, slack=accuracy.slack / 30**accuracy.level))
     for reach in _AT_BOUND:
         low, high = values - lower < reach * scale, upper - values < reach * scale
         low, high = low & (lower < upper), high & (lower < upper)
@@ -164,7 +166,10 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
         found = descend(job, formulation, point, pinned, candidate)
         if failed and found.status == Status.OPTIMAL:
             return found
-        if found.status == Status.OPTIMAL and found.cost <= candidate.cost + 1e-11 * abs(candidate.cost):
+        if found.status == Status.OPTIMAL and (
+            found.cost <= candidate.cost + 1e-11 * abs(candidate.cost)
+            or settling(formulation, bounds, candidate.point, job.clock.pulse)  # then both are the same plan
+        ):
             stated = len(formulation.lower)  # a pin can take over a constraint's multiplier, so keep the first ones
             return replace(found, multipliers=np.r_[candidate.multipliers[:stated], found.multipliers[stated:]])
     return candidate

@@ -22,7 +22,6 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds, excess, finite
 from formulations.solvers.interface import Distance, SolverOutput, Status, Task, confirmed
 
-_SLACK = 2e-9  # in scaled units: what a row that nothing can change may miss by
 _NEARLY_MET, _BARELY_BROKEN = 1e-3, 1e-7
 
 
@@ -70,7 +69,8 @@ def scaled_task(
     row_lower[constant], row_upper[constant] = -np.inf, np.inf
     equal = row_lower == row_upper
     if equal.sum() > free.sum():  # more is fixed than there is to choose, which IPOPT refuses even if it agrees
-        row_lower[:stated][equal[:stated]], row_upper[:stated][equal[:stated]] = -_SLACK, _SLACK
+        loose = np.flatnonzero(equal[:stated])
+        row_lower[loose], row_upper[loose] = -job.accuracy.slack, job.accuracy.slack
     inputs = program.inputs(point, numbers, x_scale, row_scale, cost_scale)
     limits = lower / x_scale, upper / x_scale, row_lower, row_upper
     scales, zeros = (x_scale, row_scale, cost_scale), (np.zeros(program.rows), np.zeros(program.size))
@@ -97,7 +97,7 @@ def solve_once(
     unsolved = task.start, task.row_multipliers, task.bound_multipliers, 0
     if fault := _undefined(fit):
         result = SolverOutput(Status.FAILED, fault, *unsolved)
-    elif missed.max(initial=0.0) > _SLACK:
+    elif missed.max(initial=0.0) > job.accuracy.slack:
         result = SolverOutput(Status.INFEASIBLE, "fixed values break a constraint", *unsolved)
     else:
         result = _solve(job, task)

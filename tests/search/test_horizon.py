@@ -60,6 +60,50 @@ def test_equal_lots_are_solved_once_for_their_number(monkeypatch):
     assert (plan.cost, len(solves)) == (approx(reference.price({"start_time": starts})[0], rel=1e-8), 1)
 
 
+def starts_of_equal_lots(decay, numbers):
+    """For FIGURES, by interpolation. A lot is what its cycle sells, grown by the decay since the cycle's start."""
+    times = np.linspace(21, 0, 21001)
+    grown, kept = Flows(FIGURES, 21, None, decay).stock(0 * times, times)[0], np.exp(-decay * times)
+
+    def back(lot, cycles):
+        starts = [21]
+        for _ in range(cycles):
+            lots = (np.interp(-starts[0], -times, grown) - grown) * kept
+            starts.insert(0, np.interp(lot, lots.clip(0), times))
+        return lots[-1] - lot, [0, *starts[1:-1]]
+
+    return [back(brentq(lambda lot, n=n: back(lot, n)[0], 1, 2000), n)[1] for n in numbers]
+
+
+@pytest.mark.parametrize("longest", [21, 2.5])
+def test_equal_lots_on_a_forecast_get_the_best_of_all_numbers(longest):
+    """Their cost is jagged in the number, and so is the longest cycle."""
+    plant = {"unit_cost": 6.88, "setup_cost": 15, "holding_cost": 0.254, "deterioration_rate": 0.0458}
+    reference = Horizon({"demand_rate": FIGURES, **plant}, [Limit("cycle_time", "", "<=", longest)])
+    priced = [reference.price({"start_time": starts}) for starts in starts_of_equal_lots(0.0458, range(8, 32))]
+    problem = fm.TimeVarying(demand_rate=pd.Series(FIGURES), **plant).with_constraint(
+        "life", f"cycle_time <= {longest}"
+    )
+    plan = problem.with_constraint("equal", "lot_size[1:] == lot_size[:-1]").solve()
+    assert (plan.cost, plan.warnings) == (approx(min(cost for cost, miss in priced if miss <= 0), rel=1e-6), [])
+    assert "shooting" in plan.search
+
+
+def test_an_equal_lot_without_decay_waits_until_the_idle_days_are_over():
+    """Each lot of 100 meets the equation at any time between the last day's demand and its own."""
+    demand = pd.Series([100, 0, 100, 0, 0, 100, 100, 0, 100, 0, 0, 100])
+    problem = fm.TimeVarying(demand_rate=demand, setup_cost=15, holding_cost=0.254)
+    plan = problem.with_constraint("equal", "lot_size[1:] == lot_size[:-1]").solve()
+    assert list(plan["start_time"]) == approx(np.flatnonzero(demand), abs=0.01)
+
+
+def test_a_fixed_schedule_may_have_an_empty_cycle_and_a_tiny_one():
+    starts = np.array([0, 1, 2, 3, 21]) * 21 / 22
+    plan = LUMPY.with_parameters(production_rate=None).fix(start_time=starts).solve()
+    lots = Flows(FIGURES, 21, None, 0.0458).stock(starts, np.r_[starts[1:], 21])[0]
+    assert (list(plan["lot_size"][:-1]), plan["lot_size"][-1]) == (approx(lots[:-1], rel=1e-8), 0)
+
+
 @pytest.mark.parametrize("cycles", [6, 30])
 @pytest.mark.parametrize(
     ("rule", "on", "pair"),
