@@ -97,6 +97,14 @@ def test_an_equal_lot_without_decay_waits_until_the_idle_days_are_over():
     assert list(plan["start_time"]) == approx(np.flatnonzero(demand), abs=0.01)
 
 
+def test_equal_cycles_through_a_variable_draw_a_warning_only_under_rough_laws():
+    def tied(problem):
+        return problem.with_variable("period", 1, 12).with_constraint("equal", "cycle_time == period").solve()
+
+    assert "Equations tie period" in tied(STEADY.with_parameters(demand_rate="10 + 8*sin(2*t)")).warnings[0]
+    assert ((plan := tied(STEADY)).cost, plan.warnings) == (approx(240, rel=1e-8), [])
+
+
 def test_a_fixed_schedule_may_have_an_empty_cycle_and_a_tiny_one():
     starts = np.array([0, 1, 2, 3, 21]) * 21 / 22
     plan = LUMPY.with_parameters(production_rate=None).fix(start_time=starts).solve()

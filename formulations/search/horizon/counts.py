@@ -23,7 +23,8 @@ from formulations.modelling.compiled import Bounds
 from formulations.modelling.model import Start
 from formulations.search.horizon.convexity import looks_convex
 from formulations.search.horizon.corridor import SHORT
-from formulations.search.horizon.paths import Paths, too_many_cycles
+from formulations.search.horizon.paths import Paths
+from formulations.search.horizon.ranking import too_many_cycles
 from formulations.search.horizon.variables import VariableScan
 from formulations.search.integers import over_integers
 from formulations.search.starts import Findings, from_hint, place
@@ -34,7 +35,7 @@ _REACH = 6  # how far to step over infeasible numbers to see them
 _OTHERS = 12  # further numbers to try because the paths cannot rule them out
 _FEW = 60  # above this many cycles the cost is too flat in n for the paths to single any out
 _LONG = 200  # above this many, what was built for each number takes too much memory to keep
-_SLIGHT = "so a slightly cheaper plan may exist."
+_MISSED, _SLIGHT = "so a cheaper plan may exist.", "so a slightly cheaper plan may exist."
 
 
 def solve_count(job: Job, cycles: int, starts: list[tuple[Start, Distance]]) -> Findings:
@@ -211,6 +212,26 @@ class HorizonSearch:
             while self._attempt(cycles) and self._promising(cycles := min(max(self.best + stride, 1), self.most)):
                 stride *= 2
 
+    def _blind_spots(self, best: Candidate) -> Iterator[str]:
+        """Why the paths may have missed a cheaper plan, the gravest reason first."""
+        paths, formula, spec = self.paths, self.paths.formula, self.job.spec
+        cycles = best.formulation.variant.cycles or 0
+        if self._unsure(cycles):
+            yield f"The paths through start times cannot carry {', '.join(sorted(paths.rules.left_out))}, {_MISSED}"
+        if formula.rough and not formula.faithful:
+            yield f"This model's cycles affect each other, which paths cannot show, {_MISSED}"
+        if formula.rough and self.free and not spec.cycles and _settled(self.job, best):
+            yield (
+                f"Equations tie {' and '.join(self.free)} to the schedule, which the paths cannot follow, {_MISSED} "
+                "For equal lots, write lot_size[1:] == lot_size[:-1]."
+            )
+        if not formula.fast and spec.costs and self._bends(cycles, spec.costs):
+            yield f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_SLIGHT}"
+        if cycles > SHORT and (layout := paths.rules.layout(cycles)) and layout.jumps:
+            yield f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}"
+        if formula.rough and best.feasible and paths.doubtful(cycles):
+            yield f"The constraints leave too little room for the paths, {_MISSED}"
+
     def _findings(self) -> Findings:
         best, paths, warnings = self._leader(), self.paths, []
         cycles = best.formulation.variant.cycles or 0
@@ -221,19 +242,7 @@ class HorizonSearch:
         ended = {status: [n for n, found in self.solved.items() if leader(found).status == status] for status in Status}
         if failed := ended[Status.FAILED]:
             warnings.append(f"The solver failed at n = {_ranges(failed)}, which may hide a cheaper plan.")
-        left_out = ", ".join(sorted(paths.rules.left_out))
-        if self._unsure(cycles):
-            warnings.append(f"The paths through start times cannot carry {left_out}, so a cheaper plan may exist.")
-        elif paths.formula.rough and not paths.formula.faithful:
-            warnings.append(
-                "This model's cycles affect each other, which paths cannot show, so a cheaper plan may exist."
-            )
-        elif not paths.formula.fast and self.job.spec.costs and self._bends(cycles, self.job.spec.costs):
-            warnings.append(f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_SLIGHT}")
-        elif cycles > SHORT and (layout := paths.rules.layout(cycles)) and layout.jumps:
-            warnings.append(f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}")
-        elif paths.formula.rough and best.feasible and paths.doubtful(cycles):
-            warnings.append("The constraints leave too little room for the paths, so a cheaper plan may exist.")
+        warnings += islice(self._blind_spots(best), 1)
         if not paths.ranked() and not paths.formula.faithful:
             return Findings(self.solved[cycles], f"Solved n = {_ranges(list(self.solved))} from even starts.", warnings)
         ranked = (
@@ -243,7 +252,7 @@ class HorizonSearch:
         )
         grid = f"shortest paths through a grid of {paths.network.size + 1} start times"
         grid = "shooting back from the horizon" if paths.shot else grid
-        spans = self.variables.spans
+        spans, left_out = self.variables.spans, ", ".join(sorted(paths.rules.left_out))
         scope = "".join([f", without {left_out}"] * bool(left_out) + [f", for {' and '.join(spans)}"] * bool(spans))
         infeasible = f" (infeasible: {_ranges(ended[Status.INFEASIBLE])})" if ended[Status.INFEASIBLE] else ""
         solved = "" if self.job.spec.cycles else f"; solved n = {_ranges(list(self.solved))}{infeasible}"
