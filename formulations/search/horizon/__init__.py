@@ -1,5 +1,6 @@
 """The search over a horizon: a shortest path through start times for each number of cycles, which a solver finishes.
 
-`counts` decides which numbers to solve. `paths` ranks them on a coarse `network`, and `sharpening` refines each
-in a `corridor`. Both weigh `arcs`: cycles priced by the model's formula or its `phases`, and by the user's `rules`.
+`counts` decides which numbers to solve, and asks `paths`. That builds on a `ranking` over a coarse `network`, or by
+`shooting`, and on `sharpening`, which refines a path in a `corridor`. All weigh `arcs`: cycles priced by the model's
+formula or its `phases`, and by the user's `rules`.
 """

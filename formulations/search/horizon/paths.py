@@ -10,28 +10,23 @@ from itertools import islice
 import numpy as np
 
 from formulations import limits
-from formulations.errors import LimitError
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Numbers, finite
-from formulations.modelling.cycle_formula import CycleFormula
+from formulations.modelling.cycle_formula import CycleFormula, Named
 from formulations.modelling.declarations import Variant
 from formulations.modelling.model import Start
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.arcs import Pricing
 from formulations.search.horizon.corridor import Corridor
-from formulations.search.horizon.neighbours import NeighbourNetwork
-from formulations.search.horizon.network import BAND, Network
 from formulations.search.horizon.newton import polished
 from formulations.search.horizon.phases import PhaseCycles, from_phases
-from formulations.search.horizon.rules import Layout, Rules, Term
-from formulations.search.horizon.sharpening import DISTINCT, around, only, sharpest
-from formulations.search.horizon.shooting import AmbiguousError, Shooting
+from formulations.search.horizon.ranking import Ranking, too_many_cycles
+from formulations.search.horizon.rules import Rules
+from formulations.search.horizon.sharpening import DISTINCT, around, sharpest
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
 _FOLLOWED = 1500  # the most cells of a grid whose arcs keep the stock inside them, for integrals
 _RIVALS = 4  # further paths to solve from, for one number of cycles
-_SHOT = 200  # the most cycles for which shooting is faster than paths
-_STRETCH = 4  # the most by which rules on neighbours may multiply a large number of cycles
 _WIDE = 24  # cells for each start, among which to look for rivals on the grid
 
 
@@ -42,48 +37,53 @@ def formula_of(spec: Specification, shared: Mapping[str, Numbers] = {}) -> Cycle
     return spec.model.cycle_formula(spec.numbers_at(shared), spec.form)
 
 
-def too_many_cycles(spec: Specification) -> LimitError:
-    setup = getattr(spec.values.numbers, "setup_cost", None)
-    cause = "setups are" if setup is None or spec.costs else f"setup_cost = {setup:g} is"
-    return LimitError(
-        f"{cause} so cheap that the best plan has more than {limits.CYCLES} cycles, the limit. "
-        "Raise the setup cost, shorten the horizon, or fix cycles."
-    )
+def _pricing(
+    job: Job, formula: CycleFormula, shared: Mapping[str, Numbers], by_count: Named, expected: float
+) -> Pricing:
+    """A few cycles of a usual length show which names a cycle has, and how large a penalty must be."""
+    spec = job.spec
+    if not (spec.constraints or spec.costs or spec.fixed.keys() - {"cycles"}):
+        return Pricing(formula, Rules(spec, {}, [], [], None), (), math.inf)
+    times = formula.grid(int(8 * expected))
+    first = np.arange(0, len(times) - 8, max(len(times) // 8, 1))
+    costs, quantities = formula.price(times, first, first + 8, True)
+    single = {name: value for name, value in shared.items() if not np.ndim(value) or name in spec.fixed}
+    known = {**spec.values.definitions, **spec.constants, **single}
+    names, terms = ([name for name in each if name not in formula.pliable] for each in (quantities, costs))
+    few = max(formula.cells, len(times)) <= _FOLLOWED
+    followed = list(formula.follow(times[:1], times[1:2], times[:1])) if few else []
+    rules = Rules(spec, known, names, terms, job.relaxed, followed)
+    size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *by_count.values()))
+    scale = expected * sum(finite(np.abs(values)).mean() for values in costs.values())
+    return Pricing(formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0), scale)
 
 
-class Paths:
+class Paths(Ranking):
     """Paths with the user's variables held at `shared`."""
 
-    totals: dict[int, float]  # the cost of each number of cycles, on the grid
-    first: int  # the cheapest of them
+    shared: Mapping[str, Numbers]
 
     def __init__(
         self, job: Job, shared: Mapping[str, Numbers], *, sketch: bool = False, like: Paths | None = None
     ) -> None:
-        """A `sketch` has a much coarser grid, enough to compare values of the variables.
-
-        `like` lends its formula, if it differs only in variables that the formula does not read.
-        """
-        self.job, self.shared, self.sketch, spec = job, shared, sketch, job.spec
+        """`like` lends its formula, if it differs only in variables that the formula does not read."""
+        self.shared, spec = shared, job.spec
         heeds_rules = like and like.formula.pliable and like.rules.left_out
         read = spec.decided_parameters | {name for name in shared if heeds_rules and spec.has_rule_with(name)}
         if like and all(np.array_equal(shared[name], like.shared[name]) for name in read):
-            self.formula: CycleFormula = like.formula
+            formula = like.formula
         else:
-            self.formula = formula_of(spec, shared) or from_phases(job, shared)
-        formula = self.formula
+            formula = formula_of(spec, shared) or from_phases(job, shared)
         expected = spec.cycles or max(formula.cycles, 1.0)
         if expected > limits.CYCLES and not (spec.constraints or spec.costs or spec.variables or spec.fixed):
             raise too_many_cycles(spec)
-        self._by_count = formula.count_costs(limits.CYCLES + 1)
+        by_count = formula.count_costs(limits.CYCLES + 1)
         expected = 30 if expected > limits.CYCLES else expected
-        self.pricing = self._pricing(expected)
-        self.rules: Rules = self.pricing.rules
-        if isinstance(formula, PhaseCycles) and formula.pliable and self.rules.layout(3):
-            self.formula = formula = formula.obeying(spec, self.rules.left_out)
-            self.pricing = replace(self.pricing, formula=formula, replaced=spec.costs.keys() - formula.obeyed)
-        self._corridors: dict[int, Corridor] = {}
-        self._lay_out(expected)
+        pricing = _pricing(job, formula, shared, by_count, expected)
+        if isinstance(formula, PhaseCycles) and formula.pliable and pricing.rules.layout(3):
+            formula = formula.obeying(spec, pricing.rules.left_out)
+            pricing = replace(pricing, formula=formula, replaced=spec.costs.keys() - formula.obeyed)
+        super().__init__(job, pricing, by_count, expected, sketch=sketch)
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:
             own = job.cache.formulation(spec.without_rules(), Variant(2)).rows
@@ -96,126 +96,6 @@ class Paths:
         # What the number of cycles can change of the cost, against which errors are measured.
         setups = sum(float(values[self.first]) for values in self._by_count.values())
         self._at_stake = setups or (1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0)
-
-    def _pricing(self, expected: float) -> Pricing:
-        """A few cycles of a usual length show which names a cycle has, and how large a penalty must be."""
-        spec = self.job.spec
-        if not (spec.constraints or spec.costs or spec.fixed.keys() - {"cycles"}):
-            return Pricing(self.formula, Rules(spec, {}, [], [], None), (), math.inf)
-        times = self.formula.grid(int(8 * expected))
-        first = np.arange(0, len(times) - 8, max(len(times) // 8, 1))
-        costs, quantities = self.formula.price(times, first, first + 8, True)
-        single = {name: value for name, value in self.shared.items() if not np.ndim(value) or name in spec.fixed}
-        known = {**spec.values.definitions, **spec.constants, **single}
-        names, terms = ([name for name in each if name not in self.formula.pliable] for each in (quantities, costs))
-        few = max(self.formula.cells, len(times)) <= _FOLLOWED
-        followed = list(self.formula.follow(times[:1], times[1:2], times[:1])) if few else []
-        rules = Rules(spec, known, names, terms, self.job.relaxed, followed)
-        size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *self._by_count.values()))
-        scale = expected * sum(finite(np.abs(values)).mean() for values in costs.values())
-        return Pricing(self.formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0), scale)
-
-    def _lay_out(self, expected: float) -> None:
-        """Rules on neighbours need a dearer network, so the other rules first say about how many cycles there are."""
-        expected, alone = self._fit(Network, expected, BAND / 2, math.inf), self.first
-        layout = self.rules.layout(max(alone, self.job.spec.cycles or 3)) or self.rules.layout(alone)
-        self._paired = bool(layout and layout.pairs and self.feasible(alone))
-        self.shot = bool(self._paired and layout and layout.chain and self._shoot(layout.chain))
-        if self.shot or not self._paired:
-            return
-        most = min(max(_STRETCH * alone, 2 * BAND), limits.CYCLES)
-        expected, spare = (alone, 2) if self.formula.fast else (expected, BAND / 2)
-        self._fit(NeighbourNetwork, expected, spare, most)
-        if self.first > most:  # between cycles of a few cells, any rule seems to hold. That leaves few and long ones.
-            self._fit(NeighbourNetwork, 4, 0, limit=0)
-            self.totals = {n: total + self.pricing.penalty * (n > alone) for n, total in self.totals.items()}
-            self.first = next(iter(self.ranked()), alone)
-
-    def _shoot(self, equation: Term) -> bool:
-        """Price the schedules that this equation leaves, in place of the paths. Says whether any is feasible."""
-        cycles, alone = self.job.spec.cycles, self.first
-        if not self.formula.fast or self.sketch or self.job.relaxed or cycles == 1 or alone > _SHOT:
-            return False
-        numbers = range(cycles or max(alone - 2 * BAND, 2), (cycles or alone + min(alone + 10, 2 * BAND)) + 1)
-        totals, found = dict.fromkeys(numbers, math.inf), dict[int, Corridor]()
-        try:
-            for origin in {self.network.times[0], self.formula.first_start}:
-                for times in Shooting(self.pricing, equation, origin, numbers, self.job.clock.pulse).schedules():
-                    layout = self.rules.layout(count := len(times) - 1)
-                    if layout and layout.chain is equation:
-                        corridor = only(self.pricing, layout, times)
-                        if (price := self._price(corridor)) < totals[count]:
-                            totals[count], found[count] = price, corridor
-        except AmbiguousError:
-            return False
-        if min(totals.values()) >= self.pricing.penalty / 2:
-            return False
-        self.totals, self._corridors = {n: self.totals[n] for n in self.totals.keys() & {1}} | totals, found
-        self.first = self.ranked()[0]
-        return True
-
-    def _fit(self, kind: type[Network], expected: float, spare: float, limit: float) -> float:
-        """Lay grids until one suits its best number of cycles, give or take `spare`, or that number passes `limit`.
-
-        The rules may move it far from the expected one. Returns the number for which the last grid was laid.
-        """
-        spec, laid = self.job.spec, list[float]()
-        while len(laid) < 6 and not any(0.8 < expected / before < 1.25 for before in laid):
-            laid.append(expected)
-            self.network = network = kind(self.pricing, expected, pinned=bool(spec.cycles), sketch=self.sketch)
-            self._rank(expected)
-            if spec.cycles or self.first > limit:
-                break
-            if self.first > limits.CYCLES:
-                raise too_many_cycles(spec)
-            layout = self._layout(self.first) if self.feasible(self.first) else None
-            most = min(network.size / (2.5 if self.sketch else 5), 1.3 * expected + spare)
-            if not layout and self.first > most:
-                expected = min(2 * self.first, limits.CYCLES)  # the more cycles, the nearer to feasible
-            elif network.longest < network.size and (not layout or network.longest in np.diff(network.path(layout))):
-                expected = max(expected / 3, 1)  # cycles may want to be longer than this grid allows
-            elif layout and not expected / 1.3 - spare <= self.first <= most:
-                expected = self.first * (1.2 if self.first > expected else 1)
-        return laid[-1]
-
-    def _rank(self, expected: float) -> None:
-        self.totals, self.first = {}, self.job.spec.cycles or 1
-        for cycles in [self.first] if self.job.spec.cycles else range(1, min(self.network.size, limits.CYCLES + 1) + 1):
-            self.job.clock.pulse()
-            layout = self.rules.layout(cycles)
-            self.totals[cycles] = self.network.total(layout) + self._on_count(layout) if layout else math.inf
-            self.first = cycles if self.totals[cycles] < self.totals[self.first] else self.first
-            enough = max(
-                min(2 * self.first + 4, self.first + BAND), expected, 2 * BAND * bool(layout and layout.on_count)
-            )
-            if cycles > enough and self.feasible(self.first):
-                break
-        if math.isinf(self.totals[self.first]):
-            self.first = round(expected)
-
-    def _on_count(self, layout: Layout) -> float:
-        cycles = len(layout.cycles)
-        total = layout.constant + sum(
-            v[cycles] for name, v in self._by_count.items() if name not in self.job.spec.costs
-        )
-        for term in layout.on_count:
-            value = float(term(lambda *_: np.array([cycles]))[0])
-            total += value if term.is_cost else self.pricing.penalty * (value > 0) * (1 + abs(value))
-        return float(total)
-
-    def _layout(self, cycles: int) -> Layout | None:
-        return self.rules.layout(cycles) if math.isfinite(self.totals.get(cycles, math.inf)) else None
-
-    def feasible(self, cycles: int) -> bool:
-        return bool(self.totals.get(cycles, math.inf) < self.pricing.penalty / 2)
-
-    @property
-    def least(self) -> float:
-        return self.totals.get(self.first, math.inf)
-
-    def ranked(self) -> list[int]:
-        """The numbers of cycles that have a feasible path, cheapest first."""
-        return sorted(filter(self.feasible, self.totals), key=self.totals.__getitem__)
 
     def is_sharp(self, cycles: int) -> bool:
         """Whether a solver will hardly move the start for this number, so that guards would only slow it down."""
@@ -233,9 +113,6 @@ class Paths:
             error = self._at_stake * cycles / self.network.size / 3  # of the grid
             self._corridors[cycles] = sharpest(self.network, layout, ceiling - self._on_count(layout), error)
         return self._corridors[cycles]
-
-    def _price(self, corridor: Corridor) -> float:
-        return corridor.total + self._on_count(corridor.layout)
 
     def favourites(self) -> list[int]:
         """The numbers in the order in which to solve them. Sharp paths tell neighbours apart, where the grid cannot."""
