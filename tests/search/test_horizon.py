@@ -95,6 +95,7 @@ def test_an_equal_lot_without_decay_waits_until_the_idle_days_are_over():
     problem = fm.TimeVarying(demand_rate=demand, setup_cost=15, holding_cost=0.254)
     plan = problem.with_constraint("equal", "lot_size[1:] == lot_size[:-1]").solve()
     assert list(plan["start_time"]) == approx(np.flatnonzero(demand), abs=0.01)
+    assert "ties each cycle to the next" in plan.warnings[0]
 
 
 def test_equal_cycles_through_a_variable_draw_a_warning_only_under_rough_laws():

@@ -215,7 +215,7 @@ class HorizonSearch:
     def _blind_spots(self, best: Candidate) -> Iterator[str]:
         """Why the paths may have missed a cheaper plan, the gravest reason first."""
         paths, formula, spec = self.paths, self.paths.formula, self.job.spec
-        cycles = best.formulation.variant.cycles or 0
+        layout = paths.rules.layout(cycles := best.formulation.variant.cycles or 0)
         if self._unsure(cycles):
             yield f"The paths through start times cannot carry {', '.join(sorted(paths.rules.left_out))}, {_MISSED}"
         if formula.rough and not formula.faithful:
@@ -225,9 +225,11 @@ class HorizonSearch:
                 f"Equations tie {' and '.join(self.free)} to the schedule, which the paths cannot follow, {_MISSED} "
                 "For equal lots, write lot_size[1:] == lot_size[:-1]."
             )
+        if formula.rough and layout and layout.chain and not (spec.cycles or paths.shot):
+            yield f"An equation ties each cycle to the next, which the paths follow only roughly, {_SLIGHT}"
         if not formula.fast and spec.costs and self._bends(cycles, spec.costs):
             yield f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_SLIGHT}"
-        if cycles > SHORT and (layout := paths.rules.layout(cycles)) and layout.jumps:
+        if cycles > SHORT and layout and layout.jumps:
             yield f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}"
         if formula.rough and best.feasible and paths.doubtful(cycles):
             yield f"The constraints leave too little room for the paths, {_MISSED}"
