@@ -19,7 +19,7 @@ from formulations.modelling.model import Start
 from formulations.solvers.interface import Distance, Status
 
 _WARM_REACH = 0.1  # an earlier optimum this close to a start, in the variables' scales, lends its mesh and multipliers
-_TRIED = 17  # moments at once, for a crossing
+_TRIED, _ROUNDS = 17, 3  # moments at once, for a crossing. Put where a state rests, one would hold it at the level.
 
 
 @dataclass
@@ -101,7 +101,7 @@ def _with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
         slot, point = formulation.slots[moment], forward.price(point[None], 1e-5).points[0]
         middle, length = formulation.describe_variables(point)[2:, slot]
         low, high, each = middle - length, middle + length, np.arange(len(middle))
-        for _ in range(2):
+        for _ in range(_ROUNDS):
             points = np.tile(point, (_TRIED, 1))
             points[:, slot] = times = np.linspace(low, high, _TRIED)
             gaps = forward.price(points, 1e-5).gaps[:, formulation.rows[balance]]
