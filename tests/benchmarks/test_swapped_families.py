@@ -10,12 +10,13 @@ from pytest import approx
 from formulations import limits
 from formulations.api.catalogue import MODELS
 from tests.reference.swaps.decisions import Decisions
+from tests.reference.swaps.families import generator
 from tests.reference.swaps.horizons import Horizon, Limit
 from tests.reference.swaps.lots import Lots
 from tests.reference.swaps.seasons import Seasons
 
 with patch.dict(MODELS):  # other tests must not meet the families' own models in the catalogue
-    from benchmarks.swaps import FAMILIES, draw, judge, judging
+    from benchmarks.swaps import FAMILIES, build, draw, judge, judging
     from benchmarks.swaps.judging import Fault
     from benchmarks.swaps.run import table, tasks
     from benchmarks.swaps.workers import Task, verdicts
@@ -144,13 +145,27 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("charges", 104),  # two valleys that a staircase in the integrand would rank wrongly
         ("charges", 138),  # a level in a phase of no length
         ("charges", 1121),  # a start that is put on its bound lets another reach the end of its period
-        ("charges", 2023),  # the best first lot is just the level, and demand starts from 0
-        ("charges", 2215),  # stock rests near the level on days without demand
     ],
 )
 def test_a_hard_instance_is_solved(family, seed):
     verdict = judge(family, seed)
     assert verdict.faults.keys() <= {Fault.SLOW}, str(verdict)
+
+
+@pytest.mark.parametrize(
+    ("seed", "cost"),
+    [
+        (2023, 693.696265831),  # the best first lot is just the level, and demand starts from 0
+        (2215, 4088.9554004),  # stock rests near the level on days without demand
+        (2800051, 96724.760799),  # the best first lot is just below the level, and rests for a day
+    ],
+)
+def test_a_hard_charge_is_solved(seed, cost):
+    """The reference is slow on these. Its costs are as `python -m benchmarks.swaps --show` prints them."""
+    reference = FAMILIES["charges"].sample(generator("charges", seed))
+    plan = build(reference).solve()
+    assert reference.price(plan.policy) == (approx(plan.cost, rel=1e-6), approx(0, abs=1e-6))
+    assert plan.cost <= cost * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(

@@ -61,9 +61,13 @@ class Instance:
     tighter: str
 
 
+def generator(family, seed):
+    return np.random.default_rng([crc32(family.encode()), seed])
+
+
 def draw(family, seed):
     """Draws again until the reference finds a plan that is clearly better than an endless cycle."""
-    rng = np.random.default_rng([crc32(family.encode()), seed])
+    rng = generator(family, seed)
     while True:
         reference = FAMILIES[family].sample(rng)
         if best := reference.optimise():
