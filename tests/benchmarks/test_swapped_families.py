@@ -25,9 +25,9 @@ TIGHTENED = {"all-units", "pallets", "stepped", "pricing", "preservation", "own-
 EOQ = {"demand_rate": 2000, "setup_cost": 10, "holding_cost": 0.5}
 
 
-def forecast(figures, rates, *limits):
+def forecast(figures, rates, *limits, growth=None):
     names = ("unit_cost", "setup_cost", "holding_cost", "deterioration_rate", "production_rate")
-    return Horizon({"demand_rate": figures} | dict(zip(names, rates, strict=False)), limits)
+    return Horizon({"demand_rate": figures} | dict(zip(names, rates, strict=False)), limits, growth)
 
 
 KNOWN_OPTIMA = {
@@ -179,6 +179,21 @@ def test_a_hard_charge_is_solved(seed, cost):
 def test_a_hard_instance_takes_an_added_constraint(family, seed):
     verdict = judge(family, seed, tighten=True)
     assert verdict.faults.keys() <= {Fault.SLOW}, str(verdict)
+
+
+def test_a_second_look_finds_the_valley_that_dead_ends_crowd_out():
+    figures, life = [556, 0, 202, 252, 288, 412, 0, 0, 0, 0, 0, 71, 118, 91], Limit("cycle_time", "", "<=", 3.2474)
+    reference = forecast(figures, (2.4423, 64.938, 0.16362), life, growth=1.0976)
+    plan = build(reference).solve()
+    assert reference.price(plan.policy) == (approx(plan.cost, rel=1e-6), approx(0, abs=1e-6))
+    assert plan.cost <= reference.optimise().cost * (1 + 1e-6)
+    assert "too little room" in plan.warnings[0]
+
+
+def test_a_plan_whose_cycles_are_shorter_than_the_first_cells_is_not_called_infeasible():
+    reference = FAMILIES["capped-neighbours"].sample(generator("capped-neighbours", 3101298))
+    plan = build(reference).fix(cycles=18).solve()
+    assert reference.price(plan.policy) == (approx(plan.cost, rel=1e-6), approx(0, abs=1e-6))
 
 
 def test_stock_that_rests_on_a_charged_level_needs_no_finer_mesh(monkeypatch):

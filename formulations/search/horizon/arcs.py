@@ -8,7 +8,7 @@ Along a chain of constraints on neighbours this leeway would add up to far cheap
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -22,7 +22,7 @@ from formulations.search.horizon.rules import Reader, Rules, Term
 Selection = tuple[Indices | slice | None, ...]
 _TOTAL, _AT_ONCE = "the total", 16_000
 IN_CACHE = 100_000  # pairs of arcs to charge at once
-_FREE, _STRAIN = 0.35, 2.0  # the share of its leeway that a pair uses for nothing; and the rest's price, in `scale`s
+_EASY, _WARY = (0.35, 2.0), (0.15, 20.0)  # the share of a pair's leeway that is free; the rest's price, in `scale`s
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Pricing:
     replaced: Collection[str]  # the model's cost terms that the user has swapped or dropped
     penalty: float  # for breaking a constraint; far more than any schedule costs
     scale: float = 0.0  # about what a schedule costs, without setups
+    dead_ends: Sequence[Array] = ()  # paths that misled a first look. Leeway is then dearer, and the grid finer there.
 
 
 class Arcs:
@@ -104,7 +105,8 @@ class Arcs:
                 leeway = shift(0, 2) + shift(2, 1) + (shift(1, 0) if term.pair else 0)
             left, size = found - leeway, sum(np.abs(finite(summand)).max() for summand in summands) or 1.0
             broken = (left > 1e-9 * size) * (pricing.penalty + left * (pricing.penalty / size))
-            strain = (found - _FREE * leeway).clip(0) * (_STRAIN * pricing.scale / size) if term.pair else 0.0
+            free, price = _WARY if pricing.dead_ends else _EASY
+            strain = (found - free * leeway).clip(0) * (price * pricing.scale / size) if term.pair else 0.0
             found = broken + strain
         return np.where(np.isnan(found), np.inf, found)
 

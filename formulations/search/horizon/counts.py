@@ -33,6 +33,7 @@ from formulations.solvers.interface import Distance, Status
 _PATIENCE = 2  # dearer neighbours to see on each side of the best number of cycles
 _REACH = 6  # how far to step over infeasible numbers to see them
 _OTHERS = 12  # further numbers to try because the paths cannot rule them out
+_MISLED = 3  # so many dead ends may have crowded the best plan out of the paths, and call for a second look
 _FEW = 60  # above this many cycles the cost is too flat in n for the paths to single any out
 _LONG = 200  # above this many, what was built for each number takes too much memory to keep
 _MISSED, _SLIGHT = "so a cheaper plan may exist.", "so a slightly cheaper plan may exist."
@@ -66,6 +67,7 @@ class HorizonSearch:
         self.free = self.variables.free
         self.solved: dict[int, list[Candidate]] = {}
         self.misfit: SizeError | None = None
+        self.misled = False
 
     def run(self) -> Findings:
         if "start_time" in self.job.spec.fixed:
@@ -89,6 +91,9 @@ class HorizonSearch:
                     self._walk(Paths(self.job, shared, like=self.paths))
             if not self._leader().beats(before):
                 break
+        self.misled = self.paths.formula.rough and len(self.paths.dead_ends) >= _MISLED
+        if self.misled and not (self.job.any_plan and self._leader().feasible):
+            self._walk(Paths(self.job, self.paths.shared, dead_ends=self.paths.dead_ends, like=self.paths))
         return self._findings()
 
     def _leader(self) -> Candidate:
@@ -231,7 +236,7 @@ class HorizonSearch:
             yield f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_SLIGHT}"
         if cycles > SHORT and layout and layout.jumps:
             yield f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}"
-        if formula.rough and best.feasible and paths.doubtful(cycles):
+        if formula.rough and best.feasible and (self.misled or paths.doubtful(cycles)):
             yield f"The constraints leave too little room for the paths, {_MISSED}"
 
     def _findings(self) -> Findings:

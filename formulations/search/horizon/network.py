@@ -34,7 +34,7 @@ class Network:
     def __init__(self, pricing: Pricing, expected: float, *, pinned: bool, sketch: bool) -> None:
         formula, self.pricing, self.pinned = pricing.formula, pricing, pinned
         self._plain = not formula.rough and pricing.rules.empty
-        self.times = np.r_[formula.early_starts, formula.grid(int(self._cells(expected, sketch)))]
+        self.times = np.r_[formula.early_starts, self._grid(int(self._cells(expected, sketch)))]
         self._early = len(formula.early_starts)
         self.size, self.step = len(self.times) - 1, (len(self.times) - 1) / expected
         self.longest = min(self.size, self._longest())
@@ -53,6 +53,9 @@ class Network:
         per_cycle /= 4 if plain and self.pinned and formula.fast else 1  # only a start, which Newton finishes
         cells = max(per_cycle * expected, formula.cells, 200 * (formula.fast and not plain))
         return max(cells / 4, 4 * expected) if sketch else cells
+
+    def _grid(self, cells: int) -> Array:
+        return self.pricing.formula.grid(cells)
 
     def _longest(self) -> int:
         """The most cells in an arc."""

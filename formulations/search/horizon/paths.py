@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -64,9 +64,18 @@ class Paths(Ranking):
     shared: Mapping[str, Numbers]
 
     def __init__(
-        self, job: Job, shared: Mapping[str, Numbers], *, sketch: bool = False, like: Paths | None = None
+        self,
+        job: Job,
+        shared: Mapping[str, Numbers],
+        *,
+        sketch: bool = False,
+        dead_ends: Sequence[Array] = (),
+        like: Paths | None = None,
     ) -> None:
-        """`like` lends its formula, if it differs only in variables that the formula does not read."""
+        """`like` lends its formula, if it differs only in variables that the formula does not read.
+
+        `dead_ends` are as for `Pricing`.
+        """
         self.shared, spec = shared, job.spec
         heeds_rules = like and like.formula.pliable and like.rules.left_out
         read = spec.decided_parameters | {name for name in shared if heeds_rules and spec.has_rule_with(name)}
@@ -79,7 +88,7 @@ class Paths(Ranking):
             raise too_many_cycles(spec)
         by_count = formula.count_costs(limits.CYCLES + 1)
         expected = 30 if expected > limits.CYCLES else expected
-        pricing = _pricing(job, formula, shared, by_count, expected)
+        pricing = replace(_pricing(job, formula, shared, by_count, expected), dead_ends=dead_ends)
         if isinstance(formula, PhaseCycles) and formula.pliable and pricing.rules.layout(3):
             formula = formula.obeying(spec, pricing.rules.left_out)
             pricing = replace(pricing, formula=formula, replaced=spec.costs.keys() - formula.obeyed)
@@ -138,6 +147,11 @@ class Paths(Ranking):
         """Whether the constraints seem to rule this number out, but only on cells so fine that many were dropped."""
         corridor = self._corridor(cycles) if self.same_plans and self.rules.constraints and self.formula.fast else None
         return corridor is not None and corridor.closes
+
+    @property
+    def dead_ends(self) -> list[Array]:
+        """The paths that have seemed to meet the rules on neighbours, until their cells grew finer."""
+        return [path for corridor in self._corridors.values() for path in corridor.dead_ends]
 
     def floor(self, cycles: int) -> float:
         """What a plan with this many cycles must cost, as far as the grid can tell."""

@@ -38,12 +38,12 @@ def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> 
     best = _sharpened(coarse, ceiling)
     if not (fast and layout.pairs and cycles <= 2 * SHORT):
         return best
-    found, ceiling = list[tuple[float, Array]](), ceiling if best.closes else min(ceiling, best.total)
+    found, ceiling = [best], ceiling if best.closes else min(ceiling, best.total)
     for path in islice(coarse.rivals(ceiling + error, DISTINCT), _VALLEYS):
-        other = _sharpened(_along(network, layout, path), ceiling)
-        best, other = sorted([best, other], key=lambda each: (each.closes, each.total))
-        found.append((other.total, other.best))
-    best.others = sorted(found, key=itemgetter(0))
+        found.append(_sharpened(_along(network, layout, path), ceiling))
+    best, *others = sorted(found, key=lambda each: (each.closes, each.total))
+    best.others = sorted(((other.total, other.best) for other in others), key=itemgetter(0))
+    best.dead_ends = [each.best for each in found if each.closes]
     return best
 
 
