@@ -122,6 +122,8 @@ def ipopt_options(distance: Distance, verbose: bool) -> dict[str, str | float]:
         "mumps_pivot_order": 6,  # QAMD, which sets aside dense rows such as the machine's
         "mumps_permuting_scaling": 0,
         "mumps_scaling": 0 if distance != "lost" else 77,
+        # Slopes are about 1, so more means that IPOPT has strayed. Without its scaling, MUMPS then fills in and crawls.
+        "max_hessian_perturbation": 1e8 if distance != "lost" else 1e20,
         "mumps_mem_percent": 100,
         "min_refinement_steps": 0,
     }
