@@ -394,6 +394,23 @@ def test_a_fixed_schedule_is_priced_though_its_lots_are_a_hair_from_a_break():
     assert rebated.fix(start_time=np.r_[0, np.cumsum(lots[:-1])] / 10).solve().cost == approx(240 - 15, rel=1e-8)
 
 
+@pytest.mark.parametrize("discount_rate", [0, 0.01])  # with a cycle formula, and without
+def test_a_fixed_schedule_is_priced_under_a_charge_on_the_stock_above_a_level(discount_rate):
+    figures, starts = [82, 43, 122, 115, 43, 0, 176, 135, 185], [0, 2.3]
+    shop = fm.TimeVarying(demand_rate=pd.Series(figures), setup_cost=100, holding_cost=0.5, unit_cost=3)
+    shop = shop.with_parameters(discount_rate=discount_rate).with_cost("overflow", "sum(integral(max(stock - 150, 0)))")
+    t, sold = (np.arange(90_000) + 0.5) / 10_000, Flows(figures, 9).sold
+    stock = sold(np.where(t < starts[1], starts[1], 9)) - sold(t)
+    overflow = shop.fix(start_time=starts).solve().costs["overflow"]
+    assert overflow == approx(9 * (stock - 150).clip(0).mean(), rel=1e-7)
+
+
+def test_a_step_in_an_integrand_draws_a_warning_on_a_forecast():
+    shop = fm.TimeVarying(demand_rate=pd.Series([80, 0, 120, 40]), setup_cost=30, holding_cost=0.5)
+    assert "An integrand jumps" in shop.with_cost("rent", "20 * sum(integral(stock > 50))").solve().warnings[0]
+    assert not shop.with_cost("overflow", "sum(integral(max(stock - 50, 0)))").solve().warnings
+
+
 def test_a_cost_on_what_a_shortage_can_change_is_heeded_and_warned_of_unless_it_is_convex():
     """With a peak of 6, each of n cycles holds for 0.6 and owes for the rest."""
     patient = STEADY.with_parameters(shortage_cost=1)

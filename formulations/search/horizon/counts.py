@@ -23,7 +23,8 @@ from formulations.modelling.compiled import Bounds
 from formulations.modelling.model import Start
 from formulations.search.horizon.convexity import looks_convex
 from formulations.search.horizon.corridor import SHORT
-from formulations.search.horizon.paths import Paths
+from formulations.search.horizon.paths import Paths, formula_of, start_at
+from formulations.search.horizon.phases import from_phases
 from formulations.search.horizon.ranking import too_many_cycles
 from formulations.search.horizon.variables import VariableScan
 from formulations.search.integers import over_integers
@@ -71,10 +72,7 @@ class HorizonSearch:
 
     def run(self) -> Findings:
         if "start_time" in self.job.spec.fixed:
-            starts: list[tuple[Start, Distance]] = [(hint, "far") for hint in self.hints or [Start()]]
-            return Findings(
-                solve_count(self.job, self.job.spec.cycles or 1, starts).candidates, "The start times are fixed."
-            )
+            return Findings(self._at_fixed_times(), "The start times are fixed.")
         for paths in self.variables.valleys():
             self._walk(paths)
         if self.free and not (self.job.any_plan or _settled(self.job, self._leader())):
@@ -95,6 +93,16 @@ class HorizonSearch:
         if self.misled and not (self.job.any_plan and self._leader().feasible):
             self._walk(Paths(self.job, self.paths.shared, dead_ends=self.paths.dead_ends, like=self.paths))
         return self._findings()
+
+    def _at_fixed_times(self) -> list[Candidate]:
+        """Crude lots can stall a solve at a level of stock. Pricing them from the phases is slow, so it comes last."""
+        job, shared = self.job, self.variables.guesses
+        cycles, times, formula = job.spec.cycles or 1, job.spec.fixed["start_time"], formula_of(job.spec, shared)
+        hints = self.hints or [start_at(formula, times) if formula else Start()]
+        found = solve_count(job, cycles, [(hint, "far") for hint in hints]).candidates
+        if leader(found).status == Status.FAILED and not formula:
+            found += solve_count(job, cycles, [(start_at(from_phases(job, shared), times), "far")]).candidates
+        return found
 
     def _leader(self) -> Candidate:
         if not self.solved:
@@ -238,6 +246,8 @@ class HorizonSearch:
             yield f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}"
         if formula.rough and best.feasible and (self.misled or paths.doubtful(cycles)):
             yield f"The constraints leave too little room for the paths, {_MISSED}"
+        if formula.rough and paths.rules.blurred:
+            yield f"An integrand jumps at a level of stock, which the paths follow only roughly, {_SLIGHT}"
 
     def _findings(self) -> Findings:
         best, paths, warnings = self._leader(), self.paths, []

@@ -34,6 +34,13 @@ class _Ramps(Recorder):
         return ca.fmin(ca.fmax(0.5 + (gap + 1e-100 * at_zero) / (ca.fabs(change) + 1e-100), 0), 1)
 
 
+def steps_with_stock(integrand: Integrand, point: Mapping[str, Expr]) -> bool:
+    """Whether it jumps at a level of stock. Where stock rests near that level, a few readings blur the valleys."""
+    with recording(ramps := _Ramps()):
+        _ = wrap(integrand(point)).sx  # a comparison is heard once it is used as a number
+    return "stock" in point and any(ca.depends_on(gap, point["stock"].sx) for gap in ramps.gaps)
+
+
 def mean_of(integrand: Integrand, points: Sequence[Mapping[str, Expr]]) -> Expr:
     """Over a cycle, from the names' values at each of its `SHARES`."""
 

@@ -37,6 +37,18 @@ def formula_of(spec: Specification, shared: Mapping[str, Numbers] = {}) -> Cycle
     return spec.model.cycle_formula(spec.numbers_at(shared), spec.form)
 
 
+def _quantities(formula: CycleFormula, times: Array) -> Named:
+    index = np.arange(len(times))
+    found = formula.price(times, index[:-1], index[1:], True)[1]
+    return {name: values for name, values in found.items() if np.isfinite(values).all()}
+
+
+def start_at(formula: CycleFormula, start_times: Numbers) -> Start:
+    """With the lots that these start times need, if they are in order."""
+    times = np.r_[start_times, formula.horizon]
+    return Start(_quantities(formula, times) if (np.diff(times, prepend=0) >= 0).all() else {})
+
+
 def _pricing(
     job: Job, formula: CycleFormula, shared: Mapping[str, Numbers], by_count: Named, expected: float
 ) -> Pricing:
@@ -215,7 +227,4 @@ class Paths(Ranking):
         return [self._start(times) for times in paths]
 
     def _start(self, times: Array) -> Start:
-        index = np.arange(len(times))
-        found = self.formula.price(times, index[:-1], index[1:], True)[1]
-        usable = {name: values for name, values in found.items() if np.isfinite(values).all()}
-        return Start({**usable, **self.shared, "start_time": times[:-1]})
+        return Start({**_quantities(self.formula, times), **self.shared, "start_time": times[:-1]})

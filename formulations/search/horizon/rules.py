@@ -23,7 +23,7 @@ from formulations.modelling.cusps import kinks_in_roots
 from formulations.modelling.phase_result import Integrand
 from formulations.modelling.scope import Named, Scope, UnknownNameError
 from formulations.modelling.specification import Specification
-from formulations.search.horizon.integrals import SHARES, mean_of
+from formulations.search.horizon.integrals import SHARES, mean_of, steps_with_stock
 
 Read = tuple[int, str]  # a cycle, and a name
 Reader = Callable[[int, str], Array]
@@ -127,6 +127,7 @@ class Rules:
         self.empty = not (self.constraints or self.costs or self.fixed)
         self.left_out: set[str] = set()
         self.undefined: set[str] = set()  # those of them that have no value here, as after a division by 0
+        self.blurred = False  # whether an integrand jumps at a level of stock
         self._terms: dict[tuple[str, Role], Term] = {}
         self._traced: dict[int, Layout | None] = {}
         self._inside = {_reading(name, at): (name, at) for name in followed for at in range(len(SHARES))}
@@ -218,6 +219,7 @@ class Rules:
             {"t": q.start_time + share * q.cycle_time, **{name: q[_reading(name, at)] for name in self._followed}}
             for at, share in enumerate(SHARES)
         ]
+        self.blurred |= steps_with_stock(integrand, points[0])
         return mean_of(integrand, points) * q.cycle_time
 
     def _place(
