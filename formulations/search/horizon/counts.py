@@ -68,7 +68,6 @@ class HorizonSearch:
         self.free = self.variables.free
         self.solved: dict[int, list[Candidate]] = {}
         self.misfit: SizeError | None = None
-        self.misled = False
 
     def run(self) -> Findings:
         if "start_time" in self.job.spec.fixed:
@@ -89,8 +88,8 @@ class HorizonSearch:
                     self._walk(Paths(self.job, shared, like=self.paths))
             if not self._leader().beats(before):
                 break
-        self.misled = self.paths.formula.rough and len(self.paths.dead_ends) >= _MISLED
-        if self.misled and not (self.job.any_plan and self._leader().feasible):
+        misled = self.paths.formula.rough and len(self.paths.dead_ends) >= _MISLED
+        if misled and not (self.job.any_plan and self._leader().feasible):
             self._walk(Paths(self.job, self.paths.shared, dead_ends=self.paths.dead_ends, like=self.paths))
         return self._findings()
 
@@ -244,7 +243,7 @@ class HorizonSearch:
             yield f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_SLIGHT}"
         if cycles > SHORT and layout and layout.jumps:
             yield f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}"
-        if formula.rough and best.feasible and (self.misled or paths.doubtful(cycles)):
+        if formula.rough and best.feasible and (paths.pricing.dead_ends or paths.doubtful(cycles)):
             yield f"The constraints leave too little room for the paths, {_MISSED}"
         if formula.rough and paths.rules.blurred:
             yield f"An integrand jumps at a level of stock, which the paths follow only roughly, {_SLIGHT}"
