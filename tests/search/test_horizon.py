@@ -1,18 +1,16 @@
-"""Shortest paths carry users' rules and serve users' models, and the plan says where they cannot."""
+"""Shortest paths carry users' rules, and the plan says where they cannot."""
 
 import itertools
 from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
-import pandas as pd
 import pytest
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import formulations as fm
-from formulations.api import catalogue
 from formulations.local import descent
 from formulations.local.job import Job
 from formulations.search.horizon import counts
@@ -21,18 +19,8 @@ from formulations.search.horizon.paths import Paths
 from formulations.search.horizon.rules import Rules
 from formulations.solvers.clock import Clock
 from tests.reference import examples
-from tests.reference.swaps.flows import Flows
 from tests.reference.swaps.horizons import Horizon, Limit
-
-FIGURES = [40, 0, 33, 79, 87, 70, 0, 47, 54, 0, 35, 0, 79, 0, 207, 52, 80, 0, 73, 95, 0]
-RATES = {"production_rate": 1160, "unit_cost": 6.88, "setup_cost": 177, "holding_cost": 0.254}
-LUMPY = fm.TimeVarying(demand_rate=pd.Series(FIGURES), **RATES, deterioration_rate=0.0458)
-STEADY = fm.TimeVarying(horizon=12, demand_rate=10, setup_cost=20, holding_cost=1)  # costs 20 n + 720 / n
-
-
-@pytest.fixture(autouse=True)
-def own_catalogue(monkeypatch):
-    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
+from tests.search.plants import FIGURES, LUMPY, RATES, STEADY
 
 
 @pytest.mark.parametrize(
@@ -46,71 +34,6 @@ def test_a_rule_on_a_slice_gives_the_brute_force_optimum(rule, limit):
     best = Horizon({"demand_rate": FIGURES, **RATES, "deterioration_rate": 0.0458}, (limit,)).optimise()
     plan = LUMPY.with_constraint("rule", rule).solve()
     assert (plan.cost, plan.warnings) == (approx(best.cost, rel=1e-7), [])
-
-
-def test_equal_lots_are_solved_once_for_their_number(monkeypatch):
-    """Without decay, each start is where the sales reach a multiple of the lot."""
-    figures = [40, 95, 33, 79, 87, 70, 21, 47, 54, 120, 35, 66] * 2
-    reference, sold = Horizon({"demand_rate": figures, **RATES}), Flows(figures, 24).sold
-    starts = [0, *(brentq(lambda t, k=k: sold(t) - k * sum(figures) / 8, 0, 24) for k in range(1, 8))]
-    solves, solve = [], counts.solve_count
-    monkeypatch.setattr(counts, "solve_count", lambda *given: solves.append(given) or solve(*given))
-    problem = fm.TimeVarying(demand_rate=pd.Series(figures), **RATES).fix(cycles=8)
-    plan = problem.with_constraint("equal", "lot_size[1:] == lot_size[:-1]").solve()
-    assert (plan.cost, len(solves)) == (approx(reference.price({"start_time": starts})[0], rel=1e-8), 1)
-
-
-def starts_of_equal_lots(decay, numbers):
-    """For FIGURES, by interpolation. A lot is what its cycle sells, grown by the decay since the cycle's start."""
-    times = np.linspace(21, 0, 21001)
-    grown, kept = Flows(FIGURES, 21, None, decay).stock(0 * times, times)[0], np.exp(-decay * times)
-
-    def back(lot, cycles):
-        starts = [21]
-        for _ in range(cycles):
-            lots = (np.interp(-starts[0], -times, grown) - grown) * kept
-            starts.insert(0, np.interp(lot, lots.clip(0), times))
-        return lots[-1] - lot, [0, *starts[1:-1]]
-
-    return [back(brentq(lambda lot, n=n: back(lot, n)[0], 1, 2000), n)[1] for n in numbers]
-
-
-@pytest.mark.parametrize("longest", [21, 2.5])
-def test_equal_lots_on_a_forecast_get_the_best_of_all_numbers(longest):
-    """Their cost is jagged in the number, and so is the longest cycle."""
-    plant = {"unit_cost": 6.88, "setup_cost": 15, "holding_cost": 0.254, "deterioration_rate": 0.0458}
-    reference = Horizon({"demand_rate": FIGURES, **plant}, [Limit("cycle_time", "", "<=", longest)])
-    priced = [reference.price({"start_time": starts}) for starts in starts_of_equal_lots(0.0458, range(8, 32))]
-    problem = fm.TimeVarying(demand_rate=pd.Series(FIGURES), **plant).with_constraint(
-        "life", f"cycle_time <= {longest}"
-    )
-    plan = problem.with_constraint("equal", "lot_size[1:] == lot_size[:-1]").solve()
-    assert (plan.cost, plan.warnings) == (approx(min(cost for cost, miss in priced if miss <= 0), rel=1e-6), [])
-    assert "shooting" in plan.search
-
-
-def test_an_equal_lot_without_decay_waits_until_the_idle_days_are_over():
-    """Each lot of 100 meets the equation at any time between the last day's demand and its own."""
-    demand = pd.Series([100, 0, 100, 0, 0, 100, 100, 0, 100, 0, 0, 100])
-    problem = fm.TimeVarying(demand_rate=demand, setup_cost=15, holding_cost=0.254)
-    plan = problem.with_constraint("equal", "lot_size[1:] == lot_size[:-1]").solve()
-    assert list(plan["start_time"]) == approx(np.flatnonzero(demand), abs=0.01)
-    assert "ties each cycle to the next" in plan.warnings[0]
-
-
-def test_equal_cycles_through_a_variable_draw_a_warning_only_under_rough_laws():
-    def tied(problem):
-        return problem.with_variable("period", 1, 12).with_constraint("equal", "cycle_time == period").solve()
-
-    assert "Equations tie period" in tied(STEADY.with_parameters(demand_rate="10 + 8*sin(2*t)")).warnings[0]
-    assert ((plan := tied(STEADY)).cost, plan.warnings) == (approx(240, rel=1e-8), [])
-
-
-def test_a_fixed_schedule_may_have_an_empty_cycle_and_a_tiny_one():
-    starts = np.array([0, 1, 2, 3, 21]) * 21 / 22
-    plan = LUMPY.with_parameters(production_rate=None).fix(start_time=starts).solve()
-    lots = Flows(FIGURES, 21, None, 0.0458).stock(starts, np.r_[starts[1:], 21])[0]
-    assert (list(plan["lot_size"][:-1]), plan["lot_size"][-1]) == (approx(lots[:-1], rel=1e-8), 0)
 
 
 @pytest.mark.parametrize("cycles", [6, 30])
@@ -137,30 +60,6 @@ def test_each_row_of_a_rule_lands_on_its_cycle(rule, on, pair, cycles):
 )
 def test_a_rule_may_need_many_more_cycles(rule, cycles):
     assert STEADY.with_constraint("rule", rule).solve().cost == approx(20 * cycles + 720 / cycles, rel=1e-8)
-
-
-def test_the_network_for_neighbours_finds_the_cheapest_of_all_paths_on_its_grid():
-    problem = STEADY.with_cost("steps", "sum(abs(lot_size[1:] - 2 * lot_size[:-1]))").fix(cycles=3)
-    with np.errstate(all="ignore"):
-        paths = Paths(Job.of(problem.spec, problem.cache), {})
-    network, layout = paths.network, paths.rules.layout(3)
-    nodes = np.array([(0, *inner, network.size) for inner in itertools.combinations(range(1, network.size), 2)])
-    lots = 10 * np.diff(network.times[nodes])
-    costs = (lots**2).sum(axis=1) / 20 + np.abs(lots[:, 1:] - 2 * lots[:, :-1]).sum(axis=1)
-    assert network.total(layout) == approx(costs.min(), rel=1e-10)
-    assert list(network.path(layout)) == list(network.best_nodes(layout, 5)[:, 0]) == list(nodes[costs.argmin()])
-
-
-def test_lots_that_must_grow_are_a_geometric_series():
-    """A lot Q of STEADY costs 20 + Q^2 / 20, so the lots are as nearly equal as the rule allows."""
-    shares = [1.5 ** np.arange(n) / np.sum(1.5 ** np.arange(n)) for n in range(1, 12)]
-    plan = STEADY.with_constraint("ramp", "lot_size[1:] >= 1.5 * lot_size[:-1]").solve()
-    assert plan.cost == approx(min(np.sum(20 + (120 * each) ** 2 / 20) for each in shares), rel=1e-8)
-
-
-def test_rules_on_neighbours_that_conflict_leave_one_cycle():
-    ramped = STEADY.with_constraint("ramp", "lot_size[1:] >= 1.5 * lot_size[:-1]")
-    assert ramped.with_constraint("calm", "lot_size[1:] <= 1.1 * lot_size[:-1]").solve().cost == approx(740, rel=1e-8)
 
 
 def test_a_plan_that_finer_cells_do_not_find_draws_a_warning(monkeypatch):
@@ -195,61 +94,6 @@ def test_a_free_horizon_is_searched_over_its_range():
 def test_a_rule_that_paths_cannot_carry_draws_a_warning_under_rough_laws():
     assert "cannot carry waste" in LUMPY.with_constraint("waste", "sum(deteriorated) <= 80").solve().warnings[0]
     assert STEADY.with_constraint("waste", "sum(peak_stock) <= 500").solve().warnings == []
-
-
-class Orders(fm.Model):
-    """STEADY, as a user might write it."""
-
-    name, chooses_cycles, Parameters = "orders", True, fm.Parameters
-
-    def exact(self, m, p):
-        cycles = m.timeline(12)
-        m.cost("setup", 20 * cycles.count)
-        m.cost("holding", 5 * fm.math.sum((cycles.end - cycles.start) ** 2))
-        self.more(m, cycles)
-
-    def more(self, m, cycles):
-        pass
-
-
-@pytest.mark.parametrize(
-    ("more", "cost"),
-    [
-        (lambda m, cycles: m.constraint("long_first", cycles.start[1] >= 6), 20 * 4 + 5 * 36 + 5 * 36 / 3),
-        (lambda m, cycles: m.constraint("many", fm.math.sum(1 + 0.01 * cycles.end) >= 9), 20 * 9 + 720 / 9),
-        (lambda m, cycles: m.cost("longest", 30 * fm.math.max(cycles.end - cycles.start)), 20 * 7 + 1080 / 7),
-    ],
-)
-def test_a_model_whose_cycles_affect_each_other_is_not_misjudged_by_paths(more, cost):
-    model = type("Coupled", (Orders,), {"more": staticmethod(more)})
-    assert fm.register(model)().solve().cost == approx(cost, rel=1e-8)
-
-
-def test_a_users_formula_guides_the_paths():
-    asked = []
-
-    class Formula(fm.CycleFormula):
-        horizon, cycles, rough, cells = 12, 6, False, 48
-
-        def price(self, times, first, last, everything):
-            asked.append(len(times))
-            return {"holding": 5 * (times[last] - times[first]) ** 2}, {}
-
-        def count_costs(self, most):
-            return {"setup": 20.0 * np.arange(most + 1)}
-
-    class Guided(Orders):
-        def cycle_formula(self, p, form):
-            return Formula()
-
-    class Changed(Guided):
-        def exact(self, m, p):
-            super().exact(m, p)
-
-    assert not Changed.offers("cycle_formula")
-    plan = fm.register(Guided)().solve()
-    assert asked and plan.cost == approx(240, rel=1e-9)
-    assert "solved n = 6." in plan.search
 
 
 def test_when_time_runs_out_the_error_carries_a_checked_plan(monkeypatch):
@@ -314,23 +158,6 @@ def test_a_model_without_a_formula_buys_in_a_short_promotion():
     assert plan.cost == approx(best, rel=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("integrand", "per_cycle"),
-    [
-        ("2 * max(stock - 9, 0)", lambda peak: 0.15 * max(peak - 9, 0) ** 2),
-        ("5 * (stock > 9)", lambda peak: 0.75 * max(peak - 9, 0)),
-        ("demand * (stock > 9)", lambda peak: 1.5 * max(peak - 9, 0)),
-        ("2 * max(stock - 10, 0)", lambda peak: 0.15 * max(peak - 10, 0) ** 2),  # at n = 8, every peak is at the level
-    ],
-)
-def test_a_charge_on_stock_above_a_level(integrand, per_cycle):
-    """Stock rises at 20 and falls at 10, to a peak of 80 / n."""
-    best = min(20 * n + 480 / n + n * per_cycle(80 / n) for n in range(1, 20))
-    plan = STEADY.with_parameters(production_rate=30).with_cost("overflow", f"sum(integral({integrand}))").solve()
-    assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
-    assert "without" not in plan.search
-
-
 def test_a_value_at_which_a_cost_is_undefined_is_no_valley():
     """Investment in cheaper setups, after Porteus (1985). With n cycles, the best setup costs 60 / n."""
     plan = STEADY.with_variable("setup_cost", 0, 20).with_cost("investment", "60 * log(20 / setup_cost)").solve()
@@ -354,25 +181,6 @@ def test_a_limit_may_name_a_cost_of_ones_own_where_cycles_choose_their_shortages
     assert plan.cost == approx(183, rel=1e-8)
 
 
-def test_an_opening_stock_reads_the_first_cycles_entries_in_an_integral():
-    """The stock of 20 is gone at the first start, so it is never overdue. A lot for T days is, by 5 (T - 1)^2."""
-    problem = STEADY.with_parameters(opening_stock=20)
-    plan = problem.with_cost("interest", "sum(integral(stock * (t > start_time + 1)))").solve()
-    assert plan.cost == approx(20 + min(20 * n + 500 / n + 5 * n * (10 / n - 1) ** 2 for n in range(1, 10)), rel=1e-8)
-
-
-def test_a_charge_only_on_days_with_demand():
-    """Each lot is charged for what it holds on the open days of its cycle."""
-    flows, shop = Flows(FIGURES, len(FIGURES), None, 0.0458), LUMPY.with_parameters(production_rate=None)
-    plan = shop.with_cost("guard", "sum(integral(0.2 * stock * (demand > 0)))").solve()
-    held = sum(
-        flows.stock(np.clip(day, start, end), end)[2] - flows.stock(np.clip(day + 1, start, end), end)[2]
-        for start, end in itertools.pairwise([*plan["start_time"], len(FIGURES)])
-        for day in np.flatnonzero(FIGURES)
-    )
-    assert plan.costs["guard"] == approx(0.2 * held, rel=1e-6)
-
-
 def test_a_variable_that_ties_the_cycles_together_reaches_its_price_break():
     """Five lots of 24 cost 244, against 240 for the best six."""
     committed = STEADY.with_variable("x", 10, 60).with_constraint("tied", "lot_size >= x")
@@ -386,29 +194,6 @@ def test_a_start_that_just_misses_a_price_break_is_solved_with_it_too():
     start = fm.Start({"start_time": (np.cumsum(lots) - lots) / 10, "lot_size": lots})
     with patch.object(descent, "_CROSSINGS", 0), np.errstate(all="ignore"):  # a descent would slide there by itself
         assert counts.solve_count(job, 5, [(start, "near")]).best.cost == approx(244 - 5, rel=1e-7)
-
-
-def test_a_fixed_schedule_is_priced_though_its_lots_are_a_hair_from_a_break():
-    lots = 20 + 3e-7 * np.array([1, -1, -2, 3, -3, 2])
-    rebated = STEADY.with_cost("rebate", "-sum(5 * (lot_size >= 20))")
-    assert rebated.fix(start_time=np.r_[0, np.cumsum(lots[:-1])] / 10).solve().cost == approx(240 - 15, rel=1e-8)
-
-
-@pytest.mark.parametrize("discount_rate", [0, 0.01])  # with a cycle formula, and without
-def test_a_fixed_schedule_is_priced_under_a_charge_on_the_stock_above_a_level(discount_rate):
-    figures, starts = [82, 43, 122, 115, 43, 0, 176, 135, 185], [0, 2.3]
-    shop = fm.TimeVarying(demand_rate=pd.Series(figures), setup_cost=100, holding_cost=0.5, unit_cost=3)
-    shop = shop.with_parameters(discount_rate=discount_rate).with_cost("overflow", "sum(integral(max(stock - 150, 0)))")
-    t, sold = (np.arange(90_000) + 0.5) / 10_000, Flows(figures, 9).sold
-    stock = sold(np.where(t < starts[1], starts[1], 9)) - sold(t)
-    overflow = shop.fix(start_time=starts).solve().costs["overflow"]
-    assert overflow == approx(9 * (stock - 150).clip(0).mean(), rel=1e-7)
-
-
-def test_a_step_in_an_integrand_draws_a_warning_on_a_forecast():
-    shop = fm.TimeVarying(demand_rate=pd.Series([80, 0, 120, 40]), setup_cost=30, holding_cost=0.5)
-    assert "An integrand jumps" in shop.with_cost("rent", "20 * sum(integral(stock > 50))").solve().warnings[0]
-    assert not shop.with_cost("overflow", "sum(integral(max(stock - 50, 0)))").solve().warnings
 
 
 def test_a_cost_on_what_a_shortage_can_change_is_heeded_and_warned_of_unless_it_is_convex():

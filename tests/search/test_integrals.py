@@ -1,0 +1,54 @@
+"""Users' integrals over the cycles of a horizon, such as a charge on the stock above a level."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import formulations as fm
+from tests.reference.swaps.flows import Flows
+from tests.search.plants import FIGURES, LUMPY, STEADY
+
+
+@pytest.mark.parametrize(
+    ("integrand", "per_cycle"),
+    [
+        ("2 * max(stock - 9, 0)", lambda peak: 0.15 * max(peak - 9, 0) ** 2),
+        ("5 * (stock > 9)", lambda peak: 0.75 * max(peak - 9, 0)),
+        ("demand * (stock > 9)", lambda peak: 1.5 * max(peak - 9, 0)),
+        ("2 * max(stock - 10, 0)", lambda peak: 0.15 * max(peak - 10, 0) ** 2),  # at n = 8, every peak is at the level
+    ],
+)
+def test_a_charge_on_stock_above_a_level(integrand, per_cycle):
+    """Stock rises at 20 and falls at 10, to a peak of 80 / n."""
+    best = min(20 * n + 480 / n + n * per_cycle(80 / n) for n in range(1, 20))
+    plan = STEADY.with_parameters(production_rate=30).with_cost("overflow", f"sum(integral({integrand}))").solve()
+    assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
+    assert "without" not in plan.search
+
+
+def test_an_opening_stock_reads_the_first_cycles_entries_in_an_integral():
+    """The stock of 20 is gone at the first start, so it is never overdue. A lot for T days is, by 5 (T - 1)^2."""
+    problem = STEADY.with_parameters(opening_stock=20)
+    plan = problem.with_cost("interest", "sum(integral(stock * (t > start_time + 1)))").solve()
+    assert plan.cost == approx(20 + min(20 * n + 500 / n + 5 * n * (10 / n - 1) ** 2 for n in range(1, 10)), rel=1e-8)
+
+
+def test_a_charge_only_on_days_with_demand():
+    """Each lot is charged for what it holds on the open days of its cycle."""
+    flows, shop = Flows(FIGURES, len(FIGURES), None, 0.0458), LUMPY.with_parameters(production_rate=None)
+    plan = shop.with_cost("guard", "sum(integral(0.2 * stock * (demand > 0)))").solve()
+    held = sum(
+        flows.stock(np.clip(day, start, end), end)[2] - flows.stock(np.clip(day + 1, start, end), end)[2]
+        for start, end in itertools.pairwise([*plan["start_time"], len(FIGURES)])
+        for day in np.flatnonzero(FIGURES)
+    )
+    assert plan.costs["guard"] == approx(0.2 * held, rel=1e-6)
+
+
+def test_a_step_in_an_integrand_draws_a_warning_on_a_forecast():
+    shop = fm.TimeVarying(demand_rate=pd.Series([80, 0, 120, 40]), setup_cost=30, holding_cost=0.5)
+    assert "An integrand jumps" in shop.with_cost("rent", "20 * sum(integral(stock > 50))").solve().warnings[0]
+    assert not shop.with_cost("overflow", "sum(integral(max(stock - 50, 0)))").solve().warnings

@@ -1,0 +1,68 @@
+"""Shortest paths serve users' own timeline models."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import formulations as fm
+from formulations.api import catalogue
+
+
+@pytest.fixture(autouse=True)
+def own_catalogue(monkeypatch):
+    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
+
+
+class Orders(fm.Model):
+    """STEADY, as a user might write it."""
+
+    name, chooses_cycles, Parameters = "orders", True, fm.Parameters
+
+    def exact(self, m, p):
+        cycles = m.timeline(12)
+        m.cost("setup", 20 * cycles.count)
+        m.cost("holding", 5 * fm.math.sum((cycles.end - cycles.start) ** 2))
+        self.more(m, cycles)
+
+    def more(self, m, cycles):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("more", "cost"),
+    [
+        (lambda m, cycles: m.constraint("long_first", cycles.start[1] >= 6), 20 * 4 + 5 * 36 + 5 * 36 / 3),
+        (lambda m, cycles: m.constraint("many", fm.math.sum(1 + 0.01 * cycles.end) >= 9), 20 * 9 + 720 / 9),
+        (lambda m, cycles: m.cost("longest", 30 * fm.math.max(cycles.end - cycles.start)), 20 * 7 + 1080 / 7),
+    ],
+)
+def test_a_model_whose_cycles_affect_each_other_is_not_misjudged_by_paths(more, cost):
+    model = type("Coupled", (Orders,), {"more": staticmethod(more)})
+    assert fm.register(model)().solve().cost == approx(cost, rel=1e-8)
+
+
+def test_a_users_formula_guides_the_paths():
+    asked = []
+
+    class Formula(fm.CycleFormula):
+        horizon, cycles, rough, cells = 12, 6, False, 48
+
+        def price(self, times, first, last, everything):
+            asked.append(len(times))
+            return {"holding": 5 * (times[last] - times[first]) ** 2}, {}
+
+        def count_costs(self, most):
+            return {"setup": 20.0 * np.arange(most + 1)}
+
+    class Guided(Orders):
+        def cycle_formula(self, p, form):
+            return Formula()
+
+    class Changed(Guided):
+        def exact(self, m, p):
+            super().exact(m, p)
+
+    assert not Changed.offers("cycle_formula")
+    plan = fm.register(Guided)().solve()
+    assert asked and plan.cost == approx(240, rel=1e-9)
+    assert "solved n = 6." in plan.search
