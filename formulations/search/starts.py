@@ -71,6 +71,13 @@ def _fixed(job: Job, formulation: Formulation, lower: Array, upper: Array) -> Bo
     return lower, upper
 
 
+def is_settled(job: Job, found: Candidate) -> bool:
+    """Whether equations leave an optimum no freedom, as equal lots do. Other starts would only crawl back to it."""
+    if found.status != Status.OPTIMAL or not (job.spec.constraints or job.spec.fixed.keys() - {"cycles"}):
+        return False
+    return bool(settling(found.formulation, place(job, found.formulation, Start())[1], found.point, job.clock.pulse))
+
+
 def polish(
     job: Job,
     formulation: Formulation,

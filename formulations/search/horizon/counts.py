@@ -7,28 +7,25 @@ be infeasible or dearer. Where paths cannot show that, numbers are tried outward
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import filterfalse, groupby, islice, pairwise
 
 from formulations import limits
-from formulations.collocation.balances import settling
-from formulations.collocation.fitting import Fit
 from formulations.errors import InputError
 from formulations.local.candidate import Candidate, leader
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import Bounds
 from formulations.modelling.model import Start
-from formulations.search.horizon.convexity import looks_convex
-from formulations.search.horizon.corridor import SHORT
+from formulations.search.horizon.blind_spots import blind_spots, is_unsure
 from formulations.search.horizon.paths import Paths, formula_of, start_at
 from formulations.search.horizon.phases import from_phases
 from formulations.search.horizon.ranking import too_many_cycles
 from formulations.search.horizon.variables import VariableScan
 from formulations.search.integers import over_integers
-from formulations.search.starts import Findings, from_hint, place
+from formulations.search.starts import Findings, from_hint, is_settled
 from formulations.solvers.interface import Distance, Status
 
 _PATIENCE = 2  # dearer neighbours to see on each side of the best number of cycles
@@ -37,7 +34,6 @@ _OTHERS = 12  # further numbers to try because the paths cannot rule them out
 _MISLED = 3  # so many dead ends may have crowded the best plan out of the paths, and call for a second look
 _FEW = 60  # above this many cycles the cost is too flat in n for the paths to single any out
 _LONG = 200  # above this many, what was built for each number takes too much memory to keep
-_MISSED, _SLIGHT = "so a cheaper plan may exist.", "so a slightly cheaper plan may exist."
 
 
 def solve_count(job: Job, cycles: int, starts: list[tuple[Start, Distance]]) -> Findings:
@@ -54,13 +50,6 @@ def solve_count(job: Job, cycles: int, starts: list[tuple[Start, Distance]]) -> 
     return over_integers(job, formulation, within)
 
 
-def _settled(job: Job, found: Candidate) -> bool:
-    """Whether equations leave an optimum no freedom, as equal lots do. Other starts would only crawl back to it."""
-    if found.status != Status.OPTIMAL or not (job.spec.constraints or job.spec.fixed.keys() - {"cycles"}):
-        return False
-    return bool(settling(found.formulation, place(job, found.formulation, Start())[1], found.point, job.clock.pulse))
-
-
 class HorizonSearch:
     def __init__(self, job: Job) -> None:
         self.job, self.hints = job, [hint for hint in job.spec.hints if hint != Start()]
@@ -74,7 +63,7 @@ class HorizonSearch:
             return Findings(self._at_fixed_times(), "The start times are fixed.")
         for paths in self.variables.valleys():
             self._walk(paths)
-        if self.free and not (self.job.any_plan or _settled(self.job, self._leader())):
+        if self.free and not (self.job.any_plan or is_settled(self.job, self._leader())):
             for sketch in (each for each in self.variables.rivals() if each.first <= self.most):
                 with suppress(SizeError):
                     found = solve_count(self.job, sketch.first, [(sketch.start(sketch.first), "near")])
@@ -134,7 +123,7 @@ class HorizonSearch:
         self.job.clock.report(f"n = {cycles}")
         job, paths, self.tried[cycles] = self.job, self.paths, None
         try:
-            even = [Start(paths.shared)] * (self._unsure(cycles) and paths.feasible(cycles))
+            even = [Start(paths.shared)] * (is_unsure(paths, cycles, self.free) and paths.feasible(cycles))
             starts: list[tuple[Start, Distance]] = [(paths.start(cycles), "near")]
             if paths.is_sharp(cycles) and job.solver.reads_tables and not self.hints:
                 job = replace(job, accuracy=replace(job.accuracy, guard_tables=False))
@@ -144,7 +133,7 @@ class HorizonSearch:
             return False
         if found.best.status == Status.OPTIMAL:
             paths.learn(cycles, found.best.cost)
-        if not (self.job.any_plan and found.best.feasible) and not _settled(job, found.best):
+        if not (self.job.any_plan and found.best.feasible) and not is_settled(job, found.best):
             costs = [each.cost for each in (found.best, *self.tried.values()) if each and each.feasible]
             for rival in paths.rivals(cycles, min(costs, default=math.inf)):
                 found.candidates += solve_count(job, cycles, [(rival, "near")]).candidates
@@ -158,19 +147,6 @@ class HorizonSearch:
             return False
         self.best = cycles
         return True
-
-    def _unsure(self, cycles: int) -> bool:
-        """Whether the paths lack a rule where that may hide a valley: under rough laws, or if it is not convex."""
-        left_out = self.paths.rules.left_out
-        return bool(left_out) and (self.paths.formula.rough or self._bends(cycles, left_out))
-
-    def _bends(self, cycles: int, rules: Collection[str]) -> bool:
-        formulation = self.job.formulation(cycles)
-        if any(switch.jump for switch in formulation.switches):
-            return True
-        point = place(self.job, formulation, self.paths.start(cycles))[0]
-        fit = Fit(formulation, point, replace(self.job.accuracy, target=1e-2))
-        return not looks_convex(formulation, fit.point, rules, self.free)
 
     def _doubted(self, cycles: int) -> bool:
         """Whether this number is worth little of a solver's time: its sharp paths close, and others have failed."""
@@ -224,30 +200,6 @@ class HorizonSearch:
             while self._attempt(cycles) and self._promising(cycles := min(max(self.best + stride, 1), self.most)):
                 stride *= 2
 
-    def _blind_spots(self, best: Candidate) -> Iterator[str]:
-        """Why the paths may have missed a cheaper plan, the gravest reason first."""
-        paths, formula, spec = self.paths, self.paths.formula, self.job.spec
-        layout = paths.rules.layout(cycles := best.formulation.variant.cycles or 0)
-        if self._unsure(cycles):
-            yield f"The paths through start times cannot carry {', '.join(sorted(paths.rules.left_out))}, {_MISSED}"
-        if formula.rough and not formula.faithful:
-            yield f"This model's cycles affect each other, which paths cannot show, {_MISSED}"
-        if formula.rough and self.free and not spec.cycles and _settled(self.job, best):
-            yield (
-                f"Equations tie {' and '.join(self.free)} to the schedule, which the paths cannot follow, {_MISSED} "
-                "For equal lots, write lot_size[1:] == lot_size[:-1]."
-            )
-        if formula.rough and layout and layout.chain and not (spec.cycles or paths.shot):
-            yield f"An equation ties each cycle to the next, which the paths follow only roughly, {_SLIGHT}"
-        if not formula.fast and spec.costs and self._bends(cycles, spec.costs):
-            yield f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_SLIGHT}"
-        if cycles > SHORT and layout and layout.jumps:
-            yield f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}"
-        if formula.rough and best.feasible and (paths.pricing.dead_ends or paths.doubtful(cycles)):
-            yield f"The constraints leave too little room for the paths, {_MISSED}"
-        if formula.rough and paths.rules.blurred:
-            yield f"An integrand jumps at a level of stock, which the paths follow only roughly, {_SLIGHT}"
-
     def _findings(self) -> Findings:
         best, paths, warnings = self._leader(), self.paths, []
         cycles = best.formulation.variant.cycles or 0
@@ -258,7 +210,7 @@ class HorizonSearch:
         ended = {status: [n for n, found in self.solved.items() if leader(found).status == status] for status in Status}
         if failed := ended[Status.FAILED]:
             warnings.append(f"The solver failed at n = {_ranges(failed)}, which may hide a cheaper plan.")
-        warnings += islice(self._blind_spots(best), 1)
+        warnings += islice(blind_spots(paths, best, self.free), 1)
         if not paths.ranked() and not paths.formula.faithful:
             return Findings(self.solved[cycles], f"Solved n = {_ranges(list(self.solved))} from even starts.", warnings)
         ranked = (
