@@ -18,6 +18,7 @@ from formulations.local.admissible import out_of_range
 from formulations.local.candidate import Candidate
 from formulations.local.continuation import followed
 from formulations.local.job import Job
+from formulations.local.presolve import presolved
 from formulations.local.sizes import typical_sizes
 from formulations.local.step import solve_once
 from formulations.local.trust_region import TrustRegion
@@ -90,6 +91,8 @@ def _settle(
     pause: bool = False,
 ) -> Candidate:
     """Solve on one side of every break, again and again until the mesh and the region suit the solution."""
+    if not job.eased:
+        point, bounds = presolved(formulation, point, bounds)
     fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
     held = start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors

@@ -2,7 +2,7 @@
 
 Each time stands for the cell around it. An arc meets a constraint if moving its ends within their cells could
 make it so, and likewise gets a price break. A path is therefore infeasible only where no schedule near it is feasible.
-Along a chain of constraints on neighbours this leeway would add up to far cheaper schedules, so there it has a price.
+Along a chain of binding constraints this leeway would add up to far cheaper schedules, so part of it has a price.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ Selection = tuple[Indices | slice | None, ...]
 _TOTAL, _AT_ONCE = "the total", 16_000
 IN_CACHE = 100_000  # pairs of arcs to charge at once
 _EASY, _WARY = (0.35, 2.0), (0.15, 20.0)  # the share of a pair's leeway that is free; the rest's price, in `scale`s
+_FREE = 0.4  # the share of one cycle's leeway that is free
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Pricing:
     replaced: Collection[str]  # the model's cost terms that the user has swapped or dropped
     penalty: float  # for breaking a constraint; far more than any schedule costs
     scale: float = 0.0  # about what a schedule costs, without setups
+    strain_price: float = 0.0  # of stretching one cycle by its whole length past a constraint; 0 where that is free
     dead_ends: Sequence[Array] = ()  # paths that misled a first look. Leeway is then dearer, and the grid finer there.
 
 
@@ -105,10 +107,26 @@ class Arcs:
                 leeway = shift(0, 2) + shift(2, 1) + (shift(1, 0) if term.pair else 0)
             left, size = found - leeway, sum(np.abs(finite(summand)).max() for summand in summands) or 1.0
             broken = (left > 1e-9 * size) * (pricing.penalty + left * (pricing.penalty / size))
-            free, price = _WARY if pricing.dead_ends else _EASY
-            strain = (found - free * leeway).clip(0) * (price * pricing.scale / size) if term.pair else 0.0
-            found = broken + strain
+            found = broken + self._strain(term, found, leeway, size, now)
         return np.where(np.isnan(found), np.inf, found)
+
+    def _strain(self, term: Term, excess: Array, leeway: Array, size: float, now: Selection) -> Array | float:
+        """The price of using more leeway than rounding to the cells would, on average."""
+        pricing = self.pricing
+        if term.pair:
+            free, price = _WARY if pricing.dead_ends else _EASY
+            return (excess - free * leeway).clip(0) * (price * pricing.scale / size)
+        if term.jumps or not pricing.strain_price:
+            return 0.0
+        stretch = (self.reach[self.first] + self.reach[self.last]) / (self.times[self.last] - self.times[self.first])
+        used = excess / leeway - (0.0 if pricing.dead_ends else _FREE)
+        return finite(used.clip(0, 1) * stretch[now].clip(0, 1)) * pricing.strain_price
+
+
+def room_to_move(times: Array) -> Array:
+    """The shorter of the two cycles that meet at each time; 0 for the first start and for the horizon."""
+    lengths = np.diff(times)
+    return np.r_[0, np.minimum(lengths[1:], lengths[:-1]), 0]
 
 
 def _reader(earlier: Named, later: Named, now: Selection, before: Selection) -> Reader:

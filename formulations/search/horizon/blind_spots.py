@@ -40,6 +40,8 @@ def blind_spots(paths: Paths, best: Candidate, free: Collection[str]) -> Iterato
         yield f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}"
     if formula.rough and best.feasible and (paths.pricing.dead_ends or paths.doubtful(cycles)):
         yield f"The constraints leave too little room for the paths, {_MISSED}"
+    if cycles > SHORT and formula.rough and layout and layout.pairs and not paths.shot:
+        yield f"A rule ties neighbours, and over {SHORT} cycles the paths follow fewer valleys, {_SLIGHT}"
     if formula.rough and paths.rules.blurred:
         yield f"An integrand jumps at a level of stock, which the paths follow only roughly, {_SLIGHT}"
 

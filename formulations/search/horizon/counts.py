@@ -7,10 +7,12 @@ be infeasible or dearer. Where paths cannot show that, numbers are tried outward
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import filterfalse, groupby, islice, pairwise
+
+import numpy as np
 
 from formulations import limits
 from formulations.errors import InputError
@@ -31,7 +33,7 @@ from formulations.solvers.interface import Distance, Status
 _PATIENCE = 2  # dearer neighbours to see on each side of the best number of cycles
 _REACH = 6  # how far to step over infeasible numbers to see them
 _OTHERS = 12  # further numbers to try because the paths cannot rule them out
-_MISLED = 3  # so many dead ends may have crowded the best plan out of the paths, and call for a second look
+_SHIFTED = 3  # the most rounds of solves from schedules beside the best one
 _FEW = 60  # above this many cycles the cost is too flat in n for the paths to single any out
 _LONG = 200  # above this many, what was built for each number takes too much memory to keep
 
@@ -77,10 +79,35 @@ class HorizonSearch:
                     self._walk(Paths(self.job, shared, like=self.paths))
             if not self._leader().beats(before):
                 break
-        misled = self.paths.formula.rough and len(self.paths.dead_ends) >= _MISLED
-        if misled and not (self.job.any_plan and self._leader().feasible):
-            self._walk(Paths(self.job, self.paths.shared, dead_ends=self.paths.dead_ends, like=self.paths))
+        best = self._leader()
+        dead_ends = self.paths.dead_ends(best.cost if best.feasible else math.inf)
+        if dead_ends and not (self.job.any_plan and best.feasible):
+            self._walk(Paths(self.job, self.paths.shared, dead_ends=dead_ends, like=self.paths))
+        if not self.job.any_plan:
+            self._look_beside()
         return self._findings()
+
+    def _look_beside(self) -> None:
+        """Solve from schedules beside the best one, and beside a solve that failed at a lower cost."""
+        for stalled in self._stalled()[:1]:
+            self._solve_beside(stalled)
+        for _ in range(_SHIFTED):
+            if (best := self._leader()).status == Status.OPTIMAL:
+                self._solve_beside(best)
+            if self._leader().same(best):
+                break
+
+    def _solve_beside(self, centre: Candidate) -> None:
+        starts = self.paths.beside(times := np.ravel(centre.formulation.results(centre.point)[2]["start_time"]))
+        if starts and not is_settled(self.job, centre):
+            found = solve_count(self.job, len(times), [(start, "near") for start in starts]).candidates
+            self.solved[len(times)] += [each for each in found if each.status == Status.OPTIMAL]
+
+    def _stalled(self) -> list[Candidate]:
+        """The solves that failed at a cost below the best plan's, cheapest first."""
+        least = (best := self._leader()).cost - 1e-7 * abs(best.cost)
+        failed = (each for found in self.solved.values() for each in found if each.status == Status.FAILED)
+        return sorted((each for each in failed if best.feasible and each.cost < least), key=lambda each: each.cost)
 
     def _at_fixed_times(self) -> list[Candidate]:
         """Crude lots can stall a solve at a level of stock. Pricing them from the phases is slow, so it comes last."""
@@ -208,25 +235,23 @@ class HorizonSearch:
                 raise too_many_cycles(self.job.spec)
             warnings.append(f"The plan has max_cycles = {self.most} cycles. More may cost less.")
         ended = {status: [n for n, found in self.solved.items() if leader(found).status == status] for status in Status}
-        if failed := ended[Status.FAILED]:
+        if failed := {*ended[Status.FAILED], *(each.formulation.variant.cycles or 0 for each in self._stalled())}:
             warnings.append(f"The solver failed at n = {_ranges(failed)}, which may hide a cheaper plan.")
         warnings += islice(blind_spots(paths, best, self.free), 1)
         if not paths.ranked() and not paths.formula.faithful:
-            return Findings(self.solved[cycles], f"Solved n = {_ranges(list(self.solved))} from even starts.", warnings)
+            return Findings(self.solved[cycles], f"Solved n = {_ranges(self.solved)} from even starts.", warnings)
         ranked = (
-            f"n = {cycles} is fixed; started from"
-            if self.job.spec.cycles
-            else f"Ranked n = {_ranges(list(paths.totals))} by"
+            f"n = {cycles} is fixed; started from" if self.job.spec.cycles else f"Ranked n = {_ranges(paths.totals)} by"
         )
         grid = f"shortest paths through a grid of {paths.network.size + 1} start times"
         grid = "shooting back from the horizon" if paths.shot else grid
         spans, left_out = self.variables.spans, ", ".join(sorted(paths.rules.left_out))
         scope = "".join([f", without {left_out}"] * bool(left_out) + [f", for {' and '.join(spans)}"] * bool(spans))
         infeasible = f" (infeasible: {_ranges(ended[Status.INFEASIBLE])})" if ended[Status.INFEASIBLE] else ""
-        solved = "" if self.job.spec.cycles else f"; solved n = {_ranges(list(self.solved))}{infeasible}"
+        solved = "" if self.job.spec.cycles else f"; solved n = {_ranges(self.solved)}{infeasible}"
         return Findings(self.solved[cycles], f"{ranked} {grid}{scope}{solved}.", warnings)
 
 
-def _ranges(numbers: list[int]) -> str:
+def _ranges(numbers: Iterable[int]) -> str:
     runs = [[n for _, n in run] for _, run in groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])]
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)

@@ -24,16 +24,6 @@ class NeighbourNetwork(Network):
         affordable = (_PAIRS / max(tables, 1) / (1 + 15 * sketch) * max(expected / _LONGEST, 1) ** 2) ** (1 / 3)
         return min(super()._cells(expected, sketch), max(affordable, 4 * expected))
 
-    def _grid(self, cells: int) -> Array:
-        """Dead ends gather where the rules leave least room, so the cells that most of them pass are cut in three."""
-        times = super()._grid(cells)
-        if not self.pricing.dead_ends:
-            return times
-        beside = times.searchsorted(np.concatenate(self.pricing.dead_ends))[:, None] + np.arange(-2, 2)
-        cell, passes = np.unique(beside.clip(0, len(times) - 2), return_counts=True)
-        cut = cell[np.argsort(-passes, kind="stable")[: cells // 4]]
-        return np.union1d(times, times[cut] + np.outer([1 / 3, 2 / 3], np.diff(times)[cut]))
-
     def _longest(self) -> int:
         return int(_LONGEST * self.step) + self._early
 

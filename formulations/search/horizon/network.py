@@ -6,7 +6,9 @@ them without a solve. Terms on two neighbouring cycles need the network in `neig
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +19,8 @@ from formulations.search.horizon.rules import Layout, Term
 
 BAND = 30  # in a long schedule, the k-th start lies within this many cycles of where even spacing puts it
 _FULL_GRID = 700  # up to this many cells, a cycle may have any length
+_FEW, _FINER, _ARCS = 8, 2.5, 1.5e6  # past so many cycles, constraints get up to so much finer a grid, of so many arcs
+_ROUGH_SPAN = 8  # mean cycles in the longest arc, under rough laws
 
 
 @dataclass
@@ -32,6 +36,8 @@ class Network:
     """A grid laid out for about `expected` cycles. The arc [node, k] ends at that node, and spans `longest - k`."""
 
     def __init__(self, pricing: Pricing, expected: float, *, pinned: bool, sketch: bool) -> None:
+        if expected <= _FEW:  # a corridor then holds every valley, and a price on leeway would only overrate tight ones
+            pricing = replace(pricing, strain_price=0.0)
         formula, self.pricing, self.pinned = pricing.formula, pricing, pinned
         self._plain = not formula.rough and pricing.rules.empty
         self.times = np.r_[formula.early_starts, self._grid(int(self._cells(expected, sketch)))]
@@ -52,17 +58,29 @@ class Network:
         per_cycle = min(max(800 / expected, 8), 12 if plain else 24) if formula.fast else 8
         per_cycle /= 4 if plain and self.pinned and formula.fast else 1  # only a start, which Newton finishes
         cells = max(per_cycle * expected, formula.cells, 200 * (formula.fast and not plain))
-        return max(cells / 4, 4 * expected) if sketch else cells
+        if sketch:
+            return max(cells / 4, 4 * expected)
+        if self.pricing.strain_price and not self.pricing.rules.readings:
+            # Rounding adds up along a chain of binding constraints, and a long schedule has many near ties.
+            return max(cells, min(cells * min(expected / _FEW, _FINER), math.sqrt(_ARCS * expected / _ROUGH_SPAN)))
+        return cells
 
     def _grid(self, cells: int) -> Array:
-        return self.pricing.formula.grid(cells)
+        """Dead ends gather where the rules leave least room, so the cells that most of them pass are cut in three."""
+        times = self.pricing.formula.grid(cells)
+        if not self.pricing.dead_ends:
+            return times
+        beside = times.searchsorted(np.concatenate(self.pricing.dead_ends))[:, None] + np.arange(-2, 2)
+        cell, passes = np.unique(beside.clip(0, len(times) - 2), return_counts=True)
+        cut = cell[np.argsort(-passes, kind="stable")[: cells // 4]]
+        return np.union1d(times, times[cut] + np.outer([1 / 3, 2 / 3], np.diff(times)[cut]))
 
     def _longest(self) -> int:
         """The most cells in an arc."""
         formula = self.pricing.formula
         if self.size <= _FULL_GRID and formula.fast and not self._plain:
             return self.size
-        cycles = 5 + 3 * formula.rough if formula.fast else 4 if formula.pliable else 6
+        cycles = (_ROUGH_SPAN if formula.rough else 5) if formula.fast else 4 if formula.pliable else 6
         return int(cycles * self.step) + self._early
 
     def _weight(self, terms: tuple[Term, ...]) -> Array:
@@ -105,6 +123,14 @@ class Network:
             arcs = self._weight(terms)[path[-1], self.longest - path[-1] + low :][: high - low]
             path.append(low + int((layer.costs[low - layer.low : high - layer.low] + arcs).argmin()))
         return np.array(path[::-1])
+
+    def strain(self, layout: Layout) -> float:
+        """What the cheapest path pays for the leeway of constraints on single cycles. No plan pays it."""
+        paid = 0.0
+        for (first, last), terms in zip(pairwise(self.path(layout)), layout.cycles, strict=True):
+            arc, costs = (last, self.longest - last + first), tuple(term for term in terms if term.is_cost)
+            paid += self._weight(terms)[arc] - self._weight(costs)[arc]
+        return paid
 
     def best_nodes(self, layout: Layout, count: int) -> Indices:
         """For each start and the horizon, the nodes through which the cheapest paths pass, best first."""

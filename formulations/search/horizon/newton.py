@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from formulations.modelling.compiled import Array
-from formulations.search.horizon.arcs import Arcs, Pricing
+from formulations.search.horizon.arcs import Arcs, Pricing, room_to_move
 
 _STEPS, _SETTLED = 8, 1e-2  # the most steps; and a change in every length below this share of it is the last
 _NUDGE = 0.1  # of the shorter neighbouring cycle. The formula's own cells would show in a finer difference.
@@ -20,8 +20,7 @@ def polished(pricing: Pricing, times: Array) -> Array:
     """The times with the first and the last held, as far as the cost is convex on the way."""
     index = np.arange(3 * len(times)).reshape(-1, 3)
     for _ in range(_STEPS):
-        lengths = np.diff(times)
-        nudge = np.r_[0, _NUDGE * np.minimum(lengths[1:], lengths[:-1]), 0]
+        nudge = _NUDGE * room_to_move(times)
         nodes = (times[:, None] + np.outer(nudge, [-1, 0, 1])).ravel()
         cost = Arcs(pricing, nodes, 0 * nodes, index[:-1, :, None], index[1:, None, :]).cost
         early, now, late = (cost[:-1, 1, :] + cost[1:, :, 1]).T  # as each inner time moves, in nudges
@@ -30,7 +29,7 @@ def polished(pricing: Pricing, times: Array) -> Array:
             step = nudge * np.r_[0, solveh_banded([both, early - 2 * now + late], (early - late) / 2), 0]
         except ValueError:  # a cycle has no price, or the Hessian is not positive definite
             break
-        change = np.abs(np.diff(step) / lengths).max()
+        change = np.abs(np.diff(step) / np.diff(times)).max()
         times = times + step / max(2 * change, 1)
         if change < _SETTLED:
             break

@@ -16,8 +16,8 @@ from formulations.modelling.cycle_formula import CycleFormula, Named
 from formulations.modelling.declarations import Variant
 from formulations.modelling.model import Start
 from formulations.modelling.specification import Specification
-from formulations.search.horizon.arcs import Pricing
-from formulations.search.horizon.corridor import Corridor
+from formulations.search.horizon.arcs import Pricing, room_to_move
+from formulations.search.horizon.corridor import SHORT, Corridor
 from formulations.search.horizon.newton import polished
 from formulations.search.horizon.phases import PhaseCycles, from_phases
 from formulations.search.horizon.ranking import Ranking, too_many_cycles
@@ -26,7 +26,10 @@ from formulations.search.horizon.sharpening import DISTINCT, around, sharpest
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
 _FOLLOWED = 1500  # the most cells of a grid whose arcs keep the stock inside them, for integrals
+_MISLED, _FLATTERED = 3, 1.5  # so many closed paths, or one off by so many grid errors, call for a second look
 _RIVALS = 4  # further paths to solve from, for one number of cycles
+_SHIFTS = (0.03, 0.1, 0.3)  # of each start, as shares of the shorter cycle beside it
+_STRAIN = 20  # setups: more than a constraint's multiplier is likely to be, for a whole cycle
 _WIDE = 24  # cells for each start, among which to look for rivals on the grid
 
 
@@ -67,7 +70,9 @@ def _pricing(
     rules = Rules(spec, known, names, terms, job.relaxed, followed)
     size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *by_count.values()))
     scale = expected * sum(finite(np.abs(values)).mean() for values in costs.values())
-    return Pricing(formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0), scale)
+    setups = abs(sum(float(values[round(expected)] - values[0]) for values in by_count.values())) or 1e-2 * scale
+    strain_price = _STRAIN * setups / expected if formula.fast and formula.rough and rules.constraints else 0.0
+    return Pricing(formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0), scale, strain_price)
 
 
 class Paths(Ranking):
@@ -131,7 +136,7 @@ class Paths(Ranking):
         if not (worthwhile or layout.pairs or layout.jumps):
             return None
         if cycles not in self._corridors:
-            error = self._at_stake * cycles / self.network.size / 3  # of the grid
+            error = self._grid_error(cycles)
             self._corridors[cycles] = sharpest(self.network, layout, ceiling - self._on_count(layout), error)
         return self._corridors[cycles]
 
@@ -160,10 +165,26 @@ class Paths(Ranking):
         corridor = self._corridor(cycles) if self.same_plans and self.rules.constraints and self.formula.fast else None
         return corridor is not None and corridor.closes
 
-    @property
-    def dead_ends(self) -> list[Array]:
-        """The paths that have seemed to meet the rules on neighbours, until their cells grew finer."""
-        return [path for corridor in self._corridors.values() for path in corridor.dead_ends]
+    def dead_ends(self, cost: float) -> list[Array]:
+        """The paths that leeway flattered, if they may have crowded out a plan that costs less than this.
+
+        As their cells grew finer, they proved far dearer or, under rules on neighbours, infeasible.
+        """
+        if self._paired and self.formula.rough:
+            closed = [path for corridor in self._corridors.values() for path in corridor.dead_ends]
+            return closed * (len(closed) >= _MISLED)
+        if not self.network.pricing.strain_price:
+            return []
+        return [
+            self.network.times[self.network.path(corridor.layout)]
+            for cycles, corridor in self._corridors.items()
+            if self.totals[cycles] < cost
+            and (corridor.closes or self._price(corridor) > self.totals[cycles] + _FLATTERED * self._grid_error(cycles))
+        ]
+
+    def _grid_error(self, cycles: int) -> float:
+        """By how much rounding to the grid's cells usually changes a cost under constraints."""
+        return self._at_stake * cycles / self.network.size / 3
 
     def floor(self, cycles: int) -> float:
         """What a plan with this many cycles must cost, as far as the grid can tell."""
@@ -174,9 +195,11 @@ class Paths(Ranking):
         if self.rules.empty:  # At a kink of a law, and more so of a rule, it adds far more.
             share = cell / 8 if self.formula.rough else cell**2 / 4
         else:
-            share = cell / 3 if self.formula.fast else cell / 8
+            share = cell / 2 if self.network.pricing.strain_price else cell / 3 if self.formula.fast else cell / 8
         error = max(self._miss, self._at_stake * share)
-        return self.totals[cycles] - error * (1 + 6 / math.sqrt(cycles))
+        layout = self._layout(cycles)
+        strain = self.network.strain(layout) if layout and self.network.pricing.strain_price and not self.shot else 0.0
+        return self.totals[cycles] - strain - error * (1 + 6 / math.sqrt(cycles))
 
     def may_beat(self, cycles: int, cost: float) -> bool:
         if self.floor(cycles) >= cost:
@@ -225,6 +248,19 @@ class Paths(Ranking):
             coarse = around(self.network, corridor.layout, _WIDE)
             paths += islice(coarse.rivals(ceiling, DISTINCT), _RIVALS)
         return [self._start(times) for times in paths]
+
+    def beside(self, start_times: Array) -> list[Start]:
+        """A solved schedule with its starts moved either way, if the paths cannot tell the valleys there apart.
+
+        Along a chain of binding rules, or where stock rests at a charged level, rough laws leave ripples in the cost
+        that are shallower than a path's error. In a long schedule, moving every start at once seldom finds one.
+        """
+        times, layout = np.r_[start_times, self.formula.horizon], self.rules.layout(len(start_times))
+        ripples = self.formula.rough and layout and (layout.pairs or self.rules.blurred)
+        if not ripples or self.job.relaxed or not 1 < len(start_times) <= SHORT or times[-2] >= times[-1]:
+            return []
+        shares = _SHIFTS[1:2] if self.rules.blurred else _SHIFTS  # a solve at a level is slow
+        return [self._start(times + side * share * room_to_move(times)) for share in shares for side in (1, -1)]
 
     def _start(self, times: Array) -> Start:
         return Start({**_quantities(self.formula, times), **self.shared, "start_time": times[:-1]})

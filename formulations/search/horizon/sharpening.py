@@ -12,7 +12,7 @@ from operator import itemgetter
 import numpy as np
 
 from formulations.modelling.compiled import Array
-from formulations.search.horizon.arcs import Pricing
+from formulations.search.horizon.arcs import Pricing, room_to_move
 from formulations.search.horizon.corridor import SHORT, Corridor
 from formulations.search.horizon.network import Network
 from formulations.search.horizon.rules import Layout
@@ -21,7 +21,7 @@ DISTINCT = 0.1  # of a mean cycle: starts on the grid that differ by more may li
 _FINEST = 1e-4  # of a mean cycle
 _ACCURACY = 2e-3  # of a start from shooting, as a share of its cycles
 _NARROWEST = 12  # cells for a start
-_ARCS, _PAIRS = 150_000, 2_200_000  # in a corridor with rules, unless the schedule is very short or very long
+_ARCS, _PAIRS = 220_000, 2_200_000  # in a corridor with rules, unless the schedule is very short or very long
 _VALLEYS, _SIDE = 8, 8  # how many valleys get corridors of their own, and the cells to each side of a start in these
 
 
@@ -56,7 +56,7 @@ def around(network: Network, layout: Layout, count: int) -> Corridor:
 def only(pricing: Pricing, layout: Layout, times: Array) -> Corridor:
     """With one path, which meets the equations on neighbours."""
     others = tuple(tuple(term for term in terms if not (term.equation and term.pair)) for terms in layout.cycles)
-    reach = np.r_[0, _ACCURACY * np.minimum(np.diff(times)[1:], np.diff(times)[:-1]), 0]
+    reach = _ACCURACY * room_to_move(times)
     return Corridor(pricing, replace(layout, cycles=others), times[:, None], reach[:, None])
 
 

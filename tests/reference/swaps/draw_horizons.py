@@ -40,6 +40,15 @@ def capped_neighbours(rng):
     return Horizon(plant, [life if rng.random() < 0.6 else most], growth=between(rng, 1.02, 1.4))
 
 
+def long_forecasts(rng):
+    """Two to four months of days, with a limit that binds in long chains of cycles."""
+    plant, cycle, lot = _forecast(rng, int(rng.integers(60, 130)), rng.uniform(2.5, 5))
+    most = Limit("lot_size", rng.choice(["", "[1:]"]).item(), "<=", _odd(rng, lot, 0.65, 1))
+    life = Limit("cycle_time", "", "<=", _odd(rng, cycle, 0.75, 1.1))
+    least = Limit("lot_size", "[:-1]", ">=", _odd(rng, lot, 1.1, 1.7))
+    return Horizon(plant, [[most, life, least][rng.choice(3, p=[0.6, 0.25, 0.15])]])
+
+
 def charges(rng):
     """A charge on the stock above a level, on the time above it, or on the stock that is held past a delay."""
     if rng.random() < 0.6:
@@ -105,12 +114,12 @@ def _either(rng):
     return plant, 2 * plant["setup_cost"] / plant["holding_cost"] / (end / cycles) / 1.5
 
 
-def _forecast(rng):
+def _forecast(rng, periods=None, cycle=None):
     """A plant with a lumpy forecast that has days of zero, and its classical cycle and lot."""
-    periods = int(between(rng, 10, 41))
+    periods = periods or int(between(rng, 10, 41))
     figures = np.ceil(between(rng, 30, 300) * rng.lognormal(0, rng.uniform(0.3, 0.8), periods))
     figures[rng.permutation(periods)[: int(periods * rng.uniform(0.1, 0.5))]] = 0
-    cycle = between(rng, max(2, periods / 10), max(3.5, periods / 4))
+    cycle = cycle or between(rng, max(2, periods / 10), max(3.5, periods / 4))
     plant = _plant(rng, figures.mean(), 1.9 * figures.max(), cycle, production=0.55)
     return plant | {"demand_rate": figures.tolist()}, cycle, figures.mean() * cycle
 

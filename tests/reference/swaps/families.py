@@ -34,6 +34,7 @@ FAMILIES = {
     "gaps": Family(draw_horizons.gaps, 2),
     "neighbours": Family(draw_horizons.neighbours, 1),
     "capped-neighbours": Family(draw_horizons.capped_neighbours, 1),
+    "long-forecasts": Family(draw_horizons.long_forecasts, 1),
     "charges": Family(draw_horizons.charges, 2),
     "target-lots": Family(draw_horizons.target_lots, 1),
     "lot-breaks": Family(draw_horizons.lot_breaks, 1),
