@@ -42,11 +42,16 @@ class Arcs:
 
     def __init__(self, pricing: Pricing, times: Array, reach: Array, first: Indices, last: Indices) -> None:
         self.pricing, self.times, self.reach, self.first, self.last = pricing, times, reach, first, last
-        self.values = self._priced(times, first, last)
+        self._price()
+
+    def _price(self) -> None:
+        """To save memory, this keeps only the values that the rules read so far. Another n may need more."""
+        self._kept, self.values = set(self.pricing.rules.read), self._priced(self.times, self.first, self.last)
         self.cost = self.values.pop(_TOTAL)
+        self.__dict__.pop("_moved", None)
 
     def _priced(self, times: Array, first: Indices, last: Indices) -> Named:
-        """The arcs' total costs and, if any rule may read them, their values. A few at a time fit in the cache."""
+        """The arcs' total costs, and the values that rules read. A few at a time fit in the cache."""
         pricing, found = self.pricing, list[Named]()
         each = math.prod(np.broadcast_shapes(first.shape, last.shape)[1:])
         step = max(_AT_ONCE // each, 1) if pricing.formula.fast else len(first)
@@ -59,7 +64,7 @@ class Arcs:
             if pricing.rules.readings:
                 inside = pricing.formula.follow(start, end, start + np.multiply.outer(SHARES, end - start))
                 values |= {key: inside[name][at] for key, (name, at) in pricing.rules.readings.items()}
-            found.append({} if pricing.rules.empty else {n: np.broadcast_to(v, end.shape) for n, v in values.items()})
+            found.append({n: np.broadcast_to(v, end.shape) for n, v in values.items() if n in pricing.rules.read})
             found[-1][_TOTAL] = np.where(np.isnan(total) | (end <= start), np.inf, total)
         return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
 
@@ -83,6 +88,8 @@ class Arcs:
 
         With `earned`, a comparison counts only if the arc reaches it as it stands.
         """
+        if self._kept != self.pricing.rules.read:
+            self._price()
         pricing, summands = self.pricing, list(term.summands(_reader(self.values, self.values, now, before)))
         found = outer = inner = stated = sum(summands, np.zeros(()))
 
@@ -116,7 +123,7 @@ class Arcs:
         if term.pair:
             free, price = _WARY if pricing.dead_ends else _EASY
             return (excess - free * leeway).clip(0) * (price * pricing.scale / size)
-        if term.jumps or not pricing.strain_price:
+        if not pricing.strain_price:
             return 0.0
         stretch = (self.reach[self.first] + self.reach[self.last]) / (self.times[self.last] - self.times[self.first])
         used = excess / leeway - (0.0 if pricing.dead_ends else _FREE)

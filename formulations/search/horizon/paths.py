@@ -71,7 +71,9 @@ def _pricing(
     size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *by_count.values()))
     scale = expected * sum(finite(np.abs(values)).mean() for values in costs.values())
     setups = abs(sum(float(values[round(expected)] - values[0]) for values in by_count.values())) or 1e-2 * scale
-    strain_price = _STRAIN * setups / expected if formula.fast and formula.rough and rules.constraints else 0.0
+    layout = rules.layout(max(round(expected), 3))
+    strained = formula.fast and formula.rough and layout and layout.only_limits
+    strain_price = _STRAIN * setups / expected if strained else 0.0
     return Pricing(formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0), scale, strain_price)
 
 

@@ -80,6 +80,12 @@ class Layout:
         return any(term.jumps for terms in set(self.cycles) for term in terms)
 
     @property
+    def only_limits(self) -> bool:
+        """Whether it has constraints, and none is an equation or has a comparison in it."""
+        constraints = [term for terms in set(self.cycles) for term in terms if not term.is_cost]
+        return bool(constraints) and not any(term.equation or term.jumps for term in constraints)
+
+    @property
     def chain(self) -> Term | None:
         """An equation that ties every cycle to the one before it."""
         tying = (term for term in self.cycles[-1] if term.equation and term.pair and not term.jumps)
@@ -128,14 +134,14 @@ class Rules:
         self.left_out: set[str] = set()
         self.undefined: set[str] = set()  # those of them that have no value here, as after a division by 0
         self.blurred = False  # whether an integrand jumps at a level of stock
+        self.read: set[str] = set()  # the names of a cycle that the terms traced so far read
         self._terms: dict[tuple[str, Role], Term] = {}
         self._traced: dict[int, Layout | None] = {}
         self._inside = {_reading(name, at): (name, at) for name in followed for at in range(len(SHARES))}
         self._followed, self.readings = followed, self._inside
         if followed:
             self.layout(spec.cycles or _PROBE)
-            read = {name for term in self._terms.values() for _, reads in term.parts for _, name in reads}
-            self.readings = {name: place for name, place in self._inside.items() if name in read}
+            self.readings = {name: place for name, place in self._inside.items() if name in self.read}
 
     def layout(self, cycles: int) -> Layout | None:
         """None if a rule names a cycle that this schedule lacks."""
@@ -245,6 +251,7 @@ class Rules:
             self._terms[key] = Term(
                 is_cost, _compiled(value, own), "<" in key[0] or bool(cusps), cusps, role == "equation"
             )
+            self.read |= {name for _, name in reads}
         return last, self._terms[key]
 
 
