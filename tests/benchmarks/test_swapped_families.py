@@ -139,6 +139,8 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("own-purchases", 1500023),  # the grid falls badly against the longest cycle of the best schedule
         ("seasonal", 1700155),  # the best cycle is a whole season, 50 times the classical one
         ("neighbours", 1700000),  # the rule moves a start by over a cycle and a half
+        ("capped-neighbours", 3100557),  # two valleys are closer in cost than a path's error
+        ("long-forecasts", 3500043),  # free leeway adds up along a quarter's binding limits
         ("target-lots", 119),  # the grid overprices lots at the target, and so ranks the wrong n first
         ("target-lots", 227),  # or the wrong valley
         ("target-lots", 2600026),  # the leader's fine cells crowd out a valley that is 1e-5 cheaper
@@ -158,6 +160,7 @@ def test_a_hard_instance_is_solved(family, seed):
         (2023, 693.696265831),  # the best first lot is just the level, and demand starts from 0
         (2215, 4088.9554004),  # stock rests near the level on days without demand
         (2800051, 96724.760799),  # the best first lot is just below the level, and rests for a day
+        (3300054, 152625.539838),  # the best schedule lies in a ripple beside the paths' own
     ],
 )
 def test_a_hard_charge_is_solved(seed, cost):

@@ -1,6 +1,7 @@
 """Shortest paths carry users' rules, and the plan says where they cannot."""
 
 import itertools
+from dataclasses import replace
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -18,6 +19,7 @@ from formulations.search.horizon.corridor import Corridor
 from formulations.search.horizon.paths import Paths
 from formulations.search.horizon.rules import Rules
 from formulations.solvers.clock import Clock
+from formulations.solvers.interface import Status
 from tests.reference import examples
 from tests.reference.swaps.horizons import Horizon, Limit
 from tests.search.plants import FIGURES, LUMPY, RATES, STEADY
@@ -209,3 +211,32 @@ def test_a_cost_on_what_a_shortage_can_change_is_heeded_and_warned_of_unless_it_
 def test_price_breaks_on_a_long_schedule_draw_a_warning():
     plan = STEADY.with_cost("rebate", "-sum(lot_size >= 6)").fix(cycles=21).solve()
     assert "slightly cheaper plan may exist" in plan.warnings[0]
+
+
+def test_a_rule_that_only_longer_schedules_reach_is_priced_for_them():
+    """A lot Q of STEADY costs 20 + Q^2 / 20. The paths are first laid out for six cycles, which the rule is not on."""
+    plan = STEADY.with_constraint("tank", "peak_stock[19] <= 3").solve()
+    assert plan.cost == approx(20 * 20 + (19 * (117 / 19) ** 2 + 3**2) / 20, rel=1e-8)
+
+
+def test_the_floor_under_a_chain_of_limits_that_just_fits_is_below_a_feasible_plan():
+    plant = {"demand_rate": "10 + 2*sin(2*t)", "horizon": 12, "setup_cost": 6, "holding_cost": 1}
+    reference = Horizon(plant, [Limit("cycle_time", "", "<=", 12 / 13 * 1.0005)])
+    problem = fm.TimeVarying(**reference.keywords)
+    with np.errstate(all="ignore"):
+        floor = Paths(Job.of(problem.spec, problem.cache), {}).floor(13)
+    assert 6 * 13 < floor <= reference.price({"start_time": np.arange(13) * 12 / 13})[0]
+
+
+def test_a_solve_that_fails_below_the_best_cost_draws_a_warning(monkeypatch):
+    solve = counts.solve_count
+
+    def also_stalls(*given):
+        found = solve(*given)
+        found.candidates.append(replace(found.best, status=Status.FAILED, cost=found.best.cost - 1))
+        return found
+
+    monkeypatch.setattr(counts, "solve_count", also_stalls)
+    plan = STEADY.with_constraint("tank", "peak_stock <= 100").fix(cycles=6).solve()
+    assert plan.cost == approx(240, rel=1e-8)
+    assert plan.warnings == ["The solver failed at n = 6, which may hide a cheaper plan."]

@@ -97,3 +97,10 @@ def test_lots_that_must_grow_are_a_geometric_series():
 def test_rules_on_neighbours_that_conflict_leave_one_cycle():
     ramped = STEADY.with_constraint("ramp", "lot_size[1:] >= 1.5 * lot_size[:-1]")
     assert ramped.with_constraint("calm", "lot_size[1:] <= 1.1 * lot_size[:-1]").solve().cost == approx(740, rel=1e-8)
+
+
+@pytest.mark.parametrize(("cycles", "warned"), [(8, False), (21, True)])
+def test_a_long_schedule_under_a_rule_on_neighbours_warns_of_fewer_valleys(cycles, warned):
+    seasons = STEADY.with_parameters(demand_rate="10 + 2*sin(2*t)").fix(cycles=cycles)
+    plan = seasons.with_constraint("calm", "lot_size[1:] <= 1.5 * lot_size[:-1]").solve()
+    assert ["fewer valleys" in warning for warning in plan.warnings] == [True] * warned

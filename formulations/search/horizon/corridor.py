@@ -127,11 +127,9 @@ class Corridor:
             seen.append(self._path(weights, _ahead(weights)))
             yield seen[-1]
         # Wide cells flatter a path that presses on constraints, and may have crowded out an earlier leader.
-        earlier = (
-            self.earlier[: None if self.pricing.strain_price else -1]
-            if self.total < ceiling and not self.pricing.rules.empty
-            else []
-        )
+        earlier = self.earlier if self.total < ceiling and not self.pricing.rules.empty else []
+        if not self.pricing.strain_price:  # the grid's own path counts only where its leeway had a price
+            earlier = earlier[:-1]
         for path in [path for price, path in self.others if price < ceiling] + earlier:
             if all(np.abs(path - other).max() > 2 * apart for other in seen):
                 seen.append(path)
