@@ -145,6 +145,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("target-lots", 227),  # or the wrong valley
         ("target-lots", 2600026),  # the leader's fine cells crowd out a valley that is 1e-5 cheaper
         ("charges", 104),  # two valleys that a staircase in the integrand would rank wrongly
+        ("charges", 3700031),  # the first lot is the level to the last digit, and rests for a day
         ("charges", 138),  # a level in a phase of no length
         ("charges", 1121),  # a start that is put on its bound lets another reach the end of its period
     ],

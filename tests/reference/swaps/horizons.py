@@ -204,9 +204,9 @@ class Charged(Horizon):
 
     def _passing(self, end):
         """When the stock that lasts until `end` is at the level, by bisection."""
-        low, high = 0 * end, end
+        low, high, level = 0 * end, end, self._level * (1 + 1e-13)  # a lot just at it comes back rounded from its times
         for _ in range(55):
-            above = self._flows.stock(middle := (low + high) / 2, end)[0] > self._level
+            above = self._flows.stock(middle := (low + high) / 2, end)[0] > level
             low, high = np.where(above, middle, low), np.where(above, high, middle)
         return low
 
