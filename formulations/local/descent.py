@@ -145,6 +145,7 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
     """With each decision that the barrier left a hair from its bound put on it, so that 0 reads as 0.
 
     That also finishes a solve which failed there, as under a root of the decision, whose slope at 0 is infinite.
+    For an optimum it is only a nicety, and gets one try.
     """
     formulation, values, (lower, upper) = candidate.formulation, candidate.decisions, bounds
     failed = candidate.status == Status.FAILED
@@ -157,7 +158,7 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
         scale *= np.abs(candidate.bound_multipliers[: len(values)]) * scale > abs(candidate.cost)
     # Pins may leave more equations than decisions. After a failed check, these get less slack for a solve to exploit.
     tried, accuracy = 0, job.accuracy
-    job = replace(job, accuracy=replace(accuracy, slack=accuracy.slack / 30**accuracy.level))
+    job = replace(job, accuracy=replace(accuracy, slack=accuracy.slack / 30**accuracy.level), retry=failed)
     for reach in _AT_BOUND:
         low, high = values - lower < reach * scale, upper - values < reach * scale
         low, high = low & (lower < upper), high & (lower < upper)

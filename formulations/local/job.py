@@ -42,6 +42,7 @@ class Job:
     guess: dict[str, Numbers] = field(default_factory=dict)  # for every start
     any_plan: bool = False  # the first feasible plan will do
     eased: float = 0.0  # by how much every inequality is loosened, in scaled units
+    retry: bool = True  # whether a failed solve is tried again
     on_optimum: Callable[[Candidate], None] = lambda _: None  # hears of each local optimum as it is found
     tally: Tally = field(default_factory=Tally)
 

@@ -132,7 +132,7 @@ def _solve(job: Job, task: Task) -> SolverOutput:
         if restored.status == Status.OPTIMAL:
             task = replace(task, start=restored.x, distance="near")
     result = _run(job, task)
-    if result.status != Status.FAILED:
+    if result.status != Status.FAILED or not job.retry:
         return result
     if (task.excess_at(result.x) < _NEARLY_MET).all():
         result = _run(job, replace(task, start=result.x, distance="lost"))
