@@ -27,6 +27,7 @@ class CycleFormula:
     cells: int = 400  # the fewest cells of a grid that shows the laws' features
     faithful: bool = True  # a schedule costs the sum of its cycles, so that paths may rule numbers of cycles out
     pliable: frozenset[str] = frozenset()  # quantities and costs that a cycle can change without moving its ends
+    rippled: bool = False  # between the same ends, a cycle may have several local optima
     obeyed: frozenset[str] = frozenset()  # the user's rules that the prices already heed
     fast: bool = True  # a million prices take about a second or less
 

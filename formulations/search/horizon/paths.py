@@ -259,10 +259,13 @@ class Paths(Ranking):
         """
         times, layout = np.r_[start_times, self.formula.horizon], self.rules.layout(len(start_times))
         ripples = self.formula.rough and layout and (layout.pairs or self.rules.blurred)
-        if not ripples or self.job.relaxed or not 1 < len(start_times) <= SHORT or times[-2] >= times[-1]:
+        if self.job.relaxed or times[-2] >= times[-1]:
             return []
+        own = [self._start(times)] * self.formula.rippled
+        if not (ripples or own) or not 1 < len(start_times) <= SHORT:
+            return own
         shares = _SHIFTS[1:2] if self.rules.blurred else _SHIFTS  # a solve at a level is slow
-        return [self._start(times + side * share * room_to_move(times)) for share in shares for side in (1, -1)]
+        return own + [self._start(times + side * share * room_to_move(times)) for share in shares for side in (1, -1)]
 
     def _start(self, times: Array) -> Start:
         return Start({**_quantities(self.formula, times), **self.shared, "start_time": times[:-1]})
