@@ -71,6 +71,12 @@ class Candidate:
         return self.cost < other.cost - 1e-11 * abs(other.cost)
 
 
+def distinct(candidates: Iterable[Candidate]) -> list[Candidate]:
+    """Cheapest first, and each plan once."""
+    ranked = sorted(candidates, key=lambda each: each.cost)
+    return [each for at, each in enumerate(ranked) if not any(each.same(other) for other in ranked[:at])]
+
+
 def leader(candidates: Iterable[Candidate]) -> Candidate:
     best = None
     for candidate in candidates:

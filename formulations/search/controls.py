@@ -15,7 +15,7 @@ import numpy as np
 from formulations import limits
 from formulations.collocation.profiles import Profile
 from formulations.errors import SolverError
-from formulations.local.candidate import Candidate, leader
+from formulations.local.candidate import Candidate, distinct, leader
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array
 from formulations.modelling.controls import CONTROL, ORDER, bernstein, coefficients_of, joints_of
@@ -37,8 +37,7 @@ Shares = dict[str, Array]  # by phase, the knots from 0 to 1
 
 def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Candidate]) -> Findings:
     """`with_cycles` solves another number of cycles, which free controls may favour."""
-    ranked = sorted((c for c in findings.candidates if c.status == Status.OPTIMAL), key=lambda c: c.cost)
-    plans = [c for at, c in enumerate(ranked) if not any(c.same(other) for other in ranked[:at])][:_PLANS]
+    plans = distinct(each for each in findings.candidates if each.status == Status.OPTIMAL)[:_PLANS]
     gains = dict(_refined(job, plan) for plan in plans or [findings.best])
     best = leader(gains)
     cycles = 0 if job.spec.cycles or job.any_plan else best.formulation.variant.cycles or 0

@@ -7,6 +7,7 @@ from formulations.local.job import Job
 from formulations.modelling.model import Start
 from formulations.search.controls import free_controls
 from formulations.search.horizon.counts import HorizonSearch, solve_count
+from formulations.search.horizon.fixed import FixedSchedule
 from formulations.search.horizon.paths import formula_of
 from formulations.search.integers import over_integers
 from formulations.search.repeating import RepeatingSearch
@@ -22,10 +23,12 @@ def search(job: Job) -> Findings:
 
 
 def _with_constant_controls(job: Job) -> Findings:
-    if job.spec.model.chooses_cycles:
+    spec = job.spec
+    if spec.model.chooses_cycles and "start_time" not in spec.fixed:
         return _from_last_optimum(job) or HorizonSearch(job).run()
-    formulation = job.formulation(None)
-    return over_integers(job, formulation, lambda bounds: RepeatingSearch(job, formulation, bounds).run())
+    kind = FixedSchedule if spec.model.chooses_cycles else RepeatingSearch
+    formulation = job.formulation((spec.cycles or 1) if spec.model.chooses_cycles else None)
+    return over_integers(job, formulation, lambda bounds: kind(job, formulation, bounds).run())
 
 
 def _from_last_optimum(job: Job) -> Findings | None:

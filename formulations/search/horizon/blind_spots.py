@@ -54,18 +54,17 @@ def is_unsure(paths: Paths, cycles: int, free: Collection[str]) -> bool:
 
 def _bends(paths: Paths, cycles: int, rules: Collection[str], free: Collection[str]) -> bool:
     formulation = paths.job.formulation(cycles)
-    if any(switch.jump for switch in formulation.switches):
-        return True
     point = place(paths.job, formulation, paths.start(cycles))[0]
-    fit = Fit(formulation, point, replace(paths.job.accuracy, target=1e-2))
-    return not _looks_convex(formulation, fit.point, rules, free)
+    return bends(formulation, Fit(formulation, point, replace(paths.job.accuracy, target=1e-2)).point, rules, free)
 
 
-def _looks_convex(formulation: Formulation, point: Array, rules: Collection[str], held: Collection[str]) -> bool:
-    """Whether these costs and constraints pass a test on random chords around a plan. It proves nothing.
+def bends(formulation: Formulation, point: Array, rules: Collection[str], held: Collection[str]) -> bool:
+    """Whether anything jumps, or these costs and constraints fail a test of convexity on random chords around a plan.
 
     The variables that are `held` stay as they are, since they are scanned. The draw is the same every time.
     """
+    if any(switch.jump for switch in formulation.switches):
+        return True
     random, size = np.random.default_rng(0), formulation.size
     count = min(_CHORDS, _NUMBERS // len(point) + 1)
     ends = np.tile(point, (2, count, 1))
@@ -81,4 +80,4 @@ def _looks_convex(formulation: Formulation, point: Array, rules: Collection[str]
         rows[formulation.rows[name]] = True
     capped = np.r_[costs, rows & np.isfinite(formulation.upper)].astype(bool)
     floored = np.r_[np.zeros(len(costs), dtype=bool), rows & np.isfinite(formulation.lower)]
-    return not ((bulge > rounding)[:, capped].any() or (bulge < -rounding)[:, floored].any())
+    return bool((bulge > rounding)[:, capped].any() or (bulge < -rounding)[:, floored].any())

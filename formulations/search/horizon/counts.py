@@ -22,8 +22,7 @@ from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import Bounds
 from formulations.modelling.model import Start
 from formulations.search.horizon.blind_spots import blind_spots, is_unsure
-from formulations.search.horizon.paths import Paths, formula_of, start_at
-from formulations.search.horizon.phases import from_phases
+from formulations.search.horizon.paths import Paths
 from formulations.search.horizon.ranking import too_many_cycles
 from formulations.search.horizon.variables import VariableScan
 from formulations.search.integers import over_integers
@@ -61,8 +60,6 @@ class HorizonSearch:
         self.misfit: SizeError | None = None
 
     def run(self) -> Findings:
-        if "start_time" in self.job.spec.fixed:
-            return Findings(self._at_fixed_times(), "The start times are fixed.")
         for paths in self.variables.valleys():
             self._walk(paths)
         if self.free and not (self.job.any_plan or is_settled(self.job, self._leader())):
@@ -108,16 +105,6 @@ class HorizonSearch:
         least = (best := self._leader()).cost - 1e-7 * abs(best.cost)
         failed = (each for found in self.solved.values() for each in found if each.status == Status.FAILED)
         return sorted((each for each in failed if best.feasible and each.cost < least), key=lambda each: each.cost)
-
-    def _at_fixed_times(self) -> list[Candidate]:
-        """Crude lots can stall a solve at a level of stock. Pricing them from the phases is slow, so it comes last."""
-        job, shared = self.job, self.variables.guesses
-        cycles, times, formula = job.spec.cycles or 1, job.spec.fixed["start_time"], formula_of(job.spec, shared)
-        hints = self.hints or [start_at(formula, times) if formula else Start()]
-        found = solve_count(job, cycles, [(hint, "far") for hint in hints]).candidates
-        if leader(found).status == Status.FAILED and not formula:
-            found += solve_count(job, cycles, [(start_at(from_phases(job, shared), times), "far")]).candidates
-        return found
 
     def _leader(self) -> Candidate:
         if not self.solved:

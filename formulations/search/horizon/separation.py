@@ -1,0 +1,91 @@
+"""A schedule with fixed start times, taken apart into one small problem for each cycle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import casadi as ca
+
+from formulations.local.candidate import Candidate
+from formulations.local.job import Job
+from formulations.modelling.builder import CYCLE_END
+from formulations.modelling.compiled import Array, Bounds, stack
+from formulations.modelling.formulation import Formulation
+from formulations.modelling.model import Start
+from formulations.search.horizon.lone import common_to_all, lone_cycle
+from formulations.search.horizon.rules import Rules
+from formulations.search.horizon.variables import guesses
+from formulations.search.repeating import RepeatingSearch
+from formulations.search.starts import place
+from formulations.solvers.interface import Status
+
+
+class Separation:
+    """The model for a lone cycle, under those of the user's rules that speak of each cycle alone."""
+
+    def __init__(self, job: Job, whole: Formulation, bounds: Bounds) -> None:
+        spec, kept = job.spec, set(_on_each_cycle(job))
+        costs = {name: rule if name in kept else None for name, rule in spec.costs.items()}
+        constraints = {name: rule if name in kept else None for name, rule in spec.constraints.items()}
+        spec, self._has_every_cost = spec.but(costs=costs, constraints=constraints, fixed={}), costs == spec.costs
+        self.job, self.whole, self.bounds = replace(job, spec=spec, guess={}, on_optimum=lambda _: None), whole, bounds
+        self.lone = lone = lone_cycle(self.job)
+        self.common = common_to_all(self.job, lone)
+        self.own = [
+            name
+            for name, variable in lone.variables.items()
+            if name in whole.variables and name not in (*self.common, "start_time") and not variable.event
+        ]
+        unknowns = stack(each.sx for name, each in lone.builder.unknowns().items() if name not in self.common)
+        self._terms = [name for name, cost in lone.builder.costs.items() if ca.depends_on(cost.sx, unknowns)]
+
+    def best(self, point: Array) -> tuple[Start, float]:
+        """This plan with each cycle at its best, and what those cycles cost. That is NaN if one has no optimum."""
+        whole, cycles, total = self.whole, self.whole.builder.cycles, 0.0
+        assert cycles is not None
+        values = {name: point[whole.slots[name]].copy() for name in whole.variables}
+        times = whole.evaluate("ends", lambda: stack([cycles.start.sx, cycles.end.sx]), point).reshape(2, -1)
+        for number, (start, end) in enumerate(times.T):
+            held = {name: values[name] for name in self.common} | {"start_time": start, CYCLE_END: end}
+            if (found := self._searched(number, held)).status != Status.OPTIMAL:
+                total = math.nan
+                continue
+            total += self._cost(found)
+            for name in self.own:
+                values[name][number] = found.point[self.lone.slots[name].start]
+        return Start(values), total
+
+    def adds_up(self, plan: Candidate, total: float) -> bool:
+        """Whether a plan costs just what its cycles did alone, so that nothing which ties them matters."""
+        return plan.feasible and self._has_every_cost and math.isclose(self._cost(plan), total, rel_tol=1e-6)
+
+    def _cost(self, found: Candidate) -> float:
+        costs = found.formulation.results(found.point)[0]
+        return sum(costs[name] for name in self._terms)
+
+    def _searched(self, number: int, held: dict[str, Array]) -> Candidate:
+        lower, upper = place(self.job, self.lone, Start())[1]
+        for name, value in held.items():
+            lower[self.lone.slots[name]] = upper[self.lone.slots[name]] = value
+        for name in self.own:
+            slot, at = self.lone.slots[name], self.whole.slots[name].start + number
+            lower[slot], upper[slot] = self.bounds[0][at], self.bounds[1][at]
+        return RepeatingSearch(self.job, self.lone, (lower, upper)).run().best
+
+
+def _on_each_cycle(job: Job) -> Iterator[str]:
+    """The user's rules that say the same of every cycle, and nothing of two together."""
+    spec = job.spec
+    m = replace(job, spec=spec.without_rules()).formulation(3).builder
+    single = {name: value for name, value in guesses(job).items() if isinstance(value, float | int)}
+    known = {**spec.values.definitions, **spec.constants, **single}
+    names = [name for name, quantity in m.quantities.items() if len(quantity) == 3 and name not in spec.variables]
+    followed = sorted({"demand", *(name for phase in m.phases for name in phase.readings)})
+    for name in (*spec.costs, *spec.constraints):
+        costs, constraints = ({name: rules[name]} if name in rules else {} for rules in (spec.costs, spec.constraints))
+        alone = spec.but(costs=costs, constraints=constraints, fixed={})
+        rules = Rules(alone, known, names, list(m.costs), None, followed)
+        if (layout := rules.layout(3)) and not rules.left_out and len(set(layout.cycles)) == 1:
+            yield name
