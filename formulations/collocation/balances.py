@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -46,9 +47,13 @@ class Balances:
     ) -> None:
         """A decision is best settled if it was declared late, and is an event or at `centre` far from its bounds.
 
-        If demand `dies_out`, stock may rest just below 0. Otherwise that is a lot which has decayed before the end.
+        If demand `dies_out`, as it may in any cycle of a schedule, stock may rest just below 0. Otherwise that is a lot
+        which has decayed before the end.
         """
-        self.formulation, (self.lower, self.upper), self.pulse, self._dies_out = formulation, bounds, pulse, dies_out
+        self.formulation, (self.lower, self.upper), self.pulse = formulation, bounds, pulse
+        scheduled = formulation.builder.cycles is not None
+        self._dies_out = dies_out or scheduled
+        self._least = 1e-3 if scheduled else 1e-9  # of its scale, the least size of a decision, for its relative step
         free = np.flatnonzero(self.lower < self.upper)
         equations = np.flatnonzero(formulation.lower == formulation.upper)
         reads = formulation.remember("reads", lambda: _reads(formulation))[equations][:, free].tocsr()
@@ -61,7 +66,8 @@ class Balances:
         reads = reads[matched]
         chosen = min_weight_full_bipartite_matching(reads.multiply(reluctance).tocsr())[1] if len(matched) else matched
         self.rows, self.settled, self.axes = equations[matched], free[chosen], np.delete(free, chosen)
-        self._separate = reads[:, chosen].nnz == len(chosen)
+        self._reads = reads[:, chosen]
+        self._separate = self._reads.nnz == len(chosen)
         self.solvable = self._separate or len(chosen) <= _COUPLED
 
     def price(self, points: Array, tolerance: float, *, against_first: bool = False) -> Trials:
@@ -121,21 +127,29 @@ class Balances:
 
     def _sizes(self, points: Array) -> Array:
         values = np.abs(points[:, self.settled])
-        return values + np.where(values, 1e-9, 1e-3) * self.scale[self.settled] + 1e-300
+        return values + np.where(values, self._least, 1e-3) * self.scale[self.settled] + 1e-300
+
+    @cached_property
+    def _colours(self) -> Indices:
+        """For each settled decision, a group to be nudged with. No equation reads two of a group."""
+        colours = np.zeros(len(self.settled), dtype=int)
+        for at, meets in enumerate(() if self._separate else (self._reads.T @ self._reads).toarray() > 0):
+            colours[at] = np.setdiff1d(np.arange(at + 1), colours[:at][meets[:at]])[0]
+        return colours
 
     def _newton(self, forward: ForwardPass, points: Array, residuals: Array) -> Array:
         """The full step in the settled decisions, from finite differences."""
         if not (count := len(self.settled)):
             return residuals
         nudges, slopes = _NUDGE * self._sizes(points), []
-        for group in [np.arange(count)] if self._separate else np.arange(count)[:, None]:
+        for group in (self._colours == colour for colour in range(self._colours.max() + 1)):
             nudged = points.copy()
             nudged[:, self.settled[group]] += nudges[:, group]
             forward.rerun(nudged)
             slopes.append(self._values(nudged)[:, len(self.formulation.builder.costs) + self.rows] - residuals)
         if self._separate:  # where an equation is flat, the step is long, and `_room` cuts it
             return -residuals * nudges / np.where(slopes[0] == 0, 1e-30 * residuals + 1e-300, slopes[0])
-        jacobian = finite(np.stack(slopes, axis=-1))
+        jacobian = finite(np.stack(slopes, axis=-1))[..., self._colours] * self._reads.toarray()
         size = np.abs(jacobian).max(axis=2, keepdims=True) + 1e-300
         return -np.linalg.solve(jacobian / size + 1e-13 * np.eye(count), residuals[..., None] / size)[..., 0] * nudges
 

@@ -115,6 +115,7 @@ class ForwardPass:
             owed, held = (np.add.reduceat(profile.length * v.clip(0).mean(axis=1), firsts) for v in (-values, values))
             below = for_long & (owed > _AT_REST * held * dies_out)
             below |= np.minimum.reduceat(values.min(axis=1), firsts) < -0.3 * size
-            below &= size > 0.1 * largest[key]  # else it is only a residual
+            alike = np.max([each for (_, replicas), each in largest.items() if replicas == key[1]], axis=0)
+            below &= size > np.maximum(0.1 * largest[key], _AT_REST * dies_out * alike)  # else it is only a residual
             found |= below.reshape(len(found), -1).any(axis=1)
         return found

@@ -129,6 +129,7 @@ def _settle(
 def _negative_state(fit: Fit, found: Candidate) -> str | None:
     """A state that is about as far below 0 as it ever gets above, so that the plan's cost means nothing."""
     sizes = fit.output_sizes()
+    sizes = np.maximum(sizes, 1e-8 * sizes.max(initial=0.0))  # stock is only rounding, if all of a lot was owed
     for profile in fit.profiles:
         phase = profile.kernel.phase
         for column, state in enumerate(phase.initial):

@@ -7,6 +7,7 @@ line through the best ones shows a valley that has not been solved.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import islice
 
@@ -34,8 +35,11 @@ _SAMPLED = 8  # random plans to solve from
 class RepeatingSearch:
     """Searches one formulation between bounds. `found` gathers where every solve ended, and every run-off."""
 
-    def __init__(self, job: Job, formulation: Formulation, bounds: Bounds) -> None:
-        self.job, self.formulation, self.bounds = job, formulation, bounds
+    def __init__(
+        self, job: Job, formulation: Formulation, bounds: Bounds, *, skipped: Collection[str] = (), near: float = 0.0
+    ) -> None:
+        """Variables that are `skipped` are left to the solver. Valleys this `near` the best, as a share, are solved."""
+        self.job, self.formulation, self.bounds, self._skipped, self._near = job, formulation, bounds, skipped, near
         self.found: list[Candidate] = []
         self.optima: list[Candidate] = []  # those that are in range, cheapest first
         self.unsolved: list[tuple[float, str]] = []  # each scanned plan that the solver missed: its cost, and a warning
@@ -48,7 +52,7 @@ class RepeatingSearch:
 
     def run(self) -> Findings:
         job, formulation, hints = self.job, self.formulation, self.job.spec.hints or [Start()]
-        scan = Scan(job, formulation, self.bounds, place(job, formulation, hints[0], self.bounds)[0])
+        scan = Scan(job, formulation, self.bounds, place(job, formulation, hints[0], self.bounds)[0], self._skipped)
         blind = not scan.balances.solvable or bool(job.relaxed)
         if not scan.axes and not blind:  # a guess far from the only plan would scale its equations too loosely
             settled = at_cheapest_root(on_a_plan(scan))
@@ -64,7 +68,7 @@ class RepeatingSearch:
         if blind:
             warning = "Too many equations are coupled for a scan, so a cheaper plan may exist."
             return Findings(self.found, "Solved from the guess.", [warning])
-        scan, lines = centred(scan, depth := 4 if len(scan.axes) == 1 else 2)
+        scan, lines = centred(scan, depth := 4 if scan.alone else 2)
         scans, centres = [self._explore(scan, lines, depth)], list[Candidate]()
         if len(scan.axes) > 1 and scan.rough:
             self._sample(scan)
@@ -89,14 +93,14 @@ class RepeatingSearch:
         growing = [found for found in self.found if found.status == Status.GROWING]
         if any(found.status == Status.UNBOUNDED for found in self.found) and any(c in done for c in growing):
             growing = []
-        optima = self.optima[: 2 if first.timed else _CENTRES] if len(first.axes) > 1 else []
+        optima = [] if first.alone else self.optima[: 2 if first.timed else _CENTRES]
         waiting = [c for c in (*optima, *growing) if not any(c.same(other) for other in done)]
         return None if self.job.any_plan and self.optima else min(waiting, key=lambda c: c.cost, default=None)
 
     def _explore(self, scan: Scan, lines: list[Line], depth: int) -> Scan:
         """Solve each valley of these lines that could win. Up to `depth` of a case may fail to improve on the best."""
         self.job.clock.report(f"scanning; {self.solves} valleys solved")
-        alone = len(scan.axes) == 1
+        alone = scan.alone
         self._seen += [line.samples.cases[line.samples.feasible] for line in lines]
         valleys = [valley for line in lines for valley in self._valleys(scan, line, alone)]
         if not valleys and not self.found:
@@ -128,7 +132,7 @@ class RepeatingSearch:
             return False
         # With other decisions to adjust, a valley may fall well below what its line shows, most of all in a new case.
         fall = max(abs(self._least) / 2, self._size / 10) if tried else self._size
-        return (valley.floor if alone else valley.cost - fall) <= self._least
+        return (valley.floor - self._near * self._size if alone else valley.cost - fall) <= self._least
 
     def _within(self, valley: Valley, optimum: Candidate) -> bool:
         if not valley.violation and valley.cost + valley.noise < optimum.cost:  # a solver can stop on a ridge

@@ -56,7 +56,7 @@ def capped(scan: Scan, axis: int, endless: Candidate) -> Candidate | None:
     if not (further := scan.price(given)).violation.any():
         return None
     found = polish(scan.job, formulation, formulation.rescaled(endless.point), scan.bounds, "far")
-    if found.status == Status.INVALID and len(scan.axes) == 1:
+    if found.status == Status.INVALID and scan.alone:
         return found
     plans = found.point, *further.points[further.violation > 0]
     there, *beyond = (excess(formulation.results(point)[1], formulation.lower, formulation.upper) for point in plans)

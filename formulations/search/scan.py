@@ -6,6 +6,7 @@ Points are then added where a switch changes option and where the cost may dip, 
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import casadi as ca
@@ -17,6 +18,7 @@ from formulations.local import switches
 from formulations.local.admissible import warnings_about
 from formulations.local.job import Job
 from formulations.local.trust_region import LEVEL
+from formulations.modelling.builder import CYCLE_END
 from formulations.modelling.compiled import Array, Bounds, excess, finite
 from formulations.modelling.formulation import Formulation
 from formulations.search.lines import Line, Samples
@@ -48,11 +50,15 @@ class Scan:
     and without swaps.
     """
 
-    def __init__(self, job: Job, formulation: Formulation, bounds: Bounds, centre: Array) -> None:
-        self.job, self.formulation, self.bounds, self.centre = job, formulation, bounds, centre
+    def __init__(
+        self, job: Job, formulation: Formulation, bounds: Bounds, centre: Array, skipped: Collection[str] = ()
+    ) -> None:
+        """The variables that are `skipped` are no axes, and follow the centre."""
+        self.job, self.formulation, self.bounds, self.centre, self._skipped = job, formulation, bounds, centre, skipped
         dies_out = any(hint.dies_out for hint in job.spec.hints)
         self.balances = Balances(formulation, bounds, centre, job.clock.pulse, dies_out)
-        self.axes: list[int] = self.balances.axes.tolist()
+        self.axes = [axis for axis in self.balances.axes.tolist() if formulation.name_at(axis) not in skipped]
+        self.alone = len(self.balances.axes) == 1  # one line then shows every plan
         self.positive = formulation.flags("positive") & (bounds[0] <= 0)
         self.replicas = max((phase.replicas for phase in formulation.phases), default=1)
         self.timed, spec = any(phase.reads_time for phase in formulation.phases), job.spec
@@ -67,7 +73,7 @@ class Scan:
         self._followed: list[Array] = []
 
     def around(self, centre: Array) -> Scan:
-        return Scan(self.job, self.formulation, self.bounds, centre)
+        return Scan(self.job, self.formulation, self.bounds, centre, self._skipped)
 
     def affordable(self, count: int) -> int:
         """So many random plans, or fewer if each has many replicas."""
@@ -128,6 +134,10 @@ class Scan:
         if self.replicas > MANY:
             orders = orders[orders % 1 == 0] if self.rough else np.array([-3.0, -1, 0, 1, 2, 3])
         values = spread(self._unit(axis), self.bounds[0][axis], self.bounds[1][axis], orders, 25)
+        if self.formulation.variant.lone_cycle:  # the decision may be a time, and laws may swing within the cycle
+            start, end = (self.centre[self.formulation.slots[name]] for name in ("start_time", CYCLE_END))
+            times = self.centre[axis] + (end - start) * np.linspace(-1, 1, 65)
+            values = np.r_[values, times.clip(self.bounds[0][axis], self.bounds[1][axis])]
         return np.union1d(values[values > 0] if self.positive[axis] else values, self.centre[axis])
 
     def cloud(self, count: int) -> Samples:

@@ -6,7 +6,7 @@ the ones that all cycles share, and then each cycle's own, in the model stated f
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from formulations.collocation.balances import Balances
 from formulations.local.candidate import Candidate, distinct
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
-from formulations.modelling.compiled import Array, Bounds, Numbers
+from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search.horizon.blind_spots import bends
@@ -26,7 +26,7 @@ from formulations.search.repeating import RepeatingSearch
 from formulations.search.starts import Findings, from_hint, place
 from formulations.solvers.interface import Distance, Status
 
-_VALLEYS = 3  # of the shared decisions, in which the cycles are searched
+_VALLEYS, _RIVALS = 3, 3  # of the shared decisions; and in each, the plans with one cycle in its second valley
 _TIED = "The cycles affect each other, and the search takes one at a time, so a cheaper plan may exist."
 
 
@@ -36,7 +36,6 @@ class FixedSchedule:
     def __init__(self, job: Job, formulation: Formulation, bounds: Bounds) -> None:
         self.job, self.formulation, self.bounds = job, formulation, bounds
         self.findings = Findings([], "The start times are fixed.")
-        self._untied: list[Candidate] = []
 
     def run(self) -> Findings:
         job, formulation, findings = self.job, self.formulation, self.findings
@@ -49,7 +48,7 @@ class FixedSchedule:
             return findings
         point = findings.best.point if findings.best.feasible else place(job, formulation, Start(), self.bounds)[0]
         if axes := Balances(formulation, self.bounds, point, job.clock.pulse).axes.tolist():
-            self._search(point, axes)
+            self._search(point, list(dict.fromkeys(map(formulation.name_at, axes))))
         elif findings.best.status == Status.FAILED and not formula:  # crude lots can stall a solve at a level of stock
             self._solve(start_at(from_phases(job, shared), times), "far")
         return findings
@@ -58,48 +57,51 @@ class FixedSchedule:
         self.findings.candidates.append(found := from_hint(self.job, self.formulation, start, self.bounds, distance))
         return found
 
-    def _values(self, point: Array) -> dict[str, Numbers]:
-        return {name: point[self.formulation.slots[name]] for name in self.formulation.variables}
-
-    def _search(self, point: Array, axes: list[int]) -> None:
-        job, findings, names = self.job, self.findings, {at: self.formulation.name_at(at) for at in axes}
+    def _search(self, point: Array, free: list[str]) -> None:
+        job, findings = self.job, self.findings
         try:
             apart = Separation(job, self.formulation, self.bounds)
         except (SizeError, LookupError):  # the model names a second cycle, so all its decisions are scanned together
             apart = None
-        own = [at for at in axes if apart and names[at] in apart.own]
-        lists = [at for at in axes if np.size(job.spec.guesses.get(names[at], 0)) > 1]  # of the user's variables
-        shared = len(own) + len(lists) < len(axes)
-        centres = (shared and self._over_shared(point, own + lists)) or [point]
+        own = apart.own if apart and set(free) & set(apart.own) else []
+        lists = [name for name in free if np.size(job.spec.guesses.get(name, 0)) > 1]  # of the user's variables
+        if shared := [name for name in free if name not in own + lists]:
+            scanned = RepeatingSearch(job, self.formulation, self.bounds, skipped=own + lists).run()
+            findings.candidates += scanned.candidates
+            findings.description += f" {scanned.description}"
+            findings.warnings += scanned.warnings
+        covered = not (own or lists)
         if apart and own:
-            findings.description += f" Scanned {' and '.join(dict.fromkeys(names[at] for at in own))} in each cycle."
-            for centre in centres:
-                self._by_cycle(apart, centre)
-            if shared and findings.best.status == Status.OPTIMAL and not self._covered:  # the shared ones have moved
-                self._by_cycle(apart, findings.best.point)
-        if findings.best.status == Status.OPTIMAL and (lists or (own and not self._covered)):
+            findings.description += " Scanned each cycle's own decisions."
+            covered = self._by_cycle(apart, point, shared) and not lists
+        if not covered and (best := findings.best).status == Status.OPTIMAL:
             rules = [*job.spec.costs, *job.spec.constraints]
-            if bends(self.formulation, findings.best.point, rules, ()) or from_phases(job, guesses(job)).rough:
+            if bends(self.formulation, best.point, rules, shared) or from_phases(job, guesses(job)).rough:
                 findings.warnings.append(_TIED)
 
-    def _over_shared(self, point: Array, held: list[int]) -> list[Array]:
-        """The best optima in the shared decisions, which are scanned with the others held as in this plan."""
-        lower, upper = (bound.copy() for bound in self.bounds)
-        lower[held] = upper[held] = point[held]
-        scanned = RepeatingSearch(replace(self.job, guess=self._values(point)), self.formulation, (lower, upper)).run()
-        self.findings.description += f" {scanned.description}"
-        self.findings.warnings += scanned.warnings
-        optima = [found for found in scanned.candidates if found.status == Status.OPTIMAL]
-        self.findings.candidates += [found for found in scanned.candidates if not (held and found in optima)]
-        best = distinct(optima)[:_VALLEYS]
-        return [(self._solve(Start(self._values(found.point)), "near") if held else found).point for found in best]
+    def _by_cycle(self, apart: Separation, point: Array, shared: list[str]) -> bool:
+        """Search the cycles in the best valleys of the shared decisions, and again where those have then moved.
 
-    def _by_cycle(self, apart: Separation, point: Array) -> None:
-        start, total = apart.best(point)
-        if apart.adds_up(found := self._solve(start, "near"), total):
-            self._untied.append(found)
+        Says whether the best plan is as good in each cycle as that cycle can be alone.
+        """
+        at = [index for index in range(self.formulation.decisions) if self.formulation.name_at(index) in shared]
+        centres, close = list[Array](), 1e-3 * np.abs(self.formulation.describe_variables(point)[3, at])
+        for found in distinct(each for each in self.findings.candidates if each.status == Status.OPTIMAL):
+            if not any(np.allclose(found.point[at], other[at], 0.1, close) for other in centres):
+                centres.append(found.point)
+        untied = min(self._cycles_around(apart, centre, bool(shared)) for centre in centres[:_VALLEYS] or [point])
+        if shared and (best := self.findings.best).status == Status.OPTIMAL and not _matches(best, untied):
+            untied = self._cycles_around(apart, best.point, True)
+        return _matches(self.findings.best, untied)
 
-    @property
-    def _covered(self) -> bool:
-        """Whether the best plan is as good in each cycle as that cycle can be alone."""
-        return any(plan.cost <= (least := self.findings.best.cost) + 1e-7 * abs(least) for plan in self._untied)
+    def _cycles_around(self, apart: Separation, point: Array, shared: bool) -> float:
+        """The cost that the cycles' best plans add up to, or inf if together they cost something else."""
+        (first, *rivals), total = apart.plans(point)
+        adds_up = apart.adds_up(found := self._solve(first, "near"), total)
+        for rival in rivals[: _RIVALS * (shared or not adds_up)]:  # what ties the cycles may decide a near tie
+            self._solve(rival, "near")
+        return found.cost if adds_up else math.inf
+
+
+def _matches(plan: Candidate, cost: float) -> bool:
+    return cost <= plan.cost + 1e-7 * abs(plan.cost)

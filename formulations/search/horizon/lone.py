@@ -53,8 +53,7 @@ class LoneCycles:
         self._ends = [formulation.slots[name].start for name in ("start_time", CYCLE_END)]
         for slot in (formulation.slots[name] for name in (*common, "start_time", CYCLE_END)):
             lower[slot] = upper[slot] = self.like[slot]
-        # Stock rests at about 0 in a cycle that ends with days of no demand.
-        self.balances = Balances(formulation, (lower.copy(), upper.copy()), self.like, job.clock.pulse, dies_out=True)
+        self.balances = Balances(formulation, (lower.copy(), upper.copy()), self.like, job.clock.pulse)
         lower[self._ends], upper[self._ends] = -np.inf, np.inf
         self._bounds, self.axes = (lower, upper), self.balances.axes.tolist()
         self._known: dict[complex, Array] = {}  # by a pair of times as one key

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import casadi as ca
 
-from formulations.local.candidate import Candidate
+from formulations.local.candidate import Candidate, distinct
 from formulations.local.job import Job
 from formulations.modelling.builder import CYCLE_END
 from formulations.modelling.compiled import Array, Bounds, stack
@@ -20,6 +20,8 @@ from formulations.search.horizon.variables import guesses
 from formulations.search.repeating import RepeatingSearch
 from formulations.search.starts import place
 from formulations.solvers.interface import Status
+
+_TIE = 0.01  # of a cycle's cost: a valley this near its best may win once the cycles are solved together
 
 
 class Separation:
@@ -41,21 +43,30 @@ class Separation:
         unknowns = stack(each.sx for name, each in lone.builder.unknowns().items() if name not in self.common)
         self._terms = [name for name, cost in lone.builder.costs.items() if ca.depends_on(cost.sx, unknowns)]
 
-    def best(self, point: Array) -> tuple[Start, float]:
-        """This plan with each cycle at its best, and what those cycles cost. That is NaN if one has no optimum."""
-        whole, cycles, total = self.whole, self.whole.builder.cycles, 0.0
+    def plans(self, point: Array) -> tuple[list[Start], float]:
+        """This plan with each cycle at its best, and what those cycles cost; NaN if one has no optimum.
+
+        The same plan follows with one cycle in its second valley, for each that has one, nearest ties first.
+        """
+        whole, cycles = self.whole, self.whole.builder.cycles
         assert cycles is not None
-        values = {name: point[whole.slots[name]].copy() for name in whole.variables}
+        values = {name: point[whole.slots[name]] for name in whole.variables}
         times = whole.evaluate("ends", lambda: stack([cycles.start.sx, cycles.end.sx]), point).reshape(2, -1)
-        for number, (start, end) in enumerate(times.T):
-            held = {name: values[name] for name in self.common} | {"start_time": start, CYCLE_END: end}
-            if (found := self._searched(number, held)).status != Status.OPTIMAL:
-                total = math.nan
-                continue
-            total += self._cost(found)
-            for name in self.own:
-                values[name][number] = found.point[self.lone.slots[name].start]
-        return Start(values), total
+        shared = {name: values[name] for name in self.common}
+        optima = [
+            self._optima(at, shared | {"start_time": start, CYCLE_END: end}) for at, (start, end) in enumerate(times.T)
+        ]
+        best = {at: found[0] for at, found in enumerate(optima) if found}
+        ties = sorted((at for at in best if len(optima[at]) > 1), key=lambda at: optima[at][1].cost - best[at].cost)
+
+        def plan(chosen: dict[int, Candidate]) -> Start:
+            own = {name: values[name].copy() for name in self.own}
+            for name in own:
+                own[name][list(chosen)] = [each.point[self.lone.slots[name].start] for each in chosen.values()]
+            return Start(values | own)
+
+        total = sum(map(self._cost, best.values())) if all(optima) else math.nan
+        return [plan(best), *(plan(best | {at: optima[at][1]}) for at in ties)], total
 
     def adds_up(self, plan: Candidate, total: float) -> bool:
         """Whether a plan costs just what its cycles did alone, so that nothing which ties them matters."""
@@ -65,14 +76,15 @@ class Separation:
         costs = found.formulation.results(found.point)[0]
         return sum(costs[name] for name in self._terms)
 
-    def _searched(self, number: int, held: dict[str, Array]) -> Candidate:
+    def _optima(self, number: int, held: dict[str, Array]) -> list[Candidate]:
         lower, upper = place(self.job, self.lone, Start())[1]
         for name, value in held.items():
             lower[self.lone.slots[name]] = upper[self.lone.slots[name]] = value
         for name in self.own:
             slot, at = self.lone.slots[name], self.whole.slots[name].start + number
             lower[slot], upper[slot] = self.bounds[0][at], self.bounds[1][at]
-        return RepeatingSearch(self.job, self.lone, (lower, upper)).run().best
+        found = RepeatingSearch(self.job, self.lone, (lower, upper), near=_TIE).run().candidates
+        return distinct(each for each in found if each.status == Status.OPTIMAL)
 
 
 def _on_each_cycle(job: Job) -> Iterator[str]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from .horizons import INTEGRANDS, Charged, Discounted, Horizon, Limit, Targeted
 from .numbers import between, short, wave
+from .timetables import Timetable
 
 
 def slices(rng):
@@ -95,6 +96,35 @@ def own_backorders(rng):
     return Horizon(plant, model="waiting-customers")
 
 
+def priced_backorders(rng):
+    """A price that swings within a cycle, so that there are several good times for a lot to arrive."""
+    plant, cycle, _ = _backordered(rng, production=0)
+    plant["unit_cost"], _ = wave(rng, plant["unit_cost"], short(cycle * between(rng, 0.3, 3)), deepest=0.25)
+    return Horizon(plant)
+
+
+def timetables(rng):
+    """Fixed start times, with some of: a price that swings, a charge in each cycle, and a spend that cuts holding."""
+    plant, cycle, lot = _backordered(rng, production=0.4)
+    end = plant.get("horizon") or len(plant["demand_rate"])
+    lengths = rng.uniform(0.4, 1.6, max(round(end / cycle), 2))
+    starts = [short(start) for start in end * (np.cumsum(lengths) - lengths) / lengths.sum()]
+    fee, level = short(plant["setup_cost"] * between(rng, 0.05, 1)), _odd(rng, lot, 0.1, 0.6)
+    charges = [
+        None,
+        f"{fee}*(max_backlog > {level})",
+        f"{fee}*(max_backlog < {level})",
+        f"{fee}*min(max_backlog/{level}, 1)",
+    ]
+    if not (charge := charges[rng.integers(4)]) or rng.random() < 0.4:
+        plant["unit_cost"], _ = wave(rng, plant["unit_cost"], short(cycle * between(rng, 0.3, 3)), deepest=0.25)
+    if rng.random() < 0.3:
+        middle = short(plant["setup_cost"] * len(starts) * between(rng, 0.05, 0.5))
+        plant["holding_cost"] = f"{plant['holding_cost']}*(1 - 0.7/(1 + exp(8 - 8*spend/{middle})))"
+        plant["variables"] = {"spend": {"lower": 0, "upper": short(4 * middle)}}
+    return Timetable(plant, starts, charge)
+
+
 def own_purchases(rng):
     plant, end, cycles = _season(rng, production=0)
     if rng.random() < 0.6:
@@ -103,6 +133,19 @@ def own_purchases(rng):
         plant["forgetting_rate"] = between(rng, 0.88, 0.99)
     limits = [Limit("cycle_time", "", "<=", _odd(rng, end / cycles, 1, 1.5))] if rng.random() < 0.25 else []
     return Horizon(plant, limits, model="purchases")
+
+
+def _backordered(rng, production):
+    """A plant with a forecast or a season and a shortage cost, and about its classical cycle and lot."""
+    if rng.random() < 0.5:
+        plant, cycle, lot = _forecast(rng)
+        if rng.random() >= production:
+            plant.pop("production_rate", None)
+    else:
+        plant, end, cycles = _season(rng, production)
+        cycle = end / cycles
+        lot = 2 * plant["setup_cost"] / plant["holding_cost"] / cycle / 1.5
+    return plant | {"shortage_cost": short(plant["holding_cost"] * between(rng, 0.7, 6))}, cycle, lot
 
 
 def _either(rng):

@@ -39,6 +39,8 @@ FAMILIES = {
     "target-lots": Family(draw_horizons.target_lots, 1),
     "lot-breaks": Family(draw_horizons.lot_breaks, 1),
     "free-horizon": Family(draw_horizons.free_horizon, 2),
+    "priced-backorders": Family(draw_horizons.priced_backorders, 1),
+    "timetables": Family(draw_horizons.timetables, 2),
     "own-backorders": Family(draw_horizons.own_backorders, 1),
     "own-purchases": Family(draw_horizons.own_purchases, 2),
 }
@@ -77,6 +79,8 @@ def draw(family, seed):
 
 
 def _tighter(rng, policy, rules):
+    if "max_backlog" in policy:  # the start times are fixed
+        return f"max_backlog <= {short(np.max(policy['max_backlog']) * between(rng, 0.4, 0.98))}"
     name = rng.choice(["cycle_time", "lot_size"])
     most = np.max(policy[name])
     if "start_time" in policy:

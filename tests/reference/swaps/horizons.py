@@ -45,7 +45,7 @@ class Horizon:
     """A schedule is the times at which stock and backlog are both 0, from 0 to the horizon.
 
     With a `shortage_cost` each cycle has two legs, one that clears a backlog and one that holds stock, and
-    `unit_cost` must be constant. Swapped costs may depend only on `horizon`.
+    `unit_cost` must be constant unless lots arrive at once. Swapped costs may depend only on `horizon`.
     """
 
     def __init__(self, keywords, limits=(), growth=None, model="time-varying"):
@@ -79,7 +79,7 @@ class Horizon:
         return Plan(self._cost(best), policy | {name: quantities[name] for name in ("cycle_time", "lot_size")})
 
     def price(self, policy):
-        legs = [policy["start_time"], policy["cleared_time"]] if self._legs == 2 else [policy["start_time"]]
+        legs = [policy["start_time"], policy.get("cleared_time", policy.get("supply_time"))][: self._legs]
         times = np.append(np.column_stack(legs), policy.get("horizon", self._ends[1]))
         return self._cost(times), self._violation(times)
 
@@ -90,7 +90,7 @@ class Horizon:
 
     def _owing(self, start, end):
         owed, waited = self._flows.backlog(start, end)
-        return self._unit_cost(start) * owed + self.keywords["shortage_cost"] * waited, owed
+        return self._unit_cost(end) * owed + self.keywords["shortage_cost"] * waited, owed
 
     def _cycles(self, times):
         """Each cycle's cost and quantities, for schedules along the last axis."""
@@ -157,8 +157,14 @@ class Horizon:
             near = (len(other) == len(times) and np.abs(other - times).max() < grid[-1] / 120 for other in tried)
             if not chosen or not any(near):
                 tried.append(times)
-                chosen.append(np.interp(np.arange(0, len(times) - 0.9, 1 / self._legs), np.arange(len(times)), times))
+                chosen.append(self._with_legs(times) if self._legs == 2 else times)
         return chosen
+
+    def _with_legs(self, times):
+        """With the time at which each backlog is best cleared."""
+        start, end, between = times[:-1], times[1:], np.linspace(times[:-1], times[1:], NODES)
+        best = (self._owing(start, between)[0] + self._stocked(between, end)[0]).argmin(axis=0)
+        return np.append(np.column_stack([start, between[best, np.arange(len(start))]]), times[-1])
 
     def _polish(self, times):
         size, unit = len(times) - 1, times[-1] / (len(times) - 1)
