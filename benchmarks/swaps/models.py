@@ -87,6 +87,8 @@ class WaitingCustomers(fm.Model):
 _PROBLEMS: dict[str, Callable[..., Any]] = {
     "single-item": fm.SingleItem,
     "time-varying": fm.TimeVarying,
+    "common-cycle": fm.CommonCycle,
+    "joint-replenishment": fm.JointReplenishment,
     "purchases": Purchases,
     "waiting-customers": WaitingCustomers,
 }

@@ -140,7 +140,7 @@ def _far_valley(scan: Scan, line: Line, anywhere: bool) -> Valley | None:
 
 def _among_own_variables(scan: Scan) -> Scan:
     """With several variables of the user's, move to the best valley a few times. Their guesses may be far out."""
-    added = [axis for axis in scan.axes if scan.formulation.name_at(axis) in scan.job.spec.variables]
+    added = scan.added
     for _ in range(3 if 1 < len(added) <= AXES else 0):
         inner = [
             valley

@@ -26,10 +26,12 @@ from formulations.search.centring import at_cheapest_root, centred, on_a_plan
 from formulations.search.lines import Line, Valley
 from formulations.search.scan import AXES, Scan
 from formulations.search.starts import Findings, from_hint, place, polish
+from formulations.search.trade_offs import other_choices
 from formulations.solvers.interface import Distance, Status
 
 _CENTRES = 10  # optima to scan around
 _SAMPLED = 8  # random plans to solve from
+_HOPEFUL = 0.02  # of the cost's size: a plan this near the best may win once all its decisions are free
 
 
 class RepeatingSearch:
@@ -72,6 +74,9 @@ class RepeatingSearch:
         scans, centres = [self._explore(scan, lines, depth)], list[Candidate]()
         if len(scan.axes) > 1 and scan.rough:
             self._sample(scan)
+            for plan in other_choices(scan, self.optima[0]) if self.optima and not job.any_plan else ():
+                if plan.cost < self._least + _HOPEFUL * self._size:
+                    self._keep(self._descend(plan.point, self.bounds, "near"))
         while len(centres) < _CENTRES and (centre := self._next_centre(centres, scan)):
             centres.append(centre)
             around = scan.around(centre.point)
@@ -80,9 +85,9 @@ class RepeatingSearch:
             elif centre in self.optima[: 1 + scan.rough]:
                 depth = 3 if centre is self.optima[0] else 2
                 scans.append(self._explore(around, around.lines(around.axes[:AXES], depth), depth))
-            else:  # a dearer choice of the other decisions may yet win in a much longer cycle
-                cycles = [axis for axis in around.axes if around.positive[axis]]
-                scans.append(self._explore(around, around.lines(cycles[:AXES], 0), 0))
+            else:  # a dearer plan may yet win in a much longer cycle, or in another valley of a user's variable
+                axes = [axis for axis in around.axes if around.positive[axis] or axis in around.added]
+                scans.append(self._explore(around, around.lines(axes[:AXES], 0), 0))
         if len(scan.axes) > 1 and self.optima and not job.any_plan:
             self._unseen_cases(self.optima[0])
         if all(found.status == Status.GROWING for found in self.found):
@@ -109,7 +114,7 @@ class RepeatingSearch:
         for valley in sorted(valleys, key=lambda valley: (valley.violation, valley.cost)):
             case, best = valley.case.tobytes(), self.optima[0] if self.optima else None
             if self._could_win(valley, alone) and (alone or not scan.timed or vain[case] <= depth):
-                found = self._solve(valley)
+                found = self._solve(valley, not alone and valley.axis in scan.added)
                 vain[case] += not found.beats(best) or found.status != Status.OPTIMAL
         for at in np.flatnonzero(self._cases_on_bounds(scan.centre)):  # a line misses those that an equation settles
             corner = scan.centre.copy()
@@ -177,8 +182,11 @@ class RepeatingSearch:
         for selectors in islice(switches.unseen(formulation, best.selectors, seen), _SAMPLED):
             self._keep(polish(self.job, formulation, best.point, self.bounds, "far", selectors=selectors))
 
-    def _solve(self, valley: Valley) -> Candidate:
-        """A solver may jump out of a narrow valley. If it ends dearer than it began, it is held inside at first."""
+    def _solve(self, valley: Valley, deepens: bool) -> Candidate:
+        """A solver may jump out of a narrow valley. If it ends dearer than it began, it is held inside at first.
+
+        So it is after any jump from a valley that `deepens` as the other decisions adjust.
+        """
         violation, cost = valley.violation, valley.cost
 
         def matched(found: Candidate) -> bool:
@@ -186,9 +194,10 @@ class RepeatingSearch:
             return ended and found.cost <= cost + 1e-6 * abs(cost) + valley.noise
 
         found = self._descend(valley.point, self.bounds, "far" if violation else "near")
-        if not violation and not matched(found) and not self.job.solver.branches:
+        left = deepens and not valley.low <= found.point[valley.axis] <= valley.high
+        if not violation and (left or not matched(found)) and not self.job.solver.branches:
             lower, upper = (bound.copy() for bound in self.bounds)
-            lower[valley.axis], upper[valley.axis] = valley.around
+            lower[valley.axis], upper[valley.axis] = (valley.low, valley.high) if matched(found) else valley.around
             if (inside := self._descend(valley.point, (lower, upper), "near")).status == Status.OPTIMAL:
                 found = leader([found, self._descend(inside.point, self.bounds, "near")])
             if not matched(found):

@@ -58,6 +58,7 @@ class Scan:
         dies_out = any(hint.dies_out for hint in job.spec.hints)
         self.balances = Balances(formulation, bounds, centre, job.clock.pulse, dies_out)
         self.axes = [axis for axis in self.balances.axes.tolist() if formulation.name_at(axis) not in skipped]
+        self.added = [axis for axis in self.axes if formulation.name_at(axis) in job.spec.variables]  # by the user
         self.alone = len(self.balances.axes) == 1  # one line then shows every plan
         self.positive = formulation.flags("positive") & (bounds[0] <= 0)
         self.replicas = max((phase.replicas for phase in formulation.phases), default=1)

@@ -8,7 +8,7 @@ from zlib import crc32
 import numpy as np
 
 from ..results import Plan
-from . import draw_cycles, draw_horizons
+from . import draw_cycles, draw_horizons, items
 from .numbers import between, short
 
 
@@ -29,6 +29,8 @@ FAMILIES = {
     "stepped": Family(draw_cycles.stepped, 5),
     "pricing": Family(draw_cycles.pricing, 4),
     "preservation": Family(draw_cycles.preservation, 4),
+    "joint-breaks": Family(items.JointBreaks, 2),
+    "upgrades": Family(items.Upgrades, 2),
     "slices": Family(draw_horizons.slices, 2),
     "two-limits": Family(draw_horizons.two_limits, 1),
     "gaps": Family(draw_horizons.gaps, 2),
@@ -81,7 +83,7 @@ def draw(family, seed):
 def _tighter(rng, policy, rules):
     if "max_backlog" in policy:  # the start times are fixed
         return f"max_backlog <= {short(np.max(policy['max_backlog']) * between(rng, 0.4, 0.98))}"
-    name = rng.choice(["cycle_time", "lot_size"])
+    name = rng.choice([name for name in ("cycle_time", "lot_size") if name in policy])
     most = np.max(policy[name])
     if "start_time" in policy:
         if all(">=" in rule for rule in rules.values()) and rules:  # a ceiling would seldom leave a plan
