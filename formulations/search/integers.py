@@ -19,7 +19,7 @@ from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search.multiples import Multiples
-from formulations.search.starts import Findings, place, polish
+from formulations.search.starts import Findings, from_hint, place, polish
 from formulations.solvers.interface import Status
 
 _ENUMERATED = 64  # up to this many combinations, each is tried
@@ -54,9 +54,13 @@ def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bo
         or formulation.variant.cycles
     ):
         return None
-    if not (relaxation := within(bounds)).best.feasible or relaxation.best.status == Status.UNBOUNDED:
-        return relaxation
-    if not (search := Multiples(job, relaxation.best, bounds)).applies() or not (choices := search.choices()):
+    # The relaxation only centres the tables, and a search through all its cases would take far longer than they do.
+    centre = from_hint(job, formulation, Start(), bounds, "far") if formulation.switches else None
+    if not centre or centre.status != Status.OPTIMAL:
+        centre = (relaxation := within(bounds)).best
+        if centre.status != Status.OPTIMAL:
+            return relaxation
+    if not (search := Multiples(job, centre, bounds)).applies() or not (choices := search.choices()):
         return None
     distinct = {choice.multiples.tobytes(): choice for choice in reversed(choices)}.values()
     points = search.plans(np.array([c.period for c in distinct]), np.array([c.multiples for c in distinct]))

@@ -23,7 +23,9 @@ _SPAN, _CELLS, _SHIFTS = 4.0, 24, 5  # the first table reaches this factor to ei
 _LADDER = 2 ** np.linspace(-3, 3, 19)  # its multiples, over those of the relaxation
 _STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -6, 6, -12, 12])  # those of a finer table, from the best so far
 _MARGINS = 1e-2, 2e-4, 2e-5, 2e-6  # a choice this much dearer than the best may yet win in the next finer table
-_KEPT = 8  # cells of one table to look into
+_KEPT = 8  # cells of one table to look into; thrice as many where the cost has cases
+_EVERY = 24  # each multiple up to this is then tried too, since one far from the best may just reach a break
+_NUDGE = 1e-5  # of a period, for the slopes there
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Choice:
     """The best multiples between two periods, with their cost and period as interpolated."""
 
     cost: float
+    floor: float  # the least that the cell may cost, where a price breaks inside it
     period: float
     cell: tuple[float, float]
     multiples: Array
@@ -47,7 +50,7 @@ class Multiples:
         vectors = [slot for slot in self.formulation.slots.values() if slot.stop - slot.start == len(self.whole)]
         self._items = np.array([np.arange(slot.start, slot.stop) for slot in vectors]).T  # each item's unknowns
         self._size = sum(map(abs, self.formulation.results(self.centre)[0].values()))
-        self.span = np.inf, 0.0
+        self.span, self._cased = (np.inf, 0.0), bool(self.formulation.switches)
 
     def pinned(self, multiples: Array) -> Bounds:
         lower, upper = (bound.copy() for bound in self.bounds)
@@ -114,38 +117,60 @@ class Multiples:
             if not found or periods[4] <= found[0].period <= periods[-5]:
                 break
             period, around = found[0].period, found[0].multiples
-        for margin in _MARGINS[1:]:
+        for margin in _MARGINS[1:] + _MARGINS[-1:] * 2 * self._cased:
             found = self._best_of([(np.linspace(*c.cell, 5), c.multiples + _STEPS[:, None]) for c in found], margin, [])
         return found
 
     def _best_of(self, tables: list[tuple[Array, Array]], margin: float, found: list[Choice]) -> list[Choice]:
         """`found` with the choices of these tables, each some periods and options; only those that may yet win."""
         self.job.clock.report("tabulating the multiples")
-        for cell, options, ends in sorted(self._cells(tables), key=lambda each: _floor(each[2])):
+        for cell, options, ends, least in sorted(self._cells(tables), key=lambda each: _floor(each[3])):
             ceiling = min((choice.cost for choice in found), default=np.inf) + margin * self._size
-            if _floor(ends) < ceiling and (best := self._choose(ends)):
+            if _floor(least) < ceiling and (best := self._choose(ends)):
                 cost, share, picks = best
-                found = [
-                    *found,
-                    Choice(cost, cell[0] + share * (cell[1] - cell[0]), cell, options[picks, np.arange(len(picks))]),
-                ]
+                floor = min(cost, (self._choose(least) or best)[0]) if self._cased else cost
+                period, multiples = cell[0] + share * (cell[1] - cell[0]), options[picks, np.arange(len(picks))]
+                found = [*found, Choice(cost, floor, period, cell, multiples)]
         found = sorted(found, key=lambda choice: choice.cost)
-        return [choice for choice in found if choice.cost <= found[0].cost + margin * self._size][:_KEPT]
+        hopeful = [choice for choice in found if choice.floor <= found[0].cost + margin * self._size]
+        return hopeful[: _KEPT * (1 + 2 * self._cased)]
 
-    def _cells(self, tables: list[tuple[Array, Array]]) -> Iterator[tuple[tuple[float, float], Array, Array]]:
-        """Each two neighbouring periods, with the options and with values by end, option and item that add up."""
+    def _cells(self, tables: list[tuple[Array, Array]]) -> Iterator[tuple[tuple[float, float], Array, Array, Array]]:
+        """Each two neighbouring periods, with the options and with values by end, option and item that add up.
+
+        The values come twice: as they are, and with each cost as low as in the other end's case.
+        """
         low, high = (bound[self.balances.axes].sum() for bound in self.bounds)
-        for periods, options in tables:
+        every = np.tile(np.arange(1, _EVERY * self._cased + 1)[:, None], len(self.whole))
+        for periods, near in tables:
+            options = np.vstack([near, every])
             periods, options = np.unique(periods.clip(low, high)), np.unique(self._within(options), axis=0)
             self.span = min(self.span[0], periods[0]), max(self.span[1], periods[-1])
-            plans = self.plans(np.repeat(periods, len(options)), np.tile(options, (len(periods), 1)))
-            each = zip(periods, np.split(plans, len(periods)), strict=True)
-            values = np.array(
-                [base / len(self.whole) + parts for base, parts in (self._table(t, options, p) for t, p in each)]
-            )
+            values = self._shares(periods, options)
+            nudges = periods * np.where(periods < high, _NUDGE, -_NUDGE)
+            rises = self._shares(periods + nudges, options) - values if self._cased else np.nan * values
             for at in range(max(len(periods) - 1, 1)):
-                ends = [at, min(at + 1, len(periods) - 1)]
-                yield tuple(periods[ends]), options, values[ends]
+                both = np.array([at, min(at + 1, len(periods) - 1)])
+                ends, steps = self._admissible(values[both]), (periods[both[::-1]] - periods[both]) / nudges[both]
+                least, tangents = ends.copy(), ends[..., 0] + rises[both, ..., 0] * steps[:, None, None]
+                least[..., 0] = np.where(tangents[::-1] < ends[..., 0], tangents[::-1], ends[..., 0])
+                yield tuple(periods[both]), options, ends, least
+
+    def _shares(self, periods: Array, options: Array) -> Array:
+        """Values by period, option and item, which add up to a plan's."""
+        plans = self.plans(np.repeat(periods, len(options)), np.tile(options, (len(periods), 1)))
+        tables = (self._table(t, options, some) for t, some in zip(periods, np.split(plans, len(periods)), strict=True))
+        return np.array([base / len(self.whole) + parts for base, parts in tables])
+
+    def _admissible(self, ends: Array) -> Array:
+        """Without the options that break a constraint at both ends, whatever the other items do."""
+        broken = np.zeros(ends.shape[1:3], dtype=bool)
+        for side, limits in ((1, self.formulation.upper), (-1, self.formulation.lower)):
+            gaps = side * ends[..., 1:]
+            least = np.fmin.reduce(gaps, axis=1, keepdims=True)
+            over = gaps - least + least.sum(axis=2, keepdims=True) - side * limits[self.rows]
+            broken |= (over > 1e-7 * np.abs(least).sum(axis=2, keepdims=True)).all(axis=0).any(axis=-1)
+        return np.where(broken[..., None], np.nan, ends)
 
     def _choose(self, ends: Array) -> tuple[float, float, Array] | None:
         """The least cost within a cell, the share of the cell at which it lies, and each item's option."""
