@@ -8,7 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+import casadi as ca
 import numpy as np
 
 from formulations.checking.simulation import Course, simulate
@@ -64,6 +66,7 @@ def judge(
     costs, gaps, quantities = formulation.results(point)
     lower, upper, _, usual = formulation.describe_variables(point)
     typical = _typical(formulation, np.maximum(np.abs(point[: len(usual)]), 1e-3 * np.abs(usual)), courses)
+    typical = _above_rounding(formulation, point, courses, typical)
     scales = formulation.gap_scales(point, typical)
     slack = 0.0 - excess(gaps, formulation.lower, formulation.upper)
     with np.errstate(all="ignore"):
@@ -94,6 +97,31 @@ def _typical(formulation: Formulation, decisions: Array, courses: list[Course]) 
             reached[key] = np.maximum(size, reached[key]) if key in reached else size
     outputs = [reached[name, p.replicas] for p in formulation.phases for name in (*p.final, *p.total, *p.peaks)]
     return np.concatenate([decisions, *outputs])
+
+
+def _above_rounding(formulation: Formulation, point: Array, courses: list[Course], typical: Array) -> Array:
+    """With a size for each state that is only rounding, as stock is when all of a lot was owed.
+
+    One that starts as a difference takes a hundredth of the terms'. One whose phases all last a hair takes what it
+    would change by in a tenth of its cycle.
+    """
+    typical, stated = typical.copy(), list(zip(formulation.phases, courses, strict=True))
+    for phase, course in stated:
+        alike = [(other, each.table[START : END + 1]) for other, each in stated if other.replicas == phase.replicas]
+        cycle, length = (
+            np.ptp(np.vstack([times for _, times in alike]), axis=0),
+            course.table[END] - course.table[START],
+        )
+        for column, (state, initial) in enumerate(phase.initial.items()):
+            size = typical[formulation.slots[f"{phase.name}_final_{state}"]]
+            if len(ca.symvar(initial.sx)) > len(initial):
+                slopes = partial(formulation.sensitivity, initial.sx)
+                size[:] = size.clip(1e-2 * formulation.scales(f"{phase.name} {state}", slopes, point, typical))
+            lasts = sum(np.ptp(times, axis=0) for other, times in alike if state in other.initial)
+            if (hair := (lasts < 1e-6 * cycle) & (length != 0)).any():
+                change = course.final[hair, column] - course.table[INITIAL + column, hair]
+                size[hair] = size[hair].clip(0.1 * cycle[hair] * np.abs(change / length[hair]))
+    return typical
 
 
 def _bounds(formulation: Formulation, point: Array, bounds: Bounds, typical: Array) -> dict[str, float]:
