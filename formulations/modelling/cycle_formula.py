@@ -30,6 +30,7 @@ class CycleFormula:
     rippled: bool = False  # between the same ends, a cycle may have several local optima
     obeyed: frozenset[str] = frozenset()  # the user's rules that the prices already heed
     fast: bool = True  # a million prices take about a second or less
+    span, choices = 6, 9  # if not, what it can afford: mean cycles in the longest arc, and cells for each start
 
     def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
         """The cost terms and the quantities of each cycle from `times[first]` to `times[last]`.

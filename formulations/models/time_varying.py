@@ -24,6 +24,7 @@ from formulations.modelling.parameters import LawOfTime, NonNegative, ParameterV
 from formulations.modelling.phasing import Timeline
 from formulations.modelling.scope import Scope
 from formulations.models import horizons
+from formulations.models.time_varying_backlogs import BackloggedCycles
 from formulations.models.time_varying_cycles import BaiCycles
 
 
@@ -63,7 +64,7 @@ class TimeVarying(Model):
         m.cost("setup", p.setup_cost * cycles.count**power / power)  # (3.9)
 
     def cycle_formula(self, p: ParameterValues, form: str) -> BaiCycles | None:
-        return BaiCycles(p, form) if p.shortage_cost is None and not p.discount_rate else None
+        return None if p.discount_rate else BaiCycles(p, form) if p.shortage_cost is None else BackloggedCycles(p, form)
 
     def complete(self, given: Mapping[str, object]) -> Mapping[str, object]:
         return horizons.from_tables(given)

@@ -47,7 +47,7 @@ class BaiCycles(CycleFormula):
         periods = max((p.horizon / table.period for table in tables.values()), default=0)
         self.rough = bool(turns > 1 or self.landmarks or periods or least < 0 or most > 5 * pull.sum() / len(pull))
         self.cells = int(max(min(8 * periods, 6000), 4 * periods, 400)) if self.rough else 48
-        self._integrals: _Integrals | None = None
+        self._integrals: Integrals | None = None
 
     @cached_property
     def _frequency(self) -> Array:
@@ -77,16 +77,18 @@ class BaiCycles(CycleFormula):
             name: np.full(most + 1, cost) for name, cost in opening.items() if cost
         }
 
-    def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
-        if self._integrals is None:  # the first grid says how fine the cells must be
-            cells = (
-                4 * max(len(self.times) - 1, len(times)) if self.rough else max(len(self.times) - 1, 16 * len(times))
-            )
+    def integrals(self, nodes: int) -> Integrals:
+        """The first grid's number of nodes says how fine their cells must be."""
+        if self._integrals is None:
+            cells = 4 * max(len(self.times) - 1, nodes) if self.rough else max(len(self.times) - 1, 16 * nodes)
             edges, marks = np.linspace(0, self.horizon, cells + 1), np.r_[0, self.landmarks.times, self.horizon]
             if self.landmarks:  # 16 cells from each to the next
                 edges = np.union1d(edges, np.interp(np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks))
-            self._integrals = _Integrals(self.p, edges)
-        found = self._integrals.between(times, first, last, everything)
+            self._integrals = Integrals(self.p, edges)
+        return self._integrals
+
+    def price(self, times: Array, first: Indices, last: Indices, everything: bool) -> tuple[Named, Named]:
+        found = self.integrals(len(times)).between(times, first, last, everything)
         production = self.p.unit_cost(times)[first] * found["lot_size"]
         deterioration = self.p.deterioration_cost * found["deteriorated"]
         return {"production": production, "holding": found.pop("holding"), "deterioration": deterioration}, found
@@ -108,7 +110,7 @@ def _running(values: Array) -> Array:
     return totals
 
 
-class _Integrals:
+class Integrals:
     """Running integrals by the midpoint rule, on the cells between `edges`."""
 
     def __init__(self, p: ParameterValues, edges: Array) -> None:

@@ -13,6 +13,7 @@ from formulations.modelling.compiled import Array
 from formulations.modelling.formulation import Formulation
 from formulations.search.horizon.corridor import SHORT
 from formulations.search.horizon.paths import Paths
+from formulations.search.horizon.phases import PhaseCycles
 from formulations.search.starts import is_settled, place
 
 _CHORDS, _NUMBERS = 200, 1_000_000  # the most chords, and the most entries in one end of them all
@@ -36,6 +37,8 @@ def blind_spots(paths: Paths, best: Candidate, free: Collection[str]) -> Iterato
         yield f"An equation ties each cycle to the next, which the paths follow only roughly, {_SLIGHT}"
     if not formula.fast and spec.costs and _bends(paths, cycles, spec.costs, free):
         yield f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_SLIGHT}"
+    if formula.rippled and isinstance(formula, PhaseCycles):
+        yield f"A cycle has several valleys of its own, and this model's grid of start times is coarse, {_SLIGHT}"
     if cycles > SHORT and layout and layout.jumps:
         yield f"A rule jumps, and over {SHORT} cycles the paths follow fewer of its cases, {_SLIGHT}"
     if formula.rough and best.feasible and (paths.pricing.dead_ends or paths.doubtful(cycles)):

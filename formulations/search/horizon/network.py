@@ -80,7 +80,7 @@ class Network:
         formula = self.pricing.formula
         if self.size <= _FULL_GRID and formula.fast and not self._plain:
             return self.size
-        cycles = (_ROUGH_SPAN if formula.rough else 5) if formula.fast else 4 if formula.pliable else 6
+        cycles = (_ROUGH_SPAN if formula.rough else 5) if formula.fast else formula.span
         return int(cycles * self.step) + self._early
 
     def _weight(self, terms: tuple[Term, ...]) -> Array:

@@ -108,9 +108,13 @@ class Paths(Ranking):
         by_count = formula.count_costs(limits.CYCLES + 1)
         expected = 30 if expected > limits.CYCLES else expected
         pricing = replace(_pricing(job, formula, shared, by_count, expected), dead_ends=dead_ends)
-        if isinstance(formula, PhaseCycles) and formula.pliable and pricing.rules.layout(3):
-            formula = formula.obeying(spec, pricing.rules.left_out)
-            pricing = replace(pricing, formula=formula, replaced=spec.costs.keys() - formula.obeyed)
+        if (
+            formula.pliable and pricing.rules.layout(3) and pricing.rules.left_out
+        ):  # only the phases can heed such rules
+            phases = formula if isinstance(formula, PhaseCycles) else from_phases(job, shared)
+            if isinstance(phases, PhaseCycles) and (phases := phases.obeying(spec, pricing.rules.left_out)).obeyed:
+                formula, by_count = phases, phases.count_costs(limits.CYCLES + 1)
+                pricing = replace(pricing, formula=formula, replaced=spec.costs.keys() - formula.obeyed)
         super().__init__(job, pricing, by_count, expected, sketch=sketch)
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:

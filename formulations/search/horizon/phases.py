@@ -124,6 +124,7 @@ class PhaseCycles(CycleFormula):
             before = self._values(points)
             shifts = np.abs(self._values(self.lone.priced(moved)) - before) > 0.01 * finite(np.abs(before)).mean(axis=0)
             self.pliable |= frozenset(compress([*self._terms, *self.names], shifts.mean(axis=0) > 0.2))
+        self.span = 4 if self.pliable else self.span
         longer = min(2 * length, span)
         start = np.linspace(self.first_start, self.horizon - longer, min(int(2 * max(self.cycles, 4)), 64))
         self.rippled = self.lone.has_valleys(start, start + longer)

@@ -31,7 +31,8 @@ def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> 
     Under a rule on neighbours, a path needs a chain of cells that fit each other, and one that only seems feasible can
     crowd the others out. So each valley that could win is also sharpened alone.
     """
-    fast, cycles, count = network.pricing.formula.fast, len(layout.cycles), 16 if layout.jumps else 9
+    fast, cycles = network.pricing.formula.fast, len(layout.cycles)
+    count = max(network.pricing.formula.choices, 16 * layout.jumps)
     if fast:
         count = int(np.clip(np.cbrt(_PAIRS / cycles), 24, 48)) if layout.pairs else 42
     coarse = around(network, layout, count)
