@@ -24,7 +24,7 @@ from formulations.modelling.phases import END, START, Phase
 from formulations.search.starts import Findings, place, polish
 from formulations.solvers.interface import Distance, Status
 
-_PLANS = 3  # of the search, to free
+_PLANS = 5  # of the search, to free
 _ROUNDS, _MOST_PIECES = 16, 1500
 _SETTLED = 3e-9  # a gain, as a share of the cost's terms
 _CLOSER = 8.0 ** -np.arange(1, 4)  # shares of a piece. A cubic cannot see a switch within a fifth of its end.
@@ -59,6 +59,8 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
     if gains[best] > job.settings.tolerance and not job.any_plan:
         gain = f"; the last cut still gained {gains[best]:.1g} of the cost" * bool(np.isfinite(gains[best]))
         warnings.append(f"The controls could not be refined further{gain}. A cheaper plan may exist.")
+    if job.spec.variables.keys() - job.spec.fixed.keys() or any(switch.jump for switch in best.formulation.switches):
+        warnings.append("Your variables and cases were searched under constant controls, so a cheaper plan may exist.")
     runaways = [found for found in findings.candidates if found.status == Status.UNBOUNDED]
     return Findings([*gains, *runaways], findings.description + how, warnings)
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -36,13 +37,14 @@ def over_integers(job: Job, formulation: Formulation, within: Within) -> Finding
     if math.prod(high - low + 1 for low, high in ranges) > _ENUMERATED:
         tabulated = _as_multiples(job, formulation, within, (lower, upper))
         return tabulated or _branch_and_bound(within, (lower, upper), whole, job.any_plan)
-    best = None
+    best, every = None, []
     for values in product(*(np.arange(low, high + 1) for low, high in ranges)):
         low, high = lower.copy(), upper.copy()
         low[whole] = high[whole] = values
-        best = _better(within((low, high)), best)
+        best = _better(found := within((low, high)), best)
+        every += found.candidates
     assert best is not None
-    return best
+    return replace(best, candidates=every) if formulation.builder.controls else best  # free ones may rank them anew
 
 
 def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bounds) -> Findings | None:

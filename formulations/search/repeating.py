@@ -74,9 +74,7 @@ class RepeatingSearch:
         scans, centres = [self._explore(scan, lines, depth)], list[Candidate]()
         if len(scan.axes) > 1 and scan.rough:
             self._sample(scan)
-            for plan in other_choices(scan, self.optima[0]) if self.optima and not job.any_plan else ():
-                if plan.cost < self._least + _HOPEFUL * self._size:
-                    self._keep(self._descend(plan.point, self.bounds, "near"))
+            self._trade_offs(scan)
         while len(centres) < _CENTRES and (centre := self._next_centre(centres, scan)):
             centres.append(centre)
             around = scan.around(centre.point)
@@ -175,6 +173,14 @@ class RepeatingSearch:
             if left > 0 and (cheaper or cloud.cases[at].tobytes() not in self.cases):
                 left -= 1 if self._keep(self._descend(cloud.points[at], self.bounds, "far")).feasible else _SAMPLED // 2
 
+    def _trade_offs(self, scan: Scan) -> None:
+        """Set free each other choice of the user's variables that comes near the best plan."""
+        for plan in other_choices(scan, self.optima[0]) if self.optima and not self.job.any_plan else ():
+            if plan.status == Status.OPTIMAL and plan.cost < self._least + (_HOPEFUL + self._near) * self._size:
+                found = self._keep(self._descend(plan.point, self.bounds, "near"))
+                if found.status == Status.OPTIMAL and plan.cost < self._least - 1e-7 * self._size:  # it jumped out
+                    self._keep(plan)
+
     def _unseen_cases(self, best: Candidate) -> None:
         """A case that no line has met may yet be reached by moving several decisions at once, as a solver does."""
         formulation = self.formulation
@@ -229,9 +235,10 @@ class RepeatingSearch:
         (lower, upper), found = self.bounds, np.zeros(self.formulation.decisions, dtype=bool)
         if any(switch.jump for switch in self.formulation.switches):
             which = np.flatnonzero(np.isfinite(lower) & (lower < upper) & ~self.formulation.flags("positive"))[:AXES]
+            scale = 1e-3 * np.abs(self.formulation.describe_variables(point)[3])
             on, above = np.tile(point, (2, len(which), 1))
             on[np.arange(len(which)), which] = lower[which]
-            above[np.arange(len(which)), which] = lower[which] + 1e-9 * np.abs(lower[which]) + 1e-30
+            above[np.arange(len(which)), which] = lower[which] + 1e-9 * (np.abs(lower) + scale)[which] + 1e-30
             found[which] = (switches.cases(self.formulation, on) != switches.cases(self.formulation, above)).any(axis=1)
         return found
 

@@ -26,9 +26,12 @@ def _with_constant_controls(job: Job) -> Findings:
     spec = job.spec
     if spec.model.chooses_cycles and "start_time" not in spec.fixed:
         return _from_last_optimum(job) or HorizonSearch(job).run()
-    kind = FixedSchedule if spec.model.chooses_cycles else RepeatingSearch
-    formulation = job.formulation((spec.cycles or 1) if spec.model.chooses_cycles else None)
-    return over_integers(job, formulation, lambda bounds: kind(job, formulation, bounds).run())
+    if spec.model.chooses_cycles:
+        schedule = job.formulation(spec.cycles or 1)
+        return over_integers(job, schedule, lambda bounds: FixedSchedule(job, schedule, bounds).run())
+    formulation = job.formulation(None)
+    near = float(bool(formulation.builder.controls))  # free controls may put any valley ahead
+    return over_integers(job, formulation, lambda bounds: RepeatingSearch(job, formulation, bounds, near=near).run())
 
 
 def _from_last_optimum(job: Job) -> Findings | None:

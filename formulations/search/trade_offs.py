@@ -1,41 +1,64 @@
-"""Choices of the user's variables that pay only with another cycle, as a cheaper setup does with a shorter one.
+"""Choices of the user's variables that pay only together: with each other, or with another length of the cycle.
 
-No line along one decision shows these. But at a given cycle, a solver finds the choice that suits it.
+No line along one decision shows these. So a solver is asked, with part of the choice held.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from formulations.local.candidate import Candidate
 from formulations.local.descent import descend
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Array, Bounds
 from formulations.search.scan import Scan
-from formulations.solvers.interface import Status
 
+_CORNERED = 4  # up to so many variables on a bound, every corner is tried
 _REACH, _CLOSE = 8.0, 1.05  # the ratios of cycles: from the best to the furthest, and between the nearest two
 _LENGTHS = 14  # the most that are tried
 _ALIKE = 0.3  # of its size: a variable that moves less has made no other choice
 
 
-def other_choices(scan: Scan, best: Candidate) -> Iterator[Candidate]:
-    """Plans with the best choice for a shorter or a longer cycle, and then the best cycle for that choice.
+def corners(values: Array, bounds: Bounds, sizes: Array) -> Iterator[dict[int, float]]:
+    """Each way to move some of the values that lie on a bound to their other bound, as new values by position.
 
-    More lengths are tried between any two whose choices differ.
+    Among many, they only all rise or all fall.
     """
-    formulation, job, added = scan.formulation, replace(scan.job, retry=False), scan.added
-    if not added or (cycle := next((axis for axis in scan.axes if scan.positive[axis]), None)) is None:
-        return
-    sizes = np.maximum(np.abs(best.point[added]), scan.balances.scale[added])
+    lower, upper = bounds
+    low, high = (np.isfinite(upper - lower) & (np.abs(values - bound) <= 1e-4 * sizes) for bound in bounds)
+    ends, other = np.flatnonzero(low | high).tolist(), np.where(low, upper, lower)
+    groups = [np.flatnonzero(side).tolist() for side in (low, high) if side.any()]
+    if len(ends) <= _CORNERED:
+        groups = [list(some) for count in range(len(ends)) for some in combinations(ends, count + 1)]
+    return ({at: float(other[at] if at in some else values[at]) for at in ends} for some in groups)
 
-    def solved(point: Array, held: list[int]) -> Candidate:
-        lower, upper = (bound.copy() for bound in scan.bounds)
-        lower[held] = upper[held] = point[held]
-        return descend(job, formulation, point, (lower, upper), "far")
+
+def other_choices(scan: Scan, best: Candidate) -> Iterator[Candidate]:
+    """Optima with the user's variables held at such choices."""
+    added = np.array(scan.added, dtype=int)
+    for corner in corners(
+        best.point[added], (scan.bounds[0][added], scan.bounds[1][added]), scan.balances.scale[added]
+    ):
+        point, held = best.point.copy(), added[list(corner)].tolist()
+        point[held] = list(corner.values())
+        yield _solved(scan, point, held)
+    if scan.added and (cycle := next((axis for axis in scan.axes if scan.positive[axis]), None)) is not None:
+        yield from _at_other_cycles(scan, best, cycle)
+
+
+def _solved(scan: Scan, point: Array, held: Sequence[int]) -> Candidate:
+    lower, upper = (bound.copy() for bound in scan.bounds)
+    lower[held] = upper[held] = point[held]
+    return descend(replace(scan.job, retry=False), scan.formulation, point, (lower, upper), "far")
+
+
+def _at_other_cycles(scan: Scan, best: Candidate, cycle: int) -> Iterator[Candidate]:
+    """The choices that suit a shorter or a longer cycle. More lengths are tried between two whose choices differ."""
+    formulation, added = scan.formulation, scan.added
+    sizes = np.maximum(np.abs(best.point[added]), scan.balances.scale[added])
 
     def differ(first: Array, second: Array) -> bool:
         return bool((np.abs(first - second) > _ALIKE * sizes).any())
@@ -44,9 +67,9 @@ def other_choices(scan: Scan, best: Candidate) -> Iterator[Candidate]:
     lengths = [best.point[cycle] / _REACH, best.point[cycle] * _REACH]
     while lengths and len(choices) <= _LENGTHS:
         given = np.where(np.arange(formulation.decisions) == cycle, length := lengths.pop(), np.nan)
-        found = solved(formulation.guessed(best.point, given[None], scan.bounds, in_proportion=True)[0], [cycle])
+        found = _solved(scan, formulation.guessed(best.point, given[None], scan.bounds, in_proportion=True)[0], [cycle])
         if all(differ(found.point[added], known) for known in choices.values()):
-            yield from (plan for plan in [solved(found.point, added)] if plan.status == Status.OPTIMAL)
+            yield _solved(scan, found.point, added)
         choices[length] = found.point[added]
         gaps = [(high / low, low) for low, high in pairwise(sorted(choices)) if differ(choices[low], choices[high])]
         if not lengths and (widest := max(gaps, default=(1.0, 0.0)))[0] > _CLOSE:

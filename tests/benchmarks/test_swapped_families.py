@@ -128,6 +128,15 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("pricing", 100051),  # both guesses lie far out on plateaus
         ("pricing", 500019),  # in the middle of the bounds, demand underflows
         ("pricing", 2100052),  # a generous bound on the price draws the guess of the spend in with it
+        ("pricing", 4100004),  # the best plan is in another valley of the price, and of the spend
+        ("pricing", 4100024),  # the solver leaves a valley of the price that would have deepened
+        ("upgrades", 4100135),  # an upgrade pays only in a slightly different cycle
+        ("joint-breaks", 4100018),  # the best period lies between two of the table's, at a break
+        ("joint-breaks", 4100128),  # a multiple far from the best so far just reaches its break
+        ("priced-backorders", 4100232),  # a swinging price makes one cycle far longer than usual
+        ("priced-backorders", 4100219),  # the last lot is all owed, so its stock is only rounding
+        ("timetables", 4100056),  # a cycle ends with days of no demand, and has two good times for its lot
+        ("timetables", 4100006),  # a cycle's second valley wins once the spend has moved
         ("pallets", 500000),  # the equations settle each node, far from the guess
         ("pallets", 600036),  # from the guess, the equations lead to negative stock
         ("pallets", 2300054),  # a huge lot decays, and its stock then rests a little below 0

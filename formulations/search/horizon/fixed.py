@@ -53,8 +53,9 @@ class FixedSchedule:
             self._solve(start_at(from_phases(job, shared), times), "far")
         return findings
 
-    def _solve(self, start: Start, distance: Distance) -> Candidate:
-        self.findings.candidates.append(found := from_hint(self.job, self.formulation, start, self.bounds, distance))
+    def _solve(self, start: Start, distance: Distance, upper: Array | None = None) -> Candidate:
+        bounds = self.bounds if upper is None else (self.bounds[0], upper)
+        self.findings.candidates.append(found := from_hint(self.job, self.formulation, start, bounds, distance))
         return found
 
     def _search(self, point: Array, free: list[str]) -> None:
@@ -74,6 +75,7 @@ class FixedSchedule:
         if apart and own:
             findings.description += " Scanned each cycle's own decisions."
             covered = self._by_cycle(apart, point, shared) and not lists
+            findings.warnings += apart.warnings[:1]
         if not covered and (best := findings.best).status == Status.OPTIMAL:
             rules = [*job.spec.costs, *job.spec.constraints]
             if bends(self.formulation, best.point, rules, shared) or from_phases(job, guesses(job)).rough:
@@ -98,6 +100,10 @@ class FixedSchedule:
         """The cost that the cycles' best plans add up to, or inf if together they cost something else."""
         (first, *rivals), total = apart.plans(point)
         adds_up = apart.adds_up(found := self._solve(first, "near"), total)
+        if not adds_up:  # a bound may be a case of its own, or the tip of a root, on which no solver can rest
+            upper = np.where(apart.resting(first), *self.bounds)
+            if (upper < self.bounds[1]).any() and (held := self._solve(first, "near", upper)).beats(found):
+                adds_up = apart.adds_up(found := held, total)
         for rival in rivals[: _RIVALS * (shared or not adds_up)]:  # what ties the cycles may decide a near tie
             self._solve(rival, "near")
         return found.cost if adds_up else math.inf

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import casadi as ca
+import numpy as np
 
 from formulations.local.candidate import Candidate, distinct
 from formulations.local.job import Job
@@ -33,6 +34,7 @@ class Separation:
         constraints = {name: rule if name in kept else None for name, rule in spec.constraints.items()}
         spec, self._has_every_cost = spec.but(costs=costs, constraints=constraints, fixed={}), costs == spec.costs
         self.job, self.whole, self.bounds = replace(job, spec=spec, guess={}, on_optimum=lambda _: None), whole, bounds
+        self.warnings: list[str] = []  # of the cycles' searches
         self.lone = lone = lone_cycle(self.job)
         self.common = common_to_all(self.job, lone)
         self.own = [
@@ -68,6 +70,13 @@ class Separation:
         total = sum(map(self._cost, best.values())) if all(optima) else math.nan
         return [plan(best), *(plan(best | {at: optima[at][1]}) for at in ties)], total
 
+    def resting(self, plan: Start) -> Array:
+        """Which decisions are a cycle's own, and lie on their lower bound in this plan."""
+        found = np.zeros(self.whole.decisions, dtype=bool)
+        for name in self.own:
+            found[self.whole.slots[name]] = plan.guess[name] == self.bounds[0][self.whole.slots[name]]
+        return found
+
     def adds_up(self, plan: Candidate, total: float) -> bool:
         """Whether a plan costs just what its cycles did alone, so that nothing which ties them matters."""
         return plan.feasible and self._has_every_cost and math.isclose(self._cost(plan), total, rel_tol=1e-6)
@@ -83,8 +92,9 @@ class Separation:
         for name in self.own:
             slot, at = self.lone.slots[name], self.whole.slots[name].start + number
             lower[slot], upper[slot] = self.bounds[0][at], self.bounds[1][at]
-        found = RepeatingSearch(self.job, self.lone, (lower, upper), near=_TIE).run().candidates
-        return distinct(each for each in found if each.status == Status.OPTIMAL)
+        findings = RepeatingSearch(self.job, self.lone, (lower, upper), near=_TIE).run()
+        self.warnings += findings.warnings
+        return distinct(each for each in findings.candidates if each.status == Status.OPTIMAL)
 
 
 def _on_each_cycle(job: Job) -> Iterator[str]:

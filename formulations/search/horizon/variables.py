@@ -21,10 +21,12 @@ from formulations.modelling.compiled import Array, Numbers
 from formulations.search.horizon.paths import Paths
 from formulations.search.scan import spread
 from formulations.search.starts import place
+from formulations.search.trade_offs import corners
 
 _SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them that are searched
 _RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
 _HALVINGS = 3  # of the gaps beside the bottom of a valley
+_TIE = 0.005  # of a sketch's cost: its error
 _HAIR = 1e-6  # how far to either side of a break a variable is tried, as a share of it
 
 _least = attrgetter("least")
@@ -59,6 +61,7 @@ class VariableScan:
             best = min([*valleys, best], key=_least)
             self._coarse += line
             self.spans += [f"{name} from {line[0].shared[name]:.3g} to {line[-1].shared[name]:.3g}"] if line else []
+        valleys += self._corners(best)
         valleys = sorted(dict.fromkeys([best, *valleys]), key=_least)
         return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
 
@@ -68,6 +71,19 @@ class VariableScan:
         by_count = sorted({each.first: each for each in reversed(close)}.values(), key=_least)  # one n may be flattered
         cheapest = dict.fromkeys(each for found in (coarse, close, by_count) for each in found[:_RIVALS])
         return [each for each in cheapest if _is_uneven(each) and each.feasible(each.first)]
+
+    def _corners(self, centre: Paths) -> list[Paths]:
+        """Sketches with variables moved from one bound to the other, if those may beat this one."""
+        names, found = self.free[:_SCANNED], list[Paths]()
+        lower, upper = np.array(
+            [[each.lower, each.upper] for each in map(self.job.spec.variables.get, names) if each]
+        ).T
+        values = np.array([centre.shared[name] for name in names])
+        for corner in corners(values, (lower, upper), upper - lower) if len(names) > 1 else ():
+            with suppress(InputError):
+                shared = {**centre.shared, **{names[at]: value for at, value in corner.items()}}
+                found.append(Paths(self.job, shared, sketch=True, like=centre))
+        return [paths for paths in found if paths.least < centre.least + _TIE * abs(centre.least)]
 
     def _line(self, name: str, centre: Paths) -> list[Paths]:
         """Sketches with one variable moved over its range."""

@@ -1,0 +1,70 @@
+"""Investments that pay only together, or only with another cycle. Each cost is concave in them, so a corner is best."""
+
+from itertools import product
+from math import sqrt
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import formulations as fm
+
+CORNERS = list(product((0, 1), repeat=2))
+
+
+def investing(problem, rent, **options):
+    return problem.with_variable("x", 0, 1, **options).with_variable("y", 0, 1, **options).with_cost("rent", rent)
+
+
+def test_a_cheaper_setup_pays_only_with_a_shorter_cycle():
+    shop = fm.SingleItem(demand_rate=1000, setup_cost="100*(1 - 0.95*x)", holding_cost=2)
+    plan = shop.with_variable("x", 0, 1).with_cost("rent", "480*x").solve()
+    assert (plan.cost, plan["x"]) == approx((sqrt(2 * 1000 * 5 * 2) + 480, 1), rel=1e-8)
+
+
+def test_one_investment_takes_the_place_of_another():
+    shop = fm.SingleItem(
+        demand_rate=948, setup_cost="31.3*(1 - 0.583*y)", holding_cost=3.07, shortage_cost="4.02*(1 - 0.768*x)"
+    )
+    least = min(
+        sqrt(2 * 948 * 31.3 * (1 - 0.583 * y) / (1 / 3.07 + 1 / 4.02 / (1 - 0.768 * x))) + 93.41 * x + 91.93 * y
+        for x, y in CORNERS
+    )
+    assert investing(shop, "93.41*x + 91.93*y").solve().cost == approx(least, rel=1e-8)
+
+
+def test_advertising_and_quality_pay_only_together():
+    shop = fm.SingleItem(demand_rate="632*(2 - price/10)*(1 + 1.84*x)*(1 + 0.641*y)", setup_cost=180, holding_cost=1.85)
+    shop = investing(shop.with_variable("price", 6, 19), "6064*x + 2980*y")
+    plan = shop.with_cost("margin", "-(price - 6 - 0.714*y)*lot_size/cycle_time").solve()
+    price, (x, y) = np.linspace(6, 19, 130_001)[:, None], np.transpose(CORNERS)
+    demand = 632 * (2 - price / 10) * (1 + 1.84 * x) * (1 + 0.641 * y)
+    costs = np.sqrt(2 * demand * 180 * 1.85) - (price - 6 - 0.714 * y) * demand + 6064 * x + 2980 * y
+    assert plan.cost == approx(costs.min(), rel=1e-8)
+
+
+@pytest.mark.parametrize("integer", [True, False])
+def test_over_a_horizon_the_other_investment_needs_far_more_cycles(integer):
+    plant = fm.TimeVarying(
+        horizon=1, demand_rate=639, setup_cost="44.9*(1 - 0.706*y)", holding_cost="4.99*(1 - 0.438*x)"
+    )
+    least = min(
+        n * 44.9 * (1 - 0.706 * y) + 4.99 * (1 - 0.438 * x) * 639 / 2 / n + 97.44 * x + 198.5 * y
+        for (x, y), n in product(CORNERS, range(1, 40))
+    )
+    assert investing(plant, "97.44*x + 198.5*y", integer=integer).solve().cost == approx(least, rel=1e-8)
+
+
+def test_whole_batches_are_ranked_again_under_free_controls():
+    plant = fm.ProductionControl(
+        horizon=6,
+        target_stock=20,
+        target_rate=25,
+        demand_rate="30 + 10*sin(t)",
+        opening_stock=3.12,
+        stock_weight=0.319,
+        rate_weight=0.237,
+    )
+    plan = plant.with_variable("n", 3, 6, integer=True).with_constraint("batches", "produced == 47*n").solve()
+    assert plan.cost == approx(plant.fix(produced=4 * 47).solve().cost, rel=1e-7)
+    assert "under constant controls" in plan.warnings[0]
