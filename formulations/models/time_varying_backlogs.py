@@ -1,7 +1,7 @@
 """The cycle formula of `time-varying` with shortages. This only guides the search.
 
 A cycle owes from its start until its backlog is cleared, and from then on is a cycle without shortages. That moment is
-scanned, since a price that swings gives it several valleys.
+scanned, since a price or a cost that swings gives it several valleys.
 """
 
 from __future__ import annotations
@@ -11,10 +11,12 @@ from scipy.integrate import cumulative_trapezoid
 
 from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.cycle_formula import Named
+from formulations.modelling.laws import laws_of
 from formulations.modelling.parameters import ParameterValues
 from formulations.models.time_varying_cycles import BaiCycles
 
-_MOMENTS, _AT_ONCE = 800, 2000  # in one scan, and the cycles that share it
+_MOMENTS, _AT_ONCE = (100, 800), 2000  # in a scan, of one valley or of several; and the cycles that share it
+_CHOICES = 400  # cells for all the starts of a schedule
 _ZOOMS, _AROUND = 3, np.array([0, -2, -1, 1, 2]) / 3  # later scans of each cycle, in steps of the one before
 _SUPPLIED, _SLIGHT = {"lot_size", "run_time", "utilisation"}, 0.4  # under so little decay, waiting hardly moves these
 
@@ -26,9 +28,10 @@ class BackloggedCycles(BaiCycles):
         super().__init__(p, form)
         self._pull *= p.shortage_cost / ((p.shortage_cost + p.holding_cost(self.times).mean()) or 1.0)
         self.cells = max(self.cells // 4, 48)
-        self.rippled = self.rough and (p.unit_cost.constant is None or p.production_rate is not None)
+        self.rippled = any(law.constant is None for name, law in laws_of(p).items() if name != "demand_rate")
+        self._moments = _MOMENTS[self.rippled]
         if self.rough:
-            self.span, self.choices = 12, 30
+            self.span, self.choices = 12 if self.rippled else 8, int(np.clip(_CHOICES / max(self.cycles, 1), 9, 30))
         self._tables = tables = self.integrals(self.cells)
         self._sold = _Total(tables.edges, np.r_[0, np.cumsum(tables.demand * np.diff(tables.edges))])
         self._made = None if tables.made is None else _Total(tables.edges, tables.units)
@@ -52,7 +55,7 @@ class BackloggedCycles(BaiCycles):
             for some in np.array_split(alike, -(-len(alike) // _AT_ONCE)):
                 cleared[some] = self._scanned(start[some], end[some])
         for zoom in range(_ZOOMS):
-            tried = (cleared + _AROUND[:, None] * 2 * longest / _MOMENTS / 3**zoom).clip(start, end)
+            tried = (cleared + _AROUND[:, None] * 2 * longest / self._moments / 3**zoom).clip(start, end)
             totals = sum(self._cycles(start, tried, end, everything=False)[0].values(), 0 * tried)
             cleared = tried[totals.argmin(axis=0), np.arange(len(start))]
         return cleared
@@ -60,7 +63,8 @@ class BackloggedCycles(BaiCycles):
     def _scanned(self, start: Array, end: Array) -> Array:
         """Each half of a cycle is priced once, for all the cycles that have it."""
         (starts, row), (ends, column) = (np.unique(times, return_inverse=True) for times in (start, end))
-        moments = np.union1d(self.landmarks.added_to(np.linspace(starts[0], ends[-1], _MOMENTS)), np.r_[starts, ends])
+        moments = np.linspace(starts[0], ends[-1], self._moments)
+        moments = np.union1d(self.landmarks.added_to(moments) if self.rippled else moments, np.r_[starts, ends])
         supplied, owed, shortage = self._owing(starts[:, None], moments)
         price, (costs, stocked) = self._unit_cost(supplied), self._stocked(moments, ends[:, None], everything=False)
         before = np.where(moments < starts[:, None], np.inf, price * owed + shortage)

@@ -27,7 +27,8 @@ from formulations.search.starts import Findings, from_hint, place
 from formulations.solvers.interface import Distance, Status
 
 _VALLEYS, _RIVALS = 3, 3  # of the shared decisions; and in each, the plans with one cycle in its second valley
-_TIED = "The cycles affect each other, and the search takes one at a time, so a cheaper plan may exist."
+_TIED = "The cycles affect each other, and the search takes one at a time"
+_LISTED = "The search does not scan a list of variables"
 
 
 class FixedSchedule:
@@ -44,7 +45,8 @@ class FixedSchedule:
         hints = [hint for hint in job.spec.hints if hint != Start()]
         for hint in hints or [start_at(formula, times) if formula else Start()]:
             self._solve(hint, "far")
-        if job.relaxed or (job.any_plan and findings.best.feasible):
+        plain = formula and not (formula.rippled or job.spec.costs or job.spec.constraints or job.spec.variables)
+        if job.relaxed or ((plain or job.any_plan) and findings.best.feasible):
             return findings
         point = findings.best.point if findings.best.feasible else place(job, formulation, Start(), self.bounds)[0]
         if axes := Balances(formulation, self.bounds, point, job.clock.pulse).axes.tolist():
@@ -79,7 +81,7 @@ class FixedSchedule:
         if not covered and (best := findings.best).status == Status.OPTIMAL:
             rules = [*job.spec.costs, *job.spec.constraints]
             if bends(self.formulation, best.point, rules, shared) or from_phases(job, guesses(job)).rough:
-                findings.warnings.append(_TIED)
+                findings.warnings.append(f"{_LISTED if lists else _TIED}, so a cheaper plan may exist.")
 
     def _by_cycle(self, apart: Separation, point: Array, shared: list[str]) -> bool:
         """Search the cycles in the best valleys of the shared decisions, and again where those have then moved.

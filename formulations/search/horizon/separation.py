@@ -16,6 +16,7 @@ from formulations.modelling.compiled import Array, Bounds, stack
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search.horizon.lone import common_to_all, lone_cycle
+from formulations.search.horizon.paths import formula_of
 from formulations.search.horizon.rules import Rules
 from formulations.search.horizon.variables import guesses
 from formulations.search.repeating import RepeatingSearch
@@ -44,6 +45,9 @@ class Separation:
         ]
         unknowns = stack(each.sx for name, each in lone.builder.unknowns().items() if name not in self.common)
         self._terms = [name for name, cost in lone.builder.costs.items() if ca.depends_on(cost.sx, unknowns)]
+        formula = formula_of(spec, guesses(job))
+        by_count = formula.count_costs(1) if formula else {}  # of these terms, only what an opening stock costs
+        self._opening = sum(by_count[name][1] for name in self._terms if name in by_count and name not in spec.costs)
 
     def plans(self, point: Array) -> tuple[list[Start], float]:
         """This plan with each cycle at its best, and what those cycles cost; NaN if one has no optimum.
@@ -67,7 +71,7 @@ class Separation:
                 own[name][list(chosen)] = [each.point[self.lone.slots[name].start] for each in chosen.values()]
             return Start(values | own)
 
-        total = sum(map(self._cost, best.values())) if all(optima) else math.nan
+        total = self._opening + sum(map(self._cost, best.values())) if all(optima) else math.nan
         return [plan(best), *(plan(best | {at: optima[at][1]}) for at in ties)], total
 
     def resting(self, plan: Start) -> Array:
@@ -93,7 +97,7 @@ class Separation:
             slot, at = self.lone.slots[name], self.whole.slots[name].start + number
             lower[slot], upper[slot] = self.bounds[0][at], self.bounds[1][at]
         findings = RepeatingSearch(self.job, self.lone, (lower, upper), near=_TIE).run()
-        self.warnings += findings.warnings
+        self.warnings += findings.warnings * bool(held["start_time"] < held[CYCLE_END])
         return distinct(each for each in findings.candidates if each.status == Status.OPTIMAL)
 
 
