@@ -45,9 +45,14 @@ def common_to_all(job: Job, lone: Formulation) -> list[str]:
 class LoneCycles:
     """A plan is a point of `formulation`, or NaN where there is none. `axes` are a cycle's free decisions."""
 
-    def __init__(self, job: Job, formulation: Formulation, shared: Start, common: Collection[str]) -> None:
-        """The variables that are `common` to all cycles are held at their values in `shared`."""
-        self.formulation = formulation
+    def __init__(
+        self, job: Job, formulation: Formulation, shared: Start, common: Collection[str], *, scanned: bool = False
+    ) -> None:
+        """The variables that are `common` to all cycles are held at their values in `shared`.
+
+        Unless cycles are `scanned`, each is taken to have one valley.
+        """
+        self.formulation, self.scanned = formulation, scanned
         self.like, (lower, upper) = place(job, formulation, shared)
         self.latest_start = upper[formulation.slots["start_time"].start]
         self._ends = [formulation.slots[name].start for name in ("start_time", CYCLE_END)]
@@ -57,7 +62,6 @@ class LoneCycles:
         lower[self._ends], upper[self._ends] = -np.inf, np.inf
         self._bounds, self.axes = (lower, upper), self.balances.axes.tolist()
         self._known: dict[complex, Array] = {}  # by a pair of times as one key
-        self.scanned = False  # whether each cycle is scanned
 
     def between(self, start: Array, end: Array) -> Array:
         """The best plan of each cycle. Its free decisions begin as in the most similar cycle that is known."""

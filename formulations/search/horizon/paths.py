@@ -260,6 +260,7 @@ class Paths(Ranking):
 
         Along a chain of binding rules, or where stock rests at a charged level, rough laws leave ripples in the cost
         that are shallower than a path's error. In a long schedule, moving every start at once seldom finds one.
+        Where a cycle has valleys of its own, the same start times come first, with each cycle at its best.
         """
         times, layout = np.r_[start_times, self.formula.horizon], self.rules.layout(len(start_times))
         ripples = self.formula.rough and layout and (layout.pairs or self.rules.blurred)

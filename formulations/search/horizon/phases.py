@@ -77,8 +77,8 @@ class PhaseCycles(CycleFormula):
         obeyed = spec.costs.keys() | (lone.rows.keys() & {name for name, rule in spec.constraints.items() if rule})
         if not obeyed or lone.size != self.lone.formulation.size:  # a rule adds unknowns
             return False
-        self.job, self.lone, self.obeyed = job, LoneCycles(job, lone, self.shared, self._common), frozenset(obeyed)
-        self.lone.scanned = True  # a rule may give a cycle several valleys
+        self.job, self.obeyed = job, frozenset(obeyed)
+        self.lone = LoneCycles(job, lone, self.shared, self._common, scanned=True)  # a rule may make several valleys
         self.on_count = [name for name in self.on_count if name not in obeyed]
         self._terms = [name for name in lone.builder.costs if name not in self.on_count]
         times = super().grid(max(int(self.cycles), 4))
@@ -128,9 +128,8 @@ class PhaseCycles(CycleFormula):
         longer = min(2 * length, span)
         start = np.linspace(self.first_start, self.horizon - longer, min(int(2 * max(self.cycles, 4)), 64))
         self.rippled = self.lone.has_valleys(start, start + longer)
-        if self.rippled:
-            self.lone = LoneCycles(self.job, self.lone.formulation, self.shared, self._common)
-            self.lone.scanned = True
+        if self.rippled:  # the plans known so far may lie in the wrong valleys
+            self.lone = LoneCycles(self.job, self.lone.formulation, self.shared, self._common, scanned=True)
         rises = np.diff(costs)[np.abs(np.diff(costs)) > 1e-4 * np.abs(costs).mean()]
         turns = np.count_nonzero(np.diff(rises > 0))
         phases = self.lone.formulation.phases
