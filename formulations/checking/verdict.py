@@ -108,10 +108,8 @@ def _above_rounding(formulation: Formulation, point: Array, courses: list[Course
     typical, stated = typical.copy(), list(zip(formulation.phases, courses, strict=True))
     for phase, course in stated:
         alike = [(other, each.table[START : END + 1]) for other, each in stated if other.replicas == phase.replicas]
-        cycle, length = (
-            np.ptp(np.vstack([times for _, times in alike]), axis=0),
-            course.table[END] - course.table[START],
-        )
+        cycle = np.ptp(np.vstack([times for _, times in alike]), axis=0)
+        length = course.table[END] - course.table[START]
         for column, (state, initial) in enumerate(phase.initial.items()):
             size = typical[formulation.slots[f"{phase.name}_final_{state}"]]
             if len(ca.symvar(initial.sx)) > len(initial):

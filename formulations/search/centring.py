@@ -140,8 +140,7 @@ def _far_valley(scan: Scan, line: Line, anywhere: bool) -> Valley | None:
 
 def _among_own_variables(scan: Scan) -> Scan:
     """With several variables of the user's, move to the best valley a few times. Their guesses may be far out."""
-    added = scan.added
-    for _ in range(3 if 1 < len(added) <= AXES else 0):
+    for _ in range(3 if 1 < len(added := scan.added) <= AXES else 0):
         inner = [
             valley
             for line in scan.lines(added, 0)

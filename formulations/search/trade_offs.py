@@ -38,10 +38,8 @@ def corners(values: Array, bounds: Bounds, sizes: Array) -> Iterator[dict[int, f
 
 def other_choices(scan: Scan, best: Candidate) -> Iterator[Candidate]:
     """Optima with the user's variables held at such choices."""
-    added = np.array(scan.added, dtype=int)
-    for corner in corners(
-        best.point[added], (scan.bounds[0][added], scan.bounds[1][added]), scan.balances.scale[added]
-    ):
+    added, (lower, upper) = np.array(scan.added, dtype=int), scan.bounds
+    for corner in corners(best.point[added], (lower[added], upper[added]), scan.balances.scale[added]):
         point, held = best.point.copy(), added[list(corner)].tolist()
         point[held] = list(corner.values())
         yield _solved(scan, point, held)

@@ -62,9 +62,7 @@ class Corridor:
         self.total = float(self.through[0].min())
         self.feasible = self.total < pricing.penalty / 2
         self.closes = False  # whether finer cells leave no feasible path
-        self.dead_ends: list[
-            Array
-        ] = []  # the best paths of the corridors that close, this one and those in other valleys
+        self.dead_ends: list[Array] = []  # the best paths of the corridors that close, here and in other valleys
 
     @property
     def leading_reach(self) -> Array:

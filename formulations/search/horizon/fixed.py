@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from formulations.collocation.balances import Balances
+from formulations.errors import InputError
 from formulations.local.candidate import Candidate, distinct
 from formulations.local.job import Job
-from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
@@ -45,7 +45,8 @@ class FixedSchedule:
         hints = [hint for hint in job.spec.hints if hint != Start()]
         for hint in hints or [start_at(formula, times) if formula else Start()]:
             self._solve(hint, "far")
-        plain = formula and not (formula.rippled or job.spec.costs or job.spec.constraints or job.spec.variables)
+        swapped = job.spec.costs or job.spec.constraints or job.spec.variables
+        plain = formula and formula.pliable and not (formula.rippled or swapped)  # the formula found the only valley
         if job.relaxed or ((plain or job.any_plan) and findings.best.feasible):
             return findings
         point = findings.best.point if findings.best.feasible else place(job, formulation, Start(), self.bounds)[0]
@@ -64,7 +65,7 @@ class FixedSchedule:
         job, findings = self.job, self.findings
         try:
             apart = Separation(job, self.formulation, self.bounds)
-        except (SizeError, LookupError):  # the model names a second cycle, so all its decisions are scanned together
+        except (InputError, LookupError):  # something names a second cycle, so all decisions are scanned together
             apart = None
         own = apart.own if apart and set(free) & set(apart.own) else []
         lists = [name for name in free if np.size(job.spec.guesses.get(name, 0)) > 1]  # of the user's variables

@@ -108,9 +108,7 @@ class Paths(Ranking):
         by_count = formula.count_costs(limits.CYCLES + 1)
         expected = 30 if expected > limits.CYCLES else expected
         pricing = replace(_pricing(job, formula, shared, by_count, expected), dead_ends=dead_ends)
-        if (
-            formula.pliable and pricing.rules.layout(3) and pricing.rules.left_out
-        ):  # only the phases can heed such rules
+        if formula.pliable and pricing.rules.layout(3) and pricing.rules.left_out:  # only phases can heed such rules
             phases = formula if isinstance(formula, PhaseCycles) else from_phases(job, shared)
             if isinstance(phases, PhaseCycles) and (phases := phases.obeying(spec, pricing.rules.left_out)).obeyed:
                 formula, by_count = phases, phases.count_costs(limits.CYCLES + 1)

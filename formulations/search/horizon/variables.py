@@ -75,9 +75,8 @@ class VariableScan:
     def _corners(self, centre: Paths) -> list[Paths]:
         """Sketches with variables moved from one bound to the other, if those may beat this one."""
         names, found = self.free[:_SCANNED], list[Paths]()
-        lower, upper = np.array(
-            [[each.lower, each.upper] for each in map(self.job.spec.variables.get, names) if each]
-        ).T
+        variables = [self.job.spec.variables[name] for name in names]
+        lower, upper = np.array([[each.lower, each.upper] for each in variables]).T
         values = np.array([centre.shared[name] for name in names])
         for corner in corners(values, (lower, upper), upper - lower) if len(names) > 1 else ():
             with suppress(InputError):
