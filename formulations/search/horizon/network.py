@@ -124,6 +124,11 @@ class Network:
             path.append(low + int((layer.costs[low - layer.low : high - layer.low] + arcs).argmin()))
         return np.array(path[::-1])
 
+    def cramps(self, layout: Layout) -> bool:
+        """Whether the cheapest path has the longest arc or, under rough laws, two that no one arc could replace."""
+        cells = np.convolve(np.diff(self.path(layout)), np.ones(1 + self.pricing.formula.rough))
+        return bool(cells.max() >= self.longest)
+
     def strain(self, layout: Layout) -> float:
         """What the cheapest path pays for the leeway of constraints on single cycles. No plan pays it."""
         paid = 0.0

@@ -102,7 +102,7 @@ class Ranking:
             most = min(network.size / (2.5 if self.sketch else 5), 1.3 * expected + spare)
             if not layout and self.first > most:
                 expected = min(2 * self.first, limits.CYCLES)  # the more cycles, the nearer to feasible
-            elif network.longest < network.size and (not layout or network.longest in np.diff(network.path(layout))):
+            elif network.longest < network.size and (not layout or network.cramps(layout)):
                 expected = max(expected / 3, 1)  # cycles may want to be longer than this grid allows
             elif layout and not expected / 1.3 - spare <= self.first <= most:
                 expected = self.first * (1.2 if self.first > expected else 1)
