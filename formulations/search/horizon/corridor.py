@@ -59,10 +59,12 @@ class Corridor:
                 axis=0
             )
             self.through[cycle] = (so_far + self._ahead[cycle]).min(axis=1)
+        self.earlier: list[Array] = []  # the best paths of the coarser corridors before this one, latest first
+        self.others: list[tuple[float, Array]] = []  # the price and best path of corridors in other valleys
         self.total = float(self.through[0].min())
         self.feasible = self.total < pricing.penalty / 2
         self.closes = False  # whether finer cells leave no feasible path
-        self.dead_ends: list[Array] = []  # the best paths of the corridors that close, here and in other valleys
+        self.dead_ends: list[Array] = []  # the best paths of the corridors that close, this one and those others
 
     @property
     def leading_reach(self) -> Array:
@@ -74,7 +76,9 @@ class Corridor:
         reach = (self.leading_reach > 0) * np.full(len(_BESIDE), self.leading_reach.max())
         beside = (self.best[:, None] + reach * _BESIDE).clip(self.times[0].min(), self.times[-1, 0])
         times, reach = np.hstack([self.times, beside]), np.hstack([self.reach, reach])
-        return Corridor(self.pricing, self.layout, times, reach, earned=True)
+        last = Corridor(self.pricing, self.layout, times, reach, earned=True)
+        last.earlier = self.earlier
+        return last
 
     def split(self, finest: float, most: int) -> Corridor:
         """With the best cells cut in three. The worst are dropped if there would be more than `most`.
@@ -122,6 +126,14 @@ class Corridor:
             weights[start] = np.where((np.arange(self.times.shape[1]) == cell)[:, None], weights[start], np.inf)
             seen.append(self._path(weights, _ahead(weights)))
             yield seen[-1]
+        # Wide cells flatter a path that presses on constraints, and may have crowded out an earlier leader.
+        earlier = self.earlier if self.total < ceiling and not self.pricing.rules.empty else []
+        if not self.pricing.strain_price:  # the grid's own path counts only where its leeway had a price
+            earlier = earlier[:-1]
+        for path in [path for price, path in self.others if price < ceiling] + earlier:
+            if all(np.abs(path - other).max() > 2 * apart for other in seen):
+                seen.append(path)
+                yield path
 
     def _path(self, weights: list[Array], after: list[Array]) -> Array:
         cells = [0, int((weights[0][0] + after[0]).min(axis=1).argmin())]

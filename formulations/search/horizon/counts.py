@@ -85,22 +85,26 @@ class HorizonSearch:
         return self._findings()
 
     def _look_beside(self) -> None:
-        """Solve from schedules beside the best one, while that finds a better."""
+        """Solve from schedules beside the best one, and beside a solve that failed at a lower cost."""
+        for stalled in self._stalled()[:1]:
+            self._solve_beside(stalled)
         for _ in range(_SHIFTED):
-            if (best := self._leader()).status != Status.OPTIMAL:
-                return
-            starts = self.paths.beside(times := np.ravel(best.formulation.results(best.point)[2]["start_time"]))
-            if starts and not is_settled(self.job, best):
-                found = solve_count(self.job, len(times), [(start, "near") for start in starts]).candidates
-                self.solved[len(times)] += [each for each in found if each.status == Status.OPTIMAL]
+            if (best := self._leader()).status == Status.OPTIMAL:
+                self._solve_beside(best)
             if self._leader().same(best):
-                return
+                break
+
+    def _solve_beside(self, centre: Candidate) -> None:
+        starts = self.paths.beside(times := np.ravel(centre.formulation.results(centre.point)[2]["start_time"]))
+        if starts and not is_settled(self.job, centre):
+            found = solve_count(self.job, len(times), [(start, "near") for start in starts]).candidates
+            self.solved[len(times)] += [each for each in found if each.status == Status.OPTIMAL]
 
     def _stalled(self) -> list[Candidate]:
-        """The solves that failed at a cost below the best plan's."""
+        """The solves that failed at a cost below the best plan's, cheapest first."""
         least = (best := self._leader()).cost - 1e-7 * abs(best.cost)
         failed = (each for found in self.solved.values() for each in found if each.status == Status.FAILED)
-        return [each for each in failed if best.feasible and each.cost < least]
+        return sorted((each for each in failed if best.feasible and each.cost < least), key=lambda each: each.cost)
 
     def _leader(self) -> Candidate:
         if not self.solved:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -41,7 +42,8 @@ def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> 
     found, ceiling = [best], ceiling if best.closes else min(ceiling, best.total)
     for path in islice(coarse.rivals(ceiling + error, DISTINCT), _VALLEYS):
         found.append(_sharpened(_along(network, layout, path), ceiling))
-    best = min(found, key=lambda each: (each.closes, each.total))
+    best, *others = sorted(found, key=lambda each: (each.closes, each.total))
+    best.others = sorted(((other.total, other.best) for other in others), key=itemgetter(0))
     best.dead_ends = [each.best for each in found if each.closes]
     return best
 
@@ -89,7 +91,7 @@ def _sharpened(corridor: Corridor, ceiling: float) -> Corridor:
             corridor.closes = True
             break
         changes.append(abs(finer.total - corridor.total))
-        corridor = finer
+        finer.earlier, corridor = [corridor.best, *corridor.earlier], finer
         if corridor.total - 2 * max(changes[-1 if corridor.averaging else -2 :]) > ceiling:
             break
     return corridor.earned() if layout.jumps else corridor
