@@ -108,7 +108,7 @@ class Multiples:
         return (values := self._values(base[None])[0]), np.array(parts) - values
 
     def choices(self) -> list[Choice]:
-        """The best choices in the finest table, cheapest first."""
+        """The best choices in the finest table, the cheapest of them first."""
         found, period, around = list[Choice](), self._period, self.centre[self.whole]
         for _ in range(_SHIFTS):
             periods = period * _SPAN ** np.linspace(-1, 1, _CELLS + 1)
@@ -132,8 +132,8 @@ class Multiples:
                 period, multiples = cell[0] + share * (cell[1] - cell[0]), options[picks, np.arange(len(picks))]
                 found = [*found, Choice(cost, floor, period, cell, multiples)]
         found = sorted(found, key=lambda choice: choice.cost)
-        hopeful = [choice for choice in found if choice.floor <= found[0].cost + margin * self._size]
-        return hopeful[: _KEPT * (1 + 2 * self._cased)]
+        hopeful = (choice for choice in found[1:] if choice.floor <= found[0].cost + margin * self._size)
+        return (found[:1] + sorted(hopeful, key=lambda choice: choice.floor))[: _KEPT * (1 + 2 * self._cased)]
 
     def _cells(self, tables: list[tuple[Array, Array]]) -> Iterator[tuple[tuple[float, float], Array, Array, Array]]:
         """Each two neighbouring periods, with the options and with values by end, option and item that add up.
