@@ -295,6 +295,11 @@ class Formulation:
         return ("end_stock",) if held else ()
 
     @property
+    def jumps(self) -> bool:
+        """Whether a cost or constraint holds a comparison of decisions."""
+        return any(switch.jump for switch in self.switches)
+
+    @property
     def soft_rows(self) -> dict[str, slice]:
         """The rows of each constraint that is not part of the physics."""
         return {name: rows for name, rows in self.rows.items() if not self.builder.constraints[name].balance}

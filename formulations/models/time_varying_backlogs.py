@@ -13,7 +13,7 @@ from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.cycle_formula import Named
 from formulations.modelling.laws import laws_of
 from formulations.modelling.parameters import ParameterValues
-from formulations.models.time_varying_cycles import BaiCycles
+from formulations.models.time_varying_cycles import BaiCycles, running
 
 _MOMENTS, _AT_ONCE = (100, 800), 2000  # in a scan, of one valley or of several; and the cycles that share it
 _CHOICES = 400  # cells for all the starts of a schedule
@@ -33,7 +33,7 @@ class BackloggedCycles(BaiCycles):
         if self.rough:
             self.span, self.choices = 12 if self.rippled else 8, int(np.clip(_CHOICES / max(self.cycles, 1), 9, 30))
         self._tables = tables = self.integrals(self.cells)
-        self._sold = _Total(tables.edges, np.r_[0, np.cumsum(tables.demand * np.diff(tables.edges))])
+        self._sold = _Total(tables.edges, running(tables.demand * np.diff(tables.edges)))
         self._made = None if tables.made is None else _Total(tables.edges, tables.units)
         costs, quantities = self._cycles(self.times[:1], self.times[1:2], self.times[2:3], everything=True)
         decay = p.deterioration_rate(self.times).mean() * self.horizon / max(self.cycles, 1)  # in a cycle
@@ -86,16 +86,12 @@ class BackloggedCycles(BaiCycles):
         """The costs of the stock, and its quantities."""
         first, last = np.arange(cleared.size).reshape(cleared.shape), np.arange(end.size).reshape(end.shape)
         found = self._tables.between(np.r_[cleared.ravel(), end.ravel()], first, cleared.size + last, everything)
-        return {
-            "holding": found.pop("holding"),
-            "deterioration": self.p.deterioration_cost * found["deteriorated"],
-        }, found
+        costs = {"holding": found.pop("holding"), "deterioration": self.p.deterioration_cost * found["deteriorated"]}
+        return costs, found
 
     def _cycles(self, start: Array, cleared: Array, end: Array, everything: bool) -> tuple[Named, Named]:
-        (supplied, owed, shortage), (costs, found) = (
-            self._owing(start, cleared),
-            self._stocked(cleared, end, everything),
-        )
+        supplied, owed, shortage = self._owing(start, cleared)
+        costs, found = self._stocked(cleared, end, everything)
         found["lot_size"] = found["lot_size"] + owed
         if everything:
             length, run = end - start, found["stop_time"] - supplied

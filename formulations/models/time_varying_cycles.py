@@ -55,7 +55,7 @@ class BaiCycles(CycleFormula):
 
     @cached_property
     def _progress(self) -> Array:
-        return _running(self._frequency + 0.4 * (self._frequency.mean() or 1.0))
+        return running(self._frequency + 0.4 * (self._frequency.mean() or 1.0))
 
     @cached_property
     def cycles(self) -> float:  # type: ignore[override]
@@ -71,7 +71,7 @@ class BaiCycles(CycleFormula):
 
     def count_costs(self, most: int) -> Named:
         count, power = np.arange(most + 1.0), self.power
-        sums = _running(count[1:] ** power) if self.form == "exact" else count ** (power + 1) / (power + 1)
+        sums = running(count[1:] ** power) if self.form == "exact" else count ** (power + 1) / (power + 1)
         opening = {"holding": self.opening.holding, "deterioration": self.p.deterioration_cost * self.opening.spoilt}
         return {"setup": self.p.setup_cost * sums} | {
             name: np.full(most + 1, cost) for name, cost in opening.items() if cost
@@ -104,7 +104,7 @@ def _slopes(values: Array, step: float) -> Array:
     return np.concatenate([2 * inner[:1] - inner[1:2], inner, 2 * inner[-1:] - inner[-2:-1]])
 
 
-def _running(values: Array) -> Array:
+def running(values: Array) -> Array:
     totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
     np.add.accumulate(values, axis=-1, out=totals[..., 1:])
     return totals
@@ -117,22 +117,22 @@ class Integrals:
         self.edges, width = edges, np.diff(edges)
         self.middle = middle = edges[:-1] + width / 2
         decay = p.deterioration_rate(middle) * width
-        self.exponent = _running(decay * min(1.0, _MOST_DECAY / (decay.sum() or 1.0)))
+        self.exponent = running(decay * min(1.0, _MOST_DECAY / (decay.sum() or 1.0)))
         self.exponent -= self.exponent[-1] / 2
         growth = np.exp((self.exponent[1:] + self.exponent[:-1]) / 2)
         # What a unit at time 0 goes on to add up to, from each edge to the horizon: stock, holding cost, spoilage.
         per_cell = np.array([width, p.holding_cost(middle) * width, decay]) / growth
-        self.ahead = _running(per_cell[:, ::-1])[:, ::-1]
+        self.ahead = running(per_cell[:, ::-1])[:, ::-1]
         self.demand = p.demand_rate(middle)
         self.sold = self._flow(self.demand * width * growth)
         self.made = None
         if p.production_rate is not None:
             units = p.production_rate(middle) * width
-            self.units, self.made = _running(units), self._flow(units * growth)
+            self.units, self.made = running(units), self._flow(units * growth)
 
     def _flow(self, amounts: Array) -> Array:
         """Rows: the running total of a flow, then of each thing that it goes on to add up to."""
-        return _running(np.vstack([amounts, amounts * (self.ahead[:, 1:] + self.ahead[:, :-1]) / 2]))
+        return running(np.vstack([amounts, amounts * (self.ahead[:, 1:] + self.ahead[:, :-1]) / 2]))
 
     def _read(self, flow: Array, cell: Indices, share: Array, rows: range) -> list[Array]:
         """A flow's total at a share of each cell, then the chosen rows of what it adds up to."""

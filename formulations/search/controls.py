@@ -59,7 +59,7 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
     if gains[best] > job.settings.tolerance and not job.any_plan:
         gain = f"; the last cut still gained {gains[best]:.1g} of the cost" * bool(np.isfinite(gains[best]))
         warnings.append(f"The controls could not be refined further{gain}. A cheaper plan may exist.")
-    if job.spec.variables.keys() - job.spec.fixed.keys() or any(switch.jump for switch in best.formulation.switches):
+    if job.spec.variables.keys() - job.spec.fixed.keys() or best.formulation.jumps:
         warnings.append("Your variables and cases were searched under constant controls, so a cheaper plan may exist.")
     runaways = [found for found in findings.candidates if found.status == Status.UNBOUNDED]
     return Findings([*gains, *runaways], findings.description + how, warnings)

@@ -233,7 +233,7 @@ class RepeatingSearch:
     def _cases_on_bounds(self, point: Array) -> Array:
         """The decisions whose lower bound is a case of its own, as under `x > 0`. No solver can land on it."""
         (lower, upper), found = self.bounds, np.zeros(self.formulation.decisions, dtype=bool)
-        if any(switch.jump for switch in self.formulation.switches):
+        if self.formulation.jumps:
             which = np.flatnonzero(np.isfinite(lower) & (lower < upper) & ~self.formulation.flags("positive"))[:AXES]
             scale = 1e-3 * np.abs(self.formulation.describe_variables(point)[3])
             on, above = np.tile(point, (2, len(which), 1))

@@ -144,7 +144,7 @@ def from_hint(job: Job, formulation: Formulation, start: Start, bounds: Bounds, 
         if (np.abs(warm.decisions - point[: len(scale)]) <= _WARM_REACH * scale).all():
             return polish(job, formulation, point, bounds, warm)
     found = polish(job, formulation, point, bounds, distance)
-    if distance == "near" and any(switch.jump for switch in formulation.switches):
+    if distance == "near" and formulation.jumps:
         earning = within_reach(formulation, Fit(formulation, point, job.accuracy).point)
         if earning is not None:
             return leader([found, polish(job, formulation, point, bounds, distance, selectors=earning)])

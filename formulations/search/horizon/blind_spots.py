@@ -56,7 +56,8 @@ def is_unsure(paths: Paths, cycles: int, free: Collection[str]) -> bool:
 
 
 def _bends(paths: Paths, cycles: int, rules: Collection[str], free: Collection[str]) -> bool:
-    formulation = paths.job.formulation(cycles)
+    if (formulation := paths.job.formulation(cycles)).jumps:  # no plan need be fitted to tell
+        return True
     point = place(paths.job, formulation, paths.start(cycles))[0]
     return bends(formulation, Fit(formulation, point, replace(paths.job.accuracy, target=1e-2)).point, rules, free)
 
@@ -66,7 +67,7 @@ def bends(formulation: Formulation, point: Array, rules: Collection[str], held: 
 
     The variables that are `held` stay as they are, since they are scanned. The draw is the same every time.
     """
-    if any(switch.jump for switch in formulation.switches):
+    if formulation.jumps:
         return True
     random, size = np.random.default_rng(0), formulation.size
     count = min(_CHORDS, _NUMBERS // len(point) + 1)

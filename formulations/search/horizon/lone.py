@@ -42,6 +42,12 @@ def common_to_all(job: Job, lone: Formulation) -> list[str]:
     return [name for name, variable in lone.variables.items() if sizes.get(name) == len(variable.symbol)]
 
 
+def varying_costs(lone: Formulation, common: Collection[str]) -> list[str]:
+    """The cost terms that read more than the variables which are `common` to all cycles."""
+    own = stack(unknown.sx for name, unknown in lone.builder.unknowns().items() if name not in common)
+    return [name for name, cost in lone.builder.costs.items() if ca.depends_on(cost.sx, own)]
+
+
 class LoneCycles:
     """A plan is a point of `formulation`, or NaN where there is none. `axes` are a cycle's free decisions."""
 

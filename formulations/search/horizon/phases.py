@@ -9,7 +9,6 @@ from copy import copy
 from dataclasses import replace
 from itertools import compress
 
-import casadi as ca
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -24,7 +23,7 @@ from formulations.modelling.laws import laws_of
 from formulations.modelling.model import Start
 from formulations.modelling.ranges import sample_times
 from formulations.modelling.specification import Specification
-from formulations.search.horizon.lone import STEP, LoneCycles, common_to_all, lone_cycle
+from formulations.search.horizon.lone import STEP, LoneCycles, common_to_all, lone_cycle, varying_costs
 from formulations.search.starts import place
 
 _WORK = 16_000  # integrations of a phase, for the arcs of one grid under rough laws
@@ -49,9 +48,8 @@ class PhaseCycles(CycleFormula):
         self.names = [
             n for n, q in three.builder.quantities.items() if len(q) == 3 and len(lone.builder.quantities[n]) == 1
         ]
-        own = stack(unknown.sx for name, unknown in lone.builder.unknowns().items() if name not in common)
-        self.on_count = [name for name, cost in lone.builder.costs.items() if not ca.depends_on(cost.sx, own)]
-        self._terms = [name for name in lone.builder.costs if name not in self.on_count]
+        self._terms = varying_costs(lone, common)
+        self.on_count = [name for name in lone.builder.costs if name not in self._terms]
         self._survey()
         self.faithful = set(common) <= set(shared) and self._adds_up()
 
@@ -118,10 +116,10 @@ class PhaseCycles(CycleFormula):
         length = span / max(self.cycles, 4)
         start = np.linspace(self.first_start, self.horizon - length, 64)
         costs = self._costs(points := self.lone.between(start, start + length))
+        before = self._values(points)
         for axis in self.lone.axes:
             moved = points.copy()
             moved[:, axis] *= 1 - STEP
-            before = self._values(points)
             shifts = np.abs(self._values(self.lone.priced(moved)) - before) > 0.01 * finite(np.abs(before)).mean(axis=0)
             self.pliable |= frozenset(compress([*self._terms, *self.names], shifts.mean(axis=0) > 0.2))
         self.span = 4 if self.pliable else self.span

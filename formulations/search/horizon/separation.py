@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from formulations.local.candidate import Candidate, distinct
@@ -15,7 +14,7 @@ from formulations.modelling.builder import CYCLE_END
 from formulations.modelling.compiled import Array, Bounds, stack
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
-from formulations.search.horizon.lone import common_to_all, lone_cycle
+from formulations.search.horizon.lone import common_to_all, lone_cycle, varying_costs
 from formulations.search.horizon.paths import formula_of
 from formulations.search.horizon.rules import Rules
 from formulations.search.horizon.variables import guesses
@@ -43,8 +42,7 @@ class Separation:
             for name, variable in lone.variables.items()
             if name in whole.variables and name not in (*self.common, "start_time") and not variable.event
         ]
-        unknowns = stack(each.sx for name, each in lone.builder.unknowns().items() if name not in self.common)
-        self._terms = [name for name, cost in lone.builder.costs.items() if ca.depends_on(cost.sx, unknowns)]
+        self._terms = varying_costs(lone, self.common)
         formula = formula_of(spec, guesses(job))
         by_count = formula.count_costs(1) if formula else {}  # of these terms, only what an opening stock costs
         self._opening = sum(by_count[name][1] for name in self._terms if name in by_count and name not in spec.costs)
