@@ -68,14 +68,18 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
         return
     if candidate.status == Status.OPTIMAL and settling(formulation, bounds, point, job.clock.pulse):
         return  # it could pass a break only by breaking an equation within the solver's tolerance
-    free = np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
-    fit = Fit(formulation, point, job.accuracy, candidate.fit)
+    fit, free = Fit(formulation, point, job.accuracy, candidate.fit), _movable(formulation, bounds)
     sizes = typical_sizes(fit, bounds)
     first, *others = switches.moves(formulation, point, held, sizes, free) or [held]
     if (cross := free if fit.touches_break(free) else None) is not None or first is not held:
         yield _settle(job, formulation, point, bounds, "near", fit, cross, first)
     for selectors in others:
         yield _settle(job, formulation, point, bounds, "near", fit, None, selectors)
+
+
+def _movable(formulation: Formulation, bounds: Bounds) -> Array:
+    """Which unknowns a solve may move."""
+    return np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
 
 
 def _settle(
@@ -119,6 +123,9 @@ def _settle(
             infeasible += 1
             if infeasible >= _INFEASIBLE_ROUNDS or not (moved or fit.recut or (chosen != selectors).any()):
                 return found
+            free = _movable(formulation, bounds)
+            if infeasible == 1 and (chosen != selectors).any() and fit.touches_break(free):  # the case may lie past it
+                fit, chosen = Fit(formulation, found.point, job.accuracy, fit, free), selectors
         elif not (moved or fit.changed) or (remeshed := 0 if moved else remeshed + 1) > _REMESHES:
             return found
         sizes = typical_sizes(fit, bounds) if moved else np.maximum(sizes, typical_sizes(fit, bounds))
