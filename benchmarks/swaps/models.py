@@ -89,6 +89,7 @@ _PROBLEMS: dict[str, Callable[..., Any]] = {
     "time-varying": fm.TimeVarying,
     "common-cycle": fm.CommonCycle,
     "joint-replenishment": fm.JointReplenishment,
+    "production-control": fm.ProductionControl,
     "purchases": Purchases,
     "waiting-customers": WaitingCustomers,
 }

@@ -53,6 +53,11 @@ class Candidate:
     def decisions(self) -> Array:
         return self.point[: self.formulation.decisions]
 
+    @property
+    def size(self) -> float:
+        """Of the cost's terms, which may cancel."""
+        return sum(map(abs, self.formulation.results(self.point)[0].values())) or 1.0
+
     def same(self, other: Candidate) -> bool:
         """Whether the two ended alike, and on one plan to a thousandth."""
         if self.status != other.status or self.formulation is not other.formulation:

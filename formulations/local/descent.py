@@ -61,6 +61,11 @@ def descend(
     return best
 
 
+def within_case(job: Job, formulation: Formulation, point: Array, bounds: Bounds, selectors: Array) -> Candidate:
+    """The best plan in one case, however much cheaper the next may be. It pauses as `descend` can."""
+    return _settle(job, formulation, point, bounds, "far", selectors=selectors, pause=True)
+
+
 def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidate]:
     """Solves beyond the breaks and switches that a candidate is pressed against."""
     formulation, point, held = candidate.formulation, candidate.point, candidate.selectors

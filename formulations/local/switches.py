@@ -95,6 +95,13 @@ def _changed(formulation: Formulation, selectors: Array, *changes: tuple[int, in
     return selectors
 
 
+def neighbours(formulation: Formulation, selectors: Array) -> Iterator[Array]:
+    """The selectors with one row of one switch on another option."""
+    for which, table in enumerate(_tables(formulation, selectors)):
+        for row, option in np.argwhere(table == 0).tolist():
+            yield _changed(formulation, selectors, (which, row, option))
+
+
 def moves(formulation: Formulation, point: Array, selectors: Array, typical: Array, free: Array) -> list[Array]:
     """Other selectors that the point is on the verge of: first all changes at once, then one at a time."""
     changes = list(_nearby(formulation, point, selectors, typical * free, _TIE)) if formulation.switches else []

@@ -19,12 +19,15 @@ from formulations.local.candidate import Candidate, distinct, leader
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array
 from formulations.modelling.controls import CONTROL, ORDER, bernstein, coefficients_of, joints_of
+from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.modelling.phases import END, START, Phase
+from formulations.search.choices import Choices
 from formulations.search.starts import Findings, place, polish
 from formulations.solvers.interface import Distance, Status
 
 _PLANS = 5  # of the search, to free
+_COARSE, _RIVALS, _NEAR = 8, 3, 0.02  # for other choices: the pieces, how many are refined, and within what share
 _ROUNDS, _MOST_PIECES = 16, 1500
 _SETTLED = 3e-9  # a gain, as a share of the cost's terms
 _CLOSER = 8.0 ** -np.arange(1, 4)  # shares of a piece. A cubic cannot see a switch within a fifth of its end.
@@ -39,7 +42,11 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
     """`with_cycles` solves another number of cycles, which free controls may favour."""
     plans = distinct(each for each in findings.candidates if each.status == Status.OPTIMAL)[:_PLANS]
     gains = dict(_refined(job, plan) for plan in plans or [findings.best])
-    best = leader(gains)
+    best, again = leader(gains), Findings([])
+    if _has_choices(job, findings.best.formulation) and not (job.relaxed or (job.any_plan and best.feasible)):
+        again = _chosen_again(job, best, findings.best)
+        gains |= (_refined(job, rival) for rival in again.candidates)
+        best = leader(gains)
     cycles = 0 if job.spec.cycles or job.any_plan else best.formulation.variant.cycles or 0
     for side in (1, -1) if cycles else ():
         for count in range(cycles + side, (job.settings.max_cycles or limits.CYCLES) + 1 if side > 0 else 0, side):
@@ -54,22 +61,39 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
         )
     pieces = sum(phase.replicas for phase in best.formulation.builder.controls)
     how = f" The controls were constant in that search, and then cubic on {pieces} pieces."
-    how += " The plot and plan.trajectory() show them."
-    warnings = findings.warnings.copy()
+    how += f" The plot and plan.trajectory() show them. {again.description}".rstrip()
+    warnings = findings.warnings + again.warnings
     if gains[best] > job.settings.tolerance and not job.any_plan:
         gain = f"; the last cut still gained {gains[best]:.1g} of the cost" * bool(np.isfinite(gains[best]))
         warnings.append(f"The controls could not be refined further{gain}. A cheaper plan may exist.")
-    if job.spec.variables.keys() - job.spec.fixed.keys() or best.formulation.jumps:
-        warnings.append("Your variables and cases were searched under constant controls, so a cheaper plan may exist.")
     runaways = [found for found in findings.candidates if found.status == Status.UNBOUNDED]
     return Findings([*gains, *runaways], findings.description + how, warnings)
 
 
+def _has_choices(job: Job, constant: Formulation) -> bool:
+    whole = {name for name, variable in constant.variables.items() if variable.integer}
+    return bool({*job.spec.variables, *whole} - job.spec.fixed.keys() or constant.switches)
+
+
+def _chosen_again(job: Job, best: Candidate, constant: Candidate) -> Findings:
+    """Other choices that come near the best plan, when all are priced on the same few pieces."""
+    like = constant if constant.formulation.variant.cycles == best.formulation.variant.cycles else best
+    coarse = _solved(
+        job, best, {phase.name: _first(like, phase, _COARSE) for phase in like.formulation.builder.controls}
+    )[1]
+    findings = Choices(job, coarse).run()
+    optima = distinct(each for each in findings.candidates if each.status == Status.OPTIMAL)
+    dearest = optima[0].cost + _NEAR * optima[0].size if optima else np.inf
+    rivals = [each for each in optima if each.cost <= dearest and not each.same(coarse)]
+    return replace(findings, candidates=rivals[:_RIVALS])
+
+
 def _refined(job: Job, plan: Candidate) -> tuple[Candidate, float]:
     """The plan with free controls, and what the last cut gained."""
-    shares = {phase.name: _first(plan, phase) for phase in plan.formulation.builder.controls}
+    phases, given = plan.formulation.builder.controls, plan.formulation.variant.knots
+    shares = {name: np.array(knots) for name, knots in given} or {phase.name: _first(plan, phase) for phase in phases}
     gain, everywhere = np.inf, False
-    counts = {phase.name: phase.replicas for phase in plan.formulation.builder.controls}
+    counts = {phase.name: phase.replicas // phase.pieces for phase in phases}
     for number in range(_ROUNDS if plan.status in (Status.OPTIMAL, Status.INFEASIBLE) else 0):
         if number and sum(counts[name] * (len(knots) - 1) for name, knots in shares.items()) > _MOST_PIECES:
             break
@@ -79,8 +103,7 @@ def _refined(job: Job, plan: Candidate) -> tuple[Candidate, float]:
             return found, 0.0
         if found.status != Status.OPTIMAL and (plan.feasible or number > 1):
             break
-        size = sum(map(abs, found.formulation.results(found.point)[0].values())) or 1.0
-        gain = abs(plan.cost - found.cost) / size if plan.feasible else np.inf
+        gain = abs(plan.cost - found.cost) / found.size if plan.feasible else np.inf
         if gain < _SETTLED and everywhere:
             break
         plan, everywhere = found, gain < 30 * _SETTLED or not number or not found.feasible
@@ -88,13 +111,13 @@ def _refined(job: Job, plan: Candidate) -> tuple[Candidate, float]:
     return plan, gain
 
 
-def _first(plan: Candidate, phase: Phase) -> Array:
+def _first(plan: Candidate, phase: Phase, pieces: int = 4) -> Array:
     """Even pieces, cut again where a law breaks, since a control may jump there."""
     profile = _profile(plan, phase)
     segments, (start, end) = profile.mesh.segments, profile.table[[START, END], 0]
     breaks = (segments.times(profile.table)[segments.left[segments.replica == 0]] - start) / (end - start or 1.0)
     breaks = breaks[(breaks > 1e-6) & (breaks < 1 - 1e-6) & (phase.replicas == 1)]
-    even = np.linspace(0, 1, 5)
+    even = np.linspace(0, 1, pieces + 1)
     return np.union1d(even[np.abs(even[:, None] - breaks).min(axis=1, initial=1) > 1e-6], breaks[:_MOST_PIECES])
 
 

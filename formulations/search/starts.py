@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -93,6 +94,13 @@ def polish(
     if found.status == Status.OPTIMAL:
         job.on_optimum(found)
     return found
+
+
+def holding(job: Job, formulation: Formulation, point: Array, bounds: Bounds, held: Sequence[int]) -> Candidate:
+    """The best that the other decisions make of a point, at one try."""
+    lower, upper = (bound.copy() for bound in bounds)
+    lower[held] = upper[held] = point[held]
+    return descend(replace(job, retry=False), formulation, point, (lower, upper), "far")
 
 
 def _with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:

@@ -6,15 +6,14 @@ No line along one decision shows these. So a solver is asked, with part of the c
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
 
 from formulations.local.candidate import Candidate
-from formulations.local.descent import descend
 from formulations.modelling.compiled import Array, Bounds
 from formulations.search.scan import Scan
+from formulations.search.starts import holding
 
 _CORNERED = 4  # up to so many variables on a bound, every corner is tried
 _REACH, _CLOSE = 8.0, 1.05  # the ratios of cycles: from the best to the furthest, and between the nearest two
@@ -48,9 +47,7 @@ def other_choices(scan: Scan, best: Candidate) -> Iterator[Candidate]:
 
 
 def _solved(scan: Scan, point: Array, held: Sequence[int]) -> Candidate:
-    lower, upper = (bound.copy() for bound in scan.bounds)
-    lower[held] = upper[held] = point[held]
-    return descend(replace(scan.job, retry=False), scan.formulation, point, (lower, upper), "far")
+    return holding(scan.job, scan.formulation, point, scan.bounds, held)
 
 
 def _at_other_cycles(scan: Scan, best: Candidate, cycle: int) -> Iterator[Candidate]:

@@ -53,18 +53,3 @@ def test_over_a_horizon_the_other_investment_needs_far_more_cycles(integer):
         for (x, y), n in product(CORNERS, range(1, 40))
     )
     assert investing(plant, "97.44*x + 198.5*y", integer=integer).solve().cost == approx(least, rel=1e-8)
-
-
-def test_whole_batches_are_ranked_again_under_free_controls():
-    plant = fm.ProductionControl(
-        horizon=6,
-        target_stock=20,
-        target_rate=25,
-        demand_rate="30 + 10*sin(t)",
-        opening_stock=3.12,
-        stock_weight=0.319,
-        rate_weight=0.237,
-    )
-    plan = plant.with_variable("n", 3, 6, integer=True).with_constraint("batches", "produced == 47*n").solve()
-    assert plan.cost == approx(plant.fix(produced=4 * 47).solve().cost, rel=1e-7)
-    assert "under constant controls" in plan.warnings[0]

@@ -8,7 +8,7 @@ from zlib import crc32
 import numpy as np
 
 from ..results import Plan
-from . import draw_cycles, draw_horizons, items
+from . import draw_cycles, draw_horizons, items, steering
 from .numbers import between, short
 
 
@@ -31,6 +31,7 @@ FAMILIES = {
     "preservation": Family(draw_cycles.preservation, 4),
     "joint-breaks": Family(items.JointBreaks, 2),
     "upgrades": Family(items.Upgrades, 2),
+    "steering": Family(steering.Steering, 2),
     "slices": Family(draw_horizons.slices, 2),
     "two-limits": Family(draw_horizons.two_limits, 1),
     "gaps": Family(draw_horizons.gaps, 2),
@@ -83,6 +84,8 @@ def draw(family, seed):
 def _tighter(rng, policy, rules):
     if "max_backlog" in policy:  # the start times are fixed
         return f"max_backlog <= {short(np.max(policy['max_backlog']) * between(rng, 0.4, 0.98))}"
+    if "produced" in policy:  # with less, the rate might fall to 0
+        return f"produced >= {short(policy['produced'] * between(rng, 1.01, 1.1))}"
     name = rng.choice([name for name in ("cycle_time", "lot_size") if name in policy])
     most = np.max(policy[name])
     if "start_time" in policy:
