@@ -13,7 +13,7 @@ import numpy as np
 
 from formulations.collocation.balances import settling
 from formulations.collocation.fitting import Fit
-from formulations.local import switches
+from formulations.local import switches, ties
 from formulations.local.admissible import out_of_range
 from formulations.local.candidate import Candidate
 from formulations.local.continuation import followed
@@ -78,7 +78,8 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
     first, *others = switches.moves(formulation, point, held, sizes, free) or [held]
     if (cross := free if fit.touches_break(free) else None) is not None or first is not held:
         yield _settle(job, formulation, point, bounds, "near", fit, cross, first)
-    for selectors in others:
+    resting = ties.possible(formulation, point, bounds[0])
+    for selectors in others if resting is None else [resting, *others]:
         yield _settle(job, formulation, point, bounds, "near", fit, None, selectors)
 
 
@@ -102,6 +103,8 @@ def _settle(
     """Solve on one side of every break, again and again until the mesh and the region suit the solution."""
     if not job.eased:
         point, bounds = presolved(formulation, point, bounds)
+    if selectors is not None and formulation.jumps:
+        point = ties.reached(formulation, point, bounds, selectors)
     fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
     held = start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
@@ -113,9 +116,13 @@ def _settle(
         moved = region.follow(found)
         if moved and found.feasible and (fault := out_of_range(job, found)):
             return replace(found, status=Status.INVALID, message=str(fault))
-        if found.status == Status.OPTIMAL and not moved and fit.serves(found.point) and not _negative_state(fit, found):
+        tied = switches.tied(formulation, fit.point, selectors)
+        done = found.status == Status.OPTIMAL and not (moved or tied.any())
+        if done and fit.serves(found.point) and not _negative_state(fit, found):
             return region.runaway(settled=True) or found
         fit = Fit(formulation, found.point, job.accuracy, fit)
+        if tied.any():  # the solver's rounding would break a tie
+            found = replace(found, point=fit.point)
         if found.status == Status.OPTIMAL and (below := _negative_state(fit, found)):
             reason = out_of_range(job, found) or f"{below}. Keep supply above demand there."
             return replace(found, status=Status.INVALID, message=str(reason))
@@ -131,7 +138,7 @@ def _settle(
             free = _movable(formulation, bounds)
             if infeasible == 1 and (chosen != selectors).any() and fit.touches_break(free):  # the case may lie past it
                 fit, chosen = Fit(formulation, found.point, job.accuracy, fit, free), selectors
-        elif not (moved or fit.changed) or (remeshed := 0 if moved else remeshed + 1) > _REMESHES:
+        elif not (moved or fit.changed or chosen[tied].any()) or (remeshed := 0 if moved else remeshed + 1) > _REMESHES:
             return found
         sizes = typical_sizes(fit, bounds) if moved else np.maximum(sizes, typical_sizes(fit, bounds))
         selectors, start = chosen, "lost" if found.status == Status.INFEASIBLE else "far" if moved else found

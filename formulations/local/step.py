@@ -16,7 +16,7 @@ import numpy as np
 from formulations.collocation.fitting import Fit
 from formulations.collocation.program import program_for
 from formulations.collocation.transcription import layout, mesh_numbers, start_of
-from formulations.local import elastic, switches
+from formulations.local import elastic, switches, ties
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds, excess, finite
@@ -40,6 +40,8 @@ def scaled_task(
     numbers, start = mesh_numbers(fit), start_of(fit) / x_scale
     lower, upper = np.full((2, program.size), np.inf) * [[-1], [1]]
     lower[: formulation.decisions], upper[: formulation.decisions] = bounds
+    stuck, stay = ties.stuck(formulation, fit.point, bounds, selectors)
+    lower[np.flatnonzero(stay)] = upper[np.flatnonzero(stay)] = point[np.flatnonzero(stay)]
     free = lower < upper
 
     unit = program.inputs(point, numbers, x_scale, np.ones(program.rows), 1)
@@ -60,7 +62,7 @@ def scaled_task(
 
     row_lower, row_upper = program.transcription.lower.copy(), program.transcription.upper.copy()
     stated = len(formulation.lower)
-    row_lower[stated : stated + len(selectors)] = switches.guard_bounds(formulation, selectors)
+    row_lower[stated : stated + len(selectors)] = switches.guard_bounds(formulation, selectors, stuck)
     if job.eased:
         signs = elastic.signs(program) * job.eased
         row_lower, row_upper = row_lower - signs.clip(0), row_upper + (-signs).clip(0)

@@ -65,12 +65,40 @@ def unseen(formulation: Formulation, selectors: Array, seen: Array) -> Iterator[
             yield flipped
 
 
-def guard_bounds(formulation: Formulation, selectors: Array) -> Array:
-    """The least that each switch's guard may be, in scaled units."""
-    margins = np.repeat(
-        [_MARGIN * s.jump for s in formulation.switches], [s.selector.numel() for s in formulation.switches]
-    )
-    return np.where(selectors > 0, -np.inf, margins)
+def guards(formulation: Formulation, points: Array, selectors: Array) -> Array:
+    """By how much the selected option of its row leads each option, at one point or at several."""
+    scores = _values(formulation, "scores", points)
+    chosen = np.empty(len(selectors), dtype=int)
+    places = (_tables(formulation, each) for each in (chosen, np.arange(len(selectors)), selectors))
+    for table, own, selected in zip(*places, strict=True):
+        table[:] = (own * selected).sum(axis=1, keepdims=True)
+    return scores[..., chosen] - scores
+
+
+def tied(formulation: Formulation, point: Array, selectors: Array) -> Array:
+    """Which guards of comparisons are exactly 0, with the selected option true."""
+    if not formulation.jumps:
+        return np.zeros(len(selectors), dtype=bool)
+    level = _of_jumps(formulation) & (selectors == 0) & (guards(formulation, point, selectors) == 0)
+    return level & (select(formulation, point) == 0) if level.any() else level
+
+
+def in_rows(formulation: Formulation, mask: Array) -> Array:
+    """The mask, spread to every option of the same rows."""
+    for table in _tables(formulation, mask := mask.copy()):
+        table[:] = table.any(axis=1, keepdims=True)
+    return mask
+
+
+def _of_jumps(formulation: Formulation) -> Array:
+    sizes = [switch.selector.numel() for switch in formulation.switches]
+    return np.repeat([switch.jump for switch in formulation.switches], sizes).astype(bool)
+
+
+def guard_bounds(formulation: Formulation, selectors: Array, stuck: Array) -> Array:
+    """The least that each guard may be, in scaled units. A tie that is `stuck` may rest on any `min` or `max`."""
+    margins = _MARGIN * (_of_jumps(formulation) | stuck.any())
+    return np.where((selectors > 0) | stuck, -np.inf, margins)
 
 
 def _nearby(

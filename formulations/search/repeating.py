@@ -114,11 +114,6 @@ class RepeatingSearch:
             if self._could_win(valley, alone) and (alone or not scan.timed or vain[case] <= depth):
                 found = self._solve(valley, not alone and valley.axis in scan.added)
                 vain[case] += not found.beats(best) or found.status != Status.OPTIMAL
-        for at in np.flatnonzero(self._cases_on_bounds(scan.centre)):  # a line misses those that an equation settles
-            corner = scan.centre.copy()
-            corner[at] = self.bounds[0][at]
-            if switches.cases(self.formulation, corner[None]).tobytes() not in self.cases:
-                self._keep(self._descend(corner, self.bounds, "far"))
         return scan
 
     def _could_win(self, valley: Valley, alone: bool) -> bool:
@@ -230,23 +225,9 @@ class RepeatingSearch:
         name = self.formulation.name_at(axis)
         return name if name in self.formulation.builder.quantities else name.rpartition(CONTROL)[2]
 
-    def _cases_on_bounds(self, point: Array) -> Array:
-        """The decisions whose lower bound is a case of its own, as under `x > 0`. No solver can land on it."""
-        (lower, upper), found = self.bounds, np.zeros(self.formulation.decisions, dtype=bool)
-        if self.formulation.jumps:
-            which = np.flatnonzero(np.isfinite(lower) & (lower < upper) & ~self.formulation.flags("positive"))[:AXES]
-            scale = 1e-3 * np.abs(self.formulation.describe_variables(point)[3])
-            on, above = np.tile(point, (2, len(which), 1))
-            on[np.arange(len(which)), which] = lower[which]
-            above[np.arange(len(which)), which] = lower[which] + 1e-9 * (np.abs(lower) + scale)[which] + 1e-30
-            found[which] = (switches.cases(self.formulation, on) != switches.cases(self.formulation, above)).any(axis=1)
-        return found
-
     def _descend(self, point: Array, bounds: Bounds, distance: Distance) -> Candidate:
         job, formulation = self.job, self.formulation
         self.cases.add(switches.cases(formulation, point[None]).tobytes())
-        held = self._cases_on_bounds(point) & (point[: formulation.decisions] == bounds[0])
-        bounds = bounds[0], np.where(held, bounds[0], bounds[1])
         found = polish(job, formulation, formulation.rescaled(point), bounds, distance, pause=True)
         while found.status == Status.GROWING and run_off.growth(formulation, found.point).max() < 10:
             further = polish(job, formulation, found.point, bounds, "far", pause=True)

@@ -1,0 +1,44 @@
+"""A fee on `quantity > 0` is escaped only at exactly 0, where no interior-point solver can land."""
+
+from math import sqrt
+
+import pytest
+from pytest import approx
+
+import formulations as fm
+
+EOQ = fm.SingleItem(demand_rate=1000, setup_cost=200, holding_cost=2)
+PLAIN = sqrt(2 * 1000 * 200 * 2)
+
+
+def with_backlog(fee):
+    return EOQ.with_parameters(shortage_cost=6).with_cost("fee", f"{fee}*(max_backlog > 0)/cycle_time")
+
+
+@pytest.mark.parametrize("method", ["ipopt", "pyomo"])
+@pytest.mark.parametrize("fee", [100, 50])
+def test_a_backlog_is_kept_only_if_it_earns_its_fee(fee, method):
+    plan = with_backlog(fee).solve(method)
+    assert plan.cost == approx(min(PLAIN, sqrt(2 * 1000 * (200 + fee) * 2 * 6 / 8)), rel=1e-8)
+    assert not plan.warnings
+
+
+def test_a_plan_that_is_fixed_at_the_tie_is_feasible():
+    assert with_backlog(50).fix(waiting_time=0).solve().cost == approx(PLAIN, rel=1e-8)
+
+
+def test_a_second_supplier_gets_no_order_at_all():
+    shop = EOQ.with_variable("share", 0, 1).with_cost("saving", "-0.02*share*lot_size/cycle_time")
+    plan = shop.with_cost("fee", "100*(share*lot_size > 0)/cycle_time").solve()
+    assert plan.cost == approx(PLAIN, rel=1e-8) and plan["share"] == 0
+
+
+def test_a_lot_stops_where_any_overflow_would_cost_a_fee():
+    plan = EOQ.with_cost("fee", "200*(max(peak_stock - 300, 0) > 0)").solve()
+    assert plan.cost == approx(200 * 1000 / 300 + 300, rel=1e-8)
+
+
+def test_no_cycle_of_a_schedule_pays_a_fee_that_its_backlog_does_not_earn():
+    plant = fm.TimeVarying(horizon=12, demand_rate=100, setup_cost=300, holding_cost=1, shortage_cost=3)
+    least = min(300 * n + 100 * 12**2 / 2 / n for n in range(1, 20))
+    assert plant.with_cost("fee", "sum(200*(max_backlog > 0))").solve().cost == approx(least, rel=1e-8)
