@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -103,6 +104,8 @@ def solve_once(
         result = SolverOutput(Status.INFEASIBLE, "fixed values break a constraint", *unsolved)
     else:
         result = _solve(job, task)
+        if fit.formulation.jumps:
+            result, task = ties.at_border(task, result, selectors, partial(_run, job))
     found = candidate_from(fit, fit.point, task, result, bounds, selectors, missed)
     return replace(found, cause=Cause.UNDEFINED_START) if fault else found
 

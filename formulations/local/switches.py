@@ -95,6 +95,14 @@ def _of_jumps(formulation: Formulation) -> Array:
     return np.repeat([switch.jump for switch in formulation.switches], sizes).astype(bool)
 
 
+def open_sided(formulation: Formulation, selectors: Array) -> Array:
+    """Which guards keep to a case that does not include its border."""
+    found = np.zeros(len(selectors), dtype=bool)
+    for switch, table in zip(formulation.switches, _tables(formulation, found), strict=True):
+        table[:, int(not switch.strict)] = switch.jump
+    return found & (selectors == 0)
+
+
 def guard_bounds(formulation: Formulation, selectors: Array, stuck: Array) -> Array:
     """The least that each guard may be, in scaled units. A tie that is `stuck` may rest on any `min` or `max`."""
     margins = _MARGIN * (_of_jumps(formulation) | stuck.any())

@@ -1,10 +1,13 @@
-"""Cases that hold only at a tie, as the one without a fee on `backlog > 0` does.
+"""Cases that have no inside, or only seem to have one.
 
-A guard keeps a solve strictly inside its case, and such a case has no inside. So the decisions that would break the tie
-stay on their bounds, and its guard is eased.
+A guard keeps a solve a hair inside its case. Yet the one without a fee on `backlog > 0` holds only at a tie, as does
+a price break at `lot_size >= 800` under a cap of 800. One at `lot_size > 800` never does, whatever rounding suggests.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +15,10 @@ from formulations.collocation.forward import ForwardPass
 from formulations.local import switches
 from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
+from formulations.solvers.interface import SolverOutput, Status, Task
 
 _OFF, _HAIR = 1e-7, 1e-11  # of its size, the step of a decision on a bound, and of any other
+_CLEAN, _BARELY = 5e-11, 1e-7  # scaled: what a sound optimum's rows miss by, and what a tie's may
 _TRIED = 100  # the most decisions that are tried on their bounds
 
 
@@ -59,6 +64,33 @@ def reached(formulation: Formulation, point: Array, bounds: Bounds, selectors: A
     moved = tried[ties.argmax(axis=0)[outside & ties.any(axis=0)]]
     point[moved] = bounds[0][moved]
     return point
+
+
+def at_border(
+    task: Task, result: SolverOutput, selectors: Array, run: Callable[[Task], SolverOutput]
+) -> tuple[SolverOutput, Task]:
+    """A solve's result and task, with a second opinion if its case may only touch a limit.
+
+    The limits then give way by half of what was missed. The guards do by the rest, if the case includes its border, and
+    otherwise they ask for far more.
+    """
+    formulation, optimal = task.program.transcription.formulation, result.status == Status.OPTIMAL
+    guards = slice(len(formulation.lower), len(formulation.lower) + len(selectors))
+    rows, excluded = task.program.linearised(result.x, task.inputs)[2], switches.open_sided(formulation, selectors)
+    short, lower, upper = task.excess(rows).clip(0).sum(), task.row_lower.copy(), task.row_upper.copy()
+    pressed = (excluded & (rows[guards] < 10 * lower[guards])).any()
+    loosened = ((lower < upper)[: guards.start] & (upper - lower < _BARELY)[: guards.start]).any()
+    if not short < _BARELY or (optimal and not (pressed and (short > _CLEAN or loosened))):
+        return result, task
+    for soft in formulation.soft_rows.values():
+        lower[soft], upper[soft] = lower[soft] - short / 2, upper[soft] + short / 2
+    lower[guards] *= np.where(excluded, 1e3, 0.2)
+    again = run(eased := replace(task, start=result.x, row_lower=lower, row_upper=upper, distance="near"))
+    if not optimal:
+        return (again, eased) if again.status == Status.OPTIMAL else (result, task)
+    if again.status != Status.OPTIMAL and eased.excess_at(again.x).clip(0).sum() > _BARELY:
+        return replace(result, status=Status.INFEASIBLE, message="the constraints cannot be met"), task
+    return result, task
 
 
 def _restful(formulation: Formulation, lower: Array) -> Array:

@@ -62,7 +62,7 @@ class Recorder:
         self.kink(gap, jump=True)
         return holds
 
-    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
+    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None, *, strict: bool = False) -> ca.SX:
         """Outside phases, `value` is the greatest of each row of `options`, or whether `gap` is positive."""
         return value
 
@@ -284,10 +284,11 @@ def _truth(part: Comparison) -> Expr:
     if part.sense == "==":
         recorder().equality(gap.sx)
         return combine(lambda value: ca.eq(value, 0), gap)
-    holds = ca.gt(gap.sx, 0) if part.sense in ("<", ">") else ca.ge(gap.sx, 0)
+    holds = ca.gt(gap.sx, 0) if (strict := part.sense in ("<", ">")) else ca.ge(gap.sx, 0)
     if gap.local:
         return Expr(recorder().jump(gap.sx, holds), local=True)
-    return Expr(recorder().choice(holds, ca.horzcat(1 - holds, holds), gap.sx), vector=gap.vector, axes=gap.axes)
+    chosen = recorder().choice(holds, ca.horzcat(1 - holds, holds), gap.sx, strict=strict)
+    return Expr(chosen, vector=gap.vector, axes=gap.axes)
 
 
 _constant = lru_cache(maxsize=64)(ca.SX)  # models use a few numbers often, and making one is slow

@@ -63,6 +63,7 @@ class Switch:
     ranks: ca.SX  # the true option has the highest rank
     scores: ca.SX  # smooth, and highest for the true option
     jump: bool
+    strict: bool  # a comparison that is false where its two sides are equal
 
 
 class Declarations(Recorder):
@@ -164,12 +165,12 @@ class Declarations(Recorder):
         decisions = {name: variable.symbol for name, variable in self.variables.items()}
         return decisions | {name: value for phase in self.phases for name, value in phase.outputs().items()}
 
-    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
+    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None, *, strict: bool = False) -> ca.SX:
         if options.size2() == 1 or not ca.depends_on(options, stack(u.sx for u in self.unknowns().values())):
             return value
         selector = ca.SX.sym("selector", *options.shape)
         scores = options if gap is None else ca.horzcat(ca.SX.zeros(gap.shape), gap)
-        self.switches.append(Switch(selector, options, scores, jump=gap is not None))
+        self.switches.append(Switch(selector, options, scores, jump=gap is not None, strict=strict))
         return ca.if_else(self.frozen, ca.sum2(selector * options) if gap is None else selector[:, 1], value)
 
     def power(self, value: Expr) -> Expr:

@@ -82,8 +82,8 @@ class Trace(Recorder):
             inner.integrand, inner.edges = swap(inner.integrand), swap(inner.edges)
             inner.curved = list(map(swap, inner.curved))
 
-    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
-        return self.outer.choice(value, options, gap)
+    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None, *, strict: bool = False) -> ca.SX:
+        return self.outer.choice(value, options, gap, strict=strict)
 
     def knots(self, times: np.ndarray, *, jump: bool) -> None:
         self.outer.knots(times, jump=jump)

@@ -23,10 +23,11 @@ from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search import run_off
 from formulations.search.centring import at_cheapest_root, centred, on_a_plan
+from formulations.search.combinations import Combinations
 from formulations.search.lines import Line, Valley
 from formulations.search.scan import AXES, Scan
 from formulations.search.starts import Findings, from_hint, place, polish
-from formulations.search.trade_offs import other_choices
+from formulations.search.trade_offs import CORNERED, other_choices
 from formulations.solvers.interface import Distance, Status
 
 _CENTRES = 10  # optima to scan around
@@ -74,6 +75,7 @@ class RepeatingSearch:
         scans, centres = [self._explore(scan, lines, depth)], list[Candidate]()
         if len(scan.axes) > 1 and scan.rough:
             self._sample(scan)
+            self._combine(scan)
             self._trade_offs(scan)
         while len(centres) < _CENTRES and (centre := self._next_centre(centres, scan)):
             centres.append(centre)
@@ -167,6 +169,18 @@ class RepeatingSearch:
             cheaper = least == np.inf or (cloud.feasible[at] and cloud.cost[at] + cloud.noise[at] < least)
             if left > 0 and (cheaper or cloud.cases[at].tobytes() not in self.cases):
                 left -= 1 if self._keep(self._descend(cloud.points[at], self.bounds, "far")).feasible else _SAMPLED // 2
+
+    def _combine(self, scan: Scan) -> None:
+        """Solve the best combinations of the variables' valleys, and again if one of them wins."""
+        for _ in range(2 if self.found and not (self.optima and self.job.any_plan) else 0):
+            best = leader(self.optima or self.found)
+            if best.status not in (Status.OPTIMAL, Status.INFEASIBLE):
+                break
+            for point in (combinations := Combinations(scan, best)).starts():
+                self._keep(self._descend(point, self.bounds, "near"))
+            scan.complete &= combinations.complete or combinations.uneven <= CORNERED
+            if not self.optima or self.optima[0].same(best):
+                break
 
     def _trade_offs(self, scan: Scan) -> None:
         """Set free each other choice of the user's variables that comes near the best plan."""

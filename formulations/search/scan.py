@@ -57,7 +57,7 @@ class Scan:
         self.job, self.formulation, self.bounds, self.centre, self._skipped = job, formulation, bounds, centre, skipped
         dies_out = any(hint.dies_out for hint in job.spec.hints)
         self.balances = Balances(formulation, bounds, centre, job.clock.pulse, dies_out)
-        self.axes = [axis for axis in self.balances.axes.tolist() if formulation.name_at(axis) not in skipped]
+        self.axes = [axis for axis in self.balances.axes.tolist() if self.varies(axis)]
         self.added = [axis for axis in self.axes if formulation.name_at(axis) in job.spec.variables]  # by the user
         self.alone = len(self.balances.axes) == 1  # one line then shows every plan
         self.positive = formulation.flags("positive") & (bounds[0] <= 0)
@@ -75,6 +75,10 @@ class Scan:
 
     def around(self, centre: Array) -> Scan:
         return Scan(self.job, self.formulation, self.bounds, centre, self._skipped)
+
+    def varies(self, at: int) -> bool:
+        """Whether a decision is the scan's to move."""
+        return self.formulation.name_at(at) not in self._skipped
 
     def affordable(self, count: int) -> int:
         """So many random plans, or fewer if each has many replicas."""
@@ -165,7 +169,7 @@ class Scan:
             found = self._cheaper_way(given, along)
             for axis in [axis for axis in axes if len(wanted[axis])]:
                 samples = found[along == axis] + lines[axis].samples if zoom else found[along == axis]
-                lines[axis] = line = self._admissible(Line(axis, self._unit(axis), samples))
+                lines[axis] = line = self.admissible(Line(axis, self._unit(axis), samples))
                 before, counts[axis] = counts[axis], sum(1 for _ in line.valleys())
                 plain = counts[axis] <= max(before, 1) and zoom >= 2 * self.rough
                 up_to = -np.inf if plain or zoom >= depth else zoomed[axis]
@@ -226,7 +230,7 @@ class Scan:
             return False
         return True
 
-    def _admissible(self, line: Line) -> Line:
+    def admissible(self, line: Line) -> Line:
         """With no cost for the plans that are cheap only because a law or a parameter has left its range."""
         s = line.samples
         good = int(np.abs(line.values - self.centre[line.axis]).argmin())
@@ -237,4 +241,4 @@ class Scan:
             middle = (good + bad) // 2
             good, bad = (middle, bad) if self._in_range(s.points[middle]) else (good, middle)
         beyond = np.arange(len(s.cost)) >= bad if good < bad else np.arange(len(s.cost)) <= bad
-        return self._admissible(Line(line.axis, line.unit, replace(s, cost=np.where(beyond, np.nan, s.cost))))
+        return self.admissible(Line(line.axis, line.unit, replace(s, cost=np.where(beyond, np.nan, s.cost))))

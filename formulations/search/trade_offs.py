@@ -15,7 +15,7 @@ from formulations.modelling.compiled import Array, Bounds
 from formulations.search.scan import Scan
 from formulations.search.starts import holding
 
-_CORNERED = 4  # up to so many variables on a bound, every corner is tried
+CORNERED = 4  # up to so many variables on a bound, every corner is tried
 _REACH, _CLOSE = 8.0, 1.05  # the ratios of cycles: from the best to the furthest, and between the nearest two
 _LENGTHS = 14  # the most that are tried
 _ALIKE = 0.3  # of its size: a variable that moves less has made no other choice
@@ -30,7 +30,7 @@ def corners(values: Array, bounds: Bounds, sizes: Array) -> Iterator[dict[int, f
     low, high = (np.isfinite(upper - lower) & (np.abs(values - bound) <= 1e-4 * sizes) for bound in bounds)
     ends, other = np.flatnonzero(low | high).tolist(), np.where(low, upper, lower)
     groups = [np.flatnonzero(side).tolist() for side in (low, high) if side.any()]
-    if len(ends) <= _CORNERED:
+    if len(ends) <= CORNERED:
         groups = [list(some) for count in range(len(ends)) for some in combinations(ends, count + 1)]
     return ({at: float(other[at] if at in some else values[at]) for at in ends} for some in groups)
 

@@ -1,6 +1,6 @@
-"""A fee on `quantity > 0` is escaped only at exactly 0, where no interior-point solver can land."""
+"""Cases that hold only at a tie, or only seem to. An interior-point solver cannot tell the two apart."""
 
-from math import sqrt
+from math import inf, sqrt
 
 import pytest
 from pytest import approx
@@ -42,3 +42,23 @@ def test_no_cycle_of_a_schedule_pays_a_fee_that_its_backlog_does_not_earn():
     plant = fm.TimeVarying(horizon=12, demand_rate=100, setup_cost=300, holding_cost=1, shortage_cost=3)
     least = min(300 * n + 100 * 12**2 / 2 / n for n in range(1, 20))
     assert plant.with_cost("fee", "sum(200*(max_backlog > 0))").solve().cost == approx(least, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("bonus", "earned"),
+    [("-400*(lot_size >= 800)", 1), ("400*(lot_size < 800) - 400", 1), ("-400*(lot_size > 800)", 0)],
+)
+@pytest.mark.parametrize("rate", [None, 4000])
+def test_a_break_at_full_capacity_is_earned_only_if_it_includes_its_border(bonus, earned, rate):
+    shop, share = EOQ.with_parameters(production_rate=rate).with_cost("bonus", bonus), 1 - 1000 / (rate or inf)
+    at_capacity = 200 * 1000 / 800 + share * 800 - 400 * earned
+    capped = shop.with_constraint("capacity", "lot_size <= 800")
+    assert capped.solve().cost == approx(min(PLAIN * sqrt(share), at_capacity), rel=1e-8)
+    assert shop.fix(lot_size=800).solve().cost == approx(at_capacity, rel=1e-8)
+
+
+@pytest.mark.parametrize(("sense", "pallets"), [(">=", 4), (">", 5)])
+def test_whole_pallets_land_on_the_right_side_of_a_break(sense, pallets):
+    shop = EOQ.with_variable("pallets", 1, 8, integer=True).with_constraint("whole", "lot_size == 200*pallets")
+    plan = shop.with_cost("bonus", f"-400*(lot_size {sense} 800)").solve()
+    assert (plan["pallets"], plan.cost) == approx((pallets, 1000 / pallets + 200 * pallets - 400), rel=1e-8)

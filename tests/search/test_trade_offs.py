@@ -1,15 +1,20 @@
-"""Investments that pay only together, or only with another cycle. Each cost is concave in them, so a corner is best."""
+"""Investments that pay only together, only with another cycle, or only in the right combination.
 
-from itertools import product
+Where a cost is concave in them, a corner is best.
+"""
+
+from itertools import combinations, product
 from math import sqrt
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 import formulations as fm
 
 CORNERS = list(product((0, 1), repeat=2))
+SETUPS = np.array([379, 113, 256, 205])
 
 
 def investing(problem, rent, **options):
@@ -53,3 +58,29 @@ def test_over_a_horizon_the_other_investment_needs_far_more_cycles(integer):
         for (x, y), n in product(CORNERS, range(1, 40))
     )
     assert investing(plant, "97.44*x + 198.5*y", integer=integer).solve().cost == approx(least, rel=1e-8)
+
+
+def plant_with(levels, effect):
+    """A common cycle in which a `spend` on each item cuts its setup cost; and its cost for given setup costs."""
+    demand, holding = np.array([[1615, 1944, 1547, 1380], [1.72, 1.66, 1.06, 3.96]])
+    columns = {"demand_rate": demand, "production_rate": 20 * demand, "holding_cost": holding}
+    plant = fm.CommonCycle(items=pd.DataFrame(columns | {"setup_cost": SETUPS, "level": levels}))
+    plant = plant.with_variable("spend", 0, size=4).with_cost("setup", f"sum(setup_cost*({effect}))/cycle_time")
+    return plant, lambda setups: np.sqrt(2 * setups * 0.95 * (demand @ holding))
+
+
+def test_a_budget_goes_to_the_items_whose_slow_starts_it_can_get_past():
+    levels = np.array([172, 91, 165, 157])
+    plant, cost = plant_with(levels, "1 - 0.8/(1 + exp(7 - 10*spend/level))")
+    first = np.linspace(0, 340, 34_001)[:, None]
+    spends = np.vstack([first * one + (340 - first) * other for one, other in combinations(np.eye(4), 2)])
+    least = cost((1 - 0.8 / (1 + np.exp(7 - 10 * spends / levels))) @ SETUPS).min()
+    assert plant.with_constraint("budget", "sum(spend) <= 340").solve().cost == approx(least, rel=1e-7)
+
+
+@pytest.mark.parametrize("sense", ["<=", "=="])
+def test_a_budget_that_pays_only_one_fee_is_feasible(sense):
+    plant, cost = plant_with([200, 50, 100, 200], "0.2 + 0.8*exp(-spend/30)")
+    plan = plant.with_constraint("budget", f"sum(spend + level*(spend > 0)) {sense} 140").solve()
+    setups = (0.2 + 0.8 * np.exp(-np.array([[0, 90, 0, 0], [0, 0, 40, 0]]) / 30)) @ SETUPS
+    assert plan.cost == approx(cost(setups).min(), rel=1e-8)

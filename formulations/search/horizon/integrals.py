@@ -24,13 +24,13 @@ class _Ramps(Recorder):
         self.gaps: list[ca.SX] = []
         self._changes = iter(changes)
 
-    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None) -> ca.SX:
+    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None, *, strict: bool = False) -> ca.SX:
         if gap is None:
             return value
         self.gaps.append(gap)
         if (change := next(self._changes, None)) is None or change.is_zero():
             return value
-        at_zero = 1.0 if value[0].is_op(ca.OP_LE) else -1.0  # decides where the gap stays at 0, as on a closed day
+        at_zero = -1.0 if strict else 1.0  # decides where the gap stays at 0, as on a closed day
         return ca.fmin(ca.fmax(0.5 + (gap + 1e-100 * at_zero) / (ca.fabs(change) + 1e-100), 0), 1)
 
 

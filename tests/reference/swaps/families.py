@@ -31,6 +31,7 @@ FAMILIES = {
     "preservation": Family(draw_cycles.preservation, 4),
     "joint-breaks": Family(items.JointBreaks, 2),
     "upgrades": Family(items.Upgrades, 2),
+    "budgets": Family(items.Budgets, 2),
     "steering": Family(steering.Steering, 2),
     "slices": Family(draw_horizons.slices, 2),
     "two-limits": Family(draw_horizons.two_limits, 1),

@@ -1,11 +1,12 @@
-"""Several items without decay, whose costs are in closed form: joint orders with breaks, and upgrades for a rent."""
+"""Several items without decay, whose costs are in closed form: joint orders with breaks, upgrades and budgets."""
 
 from itertools import product
 
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from ..results import Plan
-from .numbers import between, short
+from .numbers import between, evaluate, short
 
 MULTIPLES = np.arange(1, 81)[:, None]
 
@@ -107,3 +108,68 @@ class Upgrades:
 
     def _rates(self, upgrade):
         return (1 - self._cut[0] * upgrade) @ self._setup, (1 - self._cut[1] * upgrade) @ self._carrying
+
+
+class Budgets:
+    """In a common cycle, money spent on an item cuts its setup cost, but only past a threshold, a fee or a slow start.
+
+    The money is limited, or is a cost. A dynamic programme shares it out in whole units.
+    """
+
+    model = "common-cycle"
+    EFFECTS = (
+        ("1 - 0.8*(spend >= level)", "spend"),
+        ("1 - 0.8/(1 + exp(7 - 10*spend/level))", "spend"),
+        ("1 - 0.8*spend^4/(spend^4 + level^4)", "spend"),
+        ("0.2 + 0.8*exp(-4*spend/level)", "spend + level*(spend > 0)"),
+    )
+
+    def __init__(self, rng):
+        items = _items(rng, count := int(between(rng, 2, 11)))
+        demand, self._setup, holding = items.values()
+        self._carrying, limited = holding @ demand * (1 - 0.5 / count) / 2, rng.random() < 0.6
+        worth = self._setup / np.sqrt(self._setup.sum() / self._carrying)
+        self._level = np.ceil(worth * rng.uniform(0.35, 0.9, count))
+        self._effect, self._outlay = self.EFFECTS[rng.integers(len(self.EFFECTS))]
+        self._price, self._most = 1 - limited, int(self._level.sum() * (between(rng, 0.25, 0.8) if limited else 3))
+        self.keywords = {
+            "items": _rows(items | {"production_rate": 2 * count * demand, "level": self._level}),
+            "variables": {"spend": {"lower": 0, "size": count}},
+            "costs": {"setup": f"sum(setup_cost*({self._effect}))/cycle_time"},
+        }
+        if limited:
+            self.keywords["constraints"] = {"budget": f"sum({self._outlay}) <= {self._most}"}
+        else:
+            self.keywords["costs"]["spent"] = f"sum({self._outlay})"
+
+    def optimise(self):
+        setups, spends = np.zeros(self._most + 1), np.zeros((self._most + 1, 0))  # the best for each sum of money
+        for setup, level in zip(self._setup, self._level, strict=True):
+            given = {"spend": np.arange(3 * level + 1), "level": level}
+            costs, outlays = setup * evaluate(self._effect, given), evaluate(self._outlay, given).astype(int)
+            least, spend = np.full_like(setups, np.inf), np.zeros(len(setups), dtype=int)
+            for at in np.flatnonzero(outlays <= self._most):
+                tried = np.r_[np.full(outlays[at], np.inf), setups[: len(setups) - outlays[at]] + costs[at]]
+                spend, least = np.where(tried < least, at, spend), np.minimum(tried, least)
+            setups, spends = least, np.c_[spends[np.arange(len(setups)) - outlays[spend]], spend]
+        best = np.argmin(2 * np.sqrt(setups * self._carrying) + self._price * np.arange(len(setups)))
+        plans = (self._plan(spend) for spend in (spends[best], self._polished(spends[best])))
+        return min((plan for plan in plans if not self.price(plan.policy)[1]), key=lambda plan: plan.cost)
+
+    def _plan(self, spend):
+        setups = self._setup @ evaluate(self._effect, {"spend": spend, "level": self._level})
+        policy = {"spend": spend, "cycle_time": np.sqrt(setups / self._carrying)}
+        return Plan(self.price(policy)[0], policy)
+
+    def _polished(self, spend):
+        """With the items that get money free to get a few units more or less."""
+        most = spend.sum() + self._most - evaluate(self._outlay, {"spend": spend, "level": self._level}).sum()
+        bounds = Bounds((spend - 3).clip(0.5) * (spend > 0), (spend + 3) * (spend > 0))
+        budget = LinearConstraint(np.ones(len(spend)), ub=most * (1 - 1e-12))
+        return minimize(lambda x: self._plan(x).cost, spend, bounds=bounds, constraints=budget, tol=1e-12).x
+
+    def price(self, policy):
+        given, cycle = {"spend": np.asarray(policy["spend"]), "level": self._level}, policy["cycle_time"]
+        outlay = evaluate(self._outlay, given).sum()
+        cost = self._setup @ evaluate(self._effect, given) / cycle + self._carrying * cycle + self._price * outlay
+        return cost, max(outlay / self._most - 1, 0) * (not self._price)

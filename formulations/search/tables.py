@@ -1,0 +1,104 @@
+"""A table of what each value of each variable adds to a plan, and the MILP that picks the best values from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import isotonic_regression
+
+from formulations.modelling.compiled import Array, Indices
+from formulations.modelling.formulation import Formulation
+from formulations.search.lines import Line
+
+_EASED = 0.005  # of a constraint's gap when nothing is spent: by so much may a pick break it
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A valley for each variable, and a plan in them. It is interpolated from the table, unlike the `nearest` plan."""
+
+    valleys: tuple[int, ...]
+    point: Array
+    cost: float
+    nearest: Array
+    nearest_cost: float
+
+
+class Table:
+    """The parts of the cost and of the constraints, along lines that all pass through `centre`."""
+
+    def __init__(self, formulation: Formulation, centre: Array, lines: list[Line], like: Table | None = None) -> None:
+        """It has the valleys of a table that it is `like`."""
+        self.centre, self.lines, self._axes = centre, lines, [line.axis for line in lines]
+        self.valleys: list[Indices] = [
+            np.interp(line.values, like.lines[at].values, like.valleys[at]).round().astype(int)
+            if like
+            else _valleys(line)
+            for at, line in enumerate(lines)
+        ]
+        middles = [np.searchsorted(line.values, centre[line.axis]) for line in lines]
+        self.valleys_at_centre = tuple(int(each[at]) for each, at in zip(self.valleys, middles, strict=True))
+        self._values = np.concatenate([line.values for line in lines])
+        self._owner = np.repeat(np.arange(len(lines)), [len(line.values) for line in lines])
+
+        rows = np.array([row for each in formulation.soft_rows.values() for row in range(each.start, each.stop)], int)
+        points = np.vstack([line.samples.points for line in lines])
+        gaps = formulation.evaluate("objective", lambda: formulation.objective_and_gaps, points)
+        costs = np.concatenate([line.samples.cost for line in lines])
+        totals = np.c_[costs, gaps[:, len(formulation.builder.costs) + rows]]
+        self._base, self._size = totals[middles[0]], lines[0].samples.size[middles[0]]
+        self._parts = totals - self._base
+        slack = _EASED * np.abs(self._base + self._parts[self._greatest(-np.abs(self._values))].sum(axis=0))[1:]
+        self._limits = np.array([formulation.lower[rows] - slack, formulation.upper[rows] + slack]) - self._base[1:]
+
+    def _greatest(self, scores: Array) -> Indices:
+        """For each variable, its entry with the greatest score."""
+        return np.array([np.where(self._owner == at, scores, -np.inf).argmax() for at in range(len(self.lines))])
+
+    def picks(self) -> Iterator[Pick]:
+        """The best valleys, then the next best, and so on. Each value has a weight, and each valley a binary."""
+        from formulations.solvers.highs import Highs, Milp  # few solves need to load it
+
+        valleys, group = np.unique([self._owner, np.concatenate(self.valleys)], axis=1, return_inverse=True)
+        weights, binaries = len(self._owner), valleys.shape[1]
+        whole = np.arange(weights + binaries) >= weights
+        ties = sparse.block_array([[_sums(group.ravel()), -sparse.eye_array(binaries)], [None, _sums(valleys[0])]])
+        parts, totals = np.pad(self._parts, ((0, binaries), (0, 0))), np.repeat([0.0, 1.0], [binaries, len(self.lines)])
+        columns = 1e4 * parts[:, 0] / self._size, 0.0, np.zeros(len(whole)), np.ones(len(whole)), whole
+        scale = np.where(parts[:, 1:].any(axis=0), np.abs(parts[:, 1:]).max(axis=0), 1.0)
+        milp = Milp(*columns, sparse.csr_array(ties), totals, totals)
+        milp = milp.with_rows(sparse.csr_array((parts[:, 1:] / scale).T), *(self._limits / scale))
+        while (x := Highs(milp, mip_rel_gap=1e-4, mip_max_nodes=2000).solve(np.inf).x) is not None:
+            (point, nearest), chosen, entries = np.tile(self.centre, (2, 1)), x > 0.5, self._greatest(x[:weights])
+            nearest[self._axes] = heaviest = self._values[entries]
+            shifts = (self._values - heaviest[self._owner]) * x[:weights] * chosen[whole][group.ravel()]
+            point[self._axes] = heaviest + np.bincount(self._owner, shifts)  # so that a value on a border stays on it
+            costs = self._base[0] + np.array([parts[:, 0] @ x, parts[entries, 0].sum()])
+            yield Pick(tuple(valleys[1, chosen[whole]].tolist()), point, costs[0], nearest, costs[1])
+            again = sparse.csr_array(1.0 * (chosen & whole)[None])
+            milp = milp.with_rows(again, np.array([-np.inf]), np.array([len(self.lines) - 1.0]))
+
+
+def _sums(groups: Indices) -> sparse.csr_array:
+    """A row for each group, which adds up its members."""
+    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+
+
+def _valleys(line: Line) -> Indices:
+    """The valley of each value, under any price on the variable.
+
+    They part where the case changes, and else where the cost is furthest above its convex hull.
+    """
+    x, s = line.values, line.samples
+    if len(x) < 2:
+        return np.zeros(1, dtype=np.intp)
+    slopes = isotonic_regression(np.diff(s.cost) / np.diff(x), weights=np.diff(x)).x
+    height = s.cost - s.cost[0] - np.r_[0, np.cumsum(slopes * np.diff(x))] - 10 * s.noise - 1e-5 * s.size
+    parted, edges = line.crossed > 0, np.flatnonzero(np.diff(np.r_[False, height > 0, False]))
+    for first, last in edges.reshape(-1, 2):
+        if not parted[first - 1 : last].any():
+            parted[first + height[first:last].argmax()] = True
+    return np.r_[0, np.cumsum(parted)]
