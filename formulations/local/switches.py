@@ -6,7 +6,7 @@ its NLP is smooth. This reads which options are true at a point, and which a pla
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import casadi as ca
 import numpy as np
@@ -18,6 +18,7 @@ _MARGIN = 1e-9  # keeps a plan strictly on its side of a jump
 _TIE = 1e-5
 _REACH = 0.15  # by so much of its size, a coarse path may miss a break that it was priced with
 _SINGLE_MOVES = 12
+_HAIR = 1e-6  # how far to either side of a border a variable is tried, as a share of it
 
 
 def _tables(formulation: Formulation, values: Array) -> Iterator[Array]:
@@ -52,6 +53,26 @@ def cases(formulation: Formulation, points: Array) -> Array:
     ranks, shapes = _values(formulation, "ranks", points), [switch.selector.shape for switch in formulation.switches]
     parts = np.split(ranks, np.cumsum(np.prod(shapes, axis=1))[:-1], axis=1)
     return np.hstack([part.reshape(-1, *shape[::-1]).argmax(axis=1) for part, shape in zip(parts, shapes, strict=True)])
+
+
+def borders(formulation: Formulation, point: Array, name: str, values: Array, known: Collection[str]) -> Array:
+    """Both sides of each border between a variable's `values`, for the cases that read only the `known` ones."""
+    point = point.copy()
+    point[formulation.decisions : formulation.size] = np.nan
+    for other in formulation.variables.keys() - known:
+        point[formulation.slots[other]] = np.nan
+
+    def cases_at(places: Array) -> Array:
+        points = np.tile(point, (len(places), 1))
+        points[:, formulation.slots[name]] = places[:, None]
+        return cases(formulation, points)
+
+    gap, row = np.nonzero(np.diff(found := cases_at(values), axis=0))
+    low, high = values[gap], values[gap + 1]
+    for _ in range(30 * bool(len(gap))):
+        same = cases_at(middle := (low + high) / 2)[np.arange(len(gap)), row] == found[gap, row]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return np.r_[low - _HAIR * np.abs(low), high + _HAIR * np.abs(high)].clip(values[0], values[-1])
 
 
 def unseen(formulation: Formulation, selectors: Array, seen: Array) -> Iterator[Array]:

@@ -50,6 +50,7 @@ class RepeatingSearch:
         self.cases: set[bytes] = set()  # in which a solve has started
         self._seen: list[Array] = []  # the cases of the feasible plans on the lines
         self.solves = 0
+        self._tabulated = False  # whether the optima are combinations that a table has ranked
         self._unreached = ""  # a warning, if the scan lost a cost that fades
         self._least, self._size = np.inf, 0.0  # the best cost that is known to be reachable, and the size of its terms
 
@@ -98,7 +99,7 @@ class RepeatingSearch:
         growing = [found for found in self.found if found.status == Status.GROWING]
         if any(found.status == Status.UNBOUNDED for found in self.found) and any(c in done for c in growing):
             growing = []
-        optima = [] if first.alone else self.optima[: 2 if first.timed else _CENTRES]
+        optima = [] if first.alone else self.optima[: 2 if first.timed or self._tabulated else _CENTRES]
         waiting = [c for c in (*optima, *growing) if not any(c.same(other) for other in done)]
         return None if self.job.any_plan and self.optima else min(waiting, key=lambda c: c.cost, default=None)
 
@@ -178,6 +179,7 @@ class RepeatingSearch:
                 break
             for point in (combinations := Combinations(scan, best)).starts():
                 self._keep(self._descend(point, self.bounds, "near"))
+            self._tabulated = combinations.complete and combinations.uneven > 2
             scan.complete &= combinations.complete or combinations.uneven <= CORNERED
             if not self.optima or self.optima[0].same(best):
                 break

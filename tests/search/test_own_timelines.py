@@ -66,3 +66,15 @@ def test_a_users_formula_guides_the_paths():
     plan = fm.register(Guided)().solve()
     assert asked and plan.cost == approx(240, rel=1e-9)
     assert "solved n = 6." in plan.search
+
+
+def test_runs_start_on_the_very_edges_of_a_dear_season():
+    """Of 2 cycles up to 4.3, one through the season and 2 from 7.7, none is long enough to pay for a split."""
+
+    def more(self, m, cycles):
+        m.cost("season", 30 * fm.math.sum(cycles.used * (cycles.start > 4.3) * (cycles.start < 7.7)))
+
+    plan = type("Seasonal", (Orders,), {"more": more})().solve()
+    assert plan["start_time"] == approx([0, 2.15, 4.3, 7.7, 9.85], abs=1e-6)
+    assert plan.cost == approx(20 * 5 + 5 * (4 * 2.15**2 + 3.4**2), rel=1e-8)
+    assert "grid of start times is coarse" in plan.warnings[0]

@@ -84,3 +84,11 @@ def test_a_budget_that_pays_only_one_fee_is_feasible(sense):
     plan = plant.with_constraint("budget", f"sum(spend + level*(spend > 0)) {sense} 140").solve()
     setups = (0.2 + 0.8 * np.exp(-np.array([[0, 90, 0, 0], [0, 0, 40, 0]]) / 30)) @ SETUPS
     assert plan.cost == approx(cost(setups).min(), rel=1e-8)
+
+
+def test_a_tank_that_only_the_grids_leeway_makes_cheapest_is_not_chosen():
+    plant = fm.TimeVarying(horizon=12, demand_rate="96 + 10.8*t", setup_cost=276, holding_cost=0.716)
+    plant = plant.with_variable("tanks", 1, 8, integer=True).with_constraint("room", "lot_size <= 83*tanks")
+    plan = plant.with_cost("rent", "570*tanks").solve()
+    # Two tanks need 12 lots for the 1,929.6 units, in which a unit waits nearly half a period on average.
+    assert plan["tanks"] == 3 and plan.cost < 2 * 570 + 12 * 276 + 0.716 * 1929.6 * 0.45

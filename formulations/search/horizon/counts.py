@@ -63,7 +63,8 @@ class HorizonSearch:
         for paths in self.variables.valleys():
             self._walk(paths)
         if self.free and not (self.job.any_plan or is_settled(self.job, self._leader())):
-            for sketch in (each for each in self.variables.rivals() if each.first <= self.most):
+            least = best.cost if (best := self._leader()).feasible else math.inf
+            for sketch in (each for each in self.variables.rivals(least) if each.first <= self.most):
                 with suppress(SizeError):
                     found = solve_count(self.job, sketch.first, [(sketch.start(sketch.first), "near")])
                     self.solved.setdefault(sketch.first, []).extend(found.candidates)

@@ -14,6 +14,7 @@ from scipy.interpolate import CubicSpline
 
 from formulations.collocation.fitting import Accuracy, Fit
 from formulations.errors import InputError
+from formulations.local import switches
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import Array, Indices, Numbers, finite, stack
@@ -50,6 +51,8 @@ class PhaseCycles(CycleFormula):
         ]
         self._terms = varying_costs(lone, common)
         self.on_count = [name for name in lone.builder.costs if name not in self._terms]
+        times = np.linspace(self.first_start, self.horizon, 1025)
+        self._borders = switches.borders(lone, self.lone.like, "start_time", times, [*common, "start_time"])
         self._survey()
         self.faithful = set(common) <= set(shared) and self._adds_up()
 
@@ -131,14 +134,15 @@ class PhaseCycles(CycleFormula):
         rises = np.diff(costs)[np.abs(np.diff(costs)) > 1e-4 * np.abs(costs).mean()]
         turns = np.count_nonzero(np.diff(rises > 0))
         phases = self.lone.formulation.phases
-        broken = self.landmarks or any(phase.breaks for phase in phases)
+        broken = self.landmarks or len(self._borders) or any(phase.breaks for phase in phases)
         self.rough = bool(turns > 1 or np.isnan(costs).any() or broken or self.rippled)
         effort = len(phases) * (1 + 3 * len(self.lone.axes)) * (1 + len(self.lone.balances.rows))
         affordable = np.sqrt(_WORK / max(effort, 1) * max(self.cycles, 6) / 3)
         self.cells = int(max(affordable, 6 * turns, 48)) if self.rough else 48 if turns else 16
 
     def grid(self, cells: int) -> Array:
-        return self.landmarks.added_to(super().grid(cells))
+        """With both sides of each start time at which a cost or a constraint of the model changes its case."""
+        return np.union1d(self.landmarks.added_to(super().grid(cells)), self._borders)
 
     def _costs(self, points: Array) -> Array:
         return self._values(points)[:, : len(self._terms)].sum(axis=1)

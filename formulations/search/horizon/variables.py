@@ -27,7 +27,6 @@ _SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them th
 _RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
 _HALVINGS = 3  # of the gaps beside the bottom of a valley
 _TIE = 0.005  # of a sketch's cost: its error
-_HAIR = 1e-6  # how far to either side of a break a variable is tried, as a share of it
 
 _least = attrgetter("least")
 
@@ -65,12 +64,13 @@ class VariableScan:
         valleys = sorted(dict.fromkeys([best, *valleys]), key=_least)
         return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
 
-    def rivals(self) -> list[Paths]:
-        """Further sketches to solve from, since one valley in a variable may hold several schedules."""
+    def rivals(self, cost: float) -> list[Paths]:
+        """Further sketches to solve from: a valley may hold several schedules, or cost more than its sketch said."""
         coarse, close = (sorted(found, key=_least) for found in (self._coarse, self._close))
         by_count = sorted({each.first: each for each in reversed(close)}.values(), key=_least)  # one n may be flattered
         cheapest = dict.fromkeys(each for found in (coarse, close, by_count) for each in found[:_RIVALS])
-        return [each for each in cheapest if _is_uneven(each) and each.feasible(each.first)]
+        hopeful = (each for each in cheapest if _is_uneven(each) or each.least < cost + _TIE * abs(cost))
+        return [each for each in hopeful if each.feasible(each.first)]
 
     def _corners(self, centre: Paths) -> list[Paths]:
         """Sketches with variables moved from one bound to the other, if those may beat this one."""
@@ -107,22 +107,8 @@ class VariableScan:
             formulation = self.job.formulation(min(centre.first, limits.CYCLES))
         except SizeError:  # a rule names a cycle that this schedule lacks
             return np.empty(0)
-        point, slot = place(self.job, formulation, centre.start(centre.first))[0], formulation.slots[name]
-        point[formulation.decisions : formulation.size] = np.nan
-        for other in formulation.variables.keys() - centre.shared.keys():
-            point[formulation.slots[other]] = np.nan  # so that a comparison which reads the schedule never changes
-
-        def cases(at: Array) -> Array:
-            points = np.tile(point, (len(at), 1))
-            points[:, slot] = at[:, None]
-            return switches.cases(formulation, points)
-
-        gap, row = np.nonzero(np.diff(found := cases(values), axis=0))
-        low, high = values[gap], values[gap + 1]
-        for _ in range(30 * bool(len(gap))):
-            same = cases(middle := (low + high) / 2)[np.arange(len(gap)), row] == found[gap, row]
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-        return np.r_[low - _HAIR * np.abs(low), high + _HAIR * np.abs(high)].clip(values[0], values[-1])
+        point = place(self.job, formulation, centre.start(centre.first))[0]
+        return switches.borders(formulation, point, name, values, centre.shared.keys())
 
     def _narrowed(self, name: str, valley: list[Paths]) -> Paths:
         """The cheapest sketch between these, which are in order."""
