@@ -108,7 +108,7 @@ def solve(
 
 
 def _by_route(job: Job) -> tuple[Solution, Candidate]:
-    """If a solver abandons its branch and bound, the search chooses the integers itself, and the plan says so."""
+    """If a solver's branch and bound fails, the search chooses the integers itself, and the plan says so."""
     try:
         return optimise(job)
     except BranchingError as error:

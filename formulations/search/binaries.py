@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from formulations.collocation.fitting import Fit
 from formulations.local import switches
-from formulations.local.candidate import Candidate, leader
+from formulations.local.candidate import Candidate
 from formulations.local.job import Job
 from formulations.local.sizes import typical_sizes
 from formulations.local.step import solve_once
@@ -33,20 +32,10 @@ def choose_cycles(job: Job) -> Findings:
     cycles = round(chosen.decisions[slots["cycle_used"]].sum())
     final = job.formulation(cycles)
     guess = {name: chosen.decisions[slots[name]][: len(variable.symbol)] for name, variable in final.variables.items()}
-    found, warnings = (
-        solve_count(job, cycles, [(start, "near") for start in (Start(guess), paths.start(cycles))]).candidates,
-        [],
-    )
-    if cycles == most:
-        warnings.append(f"Bonmin ended at its upper bound of {most} cycles. Raise max_cycles to let it try more.")
-    if cycles != paths.first <= most and -math.inf < paths.floor(paths.first) < leader(found).cost:
-        rival = solve_count(job, paths.first, [(paths.start(paths.first), "near")]).best
-        if rival.status == Status.OPTIMAL and rival.beats(leader(found)):
-            warnings.append(
-                f"Bonmin's plan is only a local optimum: n = {paths.first} costs {rival.cost:.8g}. Use ipopt."
-            )
+    found = solve_count(job, cycles, [(start, "near") for start in (Start(guess), paths.start(cycles))]).candidates
+    warnings = [f"Bonmin ended at its upper bound of {most} cycles. Raise max_cycles to let it try more."]
     how = f"Bonmin chose n from 1 to {most} by on/off binaries in one solve; IPOPT finished at that n."
-    return Findings(found, how, warnings)
+    return Findings(found, how, warnings * (cycles == most))
 
 
 def _solve_with_binaries(job: Job, most: int) -> Candidate:

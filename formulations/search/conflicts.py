@@ -43,10 +43,7 @@ def explain(job: Job, failure: Candidate) -> EPQError:
     by_ipopt = replace(job, solver=IPOPT, settings=replace(job.settings, method="ipopt"), warm=None)
     trials = _Trials(by_ipopt, names, failure if job.settings.method == "ipopt" else None)
     if trials.solve(names).feasible:
-        more = ", or raise max_cycles" * (failure.formulation.variant.optional_cycles)
-        return SolverError(
-            f"{job.settings.method} found no plan ({failure.message}), but there is one. Use ipopt{more}."
-        )
+        return SolverError(f"{job.settings.method} found no plan ({failure.message}), but there is one. Use ipopt.")
     if not trials.solve(()).feasible:
         if trials.solve(()).status == Status.FAILED:
             return stalled
@@ -132,4 +129,4 @@ def _message(job: Job, conflict: tuple[str, ...], gives: dict[str, float | None]
         q = SimpleNamespace(**without.formulation.results(without.point)[2])
         remarks = job.spec.model.review(job.spec.values.numbers, q)
         lines += [f"Without {shown(conflict[0])}: {remark[0].lower()}{remark[1:]}" for remark in remarks]
-    return "\n".join([*lines, *(["Loosen it or drop it."] if not amounts else [])])
+    return "\n".join([*lines, *([f"Loosen or drop {'one of them' if conflict[1:] else 'it'}."] if not amounts else [])])

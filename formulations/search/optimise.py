@@ -22,7 +22,8 @@ from formulations.search.conflicts import EQUALITY, explain
 from formulations.search.prices import multipliers_of
 from formulations.search.starts import Findings
 from formulations.search.strategy import search
-from formulations.solvers.interface import Status
+from formulations.solvers.interface import BranchingError, Status
+from formulations.solvers.registry import IPOPT
 
 _REFINEMENTS = 4
 _LOCAL = "The plan is the best local optimum found."
@@ -84,9 +85,20 @@ def _offer(job: Job, found: Candidate) -> None:
 
 
 def _search(job: Job) -> Findings:
-    if job.solver.branches and job.spec.model.chooses_cycles and not job.spec.cycles:
-        return choose_cycles(job)
-    return search(job)
+    """A solver's own branch and bound assumes convexity, so its plan stands only if ours finds none cheaper."""
+    spec = job.spec
+    if not job.solver.branches:
+        return search(job)
+    chooses = spec.model.chooses_cycles and not spec.cycles
+    findings = choose_cycles(job) if chooses else search(job)
+    if chooses or findings.best.formulation.flags("integer").any():
+        theirs, ours = findings.best, search(replace(job, solver=IPOPT))
+        if ours.best.feasible and not theirs.feasible:
+            raise BranchingError("Bonmin found no plan.")
+        if ours.best.feasible and ours.best.cost < theirs.cost - 1e-7 * theirs.size:
+            raise BranchingError(f"Bonmin ended at a dearer plan, which costs {theirs.cost:.8g}.")
+        findings.warnings += [warning for warning in ours.warnings if warning not in findings.warnings]
+    return findings
 
 
 def _judge(job: Job, candidate: Candidate) -> Verdict:

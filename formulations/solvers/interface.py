@@ -38,7 +38,7 @@ class Status(Enum):
 
 
 class BranchingError(SolverError):
-    """A solver that chooses integers abandoned its tree, which says nothing about whether a plan exists."""
+    """A solver that chooses integers abandoned its tree, or missed the best plan in it."""
 
 
 @dataclass(frozen=True)

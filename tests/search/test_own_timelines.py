@@ -74,7 +74,7 @@ def test_runs_start_on_the_very_edges_of_a_dear_season():
     def more(self, m, cycles):
         m.cost("season", 30 * fm.math.sum(cycles.used * (cycles.start > 4.3) * (cycles.start < 7.7)))
 
-    plan = type("Seasonal", (Orders,), {"more": more})().solve()
+    plan = fm.register(type("Seasonal", (Orders,), {"more": more}))().solve()
     assert plan["start_time"] == approx([0, 2.15, 4.3, 7.7, 9.85], abs=1e-6)
     assert plan.cost == approx(20 * 5 + 5 * (4 * 2.15**2 + 3.4**2), rel=1e-8)
     assert "grid of start times is coarse" in plan.warnings[0]

@@ -130,3 +130,16 @@ def test_when_bonmin_gives_up_on_a_node_ipopt_finds_the_plan():
     plan = problem.solve("bonmin")
     assert (plan.method, plan["cycles"], plan.cost) == ("ipopt", 6, pytest.approx(8984.593253))
     assert "Bonmin gave up" in plan.warnings[0]
+
+
+def test_when_bonmin_finds_no_plan_ipopt_does():
+    plant = fm.TimeVarying(
+        horizon=12,
+        demand_rate="60 + 131*(t > 2)",
+        unit_cost="5 + 1.86*sin(2.72*t)",
+        setup_cost=126,
+        holding_cost=1.56,
+        opening_stock=343,
+    )
+    plan = plant.with_cost("small_lots", "sum(0.4*lot_size*(lot_size < 139))").solve("bonmin")
+    assert plan.method == "ipopt" and plan.warnings[0].startswith("Bonmin found no plan.")
