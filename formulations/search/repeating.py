@@ -95,6 +95,11 @@ class RepeatingSearch:
             self._keep(polish(job, formulation, self.found[-1].point, self.bounds, "far"))
         return self._findings(scans)
 
+    def around(self, plan: Candidate) -> Findings:
+        """Only the lines through a plan that is known to be good."""
+        scan = Scan(self.job, self.formulation, self.bounds, self._keep(plan).point, self._skipped)
+        return self._findings([self._explore(scan, scan.lines(scan.axes[:AXES], 2), 2)])
+
     def _next_centre(self, done: list[Candidate], first: Scan) -> Candidate | None:
         growing = [found for found in self.found if found.status == Status.GROWING]
         if any(found.status == Status.UNBOUNDED for found in self.found) and any(c in done for c in growing):

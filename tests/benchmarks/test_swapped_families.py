@@ -142,6 +142,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("steering", 4700032),
         ("steering", 4700104),  # the best bonus lies three cases away
         ("budgets", 4700043),  # two thresholds take up the budget exactly
+        ("timetables", 4800011),  # the spend pays only once the cycles are in their best valleys
         ("own-purchases", 4200012),  # one long cycle, which skips a dear season, beats two short ones
         ("capped-neighbours", 4400000),  # the sharpest path leads to a dearer plan than its rivals do
         ("joint-breaks", 4600016),  # the many cells of a smooth valley crowd out the one at a break

@@ -37,6 +37,8 @@ class FixedSchedule:
     def __init__(self, job: Job, formulation: Formulation, bounds: Bounds) -> None:
         self.job, self.formulation, self.bounds = job, formulation, bounds
         self.findings = Findings([], "The start times are fixed.")
+        self._searched: list[Array] = []  # plans, at whose shared decisions each cycle has been searched
+        self._untied = math.inf  # the least that such cycles added up to
 
     def run(self) -> Findings:
         job, formulation, findings = self.job, self.formulation, self.findings
@@ -77,7 +79,12 @@ class FixedSchedule:
         covered = not (own or lists)
         if apart and own:
             findings.description += " Scanned each cycle's own decisions."
-            covered = self._by_cycle(apart, point, shared) and not lists
+            before, covered = findings.best, self._by_cycle(apart, point, shared) and not lists
+            if shared and (best := findings.best).status == Status.OPTIMAL and not _matches(best, before.cost):
+                # The cycles lie in other valleys now, which may suit other shared decisions.
+                again = RepeatingSearch(job, self.formulation, self.bounds, skipped=own + lists).around(best)
+                findings.candidates += again.candidates
+                covered = self._by_cycle(apart, point, shared) and not lists
             findings.warnings += apart.warnings[:1]
         if not covered and (best := findings.best).status == Status.OPTIMAL:
             rules = [*job.spec.costs, *job.spec.constraints]
@@ -94,10 +101,13 @@ class FixedSchedule:
         for found in distinct(each for each in self.findings.candidates if each.status == Status.OPTIMAL):
             if not any(np.allclose(found.point[at], other[at], 0.1, close) for other in centres):
                 centres.append(found.point)
-        untied = min(self._cycles_around(apart, centre, bool(shared)) for centre in centres[:_VALLEYS] or [point])
-        if shared and (best := self.findings.best).status == Status.OPTIMAL and not _matches(best, untied):
-            untied = self._cycles_around(apart, best.point, True)
-        return _matches(self.findings.best, untied)
+        for centre in centres[:_VALLEYS] or [point]:
+            if not any(np.allclose(centre[at], other[at], 0.1, close) for other in self._searched):
+                self._untied = min(self._untied, self._cycles_around(apart, centre, bool(shared)))
+                self._searched.append(centre)
+        if shared and (best := self.findings.best).status == Status.OPTIMAL and not _matches(best, self._untied):
+            self._untied = min(self._untied, self._cycles_around(apart, best.point, True))
+        return _matches(self.findings.best, self._untied)
 
     def _cycles_around(self, apart: Separation, point: Array, shared: bool) -> float:
         """The cost that the cycles' best plans add up to, or inf if together they cost something else."""
