@@ -162,4 +162,6 @@ class Transcription:
 
 def _switch_guards(switch: Switch) -> ca.SX:
     """The chosen option's score less each option's. The chosen option's own row is 0, and is set free."""
-    return ca.vec(ca.sum2(switch.selector * switch.scores) - switch.scores)
+    guards = ca.sum2(switch.selector * switch.scores) - switch.scores
+    guards[:, int(not switch.strict)] -= switch.level  # the case without its border lies past what counts as equal
+    return ca.vec(guards)

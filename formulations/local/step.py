@@ -69,6 +69,9 @@ def scaled_task(
         row_lower, row_upper = row_lower - signs.clip(0), row_upper + (-signs).clip(0)
     constant = np.bincount(row[free[column]], minlength=program.rows) == 0
     missed = excess(rows / row_scale, row_lower, row_upper)[:stated][constant[:stated]]
+    guards = slice(stated, stated + len(selectors))
+    shut = switches.outside(formulation, selectors, (rows / row_scale)[guards]) & constant[guards]
+    missed = np.r_[missed, np.ones(np.count_nonzero(shut))]  # no solve could enter such a case
     row_lower[constant], row_upper[constant] = -np.inf, np.inf
     equal = row_lower == row_upper
     if equal.sum() > free.sum():  # more is fixed than there is to choose, which IPOPT refuses even if it agrees

@@ -56,7 +56,7 @@ def cases(formulation: Formulation, points: Array) -> Array:
 
 
 def borders(formulation: Formulation, point: Array, name: str, values: Array, known: Collection[str]) -> Array:
-    """Both sides of each border between a variable's `values`, for the cases that read only the `known` ones."""
+    """Each border and its two sides, between a variable's `values`, for the cases that read only the `known` ones."""
     point = point.copy()
     point[formulation.decisions : formulation.size] = np.nan
     for other in formulation.variables.keys() - known:
@@ -72,7 +72,8 @@ def borders(formulation: Formulation, point: Array, name: str, values: Array, kn
     for _ in range(30 * bool(len(gap))):
         same = cases_at(middle := (low + high) / 2)[np.arange(len(gap)), row] == found[gap, row]
         low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return np.r_[low - _HAIR * np.abs(low), high + _HAIR * np.abs(high)].clip(values[0], values[-1])
+    on = [float(f"{place:.7g}") for place in high]  # a border is usually a round number
+    return np.r_[on, low - _HAIR * np.abs(low), high + _HAIR * np.abs(high)].clip(values[0], values[-1])
 
 
 def unseen(formulation: Formulation, selectors: Array, seen: Array) -> Iterator[Array]:
@@ -122,6 +123,11 @@ def open_sided(formulation: Formulation, selectors: Array) -> Array:
     for switch, table in zip(formulation.switches, _tables(formulation, found), strict=True):
         table[:, int(not switch.strict)] = switch.jump
     return found & (selectors == 0)
+
+
+def outside(formulation: Formulation, selectors: Array, scaled: Array) -> Array:
+    """Which of these guards' values lie outside the selected case."""
+    return np.where(open_sided(formulation, selectors), scaled <= 0, scaled < -_MARGIN) & (selectors == 0)
 
 
 def guard_bounds(formulation: Formulation, selectors: Array, stuck: Array) -> Array:

@@ -19,6 +19,7 @@ from formulations.solvers.interface import SolverOutput, Status, Task
 
 _OFF, _HAIR = 1e-7, 1e-11  # of its size, the step of a decision on a bound, and of any other
 _CLEAN, _BARELY = 5e-11, 1e-7  # scaled: what a sound optimum's rows miss by, and what a tie's may
+_SHARES = 0.2, -0.2  # of its margin, that a guard keeps. Two guards that meet need the second, which counts as equal.
 _TRIED = 100  # the most decisions that are tried on their bounds
 
 
@@ -38,6 +39,13 @@ def stuck(formulation: Formulation, point: Array, bounds: Bounds, selectors: Arr
     tied &= (others == 0) & (guards <= 0).all(axis=0)
     stay[ends] = (guards[1:, tied] < 0).any(axis=1)
     return tied, stay
+
+
+def between(formulation: Formulation, first: Array, second: Array) -> Array | None:
+    """The selectors on a border between two plans, if it is a case of its own, as where `>= 400` meets `> 400`."""
+    one, other = (switches.select(formulation, point) for point in (first, second))
+    border = np.where(switches.in_rows(formulation, switches.open_sided(formulation, one)), other, one)
+    return border if (border != one).any() and (border != other).any() else None
 
 
 def possible(formulation: Formulation, point: Array, lower: Array) -> Array | None:
@@ -76,19 +84,23 @@ def at_border(
     """
     formulation, optimal = task.program.transcription.formulation, result.status == Status.OPTIMAL
     guards = slice(len(formulation.lower), len(formulation.lower) + len(selectors))
-    rows, excluded = task.program.linearised(result.x, task.inputs)[2], switches.open_sided(formulation, selectors)
+    x = result.x if optimal or task.excess_at(result.x).clip(0).sum() < _BARELY else task.start  # it may have strayed
+    rows, excluded = task.program.linearised(x, task.inputs)[2], switches.open_sided(formulation, selectors)
     short, lower, upper = task.excess(rows).clip(0).sum(), task.row_lower.copy(), task.row_upper.copy()
     pressed = (excluded & (rows[guards] < 10 * lower[guards])).any()
     loosened = ((lower < upper)[: guards.start] & (upper - lower < _BARELY)[: guards.start]).any()
-    if not short < _BARELY or (optimal and not (pressed and (short > _CLEAN or loosened))):
+    touches = ((selectors == 0) & (rows[guards] < _BARELY)).any()
+    if not (touches and short < _BARELY) or (optimal and not (pressed and (short > _CLEAN or loosened))):
         return result, task
     for soft in formulation.soft_rows.values():
         lower[soft], upper[soft] = lower[soft] - short / 2, upper[soft] + short / 2
-    lower[guards] *= np.where(excluded, 1e3, 0.2)
-    again = run(eased := replace(task, start=result.x, row_lower=lower, row_upper=upper, distance="near"))
-    if not optimal:
-        return (again, eased) if again.status == Status.OPTIMAL else (result, task)
-    if again.status != Status.OPTIMAL and eased.excess_at(again.x).clip(0).sum() > _BARELY:
+    margins = lower[guards].copy()
+    for share in _SHARES[not formulation.soft_rows or optimal :]:
+        lower[guards] = np.where(np.isfinite(margins), margins * np.where(excluded, 1e3, share), margins)
+        again = run(eased := replace(task, start=x, row_lower=lower, row_upper=upper, distance="near"))
+        if not optimal and again.status == Status.OPTIMAL:
+            return again, eased
+    if optimal and again.status != Status.OPTIMAL and eased.excess_at(again.x).clip(0).sum() > _BARELY:
         return replace(result, status=Status.INFEASIBLE, message="the constraints cannot be met"), task
     return result, task
 

@@ -39,6 +39,14 @@ class Operation(Enum):
     STATE = auto()  # a symbol of a phase, of the size of the product of its operands
 
 
+class Compared(NamedTuple):
+    """A comparison that holds where `gap` is positive, and also at 0 unless `strict`. `size` is its two sides'."""
+
+    gap: ca.SX
+    size: ca.SX
+    strict: bool
+
+
 class Recorder:
     """A listener that is told of each comparison, `min`, `max` and table in the expressions being built.
 
@@ -62,8 +70,8 @@ class Recorder:
         self.kink(gap, jump=True)
         return holds
 
-    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None, *, strict: bool = False) -> ca.SX:
-        """Outside phases, `value` is the greatest of each row of `options`, or whether `gap` is positive."""
+    def choice(self, value: ca.SX, options: ca.SX, compared: Compared | None = None) -> ca.SX:
+        """Outside phases, `value` is the greatest of each row of `options`, or whether what is `compared` holds."""
         return value
 
     def power(self, value: Expr) -> Expr:
@@ -287,7 +295,8 @@ def _truth(part: Comparison) -> Expr:
     holds = ca.gt(gap.sx, 0) if (strict := part.sense in ("<", ">")) else ca.ge(gap.sx, 0)
     if gap.local:
         return Expr(recorder().jump(gap.sx, holds), local=True)
-    chosen = recorder().choice(holds, ca.horzcat(1 - holds, holds), gap.sx, strict=strict)
+    size = combine(lambda left, right: ca.fabs(left) + ca.fabs(right), part.left, part.right, how=Operation.SUM)
+    chosen = recorder().choice(holds, ca.horzcat(1 - holds, holds), Compared(gap.sx, size.sx, strict))
     return Expr(chosen, vector=gap.vector, axes=gap.axes)
 
 

@@ -17,10 +17,22 @@ import numpy as np
 
 from formulations.errors import InputError
 from formulations.modelling import cusps
-from formulations.modelling.algebra import Comparison, Expr, Operand, Operation, Recorder, Relation, kept_sparse, wrap
+from formulations.modelling.algebra import (
+    Compared,
+    Comparison,
+    Expr,
+    Operand,
+    Operation,
+    Recorder,
+    Relation,
+    kept_sparse,
+    wrap,
+)
 from formulations.modelling.axes import Axes, spread
 from formulations.modelling.compiled import stack
 from formulations.modelling.phases import Phase
+
+_EQUAL = 1e-9  # of their sizes: two sides of a comparison this close are equal, since no solver can make them more so
 
 Knots = tuple[tuple[str, tuple[float, ...]], ...]  # for each phase with controls, the shares at which it is cut
 
@@ -63,7 +75,8 @@ class Switch:
     ranks: ca.SX  # the true option has the highest rank
     scores: ca.SX  # smooth, and highest for the true option
     jump: bool
-    strict: bool  # a comparison that is false where its two sides are equal
+    strict: bool = False  # a comparison that is false where its two sides are equal
+    level: ca.SX | float = 0.0  # the difference up to which they count as equal
 
 
 class Declarations(Recorder):
@@ -165,13 +178,18 @@ class Declarations(Recorder):
         decisions = {name: variable.symbol for name, variable in self.variables.items()}
         return decisions | {name: value for phase in self.phases for name, value in phase.outputs().items()}
 
-    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None, *, strict: bool = False) -> ca.SX:
+    def choice(self, value: ca.SX, options: ca.SX, compared: Compared | None = None) -> ca.SX:
         if options.size2() == 1 or not ca.depends_on(options, stack(u.sx for u in self.unknowns().values())):
             return value
         selector = ca.SX.sym("selector", *options.shape)
-        scores = options if gap is None else ca.horzcat(ca.SX.zeros(gap.shape), gap)
-        self.switches.append(Switch(selector, options, scores, jump=gap is not None, strict=strict))
-        return ca.if_else(self.frozen, ca.sum2(selector * options) if gap is None else selector[:, 1], value)
+        if compared is None:
+            self.switches.append(Switch(selector, options, options, jump=False))
+            return ca.if_else(self.frozen, ca.sum2(selector * options), value)
+        gap, level = compared.gap, _EQUAL * compared.size
+        holds = ca.gt(gap, level) if compared.strict else ca.ge(gap, -level)
+        scores = ca.horzcat(ca.SX.zeros(gap.shape), gap)
+        self.switches.append(Switch(selector, ca.horzcat(1 - holds, holds), scores, True, compared.strict, level))
+        return ca.if_else(self.frozen, selector[:, 1], holds)
 
     def power(self, value: Expr) -> Expr:
         base, exponent = value.source[1]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from formulations.modelling.algebra import Expr, Operand, Recorder, SizeError, wrap
+from formulations.modelling.algebra import Compared, Expr, Operand, Recorder, SizeError, wrap
 from formulations.modelling.compiled import Compiled, stack
 from formulations.modelling.roots import linear_root
 
@@ -82,8 +82,8 @@ class Trace(Recorder):
             inner.integrand, inner.edges = swap(inner.integrand), swap(inner.edges)
             inner.curved = list(map(swap, inner.curved))
 
-    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None, *, strict: bool = False) -> ca.SX:
-        return self.outer.choice(value, options, gap, strict=strict)
+    def choice(self, value: ca.SX, options: ca.SX, compared: Compared | None = None) -> ca.SX:
+        return self.outer.choice(value, options, compared)
 
     def knots(self, times: np.ndarray, *, jump: bool) -> None:
         self.outer.knots(times, jump=jump)

@@ -45,7 +45,7 @@ def optimise(job: Job) -> tuple[Solution, Candidate]:
             + " If a state may be negative, list it in its phase's `signed`."
             * str(verdict.check.worst).startswith("negative")
         )
-    rechecked = [_judge(job, other) for other in others]
+    rechecked = [each for other in others if (each := _passed(job, other))]
     solution = _solution(job, best, verdict, multipliers_of(job, best, verdict.binding))
     integers = "" if findings.whole else _integers(job, best)
     return replace(
@@ -57,7 +57,7 @@ def optimise(job: Job) -> tuple[Solution, Candidate]:
             *warnings,
             *[EQUALITY] * best.formulation.builder.tests_equality,
         ),
-        alternatives=tuple(Alternative(sum(v.costs.values()), v.quantities) for v in rechecked if v.check.passed),
+        alternatives=tuple(Alternative(sum(v.costs.values()), v.quantities) for v in rechecked),
     ), best
 
 
@@ -79,8 +79,8 @@ def _solution(job: Job, found: Candidate, verdict: Verdict, multipliers: Array |
 def _offer(job: Job, found: Candidate) -> None:
     """Check a local optimum that beats those before it, so that there is a plan if time runs out."""
     if job.clock.best_cost is None or found.cost < job.clock.best_cost - 1e-7 * abs(found.cost):
-        with suppress(InputError, CheckError):
-            if (verdict := _judge(job, found)).check.passed:
+        with suppress(InputError):
+            if verdict := _passed(job, found):
                 job.clock.offer(_solution(job, found, verdict, None))
 
 
@@ -103,6 +103,14 @@ def _search(job: Job) -> Findings:
 
 def _judge(job: Job, candidate: Candidate) -> Verdict:
     return judge(candidate.formulation, candidate.point, candidate.cost, job.settings.tolerance, job.clock.pulse)
+
+
+def _passed(job: Job, candidate: Candidate) -> Verdict | None:
+    """The verdict on a plan that can be done without, if it passes."""
+    with suppress(CheckError):
+        if (verdict := _judge(job, candidate)).check.passed:
+            return verdict
+    return None
 
 
 def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]:

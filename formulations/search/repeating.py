@@ -13,7 +13,7 @@ from itertools import islice
 
 import numpy as np
 
-from formulations.local import switches
+from formulations.local import switches, ties
 from formulations.local.admissible import out_of_range
 from formulations.local.candidate import Candidate, leader
 from formulations.local.job import Job
@@ -48,6 +48,7 @@ class RepeatingSearch:
         self.unsolved: list[tuple[float, str]] = []  # each scanned plan that the solver missed: its cost, and a warning
         self.ranges: dict[str, tuple[float, float]] = {}
         self.cases: set[bytes] = set()  # in which a solve has started
+        self._tied: set[bytes] = set()  # the selectors of the borders that were solved
         self._seen: list[Array] = []  # the cases of the feasible plans on the lines
         self.solves = 0
         self._tabulated = False  # whether the optima are combinations that a table has ranked
@@ -122,7 +123,19 @@ class RepeatingSearch:
             if self._could_win(valley, alone) and (alone or not scan.timed or vain[case] <= depth):
                 found = self._solve(valley, not alone and valley.axis in scan.added)
                 vain[case] += not found.beats(best) or found.status != Status.OPTIMAL
+        for line in lines:
+            self._borders(line)
         return scan
+
+    def _borders(self, line: Line) -> None:
+        """Solve where two comparisons change at once, if the border is a case of its own."""
+        s, formulation = line.samples, self.formulation
+        gaps = np.flatnonzero((line.crossed > 1) & (np.diff(line.values) < 1e-3 * np.abs(line.values[1:])))
+        for gap in sorted(gaps, key=lambda gap: s.cost[gap : gap + 2].min())[:_SAMPLED]:
+            selectors = ties.between(formulation, *s.points[gap : gap + 2])
+            if selectors is not None and selectors.tobytes() not in self._tied:
+                self._tied.add(selectors.tobytes())
+                self._keep(polish(self.job, formulation, s.points[gap], self.bounds, "near", selectors=selectors))
 
     def _could_win(self, valley: Valley, alone: bool) -> bool:
         if self.optima and self.job.any_plan:

@@ -62,3 +62,34 @@ def test_whole_pallets_land_on_the_right_side_of_a_break(sense, pallets):
     shop = EOQ.with_variable("pallets", 1, 8, integer=True).with_constraint("whole", "lot_size == 200*pallets")
     plan = shop.with_cost("bonus", f"-400*(lot_size {sense} 800)").solve()
     assert (plan["pallets"], plan.cost) == approx((pallets, 1000 / pallets + 200 * pallets - 400), rel=1e-8)
+
+
+def test_a_full_truck_earns_its_break_and_needs_no_second_truck():
+    shop = EOQ.with_parameters(setup_cost=50).with_cost("buy", "lot_size*tiers(lot_size, [400], [5, 4.7])/cycle_time")
+    shop = shop.with_cost("second_truck", "80*(lot_size > 400)/cycle_time")
+    assert [each.solve().cost for each in (shop, shop.fix(lot_size=400))] == approx([125 + 400 + 4700] * 2, rel=1e-8)
+
+
+def test_a_border_is_found_although_both_its_sides_are_dear():
+    shop = EOQ.with_cost("small", "500*(lot_size < 200)").with_cost("late", "500*(cycle_time > 0.2)")
+    assert shop.solve().cost == approx(1000 + 200, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("setup", "rule", "cost"),
+    [
+        (50, "sum(lot_size*tiers(lot_size, [100], [5, 4.5]))", 12 * (50 + 100 + 450)),
+        (800, "sum(900*(cycle_time > 2))", 6 * (800 + 400)),
+    ],
+)
+def test_every_cycle_lies_on_a_break_that_divides_the_horizon(setup, rule, cost):
+    plant = fm.TimeVarying(horizon=12, demand_rate=100, setup_cost=setup, holding_cost=2).with_cost("rule", rule)
+    assert plant.with_constraint("life", "cycle_time <= 2").solve().cost == approx(cost, rel=1e-8)
+
+
+def test_a_solve_does_not_slip_into_a_case_that_a_fixed_variable_rules_out():
+    plant = fm.ProductionControl(
+        horizon=6, demand_rate=25, opening_stock=20, target_stock=20, target_rate=25, stock_weight=1, rate_weight=1
+    )
+    plan = plant.with_variable("ad", 0, 1).with_cost("ads", "30*(ad > 0.5)").fix(ad=1).solve()
+    assert plan.cost == approx(30, rel=1e-8)

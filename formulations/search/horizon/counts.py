@@ -140,6 +140,7 @@ class HorizonSearch:
         try:
             even = [Start(paths.shared)] * (is_unsure(paths, cycles, self.free) and paths.feasible(cycles))
             starts: list[tuple[Start, Distance]] = [(paths.start(cycles), "near")]
+            starts += [(start, "near") for start in paths.level(cycles)]
             if paths.is_sharp(cycles) and job.solver.reads_tables and not self.hints:
                 job = replace(job, accuracy=replace(job.accuracy, guard_tables=False))
             found = solve_count(job, cycles, starts + [(hint, "far") for hint in (*even, *self.hints)])

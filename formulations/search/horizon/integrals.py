@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import casadi as ca
 import numpy as np
 
-from formulations.modelling.algebra import Expr, Recorder, recording, wrap
+from formulations.modelling.algebra import Compared, Expr, Recorder, recording, wrap
 from formulations.modelling.phase_result import Integrand
 
 SHARES = (np.arange(24) + 0.5) / 24  # of a cycle, at which the integrand is read
@@ -24,13 +24,13 @@ class _Ramps(Recorder):
         self.gaps: list[ca.SX] = []
         self._changes = iter(changes)
 
-    def choice(self, value: ca.SX, options: ca.SX, gap: ca.SX | None = None, *, strict: bool = False) -> ca.SX:
-        if gap is None:
+    def choice(self, value: ca.SX, options: ca.SX, compared: Compared | None = None) -> ca.SX:
+        if compared is None:
             return value
-        self.gaps.append(gap)
+        self.gaps.append(gap := compared.gap)
         if (change := next(self._changes, None)) is None or change.is_zero():
             return value
-        at_zero = -1.0 if strict else 1.0  # decides where the gap stays at 0, as on a closed day
+        at_zero = -1.0 if compared.strict else 1.0  # decides where the gap stays at 0, as on a closed day
         return ca.fmin(ca.fmax(0.5 + (gap + 1e-100 * at_zero) / (ca.fabs(change) + 1e-100), 0), 1)
 
 

@@ -239,6 +239,12 @@ class Paths(Ranking):
         grid = self.formula.grid(cycles)
         return self._start(grid[np.linspace(0, len(grid) - 1, cycles + 1).round().astype(int)])
 
+    def level(self, cycles: int) -> list[Start]:
+        """Equal cycles, if a rule jumps under smooth laws. They may all lie on a break, which no grid would show."""
+        if self.formula.rough or not ((layout := self._layout(cycles)) and layout.jumps):
+            return []
+        return [self._start(np.linspace(self.formula.grid(1)[0], self.formula.horizon, cycles + 1))]
+
     def rivals(self, cycles: int, cost: float) -> list[Start]:
         """Starts in other valleys that may cost less than this."""
         if not (corridor := self._corridor(cycles)):

@@ -6,8 +6,10 @@ value: paths on a coarse grid. The best valleys are then narrowed down.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import product
 from operator import attrgetter
 
 import numpy as np
@@ -25,6 +27,7 @@ from formulations.search.trade_offs import corners
 
 _SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them that are searched
 _RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
+_FEW, _COMBINED = 16, (16, 128)  # whole values, and combinations of marked values without and with a fast formula
 _HALVINGS = 3  # of the gaps beside the bottom of a valley
 _TIE = 0.005  # of a sketch's cost: its error
 
@@ -45,6 +48,7 @@ class VariableScan:
         self.spans: list[str] = []
         self._coarse: list[Paths] = []
         self._close: list[Paths] = []
+        self._marked: dict[str, Array] = {}  # each variable's values at its breaks, or all of a few whole ones
 
     def valleys(self) -> list[Paths]:
         """Paths at the user's guesses, and at the best valleys along each variable in turn."""
@@ -60,7 +64,7 @@ class VariableScan:
             best = min([*valleys, best], key=_least)
             self._coarse += line
             self.spans += [f"{name} from {line[0].shared[name]:.3g} to {line[-1].shared[name]:.3g}"] if line else []
-        valleys += self._corners(best)
+        valleys += self._together(best)
         valleys = sorted(dict.fromkeys([best, *valleys]), key=_least)
         return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
 
@@ -72,16 +76,24 @@ class VariableScan:
         hopeful = (each for each in cheapest if _is_uneven(each) or each.least < cost + _TIE * abs(cost))
         return [each for each in hopeful if each.feasible(each.first)]
 
-    def _corners(self, centre: Paths) -> list[Paths]:
-        """Sketches with variables moved from one bound to the other, if those may beat this one."""
+    def _together(self, centre: Paths) -> list[Paths]:
+        """Sketches that may beat this one, with several variables moved to marked values or to other bounds."""
         names, found = self.free[:_SCANNED], list[Paths]()
         variables = [self.job.spec.variables[name] for name in names]
         lower, upper = np.array([[each.lower, each.upper] for each in variables]).T
         values = np.array([centre.shared[name] for name in names])
-        for corner in corners(values, (lower, upper), upper - lower) if len(names) > 1 else ():
+        moves = [
+            [corner.get(at, v) for at, v in enumerate(values)]
+            for corner in corners(values, (lower, upper), upper - lower)
+        ]
+        marked = [np.union1d(self._marked[name], centre.shared[name]).tolist() for name in names]
+        if math.prod(map(len, marked)) <= _COMBINED[centre.formula.fast]:
+            moves += map(list, product(*marked))
+        for move in np.unique(moves, axis=0).tolist() if len(names) > 1 and moves else ():
             with suppress(InputError):
-                shared = {**centre.shared, **{names[at]: value for at, value in corner.items()}}
+                shared = {**centre.shared, **dict(zip(names, move, strict=True))}
                 found.append(Paths(self.job, shared, sketch=True, like=centre))
+        self._coarse += found
         return [paths for paths in found if paths.least < centre.least + _TIE * abs(centre.least)]
 
     def _line(self, name: str, centre: Paths) -> list[Paths]:
@@ -89,7 +101,11 @@ class VariableScan:
         variable, fast = self.job.spec.variables[name], centre.formula.fast
         unit, orders = abs(float(self.job.spec.guesses[name])) or 1.0, np.arange(-2, 4.1, 0.25 if fast else 1)
         values = spread(unit, float(variable.lower), float(variable.upper), orders, 17 if fast else 5)
-        line = self._sketches(name, centre, np.r_[values, self._beside_breaks(name, centre, values)])
+        breaks = self._beside_breaks(name, centre, values)
+        line = self._sketches(name, centre, np.r_[values, breaks])
+        few = variable.integer and variable.upper - variable.lower < _FEW
+        ends = [variable.lower] * bool(len(breaks) and np.isfinite(variable.lower))
+        self._marked[name] = np.r_[values if few else [], breaks, ends].round(0 if variable.integer else 12)
         fewest = min((len(paths.rules.undefined) for paths in line), default=0)
         return [paths for paths in line if len(paths.rules.undefined) == fewest]
 
