@@ -1,6 +1,6 @@
 """Cases that hold only at a tie, or only seem to. An interior-point solver cannot tell the two apart."""
 
-from math import inf, sqrt
+from math import inf, sqrt, tanh
 
 import pytest
 from pytest import approx
@@ -89,7 +89,7 @@ def test_every_cycle_lies_on_a_break_that_divides_the_horizon(setup, rule, cost)
 
 def test_a_solve_does_not_slip_into_a_case_that_a_fixed_variable_rules_out():
     plant = fm.ProductionControl(
-        horizon=6, demand_rate=25, opening_stock=20, target_stock=20, target_rate=25, stock_weight=1, rate_weight=1
+        horizon=6, demand_rate=25, opening_stock=25, target_stock=20, target_rate=25, stock_weight=1, rate_weight=1
     )
     plan = plant.with_variable("ad", 0, 1).with_cost("ads", "30*(ad > 0.5)").fix(ad=1).solve()
-    assert plan.cost == approx(30, rel=1e-8)
+    assert plan.cost == approx(30 + 5**2 * tanh(6), rel=1e-8)
