@@ -17,6 +17,7 @@ from formulations.local.descent import within_case
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
 from formulations.search.integers import over_integers
+from formulations.search.lines import bottoms
 from formulations.search.scan import spread
 from formulations.search.starts import Findings, holding, polish
 from formulations.search.trade_offs import corners
@@ -91,10 +92,8 @@ class Choices:
         """The optima in the best valleys of one variable."""
         values = spread(size, bounds[0][axis], bounds[1][axis], _ORDERS, _EVENLY)
         line = [self._held(plan.point, [axis], [value], bounds) for value in values if self._affords()]
-        costs = np.array([np.inf, *(each.cost if each.status == Status.OPTIMAL else np.inf for each in line), np.inf])
-        valleys = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))
-        found = []
-        for held in sorted((line[at] for at in valleys), key=_cost)[:_VALLEYS]:
+        costs, found = [each.cost if each.status == Status.OPTIMAL else np.inf for each in line], []
+        for held in (line[at] for at in bottoms(costs, _VALLEYS)):
             found.append(free := self._solved(held.point, bounds))
             found += [held] if held.beats(free) else []  # the solver jumped out of the valley
         return found

@@ -43,7 +43,8 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
     plans = distinct(each for each in findings.candidates if each.status == Status.OPTIMAL)[:_PLANS]
     gains = dict(_refined(job, plan) for plan in plans or [findings.best])
     best, again = leader(gains), Findings([])
-    if _has_choices(job, findings.best.formulation) and not (job.relaxed or (job.any_plan and best.feasible)):
+    improvable = best.status == Status.INFEASIBLE or (best.status == Status.OPTIMAL and not job.any_plan)
+    if improvable and _has_choices(job, findings.best.formulation) and not job.relaxed:
         again = _chosen_again(job, best, findings.best)
         gains |= (_refined(job, rival) for rival in again.candidates)
         best = leader(gains)
@@ -77,10 +78,8 @@ def _has_choices(job: Job, constant: Formulation) -> bool:
 
 def _chosen_again(job: Job, best: Candidate, constant: Candidate) -> Findings:
     """Other choices that come near the best plan, when all are priced on the same few pieces."""
-    like = constant if constant.formulation.variant.cycles == best.formulation.variant.cycles else best
-    coarse = _solved(
-        job, best, {phase.name: _first(like, phase, _COARSE) for phase in like.formulation.builder.controls}
-    )[1]
+    shares = {phase.name: _first(constant, phase, _COARSE) for phase in constant.formulation.builder.controls}
+    coarse = _solved(job, best, shares)[1]
     findings = Choices(job, coarse).run()
     optima = distinct(each for each in findings.candidates if each.status == Status.OPTIMAL)
     dearest = optima[0].cost + _NEAR * optima[0].size if optima else np.inf

@@ -5,7 +5,7 @@ This only reads priced plans. It allows for their noise, and never compares slop
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -150,3 +150,10 @@ class Line:
         if s.cost[at] > s.cost[last].min() + max(s.noise[at], _SHALLOW * s.size[at]):
             return None
         return at, np.interp([2, 1, 0], back[order], s.cost[same_side[order]])
+
+
+def bottoms(costs: Sequence[float], most: int) -> list[int]:
+    """Where the cheapest valleys of some costs in order lie, cheapest first. The ends count too."""
+    padded = np.array([np.inf, *costs, np.inf])
+    found = np.flatnonzero((padded[1:-1] < padded[:-2]) & (padded[1:-1] <= padded[2:])).tolist()
+    return sorted(found, key=costs.__getitem__)[:most]

@@ -217,7 +217,7 @@ class HorizonSearch:
                 stride *= 2
 
     def _findings(self) -> Findings:
-        best, paths, warnings = self._leader(), self.paths, []
+        best, paths, warnings = self._leader(), self.paths, self.variables.warnings.copy()
         cycles = best.formulation.variant.cycles or 0
         if cycles == self.most and best.feasible and not self.job.relaxed and not self.job.spec.cycles:
             if not self.job.settings.max_cycles:

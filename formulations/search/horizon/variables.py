@@ -21,6 +21,7 @@ from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import Array, Numbers
 from formulations.search.horizon.paths import Paths
+from formulations.search.lines import bottoms
 from formulations.search.scan import spread
 from formulations.search.starts import place
 from formulations.search.trade_offs import corners
@@ -46,6 +47,7 @@ class VariableScan:
         self.guesses = guesses(job)
         self.free = [name for name, value in self.guesses.items() if name not in spec.fixed and not np.ndim(value)]
         self.spans: list[str] = []
+        self.warnings: list[str] = []
         self._coarse: list[Paths] = []
         self._close: list[Paths] = []
         self._marked: dict[str, Array] = {}  # each variable's values at its breaks, or all of a few whole ones
@@ -57,10 +59,8 @@ class VariableScan:
         best, valleys = Paths(self.job, self.guesses, sketch=True), list[Paths]()
         for name in self.free[:_SCANNED]:
             line = self._line(name, best)
-            costs = np.array([np.inf, *map(_least, line), np.inf])
-            bottoms = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:])).tolist()
-            bottoms = sorted(bottoms, key=lambda at: costs[at + 1])[:_VALLEYS]
-            valleys += [self._narrowed(name, line[max(at - 1, 0) : at + 2]) for at in bottoms]
+            lowest = bottoms(list(map(_least, line)), _VALLEYS)
+            valleys += [self._narrowed(name, line[max(at - 1, 0) : at + 2]) for at in lowest]
             best = min([*valleys, best], key=_least)
             self._coarse += line
             self.spans += [f"{name} from {line[0].shared[name]:.3g} to {line[-1].shared[name]:.3g}"] if line else []
@@ -89,6 +89,8 @@ class VariableScan:
         marked = [np.union1d(self._marked[name], centre.shared[name]).tolist() for name in names]
         if math.prod(map(len, marked)) <= _COMBINED[centre.formula.fast]:
             moves += map(list, product(*marked))
+        elif sum(len(each) > 1 for each in marked) > 1:
+            self.warnings.append("Your variables have too many combinations to try each, so a cheaper plan may exist.")
         for move in np.unique(moves, axis=0).tolist() if len(names) > 1 and moves else ():
             with suppress(InputError):
                 shared = {**centre.shared, **dict(zip(names, move, strict=True))}
