@@ -118,6 +118,7 @@ def _settle(
         if moved and found.feasible and (fault := out_of_range(job, found)):
             return replace(found, status=Status.INVALID, message=str(fault))
         tied = switches.tied(formulation, fit.point, selectors)
+        tied |= switches.slipped(formulation, found.point, selectors) & (found.status == Status.OPTIMAL)
         done = found.status == Status.OPTIMAL and not (moved or tied.any())
         if done and fit.serves(found.point) and not _negative_state(fit, found):
             return region.runaway(settled=True) or found

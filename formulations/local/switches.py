@@ -105,6 +105,13 @@ def tied(formulation: Formulation, point: Array, selectors: Array) -> Array:
     return level & (select(formulation, point) == 0) if level.any() else level
 
 
+def slipped(formulation: Formulation, point: Array, selectors: Array) -> Array:
+    """Which options of comparisons are true at the point, although they were not selected."""
+    if not formulation.jumps:
+        return np.zeros(len(selectors), dtype=bool)
+    return _of_jumps(formulation) & (select(formulation, point) > selectors)
+
+
 def in_rows(formulation: Formulation, mask: Array) -> Array:
     """The mask, spread to every option of the same rows."""
     for table in _tables(formulation, mask := mask.copy()):

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import formulations as fm
+from formulations.api import catalogue
 
 EOQ = fm.SingleItem(demand_rate=1000, setup_cost=200, holding_cost=2)
 PLAIN = sqrt(2 * 1000 * 200 * 2)
@@ -93,3 +94,26 @@ def test_a_solve_does_not_slip_into_a_case_that_a_fixed_variable_rules_out():
     )
     plan = plant.with_variable("ad", 0, 1).with_cost("ads", "30*(ad > 0.5)").fix(ad=1).solve()
     assert plan.cost == approx(30 + 5**2 * tanh(6), rel=1e-8)
+
+
+def test_a_share_just_short_of_all_does_not_escape_the_other_suppliers_fee(monkeypatch):
+    """The best plan buys just enough for the first supplier's break, and owes as much as is free."""
+    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
+
+    @fm.register
+    class Suppliers(fm.Model):
+        name, Parameters = "suppliers", fm.Parameters
+
+        def exact(self, m, p):
+            cycle, f = m.variable("cycle_time", positive=True), fm.math
+            share, owed = m.variable("share", upper=1), m.variable("owed", upper=0.9)
+            first, second = 1650 * cycle * share, 1650 * cycle * (1 - share)
+            fees = 185 + 30 * (first > 0) + 51 * (second > 0) + 49 * (owed > 0.1)
+            bought = first * f.tiers(first, [758], [10, 9.4]) + second * f.tiers(second, [254], [10.1, 9.7])
+            overflow = 0.5 * f.max(first - 1020, 0) + 0.8 * f.max(second - 714, 0)
+            m.cost(
+                "all", (fees + bought + overflow) / cycle + 2.55 * 1650 * cycle * ((1 - owed) ** 2 + 3 * owed**2) / 2
+            )
+
+    plan = Suppliers().solve()
+    assert plan.cost == approx(215 * 1650 / 758 + 9.4 * 1650 + 2.55 * 758 * 0.84 / 2, rel=1e-8) and plan["share"] == 1
