@@ -7,7 +7,7 @@ gains nothing: that halves every piece, and cuts ever closer to where a switch c
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +30,7 @@ _PLANS = 5  # of the search, to free
 _COARSE, _RIVALS, _NEAR = 8, 3, 0.02  # for other choices: the pieces, how many are refined, and within what share
 _ROUNDS, _MOST_PIECES = 16, 1500
 _SETTLED = 3e-9  # a gain, as a share of the cost's terms
+_JUMPED = 1e-6  # a loss, likewise. Finer pieces lose nothing, unless the solver leaves a variable's valley.
 _CLOSER = 8.0 ** -np.arange(1, 4)  # shares of a piece. A cubic cannot see a switch within a fifth of its end.
 _JUMPS = 6  # the most knots inside a phase that are probed
 _NODES = (1 - np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)) / 2  # at which a piece is read
@@ -98,6 +99,8 @@ def _refined(job: Job, plan: Candidate) -> tuple[Candidate, float]:
             break
         job.clock.report(f"refining the controls, round {number + 1}")
         start, found = _solved(job, plan, shares)
+        if job.spec.variables and plan.feasible and found.feasible and found.cost > plan.cost + _JUMPED * plan.size:
+            found = leader([found, _solved(job, plan, shares, held=job.spec.variables)[1]])
         if found.status == Status.UNBOUNDED or (found.feasible and job.any_plan):
             return found, 0.0
         if found.status != Status.OPTIMAL and (plan.feasible or number > 1):
@@ -156,8 +159,8 @@ def _where_changed(found: Candidate, start: Array, shares: Shares) -> Shares:
     return finer
 
 
-def _solved(job: Job, plan: Candidate, shares: Shares) -> tuple[Array, Candidate]:
-    """The plan restated on these knots, and the optimum that it leads to."""
+def _solved(job: Job, plan: Candidate, shares: Shares, held: Collection[str] = ()) -> tuple[Array, Candidate]:
+    """The plan restated on these knots, and the optimum that it leads to while the `held` variables stay."""
     old = plan.formulation
     new = job.formulation(old.variant.cycles, knots=tuple((name, tuple(k.tolist())) for name, k in shares.items()))
     usual = old.describe_variables(plan.point)[2]
@@ -178,6 +181,8 @@ def _solved(job: Job, plan: Candidate, shares: Shares) -> tuple[Array, Candidate
     guesses = np.concatenate([np.resize(sizes[name], len(variable.symbol)) for name, variable in new.variables.items()])
     point, whole = new.guessing(point, guesses), new.flags("integer")
     lower[whole] = upper[whole] = np.round(point[: new.decisions][whole])
+    for slot in (new.slots[name] for name in held):
+        lower[slot] = upper[slot] = point[slot]
     # A plan on the edge of a case, as at a price break, must not be rounded into the next.
     same = plan.feasible and [s.selector.shape for s in old.switches] == [s.selector.shape for s in new.switches]
     distance: Distance = "near" if plan.feasible else "far"

@@ -141,6 +141,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("steering", 4700000),  # under constant controls, another choice is far cheaper
         ("steering", 4700032),
         ("steering", 4700104),  # the best bonus lies three cases away
+        ("steering", 5000015),  # on finer pieces, the solver jumps to another date
         ("budgets", 4700043),  # two thresholds take up the budget exactly
         ("timetables", 4800011),  # the spend pays only once the cycles are in their best valleys
         ("own-purchases", 4200012),  # one long cycle, which skips a dear season, beats two short ones
