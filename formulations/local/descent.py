@@ -75,7 +75,7 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
         return  # it could pass a break only by breaking an equation within the solver's tolerance
     fit, free = Fit(formulation, point, job.accuracy, candidate.fit), _movable(formulation, bounds)
     sizes = typical_sizes(fit, bounds)
-    free[np.flatnonzero(ties.stuck(formulation, point, bounds, held)[1])] = False
+    free[ties.stuck(formulation, point, bounds, held)[1]] = False
     first, *others = switches.moves(formulation, point, held, sizes, free) or [held]
     if (cross := free if fit.touches_break(free) else None) is not None or first is not held:
         yield _settle(job, formulation, point, bounds, "near", fit, cross, first)

@@ -42,7 +42,7 @@ def scaled_task(
     lower, upper = np.full((2, program.size), np.inf) * [[-1], [1]]
     lower[: formulation.decisions], upper[: formulation.decisions] = bounds
     stuck, stay = ties.stuck(formulation, fit.point, bounds, selectors)
-    lower[np.flatnonzero(stay)] = upper[np.flatnonzero(stay)] = point[np.flatnonzero(stay)]
+    lower[stay] = upper[stay] = point[stay]
     free = lower < upper
 
     unit = program.inputs(point, numbers, x_scale, np.ones(program.rows), 1)

@@ -13,7 +13,7 @@ import numpy as np
 
 from formulations.collocation.forward import ForwardPass
 from formulations.local import switches
-from formulations.modelling.compiled import Array, Bounds
+from formulations.modelling.compiled import Array, Bounds, Indices
 from formulations.modelling.formulation import Formulation
 from formulations.solvers.interface import SolverOutput, Status, Task
 
@@ -23,11 +23,11 @@ _SHARES = 0.2, -0.2  # of its margin, that a guard keeps. Two guards that meet n
 _TRIED = 100  # the most decisions that are tried on their bounds
 
 
-def stuck(formulation: Formulation, point: Array, bounds: Bounds, selectors: Array) -> tuple[Array, Array]:
+def stuck(formulation: Formulation, point: Array, bounds: Bounds, selectors: Array) -> tuple[Array, Indices]:
     """Which guards are at a tie that no small step leads inwards from, and which decisions must stay for that."""
-    tied, stay = switches.tied(formulation, point, selectors), np.zeros(formulation.decisions, dtype=bool)
+    tied = switches.tied(formulation, point, selectors)
     if not tied.any():
-        return tied, stay
+        return tied, np.empty(0, dtype=np.intp)
     (lower, upper), values = bounds, point[: formulation.decisions]
     sizes = np.abs(values) + np.abs(formulation.describe_variables(point)[3]) + 1e-20
     inwards = 1.0 * (values == lower) - (values == upper)
@@ -37,8 +37,7 @@ def stuck(formulation: Formulation, point: Array, bounds: Bounds, selectors: Arr
     points[1 + np.arange(len(ends)), ends] += _OFF * (sizes * inwards)[ends]
     others, *_ = guards = switches.guards(formulation, _integrated(formulation, points), selectors)
     tied &= (others == 0) & (guards <= 0).all(axis=0)
-    stay[ends] = (guards[1:, tied] < 0).any(axis=1)
-    return tied, stay
+    return tied, ends[(guards[1:, tied] < 0).any(axis=1)]
 
 
 def between(formulation: Formulation, first: Array, second: Array) -> Array | None:
@@ -92,8 +91,8 @@ def at_border(
     touches = ((selectors == 0) & (rows[guards] < _BARELY)).any()
     if not (touches and short < _BARELY) or (optimal and not (pressed and (short > _CLEAN or loosened))):
         return result, task
-    for soft in formulation.soft_rows.values():
-        lower[soft], upper[soft] = lower[soft] - short / 2, upper[soft] + short / 2
+    soft = np.flatnonzero(formulation.soft)
+    lower[soft], upper[soft] = lower[soft] - short / 2, upper[soft] + short / 2
     margins = lower[guards].copy()
     for share in _SHARES[not formulation.soft_rows or optimal :]:
         lower[guards] = np.where(np.isfinite(margins), margins * np.where(excluded, 1e3, share), margins)

@@ -300,6 +300,14 @@ class Formulation:
         return any(switch.jump for switch in self.switches)
 
     @property
+    def soft(self) -> Array:
+        """Which rows are not part of the physics."""
+        found = np.zeros(len(self.lower), dtype=bool)
+        for rows in self.soft_rows.values():
+            found[rows] = True
+        return found
+
+    @property
     def soft_rows(self) -> dict[str, slice]:
         """The rows of each constraint that is not part of the physics."""
         return {name: rows for name, rows in self.rows.items() if not self.builder.constraints[name].balance}

@@ -99,9 +99,8 @@ def on_a_plan(scan: Scan) -> Scan:
 def at_cheapest_root(scan: Scan) -> Scan:
     """An equation of the user's may hold at several lengths of the cycle, as a fixed peak does under seasons."""
     formulation, balances = scan.formulation, scan.balances
-    stated = np.concatenate([np.empty(0, int), *(np.r_[rows] for rows in formulation.soft_rows.values())])
     cycle = np.isin(np.arange(len(scan.positive)), balances.settled) & scan.positive
-    if not (scan.rough and cycle.any() and np.isin(balances.rows, stated).any()) or scan.replicas > MANY:
+    if not (scan.rough and cycle.any() and formulation.soft[balances.rows].any()) or scan.replicas > MANY:
         return scan
     found = scan.price(np.where(cycle, _ROOTS[:, None] * scan.centre[: len(cycle)], np.nan))
     costs = np.where(found.feasible, found.cost + found.noise, np.inf)

@@ -19,7 +19,7 @@ from formulations.modelling.compiled import Array, Bounds
 from formulations.search.integers import over_integers
 from formulations.search.lines import bottoms
 from formulations.search.scan import spread
-from formulations.search.starts import Findings, holding, polish
+from formulations.search.starts import Findings, added_axes, holding, polish
 from formulations.search.trade_offs import corners
 from formulations.solvers.interface import Status
 
@@ -46,9 +46,7 @@ class Choices:
 
     def _within(self, bounds: Bounds) -> Findings:
         formulation, (lower, upper) = self.formulation, bounds
-        added = [
-            at for at in np.flatnonzero(lower < upper).tolist() if formulation.name_at(at) in self.job.spec.variables
-        ]
+        added = added_axes(self.job, formulation, bounds)
         lined = [at for at in added if not formulation.flags("integer")[at]]
         found = [best := self._solved(self.plan.point, bounds)]
         for _ in range(0 if self._hopeless(best) else _ROUNDS):

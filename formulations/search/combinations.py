@@ -14,6 +14,7 @@ from formulations.local.candidate import Candidate
 from formulations.modelling.compiled import Array
 from formulations.search.lines import Line
 from formulations.search.scan import Scan, spread
+from formulations.search.starts import added_axes, pinned
 from formulations.search.tables import Pick, Table
 
 _ORDERS = np.arange(-3, 5.1, 0.25)  # of a variable's size
@@ -28,9 +29,9 @@ class Combinations:
     """`uneven` counts the variables with several valleys. `complete` says whether the tables could rank them all."""
 
     def __init__(self, scan: Scan, best: Candidate) -> None:
-        job, formulation, (lower, upper) = scan.job, scan.formulation, scan.bounds
+        job, formulation = scan.job, scan.formulation
         own = [] if job.spec.model.broad_valleys else [axis for axis in scan.axes if not scan.positive[axis]]
-        added = [at for at in np.flatnonzero(lower < upper).tolist() if formulation.name_at(at) in job.spec.variables]
+        added = added_axes(job, formulation, scan.bounds)
         self.axes = [at for at in sorted({*own, *added}) if scan.varies(at) and not formulation.flags("integer")[at]]
         self.scan, self.best, self.uneven, self.complete, self._priced = scan, best, 0, True, 0
 
@@ -38,14 +39,14 @@ class Combinations:
         """Plans with other valleys than the best one's, which may beat it. The most promising come first."""
         if len(self.axes) < 2:
             return []
-        lower, upper = (bound.copy() for bound in self.scan.bounds)
-        lower[self.axes] = upper[self.axes] = self.best.point[self.axes]
-        self._held = Scan(self.scan.job, self.scan.formulation, (lower, upper), self.best.point)
+        bounds = pinned(self.scan.bounds, self.axes, self.best.point[self.axes])
+        self._held = Scan(self.scan.job, self.scan.formulation, bounds, self.best.point)
         table = self._table(self.best.point, None)
         self.uneven = sum(bool(valleys.any()) for valleys in table.valleys) if table else 0
         if not table or self.uneven < 2:
             return []
-        picks = [*islice(table.picks(), _RIVALS), *self._at_other_cycles(table)]
+        picks = list(islice(table.picks(), _RIVALS))
+        picks += self._at_other_cycles(table, picks[0] if picks else None)
         picks = sorted((pick for pick in picks if self._within(pick, _HOPEFUL)), key=lambda pick: pick.cost)
         distinct = {pick.valleys: pick for pick in reversed(picks)}
         distinct.pop(table.valleys_at_centre if self.best.feasible else (), None)
@@ -60,8 +61,11 @@ class Combinations:
         found = self._held.settle(np.array([self.best.point, pick.nearest]))
         return bool(abs(found.cost[0] - pick.nearest_cost) < 1e-4 * self.best.size)
 
-    def _at_other_cycles(self, own: Table) -> list[Pick]:
-        """The best picks for ever shorter and longer cycles, and between each two good ones that differ."""
+    def _at_other_cycles(self, own: Table, first: Pick | None) -> list[Pick]:
+        """The best picks for ever shorter and longer cycles, and between each two good ones that differ.
+
+        `first` is the best pick from the plan's `own` table.
+        """
         held, formulation = self._held, self.scan.formulation
         cycle = next((axis for axis in held.axes if held.positive[axis]), None)
         if cycle is None:
@@ -72,7 +76,7 @@ class Combinations:
             table = self._table(held.price(given[None]).points[0], own)
             return next(table.picks(), None) if table else None
 
-        picks = {self.best.point[cycle]: next(own.picks(), None)}
+        picks = {self.best.point[cycle]: first}
         for side in (1, -1):
             for length in self.best.point[cycle] * _STRIDE ** (side * np.arange(1, _STRIDES + 1)):
                 if not self._within(picks.setdefault(length, pick(length)), _HOPELESS):

@@ -17,6 +17,7 @@ from formulations.collocation.balances import Balances
 from formulations.local.candidate import Candidate
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds, excess
+from formulations.search.starts import pinned
 
 _TOLERANCE = 1e-9
 _SPAN, _CELLS, _SHIFTS = 4.0, 24, 5  # the first table reaches this factor to either side, and may move on so often
@@ -49,13 +50,11 @@ class Multiples:
         self.rows = np.setdiff1d(np.arange(len(self.formulation.lower)), self.balances.rows)
         vectors = [slot for slot in self.formulation.slots.values() if slot.stop - slot.start == len(self.whole)]
         self._items = np.array([np.arange(slot.start, slot.stop) for slot in vectors]).T  # each item's unknowns
-        self._size = sum(map(abs, self.formulation.results(self.centre)[0].values()))
+        self._size = relaxed.size
         self.span, self._cased = (np.inf, 0.0), bool(self.formulation.switches)
 
     def pinned(self, multiples: Array) -> Bounds:
-        lower, upper = (bound.copy() for bound in self.bounds)
-        lower[self.whole] = upper[self.whole] = multiples
-        return lower, upper
+        return pinned(self.bounds, self.whole, multiples)
 
     def applies(self) -> bool:
         """Whether one other decision at most is free, and a mixed plan is the sum of its items' parts."""

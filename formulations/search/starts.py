@@ -14,7 +14,7 @@ from formulations.local.candidate import Candidate, leader
 from formulations.local.descent import descend, snapped
 from formulations.local.job import Job
 from formulations.local.switches import within_reach
-from formulations.modelling.compiled import Array, Bounds
+from formulations.modelling.compiled import Array, Bounds, Indices
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.solvers.interface import Distance, Status
@@ -96,11 +96,22 @@ def polish(
     return found
 
 
+def pinned(bounds: Bounds, held: Sequence[int] | Indices, values: Array) -> Bounds:
+    """With the bounds of some decisions closed on these values."""
+    lower, upper = (bound.copy() for bound in bounds)
+    lower[held] = upper[held] = values
+    return lower, upper
+
+
+def added_axes(job: Job, formulation: Formulation, bounds: Bounds) -> list[int]:
+    """The decisions that the user added, and that the bounds leave free."""
+    free = np.flatnonzero(bounds[0] < bounds[1]).tolist()
+    return [at for at in free if formulation.name_at(at) in job.spec.variables]
+
+
 def holding(job: Job, formulation: Formulation, point: Array, bounds: Bounds, held: Sequence[int]) -> Candidate:
     """The best that the other decisions make of a point, at one try."""
-    lower, upper = (bound.copy() for bound in bounds)
-    lower[held] = upper[held] = point[held]
-    return descend(replace(job, retry=False), formulation, point, (lower, upper), "far")
+    return descend(replace(job, retry=False), formulation, point, pinned(bounds, held, point[held]), "far")
 
 
 def _with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:

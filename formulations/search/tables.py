@@ -44,7 +44,7 @@ class Table:
         self._values = np.concatenate([line.values for line in lines])
         self._owner = np.repeat(np.arange(len(lines)), [len(line.values) for line in lines])
 
-        rows = np.array([row for each in formulation.soft_rows.values() for row in range(each.start, each.stop)], int)
+        rows = np.flatnonzero(formulation.soft)
         points = np.vstack([line.samples.points for line in lines])
         gaps = formulation.evaluate("objective", lambda: formulation.objective_and_gaps, points)
         costs = np.concatenate([line.samples.cost for line in lines])
