@@ -20,6 +20,7 @@ from formulations.modelling.compiled import Array, finite
 from formulations.modelling.features import PER_PERIOD, SAMPLES
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, INITIAL, START, Phase
+from formulations.modelling.yardsticks import least_sizes
 
 _FINEST = 3e-14  # the least tolerance that DOP853 takes
 _MOST_SURVEYED = 2_000_000  # points of one stretch, over all replicas
@@ -101,7 +102,8 @@ def simulate_phase(
     table, count = formulation.phase_table(phase, point), len(phase.initial)
     values = np.zeros((phase.replicas, phase.rates.size1()))
     values[:, :count] = table[INITIAL : INITIAL + count].T
-    course = Course(table, values, values.copy(), values.copy(), np.abs(values), np.zeros(values.shape), [], [])
+    size = np.maximum(np.abs(values), least := least_sizes(phase, table))
+    course = Course(table, values, values.copy(), values.copy(), size, np.zeros(values.shape), [], [])
     tolerance = max(tolerance / min(phase.replicas**0.5, 30), _FINEST)  # SciPy's error is a mean over replicas
     for start, end in pairwise(_stops(phase, table, formulation.builder.table_knots)):
         if (start == end).all():
@@ -109,6 +111,7 @@ def simulate_phase(
         stretch = Stretch(phase, rates, start, end, table, course.final)
         if not rates.plain:
             stretch.survey(_survey_size(phase, rates, stretch.span / (table[END].max() - table[START].min())))
+        stretch.size = np.maximum(stretch.size, least)
         visited = stretch.run(tolerance, pulse)
         if len(visited) > _MANY_STEPS and tolerance > _FINEST:
             rough, visited = visited[-1], stretch.run(max(tolerance / 10, _FINEST), pulse)

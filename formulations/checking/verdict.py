@@ -81,7 +81,7 @@ def judge(
     violations = {name: float(value) if value == value else np.inf for name, value in violations.items()}
     worst = max(violations, key=violations.__getitem__, default=None)
     cost = sum(costs.values())
-    error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / (sum(map(abs, costs.values())) or 1.0)
+    error = abs(cost - (cost if claimed_cost is None else claimed_cost)) / formulation.cost_size(point)
     check = Check(error if error == error else np.inf, violations[worst] if worst else 0.0, tolerance, worst)
     whole = tuple(name for name, variable in formulation.variables.items() if variable.integer)
     return Verdict(check, costs, quantities, slack, slack <= BINDING * scales, whole, formulation.nil)

@@ -86,7 +86,7 @@ class Kernel:
         slopes = ca.jacobian(changes, phase.states, _FORWARD)
         self.linear = not self.states or not ca.depends_on(slopes, phase.states)
         self.values = Compiled(phase.point, self.rates)
-        self.as_stated = Compiled(phase.point, phase.stated_rates) if phase.heard.levels and not phase.inner else None
+        self.as_stated = phase.stated if phase.heard.levels and not phase.inner else None
         self.linearised = Compiled(phase.point, ca.horzcat(changes, slopes))  # column by column
         self.chased = [list(phase.initial).index(s) for s, peak in phase.peaks.items() if formulation.reads(peak.sx)]
         self.reads = formulation.input_pattern(phase)

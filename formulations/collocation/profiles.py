@@ -17,6 +17,7 @@ from formulations.collocation.rules import Rule, collocation_rule, transfer
 from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.features import Features
 from formulations.modelling.phases import INITIAL
+from formulations.modelling.yardsticks import least_sizes
 
 _NEWTON_STEPS = 25
 _LAST_STEP = 1e-9  # relative; what it leaves is about its square
@@ -61,6 +62,8 @@ class Profile:
                 gains = np.maximum(gains, np.abs(rule.weights @ rates * self.length[:, None]))
         totals = np.add.reduceat(gains[:, kernel.states :], mesh.firsts)
         self.sizes = np.hstack([np.maximum.reduceat(reach, mesh.firsts), totals])  # by replica
+        if kernel.phase.controls:
+            self.sizes = np.maximum(self.sizes, least_sizes(kernel.phase, table))
 
     def _inputs(self, elements: Indices | slice, shares: Array, states: Array) -> Array:
         """The kernel's inputs at shares of elements."""

@@ -55,8 +55,7 @@ class Candidate:
 
     @property
     def size(self) -> float:
-        """Of the cost's terms, which may cancel."""
-        return sum(map(abs, self.formulation.results(self.point)[0].values())) or 1.0
+        return self.formulation.cost_size(self.point)
 
     def same(self, other: Candidate) -> bool:
         """Whether the two ended alike, and on one plan to a thousandth."""

@@ -68,6 +68,7 @@ def parametrise(m: Declarations, phase: Phase, controls: Mapping[str, tuple[Oper
         size = count * each if phase.vector else None
         variable = m.helper_variable(coefficients_of(phase, name), size=size, lower=lower, upper=upper)
         phase.readings[name].made(Operation.STATE, variable)
+        phase.controls.append(variable)
 
         def value(variable: Expr = variable) -> Operand:
             if not knots:

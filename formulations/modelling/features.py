@@ -62,7 +62,9 @@ class Features:
         kinks = [gap for gap in roots[: len(gaps)] if key in gap.symbols and gap.symbols <= known]
 
         def passes(node: Node) -> bool:
-            return key in node.symbols and not (_bends(node, key) and node.symbols <= known)
+            # A squared distance is as narrow as its parts, and replicas can share the samplings of those.
+            distance = node.operation == ca.OP_SQ and node.operands[0].operation in _SUMS and not dips
+            return key in node.symbols and (distance or not (_bends(node, key) and node.symbols <= known))
 
         rest = [root for root in roots if root not in kinks] + roots[len(gaps) :]
         kinks = [gap for gap in kinks if not _one_signed(gap, key)]

@@ -24,6 +24,7 @@ from formulations.modelling.magnitudes import Magnitudes
 from formulations.modelling.phases import Phase
 from formulations.modelling.scope import Named
 from formulations.modelling.specification import Specification, fixing
+from formulations.modelling.yardsticks import least_sizes
 
 T = TypeVar("T")
 
@@ -235,6 +236,17 @@ class Formulation:
             for name, each in m.quantities.items()
         }
         return dict(zip(m.costs, terms.tolist(), strict=True)), gaps, quantities
+
+    def cost_size(self, point: Array) -> float:
+        """Of the cost's terms, which may cancel. Controls may bring all of them to 0, so then it has a floor."""
+        size = sum(map(abs, self.results(point)[0].values()))
+        if self.builder.controls:
+            least = np.zeros(self.size)
+            for phase in self.builder.controls:
+                sizes = least_sizes(phase, self.phase_table(phase, point))
+                least[self.output_slot(phase)][: sizes.size] = sizes.T.ravel()
+            size = max(size, self.scales("terms", lambda: self.sensitivity(self.terms), point, least).sum())
+        return float(size) or 1.0
 
     def scales(self, key: str, slopes: Callable[[], ca.SX], point: Array, typical: Array) -> Array:
         """How far values with this Jacobian move when the unknowns move by their typical sizes."""

@@ -26,7 +26,7 @@ from formulations.modelling.algebra import (
     recording,
     wrap,
 )
-from formulations.modelling.compiled import repeated, stack
+from formulations.modelling.compiled import Compiled, repeated, stack
 from formulations.modelling.features import Features
 from formulations.modelling.roots import linear_root, piecewise_roots
 from formulations.modelling.tracing import Trace
@@ -55,6 +55,7 @@ class Phase:
     until: dict[str, Expr] = field(default_factory=dict)  # the level of a state at which the phase ends
     pieces: int = 1  # replicas in a row that make up one cycle or item, where the phase has controls
     control_pace: ca.SX | None = None  # one over a piece's length; at 0, each control keeps its first value
+    controls: list[Expr] = field(default_factory=list)  # the variables that hold their coefficients
     scenarios: Expr | None = None  # the weight of each replica, where they are the scenarios of an expectation
     final: dict[str, Expr] = field(default_factory=dict)
     total: dict[str, Expr] = field(default_factory=dict)
@@ -263,6 +264,17 @@ class Phase:
     def inner_features(self) -> list[Features]:
         """Those of each inner integral, in its own variable."""
         return [Features.of(i.integrand, i.curved, i.variable, self.argument_symbols.elements()) for i in self.inner]
+
+    @cached_property
+    def stated(self) -> Compiled:
+        """The stated rates as a function of `point`, if they hold no integral."""
+        return Compiled(self.point, self.stated_rates)
+
+    @cached_property
+    def control_arguments(self) -> list[int]:
+        """Which arguments are coefficients of the controls."""
+        coefficients = stack(control.sx for control in self.controls)
+        return [at for at, each in enumerate(self.arguments) if self.controls and ca.depends_on(each.sx, coefficients)]
 
     def _columns(self) -> list[Expr]:
         return [self.start, self.end, self.origin, *self.initial.values(), *self.arguments, *self.breaks, *self.anchors]

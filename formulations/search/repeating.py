@@ -290,11 +290,11 @@ class RepeatingSearch:
         spans = ", ".join(f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in self.ranges.items())
         solves = "one valley" if self.solves == 1 else f"{self.solves} valleys"
         findings = Findings(self.found, f"Priced {sum(s.priced for s in scans)} plans, with {spans}; solved {solves}.")
-        best = self.optima[0].cost if self.optima else -np.inf
+        best, size = (self.optima[0].cost, self.optima[0].size) if self.optima else (-np.inf, 0.0)
         if not any(low < high for low, high in self.ranges.values()):
             findings.description = "Solved from the guess."
             findings.warnings.append("The scan could price no other plan, so a cheaper one may exist.")
-        elif self.unsolved and (missed := min(self.unsolved))[0] < best - 1e-6 * abs(best):
+        elif self.unsolved and (missed := min(self.unsolved))[0] < best - 1e-6 * abs(best) - 1e-9 * size:
             findings.warnings.append(missed[1])
         elif self._unreached and not any(c.status == Status.UNBOUNDED and c.cost < best for c in self.found):
             findings.warnings.append(self._unreached)

@@ -307,6 +307,18 @@ def test_a_control_holds_a_state_at_its_cap(filling):
     assert plan["peak_stock"] == approx(6, rel=1e-8) and not plan.warnings
 
 
+@pytest.mark.parametrize(
+    ("stock", "rate", "more"),
+    [(20, 25, {}), (20, 25, {"max_rate": 25}), (0, "25 + t", {}), (20, 25, {"opening_stock": 20.01})],
+)
+def test_a_control_that_meets_its_targets_or_nearly(stock, rate, more):
+    """From a stock that is off by d, the least cost is d² tanh(T)."""
+    given = {"opening_stock": stock, "target_stock": stock, "demand_rate": rate, "target_rate": rate} | more
+    plan = fm.ProductionControl(horizon=6, stock_weight=1, rate_weight=1, **given).solve()
+    assert plan.cost == approx((given["opening_stock"] - stock) ** 2 * np.tanh(6), rel=1e-6, abs=1e-15)
+    assert not plan.warnings
+
+
 def test_controls_that_the_solver_cannot_free_are_an_error(filling):
     def failing(job, plan, shares):
         return plan.point, replace(plan, status=Status.FAILED)
