@@ -69,9 +69,6 @@ def scaled_task(
         row_lower, row_upper = row_lower - signs.clip(0), row_upper + (-signs).clip(0)
     constant = np.bincount(row[free[column]], minlength=program.rows) == 0
     missed = excess(rows / row_scale, row_lower, row_upper)[:stated][constant[:stated]]
-    guards = slice(stated, stated + len(selectors))
-    shut = switches.outside(formulation, selectors, (rows / row_scale)[guards]) & constant[guards]
-    missed = np.r_[missed, np.ones(np.count_nonzero(shut))]  # no solve could enter such a case
     row_lower[constant], row_upper[constant] = -np.inf, np.inf
     equal = row_lower == row_upper
     if equal.sum() > free.sum():  # more is fixed than there is to choose, which IPOPT refuses even if it agrees
@@ -80,7 +77,14 @@ def scaled_task(
     inputs = program.inputs(point, numbers, x_scale, row_scale, cost_scale)
     limits = lower / x_scale, upper / x_scale, row_lower, row_upper
     scales, zeros = (x_scale, row_scale, cost_scale), (np.zeros(program.rows), np.zeros(program.size))
-    return Task(program, inputs, start, *limits, *scales, distance, job.clock, job.settings.verbose, *zeros), missed
+    task = Task(program, inputs, start, *limits, *scales, distance, job.clock, job.settings.verbose, *zeros)
+    if len(selectors):
+        guards = slice(stated, stated + len(selectors))
+        settled = np.where(constant[guards], (rows / row_scale)[guards], ties.dictated(task, guards))
+        row_lower[guards][~np.isnan(settled)] = -np.inf
+        shut = switches.outside(formulation, selectors, settled)  # no solve could enter such a case
+        missed = np.r_[missed, np.ones(np.count_nonzero(shut))]
+    return task, missed
 
 
 def solve_once(

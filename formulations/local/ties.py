@@ -10,10 +10,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from formulations.collocation.forward import ForwardPass
 from formulations.local import switches
-from formulations.modelling.compiled import Array, Bounds, Indices
+from formulations.modelling.compiled import Array, Bounds, Indices, finite
 from formulations.modelling.formulation import Formulation
 from formulations.solvers.interface import SolverOutput, Status, Task
 
@@ -71,6 +72,27 @@ def reached(formulation: Formulation, point: Array, bounds: Bounds, selectors: A
     moved = tried[ties.argmax(axis=0)[outside & ties.any(axis=0)]]
     point[moved] = bounds[0][moved]
     return point
+
+
+def dictated(task: Task, guards: slice) -> Array:
+    """The value of each guard that an equation holds at a tie, as a fixed lot does at its break. NaN for the others.
+
+    Such a guard runs parallel to the equation, and a solver takes hundreds of iterations over the pair.
+    """
+    program, found = task.program, np.full(guards.stop - guards.start, np.nan)
+    formulation = program.transcription.formulation
+    equations = np.flatnonzero((task.row_lower == task.row_upper)[: guards.start] & formulation.soft)
+    if len(equations):
+        *_, rows, slopes = program.linearised(task.start, task.inputs)
+        free = (task.lower < task.upper)[program.pattern[1]]
+        jacobian = sparse.csr_array((finite(slopes) * free, program.pattern), shape=(program.rows, program.size))
+        lengths = np.sqrt((jacobian**2).sum(axis=1))
+        products = (jacobian[guards] @ jacobian[equations].T).tocoo()
+        guard, equation = guards.start + products.row, equations[products.col]
+        values = rows[guard] - products.data / lengths[equation] ** 2 * rows[equation]
+        held = (np.abs(products.data) > (1 - 1e-12) * lengths[guard] * lengths[equation]) & (np.abs(values) < _BARELY)
+        found[products.row[held]] = values[held]
+    return found
 
 
 def at_border(

@@ -96,6 +96,16 @@ def test_a_solve_does_not_slip_into_a_case_that_a_fixed_variable_rules_out():
     assert plan.cost == approx(30 + 5**2 * tanh(6), rel=1e-8)
 
 
+@pytest.mark.parametrize(("sense", "price"), [(">=", 4), (">", 5)])
+def test_a_quantity_fixed_at_its_break_gives_the_solver_no_trouble(sense, price):
+    """The rate falls short of its target by the same 5 throughout."""
+    plant = fm.ProductionControl(
+        horizon=6, demand_rate=25, target_stock=0, target_rate="22 + t", stock_weight=0, rate_weight=1
+    )
+    plan = plant.with_cost("material", f"produced*(5 - (produced {sense} 120))").fix(produced=120).solve()
+    assert plan.cost == approx(6 * 5**2 + 120 * price, rel=1e-8) and plan.iterations < 200
+
+
 def test_a_share_just_short_of_all_does_not_escape_the_other_suppliers_fee(monkeypatch):
     """The best plan buys just enough for the first supplier's break, and owes as much as is free."""
     monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
