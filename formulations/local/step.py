@@ -181,6 +181,7 @@ def candidate_from(
     point = like.copy()
     point[: formulation.size] = (x * task.x_scale)[: formulation.size]
     point[: formulation.decisions] = point[: formulation.decisions].clip(*bounds)
+    ties.rejoined(formulation, point)
     broken = np.maximum(np.concatenate([task.excess(rows) * task.row_scale, missed]), 0.0).sum()
     by_rows = result.row_multipliers * task.cost_scale / task.row_scale
     by_bounds = result.bound_multipliers * task.cost_scale / task.x_scale

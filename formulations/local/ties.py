@@ -15,7 +15,9 @@ from scipy import sparse
 from formulations.collocation.forward import ForwardPass
 from formulations.local import switches
 from formulations.modelling.compiled import Array, Bounds, Indices, finite
+from formulations.modelling.controls import joints_of
 from formulations.modelling.formulation import Formulation
+from formulations.modelling.phases import END, INITIAL, START
 from formulations.solvers.interface import SolverOutput, Status, Task
 
 _OFF, _HAIR = 1e-7, 1e-11  # of its size, the step of a decision on a bound, and of any other
@@ -71,6 +73,18 @@ def reached(formulation: Formulation, point: Array, bounds: Bounds, selectors: A
     ties = np.array([switches.tied(formulation, each, selectors) for each in _integrated(formulation, points)])
     moved = tried[ties.argmax(axis=0)[outside & ties.any(axis=0)]]
     point[moved] = bounds[0][moved]
+    return rejoined(formulation, point)
+
+
+def rejoined(formulation: Formulation, point: Array) -> Array:
+    """In a phase of no length, the states between its pieces are set to their first values, free of rounding."""
+    for phase in (phase for phase in formulation.builder.controls if phase.pieces > 1):
+        table = formulation.phase_table(phase, point)
+        table = table.reshape(len(table), -1, phase.pieces)
+        empty = table[START, :, 0] == table[END, :, -1]
+        for row, state in enumerate(phase.initial, INITIAL):
+            joints = point[formulation.slots[joints_of(phase, state)]].reshape(len(empty), -1)
+            joints[empty] = table[row, empty, :1]
     return point
 
 
@@ -131,5 +145,7 @@ def _restful(formulation: Formulation, lower: Array) -> Array:
 
 
 def _integrated(formulation: Formulation, points: Array) -> Array:
+    for point in points:
+        rejoined(formulation, point)
     ForwardPass(formulation, len(points)).run(points, np.arange(len(points)))
     return points

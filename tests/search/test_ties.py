@@ -4,6 +4,7 @@ from math import inf, sqrt, tanh
 
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 
 import formulations as fm
 from formulations.api import catalogue
@@ -104,6 +105,15 @@ def test_a_quantity_fixed_at_its_break_gives_the_solver_no_trouble(sense, price)
     )
     plan = plant.with_cost("material", f"produced*(5 - (produced {sense} 120))").fix(produced=120).solve()
     assert plan.cost == approx(6 * 5**2 + 120 * price, rel=1e-8) and plan.iterations < 200
+
+
+def test_a_controlled_shortage_of_no_length_owes_nothing():
+    """The best price is 20 + t, which earns 2000 (10 - t)² / 30 a year. The cycle ends when that meets its mean."""
+    costs = {"setup_cost": 500, "unit_cost": 10, "holding_cost": 2, "shortage_cost": 4}
+    shop = fm.DynamicPricing(demand_rate="2000*(1 - price/30)", min_price=10, max_price=28, **costs)
+    plan = shop.with_cost("fee", "100*(max_backlog > 0)/cycle_time").fix(shortage_time=0).solve()
+    cycle = brentq(lambda t: 2000 / 30 * (10 * t**2 - 2 * t**3 / 3) - 500, 0, 5)
+    assert plan.cost == approx(-2000 * (10 - cycle) ** 2 / 30, rel=1e-8) and plan["max_backlog"] == 0
 
 
 def test_a_share_just_short_of_all_does_not_escape_the_other_suppliers_fee(monkeypatch):
