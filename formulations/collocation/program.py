@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 
 from formulations.collocation.fitting import Fit
-from formulations.collocation.transcription import Transcription, layout
+from formulations.collocation.transcription import Transcription, layout, outer_rows
 from formulations.modelling.compiled import Array, Buffered, dense, pattern, sparse_matrix, times
 from formulations.modelling.derivatives import hessian
 
@@ -135,12 +135,16 @@ def _outer_functions(t: Transcription) -> tuple[ca.Function, ca.Function, ca.Fun
     formulation, unknowns = t.formulation, t.formulation.unknowns
     arguments = [unknowns, formulation.inputs]
     cost, *parts = map(dense, (ca.sum1(formulation.terms), t.outer_rows, t.phase_inputs))
-    gradient = ca.gradient(cost, unknowns)
+    smooth = [cost, *parts]
+    if formulation.switches:  # comparisons and margins add no curvature, but on a total they would fill the Hessian
+        smooth[1] = dense(outer_rows(formulation, margins=False))
+        smooth = ca.substitute(smooth, [formulation.builder.frozen], [ca.SX(1)])
+    gradient = ca.gradient(smooth[0], unknowns)
     row_slopes = formulation.sensitivity(t.outer_rows) if formulation.switches else formulation.gap_slopes
     slopes = row_slopes, formulation.input_slopes
     weights = [ca.SX.sym("cost_weight")]
     pull = times(weights[0], gradient)
-    for part, slope in zip(parts, slopes, strict=True):
+    for part, slope in zip(smooth[1:], slopes, strict=True):
         weights.append(ca.SX(part.size1(), 1) if slope.is_constant() else ca.SX.sym("weight", part.size1()))
         if weights[-1].nnz():
             pull += ca.gradient(ca.dot(weights[-1], part), unknowns)

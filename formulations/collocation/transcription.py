@@ -19,7 +19,7 @@ from formulations.collocation.fitting import Fit
 from formulations.collocation.kernel import Kernel
 from formulations.collocation.profiles import Profile
 from formulations.modelling.compiled import Array, Indices, stack
-from formulations.modelling.declarations import Switch
+from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import INITIAL
 
 
@@ -81,7 +81,7 @@ class Transcription:
         self.formulation = formulation = fit.formulation
         self.size = len(start_of(fit))
         self.phase_inputs = formulation.all_phase_inputs
-        self.outer_rows = stack([formulation.gaps, *map(_switch_guards, formulation.switches)])
+        self.outer_rows = outer_rows(formulation)
         self._by_entry, self._by_increment = Terms(), Terms()
         self.blocks: list[Block] = []
         self.equations = self.increments = 0
@@ -160,8 +160,15 @@ class Transcription:
         )
 
 
-def _switch_guards(switch: Switch) -> ca.SX:
-    """The chosen option's score less each option's. The chosen option's own row is 0, and is set free."""
-    guards = ca.sum2(switch.selector * switch.scores) - switch.scores
-    guards[:, int(not switch.strict)] -= switch.level  # the case without its border lies past what counts as equal
-    return ca.vec(guards)
+def outer_rows(formulation: Formulation, *, margins: bool = True) -> ca.SX:
+    """The constraints' gaps, then the guards: the chosen option's score less each option's.
+
+    The chosen option's own row is 0, and is set free. With `margins`, the case that lacks its border lies past what
+    counts as equal.
+    """
+    rows = [formulation.gaps]
+    for switch in formulation.switches:
+        guards = ca.sum2(switch.selector * switch.scores) - switch.scores
+        guards[:, int(not switch.strict)] -= switch.level if margins else 0.0
+        rows.append(ca.vec(guards))
+    return stack(rows)

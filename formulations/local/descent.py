@@ -76,12 +76,13 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
     fit, free = Fit(formulation, point, job.accuracy, candidate.fit), _movable(formulation, bounds)
     sizes = typical_sizes(fit, bounds)
     free[ties.stuck(formulation, point, bounds, held)[1]] = False
+    home = held if candidate.feasible else None
     first, *others = switches.moves(formulation, point, held, sizes, free) or [held]
     if (cross := free if fit.touches_break(free) else None) is not None or first is not held:
-        yield _settle(job, formulation, point, bounds, "near", fit, cross, first)
+        yield _settle(job, formulation, point, bounds, "near", fit, cross, first, home if cross is None else None)
     resting = ties.possible(formulation, point, bounds[0])
     for selectors in others if resting is None else [resting, *others]:
-        yield _settle(job, formulation, point, bounds, "near", fit, None, selectors)
+        yield _settle(job, formulation, point, bounds, "near", fit, None, selectors, home)
 
 
 def _movable(formulation: Formulation, bounds: Bounds) -> Array:
@@ -98,10 +99,14 @@ def _settle(
     last: Fit | None = None,
     cross: Array | None = None,
     selectors: Array | None = None,
+    home: Array | None = None,
     *,
     pause: bool = False,
 ) -> Candidate:
-    """Solve on one side of every break, again and again until the mesh and the region suit the solution."""
+    """Solve on one side of every break, again and again until the mesh and the region suit the solution.
+
+    A case without a plan leads on to the one that the solver ended in, unless that is `home` and so solved already.
+    """
     if not job.eased:
         point, bounds = presolved(formulation, point, bounds)
     if selectors is not None and formulation.jumps:
@@ -135,7 +140,8 @@ def _settle(
         chosen = switches.select(formulation, fit.point, selectors)
         if found.status == Status.INFEASIBLE:
             infeasible += 1
-            if infeasible >= _INFEASIBLE_ROUNDS or not (moved or fit.recut or (chosen != selectors).any()):
+            elsewhere = (chosen != selectors).any() and (home is None or (chosen != home).any())
+            if infeasible >= _INFEASIBLE_ROUNDS or not (moved or fit.recut or elsewhere):
                 return found
             free = _movable(formulation, bounds)
             if infeasible == 1 and (chosen != selectors).any() and fit.touches_break(free):  # the case may lie past it
@@ -189,7 +195,7 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
         tried, point = int(np.count_nonzero(low | high)), candidate.point.copy()
         pinned = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
         point[: len(values)] = np.clip(values, *pinned)
-        found = descend(job, formulation, point, pinned, candidate)
+        found = (descend if failed else _settle)(job, formulation, point, pinned, candidate)
         if failed and found.status == Status.OPTIMAL:
             return found
         if found.status == Status.OPTIMAL and (

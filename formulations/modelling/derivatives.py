@@ -15,6 +15,7 @@ import numpy as np
 from formulations.modelling.long_calls import interruptibly
 
 _SMALL = 400  # below this many variables, colouring is quick anyway
+_FULL = 100  # variables in a full block, past which that colouring is slow
 _LARGE = 5000  # operations, from which on a derivative may keep Ctrl-C waiting
 
 
@@ -46,7 +47,16 @@ def _jacobian(values: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
 
 def _hessian(gradient: ca.SX, symbols: ca.SX, hubs: Sequence[int]) -> ca.SX:
     if symbols.size1() < _SMALL or not hubs:
-        return ca.jacobian(gradient, symbols, {"symmetric": True})
+        return _symmetric(gradient, symbols)
     (few, many, order), (by_few, by_many, _) = _split(symbols, hubs), _split(gradient, hubs)
-    block, edge = ca.jacobian(by_many, many, {"symmetric": True}), ca.jacobian(by_many, few, {"allow_reverse": False})
-    return ca.blockcat(ca.jacobian(by_few, few, {"symmetric": True}), edge.T, edge, block)[order, order]
+    block, edge = _symmetric(by_many, many), ca.jacobian(by_many, few, {"allow_reverse": False})
+    return ca.blockcat(_symmetric(by_few, few), edge.T, edge, block)[order, order]
+
+
+def _symmetric(gradient: ca.SX, symbols: ca.SX) -> ca.SX:
+    """Colouring that uses symmetry takes minutes on a full block, which any curved function of a long sum makes."""
+    size = symbols.size1()
+    entries = ca.jacobian_sparsity(gradient, symbols).nnz() if size > _FULL else size
+    if not entries:
+        return ca.SX(size, size)
+    return ca.jacobian(gradient, symbols, {"symmetric": entries < max(_FULL**2, 10 * size)})

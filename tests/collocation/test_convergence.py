@@ -10,6 +10,7 @@ import formulations as fm
 from formulations.collocation.fitting import Accuracy, Fit
 from formulations.collocation.program import program_for
 from formulations.collocation.transcription import mesh_numbers, start_of
+from formulations.local import switches
 from formulations.modelling import derivatives
 from tests.internals import started
 from tests.reference import examples
@@ -50,6 +51,8 @@ def test_assembled_derivatives_match_automatic_differentiation_of_the_whole(prob
     fit = Fit(*started(problem), Accuracy(degree=2, target=math.inf, pieces=2))
     program, random = program_for(fit), np.random.default_rng(1)
     scale = np.abs(start_of(fit)) + 0.1
+    held = np.r_[1.0, switches.select(fit.formulation, fit.point)]  # as a solver holds them
+    fit.point[-len(held) :] = held
     inputs = program.inputs(fit.point, mesh_numbers(fit), scale, random.uniform(1, 2, program.rows), 3.0)
     at, weights = (
         start_of(fit) / scale + random.uniform(0, 0.01, program.size),

@@ -42,6 +42,14 @@ def test_a_power_of_a_long_sum_keeps_the_derivatives_sparse(method):
     assert nonzeros(stored) < nonzeros(plain) + COUNT**2 / 10  # a dense Hessian would add five times that
 
 
+def test_a_fee_on_a_long_sum_keeps_the_derivatives_sparse():
+    charged = ITEMS.with_cost("storage", "0.5 * sum(peak_stock) * (sum(peak_stock) > 100)")
+    plain = ITEMS.with_parameters()
+    assert charged.solve().cost == approx(2 * np.sqrt(40 * COUNT * 1.5 * PEAKS.sum()), rel=1e-9)
+    plain.solve()
+    assert nonzeros(charged) < nonzeros(plain) + COUNT**2 / 10
+
+
 def test_a_long_sum_may_limit_each_of_its_entries():
     limited = ITEMS.with_constraint("share", "peak_stock <= 0.01 * sum(peak_stock) + 10")
     assert limited.solve()["cycle_time"] == approx(10 / (PEAKS.max() - 0.01 * PEAKS.sum()))
