@@ -15,7 +15,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
 
 from formulations.collocation.forward import ForwardPass
-from formulations.collocation.kernel import kernel_of
 from formulations.modelling.compiled import Array, Bounds, Indices, finite, pattern, stack
 from formulations.modelling.formulation import Formulation
 
@@ -57,14 +56,15 @@ class Balances:
         free = np.flatnonzero(self.lower < self.upper)
         equations = np.flatnonzero(formulation.lower == formulation.upper)
         reads = formulation.remember("reads", lambda: _reads(formulation))[equations][:, free].tocsr()
-        matched = np.flatnonzero(maximum_bipartite_matching(reads, perm_type="column") >= 0)
+        options = _options(formulation, reads, equations, free)
+        matched = np.flatnonzero(maximum_bipartite_matching(options, perm_type="column") >= 0)
         self.scale = np.abs(formulation.describe_variables(centre)[3])
         room = finite(np.minimum(centre[free] - self.lower[free], self.upper[free] - centre[free]) / self.scale[free])
         declared = np.searchsorted([slot.stop for slot in formulation.slots.values()], free, side="right")
         on_bound = (room < 1e-4) & np.isfinite(self.lower[free]) & ~formulation.flags("event")[free]
         reluctance = len(formulation.slots) * (1 + on_bound) - declared + 1 / (2 + room.clip(0))
-        reads = reads[matched]
-        chosen = min_weight_full_bipartite_matching(reads.multiply(reluctance).tocsr())[1] if len(matched) else matched
+        reads, weights = reads[matched], options[matched].multiply(reluctance).tocsr()
+        chosen = min_weight_full_bipartite_matching(weights)[1] if len(matched) else matched
         self.rows, self.settled, self.axes = equations[matched], free[chosen], np.delete(free, chosen)
         self._reads = reads[:, chosen]
         self._separate = self._reads.nnz == len(chosen)
@@ -177,6 +177,18 @@ def settling(formulation: Formulation, bounds: Bounds, centre: Array, pulse: Cal
     return None if len((balances := Balances(formulation, bounds, centre, pulse)).axes) else balances
 
 
+def _options(formulation: Formulation, reads: sparse.csr_array, equations: Indices, free: Indices) -> sparse.csr_array:
+    """Which decisions each equation may settle. A crossing's reads the whole cycle, but only to size itself."""
+    if not formulation.builder.crossings:
+        return reads
+    by_row, by_column = np.zeros(len(formulation.lower)), np.zeros(formulation.decisions)
+    for number, (moment, balance) in enumerate(formulation.builder.crossings.items(), 1):
+        by_row[formulation.rows[balance]] = by_column[formulation.slots[moment]] = number
+    row, column = reads.nonzero()
+    own = by_row[equations[row]] == by_column[free[column]]
+    return sparse.csr_array((np.ones(own.sum()), (row[own], column[own])), shape=reads.shape)
+
+
 def _reads(formulation: Formulation) -> sparse.csr_array:
     """Which decisions each constraint row depends on, directly or through the phases."""
 
@@ -185,7 +197,7 @@ def _reads(formulation: Formulation) -> sparse.csr_array:
 
     through = sparse.eye_array(formulation.decisions, format="csr")  # a row for each unknown so far
     for phase in formulation.phases:
-        inputs, unknowns = kernel_of(formulation, phase, 0).reads
+        inputs, unknowns = formulation.input_pattern(phase, smoothly=True)
         by_replica = matrix(inputs % phase.replicas, unknowns, phase.replicas)[:, : through.shape[0]] @ through
         through = sparse.vstack([through, *[by_replica] * len(phase.outputs())], format="csr")
     rows = pattern(formulation.gap_slopes.sparsity())

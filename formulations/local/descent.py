@@ -77,11 +77,11 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
     sizes = typical_sizes(fit, bounds)
     free[ties.stuck(formulation, point, bounds, held)[1]] = False
     home = held if candidate.feasible else None
-    first, *others = switches.moves(formulation, point, held, sizes, free) or [held]
-    if (cross := free if fit.touches_break(free) else None) is not None or first is not held:
-        yield _settle(job, formulation, point, bounds, "near", fit, cross, first, home if cross is None else None)
-    resting = ties.possible(formulation, point, bounds[0])
-    for selectors in others if resting is None else [resting, *others]:
+    moves, resting = switches.moves(formulation, point, held, sizes, free), ties.possible(formulation, point, bounds[0])
+    if fit.touches_break(free):
+        for selectors in (*moves[:1], held):
+            yield _settle(job, formulation, point, bounds, "near", fit, free, selectors)
+    for selectors in moves if resting is None else [resting, *moves]:
         yield _settle(job, formulation, point, bounds, "near", fit, None, selectors, home)
 
 

@@ -41,7 +41,8 @@ def timed(m: Declarations, phase: Phase, level: Level, name: str, span: Expr) ->
     rising = combine(ca.gt, speed, _AT_REST * pace)
     m.crossings[name] = f"{name}_met"
     m.balance(m.crossings[name], (2 * rising - 1) * (first + change) + pace * (event - start - inside) == 0)
-    return phase.state(lambda: rising + (1 - 2 * rising) * before).sx
+    rises = Expr(phase.heard.capture(rising), local=True)  # one argument, so that the rates do not read the `span`
+    return phase.state(lambda: rises + (1 - 2 * rises) * before).sx
 
 
 @dataclass(frozen=True)

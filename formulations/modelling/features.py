@@ -71,7 +71,7 @@ class Features:
         terms = [node for node in below(rest, passes) if key in node.symbols and not passes(node)]
         if terms and not dips:
             degree = degrees(terms, frozenset([key]))
-            terms = [node for node in terms if not degree[node] <= _POLYNOMIAL]
+            terms = [_unscaled(node, key) for node in terms if not degree[node] <= _POLYNOMIAL]
         alike: dict[tuple[bool, frozenset[int], tuple[tuple[int, float], ...]], list[Node]] = {}
         for are_gaps, nodes in ((True, dict.fromkeys(kinks)), (False, terms)):
             for node in nodes:
@@ -218,6 +218,14 @@ def _bends(node: Node, variable: int) -> bool:
     if node.operation == ca.OP_DIV:
         return variable in node.operands[1].symbols
     return bool(node.operands) and node.operation not in _PLAIN
+
+
+def _unscaled(term: Node, variable: int) -> Node:
+    """Without a numerator that only scales it, so that plans which differ in that share one sampling."""
+    if term.operation != ca.OP_DIV or variable in term.operands[0].symbols:
+        return term
+    under = term.operands[1]
+    return Node(ca.SX.unary(ca.OP_INV, under.sx), ca.OP_INV, (under,), under.symbols)
 
 
 def _one_signed(gap: Node, variable: int) -> bool:

@@ -279,9 +279,12 @@ class Formulation:
         """The Jacobian of all the phases' inputs."""
         return self.remember("input slopes", lambda: self.sensitivity(self.all_phase_inputs))
 
-    def input_pattern(self, phase: Phase) -> tuple[Indices, Indices]:
-        """Pairs of an input of the phase and an unknown that moves it."""
-        inputs, unknowns = self.remember("input pattern", lambda: pattern(self.input_slopes.sparsity()))
+    def input_pattern(self, phase: Phase, *, smoothly: bool = False) -> tuple[Indices, Indices]:
+        """Pairs of an input of the phase and an unknown that moves it; if `smoothly`, not just by a comparison."""
+        inputs, unknowns = self.remember(
+            ("input pattern", smoothly),
+            lambda: pattern((ca.sparsify(self.input_slopes) if smoothly else self.input_slopes).sparsity()),
+        )
         *before, size = (each.size1() for each in self.phase_inputs[: self.phases.index(phase) + 1])
         inputs = inputs - sum(before)
         own = (inputs >= 0) & (inputs < size)

@@ -103,7 +103,8 @@ class _Trials:
         point[: formulation.size] = free.point[: formulation.size]
         gaps = formulation.results(point)[1][rows]
         guess = float(excess(gaps, formulation.lower[rows], formulation.upper[rows]).max())
-        found = search(replace(job, relaxed=name, guess={GIVE: guess if 0 < guess < np.inf else 1.0})).best
+        guess = guess if 0 < guess < np.inf else 1.0
+        found = search(replace(job, relaxed=name, guess={GIVE: guess})).best
         vanishes = found.cause is Cause.SHRINKS
         return found.cost if found.feasible and not vanishes and found.cost > 1e-7 * guess else None
 

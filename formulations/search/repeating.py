@@ -120,7 +120,7 @@ class RepeatingSearch:
         vain: Counter[bytes] = Counter()
         for valley in sorted(valleys, key=lambda valley: (valley.violation, valley.cost)):
             case, best = valley.case.tobytes(), self.optima[0] if self.optima else None
-            if self._could_win(valley, alone) and (alone or not scan.timed or vain[case] <= depth):
+            if self._could_win(scan, valley) and (alone or not scan.timed or vain[case] <= depth):
                 found = self._solve(valley, not alone and valley.axis in scan.added)
                 vain[case] += not found.beats(best) or found.status != Status.OPTIMAL
         for line in lines:
@@ -137,10 +137,10 @@ class RepeatingSearch:
                 self._tied.add(selectors.tobytes())
                 self._keep(polish(self.job, formulation, s.points[gap], self.bounds, "near", selectors=selectors))
 
-    def _could_win(self, valley: Valley, alone: bool) -> bool:
-        if self.optima and self.job.any_plan:
+    def _could_win(self, scan: Scan, valley: Valley) -> bool:
+        if self.optima and (self.job.any_plan or (valley.violation and not scan.in_range(valley.point))):
             return False
-        tried = valley.case.tobytes() in self.cases
+        alone, tried = scan.alone, valley.case.tobytes() in self.cases
         if (valley.spills and tried) or any(self._within(valley, optimum) for optimum in self.optima):
             return False
         if valley.pressed and not valley.violation and alone:

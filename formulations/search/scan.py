@@ -221,9 +221,10 @@ class Scan:
     def loses(self, line: Line) -> bool:
         """Whether a line's prices give out before its top, where neither a constraint nor a law's range ends it."""
         s, priced = line.samples, np.flatnonzero(np.isfinite(line.samples.cost))
-        return bool(len(priced) and np.isnan(s.cost[-1]) and s.feasible[priced[-1]]) and self._in_range(s.points[-1])
+        return bool(len(priced) and np.isnan(s.cost[-1]) and s.feasible[priced[-1]]) and self.in_range(s.points[-1])
 
-    def _in_range(self, point: Array) -> bool:
+    def in_range(self, point: Array) -> bool:
+        """Whether every law and parameter is valid in a plan."""
         try:
             warnings_about(self.job.spec, self.formulation.results(point)[2])
         except InputError:
@@ -235,10 +236,10 @@ class Scan:
         s = line.samples
         good = int(np.abs(line.values - self.centre[line.axis]).argmin())
         bad = int(np.where(s.feasible, s.cost, np.inf).argmin())
-        if not self.rough or not s.feasible[bad] or self._in_range(s.points[bad]) or not self._in_range(s.points[good]):
+        if not self.rough or not s.feasible[bad] or self.in_range(s.points[bad]) or not self.in_range(s.points[good]):
             return line
         while abs(bad - good) > 1:
             middle = (good + bad) // 2
-            good, bad = (middle, bad) if self._in_range(s.points[middle]) else (good, middle)
+            good, bad = (middle, bad) if self.in_range(s.points[middle]) else (good, middle)
         beyond = np.arange(len(s.cost)) >= bad if good < bad else np.arange(len(s.cost)) <= bad
         return self.admissible(Line(line.axis, line.unit, replace(s, cost=np.where(beyond, np.nan, s.cost))))
