@@ -24,6 +24,7 @@ from formulations.modelling.phases import END, START
 _NEAR = 1e-5  # an end this close to a break, relative to a phase's length, is against it
 _NEARBY = 0.4  # the most that a phase's length or any other input may change, as a share of itself
 _AT_CUT = 1e-5  # a kink this near an end of its segment needs no mark: it costs about the square of this share
+_HAIR = 1e-5  # of the longest phase
 _MANY = 50  # segments
 _GRADING = 0.5 ** np.arange(1, 9)  # an element at a singular start is halved this often at once
 
@@ -130,11 +131,11 @@ class Fit:
     def _refine(self, kernel: Kernel, mesh: Mesh, table: Array, *, strict: bool) -> Profile:
         """A mesh in use stays while it meets the target. A new one is made finer, so that it will last."""
         accuracy = self.accuracy
-        before = np.inf
+        before, weight = np.inf, self._weight(kernel, table)
         while True:
             accuracy.pulse()
             profile = Profile(kernel, mesh, table, least=self._least_size)
-            errors = profile.errors
+            errors = profile.errors * weight
             if not (errors > (accuracy.target / 10 if strict else accuracy.target)).any():
                 return profile
             strict, width = True, mesh.high - mesh.low
@@ -149,6 +150,12 @@ class Fit:
             graded = np.outer(width[singular], _GRADING).ravel()
             at = np.r_[mesh.low[halved] + width[halved] / 2, graded]
             mesh = mesh.split(np.r_[halved, np.repeat(singular, len(_GRADING))], at)
+
+    def _weight(self, kernel: Kernel, table: Array) -> float:
+        """How much a phase's errors count. In one that lasts a hair beside those before it, they are mostly rounding."""
+        alike = [each.table for each in self.profiles if each.kernel.phase.along == kernel.phase.along]
+        *others, own = (float(np.abs(each[END] - each[START]).max()) for each in (*alike, table))
+        return (own / hair) ** 2 if own < (hair := _HAIR * max(others, default=0.0)) else 1.0
 
     def _record(self, profile: Profile) -> None:
         phase, mesh, count = profile.kernel.phase, profile.mesh, profile.kernel.states

@@ -6,7 +6,8 @@ case, and by a trust region to where its mesh holds. This moves all three until 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,7 @@ from formulations.solvers.interface import Distance, Status
 
 _ROUNDS, _INFEASIBLE_ROUNDS, _CROSSINGS = 40, 6, 200
 _REMESHES = 8  # after this many, the check decides whether the mesh is good enough
+_ALIKE = 3e-9  # solves that end at one optimum may differ by this share of its cost
 _AT_BOUND = (1e-3, 1e-6)  # how near a bound, in its scale, a decision is tried on it
 
 
@@ -50,15 +52,29 @@ def descend(
     for _ in range(_CROSSINGS):
         if best.status not in (Status.OPTIMAL, Status.INFEASIBLE) or (job.any_plan and best.feasible):
             break
-        across = _across(job, best, bounds)
-        better = next(
-            (trial for trial in across if trial.status not in (Status.FAILED, Status.INVALID) and trial.beats(best)),
-            None,
-        )
-        if better is None:
+        if not (formulation.switches or any(len(profile.mesh.segments.guards) for profile in best.fit.profiles)):
+            break
+        problem = np.array(bounds).tobytes(), job.accuracy, job.eased, job.solver.branches
+        tried = job.tally.ends.setdefault((problem, _cell(best)), [])
+        if best.feasible and any(math.isclose(best.cost, cost, rel_tol=_ALIKE) for cost in tried):
+            break
+        if (better := next((trial for trial in _across(job, best, bounds) if _gains(trial, best)), None)) is None:
+            tried += [best.cost] * best.feasible
             break
         best = better
     return best
+
+
+def _cell(found: Candidate) -> Hashable:
+    """Equal for plans in the same case, and between the same breaks."""
+    segments = (profile.mesh.segments for profile in found.fit.profiles)
+    return found.formulation, found.selectors.tobytes(), *((each.layout, each.cuts.tobytes()) for each in segments)
+
+
+def _gains(trial: Candidate, best: Candidate) -> bool:
+    """A solve that only came back to the same optimum may beat it by rounding."""
+    back = best.feasible and math.isclose(trial.cost, best.cost, rel_tol=_ALIKE) and _cell(trial) == _cell(best)
+    return trial.status not in (Status.FAILED, Status.INVALID) and trial.beats(best) and not back
 
 
 def within_case(job: Job, formulation: Formulation, point: Array, bounds: Bounds, selectors: Array) -> Candidate:
@@ -69,8 +85,6 @@ def within_case(job: Job, formulation: Formulation, point: Array, bounds: Bounds
 def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidate]:
     """Solves beyond the breaks and switches that a candidate is pressed against."""
     formulation, point, held = candidate.formulation, candidate.point, candidate.selectors
-    if not formulation.switches and not any(len(profile.mesh.segments.guards) for profile in candidate.fit.profiles):
-        return
     if candidate.status == Status.OPTIMAL and settling(formulation, bounds, point, job.clock.pulse):
         return  # it could pass a break only by breaking an equation within the solver's tolerance
     fit, free = Fit(formulation, point, job.accuracy, candidate.fit), _movable(formulation, bounds)

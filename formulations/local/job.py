@@ -6,7 +6,7 @@ A job is immutable. A stage that needs a variant, such as a trial with a constra
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 from formulations.collocation.fitting import Accuracy
@@ -25,6 +25,7 @@ from formulations.solvers.registry import IPOPT, ROUTES, solver_named
 @dataclass
 class Tally:
     iterations: int = 0
+    ends: dict[Hashable, list[float]] = field(default_factory=dict)  # the costs of optima from which no crossing gains
 
 
 @dataclass(frozen=True)
