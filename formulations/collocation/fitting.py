@@ -152,7 +152,7 @@ class Fit:
             mesh = mesh.split(np.r_[halved, np.repeat(singular, len(_GRADING))], at)
 
     def _weight(self, kernel: Kernel, table: Array) -> float:
-        """How much a phase's errors count. In one that lasts a hair beside those before it, they are mostly rounding."""
+        """How much a phase's errors count. If it lasts a hair beside those before it, they are mostly rounding."""
         alike = [each.table for each in self.profiles if each.kernel.phase.along == kernel.phase.along]
         *others, own = (float(np.abs(each[END] - each[START]).max()) for each in (*alike, table))
         return (own / hair) ** 2 if own < (hair := _HAIR * max(others, default=0.0)) else 1.0

@@ -8,7 +8,7 @@ from zlib import crc32
 import numpy as np
 
 from ..results import Plan
-from . import draw_cycles, draw_horizons, items, steering
+from . import draw_cycles, draw_horizons, items, steering, warehouses
 from .numbers import between, short
 
 
@@ -29,6 +29,7 @@ FAMILIES = {
     "stepped": Family(draw_cycles.stepped, 5),
     "pricing": Family(draw_cycles.pricing, 4),
     "preservation": Family(draw_cycles.preservation, 4),
+    "warehouses": Family(warehouses.Warehouses, 3),
     "joint-breaks": Family(items.JointBreaks, 2),
     "upgrades": Family(items.Upgrades, 2),
     "budgets": Family(items.Budgets, 2),
