@@ -93,7 +93,7 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
     home = held if candidate.feasible else None
     moves, resting = switches.moves(formulation, point, held, sizes, free), ties.possible(formulation, point, bounds[0])
     if fit.touches_break(free):
-        for selectors in (*moves[:1], held):
+        for selectors in (held, *moves[:1]):  # a case is finished before it is left
             yield _settle(job, formulation, point, bounds, "near", fit, free, selectors)
     for selectors in moves if resting is None else [resting, *moves]:
         yield _settle(job, formulation, point, bounds, "near", fit, None, selectors, home)
