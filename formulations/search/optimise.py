@@ -13,7 +13,7 @@ from functools import partial
 from formulations.checking.verdict import Verdict, judge
 from formulations.errors import CheckError, InputError, UnboundedError
 from formulations.local.admissible import out_of_range, warnings_about
-from formulations.local.candidate import Candidate, Cause
+from formulations.local.candidate import Candidate, Cause, distinct
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array
 from formulations.results.solution import Alternative, Solution, report_constraints
@@ -117,9 +117,7 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
     """The distinct local optima, best first, with warnings. Raises if none of them is the answer."""
     sound: list[Candidate] = []
     complaints = [InputError(c.message) for c in findings.candidates if c.status == Status.INVALID]
-    for candidate in sorted((c for c in findings.candidates if c.feasible), key=lambda c: c.cost):
-        if any(candidate.same(other) for other in sound):
-            continue
+    for candidate in distinct(c for c in findings.candidates if c.feasible):
         if len(findings.candidates) > 1 and (complaint := out_of_range(job, candidate)):
             complaints.append(complaint)
         else:

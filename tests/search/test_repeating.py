@@ -10,6 +10,7 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 import formulations as fm
+from formulations import limits
 from formulations.api import catalogue
 from tests.reference import examples
 
@@ -347,3 +348,26 @@ def test_a_root_of_a_decision_may_rest_on_its_bound():
 
 def test_demand_that_only_steps_down_draws_no_warning():
     assert EOQ.with_parameters(demand_rate="2000 - 500*(t > 0.3)", deterioration_rate=1).solve().warnings == []
+
+
+@pytest.mark.parametrize(
+    ("swap", "rent"),
+    [
+        ({"costs": {"rent": "3*integral(max(stock - 200, 0))/cycle_time"}}, lambda peak: 3 * (peak - 200) ** 2),
+        ({"holding_cost": "2 + 3*(stock > 200)"}, lambda peak: 3 * (peak**2 - 200**2)),
+    ],
+)
+def test_a_level_of_stock_beside_a_shortage_is_scanned(swap, rent):
+    """The best lot is the break, of which `peak` is stocked."""
+    shop = fm.SingleItem(**{"demand_rate": 1000, "setup_cost": 200, "holding_cost": 2, "shortage_cost": 6} | swap)
+    plan = shop.with_cost("bonus", "-900*(lot_size >= 900)").solve()
+    carrying = minimize_scalar(lambda peak: 2 * peak**2 + 6 * (900 - peak) ** 2 + rent(peak), bounds=(200, 900)).fun
+    assert plan.cost == approx(200 * 1000 / 900 + carrying / 1800 - 900, rel=1e-8) and not plan.warnings
+
+
+def test_a_shortage_that_lasts_a_hair_needs_no_finer_mesh(monkeypatch):
+    """The share of sales that is lost is then only rounding."""
+    monkeypatch.setattr(limits, "ELEMENTS", 20)
+    given = {"demand_rate": 1000, "setup_cost": 200, "holding_cost": 2, "shortage_cost": 6, "lost_sale_cost": 5}
+    shop = fm.SingleItem(**given, backorder_fraction="1/(1 + 6*wait)").fix(stocked_time=0.4, waiting_time=4e-12)
+    assert shop.solve().cost == approx(200 / 0.4 + 1000 * 0.4, rel=1e-9)

@@ -97,12 +97,16 @@ class FixedSchedule:
         Says whether the best plan is as good in each cycle as that cycle can be alone.
         """
         at = [index for index in range(self.formulation.decisions) if self.formulation.name_at(index) in shared]
-        centres, close = list[Array](), 1e-3 * np.abs(self.formulation.describe_variables(point)[3, at])
+        close = 1e-3 * np.abs(self.formulation.describe_variables(point)[3, at])
+
+        def is_new(centre: Array, known: list[Array]) -> bool:
+            return not any(np.allclose(centre[at], other[at], 0.1, close) for other in known)
+
+        centres = list[Array]()
         for found in distinct(each for each in self.findings.candidates if each.status == Status.OPTIMAL):
-            if not any(np.allclose(found.point[at], other[at], 0.1, close) for other in centres):
-                centres.append(found.point)
+            centres += [found.point] * is_new(found.point, centres)
         for centre in centres[:_VALLEYS] or [point]:
-            if not any(np.allclose(centre[at], other[at], 0.1, close) for other in self._searched):
+            if is_new(centre, self._searched):
                 self._untied = min(self._untied, self._cycles_around(apart, centre, bool(shared)))
                 self._searched.append(centre)
         if shared and (best := self.findings.best).status == Status.OPTIMAL and not _matches(best, self._untied):
