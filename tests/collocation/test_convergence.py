@@ -74,6 +74,13 @@ def test_assembled_derivatives_match_automatic_differentiation_of_the_whole(prob
         np.testing.assert_allclose(ours.full(), theirs.full(), rtol=1e-9, atol=1e-11 * np.abs(theirs.full()).max())
 
 
+def test_a_shortage_that_lasts_a_hair_needs_no_finer_mesh():
+    """The share of sales that is lost is then only rounding."""
+    given = {"demand_rate": 1000, "setup_cost": 200, "holding_cost": 2, "shortage_cost": 6, "lost_sale_cost": 5}
+    shop = fm.SingleItem(**given, backorder_fraction="1/(1 + 6*wait)").fix(stocked_time=0.4, waiting_time=4e-12)
+    assert Fit(*started(shop), Accuracy()).elements == 2
+
+
 def test_differentiating_hubs_apart_changes_nothing():
     x = ca.SX.sym("x", 500)
     rows = ca.vertcat(ca.sin(x) * x[7] ** 2 / x[300], ca.sumsqr(x))

@@ -49,6 +49,12 @@ def test_no_cycle_waits_under_a_steep_root_of_its_backlog():
     assert plan.cost == approx(200 + 3000 + 4 * AT_ONCE, rel=1e-8)
 
 
+def test_uneven_cycles_rest_on_the_tip_of_that_root():
+    shop = SHORT.with_parameters(unit_cost="3 + 0.6*(t > 0.5)").with_cost("goodwill", "sum(3.61*sqrt(max_backlog))")
+    plan = shop.fix(start_time=[0, 0.1, 0.5, 0.7]).solve()
+    assert plan.cost == approx(200 + 3 * 700 + 3.6 * 300 + 1000 * (0.1**2 + 0.4**2 + 0.2**2 + 0.3**2), rel=1e-8)
+
+
 def test_a_fee_on_the_highest_peak_ties_the_cycles_and_draws_a_warning():
     plan = SHORT.with_cost("annex", "30*(max(peak_stock) > 180)").fix(start_time=QUARTERS).solve()
     assert "The cycles affect each other" in plan.warnings[0]

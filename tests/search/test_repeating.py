@@ -10,7 +10,6 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 import formulations as fm
-from formulations import limits
 from formulations.api import catalogue
 from tests.reference import examples
 
@@ -363,11 +362,3 @@ def test_a_level_of_stock_beside_a_shortage_is_scanned(swap, rent):
     plan = shop.with_cost("bonus", "-900*(lot_size >= 900)").solve()
     carrying = minimize_scalar(lambda peak: 2 * peak**2 + 6 * (900 - peak) ** 2 + rent(peak), bounds=(200, 900)).fun
     assert plan.cost == approx(200 * 1000 / 900 + carrying / 1800 - 900, rel=1e-8) and not plan.warnings
-
-
-def test_a_shortage_that_lasts_a_hair_needs_no_finer_mesh(monkeypatch):
-    """The share of sales that is lost is then only rounding."""
-    monkeypatch.setattr(limits, "ELEMENTS", 20)
-    given = {"demand_rate": 1000, "setup_cost": 200, "holding_cost": 2, "shortage_cost": 6, "lost_sale_cost": 5}
-    shop = fm.SingleItem(**given, backorder_fraction="1/(1 + 6*wait)").fix(stocked_time=0.4, waiting_time=4e-12)
-    assert shop.solve().cost == approx(200 / 0.4 + 1000 * 0.4, rel=1e-9)
