@@ -19,7 +19,7 @@ from formulations.modelling.compiled import Array, Bounds, Indices, finite, patt
 from formulations.modelling.formulation import Formulation
 
 _PASSES, _PATIENCE = 20, 4  # in all, and in a row that do not halve a plan's error
-_COUPLED = 40  # the most equations that are solved together, unless each has a decision to itself
+_COUPLED = 160, 40  # the most equations that are solved together, in a cycle and in a schedule, unless each is alone
 _NUDGE = 1e-7  # for finite differences
 _DEAR = 30  # a plan that seems this many times the size of the first one's cost dearer is given up
 _LANDS = 1e-7  # a step that leaves this share of a decision has reached 0, as a phase that is not needed does
@@ -44,7 +44,7 @@ class Balances:
     def __init__(
         self, formulation: Formulation, bounds: Bounds, centre: Array, pulse: Callable[[], None], dies_out: bool = False
     ) -> None:
-        """A decision is best settled if it was declared late, and is an event or at `centre` far from its bounds.
+        """A decision is best settled if it is an event; or else if it is far from its bounds, and declared late.
 
         If demand `dies_out`, as it may in any cycle of a schedule, stock may rest just below 0. Otherwise that is a lot
         which has decayed before the end.
@@ -61,14 +61,14 @@ class Balances:
         self.scale = np.abs(formulation.describe_variables(centre)[3])
         room = finite(np.minimum(centre[free] - self.lower[free], self.upper[free] - centre[free]) / self.scale[free])
         declared = np.searchsorted([slot.stop for slot in formulation.slots.values()], free, side="right")
-        on_bound = (room < 1e-4) & np.isfinite(self.lower[free]) & ~formulation.flags("event")[free]
-        reluctance = len(formulation.slots) * (1 + on_bound) - declared + 1 / (2 + room.clip(0))
+        rank = np.where(formulation.flags("event")[free], 1, 2 + ((room < 1e-4) & np.isfinite(self.lower[free])))
+        reluctance = len(formulation.slots) * rank - declared + 1 / (2 + room.clip(0))
         reads, weights = reads[matched], options[matched].multiply(reluctance).tocsr()
         chosen = min_weight_full_bipartite_matching(weights)[1] if len(matched) else matched
         self.rows, self.settled, self.axes = equations[matched], free[chosen], np.delete(free, chosen)
         self._reads = reads[:, chosen]
         self._separate = self._reads.nnz == len(chosen)
-        self.solvable = self._separate or len(chosen) <= _COUPLED
+        self.solvable = self._separate or len(chosen) <= _COUPLED[scheduled]
 
     def price(self, points: Array, tolerance: float, *, against_first: bool = False) -> Trials:
         """With `against_first`, the further a plan's cost lies above the first plan's, the less exact it need be."""

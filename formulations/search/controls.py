@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations import limits
+from formulations.collocation.fitting import Fit
 from formulations.collocation.profiles import Profile
 from formulations.errors import SolverError
 from formulations.local.candidate import Candidate, distinct, leader
@@ -23,7 +24,7 @@ from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.modelling.phases import END, START, Phase
 from formulations.search.choices import Choices
-from formulations.search.starts import Findings, place, polish
+from formulations.search.starts import Findings, place, polish, with_crossings
 from formulations.solvers.interface import Distance, Status
 
 _PLANS = 5  # of the search, to free
@@ -58,8 +59,8 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
             best = found
     if best.status == Status.OPTIMAL and not (best.formulation.variant.knots or job.any_plan):
         raise SolverError(
-            "the solver failed once the controls could vary. If a cost has a kink in a state, as max(stock, 0) has,"
-            " square it, or limit the state's peak by a constraint instead."
+            "the solver failed once the controls could vary. If the best plan may rest on a kink of a cost, such as"
+            " max(stock, 0), square it. If a state may rest at 0, list it in `signed` and charge min(state, 0)^2."
         )
     pieces = sum(phase.replicas for phase in best.formulation.builder.controls)
     how = f" The controls were constant in that search, and then cubic on {pieces} pieces."
@@ -164,8 +165,8 @@ def _solved(job: Job, plan: Candidate, shares: Shares, held: Collection[str] = (
     old = plan.formulation
     new = job.formulation(old.variant.cycles, knots=tuple((name, tuple(k.tolist())) for name, k in shares.items()))
     usual = old.describe_variables(plan.point)[2]
-    values = {name: plan.point[old.slots[name]] for name in old.variables}
-    sizes = {name: usual[old.slots[name]] for name in old.variables}
+    values = {name: plan.point[old.slots[name]] for name in old.variables if name not in old.builder.crossings}
+    sizes = {name: usual[old.slots[name]] for name in values}
     for phase, controls in old.builder.controls.items():
         before, after = np.array(dict(old.variant.knots).get(phase.name, (0.0, 1.0))), shares[phase.name]
         states = _states(_profile(plan, phase), before, after[1:-1])
@@ -178,8 +179,8 @@ def _solved(job: Job, plan: Candidate, shares: Shares, held: Collection[str] = (
             largest, usually = np.abs(values[name]).max(), np.max(sizes.get(name, 1.0))
             sizes[name] = max(largest, usually) if idle else largest or usually
     point, (lower, upper) = place(replace(job, guess={}), new, Start(values))
-    guesses = np.concatenate([np.resize(sizes[name], len(variable.symbol)) for name, variable in new.variables.items()])
-    point, whole = new.guessing(point, guesses), new.flags("integer")
+    guesses = np.concatenate([np.resize(sizes.get(name, 1.0), len(v.symbol)) for name, v in new.variables.items()])
+    point, whole = with_crossings(job, new, new.guessing(point, guesses)), new.flags("integer")
     lower[whole] = upper[whole] = np.round(point[: new.decisions][whole])
     for slot in (new.slots[name] for name in held):
         lower[slot] = upper[slot] = point[slot]
@@ -190,7 +191,8 @@ def _solved(job: Job, plan: Candidate, shares: Shares, held: Collection[str] = (
 
 
 def _profile(plan: Candidate, phase: Phase) -> Profile:
-    return plan.fit.profiles[plan.formulation.phases.index(phase)]
+    """Of the plan itself. Its `fit` is of where the solve began."""
+    return Fit(plan.formulation, plan.point, plan.fit.accuracy, plan.fit).profiles[plan.formulation.phases.index(phase)]
 
 
 def _locate(knots: Array, shares: Array) -> tuple[Array, Array]:

@@ -71,7 +71,7 @@ def at_centre(scan: Scan, growing: Candidate) -> Candidate | None:
         return None
     axis, given = int(factors.argmax()), np.full((1, len(factors)), np.nan)
     given[0, axis] = growing.point[axis] / 10
-    if scan.price(given).violation[0]:  # it grew only to meet a constraint
+    if not scan.price(given).feasible[0]:  # it grew only to meet a constraint or a balance
         return None
     return _candidate(scan, axis, -1, growing.point, growing.cost)
 

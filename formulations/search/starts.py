@@ -114,7 +114,7 @@ def holding(job: Job, formulation: Formulation, point: Array, bounds: Bounds, he
     return descend(replace(job, retry=False), formulation, point, pinned(bounds, held, point[held]), "far")
 
 
-def _with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
+def with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
     """With each moment at which a state passes a level put where it does, since no hint knows these.
 
     Each is bracketed, as Newton's method goes astray where the state hardly moves. Its equation rises with the moment.
@@ -147,7 +147,7 @@ def _in_its_case(job: Job, formulation: Formulation, point: Array, bounds: Bound
 
 def from_hint(job: Job, formulation: Formulation, start: Start, bounds: Bounds, distance: Distance) -> Candidate:
     """The local optimum that a hint leads to. Entries that it skips stay on their bound for a first solve."""
-    point, held = _with_crossings(job, formulation, place(job, formulation, start, bounds)[0]), bounds[1].copy()
+    point, held = with_crossings(job, formulation, place(job, formulation, start, bounds)[0]), bounds[1].copy()
     point = _in_its_case(job, formulation, point, bounds)
     for name, mask in start.skip.items():
         slot = formulation.slots[name]

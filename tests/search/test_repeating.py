@@ -2,17 +2,19 @@
 
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import quad
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
 
 import formulations as fm
 from formulations.api import catalogue
 from tests.reference import examples
 
+DATA = Path(__file__).parents[2] / "data"
 EOQ = fm.SingleItem(demand_rate=2000, setup_cost=10, holding_cost=0.5)  # costs 20000 / Q + Q / 4
 
 
@@ -362,3 +364,27 @@ def test_a_level_of_stock_beside_a_shortage_is_scanned(swap, rent):
     plan = shop.with_cost("bonus", "-900*(lot_size >= 900)").solve()
     carrying = minimize_scalar(lambda peak: 2 * peak**2 + 6 * (900 - peak) ** 2 + rent(peak), bounds=(200, 900)).fun
     assert plan.cost == approx(200 * 1000 / 900 + carrying / 1800 - 900, rel=1e-8) and not plan.warnings
+
+
+def test_a_decision_that_grows_to_meet_a_balance_has_not_run_off():
+    """The shelf must be large to sell such a lot in time. Once it is not full, stock^0.3 falls with the freshness."""
+
+    def cost(point):
+        shelf, cycle = 1000 * point[0], point[1]
+        full = (5280 - shelf) / (50 * shelf**0.7)  # the integral of the freshness until then
+
+        def stock(t):
+            more = t - t**2 / 0.8 - full
+            return shelf - 50 * shelf**0.7 * more if more < 0 else (shelf**0.3 - 15 * more) ** (1 / 0.3)
+
+        held = quad(stock, 0, cycle, points=[0.4 - math.sqrt(max(0.16 - 0.8 * full, 0))])[0]
+        return (10 + 5 * shelf + 4 * held - 20 * 5280 + 30 * stock(cycle)) / cycle
+
+    best = minimize(cost, [4, 0.3], method="Nelder-Mead", tol=1e-8).fun
+    assert fm.load(DATA / "shelf_space.toml").fix(lot_size=5280).solve().cost == approx(best, rel=1e-8)
+
+
+def test_the_scenarios_of_an_expectation_are_scanned_under_a_level():
+    shop = fm.load(DATA / "screening.toml").with_cost("rent", "4*integral(max(stock - 680, 0))/cycle_time")
+    plan = shop.with_cost("fee", "40*(lot_size > 680)/cycle_time").solve()
+    assert plan["lot_size"] == approx(680) and not plan.warnings
