@@ -177,7 +177,7 @@ def candidate_from(
 ) -> Candidate:
     """A solver's result in the user's units. The point `like` holds the parameters."""
     formulation, x = fit.formulation, result.x if np.isfinite(result.x).all() else task.start
-    cost, _, rows, _ = task.program.linearised(x, task.inputs)
+    (cost,), _, rows, _ = task.program.linearised(x, task.inputs)
     point = like.copy()
     point[: formulation.size] = (x * task.x_scale)[: formulation.size]
     point[: formulation.decisions] = point[: formulation.decisions].clip(*bounds)
@@ -186,6 +186,8 @@ def candidate_from(
     by_rows = result.row_multipliers * task.cost_scale / task.row_scale
     by_bounds = result.bound_multipliers * task.cost_scale / task.x_scale
     violation = math.inf if math.isnan(broken) else float(broken)
-    return Candidate(
-        result.status, result.message, cost[0] * task.cost_scale, fit, point, by_rows, by_bounds, selectors, violation
-    )
+    cost *= task.cost_scale
+    if formulation.builder.has_cusps:  # at the tip, the solver's steep parabola charges for what is only rounding
+        stated = sum(formulation.results(point)[0].values())
+        cost = stated if 0 < cost - stated < 1e-6 * formulation.cost_size(point) else cost
+    return Candidate(result.status, result.message, cost, fit, point, by_rows, by_bounds, selectors, violation)

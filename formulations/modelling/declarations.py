@@ -91,6 +91,7 @@ class Declarations(Recorder):
         self.quantities: dict[str, Expr] = {}
         self.switches: list[Switch] = []
         self.tests_equality = False  # uses `==` as a number, on decisions that need not be whole
+        self.has_cusps = False  # takes a root of a difference of decisions
         self.crossings: dict[str, str] = {}  # each moment at which a state passes a level, and the balance that sets it
         self.table_knots, self.tables_jump = np.empty(0), False
         self.frozen = ca.SX.sym("frozen")  # 1 while a solver holds each switch to its selector
@@ -200,6 +201,7 @@ class Declarations(Recorder):
         if not (self.variables and cusps.may_cancel(base)):
             return value
         decided = ca.depends_on(base.sx, stack(u.sx for u in self.unknowns().values()))
+        self.has_cusps |= bool(decided)
         return cusps.blunted(value, self.frozen) if decided else value
 
     def equality(self, gap: ca.SX) -> None:

@@ -116,8 +116,8 @@ class Line:
     def between(self, pieces: int, up_to: float, *, nested: bool, edges: bool) -> Array:
         """New values in each gap that may hide a case or, `up_to` a value, a cheaper plan than any valley.
 
-        If one switch is `nested` in another, a whole case may lie at the border of the inner one. With `edges`, a gap
-        in which the plans end counts too, unless the cost is high there and rising.
+        If a switch is `nested` in another or in a root, a whole case or valley may lie at its border. With `edges`, a
+        gap in which the plans end counts too, unless the cost is high there and rising.
         """
         s, x = self.samples, self.values
         inner = [v for v in self.valleys() if not v.violation and x[0] < v.point[self.axis] < x[-1]]

@@ -149,9 +149,11 @@ class RepeatingSearch:
         plateau = far and not valley.pressed and (tried or not len(valley.case))
         if plateau and any(found.feasible and found.cost < valley.cost + valley.noise for found in self.found):
             return False
-        # With other decisions to adjust, a valley may fall well below what its line shows, most of all in a new case.
+        if alone and not self.formulation.builder.has_cusps:
+            return valley.floor - self._near * self._size <= self._least
+        # At a cusp, or as other decisions adjust, a valley may fall well below its line, most of all in a new case.
         fall = max(abs(self._least) / 2, self._size / 10) if tried else self._size
-        return (valley.floor - self._near * self._size if alone else valley.cost - fall) <= self._least
+        return valley.cost - fall <= self._least
 
     def _within(self, valley: Valley, optimum: Candidate) -> bool:
         if not valley.violation and valley.cost + valley.noise < optimum.cost:  # a solver can stop on a ridge

@@ -64,7 +64,7 @@ class Scan:
         self.replicas = max((phase.replicas for phase in formulation.phases), default=1)
         self.timed, spec = any(phase.reads_time for phase in formulation.phases), job.spec
         scores = (switch.scores for switch in formulation.switches)
-        self._nested = formulation.remember(
+        self._nested = formulation.builder.has_cusps or formulation.remember(
             "nested", lambda: any(ca.depends_on(s, formulation.builder.frozen) for s in scores)
         )
         swapped = spec.variables or any(spec.costs.values()) or any(spec.constraints.values())

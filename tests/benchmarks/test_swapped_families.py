@@ -147,6 +147,7 @@ def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(f
         ("own-purchases", 4200012),  # one long cycle, which skips a dear season, beats two short ones
         ("capped-neighbours", 4400000),  # the sharpest path leads to a dearer plan than its rivals do
         ("joint-breaks", 4600016),  # the many cells of a smooth valley crowd out the one at a break
+        ("targets", 5300081),  # the tip of a root lies far below the points beside it
         ("warehouses", 5100096),  # the stock starts a hair above the level at which rent is paid
         ("warehouses", 5100121),  # the plan is pressed against a fee and against the end of the credit period
         ("pallets", 500000),  # the equations settle each node, far from the guess

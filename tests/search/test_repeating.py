@@ -388,3 +388,9 @@ def test_the_scenarios_of_an_expectation_are_scanned_under_a_level():
     shop = fm.load(DATA / "screening.toml").with_cost("rent", "4*integral(max(stock - 680, 0))/cycle_time")
     plan = shop.with_cost("fee", "40*(lot_size > 680)/cycle_time").solve()
     assert plan["lot_size"] == approx(680) and not plan.warnings
+
+
+def test_the_tip_of_a_very_steep_root_passes_its_check():
+    shop = fm.SingleItem(demand_rate=1000, setup_cost=100, holding_cost=2)
+    plan = shop.with_cost("miss", "55.64*abs(lot_size - 196.3)^0.1").solve()
+    assert plan.cost == approx(1000 * 100 / 196.3 + 196.3, rel=1e-9)
