@@ -30,7 +30,6 @@ from formulations.solvers.interface import Distance, Status
 _ROUNDS, _INFEASIBLE_ROUNDS, _CROSSINGS = 40, 6, 200
 _REMESHES = 8  # after this many, the check decides whether the mesh is good enough
 _ALIKE = 3e-9  # solves that end at one optimum may differ by this share of its cost
-_AT_BOUND = (1e-3, 1e-6)  # how near a bound, in its scale, a decision is tried on it
 
 
 def descend(
@@ -48,7 +47,7 @@ def descend(
     `selectors` choose the case to begin in, if not the point's own.
     """
     best = followed(job, job.warm, point, bounds) if job.warm and start is job.warm else None
-    best = best or _settle(job, formulation, point, bounds, start, selectors=selectors, pause=pause)
+    best = best or settle(job, formulation, point, bounds, start, selectors=selectors, pause=pause)
     for _ in range(_CROSSINGS):
         if best.status not in (Status.OPTIMAL, Status.INFEASIBLE) or (job.any_plan and best.feasible):
             break
@@ -79,7 +78,7 @@ def _gains(trial: Candidate, best: Candidate) -> bool:
 
 def within_case(job: Job, formulation: Formulation, point: Array, bounds: Bounds, selectors: Array) -> Candidate:
     """The best plan in one case, however much cheaper the next may be. It pauses as `descend` can."""
-    return _settle(job, formulation, point, bounds, "far", selectors=selectors, pause=True)
+    return settle(job, formulation, point, bounds, "far", selectors=selectors, pause=True)
 
 
 def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidate]:
@@ -94,9 +93,9 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
     moves, resting = switches.moves(formulation, point, held, sizes, free), ties.possible(formulation, point, bounds[0])
     if fit.touches_break(free):
         for selectors in (held, *moves[:1]):  # a case is finished before it is left
-            yield _settle(job, formulation, point, bounds, "near", fit, free, selectors)
+            yield settle(job, formulation, point, bounds, "near", fit, free, selectors)
     for selectors in moves if resting is None else [resting, *moves]:
-        yield _settle(job, formulation, point, bounds, "near", fit, None, selectors, home)
+        yield settle(job, formulation, point, bounds, "near", fit, None, selectors, home)
 
 
 def _movable(formulation: Formulation, bounds: Bounds) -> Array:
@@ -104,7 +103,7 @@ def _movable(formulation: Formulation, bounds: Bounds) -> Array:
     return np.r_[bounds[0] < bounds[1], np.ones(formulation.size - formulation.decisions, dtype=bool)]
 
 
-def _settle(
+def settle(
     job: Job,
     formulation: Formulation,
     point: Array,
@@ -181,41 +180,3 @@ def _negative_state(fit: Fit, found: Candidate) -> str | None:
             if below.any() and state not in phase.signed:
                 return f"{state} turns negative in phase {phase.name!r}"
     return None
-
-
-def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
-    """With each decision that the barrier left a hair from its bound put on it, so that 0 reads as 0.
-
-    That also finishes a solve which failed there, as under a root of the decision, whose slope at 0 is infinite.
-    For an optimum it is only a nicety, and gets one try.
-    """
-    formulation, values, (lower, upper) = candidate.formulation, candidate.decisions, bounds
-    failed = candidate.status == Status.FAILED
-    if candidate.origin or not (failed or candidate.status == Status.OPTIMAL):  # one that was followed met no barrier
-        return candidate
-    scale = (
-        np.abs(formulation.describe_variables(candidate.point)[3]) * ~formulation.flags("positive") * (lower < upper)
-    )
-    if failed:  # only where the cost presses hard on the bound, or the pins would pass for an optimum
-        scale *= np.abs(candidate.bound_multipliers[: len(values)]) * scale > abs(candidate.cost)
-    # Pins may leave more equations than decisions. After a failed check, these get less slack for a solve to exploit.
-    tried, accuracy = 0, job.accuracy
-    job = replace(job, accuracy=replace(accuracy, slack=accuracy.slack / 30**accuracy.level), retry=failed)
-    for reach in _AT_BOUND:
-        low, high = values - lower < reach * scale, upper - values < reach * scale
-        low, high = low & (lower < upper), high & (lower < upper)
-        if np.count_nonzero(low | high) in (0, tried):
-            break
-        tried, point = int(np.count_nonzero(low | high)), candidate.point.copy()
-        pinned = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
-        point[: len(values)] = np.clip(values, *pinned)
-        found = (descend if failed else _settle)(job, formulation, point, pinned, candidate)
-        if failed and found.status == Status.OPTIMAL:
-            return found
-        if found.status == Status.OPTIMAL and (
-            found.cost <= candidate.cost + 1e-11 * abs(candidate.cost)
-            or settling(formulation, bounds, candidate.point, job.clock.pulse)  # then both are the same plan
-        ):
-            stated = len(formulation.lower)  # a pin can take over a constraint's multiplier, so keep the first ones
-            return replace(found, multipliers=np.r_[candidate.multipliers[:stated], found.multipliers[stated:]])
-    return candidate

@@ -26,7 +26,7 @@ from formulations.search.centring import at_cheapest_root, centred, on_a_plan
 from formulations.search.combinations import Combinations
 from formulations.search.lines import Line, Valley
 from formulations.search.scan import AXES, Scan
-from formulations.search.starts import Findings, from_hint, place, polish
+from formulations.search.starts import Findings, from_hint, pinned, place, polish
 from formulations.search.trade_offs import CORNERED, other_choices
 from formulations.solvers.interface import Distance, Status
 
@@ -237,6 +237,9 @@ class RepeatingSearch:
             lower[valley.axis], upper[valley.axis] = (valley.low, valley.high) if matched(found) else valley.around
             if (inside := self._descend(valley.point, (lower, upper), "near")).status == Status.OPTIMAL:
                 found = leader([found, self._descend(inside.point, self.bounds, "near")])
+            if not matched(found) and (value := valley.point[valley.axis]) in (b[valley.axis] for b in self.bounds):
+                resting = self._descend(valley.point, pinned(self.bounds, [valley.axis], value), "near")
+                found = resting if matched(resting) else found  # the barrier pushes off a bound, and a root repels
             if not matched(found):
                 found = self._missed(valley, found)
         return self._keep(found)

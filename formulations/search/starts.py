@@ -11,8 +11,9 @@ from formulations.collocation.balances import Balances, settling
 from formulations.collocation.fitting import Fit
 from formulations.errors import InputError, brief
 from formulations.local.candidate import Candidate, leader
-from formulations.local.descent import descend, snapped
+from formulations.local.descent import descend
 from formulations.local.job import Job
+from formulations.local.snapping import snapped
 from formulations.local.switches import within_reach
 from formulations.modelling.compiled import Array, Bounds, Indices
 from formulations.modelling.formulation import Formulation

@@ -55,6 +55,12 @@ def test_uneven_cycles_rest_on_the_tip_of_that_root():
     assert plan.cost == approx(200 + 3 * 700 + 3.6 * 300 + 1000 * (0.1**2 + 0.4**2 + 0.2**2 + 0.3**2), rel=1e-8)
 
 
+def test_a_cycle_rests_on_that_tip_though_the_solver_leaves_it_for_a_dearer_valley():
+    shop = SHORT.with_parameters(shortage_cost=9.7).with_cost("goodwill", "sum(4.6*max_backlog^0.7)")
+    plan = shop.fix(start_time=[0, 0.2]).solve()
+    assert (plan.cost, plan.warnings) == (approx(100 + 3000 + 1000 * (0.2**2 + 0.8**2), rel=1e-8), [])
+
+
 def test_a_fee_on_the_highest_peak_ties_the_cycles_and_draws_a_warning():
     plan = SHORT.with_cost("annex", "30*(max(peak_stock) > 180)").fix(start_time=QUARTERS).solve()
     assert "The cycles affect each other" in plan.warnings[0]
