@@ -120,10 +120,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _swapped(count: int, jobs: int) -> bool:
-    from benchmarks.swaps.run import FAMILIES, run  # late, since it adds models to the catalogue
+    from benchmarks.swaps.run import FAMILIES, run, tasks  # late, since it adds models to the catalogue
 
     print()
-    return run(list(FAMILIES), count, jobs=jobs)
+    return not run(tasks(list(FAMILIES), count, 0, "ipopt"), jobs)
 
 
 def _map(jobs: int, function: Callable[..., Any], *columns: Sequence[Any]) -> Iterator[Any]:

@@ -10,15 +10,15 @@ from tests.reference.swaps import FAMILIES
 TIGHTEN_EVERY = 5  # seeds
 
 
-def run(families: Sequence[str], count: int, first_seed: int = 0, jobs: int = 1, method: str = "ipopt") -> bool:
-    """Judge `count` instances in all. Returns whether none had a fault."""
+def run(planned: Sequence[Task], jobs: int = 1) -> set[Fault]:
+    """Judge these instances. Returns the kinds of fault that they had."""
     found = []
-    for verdict in verdicts(tasks(families, count, first_seed, method), jobs):
+    for verdict in verdicts(planned, jobs):
         found.append(verdict)
         if verdict.faults:
             print(verdict, flush=True)
     print(f"\n{table(found)}")
-    return not any(verdict.faults for verdict in found)
+    return {fault for verdict in found for fault in verdict.faults}
 
 
 def tasks(families: Sequence[str], count: int, first_seed: int, method: str) -> list[Task]:

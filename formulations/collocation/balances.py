@@ -19,7 +19,7 @@ from formulations.modelling.compiled import Array, Bounds, Indices, finite, patt
 from formulations.modelling.formulation import Formulation
 
 _PASSES, _PATIENCE = 20, 4  # in all, and in a row that do not halve a plan's error
-_COUPLED = 160, 40  # the most equations that are solved together, in a cycle and in a schedule, unless each is alone
+_IN_CYCLE, _IN_SCHEDULE = 160, 40  # the most equations that are solved together, unless each is alone
 _NUDGE = 1e-7  # for finite differences
 _DEAR = 30  # a plan that seems this many times the size of the first one's cost dearer is given up
 _LANDS = 1e-7  # a step that leaves this share of a decision has reached 0, as a phase that is not needed does
@@ -68,7 +68,7 @@ class Balances:
         self.rows, self.settled, self.axes = equations[matched], free[chosen], np.delete(free, chosen)
         self._reads = reads[:, chosen]
         self._separate = self._reads.nnz == len(chosen)
-        self.solvable = self._separate or len(chosen) <= _COUPLED[scheduled]
+        self.solvable = self._separate or len(chosen) <= (_IN_SCHEDULE if scheduled else _IN_CYCLE)
 
     def price(self, points: Array, tolerance: float, *, against_first: bool = False) -> Trials:
         """With `against_first`, the further a plan's cost lies above the first plan's, the less exact it need be."""

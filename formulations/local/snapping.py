@@ -39,7 +39,7 @@ def _tidied(job: Job, optimum: Candidate, bounds: Bounds, scale: Array) -> Candi
     formulation, tried = optimum.formulation, 0
     for reach in (_NEAR, _HAIR):
         pins = _pins(optimum, bounds, reach * scale)
-        if (count := np.count_nonzero(np.not_equal(pins, bounds))) in (0, tried):
+        if (count := int(np.not_equal(pins, bounds).sum())) in (0, tried):
             break
         tried, found = count, settle(replace(job, retry=False), formulation, _inside(optimum, pins), pins, optimum)
         if found.status == Status.OPTIMAL and (

@@ -15,7 +15,7 @@ import numpy as np
 from formulations.modelling.long_calls import interruptibly
 
 _SMALL = 400  # below this many variables, colouring is quick anyway
-_FULL = 100  # variables in a full block, past which that colouring is slow
+_FULL = 100  # variables in a full block, past which colouring by symmetry is slow
 _LARGE = 5000  # operations, from which on a derivative may keep Ctrl-C waiting
 
 

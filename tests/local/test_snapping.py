@@ -32,6 +32,7 @@ def test_an_optimum_is_kept_after_one_failed_solve_on_the_bound(monkeypatch):
 
 @pytest.mark.parametrize(("charge", "spend"), [("sqrt(spend)", 0), ("(spend - 2)^2", 2)])
 @pytest.mark.parametrize("multiplier", [0, -1e12])
+@np.errstate(all="ignore")  # as in any solve
 def test_a_failed_solve_rests_on_a_bound_only_if_that_is_an_optimum(charge, spend, multiplier):
     problem = fm.SingleItem(demand_rate=2000, setup_cost=10, holding_cost=0.5).with_variable("spend", 0, 5)
     job = Job.of((problem := problem.with_cost("spending", charge)).spec, problem.cache)
