@@ -65,10 +65,10 @@ def plan_from_pyomo(model: pyo.ConcreteModel, *, tolerance: float = 1e-6) -> Pla
     The check cannot tell whether they are optimal, so the plan's status is "feasible".
     """
     problem, variables = _edited(model)
-    spec, cycles, knots = problem.spec, problem.spec.cycles, model.epq_origin.variant.knots
+    spec, cycles, exported = problem.spec, problem.spec.cycles, model.epq_origin.variant
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
-        formulation = problem.cache.formulation(spec, Variant(cycles, knots=knots))
+        formulation = problem.cache.formulation(spec, Variant(cycles, knots=exported.knots, hinges=exported.hinges))
         point = formulation.new_point(spec)
         for name in formulation.variables:
             point[formulation.slots[name]] = [np.nan if v.value is None else v.value for v in variables[name]]
@@ -103,6 +103,7 @@ def plan_from_pyomo(model: pyo.ConcreteModel, *, tolerance: float = 1e-6) -> Pla
             0,
             PlanStatus.FEASIBLE,
             warnings,
-            knots=knots,
+            knots=exported.knots,
+            hinges=exported.hinges,
         ),
     )

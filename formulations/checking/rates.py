@@ -59,7 +59,7 @@ class Rates:
         self.timed = phase.reads_time or bool(phase.inner)
         # Between breaks, polynomials in time that are linear in the states have no bump and no singular start.
         rough = phase.features or phase.state_features or phase.curved or phase.inner or phase.heard.levels
-        self.plain = not rough and ca.is_linear(phase.stated_rates, phase.states)
+        self.plain = not (rough or phase.epigraphs) and ca.is_linear(phase.stated_rates, phase.states)
         self._rates = Compiled(stack([phase.point, *(inner.symbol for inner in phase.inner)]), phase.stated_rates)
         self._inner = [_Integral(phase, *each) for each in zip(phase.inner, phase.inner_features, strict=True)]
 

@@ -21,6 +21,7 @@ class Cause(Enum):
     """Why a solve gave no optimum, where a caller acts on the reason."""
 
     UNDEFINED_START = auto()  # a law, cost or constraint is not a number at the start
+    UNFINISHED = auto()  # a scan priced this plan, but no solve matched it
     GROWS = auto()  # a decision that must be positive, such as a cycle time, grows without end
     SHRINKS = auto()  # a decision that must be positive runs towards 0
 

@@ -14,7 +14,7 @@ from formulations.local.candidate import Candidate
 from formulations.local.settings import Settings
 from formulations.modelling.cache import FormulationCache
 from formulations.modelling.compiled import Numbers
-from formulations.modelling.declarations import Knots
+from formulations.modelling.declarations import Hinges, Knots
 from formulations.modelling.formulation import Formulation, Variant
 from formulations.modelling.specification import Specification
 from formulations.solvers.clock import Clock
@@ -62,9 +62,12 @@ class Job:
         solver = solver_named(settings.method) if settings.method in ROUTES else IPOPT
         return cls(spec, settings, settings.accuracy(clock.pulse), solver, cache, clock, warm)
 
-    def formulation(self, cycles: int | None, *, optional_cycles: bool = False, knots: Knots = ()) -> Formulation:
+    def formulation(
+        self, cycles: int | None, *, optional_cycles: bool = False, knots: Knots = (), hinges: Hinges = ()
+    ) -> Formulation:
         began = time.perf_counter()
         self.clock.pulse()
-        found = self.cache.formulation(self.spec, Variant(cycles, optional_cycles, relaxed=self.relaxed, knots=knots))
+        variant = Variant(cycles, optional_cycles, relaxed=self.relaxed, knots=knots, hinges=hinges)
+        found = self.cache.formulation(self.spec, variant)
         self.clock.building += time.perf_counter() - began
         return found

@@ -28,6 +28,7 @@ def snapped(job: Job, candidate: Candidate, bounds: Bounds) -> Candidate:
         return candidate
     formulation = candidate.formulation
     scale = np.abs(formulation.describe_variables(candidate.point)[3]) * ~formulation.flags("positive")
+    scale *= ~formulation.flags("epigraph")  # which no plan reports
     # Pins may leave more equations than decisions. After a failed check, these get less slack for a solve to exploit.
     job = replace(job, accuracy=replace(job.accuracy, slack=job.accuracy.slack / 30**job.accuracy.level))
     finish = _rescued if candidate.status == Status.FAILED else _tidied

@@ -28,14 +28,14 @@ def bernstein(share: ca.SX | Array, order: int = ORDER) -> list[ca.SX | Array]:
 
 
 def hull_weights(phase: Phase) -> list[Expr]:
-    """Functions of time by which a state integrates to the inner coefficients of the quartic that fits its piece.
+    """Functions of time by which a state integrates to the coefficients of the quartic that fits its piece.
 
-    A limit on these and on the ends holds throughout the piece. Unlike one on the peak, it is smooth where a control
+    A limit on these holds throughout the piece. Unlike one on the peak, it is smooth where a control
     keeps the state at the limit.
     """
     nodes, weights = np.polynomial.legendre.leggauss(ORDER + 1)
     values = np.array(bernstein((nodes + 1) / 2, ORDER + 1))
-    dual = np.linalg.inv(values * weights / 2 @ values.T)[1:-1]
+    dual = np.linalg.inv(values * weights / 2 @ values.T)
     basis = ca.vertcat(*bernstein((phase.time - phase.start).sx * phase.control_pace, ORDER + 1))
     return [Expr(weight * phase.control_pace, local=True) for weight in ca.vertsplit(ca.DM(dual) @ basis)]
 
@@ -53,7 +53,8 @@ def joints_of(phase: Phase, state: str) -> str:
 def piecewise(phase: Phase, controls: Iterable[str]) -> set[str]:
     """The names of the unknowns and balances whose entries follow the phase's knots."""
     joints = [joints_of(phase, state) + ending for state in phase.initial for ending in ("", _MEET)]
-    return {*joints, *phase.outputs(), *(coefficients_of(phase, control) for control in controls)}
+    epigraphs = [name + ending for name in phase.epigraphs for ending in ("", "_above")]
+    return {*joints, *epigraphs, *phase.outputs(), *(coefficients_of(phase, control) for control in controls)}
 
 
 def parametrise(m: Declarations, phase: Phase, controls: Mapping[str, tuple[Operand, Operand]]) -> None:

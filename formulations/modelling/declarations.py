@@ -35,6 +35,7 @@ from formulations.modelling.phases import Phase
 _EQUAL = 1e-9  # of their sizes: two sides of a comparison this close are equal, since no solver can make them more so
 
 Knots = tuple[tuple[str, tuple[float, ...]], ...]  # for each phase with controls, the shares at which it is cut
+Hinges = tuple[tuple[str, tuple[int, ...]], ...]  # likewise, the numbers of the `min` and `max` that get an epigraph
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Variant:
     lone_cycle: bool = False  # one cycle anywhere in the horizon: its start and CYCLE_END are both decisions
     relaxed: str | None = None  # minimise by how much this constraint is broken, instead of the cost
     knots: Knots = ()  # without any, each control is a constant
+    hinges: Hinges = ()
 
 
 @dataclass
@@ -59,6 +61,7 @@ class Variable:
     positive: bool
     factor: Expr | None = None  # if the model gave no guess: the input that `guesses.py` makes one from
     event: bool = False  # the time that a phase takes to reach a level, which is never a free decision
+    epigraph: bool = False  # stands for a kink under controls
 
 
 @dataclass

@@ -215,8 +215,8 @@ class Formulation:
             points[:, slot] = np.clip(values, bounds[0][slot], bounds[1][slot])
         return points
 
-    def flags(self, attribute: Literal["integer", "positive", "event"]) -> Array:
-        """Whether each decision is "integer", "positive" or an "event"."""
+    def flags(self, attribute: Literal["integer", "positive", "event", "epigraph"]) -> Array:
+        """Whether each decision is "integer", "positive", an "event" or an "epigraph"."""
         found = self.variables.values()
         return self.remember(
             attribute, lambda: np.repeat([getattr(v, attribute) for v in found], [len(v.symbol) for v in found])

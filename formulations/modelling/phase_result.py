@@ -92,7 +92,7 @@ class PhaseResult:
 
         inner = [
             phase.integrate(f"hull_{at}_{state}", phase.state(partial(weighted, at)), self.duration)
-            for at in range(ORDER - 1)
+            for at in range(1, ORDER)
         ]
         hull = [phase.final[state], *inner]
         values = ca.horzcat(phase.initial[state].sx, *(each.sx for each in hull))

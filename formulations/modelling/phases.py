@@ -34,6 +34,15 @@ from formulations.modelling.tracing import Trace
 START, END, ORIGIN, INITIAL = range(4)
 KINDS = ("run", "idle", "shortage", None)
 _ARITHMETIC = {ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST, ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_MUL, ca.OP_TWICE}
+_SOLVING = ca.SX.sym("solving")  # 1 in the rates of collocation, and 0 in those of the check
+
+
+@dataclass(frozen=True)
+class Epigraph:
+    """What stands for a kink under controls. See `hinges.py`."""
+
+    variable: Expr  # by replica, then coefficient
+    totals: slice  # among the phase's rates, those whose integrals are the gap's coefficients
 
 
 @dataclass(eq=False)
@@ -56,6 +65,8 @@ class Phase:
     pieces: int = 1  # replicas in a row that make up one cycle or item, where the phase has controls
     control_pace: ca.SX | None = None  # one over a piece's length; at 0, each control keeps its first value
     controls: list[Expr] = field(default_factory=list)  # the variables that hold their coefficients
+    hinged: tuple[int, ...] | None = None  # under controls, the extremes that have an epigraph
+    epigraphs: dict[str, Epigraph] = field(default_factory=dict)  # by the name of the variable
     scenarios: Expr | None = None  # the weight of each replica, where they are the scenarios of an expectation
     final: dict[str, Expr] = field(default_factory=dict)
     total: dict[str, Expr] = field(default_factory=dict)
@@ -77,7 +88,7 @@ class Phase:
         self.time = moment(self.base, self.offset)
         self.readings = {name: Expr(ca.SX.sym(name), local=True) for name in (*self.initial, *controls)}
         self.states = stack(self.readings[name].sx for name in self.initial)
-        with recording(trace := Trace(outer, self.states)):
+        with recording(trace := Trace(outer, self.states, self.hinged)):
             try:
                 stated = rates(self.time, **self.readings)
             except TypeError:
@@ -111,6 +122,16 @@ class Phase:
     def changes(self) -> ca.SX:
         """The states' derivatives."""
         return stack(self._rates[: len(self.initial)])
+
+    @property
+    def so_far(self) -> ca.SX:
+        """The states' derivatives, and the integrands that have been added."""
+        return stack(self._rates)
+
+    def solve_as(self, rates: ca.SX) -> None:
+        """Give collocation another form of the first so many rates. The check keeps the stated one."""
+        for at, rate in enumerate(rates.elements()):
+            self._rates[at] = _SOLVING * rate + (1 - _SOLVING) * self._rates[at]
 
     def substitute(self, symbol: ca.SX, value: ca.SX) -> None:
         """Replace a symbol in all that has been stated so far."""
@@ -172,6 +193,9 @@ class Phase:
         for level, truth in zip(levels, truths, strict=True):
             self.substitute(level.symbol, truth)
         self.rates, self.inner = stack(self._rates) if levels else self.stated_rates, self.heard.inner
+        if self.epigraphs:
+            self.rates = ca.substitute(self.rates, _SOLVING, ca.SX(1))
+            self.stated_rates = ca.substitute(self.stated_rates, _SOLVING, ca.SX(0))
         self.arguments = [settled(value) for value in self._collect_arguments(self.heard)]
         self._find_breaks(self.heard.kinks, unknowns)
 
@@ -271,10 +295,22 @@ class Phase:
         return Compiled(self.point, self.stated_rates)
 
     @cached_property
+    def solved(self) -> Compiled:
+        """Likewise, the rates of collocation."""
+        return Compiled(self.point, self.rates)
+
+    @cached_property
     def control_arguments(self) -> list[int]:
         """Which arguments are coefficients of the controls."""
-        coefficients = stack(control.sx for control in self.controls)
-        return [at for at, each in enumerate(self.arguments) if self.controls and ca.depends_on(each.sx, coefficients)]
+        return self._arguments_from(stack(control.sx for control in self.controls)) if self.controls else []
+
+    @cached_property
+    def epigraph_arguments(self) -> list[list[int]]:
+        """Likewise, of each epigraph."""
+        return [self._arguments_from(each.variable.sx) for each in self.epigraphs.values()]
+
+    def _arguments_from(self, symbols: ca.SX) -> list[int]:
+        return [at for at, each in enumerate(self.arguments) if ca.depends_on(each.sx, symbols)]
 
     def _columns(self) -> list[Expr]:
         return [self.start, self.end, self.origin, *self.initial.values(), *self.arguments, *self.breaks, *self.anchors]

@@ -20,6 +20,7 @@ from formulations.modelling import events, functions
 from formulations.modelling.algebra import Expr, Operand, Operation, Value, combine, wrap
 from formulations.modelling.compiled import stack
 from formulations.modelling.declarations import Declarations, Variant
+from formulations.modelling.hinges import state_epigraphs
 from formulations.modelling.phase_result import DEMAND, Integrand, PhaseResult
 from formulations.modelling.phases import KINDS, Phase
 
@@ -94,6 +95,7 @@ class Phasing(Declarations):
         _require_states(name, states, levels, {*signed, *filter(None, [runs_out])}, bounded)
 
         phase = Phase(name, kind, start, origin, dict(states), along, frozenset(signed | inherited))
+        phase.hinged = dict(self.variant.hinges).get(name, ()) if bounded else None
         phase.trace(rates, bounded, self)
         given = (end, duration, *levels.values(), *(bound for pair in bounded.values() for bound in pair))
         lists = [*phase.lists(), *(value for v in given if v is not None and (value := wrap(v)).vector)]
@@ -190,6 +192,7 @@ class Phasing(Declarations):
         for result in self.results:
             self.doubts |= result.doubts
         for index, phase in enumerate(self.phases):
+            state_epigraphs(self, phase)
             levels = {f"{phase.name}_event_{at}": level for at, level in enumerate(phase.heard.levels, 1)}
             truths = [events.timed(self, phase, level, name, self._span(phase)) for name, level in levels.items()]
             phase.close(truths, partial(self._known_before, index), self.unknowns)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import casadi as ca
@@ -33,13 +33,25 @@ class Level:
     holds: ca.SX
 
 
+@dataclass
+class Extreme:
+    """A `min` or `max` of two: `value = other + sign * max(gap, 0)`."""
+
+    value: ca.SX
+    other: ca.SX
+    sign: float
+    gap: ca.SX
+
+
 class Trace(Recorder):
     """The kinks, levels, inner integrals and lists of one phase."""
 
     inside_phase = True
 
-    def __init__(self, outer: Recorder, states: ca.SX) -> None:
+    def __init__(self, outer: Recorder, states: ca.SX, hinged: Collection[int] | None = None) -> None:
+        """Only a controlled phase keeps its extremes. Those whose numbers are `hinged` leave a solver no kink."""
         self.outer, self.labels, self.states = outer, outer.labels, states
+        self._controlled, self.hinged, self.extremes = hinged is not None, hinged or (), list[Extreme]()
         self.levels: list[Level] = []
         self._nested = False
         self.first_of = 0  # a phase before a timeline of so many cycles reads the first cycle's entry of each list
@@ -56,6 +68,13 @@ class Trace(Recorder):
 
     def kink(self, gap: ca.SX, *, jump: bool) -> None:
         self.kinks.append((gap, jump))
+
+    def extreme(self, value: ca.SX, other: ca.SX, sign: float, gap: ca.SX) -> None:
+        if self._controlled and not self._nested:
+            self.extremes.append(Extreme(value, other, sign, gap))
+            if len(self.extremes) - 1 in self.hinged:
+                return
+        self.kink(gap, jump=False)
 
     def jump(self, gap: ca.SX, holds: ca.SX) -> ca.SX:
         level = self.level(gap, holds)
@@ -78,6 +97,8 @@ class Trace(Recorder):
         self.kinks = [(swap(gap), jump) for gap, jump in self.kinks]
         for level in self.levels:
             level.gap, level.holds = swap(level.gap), swap(level.holds)
+        for each in self.extremes:
+            each.value, each.other, each.gap = swap(each.value), swap(each.other), swap(each.gap)
         for inner in self.inner:
             inner.integrand, inner.edges = swap(inner.integrand), swap(inner.edges)
             inner.curved = list(map(swap, inner.curved))

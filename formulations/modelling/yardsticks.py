@@ -13,7 +13,7 @@ import numpy as np
 from formulations.modelling.compiled import Array, finite
 from formulations.modelling.phases import END, INITIAL, START, Phase
 
-_OFF = 3e-4
+OFF = 3e-4
 _SHARES = np.array([1e-6, 0.5])  # of a piece. The smaller change counts, so that a singular start excuses nothing.
 
 
@@ -29,12 +29,17 @@ def least_sizes(phase: Phase, table: Array) -> Array:
     def change(shift: Array | float) -> Array:
         """In the rates, once the controls are off and the states are shifted."""
         moved = points.copy()
-        moved[..., [2 + count + at for at in phase.control_arguments]] *= 1 + _OFF
+        moved[..., [2 + count + at for at in phase.control_arguments]] *= 1 + OFF
         moved[..., 2 : 2 + count] += shift
         changes = phase.stated(moved.reshape(-1, moved.shape[-1])) - exact
         return np.abs(finite(changes)).reshape(*points.shape[:2], -1).min(axis=0)
 
     lasts = np.abs(length.reshape(-1, phase.pieces).sum(axis=1)).repeat(phase.pieces)
     states = change(0.0)[:, :count] * lasts[:, None]
-    shift = np.maximum(states, _OFF * np.abs(given[:count].T))
-    return np.hstack([states, np.maximum(change(shift), change(-shift))[:, count:] * np.abs(length)[:, None]])
+    shift = np.maximum(states, OFF * np.abs(given[:count].T))
+    sizes = np.hstack([states, np.maximum(change(shift), change(-shift))[:, count:] * np.abs(length)[:, None]])
+    for epigraph, arguments in zip(phase.epigraphs.values(), phase.epigraph_arguments, strict=True):
+        moved = points[-1].copy()  # an epigraph is off by as much as its gap
+        moved[:, 2 + count + np.array(arguments, dtype=int)] += sizes[:, epigraph.totals].min(axis=1, keepdims=True)
+        sizes = np.maximum(sizes, finite(np.abs((phase.solved(moved) - phase.solved(points[-1])) * length[:, None])))
+    return sizes

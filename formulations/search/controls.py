@@ -16,7 +16,7 @@ from formulations import limits
 from formulations.collocation.fitting import Fit
 from formulations.collocation.profiles import Profile
 from formulations.errors import SolverError
-from formulations.local.candidate import Candidate, distinct, leader
+from formulations.local.candidate import Candidate, Cause, distinct, leader
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array
 from formulations.modelling.controls import CONTROL, ORDER, bernstein, coefficients_of, joints_of
@@ -24,6 +24,7 @@ from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.modelling.phases import END, START, Phase
 from formulations.search.choices import Choices
+from formulations.search.hinges import costly, overcharged, sides, with_epigraphs
 from formulations.search.starts import Findings, place, polish, with_crossings
 from formulations.solvers.interface import Distance, Status
 
@@ -33,6 +34,7 @@ _ROUNDS, _MOST_PIECES = 16, 1500
 _SETTLED = 3e-9  # a gain, as a share of the cost's terms
 _JUMPED = 1e-6  # a loss, likewise. Finer pieces lose nothing, unless the solver leaves a variable's valley.
 _CLOSER = 8.0 ** -np.arange(1, 4)  # shares of a piece. A cubic cannot see a switch within a fifth of its end.
+_BESIDE = 1e-4  # of a phase: the least distance of a cut from a knot at which a kink is met
 _JUMPS = 6  # the most knots inside a phase that are probed
 _NODES = (1 - np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)) / 2  # at which a piece is read
 _FROM_VALUES = np.linalg.inv(np.array(bernstein(_NODES)))
@@ -42,7 +44,7 @@ Shares = dict[str, Array]  # by phase, the knots from 0 to 1
 
 def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Candidate]) -> Findings:
     """`with_cycles` solves another number of cycles, which free controls may favour."""
-    plans = distinct(each for each in findings.candidates if each.status == Status.OPTIMAL)[:_PLANS]
+    plans = distinct(each for each in findings.candidates if each.status == Status.OPTIMAL or each.cause is Cause.UNFINISHED)[:_PLANS]
     gains = dict(_refined(job, plan) for plan in plans or [findings.best])
     best, again = leader(gains), Findings([])
     improvable = best.status == Status.INFEASIBLE or (best.status == Status.OPTIMAL and not job.any_plan)
@@ -95,7 +97,7 @@ def _refined(job: Job, plan: Candidate) -> tuple[Candidate, float]:
     shares = {name: np.array(knots) for name, knots in given} or {phase.name: _first(plan, phase) for phase in phases}
     gain, everywhere = np.inf, False
     counts = {phase.name: phase.replicas // phase.pieces for phase in phases}
-    for number in range(_ROUNDS if plan.status in (Status.OPTIMAL, Status.INFEASIBLE) else 0):
+    for number in range(_ROUNDS if plan.status in (Status.OPTIMAL, Status.INFEASIBLE) or plan.cause is Cause.UNFINISHED else 0):
         if number and sum(counts[name] * (len(knots) - 1) for name, knots in shares.items()) > _MOST_PIECES:
             break
         job.clock.report(f"refining the controls, round {number + 1}")
@@ -109,8 +111,12 @@ def _refined(job: Job, plan: Candidate) -> tuple[Candidate, float]:
         gain = abs(plan.cost - found.cost) / found.size if plan.feasible else np.inf
         if gain < _SETTLED and everywhere:
             break
+        before = {name: np.array(knots) for name, knots in plan.formulation.variant.knots}
         plan, everywhere = found, gain < 30 * _SETTLED or not number or not found.feasible
-        shares = _probing(found, shares) if everywhere else _where_changed(found, start, shares)
+        finer = _probing(found, shares) if everywhere else _where_changed(found, start, before, shares)
+        for phase in (phase for phase in found.formulation.phases if phase.epigraphs):
+            finer[phase.name] = _merged(finer[phase.name], _around_kinks(found, phase, shares[phase.name]))
+        shares = finer
     return plan, gain
 
 
@@ -127,12 +133,11 @@ def _first(plan: Candidate, phase: Phase, pieces: int = 4) -> Array:
 def _probing(found: Candidate, shares: Shares) -> Shares:
     """With every piece halved, and with cuts that close in on a control that meets a bound at an end, or jumps."""
     formulation, finer = found.formulation, {}
-    bounds = formulation.describe_variables(found.point)[:2]
     for phase, controls in formulation.builder.controls.items():
         knots, jumps = shares[phase.name], np.zeros(len(shares[phase.name]))
         for slot in (formulation.slots[coefficients_of(phase, control)] for control in controls):
             values, size = found.point[slot].reshape(-1, phase.pieces, ORDER), np.abs(found.point[slot]).max() or 1.0
-            held = (np.abs(found.point[slot] - bounds[:, slot]).min(axis=0) < 1e-3 * size + 1e-6).reshape(values.shape)
+            held = _held(found, slot).reshape(values.shape)
             steps = np.abs(values[:, 1:, 0] - values[:, :-1, -1]) / size * (held[:, 1:, 0] | held[:, :-1, -1])
             jumps = np.fmax(jumps, np.r_[2 * held[:, 0, 0].any(), steps.max(axis=0), 2 * held[:, -1, -1].any()])
         widths, cuts = np.diff(knots), [(knots[1:] + knots[:-1]) / 2]
@@ -145,14 +150,44 @@ def _probing(found: Candidate, shares: Shares) -> Shares:
     return finer
 
 
-def _where_changed(found: Candidate, start: Array, shares: Shares) -> Shares:
-    """With the pieces quartered in which the solver moved a control furthest from its `start`."""
+def _held(found: Candidate, slot: slice) -> Array:
+    """Which coefficients of a control lie on a bound."""
+    values, bounds = found.point[slot], found.formulation.describe_variables(found.point)[:2, slot]
+    return np.abs(values - bounds).min(axis=0) < 1e-3 * (np.abs(values).max() or 1.0) + 1e-6
+
+
+def _around_kinks(found: Candidate, phase: Phase, knots: Array) -> Array:
+    """Cuts in the pieces that a hinge overcharges, and beside each knot at which the plan meets a kink or a bound.
+
+    An epigraph is exact only if that happens at a knot, so the plan clings to one until there is a better one near.
+    """
+    formulation, widths, loose = found.formulation, np.diff(knots), overcharged(found, phase)
+    slots = (formulation.slots[coefficients_of(phase, control)] for control in formulation.builder.controls[phase])
+    held = [_held(found, slot).reshape(-1, phase.pieces, ORDER).all(axis=2) for slot in slots]
+    meets = np.r_[True, np.diff(np.vstack([*held, *sides(found, phase)]), axis=1).any(axis=0), True]
+    steps = np.r_[-widths * meets[1:], widths * meets[:-1]] / 4
+    chosen = loose > max(0.03 * loose.max(), _SETTLED / 10)
+    quarters = knots[:-1][chosen] + np.outer([0.25, 0.5, 0.75], widths[chosen])
+    return np.r_[(np.r_[knots[1:], knots[:-1]] + steps)[np.abs(steps) > _BESIDE], quarters.ravel()]
+
+
+def _merged(knots: Array, cuts: Array) -> Array:
+    """Without the cuts that only rounding parts from a knot."""
+    cuts = np.unique(cuts.round(12))
+    return np.union1d(knots, cuts[np.abs(cuts[:, None] - knots).min(axis=1) > 1e-10])
+
+
+def _where_changed(found: Candidate, start: Array, before: Shares, shares: Shares) -> Shares:
+    """With the new pieces quartered in which the solver moved a control furthest from its `start`."""
     changes = {name: np.zeros(len(knots) - 1) for name, knots in shares.items()}
     for phase, controls in found.formulation.builder.controls.items():
         for slot in (found.formulation.slots[coefficients_of(phase, control)] for control in controls):
             moved = (found.point[slot] - start[slot]).reshape(-1, phase.pieces, ORDER) @ np.array(bernstein(_NODES))
             size = np.abs(found.point[slot]).max() or 1.0
             changes[phase.name] += ((moved / size) ** 2).sum(axis=(0, 2)) * np.diff(shares[phase.name])
+    for name, knots in before.items():  # a piece that was not cut has only followed the others
+        kept = np.isin(shares[name], knots)
+        changes[name][kept[1:] & kept[:-1]] = 0.0
     most, finer = max(change.max() for change in changes.values()), {}
     for name, knots in shares.items():
         chosen = changes[name] > 0.03 * most
@@ -163,9 +198,11 @@ def _where_changed(found: Candidate, start: Array, shares: Shares) -> Shares:
 def _solved(job: Job, plan: Candidate, shares: Shares, held: Collection[str] = ()) -> tuple[Array, Candidate]:
     """The plan restated on these knots, and the optimum that it leads to while the `held` variables stay."""
     old = plan.formulation
-    new = job.formulation(old.variant.cycles, knots=tuple((name, tuple(k.tolist())) for name, k in shares.items()))
+    knots = tuple((name, tuple(each.tolist())) for name, each in shares.items())
+    new = job.formulation(old.variant.cycles, knots=knots, hinges=costly(plan))
     usual = old.describe_variables(plan.point)[2]
-    values = {name: plan.point[old.slots[name]] for name in old.variables if name not in old.builder.crossings}
+    derived = {*old.builder.crossings, *(name for name, variable in old.variables.items() if variable.epigraph)}
+    values = {name: plan.point[old.slots[name]] for name in old.variables if name not in derived}
     sizes = {name: usual[old.slots[name]] for name in values}
     for phase, controls in old.builder.controls.items():
         before, after = np.array(dict(old.variant.knots).get(phase.name, (0.0, 1.0))), shares[phase.name]
@@ -180,7 +217,8 @@ def _solved(job: Job, plan: Candidate, shares: Shares, held: Collection[str] = (
             sizes[name] = max(largest, usually) if idle else largest or usually
     point, (lower, upper) = place(replace(job, guess={}), new, Start(values))
     guesses = np.concatenate([np.resize(sizes.get(name, 1.0), len(v.symbol)) for name, v in new.variables.items()])
-    point, whole = with_crossings(job, new, new.guessing(point, guesses)), new.flags("integer")
+    point = with_epigraphs(job, new, with_crossings(job, new, new.guessing(point, guesses)))
+    whole = new.flags("integer")
     lower[whole] = upper[whole] = np.round(point[: new.decisions][whole])
     for slot in (new.slots[name] for name in held):
         lower[slot] = upper[slot] = point[slot]

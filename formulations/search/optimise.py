@@ -67,6 +67,7 @@ def _solution(job: Job, found: Candidate, verdict: Verdict, multipliers: Array |
         method=job.settings.method,
         cycles=found.formulation.variant.cycles,
         knots=found.formulation.variant.knots,
+        hinges=found.formulation.variant.hinges,
         decisions=found.decisions.copy(),
         verdict=verdict,
         constraints=report_constraints(job.spec, found.formulation, verdict, multipliers),

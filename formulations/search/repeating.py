@@ -15,7 +15,7 @@ import numpy as np
 
 from formulations.local import switches, ties
 from formulations.local.admissible import out_of_range
-from formulations.local.candidate import Candidate, leader
+from formulations.local.candidate import Candidate, Cause, leader
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.controls import CONTROL
@@ -248,7 +248,10 @@ class RepeatingSearch:
         """Note a valley with no optimum to match it. The cost may fall right up to where the plans stop being valid."""
         cost, axis = valley.cost + valley.noise, valley.axis
         where = f"{self._name(axis)} = {valley.point[axis]:.3g}"
-        if found.status != Status.INVALID:
+        if found.status != Status.INVALID and self.formulation.builder.controls:  # free ones may succeed from here
+            unfinished = replace(found, status=Status.FAILED, cause=Cause.UNFINISHED, violation=0.0)
+            self.found.append(replace(unfinished, point=valley.point, cost=valley.cost))
+        elif found.status != Status.INVALID:
             advice = "but the solver could not finish it. Try another method."
             self.unsolved.append((cost, f"The scan shows a cheaper plan at {where}, {advice}"))
             if self.optima:  # else a dearer valley must still be solved, to have a plan at all

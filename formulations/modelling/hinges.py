@@ -1,0 +1,90 @@
+"""The `min`, `max` and `abs` in a controlled phase, stated so that a plan can rest on their kinks.
+
+Each is a smooth part and a hinge, `max(gap, 0)`. An overtime premium holds production at its threshold for a while,
+and a backlog charge holds stock at 0, where no solver finds a slope. So a hinge that only ever costs becomes a
+decision, its epigraph: on each piece, a quartic whose Bernstein coefficients are at least 0, and at least those of the
+gap. The cost presses it down onto the hinge. That overcharges only the pieces in which the gap changes sign, which the
+search cuts finer. The check reads the hinge itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from formulations.modelling.algebra import Expr
+from formulations.modelling.compiled import Compiled, stack
+from formulations.modelling.controls import ORDER, bernstein, hull_weights
+from formulations.modelling.declarations import Declarations
+from formulations.modelling.graph import parse, rewrite
+from formulations.modelling.phases import Epigraph, Phase
+
+EPIGRAPH_ORDER = ORDER + 1  # coefficients of a piece
+
+
+@dataclass
+class Hinge:
+    """Stands for every `min` and `max` whose gap is a multiple of this one."""
+
+    symbol: ca.SX
+    gap: ca.SX  # which may read the symbols of earlier hinges
+    numbers: list[int]  # of those extremes, among the phase's
+
+
+def hinged(phase: Phase, numbers: Sequence[int]) -> tuple[ca.SX, list[Hinge]]:
+    """The phase's rates with a symbol for the hinge in each of these extremes, and the hinges.
+
+    `10*min(rate, 35) + 15*max(rate - 35, 0)` has one hinge, and only the two terms together say whether it costs.
+    """
+    extremes, hinges = [phase.heard.extremes[number] for number in numbers], list[Hinge]()
+    count, symbols = len(extremes), ca.SX.sym("extreme", len(extremes))
+    nodes = parse(*(stack(getattr(e, part) for e in extremes) for part in ("value", "other", "gap")), phase.so_far)
+    symbol_of = dict(zip(nodes, symbols.elements(), strict=False))
+    opened = rewrite(nodes[count:], lambda node, _, value: symbol_of.get(node, value))
+    for at, (number, extreme) in enumerate(zip(numbers, extremes, strict=True)):
+        multiples = ((each, _multiple(extreme.gap, phase.heard.extremes[each.numbers[0]].gap)) for each in hinges)
+        hinge, multiple = next(((each, multiple) for each, multiple in multiples if multiple), (None, 1.0))
+        if hinge is None:
+            hinges.append(hinge := Hinge(ca.SX.sym("hinge"), opened[count + at], []))
+        hinge.numbers.append(number)
+        beyond = abs(multiple) * hinge.symbol + min(multiple, 0.0) * hinge.gap  # max(-gap, 0) = max(gap, 0) - gap
+        opened = ca.substitute(opened, symbols[at], opened[at] + extreme.sign * beyond)
+    return opened[2 * count :], hinges
+
+
+def _multiple(gap: ca.SX, of: ca.SX) -> float:
+    """The constant by which one gap is a multiple of another, or 0. Random values show it, however each is written."""
+    symbols = stack(ca.symvar(ratio := gap / of))
+    found = Compiled(symbols, ratio)(np.exp(np.random.default_rng(0).uniform(-5, 8, (64, symbols.numel()))))[:, 0]
+    found = found[np.isfinite(found)]
+    return float(f"{found[0]:.12g}") if len(found) > 3 and np.allclose(found, found[0], 1e-9, 0) else 0.0
+
+
+def state_epigraphs(m: Declarations, phase: Phase) -> None:
+    """Give a variable to each hinge that the variant names, and let the solver's rates read that instead."""
+    numbers = [number for number in phase.heard.hinged if number < len(phase.heard.extremes)]
+    if not numbers:
+        return
+    rates, hinges = hinged(phase, numbers)
+    basis = bernstein(phase.state(lambda: phase.time - phase.start).sx * phase.control_pace, EPIGRAPH_ORDER)
+    symbols, epigraphs = stack([]), stack([])
+    for hinge in hinges:
+        name, gap = f"{phase.name}_hinge_{hinge.numbers[0]}", ca.substitute(hinge.gap, symbols, epigraphs)
+        variable = m.helper_variable(name, size=phase.replicas * EPIGRAPH_ORDER)
+        m.variables[name].epigraph = True
+        coefficients = [variable[k::EPIGRAPH_ORDER] for k in range(EPIGRAPH_ORDER)]
+        phase.epigraphs[name] = Epigraph(variable, slice(first := phase.so_far.size1(), first + EPIGRAPH_ORDER))
+        of_gap = [_coefficient(phase, f"hinge_{hinge.numbers[0]}_{k}", gap, k) for k in range(EPIGRAPH_ORDER)]
+        m.balance(f"{name}_above", [ours >= theirs for ours, theirs in zip(coefficients, of_gap, strict=True)])
+        epigraph = sum(term * phase.heard.capture(each) for term, each in zip(basis, coefficients, strict=True))
+        symbols, epigraphs = ca.vertcat(symbols, hinge.symbol), ca.vertcat(epigraphs, epigraph)
+    phase.solve_as(ca.substitute(rates, symbols, epigraphs))
+
+
+def _coefficient(phase: Phase, name: str, gap: ca.SX, at: int) -> Expr:
+    """One coefficient of the quartic that fits the gap on each piece."""
+    weighted = phase.state(lambda: Expr(gap, local=True) * hull_weights(phase)[at])
+    return phase.integrate(name, weighted, phase.end - phase.start)

@@ -1,0 +1,108 @@
+"""What the refinement of controls must know about their hinges: which ones only cost, and where they are overcharged.
+
+`modelling/hinges.py` says what a hinge and its epigraph are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import casadi as ca
+import numpy as np
+
+from formulations.collocation.balances import Balances
+from formulations.local.candidate import Candidate
+from formulations.local.job import Job
+from formulations.modelling.compiled import Array, Compiled, finite, stack
+from formulations.modelling.declarations import Hinges
+from formulations.modelling.formulation import Formulation
+from formulations.modelling.hinges import EPIGRAPH_ORDER, hinged
+from formulations.modelling.phases import END, INITIAL, START, Phase
+from formulations.modelling.yardsticks import OFF, least_sizes
+
+_SHARES = np.linspace(0.05, 0.95, 7)  # of a phase, at which slopes are read
+_RESTING = 1e-6  # of an epigraph's scale: a gap this small is on the kink
+_PASSED_ON = (0.01, 0.99)  # the slope of an outer hinge, on either side of its kink
+
+
+def costly(plan: Candidate) -> Hinges:
+    """The extremes whose hinge, if it were raised in this plan, would do some harm and no good."""
+    formulation = plan.formulation
+    if formulation.variant.knots:
+        return formulation.variant.hinges
+    found = ((phase.name, _costly(formulation, phase, plan.point)) for phase in formulation.builder.controls)
+    return tuple((name, numbers) for name, numbers in found if numbers)
+
+
+def _costly(formulation: Formulation, phase: Phase, point: Array) -> tuple[int, ...]:
+    steered = stack([phase.states, phase.argument_symbols[phase.control_arguments, 0]])
+    numbers = [number for number, each in enumerate(phase.heard.extremes) if ca.depends_on(each.gap, steered)]
+    if not numbers or phase.inner:
+        return ()
+    rates, hinges = hinged(phase, numbers)
+    symbols = stack(hinge.symbol for hinge in hinges)
+    nested, direct = ca.jacobian(stack(hinge.gap for hinge in hinges), symbols), ca.jacobian(rates, symbols)
+    slopes = ca.vertcat(*(direct @ ca.inv(ca.SX.eye(len(hinges)) - share * nested) for share in _PASSED_ON))
+    slopes = Compiled(phase.point, ca.vec(ca.substitute(slopes, symbols, ca.SX.zeros(len(hinges)))))
+    table = formulation.phase_table(phase, point)
+    given, length = table[INITIAL : phase.argument_columns.stop], table[END] - table[START]
+    points = np.vstack([np.vstack([table[START], share * length, given]).T for share in _SHARES])
+    read = slopes(points).reshape(len(_SHARES), phase.replicas, len(hinges), len(_PASSED_ON), rates.size1())
+    by_output = _harm(formulation, point)[:, formulation.output_slot(phase)][:, : rates.size1() * phase.replicas]
+    harm = np.einsum("wor,srhpo->hwsrp", by_output.reshape(len(by_output), -1, phase.replicas), read)
+    harm, moves_state = harm.reshape(len(hinges), -1), read[..., : len(phase.initial)].any(axis=(0, 1, 3, 4))
+    chosen = (harm >= 0).all(axis=1) & (harm > 0).any(axis=1) & ~moves_state
+    return tuple(sorted(number for at in np.flatnonzero(chosen) for number in hinges[at].numbers))
+
+
+def _harm(formulation: Formulation, point: Array) -> Array:
+    """Slopes of what had better not rise: the cost, each limit, and with both signs whatever must stay put."""
+    stated = np.ones(len(formulation.lower), dtype=bool)
+    for balance in formulation.builder.crossings.values():
+        stated[formulation.rows[balance]] = False
+    above, below = (np.flatnonzero(stated & np.isfinite(b)).tolist() for b in (formulation.upper, formulation.lower))
+    gaps, inputs = formulation.gaps, formulation.all_phase_inputs
+
+    def slopes() -> ca.SX:
+        rows = stack([ca.sum1(formulation.terms), gaps[above, 0], -gaps[below, 0], inputs, -inputs])
+        return ca.vec(formulation.sensitivity(rows).T)
+
+    return finite(formulation.evaluate("harm", slopes, point)).reshape(-1, formulation.size)
+
+
+def _gaps(formulation: Formulation, phase: Phase, name: str, point: Array) -> Array:
+    """The coefficients of a hinge's gap, a row for each piece."""
+    return point[formulation.output_slot(phase)].reshape(-1, phase.replicas)[phase.epigraphs[name].totals].T
+
+
+def with_epigraphs(job: Job, formulation: Formulation, point: Array) -> Array:
+    """With each epigraph on its hinge. It is scaled by what the controls and states could make of the gap."""
+    for phase in formulation.builder.controls:
+        for name, epigraph in phase.epigraphs.items():
+            decisions, slot = point[: formulation.decisions], formulation.slots[name]
+            forward = Balances(formulation, (decisions, decisions), point, job.clock.pulse)  # with nothing to settle
+            point = forward.price(point[None], 1e-5).points[0]
+            gaps, guesses = finite(_gaps(formulation, phase, name, point)), formulation.describe_variables(point)[2]
+            reach = least_sizes(phase, formulation.phase_table(phase, point))[:, epigraph.totals] / OFF
+            point[slot], guesses[slot] = gaps.clip(0).ravel(), max(np.abs(gaps).max(), np.median(reach.min(axis=1))) or 1.0
+            point = formulation.guessing(point, guesses)
+    return point
+
+
+def sides(plan: Candidate, phase: Phase) -> Iterator[Array]:
+    """For each hinge, whether each piece of each cycle or item gets above the kink; and whether below."""
+    for name in phase.epigraphs:
+        gaps = _gaps(plan.formulation, phase, name, plan.point).reshape(-1, phase.pieces, EPIGRAPH_ORDER)
+        resting = _RESTING * plan.formulation.describe_variables(plan.point)[3, plan.formulation.slots[name].start]
+        yield from (gaps.max(axis=2) > resting, gaps.min(axis=2) < -resting)
+
+
+def overcharged(plan: Candidate, phase: Phase) -> Array:
+    """By piece, roughly the share of the cost by which the epigraphs lie above their hinges."""
+    formulation, found = plan.formulation, np.zeros(phase.pieces)
+    for name in phase.epigraphs:
+        gaps = _gaps(formulation, phase, name, plan.point)
+        prices = np.abs(plan.multipliers[formulation.rows[f"{name}_above"]]).reshape(-1, phase.replicas).max(axis=0)
+        mixed = np.minimum(gaps.clip(0).sum(axis=1), (-gaps).clip(0).sum(axis=1))
+        found += (prices * mixed).reshape(-1, phase.pieces).sum(axis=0)
+    return found / plan.size
