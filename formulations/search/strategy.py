@@ -5,7 +5,7 @@ from __future__ import annotations
 from formulations.local.continuation import is_close
 from formulations.local.job import Job
 from formulations.modelling.model import Start
-from formulations.search.controls import free_controls
+from formulations.search.controls.refinement import free_controls
 from formulations.search.horizon.counts import HorizonSearch, solve_count
 from formulations.search.horizon.fixed import FixedSchedule
 from formulations.search.horizon.paths import formula_of

@@ -323,5 +323,8 @@ def test_controls_that_the_solver_cannot_free_are_an_error(filling):
     def failing(job, plan, shares):
         return plan.point, replace(plan, status=Status.FAILED)
 
-    with patch("formulations.search.controls._solved", failing), pytest.raises(fm.SolverError, match="square it"):
+    with (
+        patch("formulations.search.controls.refinement.solved_on", failing),
+        pytest.raises(fm.SolverError, match="square it"),
+    ):
         filling.solve()

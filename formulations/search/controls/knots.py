@@ -1,0 +1,102 @@
+"""Chooses where to cut each controlled phase next.
+
+The pieces in which a control changed most are cut further, which draws the knots to where a bound starts to bind. A
+probe halves every piece instead, and cuts ever closer to where a switch could hide beside a knot.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from formulations.local.candidate import Candidate
+from formulations.modelling.compiled import Array, Numbers
+from formulations.modelling.controls import ORDER, bernstein, coefficients_of
+from formulations.modelling.phases import END, START, Phase
+from formulations.search.controls.hinges import overcharged, sides
+from formulations.search.controls.restating import NODES, Shares, knots_of, profile_of
+
+MOST_PIECES = 1500
+_CLOSER = 8.0 ** -np.arange(1, 4)  # shares of a piece. A cubic cannot see a switch within a fifth of its end.
+_BESIDE = 1e-4  # of a phase: the least distance of a cut from a knot at which a kink is met
+_SLIGHT = 3e-10  # of the cost: an overcharge that may stay
+_JUMPS = 6  # the most knots inside a phase that are probed
+
+
+def first_knots(plan: Candidate, phase: Phase, pieces: int = 4) -> Array:
+    """Even pieces, cut again where a law breaks, since a control may jump there."""
+    profile = profile_of(plan, phase)
+    segments, (start, end) = profile.mesh.segments, profile.table[[START, END], 0]
+    breaks = (segments.times(profile.table)[segments.left[segments.replica == 0]] - start) / (end - start or 1.0)
+    breaks = breaks[(breaks > 1e-6) & (breaks < 1 - 1e-6) & (phase.replicas == 1)]
+    even = np.linspace(0, 1, pieces + 1)
+    return np.union1d(even[np.abs(even[:, None] - breaks).min(axis=1, initial=1) > 1e-6], breaks[:MOST_PIECES])
+
+
+def next_knots(found: Candidate, start: Array, before: Shares, *, probing: bool) -> Shares:
+    """For a plan that was solved from `start`, a plan on the knots `before`."""
+    shares = knots_of(found)
+    finer = _probing(found, shares) if probing else _where_changed(found, start, before, shares)
+    for phase in (phase for phase in found.formulation.phases if phase.epigraphs):
+        cuts = np.unique(_around_kinks(found, phase, shares[phase.name], _CLOSER if probing else 0.25).round(12))
+        apart = np.abs(cuts[:, None] - finer[phase.name]).min(axis=1) > 1e-10
+        finer[phase.name] = np.union1d(finer[phase.name], cuts[apart])
+    return finer
+
+
+def _probing(found: Candidate, shares: Shares) -> Shares:
+    """With every piece halved, and with cuts that close in on a control that meets a bound at an end, or jumps."""
+    formulation, finer = found.formulation, {}
+    for phase, controls in formulation.builder.controls.items():
+        knots, jumps = shares[phase.name], np.zeros(len(shares[phase.name]))
+        for slot in (formulation.slots[coefficients_of(phase, control)] for control in controls):
+            values, size = found.point[slot].reshape(-1, phase.pieces, ORDER), np.abs(found.point[slot]).max() or 1.0
+            held = _held(found, slot).reshape(values.shape)
+            steps = np.abs(values[:, 1:, 0] - values[:, :-1, -1]) / size * (held[:, 1:, 0] | held[:, :-1, -1])
+            jumps = np.fmax(jumps, np.r_[2 * held[:, 0, 0].any(), steps.max(axis=0), 2 * held[:, -1, -1].any()])
+        widths, cuts = np.diff(knots), [(knots[1:] + knots[:-1]) / 2]
+        for at in (at for at in np.argsort(-jumps)[: _JUMPS + 2] if jumps[at] > 1e-3):
+            sides = [-widths[at - 1]] * bool(at) + [*widths[at : at + 1]]
+            cuts += [knots[at] + side * _CLOSER[abs(side) * _CLOSER > 2e-5] for side in sides]
+        if any(result.doubts for result in formulation.builder.results if result.phase is phase):
+            cuts.append(1 - widths[-1] * _CLOSER[:1])  # a state at its limit may leave it just before the end
+        finer[phase.name] = np.union1d(knots, np.concatenate(cuts))
+    return finer
+
+
+def _where_changed(found: Candidate, start: Array, before: Shares, shares: Shares) -> Shares:
+    """With the new pieces quartered in which the solver moved a control furthest from its `start`."""
+    changes = {name: np.zeros(len(knots) - 1) for name, knots in shares.items()}
+    for phase, controls in found.formulation.builder.controls.items():
+        for slot in (found.formulation.slots[coefficients_of(phase, control)] for control in controls):
+            moved = (found.point[slot] - start[slot]).reshape(-1, phase.pieces, ORDER) @ np.array(bernstein(NODES))
+            size = np.abs(found.point[slot]).max() or 1.0
+            changes[phase.name] += ((moved / size) ** 2).sum(axis=(0, 2)) * np.diff(shares[phase.name])
+    for name, knots in before.items():  # a piece that was not cut has only followed the others
+        kept = np.isin(shares[name], knots)
+        changes[name][kept[1:] & kept[:-1]] = 0.0
+    most, finer = max(change.max() for change in changes.values()), {}
+    for name, knots in shares.items():
+        chosen = changes[name] > 0.03 * most
+        finer[name] = np.union1d(knots, knots[:-1][chosen] + np.outer([0.25, 0.5, 0.75], np.diff(knots)[chosen]))
+    return finer
+
+
+def _around_kinks(found: Candidate, phase: Phase, knots: Array, beside: Numbers) -> Array:
+    """Cuts in the pieces that a hinge overcharges, and `beside` each end, and each knot where a kink or a bound is met.
+
+    An epigraph is exact only if that happens at a knot, so the plan clings to one until there is a better one near.
+    """
+    formulation, widths, loose = found.formulation, np.diff(knots), overcharged(found, phase)
+    slots = (formulation.slots[coefficients_of(phase, control)] for control in formulation.builder.controls[phase])
+    held = [_held(found, slot).reshape(-1, phase.pieces, ORDER).all(axis=2) for slot in slots]
+    meets = np.r_[True, np.diff(np.vstack([*held, *sides(found, phase)]), axis=1).any(axis=0), True]
+    steps = np.outer(beside, np.r_[-widths * meets[1:], widths * meets[:-1]])
+    chosen = loose > max(0.03 * loose.max(), _SLIGHT)
+    quarters = knots[:-1][chosen] + np.outer([0.25, 0.5, 0.75], widths[chosen])
+    return np.r_[(np.r_[knots[1:], knots[:-1]] + steps)[np.abs(steps) > _BESIDE], quarters.ravel()]
+
+
+def _held(found: Candidate, slot: slice) -> Array:
+    """Which coefficients of a control lie on a bound."""
+    values, bounds = found.point[slot], found.formulation.describe_variables(found.point)[:2, slot]
+    return np.abs(values - bounds).min(axis=0) < 1e-3 * (np.abs(values).max() or 1.0) + 1e-6
