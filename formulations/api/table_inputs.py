@@ -46,7 +46,7 @@ def parameters_from(
     extras: dict[str, Numbers] = {}
     source = given.pop("items") if "name" in declared and "items" in given else ...
     for key, value in given.items():
-        takes_forecast = declared.get(key) == Varies(("t",)) and model.chooses_cycles
+        takes_forecast = declared.get(key) == Varies(("t",)) and (model.chooses_cycles or "horizon" in declared)
         if takes_forecast and (isinstance(value, Mapping) or is_pandas(value, "Series")):
             given[key], stated = _forecast(key, value, folder, stated)
         elif takes_forecast and is_list(value):

@@ -33,6 +33,8 @@ class TrustRegion:
 
     def around(self, point: Array, typical: Array) -> Bounds:
         self.size = np.maximum(typical[: len(self.lower)], np.abs(point[: len(self.lower)]))
+        if (epigraph := self.formulation.flags("epigraph")).any():  # one that costs nothing floats up in any region
+            self.size[epigraph] = self.formulation.describe_variables(point)[3, epigraph]
         self.size[self.size == 0] = 1.0
         if not self.trail:
             self.origin = self.size
@@ -43,6 +45,7 @@ class TrustRegion:
 
     def _factors(self, decisions: Array, size: Array) -> Array:
         grown = np.where(decisions > 0, np.isinf(self.upper), np.isinf(self.lower)) * np.abs(decisions) / size
+        grown[self.formulation.flags("epigraph")] = 0.0
         return np.where(self.positive & (decisions < size), size / decisions, grown)
 
     def follow(self, found: Candidate) -> bool:

@@ -65,9 +65,10 @@ class Recorder:
     def kink(self, gap: ca.SX, *, jump: bool) -> None:
         """A rate inside a phase changes branch where `gap` crosses zero."""
 
-    def extreme(self, value: ca.SX, other: ca.SX, sign: float, gap: ca.SX) -> None:
-        """Inside a phase, `value` is a `min` or a `max`, and equals `other + sign * max(gap, 0)`."""
+    def extreme(self, value: ca.SX, other: ca.SX, sign: float, gap: ca.SX) -> ca.SX:
+        """What stands, inside a phase, for a `min` or `max`: a `value` that equals `other + sign * max(gap, 0)`."""
         self.kink(gap, jump=False)
+        return value
 
     def jump(self, gap: ca.SX, holds: ca.SX) -> ca.SX:
         """What stands, inside a phase, for the comparison `holds`, which is true where `gap` is positive."""
@@ -425,7 +426,6 @@ def _local_extreme(sign: float, first: Expr, second: Expr) -> Expr:
 
     def chosen(difference: ca.SX, one: ca.SX, other: ca.SX) -> ca.SX:
         value = ca.if_else(ca.lt(sign * difference, 0), other, one)
-        recorder().extreme(value, other, sign, sign * difference)
-        return value
+        return recorder().extreme(value, other, sign, sign * difference)
 
     return combine(chosen, gap, first, second).made(Operation.SUM, gap)

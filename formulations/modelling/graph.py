@@ -68,12 +68,6 @@ def below(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True)
     return list(found)
 
 
-def only_squared_kinks(value: ca.SX) -> bool:
-    """Whether every branch in a value lies inside a square, as in `max(stock - 40, 0)^2`, whose slope has no jump."""
-    outside = below(parse(value), lambda node: node.operation != ca.OP_SQ)
-    return all(node.operation not in COMPARISONS for node in outside)
-
-
 def degrees(roots: Iterable[Node], symbols: frozenset[int], *, piecewise: bool = False) -> dict[Node, float]:
     """Each node's degree as a polynomial in some symbols. It is infinite for what is no polynomial.
 

@@ -17,7 +17,6 @@ from formulations.modelling import functions
 from formulations.modelling.algebra import Expr, Operand, Operation, wrap
 from formulations.modelling.controls import ORDER, hull_weights
 from formulations.modelling.events import Root
-from formulations.modelling.graph import only_squared_kinks
 from formulations.modelling.phases import Phase
 
 DEMAND = "demand"  # the entry that gives the rate of sales. It is integrated only if its total is asked for.
@@ -114,9 +113,9 @@ class PhaseResult:
             return pace * integrand(names | {"t": names["time"] + phase.origin, phase.along: phase.time})
 
         known, found = len(phase.heard.kinks), phase.state(value)
-        # A solver stalls where a kink meets a collocation point, so cut there too. In each piece of a control that is
-        # dear, and a squared kink can do without.
-        if phase.control_pace is None or not only_squared_kinks(found.sx):
+        # A solver stalls where a kink meets a collocation point, so cut there too. Under free controls that is dear,
+        # and the kinks that would draw a solver have epigraphs.
+        if phase.control_pace is None:
             for gap, _ in phase.heard.kinks[known:]:
                 phase.heard.level(gap, ca.gt(gap, 0))
         return wrap(0.0) if found.sx.is_zero() else self._integrated(name, found)

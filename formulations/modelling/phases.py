@@ -259,9 +259,10 @@ class Phase:
             return Features()
         # A law that mixes time with stock is read at one stock. That places its features if stock only scales them.
         values = ca.substitute(self._stated, ca.vertcat(self.base, hidden), ca.vertcat(0, ca.SX.ones(hidden.shape)))
+        gaps = [ca.substitute(gap, self.base, ca.SX(0)) for gap, _ in self.curved]
         if self.control_pace is not None:  # a control is smooth, and would be sampled anew after every solve
             values = ca.substitute(values, self.control_pace, ca.SX(0))
-        gaps = [ca.substitute(gap, self.base, ca.SX(0)) for gap, _ in self.curved]
+            gaps = [gap for gap in gaps if not ca.depends_on(gap, self.control_pace)]
         return Features.of(values, gaps, self.offset, self.argument_symbols.elements())
 
     @cached_property

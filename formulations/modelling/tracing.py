@@ -69,12 +69,15 @@ class Trace(Recorder):
     def kink(self, gap: ca.SX, *, jump: bool) -> None:
         self.kinks.append((gap, jump))
 
-    def extreme(self, value: ca.SX, other: ca.SX, sign: float, gap: ca.SX) -> None:
-        if self._controlled and not self._nested:
-            self.extremes.append(Extreme(value, other, sign, gap))
-            if len(self.extremes) - 1 in self.hinged:
-                return
-        self.kink(gap, jump=False)
+    def extreme(self, value: ca.SX, other: ca.SX, sign: float, gap: ca.SX) -> ca.SX:
+        if not self._controlled or self._nested:
+            return super().extreme(value, other, sign, gap)
+        if value.is_op(ca.OP_IF_ELSE_ZERO):  # CasADi would move a factor inside, and the node could not be found again
+            value = value.dep(1) - ca.if_else(value.dep(0), 0, value.dep(1))
+        if len(self.extremes) not in self.hinged:
+            self.kink(gap, jump=False)
+        self.extremes.append(Extreme(value, other, sign, gap))
+        return value
 
     def jump(self, gap: ca.SX, holds: ca.SX) -> ca.SX:
         level = self.level(gap, holds)

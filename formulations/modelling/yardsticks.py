@@ -39,7 +39,8 @@ def least_sizes(phase: Phase, table: Array) -> Array:
     shift = np.maximum(states, OFF * np.abs(given[:count].T))
     sizes = np.hstack([states, np.maximum(change(shift), change(-shift))[:, count:] * np.abs(length)[:, None]])
     for epigraph, arguments in zip(phase.epigraphs.values(), phase.epigraph_arguments, strict=True):
-        moved = points[-1].copy()  # an epigraph is off by as much as its gap
-        moved[:, 2 + count + np.array(arguments, dtype=int)] += sizes[:, epigraph.totals].min(axis=1, keepdims=True)
+        moved, columns = points[-1].copy(), 2 + count + np.array(arguments, dtype=int)
+        gap = OFF * np.abs(finite(exact[-len(length) :] * length[:, None]))
+        moved[:, columns] += np.maximum(sizes, gap)[:, epigraph.totals].min(axis=1, keepdims=True)  # as its gap is off
         sizes = np.maximum(sizes, finite(np.abs((phase.solved(moved) - phase.solved(points[-1])) * length[:, None])))
     return sizes

@@ -84,10 +84,8 @@ def with_epigraphs(job: Job, formulation: Formulation, point: Array) -> Array:
             point = forward.price(point[None], 1e-5).points[0]
             gaps, guesses = finite(_gaps(formulation, phase, name, point)), formulation.describe_variables(point)[2]
             reach = least_sizes(phase, formulation.phase_table(phase, point))[:, epigraph.totals] / OFF
-            point[slot], guesses[slot] = (
-                gaps.clip(0).ravel(),
-                max(np.abs(gaps).max(), np.median(reach.min(axis=1))) or 1.0,
-            )
+            point[slot] = gaps.clip(0).ravel()
+            guesses[slot] = max(np.abs(gaps).max(), np.median(reach.min(axis=1))) or 1.0
             point = formulation.guessing(point, guesses)
     return point
 
