@@ -19,8 +19,8 @@ from formulations.modelling.algebra import Expr
 from formulations.modelling.compiled import Compiled, stack
 from formulations.modelling.controls import ORDER, bernstein, hull_weights
 from formulations.modelling.declarations import Declarations
-from formulations.modelling.graph import parse, rewrite
 from formulations.modelling.phases import Epigraph, Phase
+from formulations.modelling.tracing import Trace
 
 EPIGRAPH_ORDER = ORDER + 1  # coefficients of a piece
 
@@ -34,30 +34,27 @@ class Hinge:
     numbers: list[int]  # of those extremes, among the phase's
 
 
-def hinged(phase: Phase, numbers: Sequence[int]) -> tuple[ca.SX, list[Hinge]]:
-    """The phase's rates with a symbol for the hinge in each of these extremes, and the hinges.
+def hinged(heard: Trace, numbers: Sequence[int]) -> tuple[dict[int, ca.SX], list[Hinge]]:
+    """Each of these extremes in terms of the hinges' symbols, and the hinges.
 
     `10*min(rate, 35) + 15*max(rate - 35, 0)` has one hinge, and only the two terms together say whether it costs.
     """
-    extremes, hinges = [phase.heard.extremes[number] for number in numbers], list[Hinge]()
-    count, symbols = len(extremes), ca.SX.sym("extreme", len(extremes))
-    nodes = parse(*(stack(getattr(e, part) for e in extremes) for part in ("value", "other", "gap")), phase.so_far)
-    symbol_of = dict(zip(nodes, symbols.elements(), strict=False))
-    opened = rewrite(nodes[count:], lambda node, _, value: symbol_of.get(node, value))
-    for at, (number, extreme) in enumerate(zip(numbers, extremes, strict=True)):
-        multiples = ((each, _multiple(extreme.gap, phase.heard.extremes[each.numbers[0]].gap)) for each in hinges)
+    stand_ins, hinges = dict[int, ca.SX](), list[Hinge]()
+    for number in numbers:
+        extreme, gaps = heard.extremes[number], [heard.extremes[each.numbers[0]].gap for each in hinges]
+        multiples = zip(hinges, (_multiple(heard.resolved(extreme.gap / gap)) for gap in gaps), strict=True)
         hinge, multiple = next(((each, multiple) for each, multiple in multiples if multiple), (None, 1.0))
         if hinge is None:
-            hinges.append(hinge := Hinge(ca.SX.sym("hinge"), opened[count + at], []))
+            hinges.append(hinge := Hinge(ca.SX.sym("hinge"), heard.resolved(extreme.gap, stand_ins), []))
         hinge.numbers.append(number)
         beyond = abs(multiple) * hinge.symbol + min(multiple, 0.0) * hinge.gap  # max(-gap, 0) = max(gap, 0) - gap
-        opened = ca.substitute(opened, symbols[at], opened[at] + extreme.sign * beyond)
-    return opened[2 * count :], hinges
+        stand_ins[number] = heard.resolved(extreme.other, stand_ins) + extreme.sign * beyond
+    return stand_ins, hinges
 
 
-def _multiple(gap: ca.SX, of: ca.SX) -> float:
-    """The constant by which one gap is a multiple of another, or 0. Random values show it, however each is written."""
-    symbols = stack(ca.symvar(ratio := gap / of))
+def _multiple(ratio: ca.SX) -> float:
+    """The ratio of two gaps if it is constant, or else 0. Random values show that, however the gaps are written."""
+    symbols = stack(ca.symvar(ratio))
     found = Compiled(symbols, ratio)(np.exp(np.random.default_rng(0).uniform(-5, 8, (64, symbols.numel()))))[:, 0]
     found = found[np.isfinite(found)]
     return float(f"{found[0]:.12g}") if len(found) > 3 and np.allclose(found, found[0], 1e-9, 0) else 0.0
@@ -68,7 +65,7 @@ def state_epigraphs(m: Declarations, phase: Phase) -> None:
     numbers = [number for number in phase.heard.hinged if number < len(phase.heard.extremes)]
     if not numbers:
         return
-    rates, hinges = hinged(phase, numbers)
+    stand_ins, hinges = hinged(phase.heard, numbers)
     basis = bernstein(phase.state(lambda: phase.time - phase.start).sx * phase.control_pace, EPIGRAPH_ORDER)
     symbols, epigraphs = stack([]), stack([])
     for hinge in hinges:
@@ -76,12 +73,14 @@ def state_epigraphs(m: Declarations, phase: Phase) -> None:
         variable = m.helper_variable(name, size=phase.replicas * EPIGRAPH_ORDER)
         m.variables[name].epigraph = True
         coefficients = [variable[k::EPIGRAPH_ORDER] for k in range(EPIGRAPH_ORDER)]
-        phase.epigraphs[name] = Epigraph(variable, slice(first := phase.so_far.size1(), first + EPIGRAPH_ORDER))
+        phase.epigraphs[name] = Epigraph(
+            variable, slice(first := len(phase.initial) + len(phase.total), first + EPIGRAPH_ORDER)
+        )
         of_gap = [_coefficient(phase, f"hinge_{hinge.numbers[0]}_{k}", gap, k) for k in range(EPIGRAPH_ORDER)]
         m.balance(f"{name}_above", [ours >= theirs for ours, theirs in zip(coefficients, of_gap, strict=True)])
         epigraph = sum(term * phase.heard.capture(each) for term, each in zip(basis, coefficients, strict=True))
         symbols, epigraphs = ca.vertcat(symbols, hinge.symbol), ca.vertcat(epigraphs, epigraph)
-    phase.solve_as(ca.substitute(rates, symbols, epigraphs))
+    phase.heard.stand_ins = {number: ca.substitute(each, symbols, epigraphs) for number, each in stand_ins.items()}
 
 
 def _coefficient(phase: Phase, name: str, gap: ca.SX, at: int) -> Expr:

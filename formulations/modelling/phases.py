@@ -34,7 +34,6 @@ from formulations.modelling.tracing import Trace
 START, END, ORIGIN, INITIAL = range(4)
 KINDS = ("run", "idle", "shortage", None)
 _ARITHMETIC = {ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST, ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_MUL, ca.OP_TWICE}
-_SOLVING = ca.SX.sym("solving")  # 1 in the rates of collocation, and 0 in those of the check
 
 
 @dataclass(frozen=True)
@@ -121,17 +120,7 @@ class Phase:
     @property
     def changes(self) -> ca.SX:
         """The states' derivatives."""
-        return stack(self._rates[: len(self.initial)])
-
-    @property
-    def so_far(self) -> ca.SX:
-        """The states' derivatives, and the integrands that have been added."""
-        return stack(self._rates)
-
-    def solve_as(self, rates: ca.SX) -> None:
-        """Give collocation another form of the first so many rates. The check keeps the stated one."""
-        for at, rate in enumerate(rates.elements()):
-            self._rates[at] = _SOLVING * rate + (1 - _SOLVING) * self._rates[at]
+        return self.heard.resolved(stack(self._rates[: len(self.initial)]))
 
     def substitute(self, symbol: ca.SX, value: ca.SX) -> None:
         """Replace a symbol in all that has been stated so far."""
@@ -168,6 +157,7 @@ class Phase:
 
     def read(self, value: ca.SX, time: Expr, states: Iterable[Operand]) -> Expr:
         """A value from inside the phase, at this time and these states, for each replica."""
+        value = self.heard.resolved(value)
         for level in reversed(self.heard.levels):
             value = ca.substitute(value, level.symbol, level.holds)
         given = {symbol.element_hash(): self.spread(vector) for symbol, vector in self.heard.captured.values()}
@@ -193,9 +183,8 @@ class Phase:
         for level, truth in zip(levels, truths, strict=True):
             self.substitute(level.symbol, truth)
         self.rates, self.inner = stack(self._rates) if levels else self.stated_rates, self.heard.inner
-        if self.epigraphs:
-            self.rates = ca.substitute(self.rates, _SOLVING, ca.SX(1))
-            self.stated_rates = ca.substitute(self.stated_rates, _SOLVING, ca.SX(0))
+        self.unresolved_rates, self.stated_rates = self.rates, self.heard.resolved(self.stated_rates)
+        self.rates = self.heard.resolved(self.rates, self.heard.stand_ins)
         self.arguments = [settled(value) for value in self._collect_arguments(self.heard)]
         self._find_breaks(self.heard.kinks, unknowns)
 

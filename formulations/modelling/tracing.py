@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import casadi as ca
@@ -35,9 +35,10 @@ class Level:
 
 @dataclass
 class Extreme:
-    """A `min` or `max` of two: `value = other + sign * max(gap, 0)`."""
+    """A `min` or `max` under controls, `other + sign * max(gap, 0)`. While `flag` is 1, `symbol` stands in for it."""
 
-    value: ca.SX
+    flag: ca.SX
+    symbol: ca.SX
     other: ca.SX
     sign: float
     gap: ca.SX
@@ -52,6 +53,7 @@ class Trace(Recorder):
         """Only a controlled phase keeps its extremes. Those whose numbers are `hinged` leave a solver no kink."""
         self.outer, self.labels, self.states = outer, outer.labels, states
         self._controlled, self.hinged, self.extremes = hinged is not None, hinged or (), list[Extreme]()
+        self.stand_ins: dict[int, ca.SX] = {}  # what collocation reads for those
         self.levels: list[Level] = []
         self._nested = False
         self.first_of = 0  # a phase before a timeline of so many cycles reads the first cycle's entry of each list
@@ -67,17 +69,23 @@ class Trace(Recorder):
         return self.captured.setdefault(id(vector), (ca.SX.sym("replica_value"), vector))[0]
 
     def kink(self, gap: ca.SX, *, jump: bool) -> None:
-        self.kinks.append((gap, jump))
+        self.kinks.append((self.resolved(gap), jump))
 
     def extreme(self, value: ca.SX, other: ca.SX, sign: float, gap: ca.SX) -> ca.SX:
         if not self._controlled or self._nested:
             return super().extreme(value, other, sign, gap)
-        if value.is_op(ca.OP_IF_ELSE_ZERO):  # CasADi would move a factor inside, and the node could not be found again
-            value = value.dep(1) - ca.if_else(value.dep(0), 0, value.dep(1))
         if len(self.extremes) not in self.hinged:
             self.kink(gap, jump=False)
-        self.extremes.append(Extreme(value, other, sign, gap))
-        return value
+        self.extremes.append(extreme := Extreme(ca.SX.sym("flag"), ca.SX.sym("extreme"), other, sign, gap))
+        return ca.if_else(extreme.flag, extreme.symbol, value)
+
+    def resolved(self, value: ca.SX, stand_ins: Mapping[int, ca.SX] = {}) -> ca.SX:
+        """With each extreme as it was stated, unless it has a stand-in under its number."""
+        if not self.extremes:
+            return value
+        symbols = stack([*(each.flag for each in self.extremes), *(self.extremes[at].symbol for at in stand_ins)])
+        flags = ca.SX([float(number in stand_ins) for number in range(len(self.extremes))])
+        return ca.substitute(value, symbols, stack([flags, *stand_ins.values()]))
 
     def jump(self, gap: ca.SX, holds: ca.SX) -> ca.SX:
         level = self.level(gap, holds)
@@ -87,6 +95,7 @@ class Trace(Recorder):
         """Have the moment found at which a comparison changes, if it reads a state."""
         if self._nested or not self.states.numel() or not ca.depends_on(gap, self.states):
             return None
+        gap, holds = self.resolved(gap), self.resolved(holds)
         if not (level := next((each for each in self.levels if ca.is_equal(each.holds, holds, 8)), None)):
             self.levels.append(level := Level(ca.SX.sym("beyond_level"), gap, holds))
         return level
@@ -101,7 +110,8 @@ class Trace(Recorder):
         for level in self.levels:
             level.gap, level.holds = swap(level.gap), swap(level.holds)
         for each in self.extremes:
-            each.value, each.other, each.gap = swap(each.value), swap(each.other), swap(each.gap)
+            each.other, each.gap = swap(each.other), swap(each.gap)
+        self.stand_ins = {number: swap(each) for number, each in self.stand_ins.items()}
         for inner in self.inner:
             inner.integrand, inner.edges = swap(inner.integrand), swap(inner.edges)
             inner.curved = list(map(swap, inner.curved))
@@ -115,14 +125,14 @@ class Trace(Recorder):
     def nest(self, integrand: Callable[[Expr], Operand], lower: Operand, upper: Operand) -> Expr:
         variable, before = ca.SX.sym("inner"), len(self.kinks)
         self._nested = True
-        value, self._nested = self.scalar(integrand(Expr(variable, local=True))), False
+        value, self._nested = self.resolved(self.scalar(integrand(Expr(variable, local=True)))), False
         found, self.kinks = self.kinks[before:], self.kinks[:before]
         self.kinks += [(gap, jump) for gap, jump in found if not ca.depends_on(gap, variable)]
         cuts = [root for gap, _ in found for root in _inner_roots(gap, variable)]
         for last in range(len(cuts) - 1, 0, -1):
             for i in range(last):
                 cuts[i], cuts[i + 1] = ca.fmin(cuts[i], cuts[i + 1]), ca.fmax(cuts[i], cuts[i + 1])
-        low, high = self.scalar(lower), self.scalar(upper)
+        low, high = (self.resolved(self.scalar(limit)) for limit in (lower, upper))
         self.kinks += [(cut - limit, False) for cut in cuts for limit in (low, high)]
         edges = stack([low, *(ca.fmin(ca.fmax(cut, low), high) for cut in cuts), high])
         curved = [gap for gap, _ in found if ca.depends_on(gap, variable) and linear_root(gap, variable) is None]

@@ -16,43 +16,53 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Compiled, finite, stack
 from formulations.modelling.declarations import Hinges
 from formulations.modelling.formulation import Formulation
-from formulations.modelling.hinges import EPIGRAPH_ORDER, hinged
+from formulations.modelling.hinges import EPIGRAPH_ORDER, Hinge, hinged
 from formulations.modelling.phases import END, INITIAL, START, Phase
 from formulations.modelling.yardsticks import OFF, least_sizes
 
-_SHARES = np.linspace(0.05, 0.95, 7)  # of a phase, at which slopes are read
+_SHARES = np.linspace(0.005, 0.995, 34)  # of a phase, at which slopes are read
 _RESTING = 1e-6  # of an epigraph's scale: a gap this small is on the kink
 _PASSED_ON = (0.01, 0.99)  # the slope of an outer hinge, on either side of its kink
 
 
 def costly(plan: Candidate) -> Hinges:
     """The extremes whose hinge, if it were raised in this plan, would do some harm and no good."""
-    formulation = plan.formulation
-    if formulation.variant.knots:
-        return formulation.variant.hinges
-    found = ((phase.name, _costly(formulation, phase, plan.point)) for phase in formulation.builder.controls)
-    return tuple((name, numbers) for name, numbers in found if numbers)
+    if plan.formulation.variant.knots:
+        return plan.formulation.variant.hinges
+    found = {}
+    for phase in plan.formulation.builder.controls:
+        chosen = (hinge for hinge, harm in _effects(plan, phase) if harm.min() >= 0 and harm.any())
+        found[phase.name] = tuple(sorted(number for hinge in chosen for number in hinge.numbers))
+    return tuple((name, numbers) for name, numbers in found.items() if numbers)
 
 
-def _costly(formulation: Formulation, phase: Phase, point: Array) -> tuple[int, ...]:
+def rewarded(plan: Candidate) -> bool:
+    """Whether raising some hinge would do good. The problem is then not convex, and a control jumps across the kink."""
+    return any(harm.min() < 0 for phase in plan.formulation.builder.controls for _, harm in _effects(plan, phase))
+
+
+def _effects(plan: Candidate, phase: Phase) -> list[tuple[Hinge, Array]]:
+    """Each hinge that the controls move, with samples of the harm in raising it. One that moves a state is left out."""
+    formulation, heard, rates = plan.formulation, phase.heard, phase.unresolved_rates
     steered = stack([phase.states, phase.argument_symbols[phase.control_arguments, 0]])
-    numbers = [number for number, each in enumerate(phase.heard.extremes) if ca.depends_on(each.gap, steered)]
-    if not numbers or phase.inner:
-        return ()
-    rates, hinges = hinged(phase, numbers)
-    symbols = stack(hinge.symbol for hinge in hinges)
-    nested, direct = ca.jacobian(stack(hinge.gap for hinge in hinges), symbols), ca.jacobian(rates, symbols)
-    slopes = ca.vertcat(*(direct @ ca.inv(ca.SX.eye(len(hinges)) - share * nested) for share in _PASSED_ON))
-    slopes = Compiled(phase.point, ca.vec(ca.substitute(slopes, symbols, ca.SX.zeros(len(hinges)))))
-    table = formulation.phase_table(phase, point)
+    used = ((number, each) for number, each in enumerate(heard.extremes) if ca.depends_on(rates, each.symbol))
+    if phase.inner or not (numbers := [number for number, each in used if ca.depends_on(each.gap, steered)]):
+        return []
+    stand_ins, hinges = hinged(heard, numbers)
+    symbols, count = stack(hinge.symbol for hinge in hinges), len(hinges)
+    direct = ca.jacobian(heard.resolved(rates, stand_ins), symbols)
+    nested = ca.jacobian(stack(hinge.gap for hinge in hinges), symbols)
+    slopes = ca.vertcat(*(direct @ ca.inv(ca.SX.eye(count) - share * nested) for share in _PASSED_ON))
+    at_kink = Compiled(phase.point, ca.vec(ca.substitute(slopes, symbols, ca.SX.zeros(count))))
+
+    table = formulation.phase_table(phase, plan.point)
     given, length = table[INITIAL : phase.argument_columns.stop], table[END] - table[START]
     points = np.vstack([np.vstack([table[START], share * length, given]).T for share in _SHARES])
-    read = slopes(points).reshape(len(_SHARES), phase.replicas, len(hinges), len(_PASSED_ON), rates.size1())
-    by_output = _harm(formulation, point)[:, formulation.output_slot(phase)][:, : rates.size1() * phase.replicas]
+    read = finite(at_kink(points)).reshape(len(_SHARES), phase.replicas, count, len(_PASSED_ON), rates.size1())
+    by_output = _harm(formulation, plan.point)[:, formulation.output_slot(phase)][:, : rates.size1() * phase.replicas]
+    # By hinge, row of harm, share, replica and side of an outer kink; summed over the phase's outputs.
     harm = np.einsum("wor,srhpo->hwsrp", by_output.reshape(len(by_output), -1, phase.replicas), read)
-    harm, moves_state = harm.reshape(len(hinges), -1), read[..., : len(phase.initial)].any(axis=(0, 1, 3, 4))
-    chosen = (harm >= 0).all(axis=1) & (harm > 0).any(axis=1) & ~moves_state
-    return tuple(sorted(number for at in np.flatnonzero(chosen) for number in hinges[at].numbers))
+    return [(hinge, harm[at]) for at, hinge in enumerate(hinges) if not read[:, :, at, :, : len(phase.initial)].any()]
 
 
 def _harm(formulation: Formulation, point: Array) -> Array:

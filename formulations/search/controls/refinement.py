@@ -17,6 +17,7 @@ from formulations.local.candidate import Candidate, Cause, distinct, leader
 from formulations.local.job import Job
 from formulations.modelling.formulation import Formulation
 from formulations.search.controls.choices import Choices
+from formulations.search.controls.hinges import rewarded
 from formulations.search.controls.knots import MOST_PIECES, first_knots, next_knots
 from formulations.search.controls.restating import alike, knots_of, solved_on
 from formulations.search.starts import Findings
@@ -64,6 +65,10 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
         warnings.append(f"The controls could not be refined further{gain}. A cheaper plan may exist.")
     if any(each.cause is Cause.UNFINISHED and each.cost < best.cost - _JUMPED * best.size for each in gains):
         warnings.append("The scan shows a cheaper plan, but the solver could not finish it. Try another method.")
+    if rewarded(findings.best):
+        warnings.append(
+            "A cost or rule with min, max or abs is not convex in the controls, so a cheaper plan may exist."
+        )
     runaways = [found for found in findings.candidates if found.status == Status.UNBOUNDED]
     return Findings([*gains, *runaways], findings.description + how, warnings)
 
