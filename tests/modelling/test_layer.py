@@ -325,6 +325,6 @@ def test_controls_that_the_solver_cannot_free_are_an_error(filling):
 
     with (
         patch("formulations.search.controls.refinement.solved_on", failing),
-        pytest.raises(fm.SolverError, match="square it"),
+        pytest.raises(fm.SolverError, match="once the controls could vary"),
     ):
         filling.solve()

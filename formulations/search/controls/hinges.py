@@ -9,11 +9,12 @@ from collections.abc import Iterator
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
 from formulations.collocation.balances import Balances
 from formulations.local.candidate import Candidate
 from formulations.local.job import Job
-from formulations.modelling.compiled import Array, Compiled, finite, stack
+from formulations.modelling.compiled import Array, Compiled, Indices, finite, pattern, stack
 from formulations.modelling.declarations import Hinges
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.hinges import EPIGRAPH_ORDER, Hinge, hinged
@@ -41,43 +42,52 @@ def rewarded(plan: Candidate) -> bool:
     return any(harm.min() < 0 for phase in plan.formulation.builder.controls for _, harm in _effects(plan, phase))
 
 
-def _effects(plan: Candidate, phase: Phase) -> list[tuple[Hinge, Array]]:
+def _effects(plan: Candidate, phase: Phase) -> Iterator[tuple[Hinge, Array]]:
     """Each hinge that the controls move, with samples of the harm in raising it. One that moves a state is left out."""
     formulation, heard, rates = plan.formulation, phase.heard, phase.unresolved_rates
+    if phase.inner or not heard.extremes:
+        return
     steered = stack([phase.states, phase.argument_symbols[phase.control_arguments, 0]])
     used = ((number, each) for number, each in enumerate(heard.extremes) if ca.depends_on(rates, each.symbol))
-    if phase.inner or not (numbers := [number for number, each in used if ca.depends_on(each.gap, steered)]):
-        return []
-    stand_ins, hinges = hinged(heard, numbers)
-    symbols, count = stack(hinge.symbol for hinge in hinges), len(hinges)
-    direct = ca.jacobian(heard.resolved(rates, stand_ins), symbols)
-    nested = ca.jacobian(stack(hinge.gap for hinge in hinges), symbols)
-    slopes = ca.vertcat(*(direct @ ca.inv(ca.SX.eye(count) - share * nested) for share in _PASSED_ON))
-    at_kink = Compiled(phase.point, ca.vec(ca.substitute(slopes, symbols, ca.SX.zeros(count))))
-
+    stand_ins, hinges = hinged(heard, [number for number, each in used if ca.depends_on(each.gap, steered)])
     table = formulation.phase_table(phase, plan.point)
     given, length = table[INITIAL : phase.argument_columns.stop], table[END] - table[START]
     points = np.vstack([np.vstack([table[START], share * length, given]).T for share in _SHARES])
-    read = finite(at_kink(points)).reshape(len(_SHARES), phase.replicas, count, len(_PASSED_ON), rates.size1())
-    by_output = _harm(formulation, plan.point)[:, formulation.output_slot(phase)][:, : rates.size1() * phase.replicas]
-    # By hinge, row of harm, share, replica and side of an outer kink; summed over the phase's outputs.
-    harm = np.einsum("wor,srhpo->hwsrp", by_output.reshape(len(by_output), -1, phase.replicas), read)
-    return [(hinge, harm[at]) for at, hinge in enumerate(hinges) if not read[:, :, at, :, : len(phase.initial)].any()]
+    for hinge, slopes in zip(hinges, _slopes(heard.resolved(rates, stand_ins), hinges), strict=True):
+        read = finite(Compiled(phase.point, slopes)(points)).reshape(len(_SHARES), phase.replicas, -1, rates.size1())
+        if not read[..., : len(phase.initial)].any():
+            by_output = _harm(formulation, plan.point)[:, formulation.output_slot(phase)]
+            samples = read.transpose(0, 2, 3, 1).reshape(-1, rates.size1() * phase.replicas)
+            by_replica = sparse.vstack([sparse.identity(phase.replicas)] * rates.size1())
+            harm = (by_output[:, : len(sample)].multiply(sample) @ by_replica for sample in samples)
+            yield hinge, np.concatenate([[0.0], *(each.data for each in harm)])
 
 
-def _harm(formulation: Formulation, point: Array) -> Array:
+def _slopes(rates: ca.SX, hinges: list[Hinge]) -> list[ca.SX]:
+    """For each hinge, the rates' slopes by it at its kink: one set for each side of the hinges that it lies in."""
+    if not hinges:
+        return []
+    symbols, count = stack(hinge.symbol for hinge in hinges), len(hinges)
+    direct, nested = ca.jacobian(rates, symbols), ca.jacobian(stack(hinge.gap for hinge in hinges), symbols)
+    slopes = ca.vertcat(*(direct @ ca.inv(ca.SX.eye(count) - share * nested) for share in _PASSED_ON))
+    return ca.horzsplit(ca.substitute(slopes, symbols, ca.SX.zeros(count)))
+
+
+def _harm(formulation: Formulation, point: Array) -> sparse.csc_matrix:
     """Slopes of what had better not rise: the cost, each limit, and with both signs whatever must stay put."""
-    stated = np.ones(len(formulation.lower), dtype=bool)
-    for balance in formulation.builder.crossings.values():
-        stated[formulation.rows[balance]] = False
-    above, below = (np.flatnonzero(stated & np.isfinite(b)).tolist() for b in (formulation.upper, formulation.lower))
-    gaps, inputs = formulation.gaps, formulation.all_phase_inputs
 
-    def slopes() -> ca.SX:
-        rows = stack([ca.sum1(formulation.terms), gaps[above, 0], -gaps[below, 0], inputs, -inputs])
-        return ca.vec(formulation.sensitivity(rows).T)
+    def compiled() -> tuple[Compiled, tuple[Indices, Indices], tuple[int, int]]:
+        stated = np.ones(len(formulation.lower), dtype=bool)
+        for balance in formulation.builder.crossings.values():
+            stated[formulation.rows[balance]] = False
+        above, below = (np.flatnonzero(stated & np.isfinite(side)) for side in (formulation.upper, formulation.lower))
+        gaps, inputs = formulation.gaps, formulation.all_phase_inputs
+        rows = stack([ca.sum1(formulation.terms), gaps[above.tolist(), 0], -gaps[below.tolist(), 0], inputs, -inputs])
+        slopes = formulation.sensitivity(rows)
+        return Compiled(formulation.point, ca.vec(slopes.nz[:])), pattern(slopes.sparsity()), slopes.shape
 
-    return finite(formulation.evaluate("harm", slopes, point)).reshape(-1, formulation.size)
+    nonzeros, places, shape = formulation.remember("harm", compiled)
+    return sparse.csc_matrix((finite(nonzeros(point)), places), shape)
 
 
 def _gaps(formulation: Formulation, phase: Phase, name: str, point: Array) -> Array:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from formulations.solvers.interface import Status
 _PLANS = 5  # of the search, to free
 _COARSE, _RIVALS, _NEAR = 8, 3, 0.02  # for other choices: the pieces, how many are refined, and within what share
 _ROUNDS = 16
+_CREEPING = 250  # the most pieces where a control jumps across a kink, since finer ones only let the jump creep
 _SETTLED = 3e-9  # a gain, as a share of the cost's terms
 _JUMPED = 1e-6  # a loss, likewise. Finer pieces lose nothing, unless the solver leaves a variable's valley.
 
@@ -35,26 +37,29 @@ Gains = dict[Candidate, float]  # for each refined plan, the share of its cost t
 def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Candidate]) -> Findings:
     """`with_cycles` solves another number of cycles, which free controls may favour."""
     gains: Gains = {}
+    convex = not rewarded(findings.best)
+    refined = partial(_refined, job, MOST_PIECES if convex else _CREEPING)
     for plan in distinct(filter(_is_start, findings.candidates))[:_PLANS] or [findings.best]:
-        gains |= _refined(job, plan, gains)
+        gains |= refined(plan, gains)
     best, again = leader(gains), Findings([])
     improvable = best.status == Status.INFEASIBLE or (best.status == Status.OPTIMAL and not job.any_plan)
     if improvable and _has_choices(job, findings.best.formulation) and not job.relaxed:
         again = _chosen_again(job, best, findings.best)
         for rival in again.candidates:
-            gains |= _refined(job, rival, gains)
+            gains |= refined(rival, gains)
         best = leader(gains)
     cycles = 0 if job.spec.cycles or job.any_plan else best.formulation.variant.cycles or 0
     for side in (1, -1) if cycles else ():
         for count in range(cycles + side, (job.settings.max_cycles or limits.CYCLES) + 1 if side > 0 else 0, side):
-            gains |= (refined := _refined(job, with_cycles(count)))
-            if not (found := leader(refined)).beats(best):
+            gains |= (other := refined(with_cycles(count)))
+            if not (found := leader(other)).beats(best):
                 break
             best = found
     if best.status == Status.OPTIMAL and not (best.formulation.variant.knots or job.any_plan):
         raise SolverError(
-            "the solver failed once the controls could vary. If the best plan may rest on a kink of a cost, such as"
-            " max(stock, 0), square it. If a state may rest at 0, list it in `signed` and charge min(state, 0)^2."
+            "the solver failed once the controls could vary. If the best plan may rest on a kink in a state's rate,"
+            " give each side a control of its own. If a state may rest at 0, list it in `signed` and charge"
+            " integral(max(-state, 0))."
         )
     pieces = sum(phase.replicas for phase in best.formulation.builder.controls)
     how = f" The controls were constant in that search, and then cubic on {pieces} pieces."
@@ -65,7 +70,7 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
         warnings.append(f"The controls could not be refined further{gain}. A cheaper plan may exist.")
     if any(each.cause is Cause.UNFINISHED and each.cost < best.cost - _JUMPED * best.size for each in gains):
         warnings.append("The scan shows a cheaper plan, but the solver could not finish it. Try another method.")
-    if rewarded(findings.best):
+    if not convex:
         warnings.append(
             "A cost or rule with min, max or abs is not convex in the controls, so a cheaper plan may exist."
         )
@@ -89,13 +94,13 @@ def _chosen_again(job: Job, best: Candidate, constant: Candidate) -> Findings:
     return replace(findings, candidates=rivals[:_RIVALS])
 
 
-def _refined(job: Job, plan: Candidate, finished: Iterable[Candidate] = ()) -> Gains:
+def _refined(job: Job, most_pieces: int, plan: Candidate, finished: Iterable[Candidate] = ()) -> Gains:
     """The plan with free controls, and what the last cut gained. Nothing, if it only heads for a finished plan."""
     phases, gain, probing = plan.formulation.builder.controls, np.inf, False
     shares = knots_of(plan) or {phase.name: first_knots(plan, phase) for phase in phases}
     counts = {phase.name: phase.replicas // phase.pieces for phase in phases}
     for number in range(_ROUNDS if _is_start(plan) or plan.status == Status.INFEASIBLE else 0):
-        if number and sum(counts[name] * (len(knots) - 1) for name, knots in shares.items()) > MOST_PIECES:
+        if number and sum(counts[name] * (len(knots) - 1) for name, knots in shares.items()) > most_pieces:
             break
         job.clock.report(f"refining the controls, round {number + 1}")
         start, found = solved_on(job, plan, shares)

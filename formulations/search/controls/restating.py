@@ -15,11 +15,13 @@ from formulations.modelling.compiled import Array
 from formulations.modelling.controls import CONTROL, ORDER, bernstein, coefficients_of, joints_of
 from formulations.modelling.model import Start
 from formulations.modelling.phases import Phase
+from formulations.modelling.yardsticks import OFF, least_sizes
 from formulations.search.controls.hinges import costly, with_epigraphs
 from formulations.search.starts import place, polish, with_crossings
 from formulations.solvers.interface import Distance
 
-_ALIKE = 3e-3
+_ALIKE = 3e-3  # a relative difference in decisions or controls
+_STEERED = 0.01  # a state's least size, as a share of what the controls could make of it
 NODES = (1 - np.cos(np.pi * (np.arange(ORDER) + 0.5) / ORDER)) / 2  # at which a piece is read
 _FROM_VALUES = np.linalg.inv(np.array(bernstein(NODES)))
 Shares = dict[str, Array]  # by phase, the knots from 0 to 1
@@ -69,6 +71,9 @@ def solved_on(job: Job, plan: Candidate, shares: Shares, held: Collection[str] =
         for name in restated:  # controls at 0 say nothing of how large they or the states are
             largest, usually = np.abs(values[name]).max(), np.max(sizes.get(name, 1.0))
             sizes[name] = max(largest, usually) if idle else largest or usually
+        reach = least_sizes(phase, old.phase_table(phase, plan.point)).max(axis=0) / OFF
+        for state, most in zip(phase.initial, reach, strict=False):  # a constant rate may just match demand
+            sizes[joints_of(phase, state)] = max(sizes[joints_of(phase, state)], _STEERED * most)
     point, (lower, upper) = place(replace(job, guess={}), new, Start(values))
     guesses = np.concatenate([np.resize(sizes.get(name, 1.0), len(v.symbol)) for name, v in new.variables.items()])
     point = with_epigraphs(job, new, with_crossings(job, new, new.guessing(point, guesses)))
