@@ -6,12 +6,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
 
 from formulations.collocation.balances import Balances
+from formulations.collocation.fitting import Fit
 from formulations.local.candidate import Candidate
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Compiled, Indices, finite, pattern, stack
@@ -20,8 +22,10 @@ from formulations.modelling.formulation import Formulation
 from formulations.modelling.hinges import EPIGRAPH_ORDER, Hinge, hinged
 from formulations.modelling.phases import END, INITIAL, START, Phase
 from formulations.modelling.yardsticks import OFF, least_sizes
+from formulations.solvers.interface import Status
 
 _SHARES = np.linspace(0.005, 0.995, 34)  # of a phase, at which slopes are read
+_HAIRS = 1e-6  # of the cost. An epigraph that overcharges by more was not pressed down by it, which the check must see.
 _RESTING = 1e-6  # of an epigraph's scale: a gap this small is on the kink
 _PASSED_ON = (0.01, 0.99)  # the slope of an outer hinge, on either side of its kink
 
@@ -108,6 +112,19 @@ def with_epigraphs(job: Job, formulation: Formulation, point: Array) -> Array:
             guesses[slot] = max(np.abs(gaps).max(), np.median(reach.min(axis=1))) or 1.0
             point = formulation.guessing(point, guesses)
     return point
+
+
+def pressed_down(plan: Candidate) -> Candidate:
+    """With each epigraph on its hinge. The barrier leaves it a hair above, and thousands of hairs add up."""
+    formulation, point = plan.formulation, plan.point.copy()
+    if plan.status != Status.OPTIMAL or not formulation.variant.hinges:
+        return plan
+    for phase in formulation.builder.controls:
+        for name in phase.epigraphs:
+            point[formulation.slots[name]] = _gaps(formulation, phase, name, point).clip(0).ravel()
+            point = Fit(formulation, point, plan.fit.accuracy, plan.fit).point
+    cost = sum(formulation.results(point)[0].values())
+    return replace(plan, point=point, cost=cost) if 0 < plan.cost - cost < _HAIRS * plan.size else plan
 
 
 def sides(plan: Candidate, phase: Phase) -> Iterator[Array]:

@@ -16,7 +16,7 @@ from formulations.modelling.controls import CONTROL, ORDER, bernstein, coefficie
 from formulations.modelling.model import Start
 from formulations.modelling.phases import Phase
 from formulations.modelling.yardsticks import OFF, least_sizes
-from formulations.search.controls.hinges import costly, with_epigraphs
+from formulations.search.controls.hinges import costly, pressed_down, with_epigraphs
 from formulations.search.starts import place, polish, with_crossings
 from formulations.solvers.interface import Distance
 
@@ -84,7 +84,8 @@ def solved_on(job: Job, plan: Candidate, shares: Shares, held: Collection[str] =
     # A plan on the edge of a case, as at a price break, must not be rounded into the next.
     same = plan.feasible and [s.selector.shape for s in old.switches] == [s.selector.shape for s in new.switches]
     distance: Distance = "near" if plan.feasible else "far"
-    return point, polish(job, new, point, (lower, upper), distance, selectors=plan.selectors if same else None)
+    found = polish(job, new, point, (lower, upper), distance, selectors=plan.selectors if same else None)
+    return point, pressed_down(found)
 
 
 def profile_of(plan: Candidate, phase: Phase) -> Profile:
