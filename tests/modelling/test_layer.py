@@ -321,7 +321,7 @@ def test_a_control_that_meets_its_targets_or_nearly(stock, rate, more):
 
 def test_controls_that_the_solver_cannot_free_are_an_error(filling):
     def failing(job, plan, shares):
-        return plan.point, replace(plan, status=Status.FAILED)
+        return replace(plan, status=Status.FAILED)
 
     with (
         patch("formulations.search.controls.refinement.solved_on", failing),

@@ -13,7 +13,7 @@ from formulations.modelling.compiled import Array, Numbers
 from formulations.modelling.controls import ORDER, bernstein, coefficients_of
 from formulations.modelling.phases import END, START, Phase
 from formulations.search.controls.hinges import overcharged, sides
-from formulations.search.controls.restating import NODES, Shares, knots_of, profile_of
+from formulations.search.controls.restating import NODES, Shares, knots_of, on_knots, profile_of
 
 MOST_PIECES = 1500
 _CLOSER = 8.0 ** -np.arange(1, 4)  # shares of a piece. A cubic cannot see a switch within a fifth of its end.
@@ -32,10 +32,10 @@ def first_knots(plan: Candidate, phase: Phase, pieces: int = 4) -> Array:
     return np.union1d(even[np.abs(even[:, None] - breaks).min(axis=1, initial=1) > 1e-6], breaks[:MOST_PIECES])
 
 
-def next_knots(found: Candidate, start: Array, before: Shares, *, probing: bool) -> Shares:
-    """For a plan that was solved from `start`, a plan on the knots `before`."""
+def next_knots(found: Candidate, before: Shares, *, probing: bool) -> Shares:
+    """For a plan that was solved from one on the knots `before`."""
     shares = knots_of(found)
-    finer = _probing(found, shares) if probing else _where_changed(found, start, before, shares)
+    finer = _probing(found, shares) if probing else _where_changed(found, before, shares)
     for phase in (phase for phase in found.formulation.phases if phase.epigraphs):
         cuts = np.unique(_around_kinks(found, phase, shares[phase.name], _CLOSER if probing else 0.25).round(12))
         apart = np.abs(cuts[:, None] - finer[phase.name]).min(axis=1) > 1e-10
@@ -63,17 +63,15 @@ def _probing(found: Candidate, shares: Shares) -> Shares:
     return finer
 
 
-def _where_changed(found: Candidate, start: Array, before: Shares, shares: Shares) -> Shares:
-    """With the new pieces quartered in which the solver moved a control furthest from its `start`."""
+def _where_changed(found: Candidate, before: Shares, shares: Shares) -> Shares:
+    """With the pieces quartered in which a control lies furthest from any that the knots `before` allowed."""
     changes = {name: np.zeros(len(knots) - 1) for name, knots in shares.items()}
     for phase, controls in found.formulation.builder.controls.items():
-        for slot in (found.formulation.slots[coefficients_of(phase, control)] for control in controls):
-            moved = (found.point[slot] - start[slot]).reshape(-1, phase.pieces, ORDER) @ np.array(bernstein(NODES))
-            size = np.abs(found.point[slot]).max() or 1.0
-            changes[phase.name] += ((moved / size) ** 2).sum(axis=(0, 2)) * np.diff(shares[phase.name])
-    for name, knots in before.items():  # a piece that was not cut has only followed the others
-        kept = np.isin(shares[name], knots)
-        changes[name][kept[1:] & kept[:-1]] = 0.0
+        coarse, fine = before[phase.name], shares[phase.name]
+        for values in (found.point[found.formulation.slots[coefficients_of(phase, control)]] for control in controls):
+            surplus = (values - on_knots(on_knots(values, fine, coarse), coarse, fine)) / (np.abs(values).max() or 1.0)
+            at_nodes = surplus.reshape(-1, phase.pieces, ORDER) @ np.array(bernstein(NODES))
+            changes[phase.name] += (at_nodes**2).sum(axis=(0, 2)) * np.diff(fine)
     most, finer = max(change.max() for change in changes.values()), {}
     for name, knots in shares.items():
         chosen = changes[name] > 0.03 * most

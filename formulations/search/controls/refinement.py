@@ -86,7 +86,7 @@ def _has_choices(job: Job, constant: Formulation) -> bool:
 def _chosen_again(job: Job, best: Candidate, constant: Candidate) -> Findings:
     """Other choices that come near the best plan, when all are priced on the same few pieces."""
     shares = {phase.name: first_knots(constant, phase, _COARSE) for phase in constant.formulation.builder.controls}
-    coarse = solved_on(job, best, shares)[1]
+    coarse = solved_on(job, best, shares)
     findings = Choices(job, coarse).run()
     optima = distinct(each for each in findings.candidates if each.status == Status.OPTIMAL)
     dearest = optima[0].cost + _NEAR * optima[0].size if optima else np.inf
@@ -103,20 +103,20 @@ def _refined(job: Job, most_pieces: int, plan: Candidate, finished: Iterable[Can
         if number and sum(counts[name] * (len(knots) - 1) for name, knots in shares.items()) > most_pieces:
             break
         job.clock.report(f"refining the controls, round {number + 1}")
-        start, found = solved_on(job, plan, shares)
+        found = solved_on(job, plan, shares)
         if job.spec.variables and plan.feasible and found.feasible and found.cost > plan.cost + _JUMPED * plan.size:
-            found = leader([found, solved_on(job, plan, shares, held=job.spec.variables)[1]])
+            found = leader([found, solved_on(job, plan, shares, held=job.spec.variables)])
         if found.status == Status.UNBOUNDED or (found.feasible and job.any_plan):
             return {found: 0.0}
         if found.status != Status.OPTIMAL and (plan.feasible or number > 1):
             break
         gain = abs(plan.cost - found.cost) / found.size if plan.feasible else np.inf
-        if gain < _SETTLED and probing:
-            break
+        if gain < 3 * _SETTLED and probing:
+            return {plan if gain < _SETTLED else found: gain}
         if found.feasible and any(other.beats(found) and alike(found, other) for other in finished):
             return {}
         probing = gain < 30 * _SETTLED or not number or not found.feasible
-        plan, shares = found, next_knots(found, start, knots_of(plan), probing=probing)
+        plan, shares = found, next_knots(found, knots_of(plan), probing=probing)
     return {plan: gain}
 
 

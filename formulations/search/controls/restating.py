@@ -43,7 +43,7 @@ def alike(plan: Candidate, other: Candidate) -> bool:
         values = [found.point[formulation.slots[name]] for name in m.variables if name in m.quantities]
         for phase, controls in m.controls.items():
             for slot in (formulation.slots[coefficients_of(phase, control)] for control in controls):
-                values.append(_on_knots(found.point[slot], phase, knots_of(found)[phase.name], even))
+                values.append(on_knots(found.point[slot], knots_of(found)[phase.name], even))
         return values
 
     pairs = zip(outline(plan), outline(other), strict=True)
@@ -51,8 +51,8 @@ def alike(plan: Candidate, other: Candidate) -> bool:
     return ours.variant.cycles == theirs.variant.cycles and all(close)
 
 
-def solved_on(job: Job, plan: Candidate, shares: Shares, held: Collection[str] = ()) -> tuple[Array, Candidate]:
-    """The plan restated on these knots, and the optimum that it leads to while the `held` variables stay."""
+def solved_on(job: Job, plan: Candidate, shares: Shares, held: Collection[str] = ()) -> Candidate:
+    """The optimum on these knots that a plan leads to, while the `held` variables stay."""
     old = plan.formulation
     knots = tuple((name, tuple(each.tolist())) for name, each in shares.items())
     new = job.formulation(old.variant.cycles, knots=knots, hinges=costly(plan))
@@ -61,11 +61,11 @@ def solved_on(job: Job, plan: Candidate, shares: Shares, held: Collection[str] =
     values = {name: plan.point[old.slots[name]] for name in old.variables if name not in derived}
     sizes = {name: usual[old.slots[name]] for name in values}
     for phase, controls in old.builder.controls.items():
-        before, after = np.array(dict(old.variant.knots).get(phase.name, (0.0, 1.0))), shares[phase.name]
+        before, after = knots_of(plan).get(phase.name, np.array([0.0, 1.0])), shares[phase.name]
         states = _states(profile_of(plan, phase), before, after[1:-1])
         restated = {joints_of(phase, state): states[:, at] for at, state in enumerate(phase.initial)}
         for name in (coefficients_of(phase, control) for control in controls):
-            restated[name] = _on_knots(values[name], phase, before, after)
+            restated[name] = on_knots(values[name].repeat(1 if old.variant.knots else ORDER), before, after)
         idle = all(np.abs(values[n]).max() < 1e-6 * np.abs(sizes[n]).max() for n in restated if CONTROL in n)
         values |= restated
         for name in restated:  # controls at 0 say nothing of how large they or the states are
@@ -85,7 +85,7 @@ def solved_on(job: Job, plan: Candidate, shares: Shares, held: Collection[str] =
     same = plan.feasible and [s.selector.shape for s in old.switches] == [s.selector.shape for s in new.switches]
     distance: Distance = "near" if plan.feasible else "far"
     found = polish(job, new, point, (lower, upper), distance, selectors=plan.selectors if same else None)
-    return point, pressed_down(found)
+    return pressed_down(found)
 
 
 def profile_of(plan: Candidate, phase: Phase) -> Profile:
@@ -99,15 +99,11 @@ def _locate(knots: Array, shares: Array) -> tuple[Array, Array]:
     return piece, (shares - knots[piece]) / np.diff(knots)[piece]
 
 
-def _on_knots(coefficients: Array, phase: Phase, before: Array, after: Array) -> Array:
-    """A control's coefficients on more knots. A constant has one for each cycle or item."""
-    if phase.pieces == 1:
-        return np.repeat(coefficients, ORDER * (len(after) - 1))
+def on_knots(coefficients: Array, before: Array, after: Array) -> Array:
+    """A control's coefficients on other knots. That is exact if they include those before."""
     piece, within = _locate(before, after[:-1, None] + np.diff(after)[:, None] * NODES)
-    values = (coefficients.reshape(-1, phase.pieces, ORDER)[:, piece] * np.stack(bernstein(within), axis=-1)).sum(
-        axis=-1
-    )
-    return (values @ _FROM_VALUES).ravel()
+    terms = coefficients.reshape(-1, len(before) - 1, ORDER)[:, piece] * np.stack(bernstein(within), axis=-1)
+    return (terms.sum(axis=-1) @ _FROM_VALUES).ravel()
 
 
 def _states(profile: Profile, before: Array, shares: Array) -> Array:
