@@ -22,6 +22,7 @@ class Cause(Enum):
 
     UNDEFINED_START = auto()  # a law, cost or constraint is not a number at the start
     UNFINISHED = auto()  # a scan priced this plan, but no solve matched it
+    INFLATED = auto()  # the epigraph of a kink ended well above it
     GROWS = auto()  # a decision that must be positive, such as a cycle time, grows without end
     SHRINKS = auto()  # a decision that must be positive runs towards 0
 

@@ -76,6 +76,12 @@ def test_a_discount_on_high_rates_is_not_convex_and_draws_a_warning():
     assert "not convex in the controls" in plan.warnings[-1]
 
 
+def test_a_bonus_is_not_earned_by_overtime_that_is_paid_but_not_worked():
+    plant = RAMP.with_parameters(target_rate=25).with_cost("overtime", f"4*integral({OVERTIME})")
+    plan = plant.with_cost("bonus", f"-20*(integral({OVERTIME}) >= 4)").solve()
+    assert (plan.costs["bonus"], "not convex in the controls" in plan.warnings[-1]) == (0, True)
+
+
 def test_a_stock_that_a_constant_rate_keeps_at_0_may_move_once_the_rate_is_free():
     plan = RAMP.solve()
     assert (plan.cost, plan["produced"]) == (approx(0, abs=1e-9), approx(60, rel=1e-6))

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from formulations.collocation.balances import Balances
 from formulations.collocation.fitting import Fit
-from formulations.local.candidate import Candidate
+from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Compiled, Indices, finite, pattern, stack
 from formulations.modelling.declarations import Hinges
@@ -24,8 +24,9 @@ from formulations.modelling.phases import END, INITIAL, START, Phase
 from formulations.modelling.yardsticks import OFF, least_sizes
 from formulations.solvers.interface import Status
 
+NOT_CONVEX = "A cost or rule with min, max or abs is not convex in the controls"
 _SHARES = np.linspace(0.005, 0.995, 34)  # of a phase, at which slopes are read
-_HAIRS = 1e-6  # of the cost. An epigraph that overcharges by more was not pressed down by it, which the check must see.
+_HAIRS = 1e-6  # of the cost's size
 _RESTING = 1e-6  # of an epigraph's scale: a gap this small is on the kink
 _PASSED_ON = (0.01, 0.99)  # the slope of an outer hinge, on either side of its kink
 
@@ -115,7 +116,10 @@ def with_epigraphs(job: Job, formulation: Formulation, point: Array) -> Array:
 
 
 def pressed_down(plan: Candidate) -> Candidate:
-    """With each epigraph on its hinge. The barrier leaves it a hair above, and thousands of hairs add up."""
+    """With each epigraph on its hinge. The barrier leaves it a hair above, and thousands of hairs add up.
+
+    If that changes the cost by more, the solver had raised one to earn a reward that the hinge itself does not.
+    """
     formulation, point = plan.formulation, plan.point.copy()
     if plan.status != Status.OPTIMAL or not formulation.variant.hinges:
         return plan
@@ -124,7 +128,9 @@ def pressed_down(plan: Candidate) -> Candidate:
             point[formulation.slots[name]] = _gaps(formulation, phase, name, point).clip(0).ravel()
             point = Fit(formulation, point, plan.fit.accuracy, plan.fit).point
     cost = sum(formulation.results(point)[0].values())
-    return replace(plan, point=point, cost=cost) if 0 < plan.cost - cost < _HAIRS * plan.size else plan
+    if abs(plan.cost - cost) > _HAIRS * plan.size:
+        return replace(plan, status=Status.FAILED, cause=Cause.INFLATED, message=NOT_CONVEX.lower())
+    return replace(plan, point=point, cost=cost)
 
 
 def sides(plan: Candidate, phase: Phase) -> Iterator[Array]:

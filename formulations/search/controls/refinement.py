@@ -18,7 +18,7 @@ from formulations.local.candidate import Candidate, Cause, distinct, leader
 from formulations.local.job import Job
 from formulations.modelling.formulation import Formulation
 from formulations.search.controls.choices import Choices
-from formulations.search.controls.hinges import rewarded
+from formulations.search.controls.hinges import NOT_CONVEX, rewarded
 from formulations.search.controls.knots import MOST_PIECES, first_knots, next_knots
 from formulations.search.controls.restating import alike, knots_of, solved_on
 from formulations.search.starts import Findings
@@ -70,10 +70,8 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
         warnings.append(f"The controls could not be refined further{gain}. A cheaper plan may exist.")
     if any(each.cause is Cause.UNFINISHED and each.cost < best.cost - _JUMPED * best.size for each in gains):
         warnings.append("The scan shows a cheaper plan, but the solver could not finish it. Try another method.")
-    if not convex:
-        warnings.append(
-            "A cost or rule with min, max or abs is not convex in the controls, so a cheaper plan may exist."
-        )
+    if not convex or any(each.cause is Cause.INFLATED for each in gains):
+        warnings.append(f"{NOT_CONVEX}, so a cheaper plan may exist.")
     runaways = [found for found in findings.candidates if found.status == Status.UNBOUNDED]
     return Findings([*gains, *runaways], findings.description + how, warnings)
 
@@ -106,7 +104,7 @@ def _refined(job: Job, most_pieces: int, plan: Candidate, finished: Iterable[Can
         found = solved_on(job, plan, shares)
         if job.spec.variables and plan.feasible and found.feasible and found.cost > plan.cost + _JUMPED * plan.size:
             found = leader([found, solved_on(job, plan, shares, held=job.spec.variables)])
-        if found.status == Status.UNBOUNDED or (found.feasible and job.any_plan):
+        if found.status == Status.UNBOUNDED or found.cause is Cause.INFLATED or (found.feasible and job.any_plan):
             return {found: 0.0}
         if found.status != Status.OPTIMAL and (plan.feasible or number > 1):
             break
