@@ -29,9 +29,8 @@ def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
     sizes = np.where(positive, values, np.fmax(scale, np.where(bounded, values / 100, values)))
     sizes = np.where(formulation.flags("integer"), 1.0, np.where((sizes == 0) & bounded, upper - lower, sizes))
     outputs = finite(fit.output_sizes())
-    vanished = (
-        (values < _VANISHED * np.fmin(guess, scale)) & (lower < upper) & ~positive & ~formulation.flags("epigraph")
-    )
+    vanished = (values < _VANISHED * np.fmin(guess, scale)) & (lower < upper) & ~positive
+    vanished &= ~formulation.flags("epigraph")
     if vanished.any() and len(outputs):
         usual = fit.point.copy()
         usual[: len(values)][vanished] = guess[vanished]

@@ -66,7 +66,7 @@ class Recorder:
         """A rate inside a phase changes branch where `gap` crosses zero."""
 
     def extreme(self, value: ca.SX, other: ca.SX, sign: float, gap: ca.SX) -> ca.SX:
-        """What stands, inside a phase, for a `min` or `max`: a `value` that equals `other + sign * max(gap, 0)`."""
+        """What stands, inside a phase, for a `min` or `max`: the `value` `other + sign * max(sign * gap, 0)`."""
         self.kink(gap, jump=False)
         return value
 
@@ -426,6 +426,6 @@ def _local_extreme(sign: float, first: Expr, second: Expr) -> Expr:
 
     def chosen(difference: ca.SX, one: ca.SX, other: ca.SX) -> ca.SX:
         value = ca.if_else(ca.lt(sign * difference, 0), other, one)
-        return recorder().extreme(value, other, sign, sign * difference)
+        return recorder().extreme(value, other, sign, difference)
 
     return combine(chosen, gap, first, second).made(Operation.SUM, gap)

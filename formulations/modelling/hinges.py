@@ -19,10 +19,12 @@ from formulations.modelling.algebra import Expr
 from formulations.modelling.compiled import Compiled, stack
 from formulations.modelling.controls import ORDER, bernstein, hull_weights
 from formulations.modelling.declarations import Declarations
+from formulations.modelling.graph import parse, rewrite
 from formulations.modelling.phases import Epigraph, Phase
 from formulations.modelling.tracing import Trace
 
 EPIGRAPH_ORDER = ORDER + 1  # coefficients of a piece
+_RATIONAL = ca.OP_CONST, ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_MUL, ca.OP_DIV, ca.OP_SQ
 
 
 @dataclass
@@ -53,11 +55,14 @@ def hinged(heard: Trace, numbers: Sequence[int]) -> tuple[dict[int, ca.SX], list
 
 
 def _multiple(ratio: ca.SX) -> float:
-    """The ratio of two gaps if it is constant, or else 0. Random values show that, however the gaps are written."""
-    symbols = stack(ca.symvar(ratio))
-    found = Compiled(symbols, ratio)(np.exp(np.random.default_rng(0).uniform(-5, 8, (64, symbols.numel()))))[:, 0]
-    found = found[np.isfinite(found)]
-    return float(f"{found[0]:.12g}") if len(found) > 3 and np.allclose(found, found[0], 1e-9, 0) else 0.0
+    """The ratio of two gaps if it is constant, or else 0. Random values show that, however the gaps are written.
+
+    They could miss a spike or a step, so all that is not plain arithmetic gets a random value of its own.
+    """
+    plain = rewrite(parse(ratio), lambda node, _, value: value if node.operation in _RATIONAL else ca.SX.sym("other"))
+    symbols = stack(ca.symvar(plain))
+    first, *others = Compiled(symbols, plain)(np.random.default_rng(0).uniform(0.5, 2, (8, symbols.numel())))[:, 0]
+    return float(f"{first:.12g}") if np.isfinite(first) and np.allclose(others, first, 1e-9, 0) else 0.0
 
 
 def state_epigraphs(m: Declarations, phase: Phase) -> None:
@@ -73,9 +78,8 @@ def state_epigraphs(m: Declarations, phase: Phase) -> None:
         variable = m.helper_variable(name, size=phase.replicas * EPIGRAPH_ORDER)
         m.variables[name].epigraph = True
         coefficients = [variable[k::EPIGRAPH_ORDER] for k in range(EPIGRAPH_ORDER)]
-        phase.epigraphs[name] = Epigraph(
-            variable, slice(first := len(phase.initial) + len(phase.total), first + EPIGRAPH_ORDER)
-        )
+        first = len(phase.initial) + len(phase.total)
+        phase.epigraphs[name] = Epigraph(variable, slice(first, first + EPIGRAPH_ORDER))
         of_gap = [_coefficient(phase, f"hinge_{hinge.numbers[0]}_{k}", gap, k) for k in range(EPIGRAPH_ORDER)]
         m.balance(f"{name}_above", [ours >= theirs for ours, theirs in zip(coefficients, of_gap, strict=True)])
         epigraph = sum(term * phase.heard.capture(each) for term, each in zip(basis, coefficients, strict=True))

@@ -53,7 +53,7 @@ class Trace(Recorder):
         """Only a controlled phase keeps its extremes. Those whose numbers are `hinged` leave a solver no kink."""
         self.outer, self.labels, self.states = outer, outer.labels, states
         self._controlled, self.hinged, self.extremes = hinged is not None, hinged or (), list[Extreme]()
-        self.stand_ins: dict[int, ca.SX] = {}  # what collocation reads for those
+        self.stand_ins: dict[int, ca.SX] = {}  # what collocation reads for those, by number
         self.levels: list[Level] = []
         self._nested = False
         self.first_of = 0  # a phase before a timeline of so many cycles reads the first cycle's entry of each list
@@ -76,7 +76,7 @@ class Trace(Recorder):
             return super().extreme(value, other, sign, gap)
         if len(self.extremes) not in self.hinged:
             self.kink(gap, jump=False)
-        self.extremes.append(extreme := Extreme(ca.SX.sym("flag"), ca.SX.sym("extreme"), other, sign, gap))
+        self.extremes.append(extreme := Extreme(ca.SX.sym("flag"), ca.SX.sym("extreme"), other, sign, sign * gap))
         return ca.if_else(extreme.flag, extreme.symbol, value)
 
     def resolved(self, value: ca.SX, stand_ins: Mapping[int, ca.SX] = {}) -> ca.SX:

@@ -42,6 +42,13 @@ def test_a_rate_rests_on_an_overtime_threshold_however_that_is_written(charge, c
     assert (plan.cost, plan.warnings) == (approx(cost, rel=1e-7), [])
 
 
+def test_two_kinks_that_differ_only_for_a_moment_are_kept_apart():
+    """For 0.01, half of a premium of 4 is waived."""
+    waived = "max(production_rate - 31 - 50*(t > 1.7)*(t < 1.71), 0)"
+    plan = RAMP.with_cost("overtime", f"integral(2*{OVERTIME} + 2*{waived})").solve()
+    assert plan.cost == approx(overtime_cost(4) - 0.01 * ((4 * 6.05 - 8) - (2 * 6.05 - 2)), rel=1e-7)
+
+
 def test_a_budget_for_overtime_is_priced_at_the_premium_that_would_keep_to_it():
     plan = RAMP.with_constraint("budget", f"integral({OVERTIME}) <= 1.25").solve()  # a triangle, 5 high and 0.5 long
     assert plan.cost == approx(overtime_cost(4) - 4 * 1.25, rel=1e-7)

@@ -104,7 +104,9 @@ def _refined(job: Job, most_pieces: int, plan: Candidate, finished: Iterable[Can
         found = solved_on(job, plan, shares)
         if job.spec.variables and plan.feasible and found.feasible and found.cost > plan.cost + _JUMPED * plan.size:
             found = leader([found, solved_on(job, plan, shares, held=job.spec.variables)])
-        if found.status == Status.UNBOUNDED or found.cause is Cause.INFLATED or (found.feasible and job.any_plan):
+        if found.cause is Cause.INFLATED:
+            return {found: 0.0} | ({plan: gain} if number else {})
+        if found.status == Status.UNBOUNDED or (found.feasible and job.any_plan):
             return {found: 0.0}
         if found.status != Status.OPTIMAL and (plan.feasible or number > 1):
             break
