@@ -42,7 +42,8 @@ def _tidied(job: Job, optimum: Candidate, bounds: Bounds, scale: Array) -> Candi
         pins = _pins(optimum, bounds, reach * scale)
         if (count := int(np.not_equal(pins, bounds).sum())) in (0, tried):
             break
-        tried, found = count, settle(replace(job, retry=False), formulation, _inside(optimum, pins), pins, optimum)
+        tried, point = count, formulation.clipped(optimum.point, pins)
+        found = settle(replace(job, retry=False), formulation, point, pins, optimum)
         if found.status == Status.OPTIMAL and (
             found.cost <= optimum.cost + 1e-11 * abs(optimum.cost)
             or settling(formulation, bounds, optimum.point, job.clock.pulse)  # then both are the same plan
@@ -60,15 +61,15 @@ def _rescued(job: Job, failed: Candidate, bounds: Bounds, scale: Array) -> Candi
     (lower, upper), (low, high) = bounds, _near(failed, bounds, _NEAR * scale)
     if not (low | high).any():
         return None
-    hair = _HAIR * np.minimum(scale, upper - lower)
+    formulation, hair = failed.formulation, _HAIR * np.minimum(scale, upper - lower)
     drawn = lower + hair * low, upper - hair * high
-    probe = descend(job, failed.formulation, _inside(failed, drawn), drawn, failed)
+    probe = descend(job, formulation, formulation.clipped(failed.point, drawn), drawn, failed)
     if probe.status != Status.OPTIMAL:
         return None
     pins = _pins(probe, bounds, 2 * hair * (low | high))
     if np.array_equal(pins, bounds):
         return probe
-    found = descend(job, failed.formulation, _inside(probe, pins), pins, "near")
+    found = descend(job, formulation, formulation.clipped(probe.point, pins), pins, "near")
     return found if found.status == Status.OPTIMAL else None
 
 
@@ -81,7 +82,3 @@ def _near(found: Candidate, bounds: Bounds, reach: Array) -> tuple[Array, Array]
 def _pins(found: Candidate, bounds: Bounds, reach: Array) -> Bounds:
     (lower, upper), (low, high) = bounds, _near(found, bounds, reach)
     return np.where(high, upper, lower), np.where(low, lower, upper)
-
-
-def _inside(found: Candidate, bounds: Bounds) -> Array:
-    return np.r_[found.decisions.clip(*bounds), found.point[len(bounds[0]) :]]

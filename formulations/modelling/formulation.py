@@ -17,6 +17,7 @@ from formulations.modelling import swaps
 from formulations.modelling.algebra import Comparison, Expr, SizeError, recording, wrap
 from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array, Bounds, Compiled, Indices, Numbers, finite, pattern, repeated, stack
+from formulations.modelling.controls import coefficients_of
 from formulations.modelling.declarations import Variant
 from formulations.modelling.derivatives import jacobian
 from formulations.modelling.guesses import attach_bases, inside
@@ -214,6 +215,14 @@ class Formulation:
                 values = np.where(np.isnan(values), guess, values)
             points[:, slot] = np.clip(values, bounds[0][slot], bounds[1][slot])
         return points
+
+    def clipped(self, point: Array, bounds: Bounds) -> Array:
+        """A copy of the point, with its decisions brought within bounds."""
+        return np.r_[point[: self.decisions].clip(*bounds), point[self.decisions :]]
+
+    def control_slots(self, phase: Phase) -> list[slice]:
+        """Where the coefficients of each of a phase's controls lie."""
+        return [self.slots[coefficients_of(phase, control)] for control in self.builder.controls[phase]]
 
     def flags(self, attribute: Literal["integer", "positive", "event", "epigraph"]) -> Array:
         """Whether each decision is "integer", "positive", an "event" or an "epigraph"."""

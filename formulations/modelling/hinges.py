@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from formulations.modelling.algebra import Expr
+from formulations.modelling.algebra import Expr, recording
 from formulations.modelling.compiled import Compiled, stack
 from formulations.modelling.controls import ORDER, bernstein, hull_weights
 from formulations.modelling.declarations import Declarations
@@ -71,7 +71,9 @@ def state_epigraphs(m: Declarations, phase: Phase) -> None:
     if not numbers:
         return
     stand_ins, hinges = hinged(phase.heard, numbers)
-    basis = bernstein(phase.state(lambda: phase.time - phase.start).sx * phase.control_pace, EPIGRAPH_ORDER)
+    with recording(phase.heard):
+        basis = bernstein((phase.time - phase.start).sx * phase.control_pace, EPIGRAPH_ORDER)
+        weights = hull_weights(phase)
     symbols, epigraphs = stack([]), stack([])
     for hinge in hinges:
         name, gap = f"{phase.name}_hinge_{hinge.numbers[0]}", ca.substitute(hinge.gap, symbols, epigraphs)
@@ -80,14 +82,11 @@ def state_epigraphs(m: Declarations, phase: Phase) -> None:
         coefficients = [variable[k::EPIGRAPH_ORDER] for k in range(EPIGRAPH_ORDER)]
         first = len(phase.initial) + len(phase.total)
         phase.epigraphs[name] = Epigraph(variable, slice(first, first + EPIGRAPH_ORDER))
-        of_gap = [_coefficient(phase, f"hinge_{hinge.numbers[0]}_{k}", gap, k) for k in range(EPIGRAPH_ORDER)]
+        of_gap = [  # the coefficients of the quartic that fits it
+            phase.integrate(f"hinge_{hinge.numbers[0]}_{k}", Expr(gap, local=True) * weight, phase.end - phase.start)
+            for k, weight in enumerate(weights)
+        ]
         m.balance(f"{name}_above", [ours >= theirs for ours, theirs in zip(coefficients, of_gap, strict=True)])
         epigraph = sum(term * phase.heard.capture(each) for term, each in zip(basis, coefficients, strict=True))
         symbols, epigraphs = ca.vertcat(symbols, hinge.symbol), ca.vertcat(epigraphs, epigraph)
     phase.heard.stand_ins = {number: ca.substitute(each, symbols, epigraphs) for number, each in stand_ins.items()}
-
-
-def _coefficient(phase: Phase, name: str, gap: ca.SX, at: int) -> Expr:
-    """One coefficient of the quartic that fits the gap on each piece."""
-    weighted = phase.state(lambda: Expr(gap, local=True) * hull_weights(phase)[at])
-    return phase.integrate(name, weighted, phase.end - phase.start)

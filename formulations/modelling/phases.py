@@ -8,11 +8,12 @@ start, end, origin, initial states, arguments, breaks, anchors.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import casadi as ca
+import numpy as np
 
 from formulations.errors import InputError
 from formulations.modelling.algebra import (
@@ -26,7 +27,7 @@ from formulations.modelling.algebra import (
     recording,
     wrap,
 )
-from formulations.modelling.compiled import Compiled, repeated, stack
+from formulations.modelling.compiled import Array, Compiled, repeated, stack
 from formulations.modelling.features import Features
 from formulations.modelling.roots import linear_root, piecewise_roots
 from formulations.modelling.tracing import Trace
@@ -64,7 +65,6 @@ class Phase:
     pieces: int = 1  # replicas in a row that make up one cycle or item, where the phase has controls
     control_pace: ca.SX | None = None  # one over a piece's length; at 0, each control keeps its first value
     controls: list[Expr] = field(default_factory=list)  # the variables that hold their coefficients
-    hinged: tuple[int, ...] | None = None  # under controls, the extremes that have an epigraph
     epigraphs: dict[str, Epigraph] = field(default_factory=dict)  # by the name of the variable
     scenarios: Expr | None = None  # the weight of each replica, where they are the scenarios of an expectation
     final: dict[str, Expr] = field(default_factory=dict)
@@ -81,13 +81,22 @@ class Phase:
         """A new symbol for something that the phase yields. It is about as large as the product of `sizes`."""
         return Expr(ca.SX.sym(f"{self.name}_{name}", self.replicas), vector=self.vector).made(Operation.STATE, *sizes)
 
-    def trace(self, rates: Callable[..., Mapping[str, Operand]], controls: Iterable[str], outer: Recorder) -> None:
-        """Call `rates` once, on symbols. `readings` holds the states and controls, and `entries` what it returns."""
+    def trace(
+        self,
+        rates: Callable[..., Mapping[str, Operand]],
+        controls: Collection[str],
+        outer: Recorder,
+        hinged: Collection[int],
+    ) -> None:
+        """Call `rates` once, on symbols. `readings` holds the states and controls, and `entries` what it returns.
+
+        `hinged` numbers the `min` and `max` that are to get an epigraph.
+        """
         self.base, self.offset = ca.SX.sym("base"), ca.SX.sym("offset")  # t = base + offset
         self.time = moment(self.base, self.offset)
         self.readings = {name: Expr(ca.SX.sym(name), local=True) for name in (*self.initial, *controls)}
         self.states = stack(self.readings[name].sx for name in self.initial)
-        with recording(trace := Trace(outer, self.states, self.hinged)):
+        with recording(trace := Trace(outer, self.states, hinged if controls else None)):
             try:
                 stated = rates(self.time, **self.readings)
             except TypeError:
@@ -308,6 +317,11 @@ class Phase:
     def inputs(self) -> ca.SX:
         """The input columns, one after the other."""
         return stack(c.sx if c.vector else repeated(c.sx, self.replicas) for c in self._columns())
+
+    def points(self, table: Array, shares: Array) -> Array:
+        """Values of `point`, by share of the way and then by replica. The states stay at their first values."""
+        given, length = table[INITIAL : self.argument_columns.stop], table[END] - table[START]
+        return np.stack([np.vstack([table[START], share * length, given]).T for share in shares])
 
     @property
     def argument_columns(self) -> slice:

@@ -95,8 +95,7 @@ class Phasing(Declarations):
         _require_states(name, states, levels, {*signed, *filter(None, [runs_out])}, bounded)
 
         phase = Phase(name, kind, start, origin, dict(states), along, frozenset(signed | inherited))
-        phase.hinged = dict(self.variant.hinges).get(name, ()) if bounded else None
-        phase.trace(rates, bounded, self)
+        phase.trace(rates, bounded, self, dict(self.variant.hinges).get(name, ()))
         given = (end, duration, *levels.values(), *(bound for pair in bounded.values() for bound in pair))
         lists = [*phase.lists(), *(value for v in given if v is not None and (value := wrap(v)).vector)]
         replicas = len(combine(lambda first, *_: first, *lists)) if lists else None

@@ -22,8 +22,7 @@ def least_sizes(phase: Phase, table: Array) -> Array:
     count, length = len(phase.initial), table[END] - table[START]
     if not (phase.controls or phase.heard.levels) or phase.inner:
         return np.zeros((len(length), phase.rates.size1()))
-    given = table[INITIAL : phase.argument_columns.stop]
-    points = np.stack([np.vstack([table[START], share * length, given]).T for share in _SHARES])
+    points = phase.points(table, _SHARES)
     exact = phase.stated(points.reshape(-1, points.shape[-1]))
 
     def change(shift: Array | float) -> Array:
@@ -36,7 +35,7 @@ def least_sizes(phase: Phase, table: Array) -> Array:
 
     lasts = np.abs(length.reshape(-1, phase.pieces).sum(axis=1)).repeat(phase.pieces)
     states = change(0.0)[:, :count] * lasts[:, None]
-    shift = np.maximum(states, OFF * np.abs(given[:count].T))
+    shift = np.maximum(states, OFF * np.abs(table[INITIAL : INITIAL + count].T))
     sizes = np.hstack([states, np.maximum(change(shift), change(-shift))[:, count:] * np.abs(length)[:, None]])
     for epigraph, arguments in zip(phase.epigraphs.values(), phase.epigraph_arguments, strict=True):
         moved, columns = points[-1].copy(), 2 + count + np.array(arguments, dtype=int)

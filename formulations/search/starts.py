@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from formulations.collocation.balances import Balances, settling
+from formulations.collocation.balances import Balances, Trials, settling
 from formulations.collocation.fitting import Fit
 from formulations.errors import InputError, brief
 from formulations.local.candidate import Candidate, leader
@@ -115,6 +116,12 @@ def holding(job: Job, formulation: Formulation, point: Array, bounds: Bounds, he
     return descend(replace(job, retry=False), formulation, point, pinned(bounds, held, point[held]), "far")
 
 
+def as_they_are(job: Job, formulation: Formulation, point: Array) -> Callable[[Array], Trials]:
+    """Roughly prices plans like this one, and settles none of their decisions."""
+    decisions = point[: formulation.decisions]
+    return partial(Balances(formulation, (decisions, decisions), point, job.clock.pulse).price, tolerance=1e-5)
+
+
 def with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
     """With each moment at which a state passes a level put where it does, since no hint knows these.
 
@@ -122,16 +129,15 @@ def with_crossings(job: Job, formulation: Formulation, point: Array) -> Array:
     """
     if not formulation.builder.crossings:
         return point
-    decisions = point[: formulation.decisions]
-    forward = Balances(formulation, (decisions, decisions), point, job.clock.pulse)  # with nothing to settle
+    priced = as_they_are(job, formulation, point)
     for moment, balance in formulation.builder.crossings.items():
-        slot, point = formulation.slots[moment], forward.price(point[None], 1e-5).points[0]
+        slot, point = formulation.slots[moment], priced(point[None]).points[0]
         middle, length = formulation.describe_variables(point)[2:, slot]
         low, high, each = middle - length, middle + length, np.arange(len(middle))
         for _ in range(_ROUNDS):
             points = np.tile(point, (_TRIED, 1))
             points[:, slot] = times = np.linspace(low, high, _TRIED)
-            gaps = forward.price(points, 1e-5).gaps[:, formulation.rows[balance]]
+            gaps = priced(points).gaps[:, formulation.rows[balance]]
             cell = np.count_nonzero(gaps[1:-1] < 0, axis=0)
             (low, high), (below, above) = (values[[cell, cell + 1], each] for values in (times, gaps))
         found = low - below * (high - low) / (above - below)

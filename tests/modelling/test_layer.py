@@ -325,6 +325,6 @@ def test_controls_that_the_solver_cannot_free_are_an_error(filling):
 
     with (
         patch("formulations.search.controls.refinement.solved_on", failing),
-        pytest.raises(fm.SolverError, match="once the controls could vary"),
+        pytest.raises(fm.SolverError, match=r"once the controls could vary.* a control of its own"),
     ):
         filling.solve()

@@ -74,7 +74,7 @@ class Choices:
 
     def _solved(self, point: Array, bounds: Bounds, selectors: Array | None = None) -> Candidate:
         self.solves += 1
-        point = np.r_[point[: len(bounds[0])].clip(*bounds), point[len(bounds[0]) :]]
+        point = self.formulation.clipped(point, bounds)
         found = polish(self.job, self.formulation, point, bounds, "far", selectors=selectors, pause=True)
         if found.status == Status.GROWING and (found.cost < self.plan.cost or not self.plan.feasible):
             return polish(self.job, self.formulation, found.point, bounds, "far", selectors=found.selectors)

@@ -12,7 +12,6 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from formulations.collocation.balances import Balances
 from formulations.collocation.fitting import Fit
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
@@ -20,8 +19,9 @@ from formulations.modelling.compiled import Array, Compiled, Indices, finite, pa
 from formulations.modelling.declarations import Hinges
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.hinges import EPIGRAPH_ORDER, Hinge, hinged
-from formulations.modelling.phases import END, INITIAL, START, Phase
+from formulations.modelling.phases import Phase
 from formulations.modelling.yardsticks import OFF, least_sizes
+from formulations.search.starts import as_they_are
 from formulations.solvers.interface import Status
 
 NOT_CONVEX = "A cost or rule with min, max or abs is not convex in the controls"
@@ -55,23 +55,21 @@ def _effects(plan: Candidate, phase: Phase) -> Iterator[tuple[Hinge, Array]]:
     steered = stack([phase.states, phase.argument_symbols[phase.control_arguments, 0]])
     used = ((number, each) for number, each in enumerate(heard.extremes) if ca.depends_on(rates, each.symbol))
     stand_ins, hinges = hinged(heard, [number for number, each in used if ca.depends_on(each.gap, steered)])
-    table = formulation.phase_table(phase, plan.point)
-    given, length = table[INITIAL : phase.argument_columns.stop], table[END] - table[START]
-    points = np.vstack([np.vstack([table[START], share * length, given]).T for share in _SHARES])
+    if not hinges:
+        return
+    points = np.concatenate(phase.points(formulation.phase_table(phase, plan.point), _SHARES))
+    by_output = _harm(formulation, plan.point)[:, formulation.output_slot(phase)][:, : rates.size1() * phase.replicas]
+    by_replica = sparse.vstack([sparse.identity(phase.replicas)] * rates.size1())
     for hinge, slopes in zip(hinges, _slopes(heard.resolved(rates, stand_ins), hinges), strict=True):
         read = finite(Compiled(phase.point, slopes)(points)).reshape(len(_SHARES), phase.replicas, -1, rates.size1())
         if not read[..., : len(phase.initial)].any():
-            by_output = _harm(formulation, plan.point)[:, formulation.output_slot(phase)]
             samples = read.transpose(0, 2, 3, 1).reshape(-1, rates.size1() * phase.replicas)
-            by_replica = sparse.vstack([sparse.identity(phase.replicas)] * rates.size1())
-            harm = (by_output[:, : len(sample)].multiply(sample) @ by_replica for sample in samples)
+            harm = (by_output.multiply(sample) @ by_replica for sample in samples)
             yield hinge, np.concatenate([[0.0], *(each.data for each in harm)])
 
 
 def _slopes(rates: ca.SX, hinges: list[Hinge]) -> list[ca.SX]:
     """For each hinge, the rates' slopes by it at its kink: one set for each side of the hinges that it lies in."""
-    if not hinges:
-        return []
     symbols, count = stack(hinge.symbol for hinge in hinges), len(hinges)
     direct, nested = ca.jacobian(rates, symbols), ca.jacobian(stack(hinge.gap for hinge in hinges), symbols)
     slopes = ca.vertcat(*(direct @ ca.inv(ca.SX.eye(count) - share * nested) for share in _PASSED_ON))
@@ -104,9 +102,7 @@ def with_epigraphs(job: Job, formulation: Formulation, point: Array) -> Array:
     """With each epigraph on its hinge. It is scaled by what the controls and states could make of the gap."""
     for phase in formulation.builder.controls:
         for name, epigraph in phase.epigraphs.items():
-            decisions, slot = point[: formulation.decisions], formulation.slots[name]
-            forward = Balances(formulation, (decisions, decisions), point, job.clock.pulse)  # with nothing to settle
-            point = forward.price(point[None], 1e-5).points[0]
+            point, slot = as_they_are(job, formulation, point)(point[None]).points[0], formulation.slots[name]
             gaps, guesses = finite(_gaps(formulation, phase, name, point)), formulation.describe_variables(point)[2]
             reach = least_sizes(phase, formulation.phase_table(phase, point))[:, epigraph.totals] / OFF
             point[slot] = gaps.clip(0).ravel()

@@ -10,7 +10,7 @@ import numpy as np
 
 from formulations.local.candidate import Candidate
 from formulations.modelling.compiled import Array, Numbers
-from formulations.modelling.controls import ORDER, bernstein, coefficients_of
+from formulations.modelling.controls import ORDER, bernstein
 from formulations.modelling.phases import END, START, Phase
 from formulations.search.controls.hinges import overcharged, sides
 from formulations.search.controls.restating import NODES, Shares, knots_of, on_knots, profile_of
@@ -18,6 +18,7 @@ from formulations.search.controls.restating import NODES, Shares, knots_of, on_k
 MOST_PIECES = 1500
 _CLOSER = 8.0 ** -np.arange(1, 4)  # shares of a piece. A cubic cannot see a switch within a fifth of its end.
 _BESIDE = 1e-4  # of a phase: the least distance of a cut from a knot at which a kink is met
+_TELLING = 0.03  # of the greatest change or overcharge: the least for which a piece is cut
 _SLIGHT = 3e-10  # of the cost: an overcharge that may stay
 _JUMPS = 6  # the most knots inside a phase that are probed
 
@@ -46,17 +47,17 @@ def next_knots(found: Candidate, before: Shares, *, probing: bool) -> Shares:
 def _probing(found: Candidate, shares: Shares) -> Shares:
     """With every piece halved, and with cuts that close in on a control that meets a bound at an end, or jumps."""
     formulation, finer = found.formulation, {}
-    for phase, controls in formulation.builder.controls.items():
+    for phase in formulation.builder.controls:
         knots, jumps = shares[phase.name], np.zeros(len(shares[phase.name]))
-        for slot in (formulation.slots[coefficients_of(phase, control)] for control in controls):
+        for slot in formulation.control_slots(phase):
             values, size = found.point[slot].reshape(-1, phase.pieces, ORDER), np.abs(found.point[slot]).max() or 1.0
             held = _held(found, slot).reshape(values.shape)
             steps = np.abs(values[:, 1:, 0] - values[:, :-1, -1]) / size * (held[:, 1:, 0] | held[:, :-1, -1])
             jumps = np.fmax(jumps, np.r_[2 * held[:, 0, 0].any(), steps.max(axis=0), 2 * held[:, -1, -1].any()])
         widths, cuts = np.diff(knots), [(knots[1:] + knots[:-1]) / 2]
         for at in (at for at in np.argsort(-jumps)[: _JUMPS + 2] if jumps[at] > 1e-3):
-            sides = [-widths[at - 1]] * bool(at) + [*widths[at : at + 1]]
-            cuts += [knots[at] + side * _CLOSER[abs(side) * _CLOSER > 2e-5] for side in sides]
+            around = [-widths[at - 1]] * bool(at) + [*widths[at : at + 1]]
+            cuts += [knots[at] + side * _CLOSER[abs(side) * _CLOSER > 2e-5] for side in around]
         if any(result.doubts for result in formulation.builder.results if result.phase is phase):
             cuts.append(1 - widths[-1] * _CLOSER[:1])  # a state at its limit may leave it just before the end
         finer[phase.name] = np.union1d(knots, np.concatenate(cuts))
@@ -66,17 +67,19 @@ def _probing(found: Candidate, shares: Shares) -> Shares:
 def _where_changed(found: Candidate, before: Shares, shares: Shares) -> Shares:
     """With the pieces quartered in which a control lies furthest from any that the knots `before` allowed."""
     changes = {name: np.zeros(len(knots) - 1) for name, knots in shares.items()}
-    for phase, controls in found.formulation.builder.controls.items():
+    for phase in found.formulation.builder.controls:
         coarse, fine = before[phase.name], shares[phase.name]
-        for values in (found.point[found.formulation.slots[coefficients_of(phase, control)]] for control in controls):
+        for values in (found.point[slot] for slot in found.formulation.control_slots(phase)):
             surplus = (values - on_knots(on_knots(values, fine, coarse), coarse, fine)) / (np.abs(values).max() or 1.0)
             at_nodes = surplus.reshape(-1, phase.pieces, ORDER) @ np.array(bernstein(NODES))
             changes[phase.name] += (at_nodes**2).sum(axis=(0, 2)) * np.diff(fine)
-    most, finer = max(change.max() for change in changes.values()), {}
-    for name, knots in shares.items():
-        chosen = changes[name] > 0.03 * most
-        finer[name] = np.union1d(knots, knots[:-1][chosen] + np.outer([0.25, 0.5, 0.75], np.diff(knots)[chosen]))
-    return finer
+    least = _TELLING * max(change.max() for change in changes.values())
+    return {name: np.union1d(knots, _quarters(knots, changes[name] > least)) for name, knots in shares.items()}
+
+
+def _quarters(knots: Array, chosen: Array) -> Array:
+    """The cuts that quarter the chosen pieces."""
+    return (knots[:-1][chosen] + np.outer([0.25, 0.5, 0.75], np.diff(knots)[chosen])).ravel()
 
 
 def _around_kinks(found: Candidate, phase: Phase, knots: Array, beside: Numbers) -> Array:
@@ -84,14 +87,12 @@ def _around_kinks(found: Candidate, phase: Phase, knots: Array, beside: Numbers)
 
     An epigraph is exact only if that happens at a knot, so the plan clings to one until there is a better one near.
     """
-    formulation, widths, loose = found.formulation, np.diff(knots), overcharged(found, phase)
-    slots = (formulation.slots[coefficients_of(phase, control)] for control in formulation.builder.controls[phase])
+    slots, widths, loose = found.formulation.control_slots(phase), np.diff(knots), overcharged(found, phase)
     held = [_held(found, slot).reshape(-1, phase.pieces, ORDER).all(axis=2) for slot in slots]
     meets = np.r_[True, np.diff(np.vstack([*held, *sides(found, phase)]), axis=1).any(axis=0), True]
     steps = np.outer(beside, np.r_[-widths * meets[1:], widths * meets[:-1]])
-    chosen = loose > max(0.03 * loose.max(), _SLIGHT)
-    quarters = knots[:-1][chosen] + np.outer([0.25, 0.5, 0.75], widths[chosen])
-    return np.r_[(np.r_[knots[1:], knots[:-1]] + steps)[np.abs(steps) > _BESIDE], quarters.ravel()]
+    quarters = _quarters(knots, loose > max(_TELLING * loose.max(), _SLIGHT))
+    return np.r_[(np.r_[knots[1:], knots[:-1]] + steps)[np.abs(steps) > _BESIDE], quarters]
 
 
 def _held(found: Candidate, slot: slice) -> Array:

@@ -34,21 +34,20 @@ def knots_of(plan: Candidate) -> Shares:
 
 def alike(plan: Candidate, other: Candidate) -> bool:
     """Whether two plans with free controls are nearly one, whatever their knots."""
-    (ours, theirs), even = (each.formulation for each in (plan, other)), np.linspace(0, 1, 33)
-    if not theirs.variant.knots or not np.array_equal(plan.selectors, other.selectors):
+    ours, theirs = plan.formulation.variant, other.formulation.variant
+    if not theirs.knots or ours.cycles != theirs.cycles or not np.array_equal(plan.selectors, other.selectors):
         return False
+    pairs = zip(_outline(plan), _outline(other), strict=True)
+    return all(np.abs(one - two).sum() <= _ALIKE * np.abs(two).sum() for one, two in pairs)
 
-    def outline(found: Candidate) -> list[Array]:
-        formulation, m = found.formulation, found.formulation.builder
-        values = [found.point[formulation.slots[name]] for name in m.variables if name in m.quantities]
-        for phase, controls in m.controls.items():
-            for slot in (formulation.slots[coefficients_of(phase, control)] for control in controls):
-                values.append(on_knots(found.point[slot], knots_of(found)[phase.name], even))
-        return values
 
-    pairs = zip(outline(plan), outline(other), strict=True)
-    close = (np.abs(one - two).sum() <= _ALIKE * np.abs(two).sum() for one, two in pairs)
-    return ours.variant.cycles == theirs.variant.cycles and all(close)
+def _outline(plan: Candidate) -> list[Array]:
+    """The decisions that a plan reports, and its controls on even knots."""
+    formulation, m, knots, even = plan.formulation, plan.formulation.builder, knots_of(plan), np.linspace(0, 1, 33)
+    values = [plan.point[formulation.slots[name]] for name in m.variables if name in m.quantities]
+    for phase in m.controls:
+        values += [on_knots(plan.point[slot], knots[phase.name], even) for slot in formulation.control_slots(phase)]
+    return values
 
 
 def solved_on(job: Job, plan: Candidate, shares: Shares, held: Collection[str] = ()) -> Candidate:
