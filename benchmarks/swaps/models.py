@@ -1,4 +1,4 @@
-"""Two timeline models written as a user would write them, and the problem that an instance stands for."""
+"""Three models written as a user would write them, and the problem that an instance stands for."""
 
 from collections.abc import Callable
 from typing import Any
@@ -84,12 +84,35 @@ class WaitingCustomers(fm.Model):
         m.cost("shortage", p.shortage_cost * fm.math.sum(short.total["waited"] + clearing.total["waited"]))
 
 
+@fm.register
+class NoShortage(fm.Model):
+    """A production rate that varies freely, and costs its square. Stock may run out, but demand must be met."""
+
+    name = "no-shortage"
+
+    class Parameters(fm.Parameters):
+        horizon: fm.Positive
+        demand_rate: fm.LawOfTime
+        holding_cost: fm.NonNegative
+        rate_weight: fm.Positive
+
+    def exact(self, m: Any, p: Any) -> None:
+        def making(t: Any, stock: Any, rate: Any) -> dict[str, Any]:
+            return {"stock": rate - p.demand_rate(t), "made": rate, "effort": rate**2}
+
+        run = m.phase("run", making, duration=p.horizon, initial={"stock": 0}, controls={"rate": (0, None)})
+        m.quantity("produced", run.total["made"])
+        m.cost("holding", p.holding_cost * run.total["stock"])
+        m.cost("effort", p.rate_weight * run.total["effort"])
+
+
 _PROBLEMS: dict[str, Callable[..., Any]] = {
     "single-item": fm.SingleItem,
     "time-varying": fm.TimeVarying,
     "common-cycle": fm.CommonCycle,
     "joint-replenishment": fm.JointReplenishment,
     "production-control": fm.ProductionControl,
+    "no-shortage": NoShortage,
     "purchases": Purchases,
     "waiting-customers": WaitingCustomers,
 }

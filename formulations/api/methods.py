@@ -199,7 +199,7 @@ def exact_price(
             raise
         except (NoOptimumError, SolverError, InputError):
             return ExactPrice(None, held, note="cannot be run in the exact model.")
-        if best.formulation.variant.knots:  # controls are not held, and have been cut into pieces
+        if best.formulation.variant.pieces.knots:  # controls are not held, and have been cut into pieces
             formulation = cache.formulation(spec.but(form="exact", fixed={}), best.formulation.variant)
         point = formulation.new_point(loose)
         point[: formulation.decisions] = best.decisions

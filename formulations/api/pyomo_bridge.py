@@ -51,7 +51,7 @@ def solve_pyomo(model: pyo.ConcreteModel, **options: Any) -> Plan:
     found: dict[str, Any] = plan.policy
     if optimum := problem.optimum:
         formulation = optimum.formulation
-        moved = on_knots(formulation) if formulation.variant.knots != model.epq_origin.variant.knots else ()
+        moved = on_knots(formulation) if formulation.variant.pieces != model.epq_origin.variant.pieces else ()
         found = {name: optimum.point[slot] for name, slot in formulation.slots.items() if name not in moved}
     for name, values in found.items():
         for variable, value in zip(variables.get(name, ()), np.ravel(values), strict=False):
@@ -68,7 +68,7 @@ def plan_from_pyomo(model: pyo.ConcreteModel, *, tolerance: float = 1e-6) -> Pla
     spec, cycles, exported = problem.spec, problem.spec.cycles, model.epq_origin.variant
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
-        formulation = problem.cache.formulation(spec, Variant(cycles, knots=exported.knots, hinges=exported.hinges))
+        formulation = problem.cache.formulation(spec, Variant(cycles, pieces=exported.pieces))
         point = formulation.new_point(spec)
         for name in formulation.variables:
             point[formulation.slots[name]] = [np.nan if v.value is None else v.value for v in variables[name]]
@@ -103,7 +103,6 @@ def plan_from_pyomo(model: pyo.ConcreteModel, *, tolerance: float = 1e-6) -> Pla
             0,
             PlanStatus.FEASIBLE,
             warnings,
-            knots=exported.knots,
-            hinges=exported.hinges,
+            pieces=exported.pieces,
         ),
     )

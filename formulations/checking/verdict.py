@@ -150,7 +150,7 @@ def _physics(formulation: Formulation, courses: list[Course], typical: Array) ->
             size = typical[formulation.slots[f"{phase.name}_final_{state}"]] + 1e-300
             lowest, highest = course.lowest[:, column], course.highest[:, column]
             if state not in phase.signed:
-                found[f"negative {state} in phase {phase.name}"] = max((-lowest / size).max(), 0.0)
+                found[f"negative {state} in phase {phase.name}"] = max((-lowest / phase.pooled(size)).max(), 0.0)
             if state in phase.until:
                 last = course.final[:, column]
                 beyond = np.where(table[INITIAL + column] > last, last - lowest, highest - last)

@@ -23,6 +23,7 @@ class Cause(Enum):
     UNDEFINED_START = auto()  # a law, cost or constraint is not a number at the start
     UNFINISHED = auto()  # a scan priced this plan, but no solve matched it
     INFLATED = auto()  # the epigraph of a kink ended well above it
+    NEGATIVE = auto()  # a state is far below 0
     GROWS = auto()  # a decision that must be positive, such as a cycle time, grows without end
     SHRINKS = auto()  # a decision that must be positive runs towards 0
 

@@ -16,7 +16,7 @@ from formulations.collocation.balances import settling
 from formulations.collocation.fitting import Fit
 from formulations.local import switches, ties
 from formulations.local.admissible import out_of_range
-from formulations.local.candidate import Candidate
+from formulations.local.candidate import Candidate, Cause
 from formulations.local.continuation import followed
 from formulations.local.job import Job
 from formulations.local.presolve import presolved
@@ -144,8 +144,9 @@ def settle(
         if tied.any():  # the solver's rounding would break a tie
             found = replace(found, point=fit.point)
         if found.status == Status.OPTIMAL and (below := _negative_state(fit, found)):
-            reason = out_of_range(job, found) or f"{below}. Keep supply above demand there."
-            return replace(found, status=Status.INVALID, message=str(reason))
+            fault = out_of_range(job, found)
+            message = str(fault or f"{below}. Keep supply above demand there.")
+            return replace(found, status=Status.INVALID, message=message, cause=None if fault else Cause.NEGATIVE)
         if runaway := region.runaway(settled=not moved):
             return runaway
         if pause and found.status == Status.OPTIMAL and region.stretched(found):
@@ -174,7 +175,7 @@ def _negative_state(fit: Fit, found: Candidate) -> str | None:
         phase = profile.kernel.phase
         for column, state in enumerate(phase.initial):
             slot = fit.formulation.slots[f"{phase.name}_final_{state}"]
-            size = sizes[slot.start - fit.formulation.decisions : slot.stop - fit.formulation.decisions]
+            size = phase.pooled(sizes[slot.start - fit.formulation.decisions : slot.stop - fit.formulation.decisions])
             lasting = profile.length > 1e-4 * fit.reach
             below = profile.points[lasting, :, column].min(axis=1) < -0.5 * size[profile.mesh.replica[lasting]]
             if below.any() and state not in phase.signed:

@@ -14,7 +14,7 @@ from formulations.local.candidate import Candidate
 from formulations.local.settings import Settings
 from formulations.modelling.cache import FormulationCache
 from formulations.modelling.compiled import Numbers
-from formulations.modelling.declarations import Hinges, Knots
+from formulations.modelling.declarations import Pieces
 from formulations.modelling.formulation import Formulation, Variant
 from formulations.modelling.specification import Specification
 from formulations.solvers.clock import Clock
@@ -63,11 +63,11 @@ class Job:
         return cls(spec, settings, settings.accuracy(clock.pulse), solver, cache, clock, warm)
 
     def formulation(
-        self, cycles: int | None, *, optional_cycles: bool = False, knots: Knots = (), hinges: Hinges = ()
+        self, cycles: int | None, *, optional_cycles: bool = False, pieces: Pieces | None = None
     ) -> Formulation:
         began = time.perf_counter()
         self.clock.pulse()
-        variant = Variant(cycles, optional_cycles, relaxed=self.relaxed, knots=knots, hinges=hinges)
+        variant = Variant(cycles, optional_cycles, relaxed=self.relaxed, pieces=pieces or Pieces())
         found = self.cache.formulation(self.spec, variant)
         self.clock.building += time.perf_counter() - began
         return found

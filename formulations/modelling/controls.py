@@ -8,7 +8,7 @@ of its coefficients. The pieces are replicas of the phase, joined by balances, w
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import casadi as ca
 import numpy as np
@@ -19,7 +19,8 @@ from formulations.modelling.declarations import Declarations
 from formulations.modelling.phases import Phase
 
 ORDER = 4  # coefficients of a piece
-CONTROL, _MEET = "_control_", "_meet"  # in the names of a control's variable, and of the balances between pieces
+CONTROL = "_control_"  # in the name of a control's variable
+_MEET, _FLOOR = "_meet", "_floor"  # in those of the balances between pieces, and under them
 
 
 def bernstein(share: ca.SX | Array, order: int = ORDER) -> list[ca.SX | Array]:
@@ -50,16 +51,21 @@ def joints_of(phase: Phase, state: str) -> str:
     return f"{phase.name}_joints_{state}"
 
 
+def floor_of(phase: Phase, state: str) -> str:
+    """The balance that keeps a state at 0 or above: by coefficient, then piece."""
+    return joints_of(phase, state) + _FLOOR
+
+
 def piecewise(phase: Phase, controls: Iterable[str]) -> set[str]:
     """The names of the unknowns and balances whose entries follow the phase's knots."""
-    joints = [joints_of(phase, state) + ending for state in phase.initial for ending in ("", _MEET)]
+    joints = [joints_of(phase, state) + ending for state in phase.initial for ending in ("", _MEET, _FLOOR)]
     epigraphs = [name + ending for name in phase.epigraphs for ending in ("", "_above")]
     return {*joints, *epigraphs, *phase.outputs(), *(coefficients_of(phase, control) for control in controls)}
 
 
 def parametrise(m: Declarations, phase: Phase, controls: Mapping[str, tuple[Operand, Operand]]) -> None:
     """Give each control its variable, and cut the phase into pieces if the formulation has knots for it."""
-    knots, count = dict(m.variant.knots).get(phase.name), phase.replicas
+    knots, count = dict(m.variant.pieces.knots).get(phase.name), phase.replicas
     if knots:
         _cut(m, phase, np.array(knots))
         phase.control_pace = phase.heard.capture(_ratio(phase))
@@ -102,9 +108,21 @@ def _cut(m: Declarations, phase: Phase, knots: Array) -> None:
         phase.initial[state] = Expr(ca.vec(by_piece), vector=True).made(Operation.SUM, first, joints)
 
 
+def floor(m: Declarations, phase: Phase, state: str, hull: Sequence[Expr], *, ends: bool) -> None:
+    """Keep the quartics that fit a state at 0 or above. If it `ends` the phase, an equation has its last value."""
+    *inner, final = hull
+    rows = [*inner, Expr(final.sx[_inner_pieces(phase), 0], vector=True) if ends else final]
+    m.balance(floor_of(phase, state), [each >= 0 for each in rows])
+
+
+def _inner_pieces(phase: Phase) -> list[int]:
+    """Those that another follows."""
+    return [piece for piece in range(phase.replicas) if (piece + 1) % phase.pieces]
+
+
 def join(m: Declarations, phase: Phase) -> None:
     """Each piece starts where the one before it ends."""
-    inner = np.flatnonzero(np.arange(1, phase.replicas + 1) % phase.pieces).tolist()
+    inner = _inner_pieces(phase)
     for state, final in phase.final.items() if inner else ():
         name = joints_of(phase, state)
         m.balance(name + _MEET, Expr(final.sx[inner, 0], vector=True) == m.variables[name].symbol)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
 
@@ -34,8 +34,17 @@ from formulations.modelling.phases import Phase
 
 _EQUAL = 1e-9  # of their sizes: two sides of a comparison this close are equal, since no solver can make them more so
 
-Knots = tuple[tuple[str, tuple[float, ...]], ...]  # for each phase with controls, the shares at which it is cut
-Hinges = tuple[tuple[str, tuple[int, ...]], ...]  # likewise, the numbers of the `min` and `max` that get an epigraph
+Hinges = tuple[tuple[str, tuple[int, ...]], ...]
+Floors = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """How the phases with controls are stated, by phase. Without any knots, each control is a constant."""
+
+    knots: tuple[tuple[str, tuple[float, ...]], ...] = ()  # the shares at which it is cut
+    hinges: Hinges = ()  # the numbers of the `min` and `max` that get an epigraph
+    floors: Floors = ()  # each state that the controls must keep from falling below 0
 
 
 @dataclass(frozen=True)
@@ -46,8 +55,7 @@ class Variant:
     optional_cycles: bool = False  # up to `cycles`, chosen by binaries
     lone_cycle: bool = False  # one cycle anywhere in the horizon: its start and CYCLE_END are both decisions
     relaxed: str | None = None  # minimise by how much this constraint is broken, instead of the cost
-    knots: Knots = ()  # without any, each control is a constant
-    hinges: Hinges = ()
+    pieces: Pieces = field(default_factory=Pieces)
 
 
 @dataclass

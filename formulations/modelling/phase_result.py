@@ -79,21 +79,24 @@ class PhaseResult:
             first, *others = self._by_piece(self.phase.peaks[measure])
             self._peaks[state] = self._as_stated(state, functions.max(first, *others) if others else first)
             if others and measure == state:
-                self._peaks[state].ceilings = cache(partial(self._hull, state))
+                self._peaks[state].ceilings = cache(partial(self._ceilings, state))
         return self._peaks[state]
 
-    def _hull(self, state: str) -> list[Expr]:
-        """What a limit on the peak of a controlled state is put on. The check weighs by how much it falls short."""
+    def hull(self, state: str) -> list[Expr]:
+        """The coefficients of the quartic that fits a controlled state in each piece, but for the first."""
         phase, size = self.phase, self._sizes[state]
 
         def weighted(at: int) -> Expr:
             return (phase.readings[state] * hull_weights(phase)[at]).made(Operation.QUOTIENT, size, self.duration)
 
-        inner = [
-            phase.integrate(f"hull_{at}_{state}", phase.state(partial(weighted, at)), self.duration)
-            for at in range(1, ORDER)
-        ]
-        hull = [phase.final[state], *inner]
+        names = {at: f"hull_{at}_{state}" for at in range(1, ORDER)}
+        for at in (at for at, name in names.items() if name not in phase.total):
+            phase.integrate(names[at], phase.state(partial(weighted, at)), self.duration)
+        return [*(phase.total[name] for name in names.values()), phase.final[state]]
+
+    def _ceilings(self, state: str) -> list[Expr]:
+        """What a limit on the peak of a controlled state is put on. The check weighs by how much it falls short."""
+        phase, hull = self.phase, self.hull(state)
         values = ca.horzcat(phase.initial[state].sx, *(each.sx for each in hull))
         above = ca.fmax(ca.mmax(phase.peaks[state].sx) - ca.mmax(values), 0) / (ca.mmax(ca.fabs(values)) + 1e-300)
         self.doubts[f"the peak of {state} in phase {self.name}"] = Expr(above)

@@ -154,6 +154,10 @@ class Phase:
             return value
         return Expr(ca.vec(ca.repmat(value.sx.T, self.pieces, 1)), vector=True).made(Operation.SUM, value)
 
+    def pooled(self, sizes: Array) -> Array:
+        """For each piece, the greatest of these in its cycle or item."""
+        return sizes.reshape(-1, self.pieces).max(axis=1).repeat(self.pieces)
+
     def open(self, end: Expr, replicas: int | None) -> None:
         self.end, self.vector, self.replicas = end, replicas is not None, replicas or 1
 

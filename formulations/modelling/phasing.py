@@ -95,7 +95,7 @@ class Phasing(Declarations):
         _require_states(name, states, levels, {*signed, *filter(None, [runs_out])}, bounded)
 
         phase = Phase(name, kind, start, origin, dict(states), along, frozenset(signed | inherited))
-        phase.trace(rates, bounded, self, dict(self.variant.hinges).get(name, ()))
+        phase.trace(rates, bounded, self, dict(self.variant.pieces.hinges).get(name, ()))
         given = (end, duration, *levels.values(), *(bound for pair in bounded.values() for bound in pair))
         lists = [*phase.lists(), *(value for v in given if v is not None and (value := wrap(v)).vector)]
         replicas = len(combine(lambda first, *_: first, *lists)) if lists else None
@@ -116,6 +116,8 @@ class Phasing(Declarations):
         self.results.append(result := PhaseResult(phase, (start, last, length, origin), sizes, root))
         self.phases.append(phase)
         control.join(self, phase)
+        for state in (state for state in states if (name, state) in self.variant.pieces.floors):
+            control.floor(self, phase, state, result.hull(state), ends=state in levels)
         if end is not None:
             self.balance(f"{name}_order", last >= start)
         for state, level in levels.items():

@@ -13,7 +13,7 @@ import numpy as np
 from formulations.checking.verdict import Verdict
 from formulations.modelling.cache import FormulationCache
 from formulations.modelling.compiled import Array, Numbers
-from formulations.modelling.declarations import Hinges, Knots
+from formulations.modelling.declarations import Pieces
 from formulations.modelling.formulation import Formulation, Variant
 from formulations.modelling.specification import Specification
 from formulations.modelling.status import PlanStatus
@@ -71,13 +71,12 @@ class Solution:
     iterates: tuple[dict[str, float], ...] = ()
     exact: ExactPrice | None = None
     seconds: dict[str, float] = field(default_factory=dict)
-    knots: Knots = ()
+    pieces: Pieces = field(default_factory=Pieces)
     bound: float | None = None  # that no plan's cost is below, from a method that proves one
-    hinges: Hinges = ()
 
     def located(self, cache: FormulationCache) -> tuple[Formulation, Array]:
         """The formulation, and a point with the plan's decisions. Hold ONE_AT_A_TIME to use them."""
-        formulation = cache.formulation(self.spec, Variant(self.cycles, knots=self.knots, hinges=self.hinges))
+        formulation = cache.formulation(self.spec, Variant(self.cycles, pieces=self.pieces))
         point = formulation.new_point(self.spec)
         point[: formulation.decisions] = self.decisions
         return formulation, point

@@ -248,7 +248,8 @@ class RepeatingSearch:
         """Note a valley with no optimum to match it. The cost may fall right up to where the plans stop being valid."""
         cost, axis = valley.cost + valley.noise, valley.axis
         where = f"{self._name(axis)} = {valley.point[axis]:.3g}"
-        if found.status != Status.INVALID and self.formulation.builder.controls:  # free ones may succeed from here
+        mendable = found.status != Status.INVALID or found.cause is Cause.NEGATIVE
+        if mendable and self.formulation.builder.controls:  # free ones may succeed from here
             unfinished = replace(found, status=Status.FAILED, cause=Cause.UNFINISHED, violation=0.0)
             self.found.append(replace(unfinished, point=valley.point, cost=valley.cost))
         elif found.status != Status.INVALID:

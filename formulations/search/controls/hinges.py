@@ -33,8 +33,8 @@ _PASSED_ON = (0.01, 0.99)  # the slope of an outer hinge, on either side of its 
 
 def costly(plan: Candidate) -> Hinges:
     """The extremes whose hinge, if it were raised in this plan, would do some harm and no good."""
-    if plan.formulation.variant.knots:
-        return plan.formulation.variant.hinges
+    if plan.formulation.variant.pieces.knots:
+        return plan.formulation.variant.pieces.hinges
     found = {}
     for phase in plan.formulation.builder.controls:
         chosen = (hinge for hinge, harm in _effects(plan, phase) if harm.min() >= 0 and harm.any())
@@ -117,7 +117,7 @@ def pressed_down(plan: Candidate) -> Candidate:
     If that changes the cost by more, the solver had raised one to earn a reward that the hinge itself does not.
     """
     formulation, point = plan.formulation, plan.point.copy()
-    if plan.status != Status.OPTIMAL or not formulation.variant.hinges:
+    if plan.status != Status.OPTIMAL or not formulation.variant.pieces.hinges:
         return plan
     for phase in formulation.builder.controls:
         for name in phase.epigraphs:

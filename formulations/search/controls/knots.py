@@ -12,6 +12,7 @@ from formulations.local.candidate import Candidate
 from formulations.modelling.compiled import Array, Numbers
 from formulations.modelling.controls import ORDER, bernstein
 from formulations.modelling.phases import END, START, Phase
+from formulations.search.controls.floors import held_up, resting
 from formulations.search.controls.hinges import overcharged, sides
 from formulations.search.controls.restating import NODES, Shares, knots_of, on_knots, profile_of
 
@@ -20,6 +21,7 @@ _CLOSER = 8.0 ** -np.arange(1, 4)  # shares of a piece. A cubic cannot see a swi
 _BESIDE = 1e-4  # of a phase: the least distance of a cut from a knot at which a kink is met
 _TELLING = 0.03  # of the greatest change or overcharge: the least for which a piece is cut
 _SLIGHT = 3e-10  # of the cost: an overcharge that may stay
+_DIP, _HALVED = 0.2, 32  # of the tolerance, how far a state may dip; and by what factor less, in half a piece
 _JUMPS = 6  # the most knots inside a phase that are probed
 
 
@@ -33,15 +35,36 @@ def first_knots(plan: Candidate, phase: Phase, pieces: int = 4) -> Array:
     return np.union1d(even[np.abs(even[:, None] - breaks).min(axis=1, initial=1) > 1e-6], breaks[:MOST_PIECES])
 
 
+def dipping(found: Candidate, tolerance: float) -> Shares:
+    """Cuts in the pieces where a state lies further under its floor than the check allows, as its quartic does not."""
+    cuts, floors = dict[str, Array](), found.formulation.variant.pieces.floors
+    for phase in (phase for phase in found.formulation.phases if phase.name in dict(floors)):
+        profile, knots = profile_of(found, phase), knots_of(found)[phase.name]
+        columns = [column for column, state in enumerate(phase.initial) if (phase.name, state) in floors]
+        lowest = np.minimum.reduceat(profile.points.min(axis=1), profile.mesh.firsts)
+        dips = [-lowest[:, column] / (phase.pooled(profile.sizes[:, column]) + 1e-300) for column in columns]
+        excess = np.reshape(dips, (-1, phase.pieces)).max(axis=0) / (_DIP * tolerance)
+        if excess.max() > 1:
+            cuts[phase.name] = np.r_[_quarters(knots, excess > _HALVED), (knots[1:] + knots[:-1])[excess > 1] / 2]
+    return cuts
+
+
 def next_knots(found: Candidate, before: Shares, *, probing: bool) -> Shares:
     """For a plan that was solved from one on the knots `before`."""
-    shares = knots_of(found)
+    shares, floored = knots_of(found), dict(found.formulation.variant.pieces.floors)
     finer = _probing(found, shares) if probing else _where_changed(found, before, shares)
-    for phase in (phase for phase in found.formulation.phases if phase.epigraphs):
-        cuts = np.unique(_around_kinks(found, phase, shares[phase.name], _CLOSER if probing else 0.25).round(12))
-        apart = np.abs(cuts[:, None] - finer[phase.name]).min(axis=1) > 1e-10
-        finer[phase.name] = np.union1d(finer[phase.name], cuts[apart])
-    return finer
+    kinked = (phase for phase in found.formulation.phases if phase.epigraphs or phase.name in floored)
+    beside = _CLOSER if probing else 0.25
+    return with_cuts(finer, {phase.name: _around_kinks(found, phase, shares[phase.name], beside) for phase in kinked})
+
+
+def with_cuts(shares: Shares, cuts: Shares) -> Shares:
+    """A cut that is a knot already, but for rounding, is left out."""
+    joined = dict(shares)
+    for name, places in cuts.items():
+        new = np.unique(places.round(12))
+        joined[name] = np.union1d(shares[name], new[np.abs(new[:, None] - shares[name]).min(axis=1) > 1e-10])
+    return joined
 
 
 def _probing(found: Candidate, shares: Shares) -> Shares:
@@ -87,9 +110,12 @@ def _around_kinks(found: Candidate, phase: Phase, knots: Array, beside: Numbers)
 
     An epigraph is exact only if that happens at a knot, so the plan clings to one until there is a better one near.
     """
-    slots, widths, loose = found.formulation.control_slots(phase), np.diff(knots), overcharged(found, phase)
+    slots, widths = found.formulation.control_slots(phase), np.diff(knots)
+    loose = overcharged(found, phase) + held_up(found, phase)
     held = [_held(found, slot).reshape(-1, phase.pieces, ORDER).all(axis=2) for slot in slots]
-    meets = np.r_[True, np.diff(np.vstack([*held, *sides(found, phase)]), axis=1).any(axis=0), True]
+    meets = np.r_[
+        True, np.diff(np.vstack([*held, *sides(found, phase), *resting(found, phase)]), axis=1).any(axis=0), True
+    ]
     steps = np.outer(beside, np.r_[-widths * meets[1:], widths * meets[:-1]])
     quarters = _quarters(knots, loose > max(_TELLING * loose.max(), _SLIGHT))
     return np.r_[(np.r_[knots[1:], knots[:-1]] + steps)[np.abs(steps) > _BESIDE], quarters]

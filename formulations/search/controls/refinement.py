@@ -6,7 +6,7 @@ It ends when a probe gains nothing.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import replace
 from functools import partial
 
@@ -19,14 +19,14 @@ from formulations.local.job import Job
 from formulations.modelling.formulation import Formulation
 from formulations.search.controls.choices import Choices
 from formulations.search.controls.hinges import NOT_CONVEX, rewarded
-from formulations.search.controls.knots import MOST_PIECES, first_knots, next_knots
+from formulations.search.controls.knots import MOST_PIECES, dipping, first_knots, next_knots, with_cuts
 from formulations.search.controls.restating import alike, knots_of, solved_on
 from formulations.search.starts import Findings
 from formulations.solvers.interface import Status
 
 _PLANS = 5  # of the search, to free
 _COARSE, _RIVALS, _NEAR = 8, 3, 0.02  # for other choices: the pieces, how many are refined, and within what share
-_ROUNDS = 16
+_ROUNDS, _DIPS = 16, 3  # in all; and the first ones, in which a state may fall through its floor
 _CREEPING = 250  # the most pieces where a control jumps across a kink, since finer ones only let the jump creep
 _SETTLED = 3e-9  # a gain, as a share of the cost's terms
 _JUMPED = 1e-6  # a loss, likewise. Finer pieces lose nothing, unless the solver leaves a variable's valley.
@@ -38,7 +38,7 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
     """`with_cycles` solves another number of cycles, which free controls may favour."""
     gains: Gains = {}
     convex = not rewarded(findings.best)
-    refined = partial(_refined, job, MOST_PIECES if convex else _CREEPING)
+    refined = partial(_refined, job, MOST_PIECES if convex else _CREEPING, set())
     for plan in distinct(filter(_is_start, findings.candidates))[:_PLANS] or [findings.best]:
         gains |= refined(plan, gains)
     best, again = leader(gains), Findings([])
@@ -55,11 +55,10 @@ def free_controls(job: Job, findings: Findings, with_cycles: Callable[[int], Can
             if not (found := leader(other)).beats(best):
                 break
             best = found
-    if best.status == Status.OPTIMAL and not (best.formulation.variant.knots or job.any_plan):
+    if best.status == Status.OPTIMAL and not (best.formulation.variant.pieces.knots or job.any_plan):
         raise SolverError(
             "the solver failed once the controls could vary. If the best plan may rest on a kink in a state's rate,"
-            " give each side a control of its own. If a state may rest at 0, list it in `signed` and charge"
-            " integral(max(-state, 0))."
+            " give each side a control of its own."
         )
     pieces = sum(phase.replicas for phase in best.formulation.builder.controls)
     how = f" The controls were constant in that search, and then cubic on {pieces} pieces."
@@ -92,8 +91,13 @@ def _chosen_again(job: Job, best: Candidate, constant: Candidate) -> Findings:
     return replace(findings, candidates=rivals[:_RIVALS])
 
 
-def _refined(job: Job, most_pieces: int, plan: Candidate, finished: Iterable[Candidate] = ()) -> Gains:
-    """The plan with free controls, and what the last cut gained. Nothing, if it only heads for a finished plan."""
+def _refined(
+    job: Job, most_pieces: int, met: set[Hashable], plan: Candidate, finished: Collection[Candidate] = ()
+) -> Gains:
+    """The plan with free controls, and what the last cut gained. Nothing, if it only heads for a finished plan.
+
+    `met` gathers the optima on the way, from each of which the way on is always the same.
+    """
     phases, gain, probing = plan.formulation.builder.controls, np.inf, False
     shares = knots_of(plan) or {phase.name: first_knots(plan, phase) for phase in phases}
     counts = {phase.name: phase.replicas // phase.pieces for phase in phases}
@@ -108,17 +112,25 @@ def _refined(job: Job, most_pieces: int, plan: Candidate, finished: Iterable[Can
             return {found: 0.0} | ({plan: gain} if number else {})
         if found.status == Status.UNBOUNDED or (found.feasible and job.any_plan):
             return {found: 0.0}
+        needed = dipping(found, job.settings.tolerance) if _is_start(found) else {}
+        if found.cause is Cause.NEGATIVE and needed and number < _DIPS:  # the pieces were too long for a floor to hold
+            shares = with_cuts(shares, needed)
+            continue
         if found.status != Status.OPTIMAL and (plan.feasible or number > 1):
             break
         gain = abs(plan.cost - found.cost) / found.size if plan.feasible else np.inf
-        if gain < 3 * _SETTLED and probing:
-            return {plan if gain < _SETTLED else found: gain}
-        if found.feasible and any(other.beats(found) and alike(found, other) for other in finished):
+        if gain < 3 * _SETTLED and probing and not needed:
+            return {plan if gain < _SETTLED and not dipping(plan, job.settings.tolerance) else found: gain}
+        step = found.formulation.variant, f"{found.cost:.10g}"
+        if found.feasible and any(step in met or (other.beats(found) and alike(found, other)) for other in finished):
             return {}
-        probing = gain < 30 * _SETTLED or not number or not found.feasible
-        plan, shares = found, next_knots(found, knots_of(plan), probing=probing)
+        met.add(step)
+        probing = gain < 30 * _SETTLED or not (number and knots_of(plan) and found.feasible)
+        plan, shares = found, with_cuts(next_knots(found, knots_of(plan), probing=probing), needed)
+    if plan.feasible and dipping(plan, 5 * job.settings.tolerance):
+        plan = replace(plan, status=Status.FAILED, cause=Cause.UNFINISHED, message="a state could not be kept above 0")
     return {plan: gain}
 
 
 def _is_start(found: Candidate) -> bool:
-    return found.status == Status.OPTIMAL or found.cause is Cause.UNFINISHED
+    return found.status == Status.OPTIMAL or found.cause in (Cause.UNFINISHED, Cause.NEGATIVE)

@@ -13,9 +13,11 @@ from formulations.local.candidate import Candidate
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array
 from formulations.modelling.controls import CONTROL, ORDER, bernstein, coefficients_of, joints_of
+from formulations.modelling.declarations import Pieces
 from formulations.modelling.model import Start
 from formulations.modelling.phases import Phase
 from formulations.modelling.yardsticks import OFF, least_sizes
+from formulations.search.controls.floors import floors
 from formulations.search.controls.hinges import costly, pressed_down, with_epigraphs
 from formulations.search.starts import place, polish, with_crossings
 from formulations.solvers.interface import Distance
@@ -29,13 +31,13 @@ Shares = dict[str, Array]  # by phase, the knots from 0 to 1
 
 def knots_of(plan: Candidate) -> Shares:
     """Empty while the controls are constant."""
-    return {name: np.array(knots) for name, knots in plan.formulation.variant.knots}
+    return {name: np.array(knots) for name, knots in plan.formulation.variant.pieces.knots}
 
 
 def alike(plan: Candidate, other: Candidate) -> bool:
     """Whether two plans with free controls are nearly one, whatever their knots."""
     ours, theirs = plan.formulation.variant, other.formulation.variant
-    if not theirs.knots or ours.cycles != theirs.cycles or not np.array_equal(plan.selectors, other.selectors):
+    if not theirs.pieces.knots or ours.cycles != theirs.cycles or not np.array_equal(plan.selectors, other.selectors):
         return False
     pairs = zip(_outline(plan), _outline(other), strict=True)
     return all(np.abs(one - two).sum() <= _ALIKE * np.abs(two).sum() for one, two in pairs)
@@ -54,7 +56,7 @@ def solved_on(job: Job, plan: Candidate, shares: Shares, held: Collection[str] =
     """The optimum on these knots that a plan leads to, while the `held` variables stay."""
     old = plan.formulation
     knots = tuple((name, tuple(each.tolist())) for name, each in shares.items())
-    new = job.formulation(old.variant.cycles, knots=knots, hinges=costly(plan))
+    new = job.formulation(old.variant.cycles, pieces=Pieces(knots, costly(plan), floors(plan)))
     usual = old.describe_variables(plan.point)[2]
     derived = {*old.builder.crossings, *(name for name, variable in old.variables.items() if variable.epigraph)}
     values = {name: plan.point[old.slots[name]] for name in old.variables if name not in derived}
@@ -64,7 +66,7 @@ def solved_on(job: Job, plan: Candidate, shares: Shares, held: Collection[str] =
         states = _states(profile_of(plan, phase), before, after[1:-1])
         restated = {joints_of(phase, state): states[:, at] for at, state in enumerate(phase.initial)}
         for name in (coefficients_of(phase, control) for control in controls):
-            restated[name] = on_knots(values[name].repeat(1 if old.variant.knots else ORDER), before, after)
+            restated[name] = on_knots(values[name].repeat(1 if old.variant.pieces.knots else ORDER), before, after)
         idle = all(np.abs(values[n]).max() < 1e-6 * np.abs(sizes[n]).max() for n in restated if CONTROL in n)
         values |= restated
         for name in restated:  # controls at 0 say nothing of how large they or the states are

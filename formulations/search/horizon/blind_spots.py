@@ -27,7 +27,7 @@ def blind_spots(paths: Paths, best: Candidate, free: Collection[str]) -> Iterato
     if is_unsure(paths, cycles, free):
         yield f"The paths through start times cannot carry {', '.join(sorted(paths.rules.left_out))}, {_MISSED}"
     if formula.rough and not formula.faithful:
-        yield f"This model's cycles affect each other, which paths cannot show, {_MISSED}"
+        yield f"This model's cycles affect each other, or cannot all be priced alone, {_MISSED}"
     if formula.rough and free and not spec.cycles and is_settled(paths.job, best):
         yield (
             f"Equations tie {' and '.join(free)} to the schedule, which the paths cannot follow, {_MISSED} "

@@ -8,7 +8,7 @@ from zlib import crc32
 import numpy as np
 
 from ..results import Plan
-from . import draw_cycles, draw_horizons, items, overtime, steering, warehouses
+from . import chasing, draw_cycles, draw_horizons, items, overtime, steering, warehouses
 from .numbers import between, short
 
 
@@ -35,6 +35,7 @@ FAMILIES = {
     "budgets": Family(items.Budgets, 2),
     "steering": Family(steering.Steering, 2),
     "overtime": Family(overtime.Overtime, 2),
+    "chasing": Family(chasing.Chasing, 1),
     "slices": Family(draw_horizons.slices, 2),
     "two-limits": Family(draw_horizons.two_limits, 1),
     "gaps": Family(draw_horizons.gaps, 2),
