@@ -19,7 +19,7 @@ from formulations.modelling.features import Features
 from formulations.modelling.phases import INITIAL
 from formulations.modelling.yardsticks import least_sizes
 
-_NEWTON_STEPS = 25
+_NEWTON_STEPS, _DAMPED_STEPS = 25, 12
 _LAST_STEP = 1e-9  # relative; what it leaves is about its square
 
 
@@ -51,7 +51,7 @@ class Profile:
         self._initial = table[INITIAL : INITIAL + kernel.states].T
         self.starts = self._initial[mesh.replica]
         begin = np.repeat(self.starts[:, None], rule.degree, axis=1) if near is None or kernel.linear else near
-        self.points, self.increments = self._solve(rule, begin, chained=True)
+        self.points, self.increments = self._solve(rule, begin, chained=True, cold=near is None)
         self.ends = self.starts + self.increments[:, : kernel.states]
         reach = np.maximum(np.abs(self.points).max(axis=1), np.maximum(np.abs(self.starts), np.abs(self.ends)))
         gains = np.abs(self.increments)
@@ -76,14 +76,20 @@ class Profile:
         inputs[..., 2 + count :] = self._arguments[elements, None]
         return inputs
 
-    def _solve(self, rule: Rule, points: Array, *, chained: bool) -> tuple[Array, Array]:
-        """Newton's method on all elements at once. Unless `chained`, each keeps the start that it has."""
+    def _solve(self, rule: Rule, points: Array, *, chained: bool, cold: bool = False) -> tuple[Array, Array]:
+        """Newton's method on all elements at once. Unless `chained`, each keeps the start that it has.
+
+        The first step from `cold` lets no state feed its own growth. One that does so only at first, as experience does
+        along a learning curve, would be thrown far out of range.
+        """
         kernel, (elements, degree, count) = self.kernel, points.shape
         inputs = self._inputs(slice(None), rule.nodes, points)
         rows, length = inputs.reshape(elements * degree, -1), self.length[:, None, None]
-        for _ in range(_NEWTON_STEPS if count else 0):
+        for step in range(_NEWTON_STEPS if count else 0):
             found = finite(kernel.linearised(rows).reshape(elements, degree, -1) * length)
             slopes = found[..., count:].reshape(elements, degree, count, count).swapaxes(2, 3)
+            if cold and not (step or kernel.linear):
+                slopes = slopes - np.eye(count) * slopes.clip(0)
             forcing = found[..., :count, None] - slopes @ points[..., None]
             # The rates at the points are affine in the element's start: [by start | constant].
             coupling = (rule.matrix[:, None, :, None] * slopes[:, :, :, None]).reshape(elements, degree * count, -1)
@@ -95,10 +101,23 @@ class Profile:
                 self._chain(np.einsum("p,epsk->esk", rule.weights, rates))
             rates = np.einsum("epsk,ek->eps", rates[..., :count], self.starts) + rates[..., count]
             previous, points = points, self.starts[:, None] + rule.matrix @ rates
+            if not kernel.linear and step < _DAMPED_STEPS:
+                points = self._damped(inputs, previous, points)
             inputs[..., 2 : 2 + count] = points
             if kernel.linear or np.all(np.abs(points - previous) <= _LAST_STEP * np.abs(points).max(axis=(0, 1))):
                 break
-        return points, rule.weights @ (kernel.values(rows).reshape(elements, degree, -1) * length)
+        increments = rule.weights @ (kernel.values(rows).reshape(elements, degree, -1) * length)
+        increments[self.length == 0] = 0.0  # even if a law is infinite there, as a Weibull rate is at its start
+        return points, increments
+
+    def _damped(self, inputs: Array, previous: Array, points: Array) -> Array:
+        """A state that would rise from 0 cannot pass it. A step that says so, as under a root of it, stops short."""
+        passing = (points < 0) & (previous > 0)
+        for state in np.flatnonzero(passing.any(axis=(0, 1))):
+            at_zero = inputs[where := passing[..., state].copy()]
+            at_zero[:, 2 + state] = 0.0
+            passing[where, state] = self.kernel.values(at_zero)[:, state] > 0
+        return np.where(passing, previous / 10, points)
 
     def _chain(self, gains: Array) -> None:
         """Start each element where the one before it ends.

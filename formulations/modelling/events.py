@@ -14,6 +14,7 @@ import casadi as ca
 from formulations.modelling import functions as f
 from formulations.modelling.algebra import Expr, Operation, combine
 from formulations.modelling.declarations import Declarations
+from formulations.modelling.graph import parse, rewrite
 from formulations.modelling.phases import Phase
 from formulations.modelling.tracing import Level
 
@@ -68,7 +69,7 @@ def straightened(phase: Phase, state: str, end: Expr) -> Root | None:
     """
     at, symbol = list(phase.initial).index(state), phase.readings[state].sx
     rate = phase.changes[at]
-    if not ca.substitute(rate, symbol, ca.SX(0)).is_zero():
+    if not _powers_of_zero_dropped(ca.substitute(rate, symbol, ca.SX(0))).is_zero():
         return None
     time, others = phase.start + 0.37 * (end - phase.start), list(phase.initial.values())
     rates = (phase.read(rate, time, [*others[:at], faint, *others[at + 1 :]]) for faint in _FAINT)
@@ -84,3 +85,12 @@ def straightened(phase: Phase, state: str, end: Expr) -> Root | None:
     first = (f.positive(others[at]) ** exponent).made(Operation.SUM, others[at])
     phase.restate(state, f"root_of_{state}", first, inside * phase.changes[at] * value ** (inside - 1))
     return Root(state, exponent)
+
+
+def _powers_of_zero_dropped(value: ca.SX) -> ca.SX:
+    """CasADi keeps 0^b if b is a parameter. Should b prove to be 0, the root is just the state."""
+    if value.is_constant():
+        return value
+    return rewrite(
+        parse(value), lambda node, args, kept: ca.SX(0) if node.operation == ca.OP_POW and args[0].is_zero() else kept
+    )
