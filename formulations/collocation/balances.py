@@ -117,12 +117,13 @@ class Balances:
     def _values(self, points: Array) -> Array:
         return self.formulation.evaluate("objective", lambda: self.formulation.objective_and_gaps, points)
 
-    def _lengths(self, points: Array) -> Array:
+    def lengths(self, points: Array) -> Array:
+        """Of each phase, for each plan."""
         phases = self.formulation.phases
         return self.formulation.evaluate("lengths", lambda: stack((p.end - p.start).sx for p in phases), points)
 
     def _runs_forwards(self, points: Array) -> Array:
-        lengths = self._lengths(points)
+        lengths = self.lengths(points)
         return (lengths >= -1e-6 * np.abs(lengths).max(axis=1, initial=0.0, keepdims=True)).all(axis=1)
 
     def _sizes(self, points: Array) -> Array:
@@ -158,9 +159,7 @@ class Balances:
 
         def margins(at: Array) -> Array:
             settled = at[:, self.settled]
-            return np.hstack(
-                [settled - self.lower[self.settled], self.upper[self.settled] - settled, self._lengths(at)]
-            )
+            return np.hstack([settled - self.lower[self.settled], self.upper[self.settled] - settled, self.lengths(at)])
 
         moved = points.copy()
         moved[:, self.settled] += step
@@ -175,6 +174,12 @@ def settling(formulation: Formulation, bounds: Bounds, centre: Array, pulse: Cal
     if np.count_nonzero(formulation.lower == formulation.upper) < np.count_nonzero(bounds[0] < bounds[1]):
         return None
     return None if len((balances := Balances(formulation, bounds, centre, pulse)).axes) else balances
+
+
+def idle_equations(formulation: Formulation, equal: Array, free: Array) -> Indices:
+    """Those of the constraint rows in a mask that read none of the decisions in another."""
+    moved = formulation.remember("reads", lambda: _reads(formulation)) @ free[: formulation.decisions].astype(float)
+    return np.flatnonzero(equal[: len(moved)] & (moved == 0))
 
 
 def _options(formulation: Formulation, reads: sparse.csr_array, equations: Indices, free: Indices) -> sparse.csr_array:

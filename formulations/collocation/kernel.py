@@ -22,6 +22,7 @@ from formulations.modelling.saturation import saturated
 from formulations.modelling.tracing import Inner
 
 _FORWARD = {"allow_reverse": False}  # forward mode keeps NaN in a branch not taken out of the derivative
+_INSTANT = 1e-30  # the time at which a phase of no length reads its laws
 _EXACT_BELOW = 16  # a piecewise polynomial of lower degree gets the few Gauss points that are exact for it
 _MOST_INNER_CUTS = 100  # each adds a whole rule to every point; past this many, the check decides
 
@@ -74,6 +75,7 @@ class Kernel:
         self.phase, self.states, self.outputs = phase, len(phase.initial), phase.rates.size1()
         self.rates, gaps, self.inner_cuts = phase.rates, stack(gap for gap, _ in phase.curved), inner_cuts
         self._tabled = bool(len(formulation.builder.table_knots))
+        self._vanishes = phase.reads_time and bool(formulation.flags("may_vanish").any())
         if phase.features or phase.state_features:
             self.rates = saturated(self.rates, ca.vertcat(phase.offset, phase.states))
         if phase.inner:
@@ -127,7 +129,10 @@ class Kernel:
         right, position, width = ca.SX.sym("right"), ca.SX.sym("position"), ca.SX.sym("width")
         span = right - phase.base
         inputs = stack([phase.base, right, phase.states, phase.argument_symbols, position, width])
-        return inputs, dense(times(times(width, span), ca.substitute(self.rates, phase.offset, times(position, span))))
+        offset = times(position, span)
+        if self._vanishes:  # a Weibull rate is infinite at its very start, which would leave the slopes undefined
+            offset += _INSTANT * ca.eq(span, 0)
+        return inputs, dense(times(times(width, span), ca.substitute(self.rates, phase.offset, offset)))
 
     @cached_property
     def increment(self) -> ca.Function:

@@ -60,6 +60,10 @@ class Candidate:
     def size(self) -> float:
         return self.formulation.cost_size(self.point)
 
+    @property
+    def vanished(self) -> bool:
+        return bool(self.formulation.vanished(self.point).any())
+
     def same(self, other: Candidate) -> bool:
         """Whether the two ended alike, and on one plan to a thousandth."""
         if self.status != other.status or self.formulation is not other.formulation:

@@ -14,7 +14,8 @@ from formulations.modelling.formulation import Formulation
 
 
 def presolved(formulation: Formulation, point: Array, bounds: Bounds) -> tuple[Array, Bounds]:
-    """The point with each such decision on its bound, and the bounds closed around it."""
+    """The point with each such decision on its bound, and the bounds closed around it. One that has vanished stays."""
+    bounds = bounds[0], np.where(formulation.vanished(point), 0.0, bounds[1])
     rows, columns, slopes = formulation.remember("simple bounds", lambda: _simple_bounds(formulation))
     if not len(rows):
         return point, bounds

@@ -25,7 +25,8 @@ def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
     formulation, (lower, upper) = fit.formulation, bounds
     values = np.abs(fit.point[: formulation.decisions])
     guess, scale = np.abs(formulation.describe_variables(fit.point)[2:])
-    bounded, positive = np.isfinite(lower) & np.isfinite(upper), formulation.flags("positive")
+    bounded = np.isfinite(lower) & np.isfinite(upper)
+    positive = formulation.flags("positive") & ~formulation.vanished(fit.point)
     sizes = np.where(positive, values, np.fmax(scale, np.where(bounded, values / 100, values)))
     sizes = np.where(formulation.flags("integer"), 1.0, np.where((sizes == 0) & bounded, upper - lower, sizes))
     outputs = finite(fit.output_sizes())

@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from formulations.collocation.balances import idle_equations
 from formulations.collocation.fitting import Fit
 from formulations.collocation.program import program_for
 from formulations.collocation.transcription import layout, mesh_numbers, start_of
@@ -73,7 +74,9 @@ def scaled_task(
     equal = row_lower == row_upper
     if equal.sum() > free.sum():  # more is fixed than there is to choose, which IPOPT refuses even if it agrees
         loose = np.flatnonzero(equal[:stated])
-        row_lower[loose], row_upper[loose] = -job.accuracy.slack, job.accuracy.slack
+    else:  # and it would take an equation that fixed decisions settle for one that uses up a free decision
+        loose = idle_equations(formulation, equal, free) if equal.sum() == free.sum() else row[:0]
+    row_lower[loose], row_upper[loose] = -job.accuracy.slack, job.accuracy.slack
     inputs = program.inputs(point, numbers, x_scale, row_scale, cost_scale)
     limits = lower / x_scale, upper / x_scale, row_lower, row_upper
     scales, zeros = (x_scale, row_scale, cost_scale), (np.zeros(program.rows), np.zeros(program.size))

@@ -6,6 +6,7 @@ its NLP is smooth. This reads which options are true at a point, and which a pla
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 
 import casadi as ca
@@ -44,6 +45,11 @@ def select(formulation: Formulation, point: Array, held: Array | None = None) ->
     for table, chosen in zip(_tables(formulation, ranks), _tables(formulation, selectors), strict=True):
         chosen[np.arange(len(table)), table.argmax(axis=1)] = 1.0
     return selectors
+
+
+def count(formulation: Formulation) -> int:
+    """How many cases there are, if none contradicts itself."""
+    return math.prod(switch.selector.size2() ** switch.selector.size1() for switch in formulation.switches)
 
 
 def cases(formulation: Formulation, points: Array) -> Array:

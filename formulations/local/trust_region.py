@@ -37,7 +37,7 @@ class TrustRegion:
             self.size[epigraph] = self.formulation.describe_variables(point)[3, epigraph]
         self.size[self.size == 0] = 1.0
         if not self.trail:
-            self.origin = self.size
+            self.origin, self.positive = self.size, self.positive & ~self.formulation.vanished(point)
         lower = np.where(
             self.positive, self.size / _RADIUS, np.where(np.isinf(self.lower), -_RADIUS * self.size, self.lower)
         )

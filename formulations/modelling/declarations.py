@@ -68,6 +68,7 @@ class Variable:
     integer: bool
     positive: bool
     factor: Expr | None = None  # if the model gave no guess: the input that `guesses.py` makes one from
+    may_vanish: bool = False  # though it is `positive`, a plan may do without it
     event: bool = False  # the time that a phase takes to reach a level, which is never a free decision
     epigraph: bool = False  # stands for a kink under controls
 
@@ -118,8 +119,11 @@ class Declarations(Recorder):
         integer: bool = False,
         positive: bool = False,
         scale: Operand | None = None,
+        may_vanish: bool = False,
     ) -> Expr:
         """A decision, which is also a quantity. `positive` says that 0 is not a plan, as for a cycle time.
+
+        With `may_vanish` as well, 0 is a plan if other phases then make up the cycle, as a shortage can.
 
         It needs no `guess`. One that is given sets its scale, and may use earlier variables. A `size` of
         (items, periods), or (periods,), makes it run over those.
@@ -135,7 +139,7 @@ class Declarations(Recorder):
         if axes:
             lower, upper = (Expr(spread(b.sx, b.axes, axes), vector=True) if b.vector else b for b in (lower, upper))
         lower, upper = self._bound(f"{name}_lower", symbol, lower, -1), self._bound(f"{name}_upper", symbol, upper, 1)
-        self.variables[name] = Variable(symbol, lower, upper, guess, scale, integer, positive, factor)
+        self.variables[name] = Variable(symbol, lower, upper, guess, scale, integer, positive, factor, may_vanish)
         return symbol
 
     def helper_variable(self, name: str, **options: Any) -> Expr:

@@ -224,12 +224,16 @@ class Formulation:
         """Where the coefficients of each of a phase's controls lie."""
         return [self.slots[coefficients_of(phase, control)] for control in self.builder.controls[phase]]
 
-    def flags(self, attribute: Literal["integer", "positive", "event", "epigraph"]) -> Array:
-        """Whether each decision is "integer", "positive", an "event" or an "epigraph"."""
+    def flags(self, attribute: Literal["integer", "positive", "may_vanish", "event", "epigraph"]) -> Array:
+        """This attribute of its `Variable`, for each decision."""
         found = self.variables.values()
         return self.remember(
             attribute, lambda: np.repeat([getattr(v, attribute) for v in found], [len(v.symbol) for v in found])
         )
+
+    def vanished(self, point: Array) -> Array:
+        """Which decisions that are otherwise positive the plan does without."""
+        return self.flags("may_vanish") & (point[: self.decisions] == 0)
 
     def results(self, point: Array) -> tuple[dict[str, float], Array, dict[str, Any]]:
         """The cost terms, the constraints' gaps and the quantities."""

@@ -32,6 +32,8 @@ def attach_bases(m: Builder) -> None:
     single = [v for v in following if not v.symbol.vector]
     if lead := next((v for v in single if v.positive), next(iter(single), None)):
         base = lead.symbol if lead.positive else combine(lambda x, g: ca.fmax(x, 1e-3 * g), lead.symbol, lead.guess)
+        if lead.may_vanish:  # the rest of the cycle then stays
+            base = combine(lambda x, g: ca.if_else(x, ca.fmax(x, 1e-3 * g), g), lead.symbol, lead.guess)
         for variable in following[[v is lead for v in following].index(True) + 1 :]:
             if variable.factor is not None:
                 _set(variable, variable.factor * base)

@@ -61,7 +61,8 @@ class DynamicPricing(Model):
             sales = p.demand_rate(price, t) * f.max(p.backorder_fraction(cycle - t), 0)
             return {"backlog": sales, "demand": sales, "takings": price * sales, "waited": backlog}
 
-        stocked, prices = m.variable("stocked_time", positive=True), {"price": (p.min_price, p.max_price)}
+        stocked = m.variable("stocked_time", positive=True, may_vanish=p.shortage_cost is not None)
+        prices = {"price": (p.min_price, p.max_price)}
         short = 0.0 if p.shortage_cost is None else m.variable("shortage_time")
         cycle, lot = m.quantity("cycle_time", stocked + short), m.variable("peak_stock")
         sale = m.phase(

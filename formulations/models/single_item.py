@@ -62,7 +62,8 @@ class SingleItem(Model):
             totals = {"held": stock, "holding": p.holding_cost(t, level) * stock, "spoilt": spoilt, **grown}
             return {"stock": sum(grown.values(), supply - demand - spoilt), "demand": demand, **totals}
 
-        stocked, selling = m.variable("stocked_time", positive=True), partial(flows, 0)
+        stocked = m.variable("stocked_time", positive=True, may_vanish=p.shortage_cost is not None)
+        selling = partial(flows, 0)
         if p.production_rate is None:
             lot, run_time = m.variable("peak_stock"), wrap(0)
             last = m.phase("depletion", selling, duration=stocked, initial={"stock": lot}, runs_out="stock")

@@ -7,7 +7,7 @@ line through the best ones shows a valley that has not been solved.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -22,16 +22,18 @@ from formulations.modelling.controls import CONTROL
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search import run_off
+from formulations.search.cases import Walk
 from formulations.search.centring import at_cheapest_root, centred, on_a_plan
 from formulations.search.combinations import Combinations
 from formulations.search.lines import Line, Valley
 from formulations.search.scan import AXES, Scan
 from formulations.search.starts import Findings, from_hint, pinned, place, polish
-from formulations.search.trade_offs import CORNERED, other_choices
+from formulations.search.trade_offs import CORNERED, lasts, on_bounds, other_choices
 from formulations.solvers.interface import Distance, Status
 
 _CENTRES = 10  # optima to scan around
 _SAMPLED = 8  # random plans to solve from
+_CASES = 64  # up to so many, each is solved
 _HOPEFUL = 0.02  # of the cost's size: a plan this near the best may win once all its decisions are free
 
 
@@ -78,7 +80,18 @@ class RepeatingSearch:
         if len(scan.axes) > 1 and scan.rough:
             self._sample(scan)
             self._combine(scan)
-            self._trade_offs(scan)
+            self._set_free(other_choices(scan, self.optima[0]) if self.optima and not job.any_plan else ())
+        scans += self._around_optima(scan, centres)
+        shrinks = any(found.cause is Cause.SHRINKS for found in self.found)
+        if (scan.rough or shrinks) and not (self.optima and job.any_plan):
+            self._off_the_lines(scan)
+            scans += self._around_optima(scan, centres)
+        if all(found.status == Status.GROWING for found in self.found):
+            self._keep(polish(job, formulation, self.found[-1].point, self.bounds, "far"))
+        return self._findings(scans)
+
+    def _around_optima(self, scan: Scan, centres: list[Candidate]) -> Iterator[Scan]:
+        """Scan around each that is not yet among the `centres`."""
         while len(centres) < _CENTRES and (centre := self._next_centre(centres, scan)):
             centres.append(centre)
             around = scan.around(centre.point)
@@ -86,15 +99,18 @@ class RepeatingSearch:
                 self.found.append(endless)
             elif centre in self.optima[: 1 + scan.rough]:
                 depth = 3 if centre is self.optima[0] else 2
-                scans.append(self._explore(around, around.lines(around.axes[:AXES], depth), depth))
+                yield self._explore(around, around.lines(around.axes[:AXES], depth), depth)
             else:  # a dearer plan may yet win in a much longer cycle, or in another valley of a user's variable
                 axes = [axis for axis in around.axes if around.positive[axis] or axis in around.added]
-                scans.append(self._explore(around, around.lines(axes[:AXES], 0), 0))
-        if len(scan.axes) > 1 and self.optima and not job.any_plan:
-            self._unseen_cases(self.optima[0])
-        if all(found.status == Status.GROWING for found in self.found):
-            self._keep(polish(job, formulation, self.found[-1].point, self.bounds, "far"))
-        return self._findings(scans)
+                yield self._explore(around, around.lines(axes[:AXES], 0), 0)
+
+    def _off_the_lines(self, scan: Scan) -> None:
+        """Plans that only a solver reaches from the best one: on a bound, or in another case."""
+        self._set_free(on_bounds(scan, self.optima[0].point if self.optima else scan.centre))
+        if any(optimum.vanished for optimum in self.optima):
+            self.found = [each for each in self.found if each.cause is not Cause.SHRINKS or not lasts(scan, each.point)]
+        if len(scan.axes) > 1 and self.optima and not self.job.any_plan:
+            self._other_cases(self.optima[0])
 
     def around(self, plan: Candidate) -> Findings:
         """Only the lines through a plan that is known to be good."""
@@ -204,17 +220,25 @@ class RepeatingSearch:
             if not self.optima or self.optima[0].same(best):
                 break
 
-    def _trade_offs(self, scan: Scan) -> None:
-        """Set free each other choice of the user's variables that comes near the best plan."""
-        for plan in other_choices(scan, self.optima[0]) if self.optima and not self.job.any_plan else ():
-            if plan.status == Status.OPTIMAL and plan.cost < self._least + (_HOPEFUL + self._near) * self._size:
+    def _set_free(self, held: Iterable[Candidate]) -> None:
+        """Solve again from each plan with a choice held that comes near the best."""
+        for plan in held:
+            if plan.status == Status.OPTIMAL and plan.vanished:  # it would only stay there
+                self._keep(plan)
+            elif plan.status == Status.OPTIMAL and plan.cost < self._least + (_HOPEFUL + self._near) * self._size:
                 found = self._keep(self._descend(plan.point, self.bounds, "near"))
                 if found.status == Status.OPTIMAL and plan.cost < self._least - 1e-7 * self._size:  # it jumped out
                     self._keep(plan)
 
-    def _unseen_cases(self, best: Candidate) -> None:
-        """A case that no line has met may yet be reached by moving several decisions at once, as a solver does."""
+    def _other_cases(self, best: Candidate) -> None:
+        """Those that take several decisions at once. Among many, only where a comparison has never changed."""
         formulation = self.formulation
+        if switches.count(formulation) <= _CASES:
+            walk = Walk(self.job, self.bounds, _CASES)
+            for plan in walk.beyond(self.optima):
+                if plan.cost < self._least - 1e-9 * self._size:
+                    self._keep(polish(self.job, formulation, plan.point, self.bounds, "near", selectors=plan.selectors))
+            return
         seen = np.vstack([*self._seen, switches.cases(formulation, np.array([each.point for each in self.optima]))])
         for selectors in islice(switches.unseen(formulation, best.selectors, seen), _SAMPLED):
             self._keep(polish(self.job, formulation, best.point, self.bounds, "far", selectors=selectors))

@@ -127,7 +127,7 @@ class Scan:
         return Samples(found.points, found.cost, found.size, found.noise, violation, cases)[1:]
 
     def _unit(self, axis: int) -> float:
-        own = abs(self.centre[axis]) if self.positive[axis] else self.balances.scale[axis]
+        own = abs(self.centre[axis]) * self.positive[axis] or self.balances.scale[axis]
         return float(own or finite(self.bounds[1] - self.bounds[0])[axis] or 1.0)
 
     def _grid(self, axis: int) -> Array:
@@ -173,7 +173,7 @@ class Scan:
                 before, counts[axis] = counts[axis], sum(1 for _ in line.valleys())
                 plain = counts[axis] <= max(before, 1) and zoom >= 2 * self.rough
                 up_to = -np.inf if plain or zoom >= depth else zoomed[axis]
-                edges = self.timed and self.positive[axis] and zoom < depth  # a law may hold only for a while
+                edges = self.rough and self.positive[axis] and zoom < depth  # plans may last only for a while
                 wanted[axis] = np.r_[line.between(4, up_to, nested=self._nested, edges=edges), self._beyond(line)]
         return list(lines.values())
 

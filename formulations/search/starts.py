@@ -58,13 +58,12 @@ def place(job: Job, formulation: Formulation, start: Start, bounds: Bounds | Non
 def _fixed(job: Job, formulation: Formulation, lower: Array, upper: Array) -> Bounds:
     for name in job.spec.fixed.keys() & formulation.variables.keys():
         slot, value, variable = formulation.slots[name], job.spec.fixed[name], formulation.variables[name]
-        wrong = (value < lower[slot]) | (value > upper[slot]) | (variable.positive & (value <= 0))
+        positive = variable.positive and not variable.may_vanish
+        wrong = (value < lower[slot]) | (value > upper[slot]) | (positive & (value <= 0))
         if wrong.any():
             at = int(np.argmax(wrong))
             key, low, high = (name + (f"[{at}]" if variable.symbol.vector else ""), lower[slot][at], upper[slot][at])
-            allowed = (
-                f"be {low:g}" if low == high else "be above 0" if variable.positive else f"lie from {low:g} to {high:g}"
-            )
+            allowed = f"be {low:g}" if low == high else "be above 0" if positive else f"lie from {low:g} to {high:g}"
             raise InputError(f"fix: {key} = {np.broadcast_to(value, wrong.shape)[at]:g}, but it must {allowed}.")
         if variable.integer and np.any(value != np.round(value)):
             raise InputError(f"fix: {name} = {brief(value)}, but it must be a whole number.")

@@ -1,4 +1,4 @@
-"""Choices of the user's variables that pay only together: with each other, or with another length of the cycle.
+"""Choices that pay only together: with each other, with another length of the cycle, or as the rest adjusts.
 
 No line along one decision shows these. So a solver is asked, with part of the choice held.
 """
@@ -6,7 +6,7 @@ No line along one decision shows these. So a solver is asked, with part of the c
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from formulations.search.scan import Scan
 from formulations.search.starts import holding
 
 CORNERED = 4  # up to so many variables on a bound, every corner is tried
+_BOUNDED = 12  # and up to so many decisions, each is tried on its bounds
+_OFF = 1e-4  # of its size: a decision further from a bound is off it
 _REACH, _CLOSE = 8.0, 1.05  # the ratios of cycles: from the best to the furthest, and between the nearest two
 _LENGTHS = 14  # the most that are tried
 _ALIKE = 0.3  # of its size: a variable that moves less has made no other choice
@@ -27,7 +29,7 @@ def corners(values: Array, bounds: Bounds, sizes: Array) -> Iterator[dict[int, f
     Among many, they only all rise or all fall.
     """
     lower, upper = bounds
-    low, high = (np.isfinite(upper - lower) & (np.abs(values - bound) <= 1e-4 * sizes) for bound in bounds)
+    low, high = (np.isfinite(upper - lower) & (np.abs(values - bound) <= _OFF * sizes) for bound in bounds)
     ends, other = np.flatnonzero(low | high).tolist(), np.where(low, upper, lower)
     groups = [np.flatnonzero(side).tolist() for side in (low, high) if side.any()]
     if len(ends) <= CORNERED:
@@ -44,6 +46,42 @@ def other_choices(scan: Scan, best: Candidate) -> Iterator[Candidate]:
         yield _solved(scan, point, held)
     if scan.added and (cycle := next((axis for axis in scan.axes if scan.positive[axis]), None)) is not None:
         yield from _at_other_cycles(scan, best, cycle)
+
+
+def on_bounds(scan: Scan, plan: Array) -> Iterator[Candidate]:
+    """Optima with one decision held on a bound that it is off: no advertising, say, or no stock at all.
+
+    An entry that an equation settles counts too, if its list is scanned.
+    """
+    formulation, free = scan.formulation, scan.bounds[0] < scan.bounds[1]
+    scanned = {formulation.name_at(axis) for axis in scan.axes if len(scan.axes) > 1}
+    moved = [at for at in np.flatnonzero(free & ~scan.positive).tolist() if formulation.name_at(at) in scanned]
+    vanishing = np.flatnonzero(free & formulation.flags("may_vanish")).tolist()
+    for at, bound in product(vanishing + moved * (len(moved) <= _BOUNDED), scan.bounds):
+        if (0 if at in vanishing else _OFF * scan.balances.scale[at]) < abs(plan[at] - bound[at]) < np.inf:
+            point, held = plan.copy(), [at]
+            point[at] = bound[at]
+            if at in vanishing:
+                held += _emptied(scan, point)
+                point[held] = 0.0
+            if lasts(scan, (found := _solved(scan, point, held)).point):
+                yield found
+
+
+def _emptied(scan: Scan, point: Array) -> list[int]:
+    """The decisions that a phase of no length leaves at 0, as it does the lot. A solver would stop a hair short."""
+    if not len(settled := scan.balances.settled[scan.bounds[0][scan.balances.settled] == 0]):
+        return []
+    trials = np.tile(point, (len(settled), 1))
+    trials[own := (np.arange(len(settled)), settled)] = 0.0
+    found = scan.balances.price(trials, 1e-7)
+    return list(settled[(found.points[own] == 0) & np.isfinite(found.cost)].tolist())
+
+
+def lasts(scan: Scan, plan: Array) -> bool:
+    """Whether the phases of a plan still make up a cycle, as they do not if all shrink for want of a setup cost."""
+    mine, usual = scan.balances.lengths(np.array([plan, scan.centre])).sum(axis=1)
+    return bool(mine >= _OFF * usual)
 
 
 def _solved(scan: Scan, point: Array, held: Sequence[int]) -> Candidate:

@@ -7,15 +7,13 @@ held, and then finishes the valleys among them.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from operator import attrgetter
 
 import numpy as np
 
-from formulations.local import switches
 from formulations.local.candidate import Candidate, leader
-from formulations.local.descent import within_case
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
+from formulations.search.cases import Walk
 from formulations.search.integers import over_integers
 from formulations.search.lines import bottoms
 from formulations.search.scan import spread
@@ -26,8 +24,6 @@ from formulations.solvers.interface import Status
 _ORDERS, _EVENLY = np.arange(-2, 3.1, 0.5), 17  # a variable's values: about its size, and between finite bounds
 _VALLEYS, _ROUNDS = 3, 3
 _CASES, _SOLVES = 48, 600  # the most: from one plan, and in all
-
-_cost = attrgetter("cost")
 
 
 class Choices:
@@ -97,18 +93,7 @@ class Choices:
         return found
 
     def _cases(self, plan: Candidate, bounds: Bounds) -> list[Candidate]:
-        """The plans in other cases, cheapest first. Each case that holds a plan leads on to those next to it."""
-        found, waiting, tried = {plan.selectors.tobytes(): plan}, [plan], set[bytes]()
-        while waiting:
-            waiting.remove(centre := min(waiting, key=_cost))
-            for selectors in switches.neighbours(self.formulation, centre.selectors):
-                if selectors.tobytes() in tried | found.keys():
-                    continue
-                self.complete &= len(tried) < _CASES
-                if len(tried) < _CASES and self._affords():
-                    tried.add(selectors.tobytes())
-                    self.solves += 1
-                    other = within_case(self.job, self.formulation, centre.point, bounds, selectors)
-                    if other.status in (Status.OPTIMAL, Status.GROWING) and other.selectors.tobytes() not in found:
-                        waiting.append(found.setdefault(other.selectors.tobytes(), other))
-        return sorted((each for each in found.values() if each is not plan), key=_cost)
+        """The plans in other cases, cheapest first."""
+        found = (walk := Walk(self.job, bounds, min(_CASES, _SOLVES - self.solves))).beyond([plan])
+        self.solves, self.complete = self.solves + walk.solves, self.complete and walk.complete
+        return found

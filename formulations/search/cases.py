@@ -1,0 +1,48 @@
+"""Walks from case to case with a solver, for the plans that no line through an optimum shows.
+
+A case, such as "the first level runs, the second does not, and there is overtime", may be reached only by moving
+several decisions at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from operator import attrgetter
+
+from formulations.local import switches
+from formulations.local.candidate import Candidate
+from formulations.local.descent import within_case
+from formulations.local.job import Job
+from formulations.modelling.compiled import Bounds
+from formulations.solvers.interface import Status
+
+_cost = attrgetter("cost")
+
+
+class Walk:
+    """Each case that holds a plan leads on to those next to it, the cheapest first, for up to `most` solves."""
+
+    def __init__(self, job: Job, bounds: Bounds, most: int) -> None:
+        self.job, self.bounds, self.most = job, bounds, most
+        self.solves, self.complete = 0, True
+
+    def beyond(self, optima: Iterable[Candidate]) -> list[Candidate]:
+        """The best plan in each case but those of these optima, cheapest first."""
+        waiting, found = list(optima), list[Candidate]()
+        held, tried = {each.selectors.tobytes() for each in waiting}, set[bytes]()
+        while waiting:
+            waiting.remove(centre := min(waiting, key=_cost))
+            for selectors in switches.neighbours(centre.formulation, centre.selectors):
+                if selectors.tobytes() in tried | held:
+                    continue
+                self.complete = self.solves < self.most
+                if not self.complete:
+                    return sorted(found, key=_cost)
+                tried.add(selectors.tobytes())
+                self.solves += 1
+                other = within_case(self.job, centre.formulation, centre.point, self.bounds, selectors)
+                if other.status in (Status.OPTIMAL, Status.GROWING) and other.selectors.tobytes() not in held:
+                    held.add(other.selectors.tobytes())
+                    waiting.append(other)
+                    found.append(other)
+        return sorted(found, key=_cost)

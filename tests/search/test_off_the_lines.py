@@ -1,0 +1,90 @@
+"""Plans that no line through another optimum shows: in another case, on a bound, or without any stock."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import minimize_scalar
+
+import formulations as fm
+
+SHOP = fm.SingleItem(demand_rate=1000, setup_cost=100, holding_cost=2, shortage_cost=3, deterioration_rate=0.1)
+ALL_OWED = np.sqrt(2 * 100 * 3 * 1000)  # Harris's cost, with the shortage cost for that of holding
+
+
+def test_each_of_a_few_cases_is_solved():
+    """The slow level alone is best, run up to the overtime threshold. The scan meets it only beside the fast one."""
+    demand, surplus, decay, run = 6.01, 23.6 - 6.01, 0.000795, 83.8
+    peak = -surplus * np.expm1(-decay * run) / decay
+    cycle = run + np.log1p(decay * peak / demand) / decay
+    held = (23.6 * run - demand * cycle) / decay
+    plan = fm.ThreeLevel(
+        demand_rate=demand,
+        production_rate=23.6,
+        rate_multipliers=[1, 1.89],
+        setup_cost=1920,
+        holding_cost=0.0051,
+        deterioration_rate=decay,
+        deterioration_cost=6.54,
+        costs={"overtime": f"15*max(run_time - {run}, 0)/cycle_time", "fee": "420*sum(level_time > 0)/cycle_time"},
+    ).solve()
+    assert plan.cost == approx((1920 + 420 + (0.0051 + 6.54 * decay) * held) / cycle, rel=1e-8)
+
+
+def test_a_decision_is_tried_on_its_bound_while_the_rest_adjust():
+    """Without advertising, the two limits leave room only for a shorter cycle. The cost is from a dense grid."""
+    plan = fm.MultiState(
+        demand_rate="193*(1 + 0.25*ads^2/(ads^2 + 89500^2))",
+        production_rate=[721, 536],
+        defect_fraction=[0.145, 0.134],
+        unit_cost=[1360, 1630],
+        disposal_cost=150,
+        setup_cost=51700,
+        holding_cost=218,
+        deterioration_rate=0.212,
+        deterioration_cost=1500,
+        variables={"ads": {"lower": 0, "upper": 1120000}},
+        costs={"sales": "ads - 4890*demand_rate"},
+        constraints={"waste": "deteriorated <= 0.0286*lot_size", "wear": "state_time[0] <= 0.132"},
+    ).solve()
+    assert (plan.cost, plan["ads"]) == (approx(-486564.47, abs=0.01), 0)
+
+
+@pytest.mark.parametrize(
+    ("rent", "method", "changes"),
+    [
+        ("400*(peak_stock > 0)", "ipopt", {}),
+        ("4*peak_stock", "cyipopt", {}),
+        ("4*peak_stock", "ipopt", {"deterioration_rate": "0.1*t^-0.5"}),
+        ("60*sqrt(peak_stock)", "ipopt", {"production_rate": 4000}),
+    ],
+)
+def test_under_a_dear_store_every_customer_waits(rent, method, changes):
+    plan = SHOP.with_parameters(**changes).with_cost("rent", rent).solve(method)
+    assert plan.cost == approx(ALL_OWED * np.sqrt(1 - 1000 / changes.get("production_rate", np.inf)), rel=1e-9)
+    assert (plan["stocked_time"], plan["peak_stock"], plan.warnings) == (0, 0, [])
+
+
+def test_the_first_unit_of_space_saves_the_cost_of_a_shortage():
+    plan = SHOP.with_constraint("store", "peak_stock <= 0").solve()
+    assert (plan.cost, plan.shadow_prices["store"]) == (approx(ALL_OWED, rel=1e-9), approx(-3, rel=1e-3))
+
+
+def test_no_stock_can_be_fixed_only_where_customers_wait():
+    assert SHOP.fix(stocked_time=0).solve().cost == approx(ALL_OWED, rel=1e-9)
+    with pytest.raises(fm.InputError, match="stocked_time = 0, but it must be above 0"):
+        SHOP.with_parameters(shortage_cost=None).fix(stocked_time=0).solve()
+
+
+def test_without_a_setup_cost_a_cycle_of_no_length_is_still_no_plan():
+    with pytest.raises(fm.UnboundedError, match="shrinks towards 0"):
+        SHOP.with_parameters(setup_cost=0).with_cost("rent", "4*peak_stock").solve()
+
+
+def test_prices_are_steered_through_a_cycle_that_is_all_shortage():
+    """A customer who will wait for w brings a margin of (45 - 3 w)² a unit of time."""
+    shop = fm.DynamicPricing(
+        demand_rate="200 - 4*price", min_price=10, max_price=49, setup_cost=150, holding_cost=2, unit_cost=5
+    )
+    best = minimize_scalar(lambda cycle: (150 - (45**3 - (45 - 3 * cycle) ** 3) / 9) / cycle, (0.5, 2), tol=1e-12)
+    plan = shop.with_parameters(shortage_cost=3).with_cost("rent", "40*peak_stock").solve()
+    assert plan.cost == approx(best.fun, rel=1e-8)
