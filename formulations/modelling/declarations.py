@@ -103,6 +103,7 @@ class Declarations(Recorder):
         self.quantities: dict[str, Expr] = {}
         self.switches: list[Switch] = []
         self.tests_equality = False  # uses `==` as a number, on decisions that need not be whole
+        self.tests_integers = False  # or on those that must, which no relaxation can see
         self.has_cusps = False  # takes a root of a difference of decisions
         self.crossings: dict[str, str] = {}  # each moment at which a state passes a level, and the balance that sets it
         self.table_knots, self.tables_jump = np.empty(0), False
@@ -221,6 +222,7 @@ class Declarations(Recorder):
 
     def equality(self, gap: ca.SX) -> None:
         whole = {name for name, variable in self.variables.items() if variable.integer}
+        self.tests_integers |= ca.depends_on(gap, stack(self.variables[name].symbol.sx for name in whole))
         self.tests_equality |= ca.depends_on(
             gap, stack(u.sx for name, u in self.unknowns().items() if name not in whole)
         )

@@ -119,6 +119,9 @@ class Trace(Recorder):
     def choice(self, value: ca.SX, options: ca.SX, compared: Compared | None = None) -> ca.SX:
         return self.outer.choice(value, options, compared)
 
+    def equality(self, gap: ca.SX) -> None:
+        self.outer.equality(gap)
+
     def knots(self, times: np.ndarray, *, jump: bool) -> None:
         self.outer.knots(times, jump=jump)
 

@@ -23,20 +23,29 @@ from formulations.search.multiples import Multiples
 from formulations.search.starts import Findings, from_hint, place, polish
 from formulations.solvers.interface import Status
 
-_ENUMERATED = 64  # up to this many combinations, each is tried
+_ENUMERATED, _FEW = 64, 8  # up to so many combinations, each is tried: as a rule, and where each search is long
+
+_EQUALITY = "The integers have too many values to try each, and == on one may hide a cheaper plan. Narrow their bounds."
 
 Within = Callable[[Bounds], Findings]  # searches between bounds, taking every decision to be continuous
 
 
-def over_integers(job: Job, formulation: Formulation, within: Within) -> Findings:
-    """The findings at the best values of the integers."""
+def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned: bool = False) -> Findings:
+    """The findings at the best values of the integers. If they are `scanned`, several other decisions take long."""
     (lower, upper), whole = place(job, formulation, Start())[1], formulation.flags("integer")
     if not whole.any() or job.solver.branches:
         return within((lower, upper))
     ranges = list(zip(lower[whole], upper[whole], strict=True))
-    if math.prod(high - low + 1 for low, high in ranges) > _ENUMERATED:
+    if (count := math.prod(high - low + 1 for low, high in ranges)) > _ENUMERATED:
         tabulated = _as_multiples(job, formulation, within, (lower, upper))
-        return tabulated or _branch_and_bound(within, (lower, upper), whole, job.any_plan)
+        findings = tabulated or _branch_and_bound(within, (lower, upper), whole, job.any_plan)
+        findings.warnings += [_EQUALITY] * formulation.builder.tests_integers
+        return findings
+    others = np.count_nonzero((lower < upper) & ~whole) - np.count_nonzero(formulation.lower == formulation.upper)
+    if scanned and count > _FEW and others > 1 and not formulation.builder.tests_integers:
+        findings = _branch_and_bound(within, (lower, upper), whole, job.any_plan)
+        if findings.best.status == Status.OPTIMAL:  # else the fault may lie between the whole values
+            return findings
     best, every = None, []
     for values in product(*(np.arange(low, high + 1) for low, high in ranges)):
         low, high = lower.copy(), upper.copy()
@@ -86,10 +95,13 @@ def _branch_and_bound(within: Within, bounds: Bounds, whole: Array, any_plan: bo
     """Depth first, nearest side first. A node's bound is the best of a search, and so no proof."""
     pending = [(-math.inf, bounds)]
     best = failure = None
+    doubts = list[str]()  # about the bounds
     for _ in range(limits.INTEGER_NODES):
         pending = [node for node in pending if best is None or node[0] < best.best.cost]
         if not pending or (best and any_plan):
-            return best or failure or within(bounds)
+            return (
+                replace(best, warnings=[*dict.fromkeys(best.warnings + doubts)]) if best else failure or within(bounds)
+            )
         lower, upper = pending.pop()[1]
         found = within((lower, upper))
         top, loose = found.best, np.flatnonzero(whole & (lower < upper))
@@ -100,6 +112,7 @@ def _branch_and_bound(within: Within, bounds: Bounds, whole: Array, any_plan: bo
         elif top.status == Status.UNBOUNDED or not len(loose):
             best = _better(found, best)
         else:
+            doubts += found.warnings
             at = loose[np.argmax(np.abs(top.decisions - np.round(top.decisions))[loose])]
             value, nearest = top.decisions[at], np.round(top.decisions[at])
             sides = [(lower[at], nearest - 1), (nearest + 1, upper[at])][:: 1 if value > nearest else -1]

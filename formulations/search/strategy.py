@@ -31,7 +31,9 @@ def _with_constant_controls(job: Job) -> Findings:
         return over_integers(job, schedule, lambda bounds: FixedSchedule(job, schedule, bounds).run())
     formulation = job.formulation(None)
     near = float(bool(formulation.builder.controls))  # free controls may put any valley ahead
-    return over_integers(job, formulation, lambda bounds: RepeatingSearch(job, formulation, bounds, near=near).run())
+    return over_integers(
+        job, formulation, lambda bounds: RepeatingSearch(job, formulation, bounds, near=near).run(), scanned=True
+    )
 
 
 def _from_last_optimum(job: Job) -> Findings | None:

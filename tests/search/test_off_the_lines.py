@@ -1,4 +1,4 @@
-"""Plans that no line through another optimum shows: in another case, on a bound, or without any stock."""
+"""Plans that no line through an optimum shows: in another case, on a bound, without stock, or at an integer."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.optimize import minimize_scalar
 
 import formulations as fm
+from formulations.search.repeating import RepeatingSearch
 
 SHOP = fm.SingleItem(demand_rate=1000, setup_cost=100, holding_cost=2, shortage_cost=3, deterioration_rate=0.1)
 ALL_OWED = np.sqrt(2 * 100 * 3 * 1000)  # Harris's cost, with the shortage cost for that of holding
@@ -88,3 +89,28 @@ def test_prices_are_steered_through_a_cycle_that_is_all_shortage():
     best = minimize_scalar(lambda cycle: (150 - (45**3 - (45 - 3 * cycle) ** 3) / 9) / cycle, (0.5, 2), tol=1e-12)
     plan = shop.with_parameters(shortage_cost=3).with_cost("rent", "40*peak_stock").solve()
     assert plan.cost == approx(best.fun, rel=1e-8)
+
+
+def fleet(most, bonus):
+    """A plain EOQ with backorders, in trucks of 100, with one more decision."""
+    shop = SHOP.with_parameters(deterioration_rate=0).with_variable("trucks", 1, most, integer=True)
+    shop = shop.with_constraint("full", "lot_size == 100*trucks").with_cost("bonus", bonus)
+    return shop.with_variable("effort", 0, 5).with_cost("care", "(effort - 2)^2")
+
+
+def in_trucks(trucks):
+    """With the best shortage, a unit of the lot costs h b / (2 (h + b)) = 0.6."""
+    return 1000 / trucks + 0.6 * 100 * trucks
+
+
+def test_a_dozen_whole_values_beside_several_decisions_are_bounded_and_not_each_searched(monkeypatch):
+    searches, run = [], RepeatingSearch.run
+    monkeypatch.setattr(RepeatingSearch, "run", lambda search: searches.append(search) or run(search))
+    plan = fleet(12, "-150*(trucks >= 8)").solve()
+    assert (plan.cost, plan["trucks"]) == (approx(in_trucks(8) - 150, rel=1e-8), 8)
+    assert len(searches) < 8
+
+
+def test_a_bonus_on_one_whole_value_is_found_or_warned_of():
+    assert fleet(9, "-200*(trucks == 9)").solve().cost == approx(in_trucks(9) - 200, rel=1e-8)
+    assert "== on one may hide a cheaper plan" in fleet(90, "-200*(trucks == 9)").solve().warnings[0]
