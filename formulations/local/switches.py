@@ -7,7 +7,7 @@ its NLP is smooth. This reads which options are true at a point, and which a pla
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 
 import casadi as ca
 import numpy as np
@@ -20,6 +20,9 @@ _TIE = 1e-5
 _REACH = 0.15  # by so much of its size, a coarse path may miss a break that it was priced with
 _SINGLE_MOVES = 12
 _HAIR = 1e-6  # how far to either side of a border a variable is tried, as a share of it
+
+Row = tuple[int, int]  # a switch, and one of its rows
+Change = tuple[int, int, int]  # those, and an option
 
 
 def _tables(formulation: Formulation, values: Array) -> Iterator[Array]:
@@ -45,11 +48,6 @@ def select(formulation: Formulation, point: Array, held: Array | None = None) ->
     for table, chosen in zip(_tables(formulation, ranks), _tables(formulation, selectors), strict=True):
         chosen[np.arange(len(table)), table.argmax(axis=1)] = 1.0
     return selectors
-
-
-def count(formulation: Formulation) -> int:
-    """How many cases there are, if none contradicts itself."""
-    return math.prod(switch.selector.size2() ** switch.selector.size1() for switch in formulation.switches)
 
 
 def cases(formulation: Formulation, points: Array) -> Array:
@@ -149,9 +147,7 @@ def guard_bounds(formulation: Formulation, selectors: Array, stuck: Array) -> Ar
     return np.where((selectors > 0) | stuck, -np.inf, margins)
 
 
-def _nearby(
-    formulation: Formulation, point: Array, selectors: Array, sizes: Array, tie: float
-) -> Iterator[tuple[int, int, int]]:
+def _nearby(formulation: Formulation, point: Array, selectors: Array, sizes: Array, tie: float) -> Iterator[Change]:
     """The switch, row and option of each that trails the chosen one by under this share of what `sizes` move it."""
     scores = _values(formulation, "scores", point)
     reach = formulation.scales(
@@ -164,25 +160,57 @@ def _nearby(
             yield which, row, option
 
 
-def _changed(formulation: Formulation, selectors: Array, *changes: tuple[int, int, int]) -> Array:
+def _changed(formulation: Formulation, selectors: Array, *changes: Change) -> Array:
     tables = list(_tables(formulation, selectors := selectors.copy()))
     for which, row, option in changes:
         tables[which][row] = np.eye(1, tables[which].shape[1], option)
     return selectors
 
 
-def neighbours(formulation: Formulation, selectors: Array) -> Iterator[Array]:
-    """The selectors with one row of one switch on another option."""
-    for which, table in enumerate(_tables(formulation, selectors)):
-        for row, option in np.argwhere(table == 0).tolist():
-            yield _changed(formulation, selectors, (which, row, option))
+def linked(formulation: Formulation, point: Array) -> list[list[Row]]:
+    """The rows, grouped where they share one border, as `lot_size < 400` and `max(lot_size - 400, 0)` do.
+
+    Their gaps are then equally large, even once the point is shaken.
+    """
+    shaken, size, groups = point.copy(), formulation.size, dict[Hashable, list[Row]]()
+    shaken[:size] += 1e-3 * np.random.default_rng(0).uniform(1, 2, size) * np.where(point[:size], point[:size], 1.0)
+    for which, table in enumerate(_tables(formulation, _values(formulation, "scores", shaken))):
+        for row, scores in enumerate(table):
+            shared = len(scores) == 2 and 0 < np.ptp(scores) < np.inf
+            groups.setdefault(f"{np.ptp(scores):.11g}" if shared else (which, row), []).append((which, row))
+    return list(groups.values())
+
+
+def count(formulation: Formulation, groups: list[list[Row]]) -> int:
+    """How many cases there are, if none contradicts itself."""
+    return math.prod(formulation.switches[which].selector.size2() for (which, _), *_ in groups)
+
+
+def neighbours(formulation: Formulation, selectors: Array, groups: list[list[Row]]) -> Iterator[Array]:
+    """The selectors with one group of rows on another option."""
+    tables = list(_tables(formulation, selectors))
+    for group in groups:
+        others = ([(*row, option) for option in np.flatnonzero(tables[row[0]][row[1]] == 0)] for row in group)
+        for changes in zip(*others, strict=True):
+            yield _changed(formulation, selectors, *changes)
 
 
 def moves(formulation: Formulation, point: Array, selectors: Array, typical: Array, free: Array) -> list[Array]:
     """Other selectors that the point is on the verge of: first all changes at once, then one at a time."""
     changes = list(_nearby(formulation, point, selectors, typical * free, _TIE)) if formulation.switches else []
-    singles = [_changed(formulation, selectors, change) for change in changes[:_SINGLE_MOVES]]
-    return [_changed(formulation, selectors, *changes), *singles] if len(changes) > 1 else singles
+    steps = _together(formulation, point, changes) if len(changes) > 1 else [changes] * len(changes)
+    singles = [_changed(formulation, selectors, *step) for step in steps[:_SINGLE_MOVES]]
+    return [_changed(formulation, selectors, *changes), *singles] if len(steps) > 1 else singles
+
+
+def _together(formulation: Formulation, point: Array, changes: list[Change]) -> list[list[Change]]:
+    """Rows that share a border change as one. Two comparisons do not, as the border may be a case of its own."""
+    steps, groups = dict[Hashable, list[Change]](), linked(formulation, point)
+    joint = (group for group in groups if sum(formulation.switches[which].jump for which, _ in group) < 2)
+    first = {row: group[0] for group in joint if len(group) > 1 for row in group}
+    for change in changes:
+        steps.setdefault(first.get(change[:2], change), []).append(change)
+    return list(steps.values())
 
 
 def within_reach(formulation: Formulation, point: Array) -> Array | None:

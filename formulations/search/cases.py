@@ -27,12 +27,13 @@ class Walk:
         self.solves, self.complete = 0, True
 
     def beyond(self, optima: Iterable[Candidate]) -> list[Candidate]:
-        """The best plan in each case but those of these optima, cheapest first."""
-        waiting, found = list(optima), list[Candidate]()
-        held, tried = {each.selectors.tobytes() for each in waiting}, set[bytes]()
+        """A plan in each case but the best optimum's, cheapest first. A dearer one may lie in the wrong valley."""
+        waiting, found = sorted(optima, key=_cost), list[Candidate]()
+        held, tried = {waiting[0].selectors.tobytes()}, set[bytes]()
         while waiting:
             waiting.remove(centre := min(waiting, key=_cost))
-            for selectors in switches.neighbours(centre.formulation, centre.selectors):
+            groups = switches.linked(centre.formulation, centre.point)
+            for selectors in switches.neighbours(centre.formulation, centre.selectors, groups):
                 if selectors.tobytes() in tried | held:
                     continue
                 self.complete = self.solves < self.most

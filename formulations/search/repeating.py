@@ -233,7 +233,7 @@ class RepeatingSearch:
     def _other_cases(self, best: Candidate) -> None:
         """Those that take several decisions at once. Among many, only where a comparison has never changed."""
         formulation = self.formulation
-        if switches.count(formulation) <= _CASES:
+        if switches.count(formulation, switches.linked(formulation, best.point)) <= _CASES:
             walk = Walk(self.job, self.bounds, _CASES)
             for plan in walk.beyond(self.optima):
                 if plan.cost < self._least - 1e-9 * self._size:

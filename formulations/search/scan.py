@@ -133,8 +133,11 @@ class Scan:
     def _grid(self, axis: int) -> Array:
         orders = _OWN
         if added := self.job.spec.variables.get(self.formulation.name_at(axis)):
-            # The guess may have been moved far down, and the line must still reach as high as it would have.
-            lowered = np.log10(np.clip(np.abs(added.guess).max() / self._unit(axis), 1, 10.0**_FURTHEST))
+            # The guess may have been moved far down, and the line must still reach as high as it would have. A sum
+            # of money, in whatever currency, may be as large as the cost.
+            cost = finite(np.array(self.formulation.cost_size(self.centre)))
+            highest = max(np.abs(added.guess).max(), 10 * cost / 10 ** _ADDED[-1])
+            lowered = np.log10(np.clip(highest / self._unit(axis), 1, 10.0**_FURTHEST))
             orders = np.r_[_ADDED, _ADDED[-1] + np.arange(0.125, lowered + 0.1, 0.125)]
         if self.replicas > MANY:
             orders = orders[orders % 1 == 0] if self.rough else np.array([-3.0, -1, 0, 1, 2, 3])

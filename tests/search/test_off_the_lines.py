@@ -114,3 +114,35 @@ def test_a_dozen_whole_values_beside_several_decisions_are_bounded_and_not_each_
 def test_a_bonus_on_one_whole_value_is_found_or_warned_of():
     assert fleet(9, "-200*(trucks == 9)").solve().cost == approx(in_trucks(9) - 200, rel=1e-8)
     assert "== on one may hide a cheaper plan" in fleet(90, "-200*(trucks == 9)").solve().warnings[0]
+
+
+def test_terms_that_share_a_border_change_case_together():
+    """Only just enough animals to earn the credit. The cost is from a dense grid."""
+    credit = "0.0265*max(cycle_time - 377, 0)^2 - 0.0159*(377^2 - max(377 - cycle_time, 0)^2)"
+    plan = fm.GrowingItems(
+        demand_rate=5.45,
+        setup_cost=1790,
+        holding_cost=0.00294,
+        deterioration_rate=0.00037,
+        weight="6/(1 + 60*exp(-0.00966*age))",
+        min_weight=1.8,
+        mortality_rate=8.05e-05,
+        unit_cost=20.2,
+        feed_cost=0.03,
+        costs={
+            "credit": f"(lot_size >= 679)*({credit})/cycle_time + (lot_size < 679)*0.0265*cycle_time",
+            "fee": "248*(deteriorated > 64)/cycle_time",
+            "rent": "1.88*(peak_stock > 972) + 0.00328*max(peak_stock - 972, 0)",
+        },
+        constraints={"cap": "1560/cycle_time + 0.0095*average_stock + 3.09*deteriorated/cycle_time <= 14.7"},
+    ).solve()
+    assert (plan.cost, plan["lot_size"]) == (approx(72.967041, rel=1e-8), approx(679))
+
+
+def test_a_sum_of_money_is_scanned_as_far_as_the_cost_in_any_currency():
+    """For 1e9, holding costs a quarter."""
+    given = {"demand_rate": 1000, "setup_cost": 1e9, "holding_cost": "8e7*(1 - 0.75*(spend >= 1e9))"}
+    given |= {"variables": {"spend": {"lower": 0}}, "costs": {"cooling": "spend"}}
+    assert fm.SingleItem(**given).solve().cost == approx(np.sqrt(2 * 1e9 * 2e7 * 1000) + 1e9, rel=1e-8)
+    plan = fm.TimeVarying(**given, horizon=1, production_rate=2000).fix(cycles=2).solve()
+    assert plan.cost == approx(2e9 + 2e7 * 125 + 1e9, rel=1e-8)

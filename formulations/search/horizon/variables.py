@@ -29,6 +29,7 @@ from formulations.search.trade_offs import corners
 _SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them that are searched
 _RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
 _FEW, _COMBINED = 16, (16, 128)  # whole values, and combinations of marked values without and with a fast formula
+_ORDERS = np.arange(-5, 7.1, 0.25)  # from a guess, over which breaks are sought
 _HALVINGS = 3  # of the gaps beside the bottom of a valley
 _TIE = 0.005  # of a sketch's cost: its error
 
@@ -101,9 +102,11 @@ class VariableScan:
     def _line(self, name: str, centre: Paths) -> list[Paths]:
         """Sketches with one variable moved over its range."""
         variable, fast = self.job.spec.variables[name], centre.formula.fast
-        unit, orders = abs(float(self.job.spec.guesses[name])) or 1.0, np.arange(-2, 4.1, 0.25 if fast else 1)
-        values = spread(unit, float(variable.lower), float(variable.upper), orders, 17 if fast else 5)
-        breaks = self._beside_breaks(name, centre, values)
+        unit, bounds = abs(float(self.job.spec.guesses[name])) or 1.0, (float(variable.lower), float(variable.upper))
+        dearest = np.log10(np.clip(10 * abs(centre.least) / unit, 1, 1e15)) if np.isfinite(centre.least) else 0
+        orders = np.arange(-2, max(4, dearest) + 0.1, 0.25 if fast else 1)  # a sum of money may be as large as the cost
+        values = spread(unit, *bounds, orders, 17 if fast else 5)
+        breaks = self._beside_breaks(name, centre, np.union1d(values, spread(unit, *bounds, _ORDERS, 0)))
         line = self._sketches(name, centre, np.r_[values, breaks])
         few = variable.integer and variable.upper - variable.lower < _FEW
         ends = [variable.lower] * bool(len(breaks) and np.isfinite(variable.lower))
