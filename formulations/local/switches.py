@@ -198,19 +198,22 @@ def neighbours(formulation: Formulation, selectors: Array, groups: list[list[Row
 def moves(formulation: Formulation, point: Array, selectors: Array, typical: Array, free: Array) -> list[Array]:
     """Other selectors that the point is on the verge of: first all changes at once, then one at a time."""
     changes = list(_nearby(formulation, point, selectors, typical * free, _TIE)) if formulation.switches else []
-    steps = _together(formulation, point, changes) if len(changes) > 1 else [changes] * len(changes)
+    steps = _together(formulation, point, selectors, changes) if len(changes) > 1 else [changes] * len(changes)
     singles = [_changed(formulation, selectors, *step) for step in steps[:_SINGLE_MOVES]]
-    return [_changed(formulation, selectors, *changes), *singles] if len(steps) > 1 else singles
+    return [_changed(formulation, selectors, *changes), *singles] if steps and steps[0] != changes else singles
 
 
-def _together(formulation: Formulation, point: Array, changes: list[Change]) -> list[list[Change]]:
-    """Rows that share a border change as one. Two comparisons do not, as the border may be a case of its own."""
-    steps, groups = dict[Hashable, list[Change]](), linked(formulation, point)
-    joint = (group for group in groups if sum(formulation.switches[which].jump for which, _ in group) < 2)
-    first = {row: group[0] for group in joint if len(group) > 1 for row in group}
+def _together(formulation: Formulation, point: Array, selectors: Array, changes: list[Change]) -> list[list[Change]]:
+    """Rows that share a border change as one. A comparison also changes alone, if the border is then a case itself."""
+    first = {row: group[0] for group in linked(formulation, point) if len(group) > 1 for row in group}
+    steps, alone = dict[Hashable, list[Change]](), []
     for change in changes:
         steps.setdefault(first.get(change[:2], change), []).append(change)
-    return list(steps.values())
+    for step in (step for step in steps.values() if len(step) > 1):
+        for change in (change for change in step if formulation.switches[change[0]].jump):
+            excluded = list(_tables(formulation, open_sided(formulation, _changed(formulation, selectors, change))))
+            alone += [[change]] * (not any(excluded[which][row].any() for which, row, _ in step))
+    return [*steps.values(), *alone]
 
 
 def within_reach(formulation: Formulation, point: Array) -> Array | None:
