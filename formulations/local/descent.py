@@ -19,6 +19,7 @@ from formulations.local.admissible import out_of_range
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.continuation import followed
 from formulations.local.job import Job
+from formulations.local.moves import on_the_verge
 from formulations.local.presolve import presolved
 from formulations.local.sizes import typical_sizes
 from formulations.local.step import solve_once
@@ -90,7 +91,7 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
     sizes = typical_sizes(fit, bounds)
     free[ties.stuck(formulation, point, bounds, held)[1]] = False
     home = held if candidate.feasible else None
-    moves, resting = switches.moves(formulation, point, held, sizes, free), ties.possible(formulation, point, bounds[0])
+    moves, resting = on_the_verge(formulation, point, held, sizes, free), ties.possible(formulation, point, bounds[0])
     if fit.touches_break(free):
         for selectors in (held, *moves[:1]):  # a case is finished before it is left
             yield settle(job, formulation, point, bounds, "near", fit, free, selectors)

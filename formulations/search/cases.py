@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from operator import attrgetter
 
-from formulations.local import switches
+from formulations.local import moves
 from formulations.local.candidate import Candidate
 from formulations.local.descent import within_case
 from formulations.local.job import Job
@@ -32,8 +32,8 @@ class Walk:
         held, tried = {waiting[0].selectors.tobytes()}, set[bytes]()
         while waiting:
             waiting.remove(centre := min(waiting, key=_cost))
-            groups = switches.linked(centre.formulation, centre.point)
-            for selectors in switches.neighbours(centre.formulation, centre.selectors, groups):
+            groups = moves.linked(centre.formulation, centre.point)
+            for selectors in moves.neighbours(centre.formulation, centre.selectors, groups):
                 if selectors.tobytes() in tried | held:
                     continue
                 self.complete = self.solves < self.most

@@ -14,8 +14,8 @@ from formulations.errors import InputError, brief
 from formulations.local.candidate import Candidate, leader
 from formulations.local.descent import descend
 from formulations.local.job import Job
+from formulations.local.moves import within_reach
 from formulations.local.snapping import snapped
-from formulations.local.switches import within_reach
 from formulations.modelling.compiled import Array, Bounds, Indices
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start

@@ -1,0 +1,113 @@
+"""From one case to the next: the selectors that differ from a plan's in a switch or a few."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator
+
+import casadi as ca
+import numpy as np
+
+from formulations.local.switches import open_sided, select, tables_of, values_of
+from formulations.modelling.compiled import Array, stack
+from formulations.modelling.formulation import Formulation
+
+_TIE = 1e-5
+_REACH = 0.15  # by so much of its size, a coarse path may miss a break that it was priced with
+_SINGLE_MOVES = 12
+
+Row = tuple[int, int]  # a switch, and one of its rows
+Change = tuple[int, int, int]  # those, and an option
+
+
+def linked(formulation: Formulation, point: Array) -> list[list[Row]]:
+    """The rows, grouped where they share one border, as `lot_size < 400` and `max(lot_size - 400, 0)` do.
+
+    Their gaps are then equally large, even once the point is shaken.
+    """
+    shaken, size, groups = point.copy(), formulation.size, dict[Hashable, list[Row]]()
+    shaken[:size] += 1e-3 * np.random.default_rng(0).uniform(1, 2, size) * np.where(point[:size], point[:size], 1.0)
+    for which, table in enumerate(tables_of(formulation, values_of(formulation, "scores", shaken))):
+        for row, scores in enumerate(table):
+            shared = len(scores) == 2 and 0 < np.ptp(scores) < np.inf
+            groups.setdefault(f"{np.ptp(scores):.11g}" if shared else (which, row), []).append((which, row))
+    return list(groups.values())
+
+
+def count(formulation: Formulation, groups: list[list[Row]]) -> int:
+    """How many cases there are, if none contradicts itself."""
+    return math.prod(formulation.switches[which].selector.size2() for (which, _), *_ in groups)
+
+
+def neighbours(formulation: Formulation, selectors: Array, groups: list[list[Row]]) -> Iterator[Array]:
+    """The selectors with one group of rows on another option."""
+    tables = list(tables_of(formulation, selectors))
+    for group in groups:
+        others = ([(*row, option) for option in np.flatnonzero(tables[row[0]][row[1]] == 0)] for row in group)
+        for changes in zip(*others, strict=True):
+            yield _changed(formulation, selectors, *changes)
+
+
+def unseen(formulation: Formulation, selectors: Array, seen: Array) -> Iterator[Array]:
+    """The selectors with one comparison reversed, for each that is the same in all the `seen` cases."""
+    first = 0
+    for which, switch in enumerate(formulation.switches):
+        columns = seen[:, first : (first := first + switch.selector.size1())]
+        for row in np.flatnonzero((columns == columns[0]).all(axis=0)) if switch.jump else ():
+            table = list(tables_of(formulation, flipped := selectors.copy()))[which]
+            table[row] = table[row, ::-1]
+            yield flipped
+
+
+def on_the_verge(formulation: Formulation, point: Array, selectors: Array, typical: Array, free: Array) -> list[Array]:
+    """Other selectors that the point is on the verge of: first all changes at once, then one at a time."""
+    changes = list(_nearby(formulation, point, selectors, typical * free, _TIE)) if formulation.switches else []
+    steps = _together(formulation, point, selectors, changes) if len(changes) > 1 else [changes] * len(changes)
+    singles = [_changed(formulation, selectors, *step) for step in steps[:_SINGLE_MOVES]]
+    return [_changed(formulation, selectors, *changes), *singles] if steps and steps[0] != changes else singles
+
+
+def _together(formulation: Formulation, point: Array, selectors: Array, changes: list[Change]) -> list[list[Change]]:
+    """Rows that share a border change as one. A comparison also changes alone, if the border is then a case itself."""
+    first = {row: group[0] for group in linked(formulation, point) if len(group) > 1 for row in group}
+    steps, alone = dict[Hashable, list[Change]](), []
+    for change in changes:
+        steps.setdefault(first.get(change[:2], change), []).append(change)
+    for step in (step for step in steps.values() if len(step) > 1):
+        for change in (change for change in step if formulation.switches[change[0]].jump):
+            excluded = list(tables_of(formulation, open_sided(formulation, _changed(formulation, selectors, change))))
+            alone += [[change]] * (not any(excluded[which][row].any() for which, row, _ in step))
+    return [*steps.values(), *alone]
+
+
+def within_reach(formulation: Formulation, point: Array) -> Array | None:
+    """The selectors that earn every price break which the point just misses, if it misses any."""
+    selectors = select(formulation, point)
+
+    def cost(chosen: Array) -> float:
+        return sum(formulation.results(np.r_[point[: -len(chosen) - 1], 1.0, chosen])[0].values())
+
+    near, stated = _nearby(formulation, point, selectors, np.abs(point), _REACH), cost(selectors)
+    jumps = (change for change in near if formulation.switches[change[0]].jump)
+    gains = [change for change in jumps if cost(_changed(formulation, selectors, change)) < stated]
+    return _changed(formulation, selectors, *gains) if gains else None
+
+
+def _nearby(formulation: Formulation, point: Array, selectors: Array, sizes: Array, tie: float) -> Iterator[Change]:
+    """The switch, row and option of each that trails the chosen one by under this share of what `sizes` move it."""
+    scores = values_of(formulation, "scores", point)
+    reach = formulation.scales(
+        "scores", lambda: formulation.sensitivity(stack(ca.vec(s.scores) for s in formulation.switches)), point, sizes
+    )
+    tables = [tables_of(formulation, values) for values in (scores, reach, selectors)]
+    for which, (score, size, chosen) in enumerate(zip(*tables, strict=True)):
+        lead = (score * chosen).sum(axis=1, keepdims=True) - score
+        for row, option in np.argwhere((lead < tie * size.max(axis=1, keepdims=True)) & (chosen == 0)).tolist():
+            yield which, row, option
+
+
+def _changed(formulation: Formulation, selectors: Array, *changes: Change) -> Array:
+    tables = list(tables_of(formulation, selectors := selectors.copy()))
+    for which, row, option in changes:
+        tables[which][row] = np.eye(1, tables[which].shape[1], option)
+    return selectors
