@@ -19,7 +19,8 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
-from formulations.search.multiples import Multiples
+from formulations.search.multiples import Multiples, item_unknowns
+from formulations.search.shared_cases import shared_cases
 from formulations.search.starts import Findings, from_hint, place, polish
 from formulations.solvers.interface import Status
 
@@ -71,15 +72,19 @@ def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bo
         centre = (relaxation := within(bounds)).best
         if centre.status != Status.OPTIMAL:
             return relaxation
-    if not (search := Multiples(job, centre, bounds)).applies() or not (choices := search.choices()):
+    searches = [Multiples(job, centre, bounds, case) for case in shared_cases(formulation, item_unknowns(formulation))]
+    if not all(search.applies() for search in searches):
         return None
-    distinct = {choice.multiples.tobytes(): choice for choice in reversed(choices)}.values()
-    points = search.plans(np.array([c.period for c in distinct]), np.array([c.multiples for c in distinct]))
+    by_case = [{choice.multiples.tobytes(): choice for choice in search.choices()[::-1]} for search in searches]
+    if not (choices := [choice for distinct in by_case for choice in distinct.values()]):
+        return None
+    search, ends = searches[0], [end for each in searches for end in each.span]
+    points = search.plans(np.array([c.period for c in choices]), np.array([c.multiples for c in choices]))
     best = leader(polish(job, formulation, point, search.pinned(point[search.whole]), "near") for point in points)
     if best.status != Status.OPTIMAL:
         return None
     span = "".join(
-        f", with {formulation.name_at(at)} from {search.span[0]:.3g} to {search.span[1]:.3g}"
+        f", with {formulation.name_at(at)} from {min(ends):.3g} to {max(ends):.3g}"
         for at in search.balances.axes.tolist()
     )
     return Findings(

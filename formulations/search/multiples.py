@@ -16,7 +16,9 @@ from scipy import sparse
 from formulations.collocation.balances import Balances
 from formulations.local.candidate import Candidate
 from formulations.local.job import Job
-from formulations.modelling.compiled import Array, Bounds, excess
+from formulations.modelling.compiled import Array, Bounds, Indices, excess
+from formulations.modelling.formulation import Formulation
+from formulations.search.shared_cases import SharedCase
 from formulations.search.starts import pinned
 
 _TOLERANCE = 1e-9
@@ -40,18 +42,25 @@ class Choice:
     multiples: Array
 
 
-class Multiples:
-    """Searches the one vector of integers of a formulation, around the optimum of its relaxation."""
+def item_unknowns(formulation: Formulation) -> Indices:
+    """A row for each item that has a multiple."""
+    count = np.count_nonzero(formulation.flags("integer"))
+    vectors = [slot for slot in formulation.slots.values() if slot.stop - slot.start == count]
+    return np.array([np.arange(slot.start, slot.stop) for slot in vectors]).T
 
-    def __init__(self, job: Job, relaxed: Candidate, bounds: Bounds) -> None:
+
+class Multiples:
+    """Searches the one vector of integers of a formulation in one case, around the optimum of its relaxation."""
+
+    def __init__(self, job: Job, relaxed: Candidate, bounds: Bounds, case: SharedCase) -> None:
         self.job, self.formulation, self.centre, self.bounds = job, relaxed.formulation, relaxed.point, bounds
         self.whole = np.flatnonzero(self.formulation.flags("integer"))
         self.balances = Balances(self.formulation, self.pinned(self.centre[self.whole]), self.centre, job.clock.pulse)
         self.rows = np.setdiff1d(np.arange(len(self.formulation.lower)), self.balances.rows)
-        vectors = [slot for slot in self.formulation.slots.values() if slot.stop - slot.start == len(self.whole)]
-        self._items = np.array([np.arange(slot.start, slot.stop) for slot in vectors]).T  # each item's unknowns
-        self._size = relaxed.size
-        self.span, self._cased = (np.inf, 0.0), bool(self.formulation.switches)
+        lower, upper = self.formulation.lower[self.rows], self.formulation.upper[self.rows]
+        self._limits = np.r_[lower, np.zeros(case.guards)], np.r_[upper, np.full(case.guards, np.inf)]
+        self._case, self._items, self._size = case, item_unknowns(self.formulation), relaxed.size
+        self.span, self._cased = (np.inf, 0.0), case.has_others
 
     def pinned(self, multiples: Array) -> Bounds:
         return pinned(self.bounds, self.whole, multiples)
@@ -90,10 +99,9 @@ class Multiples:
         return factors
 
     def _values(self, points: Array) -> Array:
-        """The cost, then the gaps of the constraints that are not solved for."""
-        found = self.formulation.evaluate("objective", lambda: self.formulation.objective_and_gaps, points)
-        terms = len(self.formulation.builder.costs)
-        return np.c_[found[:, :terms].sum(axis=1), found[:, terms + self.rows]]
+        """The cost, then the gaps of the constraints that are not solved for, then the case's guards."""
+        (found, guards), terms = self._case.values(points), len(self.formulation.builder.costs)
+        return np.c_[found[:, :terms].sum(axis=1), found[:, terms + self.rows], guards]
 
     def _table(self, period: float, options: Array, plans: Array | None = None) -> tuple[Array, Array]:
         """The values of one plan, and by option and item, what it adds to them to give that item that option."""
@@ -164,10 +172,10 @@ class Multiples:
     def _admissible(self, ends: Array) -> Array:
         """Without the options that break a constraint at both ends, whatever the other items do."""
         broken = np.zeros(ends.shape[1:3], dtype=bool)
-        for side, limits in ((1, self.formulation.upper), (-1, self.formulation.lower)):
+        for side, limits in zip((-1, 1), self._limits, strict=True):
             gaps = side * ends[..., 1:]
             least = np.fmin.reduce(gaps, axis=1, keepdims=True)
-            over = gaps - least + least.sum(axis=2, keepdims=True) - side * limits[self.rows]
+            over = gaps - least + least.sum(axis=2, keepdims=True) - side * limits
             broken |= (over > 1e-7 * np.abs(least).sum(axis=2, keepdims=True)).all(axis=0).any(axis=-1)
         return np.where(broken[..., None], np.nan, ends)
 
@@ -179,13 +187,10 @@ class Multiples:
         costs, items = np.where(usable, ends[..., 0], np.inf), np.arange(len(self.whole))
         end = int(costs.min(axis=1).sum(axis=1).argmin())
         picks = costs[end].argmin(axis=0)
-        values, limits = (
-            ends[end, picks, items].sum(axis=0),
-            (self.formulation.lower[self.rows], self.formulation.upper[self.rows]),
-        )
-        if (excess(values[1:], *limits) <= 0).all():
+        values = ends[end, picks, items].sum(axis=0)
+        if (excess(values[1:], *self._limits) <= 0).all():
             return float(values[0]), float(end), picks
-        return _knapsack(ends, usable, limits, self._size)
+        return _knapsack(ends, usable, self._limits, self._size)
 
 
 def _floor(ends: Array) -> float:

@@ -31,6 +31,7 @@ FAMILIES = {
     "preservation": Family(draw_cycles.preservation, 4),
     "warehouses": Family(warehouses.Warehouses, 3),
     "joint-breaks": Family(items.JointBreaks, 2),
+    "joint-rent": Family(items.JointRent, 1),
     "upgrades": Family(items.Upgrades, 2),
     "budgets": Family(items.Budgets, 2),
     "steering": Family(steering.Steering, 2),

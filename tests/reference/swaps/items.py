@@ -64,6 +64,56 @@ class JointBreaks:
         return self._setup / cycle + self._holding * self._demand * cycle / 2 + charge
 
 
+class JointRent:
+    """The lots together pay a rent, a fee or both beyond the space of the own store."""
+
+    model = "joint-replenishment"
+
+    def __init__(self, rng):
+        items, self._major = _items(rng, int(between(rng, 2, 5.9))), between(rng, 5, 300)
+        self._demand, self._setup, self._holding = items.values()
+        lots = np.sqrt(2 * (self._setup + self._major / len(self._setup)) * self._demand / self._holding)
+        self._space, kind = short(lots.sum() * between(rng, 0.4, 1.1)), rng.integers(3)
+        self._rent, self._fee = (
+            between(rng, 0.2, 4) * (kind != 0),
+            short(lots.sum() * between(rng, 0.02, 0.4)) * (kind != 1),
+        )
+        costs = {"rent": f"{self._rent}*max(sum(lot_size) - {self._space}, 0)"} if self._rent else {}
+        costs |= {"fee": f"{self._fee}*(sum(lot_size) > {self._space})"} if self._fee else {}
+        self.keywords = {"items": _rows(items), "major_setup_cost": self._major, "costs": costs}
+
+    def optimise(self):
+        """For given multiples, the best period on either side of the threshold is Harris's, or on it."""
+        multiples = np.array(list(product(range(1, 11), repeat=len(self._setup))))
+        fixed, carried = (
+            self._major + (self._setup / multiples).sum(axis=1),
+            multiples @ (self._holding * self._demand) / 2,
+        )
+        border = self._space / (bought := multiples @ self._demand)
+        periods = np.array(
+            [np.sqrt(fixed / carried).clip(0, border), np.sqrt(fixed / (carried + self._rent * bought)).clip(border)]
+        )
+        side, at = np.unravel_index(self._cost(periods[..., None], multiples).argmin(), periods.shape)
+        policy = {
+            "basic_period": periods[side, at],
+            "multiple": multiples[at],
+            "cycle_time": periods[side, at] * multiples[at],
+        }
+        return Plan(self.price(policy)[0], policy)
+
+    def price(self, policy):
+        multiple = np.asarray(policy["multiple"])
+        return self._cost(np.array([policy["basic_period"]]), multiple), np.abs(multiple - multiple.round()).max()
+
+    def _cost(self, period, multiples):
+        cycles = period * multiples
+        beyond = cycles @ self._demand - self._space
+        own = (self._setup / cycles + self._holding * self._demand * cycles / 2).sum(axis=-1)
+        return (
+            self._major / period[..., 0] + own + self._rent * beyond.clip(0) + self._fee * (beyond > 2e-9 * self._space)
+        )
+
+
 class Upgrades:
     """In a common cycle, a rent cuts an item's setup cost or its holding cost. The cost is linear in that choice."""
 

@@ -1,0 +1,62 @@
+"""Comparisons, `min` and `max` that read several items at once, as a rent on `max(sum(lot_size) - 4000, 0)` does.
+
+Such a cost is no sum of the items' parts. Within each of its cases it is, and so is the guard that keeps a plan there.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+
+import casadi as ca
+import numpy as np
+
+from formulations.local import switches
+from formulations.modelling.compiled import Array, Indices, pattern, stack
+from formulations.modelling.formulation import Formulation
+
+_MOST = 16
+
+
+class SharedCase:
+    """An option for each shared row. The rows that read one item alone keep their true options."""
+
+    def __init__(self, formulation: Formulation, rows: list[Indices], chosen: tuple[int, ...]) -> None:
+        """`rows` hold the places of their options among the selectors, and `chosen` one place from each."""
+        self.formulation = formulation
+        self._shared = np.concatenate([np.empty(0, np.intp), *rows])
+        self._on = np.isin(self._shared, chosen)
+        self._leaders = np.repeat(np.array(chosen, np.intp), [len(row) - 1 for row in rows])
+        self.guards, self.has_others = len(self._leaders), len(rows) < len(_places(formulation))
+
+    def values(self, points: Array) -> tuple[Array, Array]:
+        """For each plan, the cost terms and the constraints' gaps; and the guards, which must not be negative."""
+        formulation, guards = self.formulation, np.empty((len(points), 0))
+        if self.guards:
+            places, cases = _places(formulation), switches.cases(formulation, points)
+            points = points.copy()
+            selectors = points[:, -(count := sum(map(len, places))) :]
+            selectors[:], points[:, -count - 1] = 0.0, 1.0
+            for row, options in zip(places, cases.T, strict=True):
+                selectors[np.arange(len(points)), row[options]] = 1.0
+            selectors[:, self._shared] = self._on
+            scores = switches.values_of(formulation, "scores", points)
+            guards = scores[:, self._leaders] - scores[:, self._shared[~self._on]]
+        return formulation.evaluate("objective", lambda: formulation.objective_and_gaps, points), guards
+
+
+def shared_cases(formulation: Formulation, items: Indices) -> list[SharedCase]:
+    """Given a row of unknowns for each item. There is one case if nothing is shared, and none if there are too many."""
+    owner = np.full(formulation.size, -1)
+    owner[items] = np.arange(len(items))[:, None]
+    scores = stack(ca.vec(switch.scores) for switch in formulation.switches)
+    score, unknown = pattern(formulation.sensitivity(scores).sparsity()) if formulation.switches else (items, items)
+    rows = [row for row in _places(formulation) if len(set(owner[unknown[np.isin(score, row)]]) - {-1}) > 1]
+    few = math.prod(map(len, rows)) <= _MOST
+    return [SharedCase(formulation, rows, chosen) for chosen in product(*rows)] if few else []
+
+
+def _places(formulation: Formulation) -> list[Indices]:
+    """For each row of each switch, where its options lie among the selectors."""
+    count = sum(switch.selector.numel() for switch in formulation.switches)
+    return [row for table in switches.tables_of(formulation, np.arange(count)) for row in table]
