@@ -47,10 +47,12 @@ class SharedCase:
 
 def shared_cases(formulation: Formulation, items: Indices) -> list[SharedCase]:
     """Given a row of unknowns for each item. There is one case if nothing is shared, and none if there are too many."""
+    if not formulation.switches:
+        return [SharedCase(formulation, [], ())]
     owner = np.full(formulation.size, -1)
     owner[items] = np.arange(len(items))[:, None]
     scores = stack(ca.vec(switch.scores) for switch in formulation.switches)
-    score, unknown = pattern(formulation.sensitivity(scores).sparsity()) if formulation.switches else (items, items)
+    score, unknown = pattern(formulation.sensitivity(scores).sparsity())
     rows = [row for row in _places(formulation) if len(set(owner[unknown[np.isin(score, row)]]) - {-1}) > 1]
     few = math.prod(map(len, rows)) <= _MOST
     return [SharedCase(formulation, rows, chosen) for chosen in product(*rows)] if few else []
