@@ -4,6 +4,7 @@ from benchmarks.swaps.workers import Task
 
 _AS_DRAWN = [
     ("budgets", 4700043),  # two thresholds take up the budget exactly
+    ("budgets", 6100026),  # four thresholds use up the budget exactly
     ("capped-neighbours", 4400000),  # the sharpest path leads to a dearer plan than its rivals do
     ("capped-neighbours", 3100557),  # two valleys are closer in cost than a path's error
     ("charges", 104),  # two valleys that a staircase in the integrand would rank wrongly

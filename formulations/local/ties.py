@@ -22,7 +22,8 @@ from formulations.solvers.interface import SolverOutput, Status, Task
 
 _OFF, _HAIR = 1e-7, 1e-11  # of its size, the step of a decision on a bound, and of any other
 _CLEAN, _BARELY = 5e-11, 1e-7  # scaled: what a sound optimum's rows miss by, and what a tie's may
-_SHARES = 0.2, -0.2  # of its margin, that a guard keeps. Two guards that meet need the second, which counts as equal.
+_SHARE = 0.2  # of its margin, that a guard keeps. Two guards that meet must cross by as much, which counts as equal.
+_UNMET = "the constraints cannot be met"
 _TRIED = 100  # the most decisions that are tried on their bounds
 
 
@@ -129,15 +130,24 @@ def at_border(
         return result, task
     soft = np.flatnonzero(formulation.soft)
     lower[soft], upper[soft] = lower[soft] - short / 2, upper[soft] + short / 2
-    margins = lower[guards].copy()
-    for share in _SHARES[not formulation.soft_rows or optimal :]:
-        lower[guards] = np.where(np.isfinite(margins), margins * np.where(excluded, 1e3, share), margins)
-        again = run(eased := replace(task, start=x, row_lower=lower, row_upper=upper, distance="near"))
-        if not optimal and again.status == Status.OPTIMAL:
-            return again, eased
-    if optimal and again.status != Status.OPTIMAL and eased.excess_at(again.x).clip(0).sum() > _BARELY:
-        return replace(result, status=Status.INFEASIBLE, message="the constraints cannot be met"), task
-    return result, task
+
+    def solved(share: float, start: Array) -> tuple[SolverOutput, Task]:
+        least, margins = lower.copy(), lower[guards]
+        least[guards] = np.where(np.isfinite(margins), margins * np.where(excluded, 1e3, share), margins)
+        return run(eased := replace(task, start=start, row_lower=least, row_upper=upper, distance="near")), eased
+
+    if optimal:
+        again, eased = solved(-_SHARE, x)
+        refuted = again.status != Status.OPTIMAL and eased.excess_at(again.x).clip(0).sum() > _BARELY
+        return replace(result, status=Status.INFEASIBLE, message=_UNMET) if refuted else result, task
+    inside = solved(_SHARE, x) if formulation.soft_rows else (result, task)
+    if inside[0].status == Status.OPTIMAL:
+        return inside
+    if (across := solved(-_SHARE, x))[0].status != Status.OPTIMAL:
+        return result, task
+    if formulation.soft_rows and inside[0].status == Status.FAILED:  # so thin a case may only need a better start
+        inside = solved(_SHARE, across[0].x)
+    return inside if inside[0].status == Status.OPTIMAL else across
 
 
 def _restful(formulation: Formulation, lower: Array) -> Array:
