@@ -1,12 +1,11 @@
 """The integer decisions of one formulation: every combination if they are few, and else branch and bound.
 
-A model's own vector of integers goes to `multiples.py` first.
+A model's own vector of integers goes to the tables of `multiples.py` first, by way of `turns.py`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 
@@ -14,21 +13,20 @@ import numpy as np
 
 from formulations import limits
 from formulations.errors import LimitError
-from formulations.local.candidate import leader
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
-from formulations.search.multiples import Multiples, item_unknowns
-from formulations.search.shared_cases import shared_cases
-from formulations.search.starts import Findings, from_hint, place, polish
+from formulations.search.starts import Findings, Within, from_hint, pinned, place
+from formulations.search.turns import Turns
 from formulations.solvers.interface import Status
 
 _ENUMERATED, _FEW = 64, 8  # up to so many combinations, each is tried: as a rule, and where each search is long
+_WHOLE = 1e-5  # a relaxed value this near a whole one is taken for it
+_BRANCHED, _WORK = 10, 8000  # for up to so many items and iterations, branch and bound tries to beat the turns
 
 _EQUALITY = "The integers have too many values to try each, and == on one may hide a cheaper plan. Narrow their bounds."
-
-Within = Callable[[Bounds], Findings]  # searches between bounds, taking every decision to be continuous
+_UNFINISHED = "There are too many multiples to rule out each, so a cheaper plan may exist. Fix what variables you can."
 
 
 def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned: bool = False) -> Findings:
@@ -39,12 +37,12 @@ def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned
     ranges = list(zip(lower[whole], upper[whole], strict=True))
     if (count := math.prod(high - low + 1 for low, high in ranges)) > _ENUMERATED:
         tabulated = _as_multiples(job, formulation, within, (lower, upper))
-        findings = tabulated or _branch_and_bound(within, (lower, upper), whole, job.any_plan)
+        findings = tabulated or _branch_and_bound(job, within, (lower, upper), whole)
         findings.warnings += [_EQUALITY] * formulation.builder.tests_integers
         return findings
     others = np.count_nonzero((lower < upper) & ~whole) - np.count_nonzero(formulation.lower == formulation.upper)
     if scanned and count > _FEW and others > 1 and not formulation.builder.tests_integers:
-        findings = _branch_and_bound(within, (lower, upper), whole, job.any_plan)
+        findings = _branch_and_bound(job, within, (lower, upper), whole)
         if findings.best.status == Status.OPTIMAL:  # else the fault may lie between the whole values
             return findings
     best, every = None, []
@@ -72,58 +70,64 @@ def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bo
         centre = (relaxation := within(bounds)).best
         if centre.status != Status.OPTIMAL:
             return relaxation
-    searches = [Multiples(job, centre, bounds, case) for case in shared_cases(formulation, item_unknowns(formulation))]
-    if not all(search.applies() for search in searches):
+    if (turns := Turns(job, centre, bounds)).tabulate(centre, []):
+        findings, how = Findings(turns.optima[:1]), "solved the best choices"
+    elif found := turns.alternate(within):
+        findings, how = found, "solved the best choices in turn with the other decisions"
+        if not turns.covered and len(turns.whole) <= _BRANCHED:
+            findings = _branch_and_bound(job, within, bounds, formulation.flags("integer"), found)
+            how += ", and went on by branch and bound"
+        elif not turns.covered:
+            findings.warnings.append(_UNFINISHED)
+    else:
         return None
-    by_case = [{choice.multiples.tobytes(): choice for choice in search.choices()[::-1]} for search in searches]
-    if not (choices := [choice for distinct in by_case for choice in distinct.values()]):
-        return None
-    search, ends = searches[0], [end for each in searches for end in each.span]
-    points = search.plans(np.array([c.period for c in choices]), np.array([c.multiples for c in choices]))
-    best = leader(polish(job, formulation, point, search.pinned(point[search.whole]), "near") for point in points)
-    if best.status != Status.OPTIMAL:
-        return None
-    span = "".join(
-        f", with {formulation.name_at(at)} from {min(ends):.3g} to {max(ends):.3g}"
-        for at in search.balances.axes.tolist()
-    )
-    return Findings(
-        [best], f"Tabulated each {job.spec.model.row}'s cost by {name}{span}; solved the best choices.", whole=True
-    )
+    span = "".join(f", with {axis} from {min(ends):.3g} to {max(ends):.3g}" for axis, ends in turns.spans.items())
+    start = f"Tabulated each {job.spec.model.row}'s cost by {name}{span}" if turns.spans else f"Rounded each {name}"
+    return replace(findings, description=f"{start}; {how}.", whole=True)
 
 
 def _better(first: Findings, second: Findings | None) -> Findings:
     return first if second is None or first.best.beats(second.best) else second
 
 
-def _branch_and_bound(within: Within, bounds: Bounds, whole: Array, any_plan: bool) -> Findings:
-    """Depth first, nearest side first. A node's bound is the best of a search, and so no proof."""
-    pending = [(-math.inf, bounds)]
-    best = failure = None
+def _branch_and_bound(
+    job: Job, within: Within, bounds: Bounds, whole: Array, known: Findings | None = None
+) -> Findings:
+    """Depth first, nearest side first. A node's bound is the best of a search, and so no proof.
+
+    If a good plan is `known`, the work is limited.
+    """
+    pending, best, failure, last = [(-math.inf, bounds)], known, None, job.tally.iterations + _WORK
     doubts = list[str]()  # about the bounds
     for _ in range(limits.INTEGER_NODES):
         pending = [node for node in pending if best is None or node[0] < best.best.cost]
-        if not pending or (best and any_plan):
+        if spent := bool(known and pending and job.tally.iterations > last):
+            doubts.append(_UNFINISHED)
+        if not pending or spent or (best and job.any_plan):
             return (
                 replace(best, warnings=[*dict.fromkeys(best.warnings + doubts)]) if best else failure or within(bounds)
             )
         lower, upper = pending.pop()[1]
         found = within((lower, upper))
         top, loose = found.best, np.flatnonzero(whole & (lower < upper))
-        if top.status == Status.FAILED:
+        if top.status == Status.FAILED and known:
+            doubts.append(_UNFINISHED)
+        elif top.status == Status.FAILED:
             return found  # a branch that cannot be solved cannot be ruled out
-        if not top.feasible:
+        elif not top.feasible:
             failure = found
         elif top.status == Status.UNBOUNDED or not len(loose):
             best = _better(found, best)
         else:
             doubts += found.warnings
             at = loose[np.argmax(np.abs(top.decisions - np.round(top.decisions))[loose])]
-            value, nearest = top.decisions[at], np.round(top.decisions[at])
+            value, nearest, bound = top.decisions[at], np.round(top.decisions[at]), top.cost + 1e-10 * abs(top.cost)
             sides = [(lower[at], nearest - 1), (nearest + 1, upper[at])][:: 1 if value > nearest else -1]
             for low, high in [*sides, (nearest, nearest)]:
                 if low <= high:
                     child = lower.copy(), upper.copy()
                     child[0][at], child[1][at] = low, high
-                    pending.append((top.cost + 1e-10 * abs(top.cost), child))
+                    pending.append((bound, child))
+            if len(loose) > 1 and abs(value - nearest) < _WHOLE:  # all are whole, so this leaf should prune the rest
+                pending.append((bound, pinned((lower, upper), loose, np.round(top.decisions[loose]))))
     raise LimitError(f"the integer search passed its limit of {limits.INTEGER_NODES} nodes. Try the method bonmin.")

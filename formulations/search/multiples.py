@@ -114,8 +114,8 @@ class Multiples:
             parts.append(self._values(mixed))
         return (values := self._values(base[None])[0]), np.array(parts) - values
 
-    def choices(self) -> list[Choice]:
-        """The best choices in the finest table, the cheapest of them first."""
+    def choices(self) -> Iterator[list[Choice]]:
+        """The best choices in ever finer tables, the cheapest of each first."""
         found, period, around = list[Choice](), self._period, self.centre[self.whole]
         for _ in range(_SHIFTS):
             periods = period * _SPAN ** np.linspace(-1, 1, _CELLS + 1)
@@ -125,8 +125,9 @@ class Multiples:
                 break
             period, around = found[0].period, found[0].multiples
         for margin in _MARGINS[1:] + _MARGINS[-1:] * 2 * self._cased:
+            yield found
             found = self._best_of([(np.linspace(*c.cell, 5), c.multiples + _STEPS[:, None]) for c in found], margin, [])
-        return found
+        yield found
 
     def _best_of(self, tables: list[tuple[Array, Array]], margin: float, found: list[Choice]) -> list[Choice]:
         """`found` with the choices of these tables, each some periods and options; only those that may yet win."""

@@ -39,6 +39,9 @@ class Findings:
         return leader(self.candidates)
 
 
+Within = Callable[[Bounds], Findings]  # searches between bounds, taking every decision to be continuous
+
+
 def place(job: Job, formulation: Formulation, start: Start, bounds: Bounds | None = None) -> tuple[Array, Bounds]:
     """A start as a point, and the decisions' bounds with the user's fixed values."""
     point = formulation.new_point(job.spec)

@@ -32,6 +32,7 @@ FAMILIES = {
     "warehouses": Family(warehouses.Warehouses, 3),
     "joint-breaks": Family(items.JointBreaks, 2),
     "joint-rent": Family(items.JointRent, 1),
+    "joint-choices": Family(items.JointChoices, 2),
     "upgrades": Family(items.Upgrades, 2),
     "budgets": Family(items.Budgets, 2),
     "steering": Family(steering.Steering, 2),

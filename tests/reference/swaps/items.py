@@ -114,6 +114,86 @@ class JointRent:
         )
 
 
+class JointChoices:
+    """Beside the multiples, each item has a price or an investment of its own, or all share an investment."""
+
+    model = "joint-replenishment"
+
+    def __init__(self, rng):
+        self._kind = str(rng.choice(["price", "cut", "spend", "major", "store"]))
+        count = int(between(rng, 2, 5 if self._kind == "spend" else 26))  # more thresholds are a documented limit
+        items, self._major = _items(rng, count), between(rng, 30, 600)
+        self._demand, self._setup, self._holding = items.values()
+        worth = np.sqrt(2 * self._setup * self._holding * self._demand)  # what each item costs if it is bought alone
+        self._weight = np.array([short(cost * between(rng, 0.1, 0.6)) for cost in worth])
+        self._scale = short(self._weight.sum() * between(rng, 0.2, 1) / (count if self._kind == "major" else 1))
+        (lower, upper), costs = {
+            "price": ((2, 9.9), {"margin": "sum((2 - price)*demand_rate)"}),
+            "cut": ((0.05, 1), {"setup": "sum(setup_cost*cut/cycle_time - weight*log(cut))"}),
+            "spend": ((0, None), {"setup": "sum(setup_cost*(1 - 0.8*(spend >= weight))/cycle_time + spend)"}),
+            "major": ((0.02, 1), {"major_setup": f"{self._major}*major/basic_period - {self._scale}*log(major)"}),
+            "store": ((0, None), {"spent": "store"}),
+        }[self._kind]
+        self._own = self._kind in ("price", "cut", "spend")
+        self._saving, laws = f"0.2 + 0.8*exp(-store/{self._scale})", {}
+        if self._kind in ("price", "store"):
+            name, factor = ("demand_rate", "2 - price/5") if self._own else ("holding_cost", self._saving)
+            items["usual"], laws[name] = items.pop(name), f"usual*({factor})"
+        elif self._own:
+            items["weight"] = self._weight
+        self.keywords = laws | {
+            "items": _rows(items),
+            "major_setup_cost": self._major,
+            "variables": {self._kind: {"lower": lower, "upper": upper, "size": count if self._own else None}},
+            "costs": costs,
+        }
+
+    def optimise(self):
+        """The period and any spend on the store lie on a grid, whose best points are polished."""
+        stores = self._scale * np.linspace(0, 4, 17) if self._kind == "store" else [0.0]
+        grid = [(period, store) for store in stores for period in np.geomspace(0.005, 2, 1500 // len(stores) + 200)]
+        starts = sorted(grid, key=lambda at: self._plan(at).cost)[:12]
+        options = {"xatol": 1e-9, "fatol": 1e-9, "maxfev": 200}
+        ends = (minimize(lambda at: self._plan(at).cost, at, method="Nelder-Mead", options=options).x for at in starts)
+        return min(map(self._plan, ends), key=lambda plan: plan.cost)
+
+    def _plan(self, at):
+        """For a period and a spend on the store, the other decisions are in closed form."""
+        period, store = np.abs(at)
+        cycles = period * MULTIPLES + 0 * self._setup
+        choice = {
+            "price": (6 + self._holding * cycles / 4).clip(2, 9.9),
+            "cut": (self._weight * cycles / self._setup).clip(0.05, 1),
+            "spend": self._weight * (0.8 * self._setup / cycles > self._weight),
+            "major": np.clip(self._scale * period / self._major, 0.02, 1),
+            "store": store,
+        }[self._kind]
+        best = self._parts(cycles, choice).argmin(axis=0)
+        policy = {"basic_period": period, "multiple": best + 1, "cycle_time": period * (best + 1)}
+        policy[self._kind] = choice[best, np.arange(len(best))] if self._own else choice
+        return Plan(self.price(policy)[0], policy)
+
+    def price(self, policy):
+        period, multiple, choice = policy["basic_period"], np.asarray(policy["multiple"]), policy[self._kind]
+        shared = self._major / period + (choice if self._kind == "store" else 0)
+        if self._kind == "major":
+            shared = self._major * choice / period - self._scale * np.log(choice)
+        return shared + self._parts(period * multiple, choice).sum(), np.abs(multiple - multiple.round()).max()
+
+    def _parts(self, cycle, choice):
+        setup, holding = self._setup / cycle, self._holding * self._demand * cycle / 2
+        match self._kind:
+            case "price":
+                return setup + (holding + (2 - choice) * self._demand) * (2 - choice / 5)
+            case "cut":
+                return setup * choice - self._weight * np.log(choice) + holding
+            case "spend":
+                return setup * (1 - 0.8 * (choice >= self._weight)) + choice + holding
+            case "store":
+                return setup + holding * evaluate(self._saving, {"store": choice})
+        return setup + holding
+
+
 class Upgrades:
     """In a common cycle, a rent cuts an item's setup cost or its holding cost. The cost is linear in that choice."""
 

@@ -1,0 +1,114 @@
+"""Solves the multiples that the tables pick. Where other decisions are free too, the two are improved in turn.
+
+The tables then hold those decisions, and so overprice a choice that would pay once they adjust. The solver therefore
+also tries the choices of the coarser tables and, if items have decisions of their own, each multiple one up and down.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+from operator import attrgetter
+
+import numpy as np
+
+from formulations.local.candidate import Candidate, distinct
+from formulations.local.job import Job
+from formulations.modelling.compiled import Array, Bounds
+from formulations.search.multiples import Multiples, item_unknowns
+from formulations.search.shared_cases import shared_cases
+from formulations.search.starts import Findings, Within, added_axes, pinned, polish
+from formulations.solvers.interface import Status
+
+_CENTRES, _NEAR = 7, 0.005  # plans to tabulate around, and within what share of the best
+_TURNS = 8
+_STEPPED = 100  # the most items whose steps are tried
+
+
+class Turns:
+    """Keeps the optimum for each set of multiples that was solved."""
+
+    def __init__(self, job: Job, relaxed: Candidate, bounds: Bounds) -> None:
+        self.job, self.formulation, self.relaxed, self.bounds = job, relaxed.formulation, relaxed, bounds
+        self.whole = np.flatnonzero(self.formulation.flags("integer"))
+        self.solved: dict[bytes, Candidate] = {}
+        self.spans: dict[str, list[float]] = {}  # the periods that were tabulated
+        self._centres: list[Candidate] = []
+        self.covered = False  # whether the turns leave no doubt that branch and bound could settle
+
+    @property
+    def optima(self) -> list[Candidate]:
+        return sorted((each for each in self.solved.values() if each.status == Status.OPTIMAL), key=lambda c: c.cost)
+
+    def tabulate(self, centre: Candidate, held: list[int]) -> bool:
+        """Solve the best choices of the tables around a plan. Says whether they apply, and there is an optimum."""
+        self._centres.append(centre)
+        bounds = pinned(self.bounds, held, centre.point[held])
+        cases = shared_cases(self.formulation, item_unknowns(self.formulation))
+        searches = [Multiples(self.job, centre, bounds, case) for case in cases]
+        if not searches or not all(search.applies() for search in searches):
+            return False
+        for search in searches:
+            tables = list(search.choices())[0 if held else -1 :]
+            choices = {each.multiples.tobytes(): each for table in tables for each in table[::-1]}.values()
+            periods, multiples = np.array([c.period for c in choices]), np.array([c.multiples for c in choices])
+            for point in search.plans(periods, multiples) if choices else ():
+                if not np.isnan(point[0]):
+                    self._solve(point)
+            for at in search.balances.axes.tolist():
+                self.spans.setdefault(self.formulation.name_at(at), []).extend(search.span)
+        return bool(self.optima)
+
+    def alternate(self, within: Within) -> Findings | None:
+        """The best plan that the turns reach, if any. `within` searches all the other decisions for its multiples."""
+        held, few = added_axes(self.job, self.formulation, self.bounds), len(self.whole) <= _STEPPED
+        if not (tabulated := bool(held) and self.tabulate(self.relaxed, held)):
+            rounded = self.relaxed.point.copy()
+            rounded[self.whole] = rounded[self.whole].round()
+            self._solve(rounded)
+        own = not tabulated or np.isin(held, item_unknowns(self.formulation)).any()  # so an item's step may pay alone
+        for _ in range(_TURNS if self.optima else 0):
+            best = self.optima[0]
+            findings = within(pinned(self.bounds, self.whole, multiples := best.point[self.whole]))
+            if findings.best.status == Status.UNBOUNDED:
+                self.covered = True
+                return findings
+            if findings.best.status == Status.OPTIMAL and _gains(
+                findings.best, best
+            ):  # the others lie in a worse valley
+                self.solved, self._centres = {multiples.tobytes(): (best := findings.best)}, []
+            while tabulated and (centre := self._next_centre()):
+                self.tabulate(centre, held)
+            while own and few and self._step(self.optima[0]):
+                pass
+            if not _gains(self.optima[0], best):
+                plain = len(distinct(filter(attrgetter("feasible"), findings.candidates))) == 1
+                self.covered = tabulated and plain and (few or not own) and not self.formulation.switches
+                return Findings([best], warnings=findings.warnings)
+        return Findings(self.optima[:1]) if self.optima else None
+
+    def _next_centre(self) -> Candidate | None:
+        """The best plan that has not been one, if it is the best of all, or nearly as good while there is room."""
+        best, *others = self.optima
+        near = [each for each in others if len(self._centres) < _CENTRES and each.cost < best.cost + _NEAR * best.size]
+        return next((each for each in (best, *near) if not any(each.same(other) for other in self._centres)), None)
+
+    def _step(self, plan: Candidate) -> bool:
+        """Solve each multiple one up and one down, and then all the steps that gain together. Says whether any did."""
+        together = plan.point.copy()
+        for at, step in product(self.whole, (-1, 1)):
+            point = plan.point.copy()
+            point[at] += step
+            if self.bounds[0][at] <= point[at] <= self.bounds[1][at] and self._solve(point).beats(plan):
+                together[at] = point[at]
+        self._solve(together)
+        return _gains(self.optima[0], plan)
+
+    def _solve(self, point: Array) -> Candidate:
+        if (key := point[self.whole].tobytes()) not in self.solved:
+            bounds = pinned(self.bounds, self.whole, point[self.whole])
+            self.solved[key] = polish(self.job, self.formulation, point, bounds, "near")
+        return self.solved[key]
+
+
+def _gains(found: Candidate, plan: Candidate) -> bool:
+    return found.cost < plan.cost - 1e-9 * plan.size

@@ -1,0 +1,38 @@
+"""Multiples beside other decisions, or under a cost that is no sum over the items."""
+
+import numpy as np
+import pytest
+
+import formulations as fm
+
+DEMAND = np.array([9000, 6000, 4000, 2500, 1500, 900, 500, 300, 200, 120, 80.0])
+SETUP = np.array([20, 35, 15, 50, 40, 25, 60, 30, 45, 55, 20.0])
+
+
+def store(count):
+    rows = zip(DEMAND[:count], SETUP[:count], strict=True)
+    items = [{"demand_rate": demand, "setup_cost": setup, "holding_cost": 1.5} for demand, setup in rows]
+    return fm.JointReplenishment(items=items, major_setup_cost=120)
+
+
+def test_the_major_setup_is_cut_as_far_as_pays_with_the_multiples_that_then_suit():
+    # At a period P, the best major cost is 600 P, and each item picks its own multiple.
+    periods = np.geomspace(0.02, 0.2, 20_001)
+    cycles = periods[:, None, None] * np.arange(1, 30)[:, None]
+    costs = 600 + 600 * np.log(0.2 / periods) + (SETUP / cycles + 0.75 * DEMAND * cycles).min(axis=1).sum(axis=1)
+    problem = store(11).with_variable("major_setup_cost", 1, 120)
+    plan = problem.with_cost("investment", "600*log(120/major_setup_cost)").solve()
+    assert plan.cost == pytest.approx(costs.min(), rel=1e-8)
+    assert not plan.warnings
+
+
+@pytest.mark.parametrize(("count", "warns"), [(3, False), (11, True)])
+def test_a_cost_that_ties_the_items_warns_unless_the_other_multiples_are_ruled_out(count, warns):
+    plan = store(count).with_cost("rent", "20*sqrt(sum(lot_size))").solve()
+    steps = np.vstack([np.eye(count), -np.eye(count), np.zeros(count)])
+    periods = np.geomspace(0.03, 0.3, 20_001)[:, None]
+    multiples, demand = (plan["multiple"] + steps).clip(1), DEMAND[:count]
+    bought = periods * (multiples @ demand)
+    costs = (120 + (SETUP[:count] / multiples).sum(axis=1)) / periods + 0.75 * bought + 20 * np.sqrt(bought)
+    assert plan.cost == pytest.approx(costs.min(), rel=1e-8)
+    assert any("too many multiples" in warning for warning in plan.warnings) == warns
