@@ -1,13 +1,14 @@
 """Solves the multiples that the tables pick. Where other decisions are free too, the two are improved in turn.
 
 The tables then hold those decisions, and so overprice a choice that would pay once they adjust. The solver therefore
-also tries the choices of the coarser tables and, if items have decisions of their own, each multiple one up and down.
+also tries the choices of the coarser tables and, if items have decisions of their own or share a limit, each multiple
+one up and down.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import product
-from operator import attrgetter
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
 from formulations.search.multiples import Multiples, item_unknowns
 from formulations.search.shared_cases import shared_cases
-from formulations.search.starts import Findings, Within, added_axes, pinned, polish
+from formulations.search.starts import Findings, Within, added_axes, holding, pinned, polish
 from formulations.solvers.interface import Status
 
 _CENTRES, _NEAR = 7, 0.005  # plans to tabulate around, and within what share of the best
+_OTHER_PERIODS = 0.6, 0.8, 1.25
 _TURNS = 8
 _STEPPED = 100  # the most items whose steps are tried
 
@@ -65,7 +67,10 @@ class Turns:
             rounded = self.relaxed.point.copy()
             rounded[self.whole] = rounded[self.whole].round()
             self._solve(rounded)
-        own = not tabulated or np.isin(held, item_unknowns(self.formulation)).any()  # so an item's step may pay alone
+        limited = bool(self.formulation.soft_rows)  # the held decisions may then bar a choice that they could allow
+        stepped = limited or not tabulated or np.isin(held, item_unknowns(self.formulation)).any()
+        for relaxed in self._at_other_periods() if tabulated and limited else ():
+            self.tabulate(relaxed, held)
         for _ in range(_TURNS if self.optima else 0):
             best = self.optima[0]
             findings = within(pinned(self.bounds, self.whole, multiples := best.point[self.whole]))
@@ -78,13 +83,23 @@ class Turns:
                 self.solved, self._centres = {multiples.tobytes(): (best := findings.best)}, []
             while tabulated and (centre := self._next_centre()):
                 self.tabulate(centre, held)
-            while own and few and self._step(self.optima[0]):
+            while stepped and few and self._step(self.optima[0]):
                 pass
             if not _gains(self.optima[0], best):
-                plain = len(distinct(filter(attrgetter("feasible"), findings.candidates))) == 1
-                self.covered = tabulated and plain and (few or not own) and not self.formulation.switches
+                valleys = distinct(each for each in findings.candidates if each.feasible)
+                uneven = len(valleys) > 1 or bool(self.formulation.switches) or limited
+                self.covered = tabulated and (few or not stepped) and not uneven
                 return Findings([best], warnings=findings.warnings)
         return Findings(self.optima[:1]) if self.optima else None
+
+    def _at_other_periods(self) -> Iterator[Candidate]:
+        """Relaxed optima, whose other decisions suit a shorter or a longer period."""
+        for name, factor in product(list(self.spans), _OTHER_PERIODS):
+            point, slot = self.relaxed.point.copy(), self.formulation.slots[name]
+            point[slot] = np.clip(point[slot] * factor, self.bounds[0][slot], self.bounds[1][slot])
+            found = holding(self.job, self.formulation, point, self.bounds, [slot.start])
+            if found.status == Status.OPTIMAL:
+                yield found
 
     def _next_centre(self) -> Candidate | None:
         """The best plan that has not been one, if it is the best of all, or nearly as good while there is room."""

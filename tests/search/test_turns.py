@@ -1,6 +1,9 @@
 """Multiples beside other decisions, or under a cost that is no sum over the items."""
 
+from itertools import product
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import formulations as fm
@@ -36,3 +39,21 @@ def test_a_cost_that_ties_the_items_warns_unless_the_other_multiples_are_ruled_o
     costs = (120 + (SETUP[:count] / multiples).sum(axis=1)) / periods + 0.75 * bought + 20 * np.sqrt(bought)
     assert plan.cost == pytest.approx(costs.min(), rel=1e-8)
     assert any("too many multiples" in warning for warning in plan.warnings) == warns
+
+
+def test_shorter_setups_make_room_for_other_multiples():
+    # At a period P, the setups are cut just enough for one run of each item to fit.
+    demand, setup, shares, times = DEMAND[::4], SETUP[::4], np.array([0.1, 0.08, 0.06]), np.array([0.03, 0.04, 0.05])
+    multiples, periods = np.array(list(product(range(1, 9), repeat=3))), np.geomspace(0.03, 0.3, 8001)[:, None]
+    room = (periods * (1 - multiples @ shares) / times.sum()).clip(1e-99, 1)
+    held = multiples @ (0.75 * demand * (1 - shares))
+    costs = (setup / multiples).sum(axis=1) / periods + held * periods - 150 * np.log(room)
+    columns = {"demand_rate": demand, "setup_cost": setup, "production_rate": demand / shares, "usual": times}
+    problem = fm.BasicPeriod(
+        items=pd.DataFrame(columns),
+        holding_cost=1.5,
+        setup_time="usual*cut",
+        variables={"cut": {"lower": 0.01, "upper": 1}},
+        costs={"investment": "-150*log(cut)"},
+    )
+    assert problem.solve().cost == pytest.approx(costs.min(), rel=1e-7)
