@@ -16,7 +16,7 @@ from formulations.errors import InputError
 from formulations.modelling.compiled import Array, Compiled, dense, stack, times
 from formulations.modelling.features import Features
 from formulations.modelling.formulation import Formulation
-from formulations.modelling.graph import degrees, parse, without_look_ups
+from formulations.modelling.graph import Node, degrees, parse, rewrite, without_look_ups
 from formulations.modelling.phases import END, INITIAL, START, Phase
 from formulations.modelling.saturation import saturated
 from formulations.modelling.tracing import Inner
@@ -64,6 +64,23 @@ def _quadrature(inner: Inner, point: ca.SX, level: int, cuts: tuple[float, ...])
     return total
 
 
+def _aged_from_start(phase: Phase) -> ca.SX:
+    """The rates, in which `t - start` has no slope in the start while an element is measured from there.
+
+    The two slopes would cancel, but not in rounding if a law of age is infinite at 0, as a Weibull rate can be.
+    """
+    captured = phase.heard.captured.get(id(phase.start))
+    start = captured[0] if captured else phase.start.sx
+    if not (phase.reads_time and start.is_scalar()) or start.is_constant():
+        return phase.rates
+
+    def guarded(node: Node, operands: list[ca.SX], value: ca.SX) -> ca.SX:
+        since = node.operation == ca.OP_SUB and ca.is_equal(operands[0], phase.base) and ca.is_equal(operands[1], start)
+        return ca.if_else(value, value, 0) if since else value
+
+    return rewrite(parse(phase.rates), guarded)
+
+
 class Kernel:
     """One phase's rates, compiled, and its features sorted by whether a solve moves them.
 
@@ -73,7 +90,8 @@ class Kernel:
     def __init__(self, formulation: Formulation, phase: Phase, level: int, inner_cuts: InnerCuts = ()) -> None:
         """`level` is the fineness of the rule for integrals inside the rates."""
         self.phase, self.states, self.outputs = phase, len(phase.initial), phase.rates.size1()
-        self.rates, gaps, self.inner_cuts = phase.rates, stack(gap for gap, _ in phase.curved), inner_cuts
+        self.rates, self.inner_cuts = _aged_from_start(phase) if phase.features else phase.rates, inner_cuts
+        gaps = stack(gap for gap, _ in phase.curved)
         self._tabled = bool(len(formulation.builder.table_knots))
         self._vanishes = phase.reads_time and bool(formulation.flags("may_vanish").any())
         if phase.features or phase.state_features:

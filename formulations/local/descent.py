@@ -21,7 +21,7 @@ from formulations.local.continuation import followed
 from formulations.local.job import Job
 from formulations.local.moves import on_the_verge
 from formulations.local.presolve import presolved
-from formulations.local.sizes import typical_sizes
+from formulations.local.sizes import stretched, typical_sizes
 from formulations.local.step import solve_once
 from formulations.local.trust_region import TrustRegion
 from formulations.modelling.compiled import Array, Bounds
@@ -126,7 +126,7 @@ def settle(
     if selectors is not None and formulation.jumps:
         point = ties.reached(formulation, point, bounds, selectors)
     fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
-    held = start.selectors if isinstance(start, Candidate) else None
+    point, held = fit.point, start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
     region, sizes, infeasible, remeshed = TrustRegion(formulation, bounds), typical_sizes(fit, bounds), 0, 0
     for _ in range(_ROUNDS):
@@ -153,6 +153,11 @@ def settle(
         if pause and found.status == Status.OPTIMAL and region.stretched(found):
             return replace(found, status=Status.GROWING)
         chosen = switches.select(formulation, fit.point, selectors)
+        if found.status == Status.INFEASIBLE and not infeasible and job.spec.variables:
+            larger = stretched(formulation, point, bounds, sizes, job.spec.variables)
+            if (larger > sizes).any():
+                sizes, start, region = larger, "far", TrustRegion(formulation, bounds)
+                continue
         if found.status == Status.INFEASIBLE:
             infeasible += 1
             elsewhere = (chosen != selectors).any() and (home is None or (chosen != home).any())

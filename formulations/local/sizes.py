@@ -8,15 +8,18 @@ minutes to factorise the result. So the cycles of a horizon are measured against
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from formulations.collocation.fitting import Fit
-from formulations.modelling.compiled import Array, Bounds, finite
+from formulations.modelling.compiled import Array, Bounds, excess, finite
+from formulations.modelling.formulation import Formulation
 
 _VANISHED = 1e-2  # a decision below this share of its scale says nothing about the size of what follows from it
 _NIL = 1e-24  # an output this far below the largest is 0 in any units, as spoilage is far along a logistic curve
+_LEAP = 1e4  # times its size: how far a variable is moved, to see if a constraint is linear in it
 _SMALLEST_CYCLE = 1e-2  # the least size that a cycle is given, as a share of the largest cycle's
 
 
@@ -43,4 +46,21 @@ def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
         for slot in formulation.slots.values():
             if len(by_cycle := sizes[slot]) == cycles and not positive[slot].any():
                 sizes[slot] = np.maximum(by_cycle, _SMALLEST_CYCLE * by_cycle.max())
+    return sizes
+
+
+def stretched(formulation: Formulation, point: Array, bounds: Bounds, sizes: Array, names: Collection[str]) -> Array:
+    """With each of these single variables as large as it must be to mend a broken constraint that is linear in it.
+
+    One without a bound or a guess has a size of 1, however many grams of carbon it may have to offset.
+    """
+    sizes, gaps = sizes.copy(), formulation.results(point)[1]
+    broken = formulation.soft & (excess(gaps, formulation.lower, formulation.upper) > 0)
+    for at in (slot.start for name in names if (slot := formulation.slots[name]).stop == slot.start + 1):
+        step = _LEAP * (sizes[at] or 1.0) * np.eye(1, len(point), at)[0]
+        first, second = (formulation.results(point + times * step)[1] - gaps for times in (1, 2))
+        linear = broken & (first != 0) & (np.abs(second - 2 * first) < 1e-3 * np.abs(first))
+        needed = -gaps[linear] / first[linear] * step[at]
+        allowed = np.isinf(np.where(needed > 0, bounds[1][at], bounds[0][at])) & (np.abs(needed) > step[at] / 100)
+        sizes[at] = np.abs(needed[allowed]).max(initial=sizes[at])
     return sizes

@@ -64,14 +64,17 @@ class Features:
         def passes(node: Node) -> bool:
             # A squared distance is as narrow as its parts, and replicas can share the samplings of those.
             distance = node.operation == ca.OP_SQ and node.operands[0].operation in _SUMS and not dips
-            return key in node.symbols and (distance or not (_bends(node, key) and node.symbols <= known))
+            whole = _bends(node, key) and node.symbols <= known and not _slides_below(node, key)
+            return key in node.symbols and (distance or not whole)
 
         rest = [root for root in roots if root not in kinks] + roots[len(gaps) :]
         kinks = [gap for gap in kinks if not _one_signed(gap, key)]
-        terms = [node for node in below(rest, passes) if key in node.symbols and not passes(node)]
+        met = [node for node in below(rest, passes) if key in node.symbols]
+        terms = [node for node in met if not passes(node)]
         if terms and not dips:
             degree = degrees(terms, frozenset([key]))
             terms = [_unscaled(node, key) for node in terms if not degree[node] <= _POLYNOMIAL]
+        terms += [_inverse(node.operands[1]) for node in met if node.symbols <= known and _slides_below(node, key)]
         alike: dict[tuple[bool, frozenset[int], tuple[tuple[int, float], ...]], list[Node]] = {}
         for are_gaps, nodes in ((True, dict.fromkeys(kinks)), (False, terms)):
             for node in nodes:
@@ -224,8 +227,18 @@ def _unscaled(term: Node, variable: int) -> Node:
     """Without a numerator that only scales it, so that plans which differ in that share one sampling."""
     if term.operation != ca.OP_DIV or variable in term.operands[0].symbols:
         return term
-    under = term.operands[1]
-    return Node(ca.SX.unary(ca.OP_INV, under.sx), ca.OP_INV, (under,), under.symbols)
+    return _inverse(term.operands[1])
+
+
+def _inverse(node: Node) -> Node:
+    return Node(ca.SX.unary(ca.OP_INV, node.sx), ca.OP_INV, (node,), node.symbols)
+
+
+def _slides_below(node: Node, variable: int) -> bool:
+    """Whether only the denominator of a quotient slides, as in `demand(t) / (1 + wait)`. That makes it a product."""
+    if node.operation != ca.OP_DIV or not all(variable in operand.symbols for operand in node.operands):
+        return False
+    return bool(_shifts(node.operands[1], variable).keys() - _shifts(node, variable).keys())
 
 
 def _one_signed(gap: Node, variable: int) -> bool:

@@ -116,11 +116,8 @@ class PhaseResult:
             return pace * integrand(names | {"t": names["time"] + phase.origin, phase.along: phase.time})
 
         known, found = len(phase.heard.kinks), phase.state(value)
-        # A solver stalls where a kink meets a collocation point, so cut there too. Under free controls that is dear,
-        # and the kinks that would draw a solver have epigraphs.
-        if phase.control_pace is None:
-            for gap, _ in phase.heard.kinks[known:]:
-                phase.heard.level(gap, ca.gt(gap, 0))
+        if phase.control_pace is None:  # under free controls that is dear, and the kinks that matter have epigraphs
+            phase.cut_at_kinks(known)
         return wrap(0.0) if found.sx.is_zero() else self._integrated(name, found)
 
     def _integrated(self, name: str, value: Expr) -> Expr:

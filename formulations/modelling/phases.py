@@ -109,6 +109,16 @@ class Phase:
             self.heard, self.entries = trace, {name: self.local(value, trace) for name, value in stated.items()}
         self._rates = [self.entries[name].sx for name in self.initial]
 
+    def cut_at_kinks(self, known: int = 0) -> None:
+        """Have the moment found at which a state passes each kink but the first `known`.
+
+        A solver stalls where one meets a collocation point. A state that cannot be negative never passes one at 0.
+        """
+        unsigned = stack(self.states[at] for at, name in enumerate(self.initial) if name not in self.signed)
+        for gap, _ in self.heard.kinks[known:]:
+            if not ca.substitute(gap, unsigned, ca.SX.zeros(unsigned.shape)).is_zero():
+                self.heard.level(gap, ca.gt(gap, 0))
+
     def _require_arguments(self, rates: Callable[..., object]) -> None:
         try:
             inspect.signature(rates).bind(self.time, **self.readings)

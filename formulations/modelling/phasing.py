@@ -96,6 +96,8 @@ class Phasing(Declarations):
 
         phase = Phase(name, kind, start, origin, dict(states), along, frozenset(signed | inherited))
         phase.trace(rates, bounded, self, dict(self.variant.pieces.hinges).get(name, ()))
+        if self.cycles and not bounded:  # among many cycles, some would always stall
+            phase.cut_at_kinks()
         given = (end, duration, *levels.values(), *(bound for pair in bounded.values() for bound in pair))
         lists = [*phase.lists(), *(value for v in given if v is not None and (value := wrap(v)).vector)]
         replicas = len(combine(lambda first, *_: first, *lists)) if lists else None

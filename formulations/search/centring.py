@@ -97,12 +97,14 @@ def on_a_plan(scan: Scan) -> Scan:
 
 
 def at_cheapest_root(scan: Scan) -> Scan:
-    """An equation of the user's may hold at several lengths of the cycle, as a fixed peak does under seasons."""
+    """An equation or a fixed value of the user's may be met at several lengths, as a peak is under seasons."""
     formulation, balances = scan.formulation, scan.balances
     cycle = np.isin(np.arange(len(scan.positive)), balances.settled) & scan.positive
-    if not (scan.rough and cycle.any() and formulation.soft[balances.rows].any()) or scan.replicas > MANY:
+    imposed = formulation.soft[balances.rows].any() or scan.job.spec.fixed
+    if not (scan.rough and cycle.any() and imposed) or scan.replicas > MANY:
         return scan
-    found = scan.price(np.where(cycle, _ROOTS[:, None] * scan.centre[: len(cycle)], np.nan))
+    centre = scan.centre[: len(cycle)]  # the other decisions start in proportion, and also as they are
+    found = scan.price(np.vstack([np.where(cycle, _ROOTS[:, None] * centre, others) for others in (np.nan, centre)]))
     costs = np.where(found.feasible, found.cost + found.noise, np.inf)
     costs[0] -= 2 * finite(found.noise)[0]  # of equals, the centre stays
     return scan.around(found.points[best]) if (best := costs.argmin()) else scan

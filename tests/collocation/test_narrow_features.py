@@ -2,6 +2,7 @@
 
 import math
 
+import casadi as ca
 import numpy as np
 import pandas as pd
 import pytest
@@ -249,3 +250,13 @@ def test_a_forecast_is_cut_only_where_its_periods_end():
     profiles = Fit(formulation, point, Accuracy()).profiles
     assert not any(profile.kernel.fixed_features for profile in profiles)
     assert max(len(profile.mesh.segments.replica) for profile in profiles) == 5
+
+
+def test_plans_share_the_sampling_of_a_narrow_denominator_that_slides_under_a_trend():
+    t, end = ca.SX.sym("t"), ca.SX.sym("end")
+    features = Features.of((200 + 80 * t) / (1e-12 + (end - t) ** 4), [], t, [end])
+    ends = np.linspace(1, 2, 200)
+    ranges = np.zeros(200), np.full(200, 3.0), ends[:, None]
+    rows, cuts = features.cuts(*ranges)
+    assert set(rows[np.abs(cuts - ends[rows]) < 1e-3]) == set(range(200))
+    assert sum(len(group.samplings(*ranges, 0.0)) for group in features.groups) < 10

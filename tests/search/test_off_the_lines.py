@@ -1,9 +1,11 @@
 """Plans that no line through an optimum shows: in another case, on a bound, without stock, or at an integer."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 import formulations as fm
 from formulations.search.repeating import RepeatingSearch
@@ -146,3 +148,21 @@ def test_a_sum_of_money_is_scanned_as_far_as_the_cost_in_any_currency():
     assert fm.SingleItem(**given).solve().cost == approx(np.sqrt(2 * 1e9 * 2e7 * 1000) + 1e9, rel=1e-8)
     plan = fm.TimeVarying(**given, horizon=1, production_rate=2000).fix(cycles=2).solve()
     assert plan.cost == approx(2e9 + 2e7 * 125 + 1e9, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["lot_size", "birds"])
+def test_a_fixed_flock_is_slaughtered_at_the_first_age_that_gives_enough_meat(name):
+    # A flock's weight rises and then falls as birds die, so the balance holds at a second, far dearer age too.
+    farm = fm.load(Path(__file__).parents[2] / "data" / "growing_items.toml")
+    if name == "birds":
+        farm = farm.with_variable("birds", 1, integer=True).with_constraint("whole", "lot_size == birds")
+    needed = 1e5 * np.expm1(0.04) / 0.2
+    age = brentq(lambda age: 6774 * 6.87 * np.exp(-0.3 * age) / (1 + 120 * np.exp(-40 * age)) - needed, 0.01, 0.24)
+    assert farm.fix(**{name: 6774}, cycle_time=0.2).solve()["slaughter_age"] == approx(age, rel=1e-7)
+
+
+def test_a_variable_without_a_guess_grows_as_large_as_a_constraint_needs():
+    horizon = fm.TimeVarying(horizon=4, demand_rate=300, setup_cost=150, holding_cost=2).fix(cycles=4)
+    traded = horizon.with_variable("offset").with_cost("offsets", "5e-9*offset")
+    plan = traded.with_constraint("cap", "1e9*sum(average_stock*cycle_time) <= 4e11 + offset").solve()
+    assert plan.cost == approx(4 * 150 + 2 * 600 + 5 * (600 - 400), rel=1e-8)

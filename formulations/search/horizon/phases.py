@@ -25,9 +25,10 @@ from formulations.modelling.model import Start
 from formulations.modelling.ranges import sample_times
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.lone import STEP, LoneCycles, common_to_all, lone_cycle, varying_costs
-from formulations.search.starts import place
+from formulations.search.starts import place, with_crossings
 
 _WORK = 16_000  # integrations of a phase, for the arcs of one grid under rough laws
+_SPANNED = 32  # the most cycles for which a grid also holds far longer ones
 _COUNTS = np.unique(np.round(1.5 ** np.arange(16)))  # the schedules on which the costs of the count alone are read
 
 
@@ -93,9 +94,8 @@ class PhaseCycles(CycleFormula):
         costs, found = self.price(times, np.arange(count), np.arange(1, count + 1), True)
         if np.isnan(parts := sum(cost.sum() for cost in costs.values())):
             return False
-        point = Fit(
-            whole, place(self.job, whole, Start({**self.shared.guess, **found}))[0], Accuracy(target=1e-6)
-        ).point
+        point = with_crossings(self.job, whole, place(self.job, whole, Start({**self.shared.guess, **found}))[0])
+        point = Fit(whole, point, Accuracy(target=1e-6)).point
         terms, gaps, _ = whole.results(point)
         balanced = np.abs(gaps[whole.lower == whole.upper]) <= 1e-3 * np.abs(point[: whole.size]).max()
         return bool(balanced.all()) and math.isclose(sum(terms[name] for name in costs), parts, rel_tol=1e-3)
@@ -113,9 +113,8 @@ class PhaseCycles(CycleFormula):
         saved = counts * np.ma.masked_invalid(whole - sum(halves)).mean(axis=1).filled(np.nan) - (
             by_count[2 * counts] - by_count[counts]
         )
-        enough = (saved <= 0) | np.isnan(saved).all()  # doubling does not improve on it, or no cycle has a price
-        best = int(np.argmax(np.r_[enough[:-1], True]))
-        self.cycles = float(counts[best])
+        valleys = counts[_hopeful_valleys(saved)]
+        self.cycles = float(valleys[0] if len(valleys) == 1 else 1.5 * valleys[-1])
         length = span / max(self.cycles, 4)
         start = np.linspace(self.first_start, self.horizon - length, 64)
         costs = self._costs(points := self.lone.between(start, start + length))
@@ -125,7 +124,7 @@ class PhaseCycles(CycleFormula):
             moved[:, axis] *= 1 - STEP
             shifts = np.abs(self._values(self.lone.priced(moved)) - before) > 0.01 * finite(np.abs(before)).mean(axis=0)
             self.pliable |= frozenset(compress([*self._terms, *self.names], shifts.mean(axis=0) > 0.2))
-        self.span = 4 if self.pliable else self.span
+        self.span = max(4 if self.pliable else self.span, math.ceil(min(2 / valleys[0], 1) * self.cycles))
         longer = min(2 * length, span)
         start = np.linspace(self.first_start, self.horizon - longer, min(int(2 * max(self.cycles, 4)), 64))
         self.rippled = self.lone.has_valleys(start, start + longer)
@@ -171,6 +170,22 @@ class PhaseCycles(CycleFormula):
             beyond = (numbers - within) * (values[-1] - values[-2]) / (counts[-1] - counts[-2])
             found[name] = within * CubicSpline(np.log(counts), values / counts)(np.log(within)) + beyond
         return found
+
+
+def _hopeful_valleys(saved: Array) -> Indices:
+    """Of some numbers of cycles, given what doubling each saves: those that may lie nearest to the best.
+
+    There may be several, as where one long cycle sells nothing. Past `_SPANNED`, a grid can serve only the cheapest.
+    """
+    if np.isnan(saved).all():
+        return np.zeros(1, dtype=np.intp)
+    stops = np.r_[saved[:-1] <= 0, True]
+    costs = np.r_[0, -np.cumsum(finite(saved[:-1]))]
+    found = np.flatnonzero(stops & np.r_[True, ~stops[:-1]])
+    found = found[(found == found[0]) | (saved[found - 1] > 0)]  # not the end of a stretch without prices
+    depths = np.abs(finite(saved))[found] + np.abs(finite(saved))[(found - 1).clip(0)]
+    hopeful = found[costs[found] - depths / 2 <= costs[found].min()]
+    return hopeful if 2 ** hopeful[-1] <= _SPANNED else found[[costs[found].argmin()]]
 
 
 class Unpriced(CycleFormula):
