@@ -23,6 +23,7 @@ from formulations.search.starts import place
 
 _TOLERANCE = 1e-5
 STEP, _ROUNDS = 0.25, 5  # of the search for a free decision: its relative step, and the most parabolas
+_FINEST = 0.01  # of the steps that are shortened for want of room
 _SCANNED, _FEWEST, _MOST = 1000, 6, 100  # plans in one scan of some cycles, and how many of them each cycle may get
 _MANY, _SIMILAR = 500, 3  # among more cycles than this, most only try the plans of a few similar ones
 
@@ -134,13 +135,16 @@ class LoneCycles:
             if len(failed := np.flatnonzero(np.isnan(points[:, 0]))):
                 guess[failed] = self._guess(start[failed], end[failed], guess[failed][:, axes] / 5)
                 points[failed] = self.priced(guess[failed])
-        moving = np.arange(len(start))
+        moving, steps = np.arange(len(start)), np.full(widths.shape, STEP)
         for _ in range(_ROUNDS):
-            before = points[moving]
+            before, cramped = points[moving], np.zeros((len(moving), len(axes)), dtype=bool)
             for at, axis in enumerate(axes):
-                points[moving] = self._improved(points[moving], guess[moving], axis, widths[moving, at])
-            moved = np.abs(points[moving][:, axes] / before[:, axes] - 1) > STEP / 2
-            if not len(moving := moving[moved.any(axis=1)]):
+                centres = np.where(np.isnan(points[moving]), guess[moving], points[moving])
+                step = np.minimum(steps[moving, at] * np.abs(centres[:, axis]), widths[moving, at] / 2)
+                points[moving], cramped[:, at] = self._improved(points[moving], centres, axis, step)
+            moved = np.abs(points[moving][:, axes] / before[:, axes] - 1) > steps[moving] / 2
+            steps[moving] /= np.where(cramped & ~moved, 4, 1)
+            if not len(moving := moving[(moved | (cramped & (steps[moving] > _FINEST))).any(axis=1)]):
                 break
         return points
 
@@ -167,10 +171,14 @@ class LoneCycles:
         """For each cycle, the best of the plans along the first axis."""
         return options[np.nan_to_num(self.costs(options), nan=np.inf).argmin(axis=0), np.arange(options.shape[1])]
 
-    def _improved(self, points: Array, guess: Array, axis: int, width: Array) -> Array:
-        """The cheapest of each plan, a step to either side along one decision, and the bottom of their parabola."""
-        sides = np.array([np.where(np.isnan(points), guess, points)] * 2)
-        sides[..., axis] += np.minimum(STEP * np.abs(sides[0, :, axis]), width / 2) * [[-1], [1]]
+    def _improved(self, points: Array, centres: Array, axis: int, step: Array) -> tuple[Array, Array]:
+        """The cheapest of each plan, a step to either side along one decision, and the bottom of their parabola.
+
+        `centres` are the plans, or guesses where there are none. With the result comes whether the step was too long
+        for a parabola, as when a greater lot would outlast its cycle.
+        """
+        sides = np.array([centres] * 2)
+        sides[..., axis] += step * [[-1], [1]]
         sides[..., axis] = sides[..., axis].clip(self._bounds[0][axis], self._bounds[1][axis])
         below, above = self.priced(sides)
         less, same, more = self.costs(np.array([below, points, above]))
@@ -179,4 +187,6 @@ class LoneCycles:
         bottom = np.where(np.isnan(more)[:, None], (2 * points + below) / 3, bottom)  # a longer phase would not fit
         decisions = slice(self.formulation.decisions)
         bottom[:, decisions] = bottom[:, decisions].clip(*self._bounds)
-        return self._cheapest(np.array([points, below, above, self.priced(bottom)]))
+        return self._cheapest(np.array([points, below, above, self.priced(bottom)])), np.isnan(less + more) & ~np.isnan(
+            same
+        )
