@@ -17,6 +17,7 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
+from formulations.search.multiples import multiples_in
 from formulations.search.starts import Findings, Within, from_hint, pinned, place
 from formulations.search.turns import Turns
 from formulations.solvers.interface import Status
@@ -36,8 +37,7 @@ def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned
         return within((lower, upper))
     ranges = list(zip(lower[whole], upper[whole], strict=True))
     if (count := math.prod(high - low + 1 for low, high in ranges)) > _ENUMERATED:
-        tabulated = _as_multiples(job, formulation, within, (lower, upper))
-        findings = tabulated or _branch_and_bound(job, within, (lower, upper), whole)
+        findings = _among_many(job, formulation, within, (lower, upper))
         findings.warnings += [_EQUALITY] * formulation.builder.tests_integers
         return findings
     others = np.count_nonzero((lower < upper) & ~whole) - np.count_nonzero(formulation.lower == formulation.upper)
@@ -55,34 +55,44 @@ def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned
     return replace(best, candidates=every) if formulation.builder.controls else best  # free ones may rank them anew
 
 
+def _among_many(job: Job, formulation: Formulation, within: Within, bounds: Bounds) -> Findings:
+    """Branch and bound settles the user's integers first, so that tables can pick any multiples at each leaf."""
+    whole, multiples = formulation.flags("integer"), multiples_in(job, formulation)
+    others = whole & ~np.isin(np.arange(len(whole)), multiples)
+
+    def node(narrowed: Bounds) -> Findings:
+        untouched = len(multiples) and np.equal(narrowed, bounds)[:, multiples].all()
+        ready = untouched and not (narrowed[0] < narrowed[1])[others].any()
+        return (_as_multiples(job, formulation, within, narrowed) if ready else None) or within(narrowed)
+
+    findings = _branch_and_bound(job, node, bounds, whole, first=others)
+    if findings.whole and (names := {formulation.name_at(at): None for at in np.flatnonzero(others).tolist()}):
+        findings.description += f" {', '.join(names)}: by branch and bound."
+    return findings
+
+
 def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bounds) -> Findings | None:
-    name, *others = (name for name, variable in formulation.variables.items() if variable.integer)
-    if (
-        others
-        or name in job.spec.variables
-        or len(formulation.variables[name].symbol) < 2
-        or formulation.variant.cycles
-    ):
-        return None
     # The relaxation only centres the tables, and a search through all its cases would take far longer than they do.
     centre = from_hint(job, formulation, Start(), bounds, "far") if formulation.switches else None
     if not centre or centre.status != Status.OPTIMAL:
         centre = (relaxation := within(bounds)).best
         if centre.status != Status.OPTIMAL:
             return relaxation
-    if (turns := Turns(job, centre, bounds)).tabulate(centre, []):
+    whole, turns = formulation.flags("integer"), Turns(job, centre, bounds)
+    if turns.tabulate(centre, []):
         findings, how = Findings(turns.optima[:1]), "solved the best choices"
-    elif found := turns.alternate(within):
+    elif found := turns.alternate(within, rounds=np.count_nonzero(whole) == len(turns.whole)):
         findings, how = found, "solved the best choices in turn with the other decisions"
         if not turns.covered and len(turns.whole) <= _BRANCHED:
-            findings = _branch_and_bound(job, within, bounds, formulation.flags("integer"), found)
+            findings = _branch_and_bound(job, within, bounds, whole, known=found)
             how += ", and went on by branch and bound"
         elif not turns.covered:
             findings.warnings.append(_UNFINISHED)
     else:
         return None
+    name = formulation.name_at(turns.whole[0])
     span = "".join(f", with {axis} from {min(ends):.3g} to {max(ends):.3g}" for axis, ends in turns.spans.items())
-    start = f"Tabulated each {job.spec.model.row}'s cost by {name}{span}" if turns.spans else f"Rounded each {name}"
+    start = f"Tabulated each {job.spec.model.row}'s cost by {name}{span}" if turns.tabulated else f"Rounded each {name}"
     return replace(findings, description=f"{start}; {how}.", whole=True)
 
 
@@ -91,11 +101,11 @@ def _better(first: Findings, second: Findings | None) -> Findings:
 
 
 def _branch_and_bound(
-    job: Job, within: Within, bounds: Bounds, whole: Array, known: Findings | None = None
+    job: Job, within: Within, bounds: Bounds, whole: Array, *, first: Array | None = None, known: Findings | None = None
 ) -> Findings:
     """Depth first, nearest side first. A node's bound is the best of a search, and so no proof.
 
-    If a good plan is `known`, the work is limited.
+    The integers in `first` are branched on before the rest. If a good plan is `known`, the work is limited.
     """
     pending, best, failure, last = [(-math.inf, bounds)], known, None, job.tally.iterations + _WORK
     doubts = list[str]()  # about the bounds
@@ -116,11 +126,13 @@ def _branch_and_bound(
             return found  # a branch that cannot be solved cannot be ruled out
         elif not top.feasible:
             failure = found
-        elif top.status == Status.UNBOUNDED or not len(loose):
+        elif top.status == Status.UNBOUNDED or found.whole or not len(loose):
             best = _better(found, best)
+            doubts += [_UNFINISHED] * (_UNFINISHED in found.warnings)
         else:
             doubts += found.warnings
-            at = loose[np.argmax(np.abs(top.decisions - np.round(top.decisions))[loose])]
+            off = np.abs(top.decisions - np.round(top.decisions))[loose]
+            at = loose[np.argmax(off if first is None else off + first[loose])]
             value, nearest, bound = top.decisions[at], np.round(top.decisions[at]), top.cost + 1e-10 * abs(top.cost)
             sides = [(lower[at], nearest - 1), (nearest + 1, upper[at])][:: 1 if value > nearest else -1]
             for low, high in [*sides, (nearest, nearest)]:
@@ -128,6 +140,6 @@ def _branch_and_bound(
                     child = lower.copy(), upper.copy()
                     child[0][at], child[1][at] = low, high
                     pending.append((bound, child))
-            if len(loose) > 1 and abs(value - nearest) < _WHOLE:  # all are whole, so this leaf should prune the rest
+            if len(loose) > 1 and off.max() < _WHOLE:  # all are whole, so this leaf should prune the rest
                 pending.append((bound, pinned((lower, upper), loose, np.round(top.decisions[loose]))))
     raise LimitError(f"the integer search passed its limit of {limits.INTEGER_NODES} nodes. Try the method bonmin.")

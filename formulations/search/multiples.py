@@ -42,24 +42,31 @@ class Choice:
     multiples: Array
 
 
-def item_unknowns(formulation: Formulation) -> Indices:
-    """A row for each item that has a multiple."""
-    count = np.count_nonzero(formulation.flags("integer"))
+def multiples_in(job: Job, formulation: Formulation) -> Indices:
+    """The model's own integers, if they are one list in a repeating cycle."""
+    own = [name for name, each in formulation.variables.items() if each.integer and name not in job.spec.variables]
+    if len(own) != 1 or len(formulation.variables[own[0]].symbol) < 2 or formulation.variant.cycles:
+        return np.empty(0, np.intp)
+    return np.arange(formulation.decisions)[formulation.slots[own[0]]]
+
+
+def item_unknowns(formulation: Formulation, count: int) -> Indices:
+    """A row for each of so many items."""
     vectors = [slot for slot in formulation.slots.values() if slot.stop - slot.start == count]
     return np.array([np.arange(slot.start, slot.stop) for slot in vectors]).T
 
 
 class Multiples:
-    """Searches the one vector of integers of a formulation in one case, around the optimum of its relaxation."""
+    """Searches the multiples of a formulation in one case, around the optimum of its relaxation."""
 
     def __init__(self, job: Job, relaxed: Candidate, bounds: Bounds, case: SharedCase) -> None:
         self.job, self.formulation, self.centre, self.bounds = job, relaxed.formulation, relaxed.point, bounds
-        self.whole = np.flatnonzero(self.formulation.flags("integer"))
+        self.whole = multiples_in(job, self.formulation)
         self.balances = Balances(self.formulation, self.pinned(self.centre[self.whole]), self.centre, job.clock.pulse)
         self.rows = np.setdiff1d(np.arange(len(self.formulation.lower)), self.balances.rows)
         lower, upper = self.formulation.lower[self.rows], self.formulation.upper[self.rows]
         self._limits = np.r_[lower, np.zeros(case.guards)], np.r_[upper, np.full(case.guards, np.inf)]
-        self._case, self._items, self._size = case, item_unknowns(self.formulation), relaxed.size
+        self._case, self._items, self._size = case, item_unknowns(self.formulation, len(self.whole)), relaxed.size
         self.span, self._cased = (np.inf, 0.0), case.has_others
 
     def pinned(self, multiples: Array) -> Bounds:

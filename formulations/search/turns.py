@@ -15,7 +15,7 @@ import numpy as np
 from formulations.local.candidate import Candidate, distinct
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
-from formulations.search.multiples import Multiples, item_unknowns
+from formulations.search.multiples import Multiples, item_unknowns, multiples_in
 from formulations.search.shared_cases import shared_cases
 from formulations.search.starts import Findings, Within, added_axes, holding, pinned, polish
 from formulations.solvers.interface import Status
@@ -31,9 +31,11 @@ class Turns:
 
     def __init__(self, job: Job, relaxed: Candidate, bounds: Bounds) -> None:
         self.job, self.formulation, self.relaxed, self.bounds = job, relaxed.formulation, relaxed, bounds
-        self.whole = np.flatnonzero(self.formulation.flags("integer"))
+        self.whole = multiples_in(job, self.formulation)
+        self._items = item_unknowns(self.formulation, len(self.whole))
         self.solved: dict[bytes, Candidate] = {}
         self.spans: dict[str, list[float]] = {}  # the periods that were tabulated
+        self.tabulated = False
         self._centres: list[Candidate] = []
         self.covered = False  # whether the turns leave no doubt that branch and bound could settle
 
@@ -45,7 +47,7 @@ class Turns:
         """Solve the best choices of the tables around a plan. Says whether they apply, and there is an optimum."""
         self._centres.append(centre)
         bounds = pinned(self.bounds, held, centre.point[held])
-        cases = shared_cases(self.formulation, item_unknowns(self.formulation))
+        cases = shared_cases(self.formulation, self._items)
         searches = [Multiples(self.job, centre, bounds, case) for case in cases]
         if not searches or not all(search.applies() for search in searches):
             return False
@@ -58,37 +60,39 @@ class Turns:
                     self._solve(point)
             for at in search.balances.axes.tolist():
                 self.spans.setdefault(self.formulation.name_at(at), []).extend(search.span)
+        self.tabulated |= bool(self.optima)
         return bool(self.optima)
 
-    def alternate(self, within: Within) -> Findings | None:
-        """The best plan that the turns reach, if any. `within` searches all the other decisions for its multiples."""
+    def alternate(self, within: Within, *, rounds: bool) -> Findings | None:
+        """The best plan that the turns reach, if any. `within` searches all the other decisions for its multiples.
+
+        Where no table applies, it `rounds` the relaxation for a start, or else gives up.
+        """
         held, few = added_axes(self.job, self.formulation, self.bounds), len(self.whole) <= _STEPPED
-        if not (tabulated := bool(held) and self.tabulate(self.relaxed, held)):
+        if not (held and self.tabulate(self.relaxed, held)) and rounds:
             rounded = self.relaxed.point.copy()
             rounded[self.whole] = rounded[self.whole].round()
             self._solve(rounded)
         limited = bool(self.formulation.soft_rows)  # the held decisions may then bar a choice that they could allow
-        stepped = limited or not tabulated or np.isin(held, item_unknowns(self.formulation)).any()
-        for relaxed in self._at_other_periods() if tabulated and limited else ():
+        stepped = limited or not self.tabulated or np.isin(held, self._items).any()
+        for relaxed in self._at_other_periods() if self.tabulated and limited and not self.job.any_plan else ():
             self.tabulate(relaxed, held)
-        for _ in range(_TURNS if self.optima else 0):
-            best = self.optima[0]
-            findings = within(pinned(self.bounds, self.whole, multiples := best.point[self.whole]))
-            if findings.best.status == Status.UNBOUNDED:
+        for _ in range(_TURNS if self.optima and not self.job.any_plan else 0):
+            multiples = (best := self.optima[0]).point[self.whole]
+            found = (findings := within(pinned(self.bounds, self.whole, multiples))).best
+            if found.status == Status.UNBOUNDED:
                 self.covered = True
                 return findings
-            if findings.best.status == Status.OPTIMAL and _gains(
-                findings.best, best
-            ):  # the others lie in a worse valley
-                self.solved, self._centres = {multiples.tobytes(): (best := findings.best)}, []
-            while tabulated and (centre := self._next_centre()):
+            if found.status == Status.OPTIMAL and _gains(found, best):  # all the others lie in a worse valley
+                best, self.solved, self._centres = found, {multiples.tobytes(): found}, []
+            while self.tabulated and (centre := self._next_centre()):
                 self.tabulate(centre, held)
             while stepped and few and self._step(self.optima[0]):
                 pass
             if not _gains(self.optima[0], best):
                 valleys = distinct(each for each in findings.candidates if each.feasible)
                 uneven = len(valleys) > 1 or bool(self.formulation.switches) or limited
-                self.covered = tabulated and (few or not stepped) and not uneven
+                self.covered = self.tabulated and (few or not stepped) and not uneven
                 return Findings([best], warnings=findings.warnings)
         return Findings(self.optima[:1]) if self.optima else None
 

@@ -57,3 +57,13 @@ def test_shorter_setups_make_room_for_other_multiples():
         costs={"investment": "-150*log(cut)"},
     )
     assert problem.solve().cost == pytest.approx(costs.min(), rel=1e-7)
+
+
+def test_the_period_is_a_whole_number_of_days():
+    periods = np.arange(1, 61) / 365
+    cycles = periods[:, None, None] * np.arange(1, 30)[:, None]
+    costs = 120 / periods + (SETUP / cycles + 0.75 * DEMAND * cycles).min(axis=1).sum(axis=1)
+    daily = store(11).with_variable("days", 1, 60, integer=True).with_constraint("whole", "basic_period == days/365")
+    plan = daily.solve()
+    assert (plan.cost, plan["days"]) == pytest.approx((costs.min(), costs.argmin() + 1), rel=1e-8)
+    assert plan.search.startswith("Tabulated")
