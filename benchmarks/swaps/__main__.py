@@ -23,8 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # one core for each worker
     if options.hard:
-        if not (chosen := [task for task in hard_tasks(options.method) if task.family in options.families]):
-            sys.exit("These families have no hard instance. Leave out --families or --hard.")
+        chosen = [task for task in hard_tasks(options.method) if task.family in options.families]
         return int(bool(run(chosen, options.jobs) - {Fault.SLOW}))
     return int(bool(run(tasks(options.families, options.count, options.seed, options.method), options.jobs)))
 
@@ -36,7 +35,7 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--seed", type=int, default=0, help="each family's first seed")
     parser.add_argument("--jobs", type=int, default=1, help="worker processes")
     parser.add_argument("--method", default="ipopt", help="the solver route; default: %(default)s")
-    parser.add_argument("--hard", action="store_true", help="solve the known hard instances, which may be slow")
+    parser.add_argument("--hard", action="store_true", help="solve the known hard instances, and one of each family")
     parser.add_argument("--show", action="store_true", help="print each family's instance at --seed, and solve nothing")
     options = parser.parse_args(arguments)
     options.families = list(dict.fromkeys(name.strip() for name in options.families.split(",")))

@@ -1,6 +1,7 @@
 """Instances that each need a part of the search that random ones rarely do, by family and seed."""
 
 from benchmarks.swaps.workers import Task
+from tests.reference.swaps import FAMILIES
 
 _AS_DRAWN = [
     ("budgets", 4700043),  # two thresholds take up the budget exactly
@@ -63,4 +64,6 @@ _TIGHTENED = [  # hard once a constraint is added
 
 
 def hard_tasks(method: str) -> list[Task]:
-    return [Task(family, seed, method, (family, seed) in _TIGHTENED) for family, seed in _AS_DRAWN + _TIGHTENED]
+    """With them comes an ordinary instance of each family, also under an added constraint."""
+    tightened = _TIGHTENED + [(family, 1) for family in FAMILIES]
+    return [Task(family, seed, method, (family, seed) in tightened) for family, seed in _AS_DRAWN + tightened]

@@ -21,7 +21,8 @@ with patch.dict(MODELS):  # other tests must not meet the families' own models i
     from benchmarks.swaps.run import table, tasks
     from benchmarks.swaps.workers import Task, verdicts
 
-TIGHTENED = {"all-units", "pallets", "stepped", "pricing", "preservation", "own-purchases"}
+QUICK = [*(name for name, family in FAMILIES.items() if family.share > 3), "slices"]  # `--hard` solves one of each
+TIGHTENED = {"all-units", "pallets", "stepped", "pricing", "preservation"}
 EOQ = {"demand_rate": 2000, "setup_cost": 10, "holding_cost": 0.5}
 
 
@@ -116,7 +117,7 @@ KNOWN_OPTIMA = {
 }
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", QUICK)
 def test_plan_is_no_dearer_than_the_reference_and_a_constraint_never_lowers_it(family):
     verdict = judge(family, 1, tighten=family in TIGHTENED)
     assert verdict.faults.keys() <= {Fault.SLOW}, str(verdict)

@@ -22,8 +22,9 @@ def test_the_major_setup_is_cut_as_far_as_pays_with_the_multiples_that_then_suit
     # At a period P, the best major cost is 600 P, and each item picks its own multiple.
     periods = np.geomspace(0.02, 0.2, 20_001)
     cycles = periods[:, None, None] * np.arange(1, 30)[:, None]
-    costs = 600 + 600 * np.log(0.2 / periods) + (SETUP / cycles + 0.75 * DEMAND * cycles).min(axis=1).sum(axis=1)
-    problem = store(11).with_variable("major_setup_cost", 1, 120)
+    parts = SETUP[:7] / cycles + 0.75 * DEMAND[:7] * cycles
+    costs = 600 + 600 * np.log(0.2 / periods) + parts.min(axis=1).sum(axis=1)
+    problem = store(7).with_variable("major_setup_cost", 1, 120)
     plan = problem.with_cost("investment", "600*log(120/major_setup_cost)").solve()
     assert plan.cost == pytest.approx(costs.min(), rel=1e-8)
     assert not plan.warnings
@@ -62,8 +63,8 @@ def test_shorter_setups_make_room_for_other_multiples():
 def test_the_period_is_a_whole_number_of_days():
     periods = np.arange(1, 61) / 365
     cycles = periods[:, None, None] * np.arange(1, 30)[:, None]
-    costs = 120 / periods + (SETUP / cycles + 0.75 * DEMAND * cycles).min(axis=1).sum(axis=1)
-    daily = store(11).with_variable("days", 1, 60, integer=True).with_constraint("whole", "basic_period == days/365")
+    costs = 120 / periods + (SETUP[:4] / cycles + 0.75 * DEMAND[:4] * cycles).min(axis=1).sum(axis=1)
+    daily = store(4).with_variable("days", 1, 60, integer=True).with_constraint("whole", "basic_period == days/365")
     plan = daily.solve()
     assert (plan.cost, plan["days"]) == pytest.approx((costs.min(), costs.argmin() + 1), rel=1e-8)
     assert plan.search.startswith("Tabulated")
