@@ -126,7 +126,8 @@ def settle(
     if selectors is not None and formulation.jumps:
         point = ties.reached(formulation, point, bounds, selectors)
     fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
-    point, held = fit.point, start.selectors if isinstance(start, Candidate) else None
+    point = fit.point  # unlike where an infeasible solve ends, its phases are integrated
+    held = start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
     region, sizes, infeasible, remeshed = TrustRegion(formulation, bounds), typical_sizes(fit, bounds), 0, 0
     for _ in range(_ROUNDS):

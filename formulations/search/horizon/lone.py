@@ -187,6 +187,5 @@ class LoneCycles:
         bottom = np.where(np.isnan(more)[:, None], (2 * points + below) / 3, bottom)  # a longer phase would not fit
         decisions = slice(self.formulation.decisions)
         bottom[:, decisions] = bottom[:, decisions].clip(*self._bounds)
-        return self._cheapest(np.array([points, below, above, self.priced(bottom)])), np.isnan(less + more) & ~np.isnan(
-            same
-        )
+        cramped = np.isnan(less + more) & ~np.isnan(same)
+        return self._cheapest(np.array([points, below, above, self.priced(bottom)])), cramped

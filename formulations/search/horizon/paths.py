@@ -46,10 +46,10 @@ def _quantities(formula: CycleFormula, times: Array) -> Named:
     return {name: values for name, values in found.items() if np.isfinite(values).all()}
 
 
-def _setup_within(formula: CycleFormula) -> float:
-    """What a cycle costs however short it is. A setup that is discounted is no cost of the count alone."""
-    times = formula.first_start + (formula.horizon - formula.first_start) * np.array([0.5, 0.5001])
-    return float(finite(np.sum([*formula.price(times, np.array([0]), np.array([1]), False)[0].values()])))
+def _setups_within(formula: CycleFormula, cycles: int) -> float:
+    """What so many cycles cost however short they are. A setup that is discounted is no cost of the count alone."""
+    times = formula.first_start + (formula.horizon - formula.first_start) * (0.5 + np.array([0, 1e-3 / cycles]))
+    return cycles * float(finite(np.sum([*formula.price(times, np.array([0]), np.array([1]), False)[0].values()])))
 
 
 def start_at(formula: CycleFormula, start_times: Numbers) -> Start:
@@ -132,7 +132,7 @@ class Paths(Ranking):
         # What the number of cycles can change of the cost, against which errors are measured.
         setups = sum(float(values[self.first]) for values in self._by_count.values())
         share = 1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0
-        self._at_stake = setups or max(share, self.first * _setup_within(formula))
+        self._at_stake = setups or max(share, _setups_within(formula, max(self.first, 1)))
 
     def is_sharp(self, cycles: int) -> bool:
         """Whether a solver will hardly move the start for this number, so that guards would only slow it down."""
