@@ -12,6 +12,7 @@ from itertools import product
 
 import numpy as np
 
+from formulations.local import switches
 from formulations.local.candidate import Candidate, distinct
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
@@ -27,7 +28,7 @@ _STEPPED = 100  # the most items whose steps are tried
 
 
 class Turns:
-    """Keeps the optimum for each set of multiples that was solved."""
+    """Keeps the optimum for each set of multiples that was solved, and for each case that it was solved from."""
 
     def __init__(self, job: Job, relaxed: Candidate, bounds: Bounds) -> None:
         self.job, self.formulation, self.relaxed, self.bounds = job, relaxed.formulation, relaxed, bounds
@@ -84,7 +85,7 @@ class Turns:
                 self.covered = True
                 return findings
             if found.status == Status.OPTIMAL and _gains(found, best):  # all the others lie in a worse valley
-                best, self.solved, self._centres = found, {multiples.tobytes(): found}, []
+                best, self.solved, self._centres = found, {self._key(found.point): found}, []
             while self.tabulated and (centre := self._next_centre()):
                 self.tabulate(centre, held)
             while stepped and few and self._step(self.optima[0]):
@@ -123,10 +124,13 @@ class Turns:
         return _gains(self.optima[0], plan)
 
     def _solve(self, point: Array) -> Candidate:
-        if (key := point[self.whole].tobytes()) not in self.solved:
+        if (key := self._key(point)) not in self.solved:
             bounds = pinned(self.bounds, self.whole, point[self.whole])
             self.solved[key] = polish(self.job, self.formulation, point, bounds, "near")
         return self.solved[key]
+
+    def _key(self, point: Array) -> bytes:
+        return point[self.whole].tobytes() + switches.cases(self.formulation, point[None]).tobytes()
 
 
 def _gains(found: Candidate, plan: Candidate) -> bool:
