@@ -21,6 +21,7 @@ _AS_DRAWN = [
     ("joint-breaks", 4100018),  # the best period lies between two of the table's, at a break
     ("joint-breaks", 4100128),  # a multiple far from the best so far just reaches its break
     ("joint-breaks", 4600016),  # the many cells of a smooth valley crowd out the one at a break
+    ("joint-breaks", 6500049),  # the 29th multiple is the first to reach a break
     ("joint-rent", 6300013),  # the same multiples are best on both sides of the fee
     ("joint-rent", 146),  # the rent starts between the relaxation and the best multiples
     ("long-forecasts", 3500043),  # free leeway adds up along a quarter's binding limits

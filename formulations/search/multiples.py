@@ -28,6 +28,7 @@ _STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -6, 6, -12, 12])  # those of a finer 
 _MARGINS = 1e-2, 2e-4, 2e-5, 2e-6  # a choice this much dearer than the best may yet win in the next finer table
 _KEPT = 8  # cells of one table to look into; thrice as many where the cost has cases
 _EVERY = 24  # each multiple up to this is then tried too, since one far from the best may just reach a break
+_FURTHER = 60  # and up to so many greater ones
 _NUDGE = 1e-5  # of a period, for the slopes there
 
 
@@ -156,9 +157,8 @@ class Multiples:
         The values come twice: as they are, and with each cost as low as in the other end's case.
         """
         low, high = (bound[self.balances.axes].sum() for bound in self.bounds)
-        every = np.tile(np.arange(1, _EVERY * self._cased + 1)[:, None], len(self.whole))
         for periods, near in tables:
-            options = np.vstack([near, every])
+            options = np.vstack([near, _towards_breaks(np.median(near, axis=0))]) if self._cased else near
             periods, options = np.unique(periods.clip(low, high)), np.unique(self._within(options), axis=0)
             self.span = min(self.span[0], periods[0]), max(self.span[1], periods[-1])
             values = self._shares(periods, options)
@@ -199,6 +199,13 @@ class Multiples:
         if (excess(values[1:], *self._limits) <= 0).all():
             return float(values[0]), float(end), picks
         return _knapsack(ends, usable, self._limits, self._size)
+
+
+def _towards_breaks(usual: Array) -> Array:
+    """Rows of multiples: each small one, and on to thrice an item's usual one, as densely as the table can afford."""
+    highest = np.maximum(3 * usual, _EVERY).round()
+    further = np.linspace(_EVERY, highest, int(min(highest.max() - _EVERY, _FURTHER)) + 1).round()
+    return np.vstack([np.tile(np.arange(1, _EVERY)[:, None], len(usual)), further])
 
 
 def _floor(ends: Array) -> float:
