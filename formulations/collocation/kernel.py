@@ -13,7 +13,7 @@ import numpy as np
 
 from formulations.collocation.rules import collocation_rule, tanh_sinh
 from formulations.errors import InputError
-from formulations.modelling.compiled import Array, Compiled, dense, stack, times
+from formulations.modelling.compiled import Array, Compiled, dense, if_else, nonzero, stack, times
 from formulations.modelling.features import Features
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.graph import Node, degrees, parse, rewrite, without_look_ups
@@ -76,7 +76,7 @@ def _aged_from_start(phase: Phase) -> ca.SX:
 
     def guarded(node: Node, operands: list[ca.SX], value: ca.SX) -> ca.SX:
         since = node.operation == ca.OP_SUB and ca.is_equal(operands[0], phase.base) and ca.is_equal(operands[1], start)
-        return ca.if_else(value, value, 0) if since else value
+        return if_else(nonzero(value), value) if since else value
 
     return rewrite(parse(phase.rates), guarded)
 

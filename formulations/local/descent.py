@@ -21,7 +21,7 @@ from formulations.local.continuation import followed
 from formulations.local.job import Job
 from formulations.local.moves import on_the_verge
 from formulations.local.presolve import presolved
-from formulations.local.sizes import stretched, typical_sizes
+from formulations.local.sizes import enlarged, typical_sizes
 from formulations.local.step import solve_once
 from formulations.local.trust_region import TrustRegion
 from formulations.modelling.compiled import Array, Bounds
@@ -155,7 +155,7 @@ def settle(
             return replace(found, status=Status.GROWING)
         chosen = switches.select(formulation, fit.point, selectors)
         if found.status == Status.INFEASIBLE and not infeasible and job.spec.variables:
-            larger = stretched(formulation, point, bounds, sizes, job.spec.variables)
+            larger = enlarged(formulation, point, bounds, sizes, job.spec.variables)
             if (larger > sizes).any():
                 sizes, start, region = larger, "far", TrustRegion(formulation, bounds)
                 continue

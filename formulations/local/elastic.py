@@ -19,6 +19,7 @@ from formulations.solvers.interface import SolverOutput, Status, Task
 
 _PRICES = (100.0, 1e7)  # of the amount, against the scaled cost: first beside the cost, then all but alone
 _MET = 1e-7
+UNMET = "the constraints cannot be met"
 
 
 def signs(program: Program) -> Array:
@@ -73,5 +74,5 @@ def restore(task: Task) -> SolverOutput:
             if x[-1] < _MET:
                 break
     if found.status == Status.OPTIMAL and x[-1] >= _MET:
-        found = replace(found, status=Status.INFEASIBLE, message="the constraints cannot be met")
+        found = replace(found, status=Status.INFEASIBLE, message=UNMET)
     return replace(found, x=found.x[:-1], bound_multipliers=found.bound_multipliers[:-1], iterations=iterations)

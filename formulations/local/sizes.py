@@ -49,7 +49,7 @@ def typical_sizes(fit: Fit, bounds: Bounds) -> Array:
     return sizes
 
 
-def stretched(formulation: Formulation, point: Array, bounds: Bounds, sizes: Array, names: Collection[str]) -> Array:
+def enlarged(formulation: Formulation, point: Array, bounds: Bounds, sizes: Array, names: Collection[str]) -> Array:
     """With each of these single variables as large as it must be to mend a broken constraint that is linear in it.
 
     One without a bound or a guess has a size of 1, however many grams of carbon it may have to offset.

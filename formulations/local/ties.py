@@ -14,6 +14,7 @@ from scipy import sparse
 
 from formulations.collocation.forward import ForwardPass
 from formulations.local import switches
+from formulations.local.elastic import UNMET
 from formulations.modelling.compiled import Array, Bounds, Indices, finite
 from formulations.modelling.controls import joints_of
 from formulations.modelling.formulation import Formulation
@@ -23,7 +24,6 @@ from formulations.solvers.interface import SolverOutput, Status, Task
 _OFF, _HAIR = 1e-7, 1e-11  # of its size, the step of a decision on a bound, and of any other
 _CLEAN, _BARELY = 5e-11, 1e-7  # scaled: what a sound optimum's rows miss by, and what a tie's may
 _SHARE = 0.2  # of its margin, that a guard keeps. Two guards that meet must cross by as much, which counts as equal.
-_UNMET = "the constraints cannot be met"
 _TRIED = 100  # the most decisions that are tried on their bounds
 
 
@@ -139,7 +139,7 @@ def at_border(
     if optimal:
         again, eased = solved(-_SHARE, x)
         refuted = again.status != Status.OPTIMAL and eased.excess_at(again.x).clip(0).sum() > _BARELY
-        return replace(result, status=Status.INFEASIBLE, message=_UNMET) if refuted else result, task
+        return replace(result, status=Status.INFEASIBLE, message=UNMET) if refuted else result, task
     inside = solved(_SHARE, x) if formulation.soft_rows else (result, task)
     if inside[0].status == Status.OPTIMAL:
         return inside

@@ -72,24 +72,26 @@ def _among_many(job: Job, formulation: Formulation, within: Within, bounds: Boun
 
 
 def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bounds) -> Findings | None:
+    """Without any choice of multiples, this is the search of the relaxation, if that was made."""
     # The relaxation only centres the tables, and a search through all its cases would take far longer than they do.
     centre = from_hint(job, formulation, Start(), bounds, "far") if formulation.switches else None
+    relaxation = None
     if not centre or centre.status != Status.OPTIMAL:
         centre = (relaxation := within(bounds)).best
         if centre.status != Status.OPTIMAL:
             return relaxation
-    whole, turns = formulation.flags("integer"), Turns(job, centre, bounds)
+    turns = Turns(job, centre, bounds)
     if turns.tabulate(centre, []):
         findings, how = Findings(turns.optima[:1]), "solved the best choices"
-    elif found := turns.alternate(within, rounds=np.count_nonzero(whole) == len(turns.whole)):
+    elif found := turns.alternate(within):
         findings, how = found, "solved the best choices in turn with the other decisions"
         if not turns.covered and len(turns.whole) <= _BRANCHED:
-            findings = _branch_and_bound(job, within, bounds, whole, known=found)
+            findings = _branch_and_bound(job, within, bounds, formulation.flags("integer"), known=found)
             how += ", and went on by branch and bound"
         elif not turns.covered:
             findings.warnings.append(_UNFINISHED)
     else:
-        return None
+        return relaxation
     name = formulation.name_at(turns.whole[0])
     span = "".join(f", with {axis} from {min(ends):.3g} to {max(ends):.3g}" for axis, ends in turns.spans.items())
     start = f"Tabulated each {job.spec.model.row}'s cost by {name}{span}" if turns.tabulated else f"Rounded each {name}"

@@ -63,15 +63,13 @@ class Multiples:
     def __init__(self, job: Job, relaxed: Candidate, bounds: Bounds, case: SharedCase) -> None:
         self.job, self.formulation, self.centre, self.bounds = job, relaxed.formulation, relaxed.point, bounds
         self.whole = multiples_in(job, self.formulation)
-        self.balances = Balances(self.formulation, self.pinned(self.centre[self.whole]), self.centre, job.clock.pulse)
+        held = pinned(bounds, self.whole, self.centre[self.whole])
+        self.balances = Balances(self.formulation, held, self.centre, job.clock.pulse)
         self.rows = np.setdiff1d(np.arange(len(self.formulation.lower)), self.balances.rows)
         lower, upper = self.formulation.lower[self.rows], self.formulation.upper[self.rows]
         self._limits = np.r_[lower, np.zeros(case.guards)], np.r_[upper, np.full(case.guards, np.inf)]
         self._case, self._items, self._size = case, item_unknowns(self.formulation, len(self.whole)), relaxed.size
         self.span, self._cased = (np.inf, 0.0), case.has_others
-
-    def pinned(self, multiples: Array) -> Bounds:
-        return pinned(self.bounds, self.whole, multiples)
 
     def applies(self) -> bool:
         """Whether one other decision at most is free, and a mixed plan is the sum of its items' parts."""

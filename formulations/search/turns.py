@@ -64,13 +64,14 @@ class Turns:
         self.tabulated |= bool(self.optima)
         return bool(self.optima)
 
-    def alternate(self, within: Within, *, rounds: bool) -> Findings | None:
+    def alternate(self, within: Within) -> Findings | None:
         """The best plan that the turns reach, if any. `within` searches all the other decisions for its multiples.
 
-        Where no table applies, it `rounds` the relaxation for a start, or else gives up.
+        Where no table applies, it starts from the rounded relaxation, unless there are other integers.
         """
         held, few = added_axes(self.job, self.formulation, self.bounds), len(self.whole) <= _STEPPED
-        if not (held and self.tabulate(self.relaxed, held)) and rounds:
+        alone = np.count_nonzero(self.formulation.flags("integer")) == len(self.whole)
+        if not (held and self.tabulate(self.relaxed, held)) and alone:
             rounded = self.relaxed.point.copy()
             rounded[self.whole] = rounded[self.whole].round()
             self._solve(rounded)

@@ -6,7 +6,6 @@ from pytest import approx
 from scipy.optimize import minimize
 
 import formulations as fm
-from formulations.api import catalogue
 
 SHOP = fm.DynamicPricing(demand_rate="200 - 4*price", min_price=10, max_price=49, setup_cost=150, holding_cost=0)
 
@@ -38,8 +37,7 @@ def test_a_charge_on_the_stock_above_a_level():
 
 
 @pytest.fixture
-def advertised(monkeypatch):
-    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
+def advertised():
 
     @fm.register
     class Advertised(fm.Model):

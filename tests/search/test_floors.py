@@ -7,12 +7,10 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import formulations as fm
-from formulations.api import catalogue
 
 
 @pytest.fixture
-def plant(monkeypatch):
-    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
+def plant():
 
     @fm.register
     class Plant(fm.Model):

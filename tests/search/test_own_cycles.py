@@ -1,20 +1,13 @@
 """Users' timeline models under steady demand, whose best cycles are equal and so have a cost in closed form."""
 
 import numpy as np
-import pytest
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 import formulations as fm
-from formulations.api import catalogue
 
 HORIZON, DEMAND = 3, 300
-
-
-@pytest.fixture(autouse=True)
-def own_catalogue(monkeypatch):
-    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
 
 
 def solved(state):

@@ -5,12 +5,6 @@ import pytest
 from pytest import approx
 
 import formulations as fm
-from formulations.api import catalogue
-
-
-@pytest.fixture(autouse=True)
-def own_catalogue(monkeypatch):
-    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
 
 
 class Orders(fm.Model):

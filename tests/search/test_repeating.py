@@ -17,11 +17,6 @@ from tests.search.plants import EOQ, eoq_cost
 DATA = Path(__file__).parents[2] / "data"
 
 
-@pytest.fixture(autouse=True)
-def own_catalogue(monkeypatch):
-    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
-
-
 @pytest.mark.parametrize("method", ["ipopt", "cyipopt", "pyomo"])
 @pytest.mark.parametrize(
     ("cost", "expected"),

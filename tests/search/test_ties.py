@@ -7,7 +7,6 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import formulations as fm
-from formulations.api import catalogue
 
 EOQ = fm.SingleItem(demand_rate=1000, setup_cost=200, holding_cost=2)
 PLAIN = sqrt(2 * 1000 * 200 * 2)
@@ -116,9 +115,8 @@ def test_a_controlled_shortage_of_no_length_owes_nothing():
     assert plan.cost == approx(-2000 * (10 - cycle) ** 2 / 30, rel=1e-8) and plan["max_backlog"] == 0
 
 
-def test_a_share_just_short_of_all_does_not_escape_the_other_suppliers_fee(monkeypatch):
+def test_a_share_just_short_of_all_does_not_escape_the_other_suppliers_fee():
     """The best plan buys just enough for the first supplier's break, and owes as much as is free."""
-    monkeypatch.setattr(catalogue, "MODELS", dict(catalogue.MODELS))
 
     @fm.register
     class Suppliers(fm.Model):
