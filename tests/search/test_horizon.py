@@ -38,13 +38,17 @@ def test_a_rule_on_a_slice_gives_the_brute_force_optimum(rule, limit):
     assert (plan.cost, plan.warnings) == (approx(best.cost, rel=1e-7), [])
 
 
-@pytest.mark.parametrize("cycles", [6, 30])
+@pytest.mark.parametrize("cycles", [6, 13, 30, 70])
 @pytest.mark.parametrize(
     ("rule", "on", "pair"),
     [
         ("lot_size <= 5", slice(None), False),
         ("lot_size[1:-2] <= 5", slice(1, -2), False),
         ("lot_size[::2] <= 5", slice(None, None, 2), False),
+        ("lot_size[::12] <= 5", slice(None, None, 12), False),
+        ("lot_size[:12] <= 5", slice(12), False),
+        ("lot_size[12:] <= 5", slice(12, None), False),
+        ("lot_size[-20:] <= 5", slice(-20, None), False),
         ("start_time[1:] - stop_time[:-1] >= 1", slice(None, -1), False),
         ("lot_size[1:] <= 2*lot_size[:-1]", slice(1, None), True),
         ("sum(lot_size) <= 5", slice(0), False),

@@ -6,52 +6,47 @@ about as exact as it is at a kink, and keeps the paths from taking the term for 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import casadi as ca
 import numpy as np
 
 from formulations.modelling.algebra import Compared, Expr, Recorder, recording, wrap
+from formulations.modelling.compiled import stack
 from formulations.modelling.phase_result import Integrand
 
 SHARES = (np.arange(24) + 0.5) / 24  # of a cycle, at which the integrand is read
+_DIFFERENCES = ca.sparsify(ca.DM(np.gradient(np.eye(len(SHARES)), axis=1)))  # from readings to changes across a cell
 
 
 class _Ramps(Recorder):
-    """Notes the gap of each comparison. Given how much each changes across the cell, it says in what share it holds."""
+    """Says in what share of a cell each comparison holds, given a symbol for how much its gap changes across it."""
 
-    def __init__(self, changes: Iterable[ca.SX] = ()) -> None:
+    def __init__(self, moving: ca.SX) -> None:
         self.gaps: list[ca.SX] = []
-        self._changes = iter(changes)
+        self.changes: list[ca.SX] = []
+        self._moving = moving
 
     def choice(self, value: ca.SX, options: ca.SX, compared: Compared | None = None) -> ca.SX:
-        if compared is None:
+        if compared is None or not ca.depends_on(compared.gap, self._moving):
             return value
         self.gaps.append(gap := compared.gap)
-        if (change := next(self._changes, None)) is None or change.is_zero():
-            return value
+        self.changes.append(change := ca.SX.sym("change", gap.numel()))
         at_zero = -1.0 if compared.strict else 1.0  # decides where the gap stays at 0, as on a closed day
         return ca.fmin(ca.fmax(0.5 + (gap + 1e-100 * at_zero) / (ca.fabs(change) + 1e-100), 0), 1)
 
 
-def steps_with_stock(integrand: Integrand, point: Mapping[str, Expr]) -> bool:
-    """Whether it jumps at a level of stock. Where stock rests near that level, a few readings blur the valleys."""
-    with recording(ramps := _Ramps()):
-        _ = wrap(integrand(point)).sx  # a comparison is heard once it is used as a number
-    return "stock" in point and any(ca.depends_on(gap, point["stock"].sx) for gap in ramps.gaps)
+class Mean:
+    """The `value` over a cycle, from the names' values at each of its `SHARES`. The integrand is traced only once."""
 
-
-def mean_of(integrand: Integrand, points: Sequence[Mapping[str, Expr]]) -> Expr:
-    """Over a cycle, from the names' values at each of its `SHARES`."""
-
-    def read(at: int, ramps: _Ramps) -> Expr:
-        with recording(ramps):
-            return wrap(integrand(points[at])) / len(points)
-
-    heard = [_Ramps() for _ in points]
-    values = [read(at, ramps) for at, ramps in enumerate(heard)]
-    for at in range(len(points)) if heard[0].gaps else ():
-        low, high = max(at - 1, 0), min(at + 1, len(points) - 1)
-        changes = ((b - a) / (high - low) for a, b in zip(heard[low].gaps, heard[high].gaps, strict=True))
-        values[at] = read(at, _Ramps(changes))
-    return sum(values, wrap(0.0))
+    def __init__(self, integrand: Integrand, points: Sequence[Mapping[str, Expr]]) -> None:
+        symbols = {name: ca.SX.sym(name, len(value)) for name, value in points[0].items()}
+        with recording(ramps := _Ramps(moving := stack(symbols.values()))):
+            traced = wrap(integrand({name: Expr(symbol, vector=True) for name, symbol in symbols.items()}))
+            outputs = [traced.sx, stack(ramps.gaps)]  # a comparison is heard once it is used as a number
+        read = ca.Function("read", [moving, stack(ramps.changes)], outputs, {"allow_free": True})
+        at_shares = ca.horzcat(*(stack(point[name].sx for name in symbols) for point in points))
+        changes = read(at_shares, 0)[1] @ _DIFFERENCES
+        self.value = Expr(ca.sum2(read(at_shares, changes)[0]) / len(points), vector=traced.vector)
+        # Where stock rests near a level at which the integrand jumps, a few readings blur the valleys.
+        self.steps_with_stock = "stock" in symbols and ca.depends_on(outputs[1], symbols["stock"])

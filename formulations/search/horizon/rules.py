@@ -6,6 +6,8 @@ every row of a constraint, and every summand of a cost, shows by its symbols whi
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -23,7 +25,7 @@ from formulations.modelling.cusps import kinks_in_roots
 from formulations.modelling.phase_result import Integrand
 from formulations.modelling.scope import Named, Scope, UnknownNameError
 from formulations.modelling.specification import Specification
-from formulations.search.horizon.integrals import SHARES, mean_of, steps_with_stock
+from formulations.search.horizon.integrals import SHARES, Mean
 
 Read = tuple[int, str]  # a cycle, and a name
 Reader = Callable[[int, str], Array]
@@ -33,7 +35,8 @@ _SIDES: dict[str, list[tuple[Role, int]]] = {
     ">": [("limit", -1)],
     "=": [("equation", 1), ("equation", -1)],
 }
-_PROBE = 10  # a longer schedule repeats the middle of one with this many cycles, if that middle is uniform
+_PROBE = 8  # cycles that show which readings the rules need
+_MISFITS = 8  # parts of one rule that fit on no cycle, after which the rest are not read: each may read every cycle
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +94,16 @@ class Layout:
         tying = (term for term in self.cycles[-1] if term.equation and term.pair and not term.jumps)
         return next((term for term in tying if all(term in terms for terms in self.cycles[1:])), None)
 
+    def towards(self, longer: Layout, cycles: int) -> Layout | None:
+        """That of a length in between, if the longer one differs only by a run of like cycles."""
+        own, other = self.cycles, longer.cycles
+        at = next((at for at, terms in enumerate(own) if terms != other[at]), len(own))
+        added, most = cycles - len(own), len(other) - len(own)
+        if own[:at] + other[at : at + 1] * most + own[at:] != other or self.on_count != longer.on_count:
+            return None
+        constant = self.constant + (longer.constant - self.constant) * added / most
+        return Layout(other[: at + added] + own[at:], self.on_count, constant)
+
 
 def _reading(name: str, at: int) -> str:
     """What a cycle's value at one of the `SHARES` is called."""
@@ -122,7 +135,7 @@ class Rules:
 
         The values `followed` are known at each of the `SHARES` of a cycle. `readings` holds those that a rule needs.
         """
-        self.known, self.names, self.cost_names = known, names, costs
+        self.known, self.names, self.cost_names, self._pinned = known, names, costs, spec.cycles
         self.own = {name: Named(rule) for name, rule in spec.quantities.items()}
         self.constraints = {name: rule for name, rule in spec.constraints.items() if rule and name != relaxed}
         self.costs = {name: rule for name, rule in spec.costs.items() if rule}
@@ -147,12 +160,14 @@ class Rules:
         """None if a rule names a cycle that this schedule lacks."""
         if self.empty:
             return Layout(((),) * cycles)
-        half = _PROBE // 2
-        if cycles > _PROBE and (probe := self.layout(_PROBE)) and (shorter := self.layout(_PROBE - 1)):
-            head, middle, tail = probe.cycles[:half], probe.cycles[half], probe.cycles[half:]
-            if head[:-1] + tail == shorter.cycles and head[-1] == middle:
-                constant = probe.constant + (cycles - _PROBE) * (probe.constant - shorter.constant)
-                return Layout(head + (middle,) * (cycles - _PROBE) + tail, probe.on_count, constant)
+        if cycles > 2 and cycles != self._pinned:  # the powers of two on either side mostly show the pattern
+            fewer = 2 ** (math.ceil(math.log2(cycles)) - 1)
+            shorter, longer = self._as_traced(fewer), self._as_traced(2 * fewer)
+            if shorter and longer and (between := shorter.towards(longer, cycles)):
+                return between
+        return self._as_traced(cycles)
+
+    def _as_traced(self, cycles: int) -> Layout | None:
         if cycles not in self._traced:
             try:
                 self._traced[cycles] = self._trace(cycles)
@@ -182,14 +197,15 @@ class Rules:
             }
         )
         on_cycle: list[list[Term]] = [[] for _ in range(cycles + 1)]  # the last is for the count
-        constant = 0.0
+        constant, misfits = 0.0, Counter[str]()
         for name, role, value in self._parts(q):
             if value.is_constant() and role == "cost":
                 constant += float(value)
-            elif placed := self._place(value, role, places, cycles):
+            elif misfits[name] < _MISFITS and (placed := self._place(value, role, places, cycles)):
                 on_cycle[placed[0]].append(placed[1])
             else:
-                self.left_out.add(name)
+                misfits[name] += 1
+        self.left_out |= misfits.keys()
         return Layout(tuple(map(tuple, on_cycle[:-1])), tuple(on_cycle[-1]), constant)
 
     def _parts(self, q: Scope) -> Iterator[tuple[str, Role, ca.SX]]:
@@ -225,8 +241,9 @@ class Rules:
             {"t": q.start_time + share * q.cycle_time, **{name: q[_reading(name, at)] for name in self._followed}}
             for at, share in enumerate(SHARES)
         ]
-        self.blurred |= steps_with_stock(integrand, points[0])
-        return mean_of(integrand, points) * q.cycle_time
+        mean = Mean(integrand, points)
+        self.blurred |= mean.steps_with_stock
+        return mean.value * q.cycle_time
 
     def _place(
         self, value: ca.SX, role: Role, places: Mapping[int, tuple[int, str]], cycles: int

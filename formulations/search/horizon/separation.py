@@ -111,5 +111,6 @@ def _on_each_cycle(job: Job) -> Iterator[str]:
         costs, constraints = ({name: rules[name]} if name in rules else {} for rules in (spec.costs, spec.constraints))
         alone = spec.but(costs=costs, constraints=constraints, fixed={})
         rules = Rules(alone, known, names, list(m.costs), None, followed)
-        if (layout := rules.layout(3)) and not rules.left_out and len(set(layout.cycles)) == 1:
+        few, every = rules.layout(3), rules.layout(spec.cycles or 1)
+        if few and every and not rules.left_out and len({*few.cycles, *every.cycles}) == 1:
             yield name
