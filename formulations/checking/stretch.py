@@ -15,12 +15,13 @@ from scipy.integrate import DOP853, DenseOutput
 
 from formulations.checking.rates import Rates
 from formulations.errors import CheckError
-from formulations.modelling.compiled import Array, finite
+from formulations.modelling.compiled import Array, Numbers, finite
 from formulations.modelling.phases import END, START, Phase
 
 _STEPS = 20_000  # the most that one stretch may take
 _EDGE = 1e-13  # laws are read this share of a stretch inside it, on the right side of a jump
 _ROUNDING = 1e-15  # and at least this share of the time itself
+_TINY = 1e-250  # a share of this does not yet underflow
 _SINGULAR_POWER = 16  # time runs as this power of the integration variable after a singular start
 
 
@@ -40,9 +41,9 @@ class Stretch:
         self.points = np.concatenate([start[:, None], start[:, None], values[:, : self.count], self.arguments], axis=1)
         self.empty, self._table = self.span == 0, table
         self._some_empty = not self.span.all()
-        self.edge = _EDGE
+        self.edge: Numbers = _EDGE
         if phase.curved:  # such a jump is placed only as well as floats can
-            self.edge = min(max(_EDGE, _ROUNDING * finite(np.abs(end / self.span)).max()), 0.1)
+            self.edge = (_ROUNDING * finite(np.abs(end / self.span))).clip(_EDGE, 0.1)
         self.size, self.step = np.abs(values), 1.0  # unless `survey` sets them
         self.seen: list[Array] = []  # every slope that the integrator read
         self.doubt = np.zeros(values.shape)  # the most that inner integrals may have put each slope off
@@ -80,13 +81,17 @@ class Stretch:
         self.size = np.abs(self.values) + moves
 
     def _solver(self, tolerance: float, start: float, values: Array, step: float) -> DOP853:
-        points, span, power, shape, edge = self.points, self.span, self.power, self.values.shape, self.edge
+        points, span, power, shape = self.points, self.span, self.power, self.values.shape
+        first, last = self.edge if power == 1 else _TINY, 1 - self.edge
+        lesser, greater = (np.minimum, np.maximum) if self.phase.curved else (min, max)  # NumPy is slow on floats
         offset, states, column = points[:, 1], points[:, 2 : 2 + self.count], span[:, None]
         count, rates, seen = self.count, self.rates, self.seen
 
         def slope(variable: float, values: Array) -> Array:
-            share = max(variable**power, 1e-250) if power > 1 else max(variable, edge)
-            offset[:], states[:] = min(share, 1 - edge) * span, values.reshape(shape)[:, :count]
+            offset[:], states[:] = (
+                lesser(greater(variable**power, first), last) * span,
+                values.reshape(shape)[:, :count],
+            )
             found, doubt = rates(points, tolerance)
             slope_scale = column if power == 1 else column * (power * variable ** (power - 1))
             found *= slope_scale
@@ -98,7 +103,7 @@ class Stretch:
             return found.ravel()
 
         largest = min(self.size.max(initial=0.0) or np.abs(slope(0.5, values)).max(initial=0.0) or 1.0, 1.0)
-        floor = tolerance * 1e-2 * np.where(self.size > 0, self.size, 1e-9 * largest).ravel()
+        floor = tolerance * 1e-2 * np.where(self.size > _TINY, self.size, 1e-9 * largest).ravel()
         solver = DOP853(slope, start, values, 1.0, max_step=self.step, rtol=tolerance, atol=floor, first_step=step)
         solver.fun = slope  # without SciPy's two wrappers, which only count and convert
         return solver
