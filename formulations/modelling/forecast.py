@@ -98,7 +98,8 @@ class Forecast:
         pieces = pieces * [math.comb(degree, k) for k in range(degree + 1)]
         table = np.vstack([pieces, pieces[-1]]).ravel().tolist()
         grid = [np.arange(periods + 1.0).tolist()]
-        look_up = ca.interpolant("table", "linear", grid, table, {"lookup_mode": ["exact"]})
+        name = f"table_{abs(hash(self.figures))}"  # the paths tell terms apart by how they print
+        look_up = ca.interpolant(name, "linear", grid, table, {"lookup_mode": ["exact"]})
 
         def at(t: ca.SX) -> ca.SX:
             t = t / self.period

@@ -7,10 +7,11 @@ narrow features, and keeping its derivatives finite, need both.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import casadi as ca
+import numpy as np
 
 from formulations.modelling.compiled import stack
 
@@ -115,3 +116,22 @@ def without_look_ups(values: ca.SX) -> tuple[ca.SX, list[ca.SX], list[ca.SX]]:
         return symbols[-1]
 
     return rewrite(parse(values), hidden), symbols, entries
+
+
+def summands(value: ca.SX) -> Iterator[ca.SX]:
+    """The parts of a sum, with constant factors multiplied out."""
+    pending = [(1.0, value)]
+    while pending:
+        factor, node = pending.pop()
+        parts = [node.dep(index) for index in range(node.n_dep())]
+        if node.is_op(ca.OP_ADD) or node.is_op(ca.OP_SUB):
+            pending += [(factor, parts[0]), (factor if node.is_op(ca.OP_ADD) else -factor, parts[1])]
+        elif node.is_op(ca.OP_NEG) or node.is_op(ca.OP_TWICE):
+            pending.append((factor * (-1 if node.is_op(ca.OP_NEG) else 2), parts[0]))
+        elif node.is_op(ca.OP_DIV) and parts[1].is_constant():
+            pending.append((float(np.divide(factor, float(parts[1]))), parts[0]))
+        elif node.is_op(ca.OP_MUL) and any(part.is_constant() for part in parts):
+            number, other = parts if parts[0].is_constant() else parts[::-1]
+            pending.append((factor * float(number), other))
+        else:
+            yield factor * node

@@ -45,7 +45,7 @@ class BackloggedCycles(BaiCycles):
         return self._cycles(start, cleared, end, everything)
 
     def follow(self, start: Array, end: Array, at: Array) -> Named:
-        return {}
+        return {"demand": super().follow(start, end, at)["demand"]}
 
     def _best(self, start: Array, end: Array) -> Array:
         """When each cycle's backlog is best cleared. Cycles that end near each other are scanned together."""

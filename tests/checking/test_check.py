@@ -110,3 +110,16 @@ def test_a_plan_that_holds_no_stock_is_not_failed_for_rounding():
     assert judge(formulation, point, None, 1e-8).check.passed
     point[0] = 3.5001
     assert judge(formulation, point, None, 1e-8).check.worst == "ends_empty"
+
+
+def test_a_start_a_hair_before_a_jump_does_not_blur_the_other_cycles():
+    times = np.array([0, 5 * np.pi / 6 - 5e-13, 5])
+    problem = fm.TimeVarying(horizon=5, demand_rate="10 + 8*sin(t)", setup_cost=20, holding_cost="1 + (sin(t) > 0.5)")
+    plan = problem.fix(start_time=times[:-1]).solve()
+    assert plan["lot_size"] == pytest.approx(np.diff(10 * times - 8 * np.cos(times)), rel=1e-9)
+
+
+def test_an_integral_that_nearly_underflows_passes():
+    problem = fm.TimeVarying(horizon=4, demand_rate=10, setup_cost=20, holding_cost=1)
+    problem = problem.with_cost("tax", "sum(integral(stock * exp(-((t - 1) / 0.02)^2)))").fix(start_time=[0, 1.54])
+    assert problem.solve().costs["tax"] == pytest.approx(5.4 * 0.02 * np.pi**0.5, rel=1e-8)

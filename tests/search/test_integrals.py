@@ -8,8 +8,11 @@ import pytest
 from pytest import approx
 
 import formulations as fm
+from formulations.search.horizon.integrals import Inside
+from formulations.search.horizon.rules import Rules
 from tests.reference.swaps.flows import Flows
-from tests.search.plants import FIGURES, LUMPY, STEADY
+from tests.reference.swaps.horizons import Horizon
+from tests.search.plants import FIGURES, LUMPY, RATES, STEADY
 
 
 @pytest.mark.parametrize(
@@ -52,3 +55,32 @@ def test_a_step_in_an_integrand_draws_a_warning_on_a_forecast():
     shop = fm.TimeVarying(demand_rate=pd.Series([80, 0, 120, 40]), setup_cost=30, holding_cost=0.5)
     assert "An integrand jumps" in shop.with_cost("rent", "20 * sum(integral(stock > 50))").solve().warnings[0]
     assert not shop.with_cost("overflow", "sum(integral(max(stock - 50, 0)))").solve().warnings
+
+
+@pytest.mark.parametrize(
+    ("integrand", "expected", "error"),
+    [
+        ("demand * (t > 1)", 1200 - 100, 1e-6),
+        ("stock * (t > 20.5) * (t < 20.51)", 0.01 * 400, 1e-3),  # on a day without demand, as the next two are
+        ("-2 * stock * exp(-((t - 20.5) / 1e-4)^2)", -2e-4 * np.pi**0.5 * 400, 1e-3),
+        ("max(stock - 300, 0) * (abs(t - 20.5) < 0.1) / 4", 0.2 * 100 / 4, 1e-3),
+    ],
+)
+def test_the_paths_miss_no_day_and_no_window_in_a_long_cycle(integrand, expected, error):
+    problem = fm.TimeVarying(
+        demand_rate=pd.Series([100, 0, 700, *[0] * 26, 400, *[0] * 18]), setup_cost=1, holding_cost=1
+    )
+    spec = problem.with_cost("mine", f"sum(integral({integrand}))").spec
+    formula = spec.model.cycle_formula(spec.numbers_at({}), spec.form)
+    formula.price(times := formula.grid(16), np.array([0]), np.array([1]), False)
+    rules = Rules(spec, {}, [], [], None, Inside.of(formula, times))
+    rules.layout(1)
+    (integral,) = rules.integrals.values()
+    assert integral.over(formula, times[:1], times[-1:], {}) == approx([expected], rel=error)
+
+
+@pytest.mark.parametrize("shortage_cost", [None, 1e6])
+def test_a_revenue_leaves_the_best_schedule_as_it_is(shortage_cost):
+    best = Horizon({"demand_rate": FIGURES, **RATES, "deterioration_rate": 0.0458}).optimise()
+    plan = LUMPY.with_parameters(shortage_cost=shortage_cost).with_cost("sales", "-900 * sum(integral(demand))").solve()
+    assert (plan.cost + 900 * sum(FIGURES), plan.warnings) == (approx(best.cost, rel=1e-6), [])

@@ -16,7 +16,6 @@ import numpy as np
 
 from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.cycle_formula import CycleFormula, Named
-from formulations.search.horizon.integrals import SHARES
 from formulations.search.horizon.rules import Reader, Rules, Term
 
 Selection = tuple[Indices | slice | None, ...]
@@ -61,9 +60,8 @@ class Arcs:
             start, end = np.broadcast_arrays(times[starts], times[ends])
             total = sum((cost for name, cost in costs.items() if name not in pricing.replaced), 0 * end)
             values |= {f"costs[{name}]": v for name, v in costs.items()} | {"start_time": start, "end_time": end}
-            if pricing.rules.readings:
-                inside = pricing.formula.follow(start, end, start + np.multiply.outer(SHARES, end - start))
-                values |= {key: inside[name][at] for key, (name, at) in pricing.rules.readings.items()}
+            for name in pricing.rules.read & pricing.rules.integrals.keys():
+                values[name] = pricing.rules.integrals[name].over(pricing.formula, start, end, values)
             found.append({n: np.broadcast_to(v, end.shape) for n, v in values.items() if n in pricing.rules.read})
             found[-1][_TOTAL] = np.where(np.isnan(total) | (end <= start), np.inf, total)
         return {name: np.concatenate([part[name] for part in found]) for name in found[0]}

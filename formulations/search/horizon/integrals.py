@@ -1,52 +1,127 @@
-"""A user's integral over a cycle, as a path can carry it: the midpoint rule on a few readings of the stock.
+"""A user's integral over a cycle, as a path can carry it.
 
-A step in the integrand leaves the integral continuous. So each becomes a ramp across one cell, which makes the rule
-about as exact as it is at a kink, and keeps the paths from taking the term for a price break.
+Each summand of the integrand is a factor that depends on time alone, times a rest. The factor is integrated finely,
+once for all cycles, so that no day of a forecast and no narrow window is missed. The rest is read at a few moments of
+each cycle. A step in it leaves the integral continuous, so each becomes a ramp from one moment to the next.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
-from formulations.modelling.algebra import Compared, Expr, Recorder, recording, wrap
-from formulations.modelling.compiled import stack
-from formulations.modelling.phase_result import Integrand
+from formulations.modelling.compiled import Array, Compiled, finite, if_else, stack
+from formulations.modelling.cycle_formula import CycleFormula, Named
+from formulations.modelling.features import Features
+from formulations.modelling.graph import COMPARISONS, Node, below, parse, rewrite, summands
 
-SHARES = (np.arange(24) + 0.5) / 24  # of a cycle, at which the integrand is read
-_DIFFERENCES = ca.sparsify(ca.DM(np.gradient(np.eye(len(SHARES)), axis=1)))  # from readings to changes across a cell
-
-
-class _Ramps(Recorder):
-    """Says in what share of a cell each comparison holds, given a symbol for how much its gap changes across it."""
-
-    def __init__(self, moving: ca.SX) -> None:
-        self.gaps: list[ca.SX] = []
-        self.changes: list[ca.SX] = []
-        self._moving = moving
-
-    def choice(self, value: ca.SX, options: ca.SX, compared: Compared | None = None) -> ca.SX:
-        if compared is None or not ca.depends_on(compared.gap, self._moving):
-            return value
-        self.gaps.append(gap := compared.gap)
-        self.changes.append(change := ca.SX.sym("change", gap.numel()))
-        at_zero = -1.0 if compared.strict else 1.0  # decides where the gap stays at 0, as on a closed day
-        return ca.fmin(ca.fmax(0.5 + (gap + 1e-100 * at_zero) / (ca.fabs(change) + 1e-100), 0), 1)
+_EDGES = np.linspace(0, 1, 25)  # of a cycle; the rest is read midway between them
+_FOLLOWED = 1500  # the most cells of a grid whose arcs can afford that
+_FINE = 1024  # the fewest cells for a factor, each of which is quartered
 
 
-class Mean:
-    """The `value` over a cycle, from the names' values at each of its `SHARES`. The integrand is traced only once."""
+@dataclass(frozen=True)
+class Inside:
+    """The `names` that are known inside a cycle, besides `t`. Those that are `timed` depend on time alone."""
 
-    def __init__(self, integrand: Integrand, points: Sequence[Mapping[str, Expr]]) -> None:
-        symbols = {name: ca.SX.sym(name, len(value)) for name, value in points[0].items()}
-        with recording(ramps := _Ramps(moving := stack(symbols.values()))):
-            traced = wrap(integrand({name: Expr(symbol, vector=True) for name, symbol in symbols.items()}))
-            outputs = [traced.sx, stack(ramps.gaps)]  # a comparison is heard once it is used as a number
-        read = ca.Function("read", [moving, stack(ramps.changes)], outputs, {"allow_free": True})
-        at_shares = ca.horzcat(*(stack(point[name].sx for name in symbols) for point in points))
-        changes = read(at_shares, 0)[1] @ _DIFFERENCES
-        self.value = Expr(ca.sum2(read(at_shares, changes)[0]) / len(points), vector=traced.vector)
+    names: Sequence[str] = ()
+    timed: Collection[str] = ()
+    affordable: bool = True  # whether each arc can be read at several moments
+
+    @classmethod
+    def of(cls, formula: CycleFormula, times: Array) -> Inside:
+        """For a grid with about these start times."""
+        middle = (times[1:] + times[:-1]) / 2
+        short, long = formula.follow(times[:-1], times[1:], middle), formula.follow(times[:1], times[-1:], middle)
+        timed = [name for name in short if np.allclose(short[name], long[name], 1e-9, 0)]
+        return cls(list(short), timed, max(formula.cells, len(times)) <= _FOLLOWED)
+
+
+class Integral:
+    """`symbols` stand for `t`, for what is known inside a cycle, and for the cycle's names that the integrand reads."""
+
+    def __init__(self, integrand: ca.SX, symbols: Mapping[str, ca.SX], inside: Inside) -> None:
+        self._timed, self._moving = ["t", *inside.timed], ["t", *inside.names]
+        self._own = [name for name in symbols if name not in self._moving]
+        self._clock, moving, own = (stack(symbols[n] for n in each) for each in (self._timed, self._moving, self._own))
+        timed = frozenset(symbols[name].element_hash() for name in self._timed)
+        self._factors, rests = zip(*(_split(node, timed) for node in parse(*summands(integrand))), strict=True)
+        gaps = _gaps(rests)
+        self.exact = all(rest.is_one() for rest in rests)
+        self.jumps = not all(ca.depends_on(gap, moving) for gap in gaps)  # as a price break on the lot does
         # Where stock rests near a level at which the integrand jumps, a few readings blur the valleys.
-        self.steps_with_stock = "stock" in symbols and ca.depends_on(outputs[1], symbols["stock"])
+        self.blurred = "stock" in symbols and ca.depends_on(stack(gaps), symbols["stock"])
+        changes = ca.SX.sym("change", moving.numel())
+        self._rests = Compiled(stack([moving, changes, own]), _with_ramps(rests, moving, changes))
+        self._table: tuple[Array, Array] | None = None
+
+    def over(self, formula: CycleFormula, start: Array, end: Array, values: Named) -> Array:
+        """For the cycles from `start` to `end`, which have these values."""
+        times, totals = self._table = self._table or self._tabulate(formula)
+        edges = start + np.multiply.outer(_EDGES[[0, -1]] if self.exact else _EDGES, end - start)
+        rests, found = [1] * len(totals) if self.exact else self._read(formula, start, end, values), np.zeros(end.shape)
+        for factor, total, rest in zip(self._factors, totals, rests, strict=True):
+            running = float(factor) * edges if factor.is_constant() else np.interp(edges, times, total)
+            found += (np.diff(running, axis=0) * rest).sum(axis=0)
+        return found
+
+    def _read(self, formula: CycleFormula, start: Array, end: Array, values: Named) -> Array:
+        """Each rest, by moment and cycle."""
+        at = start + np.multiply.outer((_EDGES[1:] + _EDGES[:-1]) / 2, end - start)
+        known = {"t": at} | formula.follow(start, end, at)
+        moving = [known[name] for name in self._moving]
+        columns = [*moving, *(np.gradient(each, axis=0) for each in moving), *(values[name] for name in self._own)]
+        return self._rests(np.stack(np.broadcast_arrays(*columns)).reshape(len(columns), -1).T).T.reshape(-1, *at.shape)
+
+    def _tabulate(self, formula: CycleFormula) -> tuple[Array, Array]:
+        """Times, and each factor's integral up to them."""
+        factors, horizon = stack(self._factors), formula.horizon
+        features = Features.of(factors, _gaps(self._factors), self._clock[0], [])
+        marks = [features.within(0, horizon, np.empty(0), samples=samples) for samples in (False, True)]
+        coarse = np.union1d(np.linspace(0, horizon, max(2 * formula.cells, _FINE) + 1), np.concatenate(marks))
+        times = np.append(np.linspace(coarse[:-1], coarse[1:], 4, endpoint=False).T, horizon)
+        middle = (times[1:] + times[:-1]) / 2
+        known = {"t": middle} | formula.follow(times[:-1], times[1:], middle)
+        rates = finite(Compiled(self._clock, factors)(np.column_stack([known[name] for name in self._timed])))
+        return times, np.pad(np.cumsum(rates.T * np.diff(times), axis=1), ((0, 0), (1, 0)))
+
+
+def _split(node: Node, timed: frozenset[int]) -> tuple[ca.SX, ca.SX]:
+    """A product, as its factors that read only these symbols, and the rest."""
+    if node.symbols <= timed:
+        return node.sx, ca.SX(1)
+    if node.operation in (ca.OP_MUL, ca.OP_DIV):
+        (factor, rest), (other, more) = (_split(operand, timed) for operand in node.operands)
+        return ca.SX.binary(node.operation, factor, other), ca.SX.binary(node.operation, rest, more)
+    if node.operation == ca.OP_IF_ELSE_ZERO:
+        condition, (factor, rest) = node.operands[0], _split(node.operands[1], timed)
+        alone = condition.symbols <= timed
+        return (if_else(condition.sx, factor), rest) if alone else (factor, if_else(condition.sx, rest))
+    if node.operation in (ca.OP_NEG, ca.OP_TWICE):
+        factor, rest = _split(node.operands[0], timed)
+        return ca.SX.unary(node.operation, factor), rest
+    return ca.SX(1), node.sx
+
+
+def _gaps(values: Sequence[ca.SX]) -> list[ca.SX]:
+    """Each is positive where one of the comparisons holds."""
+    return [
+        node.operands[1].sx - node.operands[0].sx for node in below(parse(*values)) if node.operation in COMPARISONS
+    ]
+
+
+def _with_ramps(values: Sequence[ca.SX], moving: ca.SX, changes: ca.SX) -> ca.SX:
+    """With the share of a step in which each comparison holds, given by how much the `moving` symbols change in it."""
+
+    def ramp(node: Node, operands: list[ca.SX], value: ca.SX) -> ca.SX:
+        if node.operation not in COMPARISONS:
+            return value
+        gap = operands[1] - operands[0]
+        at_zero = -1.0 if node.operation == ca.OP_LT else 1.0  # decides where the gap stays at 0, as on a closed day
+        change = ca.fabs(ca.jtimes(gap, moving, changes))
+        return ca.fmin(ca.fmax(0.5 + (gap + 1e-100 * at_zero) / (change + 1e-100), 0), 1)
+
+    return rewrite(parse(*values), ramp)

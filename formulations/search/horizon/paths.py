@@ -18,6 +18,7 @@ from formulations.modelling.model import Start
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.arcs import Pricing, room_to_move
 from formulations.search.horizon.corridor import SHORT, Corridor
+from formulations.search.horizon.integrals import Inside
 from formulations.search.horizon.newton import polished
 from formulations.search.horizon.phases import PhaseCycles, from_phases
 from formulations.search.horizon.ranking import Ranking, too_many_cycles
@@ -25,7 +26,6 @@ from formulations.search.horizon.rules import Rules
 from formulations.search.horizon.sharpening import DISTINCT, around, sharpest
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
-_FOLLOWED = 1500  # the most cells of a grid whose arcs keep the stock inside them, for integrals
 _MISLED, _FLATTERED = 3, 1.5  # so many closed paths, or one off by so many grid errors, call for a second look
 _RIVALS = 4  # further paths to solve from, for one number of cycles
 _SHIFTS = (0.03, 0.1, 0.3)  # of each start, as shares of the shorter cycle beside it
@@ -71,9 +71,7 @@ def _pricing(
     single = {name: value for name, value in shared.items() if not np.ndim(value) or name in spec.fixed}
     known = {**spec.values.definitions, **spec.constants, **single}
     names, terms = ([name for name in each if name not in formula.pliable] for each in (quantities, costs))
-    few = max(formula.cells, len(times)) <= _FOLLOWED
-    followed = list(formula.follow(times[:1], times[1:2], times[:1])) if few else []
-    rules = Rules(spec, known, names, terms, job.relaxed, followed)
+    rules = Rules(spec, known, names, terms, job.relaxed, Inside.of(formula, times))
     size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *by_count.values()))
     scale = expected * sum(finite(np.abs(values)).mean() for values in costs.values())
     setups = abs(sum(float(values[round(expected)] - values[0]) for values in by_count.values())) or 1e-2 * scale
@@ -221,7 +219,7 @@ class Paths(Ranking):
 
     def _margin(self, cycles: int) -> float:
         """The error of a sharpened path. Over many cycles most of it is common to all, and shows in the first solve."""
-        exact = self.formula.fast and not (self.rules.readings or self._paired)
+        exact = self.formula.fast and not (self.rules.sampled or self._paired)
         error = self._at_stake / math.sqrt(cycles) * (2e-4 if exact else 3e-3 if self.rules.empty else 2e-2)
         common = [miss for n, miss in self._overrated.items() if self.is_sharp(n) and abs(n - cycles) < cycles / 10]
         if common:

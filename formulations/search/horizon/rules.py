@@ -18,16 +18,18 @@ import casadi as ca
 import numpy as np
 
 from formulations.errors import InputError
-from formulations.modelling.algebra import Expr, SizeError, recording, wrap
+from formulations.modelling.algebra import Expr, Recorder, SizeError, recording, wrap
 from formulations.modelling.builder import Builder
 from formulations.modelling.compiled import Array, Compiled, stack
 from formulations.modelling.cusps import kinks_in_roots
+from formulations.modelling.graph import summands
 from formulations.modelling.phase_result import Integrand
 from formulations.modelling.scope import Named, Scope, UnknownNameError
 from formulations.modelling.specification import Specification
-from formulations.search.horizon.integrals import SHARES, Mean
+from formulations.search.horizon.integrals import Inside, Integral
 
 Read = tuple[int, str]  # a cycle, and a name
+Places = dict[int, tuple[int, str]]  # by its hash, the cycle and the name that each symbol stands for
 Reader = Callable[[int, str], Array]
 Role = Literal["cost", "limit", "equation"]
 _SIDES: dict[str, list[tuple[Role, int]]] = {
@@ -35,7 +37,6 @@ _SIDES: dict[str, list[tuple[Role, int]]] = {
     ">": [("limit", -1)],
     "=": [("equation", 1), ("equation", -1)],
 }
-_PROBE = 8  # cycles that show which readings the rules need
 _MISFITS = 8  # parts of one rule that fit on no cycle, after which the rest are not read: each may read every cycle
 
 
@@ -105,11 +106,6 @@ class Layout:
         return Layout(other[: at + added] + own[at:], self.on_count, constant)
 
 
-def _reading(name: str, at: int) -> str:
-    """What a cycle's value at one of the `SHARES` is called."""
-    return f"_{name}[{at}]"
-
-
 class _Listener(Builder):
     def __init__(self, integrate: Callable[[Integrand], Expr]) -> None:
         super().__init__()
@@ -129,12 +125,9 @@ class Rules:
         names: Sequence[str],
         costs: Sequence[str],
         relaxed: str | None,
-        followed: Sequence[str] = (),
+        inside: Inside | None = None,
     ) -> None:
-        """`known` holds the parameters and shared decisions. A cycle has the quantities `names` and these `costs`.
-
-        The values `followed` are known at each of the `SHARES` of a cycle. `readings` holds those that a rule needs.
-        """
+        """`known` holds the parameters and shared decisions. A cycle has the quantities `names` and these `costs`."""
         self.known, self.names, self.cost_names, self._pinned = known, names, costs, spec.cycles
         self.own = {name: Named(rule) for name, rule in spec.quantities.items()}
         self.constraints = {name: rule for name, rule in spec.constraints.items() if rule and name != relaxed}
@@ -146,15 +139,21 @@ class Rules:
         self.empty = not (self.constraints or self.costs or self.fixed)
         self.left_out: set[str] = set()
         self.undefined: set[str] = set()  # those of them that have no value here, as after a division by 0
-        self.blurred = False  # whether an integrand jumps at a level of stock
+        self.integrals: dict[str, Integral] = {}  # each is a further name of a cycle
         self.read: set[str] = set()  # the names of a cycle that the terms traced so far read
         self._terms: dict[tuple[str, Role], Term] = {}
+        self._integrands: dict[str, str] = {}  # the name of each
         self._traced: dict[int, Layout | None] = {}
-        self._inside = {_reading(name, at): (name, at) for name in followed for at in range(len(SHARES))}
-        self._followed, self.readings = followed, self._inside
-        if followed:
-            self.layout(spec.cycles or _PROBE)
-            self.readings = {name: place for name, place in self._inside.items() if name in self.read}
+        self._inside = inside or Inside()
+
+    @property
+    def sampled(self) -> bool:
+        """Whether a rule reads an integral that is known only from a few moments of each cycle."""
+        return any(not each.exact for name, each in self.integrals.items() if name in self.read)
+
+    @property
+    def blurred(self) -> bool:
+        return any(each.blurred for name, each in self.integrals.items() if name in self.read)
 
     def layout(self, cycles: int) -> Layout | None:
         """None if a rule names a cycle that this schedule lacks."""
@@ -177,7 +176,7 @@ class Rules:
 
     def _trace(self, cycles: int) -> Layout:
         times, count = ca.SX.sym("time", cycles + 1), ca.SX.sym("cycles")
-        names = (*self.names, *(f"costs[{name}]" for name in self.cost_names), *self._inside)
+        names = (*self.names, *(f"costs[{name}]" for name in self.cost_names))
         vectors = {name: ca.SX.sym(name, cycles) for name in names}
         places = {
             s.element_hash(): (at, name)
@@ -198,7 +197,7 @@ class Rules:
         )
         on_cycle: list[list[Term]] = [[] for _ in range(cycles + 1)]  # the last is for the count
         constant, misfits = 0.0, Counter[str]()
-        for name, role, value in self._parts(q):
+        for name, role, value in self._parts(q, partial(self._integral, places, cycles)):
             if value.is_constant() and role == "cost":
                 constant += float(value)
             elif misfits[name] < _MISFITS and (placed := self._place(value, role, places, cycles)):
@@ -208,11 +207,11 @@ class Rules:
         self.left_out |= misfits.keys()
         return Layout(tuple(map(tuple, on_cycle[:-1])), tuple(on_cycle[-1]), constant)
 
-    def _parts(self, q: Scope) -> Iterator[tuple[str, Role, ca.SX]]:
+    def _parts(self, q: Scope, integrate: Callable[[Integrand], Expr]) -> Iterator[tuple[str, Role, ca.SX]]:
         """Each summand of a cost and each excess of a constraint, with its rule's name."""
         for name in (*self.costs, *self.constraints, *self.fixed):
             try:
-                with recording(m := _Listener(partial(self._integral, q))):
+                with recording(m := _Listener(integrate)):
                     if name in self.costs:
                         m.cost(name, self.costs[name].evaluate(q, q))
                     if name in self.constraints:
@@ -231,71 +230,66 @@ class Rules:
                 self.left_out.add(name)
                 self.undefined |= set() if isinstance(error, UnknownNameError) else {name}
                 continue
-            yield from ((name, "cost", summand) for cost in m.costs.values() for summand in _summands(cost.sx))
+            yield from ((name, "cost", summand) for cost in m.costs.values() for summand in summands(cost.sx))
             yield from ((name, role, row) for role, rows in excess for row in ca.vertsplit(rows) if row.numel())
 
-    def _integral(self, q: Scope, integrand: Integrand) -> Expr:
-        if not self._followed:
+    def _integral(self, places: Places, cycles: int, integrand: Integrand) -> Expr:
+        """A new name for each cycle, which is added to the `places`."""
+        if not self._inside.names:
             raise UnknownNameError("the paths do not follow the stock")
-        points = [
-            {"t": q.start_time + share * q.cycle_time, **{name: q[_reading(name, at)] for name in self._followed}}
-            for at, share in enumerate(SHARES)
-        ]
-        mean = Mean(integrand, points)
-        self.blurred |= mean.steps_with_stock
-        return mean.value * q.cycle_time
+        moving = {name: ca.SX.sym(name) for name in ("t", *self._inside.names)}
+        with recording(Recorder()):
+            value = wrap(integrand({name: Expr(symbol) for name, symbol in moving.items()})) + np.zeros(cycles)
+        totals = ca.SX.sym("integral", cycles)
+        for cycle, (row, total) in enumerate(zip(ca.vertsplit(value.sx), ca.vertsplit(totals), strict=True)):
+            used = [symbol for symbol in ca.symvar(row) if symbol.element_hash() in places]
+            reads = _reads([places[symbol.element_hash()] for symbol in used], cycle)
+            own = {name: ca.SX.sym(name) for _, name in reads}
+            row = ca.substitute([row], used, [own[name] for _, name in reads])[0]
+            name = self._integrands.setdefault(str(row), f"integral {len(self._integrands)}")
+            if name not in self.integrals:
+                self.integrals[name] = Integral(row, moving | own, self._inside)
+            beyond = any(at != 1 or read in self.integrals for at, read in reads)
+            if beyond or not (self.integrals[name].exact or self._inside.affordable):
+                raise UnknownNameError("the paths cannot follow this integrand")
+            places[total.element_hash()] = cycle, name
+        return Expr(totals, vector=True)
 
-    def _place(
-        self, value: ca.SX, role: Role, places: Mapping[int, tuple[int, str]], cycles: int
-    ) -> tuple[int, Term] | None:
+    def _place(self, value: ca.SX, role: Role, places: Places, cycles: int) -> tuple[int, Term] | None:
         """The cycle that a value belongs to, and the value as a term on it."""
         symbols = ca.symvar(value)
         used = [places[symbol.element_hash()] for symbol in symbols]
-        if any(name in self._inside and name not in self.readings for _, name in used):
-            return None
         last, reads = cycles, [(1, "cycles")] * len(used)
         if any(at >= 0 for at, _ in used):
             last = max(0, *(at - (not name) for at, name in used))  # a time ends one cycle, and starts the next
             if any(at < max(last - 1, 0) for at, _ in used):
                 return None
-            reads = [(at - last + 1, name or "start_time") if at <= last else (1, "end_time") for at, name in used]
+            reads = _reads(used, last)
         own = {read: ca.SX.sym(str(read)) for read in reads}
         value = ca.substitute([value], symbols, [own[read] for read in reads])[0]
         if (key := (str(value), role)) not in self._terms:
             is_cost = role == "cost"
             rooted = is_cost and ("sqrt" in key[0] or "pow" in key[0])  # reading a large graph in vain is slow
             cusps = tuple(Term(is_cost, _compiled(gap, own)) for gap in kinks_in_roots(value)) if rooted else ()
-            self._terms[key] = Term(
-                is_cost, _compiled(value, own), "<" in key[0] or bool(cusps), cusps, role == "equation"
-            )
+            jumps = "<" in key[0] or cusps or any(self.integrals[n].jumps for _, n in reads if n in self.integrals)
+            self._terms[key] = Term(is_cost, _compiled(value, own), bool(jumps), cusps, role == "equation")
             self.read |= {name for _, name in reads}
         return last, self._terms[key]
 
 
+def _reads(used: Sequence[tuple[int, str]], cycle: int) -> list[Read]:
+    """Places, as seen from one cycle. A time has no name: it starts its own cycle, and ends the one before."""
+    return [
+        (1, "end_time") if (at, name) == (cycle + 1, "") else (at - cycle + 1, name or "start_time")
+        for at, name in used
+    ]
+
+
 def _compiled(value: ca.SX, symbols: Mapping[Read, ca.SX]) -> tuple[tuple[Compiled, tuple[Read, ...]], ...]:
     """Summands that read one cycle each are far cheaper to evaluate than their sum."""
-    pieces = list(_summands(value)) if any(cycle == 0 for cycle, _ in symbols) else [value]
+    pieces = list(summands(value)) if any(cycle == 0 for cycle, _ in symbols) else [value]
     reading = [tuple(read for read in symbols if ca.depends_on(piece, symbols[read])) for piece in pieces]
     return tuple(
         (Compiled(stack(symbols[read] for read in reads), piece), reads)
         for piece, reads in zip(pieces, reading, strict=True)
     )
-
-
-def _summands(value: ca.SX) -> Iterator[ca.SX]:
-    """The parts of a sum, with constant factors multiplied out."""
-    pending = [(1.0, value)]
-    while pending:
-        factor, node = pending.pop()
-        parts = [node.dep(index) for index in range(node.n_dep())]
-        if node.is_op(ca.OP_ADD) or node.is_op(ca.OP_SUB):
-            pending += [(factor, parts[0]), (factor if node.is_op(ca.OP_ADD) else -factor, parts[1])]
-        elif node.is_op(ca.OP_NEG) or node.is_op(ca.OP_TWICE):
-            pending.append((factor * (-1 if node.is_op(ca.OP_NEG) else 2), parts[0]))
-        elif node.is_op(ca.OP_DIV) and parts[1].is_constant():
-            pending.append((float(np.divide(factor, float(parts[1]))), parts[0]))
-        elif node.is_op(ca.OP_MUL) and any(part.is_constant() for part in parts):
-            number, other = parts if parts[0].is_constant() else parts[::-1]
-            pending.append((factor * float(number), other))
-        else:
-            yield factor * node

@@ -14,6 +14,7 @@ from formulations.modelling.builder import CYCLE_END
 from formulations.modelling.compiled import Array, Bounds, stack
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
+from formulations.search.horizon.integrals import Inside
 from formulations.search.horizon.lone import common_to_all, lone_cycle, varying_costs
 from formulations.search.horizon.paths import formula_of
 from formulations.search.horizon.rules import Rules
@@ -110,7 +111,7 @@ def _on_each_cycle(job: Job) -> Iterator[str]:
     for name in (*spec.costs, *spec.constraints):
         costs, constraints = ({name: rules[name]} if name in rules else {} for rules in (spec.costs, spec.constraints))
         alone = spec.but(costs=costs, constraints=constraints, fixed={})
-        rules = Rules(alone, known, names, list(m.costs), None, followed)
+        rules = Rules(alone, known, names, list(m.costs), None, Inside(followed))
         few, every = rules.layout(3), rules.layout(spec.cycles or 1)
         if few and every and not rules.left_out and len({*few.cycles, *every.cycles}) == 1:
             yield name

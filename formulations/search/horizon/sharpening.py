@@ -79,9 +79,9 @@ def _sharpened(corridor: Corridor, ceiling: float) -> Corridor:
     finest = _FINEST * corridor.times[-1, 0] / cycles
     if layout.pairs:
         most = max(most, min(most * 3 // 2, 24))
-    elif fast and not (rules.empty or rules.readings):
+    elif fast and not (rules.empty or rules.sampled):
         most = int(np.clip(np.sqrt(_ARCS / cycles), most, 2.5 * most))
-    finest *= 20 if rules.readings else 1  # integrals are dear, and too rough to repay finer cells or more of them
+    finest *= 20 if rules.sampled else 1  # integrals are dear, and too rough to repay finer cells or more of them
     for _ in range(14 if fast else 4):
         if (corridor.leading_reach <= finest).all():
             break
