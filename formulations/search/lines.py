@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from formulations.modelling.compiled import Array, Indices
+from formulations.modelling.compiled import Array, Indices, Numbers
 
 _SHALLOW = 1e-3  # of the cost's size: so slight a dip near the end of a line is no valley
 
@@ -157,3 +157,21 @@ def bottoms(costs: Sequence[float], most: int) -> list[int]:
     padded = np.array([np.inf, *costs, np.inf])
     found = np.flatnonzero((padded[1:-1] < padded[:-2]) & (padded[1:-1] <= padded[2:])).tolist()
     return sorted(found, key=costs.__getitem__)[:most]
+
+
+def basins(values: Array, costs: Array, noise: Numbers, crossed: Array) -> Indices:
+    """The valley of each value, under any price on the variable.
+
+    They part in the gaps where a border is `crossed`, and else where the cost is furthest above its convex hull.
+    """
+    from scipy.optimize import isotonic_regression  # few solves need to load it
+
+    if len(values) < 2:
+        return np.zeros(len(values), dtype=np.intp)
+    slopes = isotonic_regression(np.diff(costs) / np.diff(values), weights=np.diff(values)).x
+    height = costs - costs[0] - np.r_[0, np.cumsum(slopes * np.diff(values))] - noise
+    parted, edges = crossed.copy(), np.flatnonzero(np.diff(np.r_[False, height > 0, False]))
+    for first, last in edges.reshape(-1, 2):
+        if not parted[first - 1 : last].any():
+            parted[first + height[first:last].argmax()] = True
+    return np.r_[0, np.cumsum(parted)]

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import isotonic_regression
 
 from formulations.modelling.compiled import Array, Indices
 from formulations.modelling.formulation import Formulation
-from formulations.search.lines import Line
+from formulations.search.lines import Line, basins
 
 _EASED = 0.005  # of a constraint's gap when nothing is spent: by so much may a pick break it
 
@@ -88,17 +87,5 @@ def _sums(groups: Indices) -> sparse.csr_array:
 
 
 def _valleys(line: Line) -> Indices:
-    """The valley of each value, under any price on the variable.
-
-    They part where the case changes, and else where the cost is furthest above its convex hull.
-    """
-    x, s = line.values, line.samples
-    if len(x) < 2:
-        return np.zeros(1, dtype=np.intp)
-    slopes = isotonic_regression(np.diff(s.cost) / np.diff(x), weights=np.diff(x)).x
-    height = s.cost - s.cost[0] - np.r_[0, np.cumsum(slopes * np.diff(x))] - 10 * s.noise - 1e-5 * s.size
-    parted, edges = line.crossed > 0, np.flatnonzero(np.diff(np.r_[False, height > 0, False]))
-    for first, last in edges.reshape(-1, 2):
-        if not parted[first - 1 : last].any():
-            parted[first + height[first:last].argmax()] = True
-    return np.r_[0, np.cumsum(parted)]
+    s = line.samples
+    return basins(line.values, s.cost, 10 * s.noise + 1e-5 * s.size, line.crossed > 0)

@@ -19,7 +19,7 @@ from formulations.errors import InputError
 from formulations.local.candidate import Candidate, leader
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
-from formulations.modelling.compiled import Bounds
+from formulations.modelling.compiled import Bounds, Numbers
 from formulations.modelling.model import Start
 from formulations.search.horizon.blind_spots import blind_spots, is_unsure
 from formulations.search.horizon.paths import Paths
@@ -60,7 +60,7 @@ class HorizonSearch:
         self.misfit: SizeError | None = None
 
     def run(self) -> Findings:
-        for paths in self.variables.valleys():
+        for paths in self.variables.valleys(self._descended):
             self._walk(paths)
         if self.free and not (self.job.any_plan or is_settled(self.job, self._leader())):
             least = best.cost if (best := self._leader()).feasible else math.inf
@@ -71,10 +71,8 @@ class HorizonSearch:
         for _ in range(2 * bool(self.free) * (not self.job.any_plan)):  # the best values may favour other paths
             before = self._leader()
             if before.status == Status.OPTIMAL:
-                quantities = before.formulation.results(before.point)[2]
                 with suppress(InputError):
-                    shared = self.variables.guesses | {name: quantities[name] for name in self.free}
-                    self._walk(Paths(self.job, shared, like=self.paths))
+                    self._walk(Paths(self.job, self._shared(before), like=self.paths))
             if not self._leader().beats(before):
                 break
         best = self._leader()
@@ -84,6 +82,26 @@ class HorizonSearch:
         if not self.job.any_plan:
             self._look_beside()
         return self._findings()
+
+    def _shared(self, plan: Candidate) -> dict[str, Numbers]:
+        quantities = plan.formulation.results(plan.point)[2]
+        return self.variables.guesses | {name: quantities[name] for name in self.free}
+
+    def _descended(self, sketch: Paths) -> Paths:
+        """The solver moves the variables, and a sketch there the number of cycles, until that stays."""
+        tried = set[int]()
+        with suppress(InputError):
+            while (cycles := sketch.first) not in tried and cycles <= (self.job.settings.max_cycles or _LONG):
+                tried.add(cycles)
+                if (
+                    found := solve_count(self.job, cycles, [(sketch.start(cycles), "near")]).best
+                ).status != Status.OPTIMAL:
+                    break
+                self.solved.setdefault(cycles, []).append(found)
+                sketch = min(
+                    Paths(self.job, self._shared(found), sketch=True, like=sketch), sketch, key=lambda p: p.least
+                )
+        return sketch
 
     def _look_beside(self) -> None:
         """Solve from schedules beside the best one, and beside a solve that failed at a lower cost."""

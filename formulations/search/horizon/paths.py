@@ -130,7 +130,7 @@ class Paths(Ranking):
         # What the number of cycles can change of the cost, against which errors are measured.
         setups = sum(float(values[self.first]) for values in self._by_count.values())
         share = 1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0
-        self._at_stake = setups or max(share, _setups_within(formula, max(self.first, 1)))
+        self.at_stake = setups or max(share, _setups_within(formula, max(self.first, 1)))
 
     def is_sharp(self, cycles: int) -> bool:
         """Whether a solver will hardly move the start for this number, so that guards would only slow it down."""
@@ -193,7 +193,7 @@ class Paths(Ranking):
 
     def _grid_error(self, cycles: int) -> float:
         """By how much rounding to the grid's cells usually changes a cost under constraints."""
-        return self._at_stake * cycles / self.network.size / 3
+        return self.at_stake * cycles / self.network.size / 3
 
     def floor(self, cycles: int) -> float:
         """What a plan with this many cycles must cost, as far as the grid can tell."""
@@ -205,7 +205,7 @@ class Paths(Ranking):
             share = cell / 8 if self.formula.rough else cell**2 / 4
         else:
             share = cell / 2 if self.network.pricing.strain_price else cell / 3 if self.formula.fast else cell / 8
-        error = max(self._miss, self._at_stake * share)
+        error = max(self._miss, self.at_stake * share)
         layout = self._layout(cycles)
         strain = self.network.strain(layout) if layout and self.network.pricing.strain_price and not self.shot else 0.0
         return self.totals[cycles] - strain - error * (1 + 6 / math.sqrt(cycles))
@@ -220,7 +220,7 @@ class Paths(Ranking):
     def _margin(self, cycles: int) -> float:
         """The error of a sharpened path. Over many cycles most of it is common to all, and shows in the first solve."""
         exact = self.formula.fast and not (self.rules.sampled or self._paired)
-        error = self._at_stake / math.sqrt(cycles) * (2e-4 if exact else 3e-3 if self.rules.empty else 2e-2)
+        error = self.at_stake / math.sqrt(cycles) * (2e-4 if exact else 3e-3 if self.rules.empty else 2e-2)
         common = [miss for n, miss in self._overrated.items() if self.is_sharp(n) and abs(n - cycles) < cycles / 10]
         if common:
             return min(error, max(common) + error / 5)

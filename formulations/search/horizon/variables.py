@@ -2,12 +2,15 @@
 
 A path holds every variable that the cycles share. So each is moved over its range in turn, with a sketch at each
 value: paths on a coarse grid. The best valleys are then narrowed down.
+
+One variable may pay only once another has moved. So the solver follows each combination of their valleys, and the
+scan is repeated around the best.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
 from operator import attrgetter
@@ -21,7 +24,7 @@ from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import Array, Numbers
 from formulations.search.horizon.paths import Paths
-from formulations.search.lines import bottoms
+from formulations.search.lines import basins, bottoms
 from formulations.search.scan import spread
 from formulations.search.starts import place
 from formulations.search.trade_offs import corners
@@ -31,6 +34,9 @@ _RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
 _FEW, _COMBINED = 16, (16, 128)  # whole values, and combinations of marked values without and with a fast formula
 _ORDERS = np.arange(-5, 7.1, 0.25)  # from a guess, over which breaks are sought
 _HALVINGS = 3  # of the gaps beside the bottom of a valley
+_TURNS, _DESCENDED = 3, 8  # scans of several variables, and the sketches of each from which the solver starts
+_NEAR = 0.05  # sketches whose values differ by no greater share lie in one valley
+_HUMP = 0.02  # of the setups: a cost that is less above its convex hull may only show a sketch's error
 _TIE = 0.005  # of a sketch's cost: its error
 
 _least = attrgetter("least")
@@ -41,33 +47,82 @@ def guesses(job: Job) -> dict[str, Numbers]:
 
 
 class VariableScan:
-    """`free` names the single variables that are not fixed, and `spans` says how far those were moved."""
+    """`free` names the single variables that are not fixed."""
 
     def __init__(self, job: Job) -> None:
         self.job, spec = job, job.spec
         self.guesses = guesses(job)
         self.free = [name for name, value in self.guesses.items() if name not in spec.fixed and not np.ndim(value)]
-        self.spans: list[str] = []
+        self._lines: dict[str, list[Paths]] = {}
         self.warnings: list[str] = []
         self._coarse: list[Paths] = []
         self._close: list[Paths] = []
         self._marked: dict[str, Array] = {}  # each variable's values at its breaks, or all of a few whole ones
 
-    def valleys(self) -> list[Paths]:
-        """Paths at the user's guesses, and at the best valleys along each variable in turn."""
+    def valleys(self, descend: Callable[[Paths], Paths]) -> list[Paths]:
+        """Paths at the user's guesses, or in the best valleys. `descend` moves a sketch's variables all at once."""
         if not self.free or self.job.relaxed:
             return [Paths(self.job, self.guesses)]
-        best, valleys = Paths(self.job, self.guesses, sketch=True), list[Paths]()
+        valleys, several = [Paths(self.job, self.guesses, sketch=True)], len(self.free) > 1 and not self.job.any_plan
+        descended: list[Paths] = []
+        for turn in range(_TURNS if several and valleys[0].formula.fast else 1):
+            found = self._around(centre := valleys[0])
+            if several:
+                found = self._apart(found + self._in_basins(found[0]), descended)[:_DESCENDED]
+                descended += found
+                found = self._apart([*valleys, *map(descend, found)])
+            valleys = found
+            if turn and self._alike(valleys[0], centre):
+                break
+        return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
+
+    def _around(self, best: Paths) -> list[Paths]:
+        """The valleys along each variable in turn, cheapest first."""
+        valleys = list[Paths]()
         for name in self.free[:_SCANNED]:
             line = self._line(name, best)
             lowest = bottoms(list(map(_least, line)), _VALLEYS)
             valleys += [self._narrowed(name, line[max(at - 1, 0) : at + 2]) for at in lowest]
             best = min([*valleys, best], key=_least)
             self._coarse += line
-            self.spans += [f"{name} from {line[0].shared[name]:.3g} to {line[-1].shared[name]:.3g}"] if line else []
+            self._lines[name] = line
         valleys += self._together(best)
-        valleys = sorted(dict.fromkeys([best, *valleys]), key=_least)
-        return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
+        return sorted(dict.fromkeys([best, *valleys]), key=_least)
+
+    @property
+    def spans(self) -> list[str]:
+        """How far each variable was moved."""
+        ends = ((name, line[0].shared[name], line[-1].shared[name]) for name, line in self._lines.items() if line)
+        return [f"{name} from {low:.3g} to {high:.3g}" for name, low, high in ends]
+
+    def _alike(self, one: Paths, other: Paths) -> bool:
+        return all(
+            np.allclose(one.shared[name], other.shared[name], _NEAR, 1e-6 * self._unit(name)) for name in self.free
+        )
+
+    def _apart(self, sketches: list[Paths], known: Sequence[Paths] = ()) -> list[Paths]:
+        """Cheapest first, without those that are like a cheaper or a known one."""
+        kept = list[Paths]()
+        for each in sorted(sketches, key=_least):
+            kept += [each] * (not any(self._alike(each, other) for other in (*kept, *known)))
+        return kept
+
+    def _in_basins(self, centre: Paths) -> list[Paths]:
+        """A sketch for each combination of the variables' valleys, also those that would pay only at other values."""
+        marks = {name: self._basins(name, line, centre) for name, line in self._lines.items()}
+        return self._combined(centre, marks)
+
+    def _basins(self, name: str, line: list[Paths], centre: Paths) -> list[float]:
+        """A value in each: the cheapest or, if the cost only rises, where it bends most."""
+        line = [each for each in line if each.feasible(each.first)]
+        values, costs = np.array([each.shared[name] for each in line]), np.array(list(map(_least, line)))
+        crossed = np.diff(values) <= 1e-6 * self._unit(name)
+        found, numbers = [], basins(values, costs, _HUMP * centre.at_stake, crossed)
+        for x, y in ((values[numbers == each], costs[numbers == each]) for each in np.unique(numbers)):
+            sag = y - np.interp(x, x[[0, -1]], y[[0, -1]])
+            at = sag.argmin() if y.argmin() in (0, len(y) - 1) and sag.min() < -_HUMP * centre.at_stake else y.argmin()
+            found.append((y.min(), float(x[at])))
+        return [value for _, value in sorted(found)[:_VALLEYS]] if len(found) > 1 else [float(centre.shared[name])]
 
     def rivals(self, cost: float) -> list[Paths]:
         """Further sketches to solve from: a valley may hold several schedules, or cost more than its sketch said."""
@@ -79,47 +134,53 @@ class VariableScan:
 
     def _together(self, centre: Paths) -> list[Paths]:
         """Sketches that may beat this one, with several variables moved to marked values or to other bounds."""
-        names, found = self.free[:_SCANNED], list[Paths]()
+        if len(names := self.free[:_SCANNED]) < 2:
+            return []
         variables = [self.job.spec.variables[name] for name in names]
         lower, upper = np.array([[each.lower, each.upper] for each in variables]).T
         values = np.array([centre.shared[name] for name in names])
-        moves = [
-            [corner.get(at, v) for at, v in enumerate(values)]
-            for corner in corners(values, (lower, upper), upper - lower)
-        ]
-        marked = [np.union1d(self._marked[name], centre.shared[name]).tolist() for name in names]
-        if math.prod(map(len, marked)) <= _COMBINED[centre.formula.fast]:
-            moves += map(list, product(*marked))
-        elif sum(len(each) > 1 for each in marked) > 1:
-            self.warnings.append("Your variables have too many combinations to try each, so a cheaper plan may exist.")
-        for move in np.unique(moves, axis=0).tolist() if len(names) > 1 and moves else ():
-            with suppress(InputError):
-                shared = {**centre.shared, **dict(zip(names, move, strict=True))}
-                found.append(Paths(self.job, shared, sketch=True, like=centre))
-        self._coarse += found
+        moves = ({names[at]: v for at, v in each.items()} for each in corners(values, (lower, upper), upper - lower))
+        marks = {name: np.union1d(self._marked[name], centre.shared[name]).tolist() for name in names}
+        self._coarse += (found := self._sketches(centre, moves) + self._combined(centre, marks))
         return [paths for paths in found if paths.least < centre.least + _TIE * abs(centre.least)]
+
+    def _combined(self, centre: Paths, marks: Mapping[str, list[float]]) -> list[Paths]:
+        """A sketch for each combination of these values, if they are few."""
+        if math.prod(map(len, marks.values())) <= _COMBINED[centre.formula.fast]:
+            return self._sketches(centre, (dict(zip(marks, each, strict=True)) for each in product(*marks.values())))
+        if sum(len(each) > 1 for each in marks.values()) > 1:
+            self.warnings = ["Your variables have too many combinations to try each, so a cheaper plan may exist."]
+        return []
+
+    def _unit(self, name: str) -> float:
+        return abs(float(self.job.spec.guesses[name])) or 1.0
 
     def _line(self, name: str, centre: Paths) -> list[Paths]:
         """Sketches with one variable moved over its range."""
         variable, fast = self.job.spec.variables[name], centre.formula.fast
-        unit, bounds = abs(float(self.job.spec.guesses[name])) or 1.0, (float(variable.lower), float(variable.upper))
+        unit, bounds = self._unit(name), (float(variable.lower), float(variable.upper))
         dearest = np.log10(np.clip(10 * abs(centre.least) / unit, 1, 1e15)) if np.isfinite(centre.least) else 0
         orders = np.arange(-2, max(4, dearest) + 0.1, 0.25 if fast else 1)  # a sum of money may be as large as the cost
         values = spread(unit, *bounds, orders, 17 if fast else 5)
         breaks = self._beside_breaks(name, centre, np.union1d(values, spread(unit, *bounds, _ORDERS, 0)))
-        line = self._sketches(name, centre, np.r_[values, breaks])
+        line = self._along(name, centre, np.r_[values, breaks])
         few = variable.integer and variable.upper - variable.lower < _FEW
         ends = [variable.lower] * bool(len(breaks) and np.isfinite(variable.lower))
         self._marked[name] = np.r_[values if few else [], breaks, ends].round(0 if variable.integer else 12)
         fewest = min((len(paths.rules.undefined) for paths in line), default=0)
         return [paths for paths in line if len(paths.rules.undefined) == fewest]
 
-    def _sketches(self, name: str, centre: Paths, values: Array, known: Iterable[Paths] = ()) -> list[Paths]:
-        found, values = [], values.round() if self.job.spec.variables[name].integer else values
-        for value in np.setdiff1d(values, [paths.shared[name] for paths in known]).tolist():
-            self.job.clock.report(f"{name} = {value:.3g}")
+    def _along(self, name: str, centre: Paths, values: Array, known: Iterable[Paths] = ()) -> list[Paths]:
+        values = values.round() if self.job.spec.variables[name].integer else values
+        new = np.setdiff1d(values, [paths.shared[name] for paths in known])
+        return self._sketches(centre, ({name: value} for value in new.tolist()))
+
+    def _sketches(self, centre: Paths, moves: Iterable[Mapping[str, float]]) -> list[Paths]:
+        found = []
+        for move in moves:
+            self.job.clock.report(", ".join(f"{name} = {value:.3g}" for name, value in move.items()))
             with suppress(InputError):  # a law is out of range there
-                found.append(Paths(self.job, {**centre.shared, name: value}, sketch=True, like=centre))
+                found.append(Paths(self.job, {**centre.shared, **move}, sketch=True, like=centre))
         return found
 
     def _beside_breaks(self, name: str, centre: Paths, values: Array) -> Array:
@@ -135,7 +196,7 @@ class VariableScan:
         """The cheapest sketch between these, which are in order."""
         for _ in range(_HALVINGS * _is_uneven(valley[0])):
             values = np.array([paths.shared[name] for paths in valley])
-            between = self._sketches(name, valley[0], (values[1:] + values[:-1]) / 2, valley)
+            between = self._along(name, valley[0], (values[1:] + values[:-1]) / 2, valley)
             self._close += between
             valley = sorted([*valley, *between], key=lambda paths: float(paths.shared[name]))
             at = valley.index(min(valley, key=_least))

@@ -8,7 +8,7 @@ from zlib import crc32
 import numpy as np
 
 from ..results import Plan
-from . import chasing, draw_cycles, draw_horizons, items, overtime, steering, warehouses
+from . import chasing, draw_cycles, draw_horizons, investments, items, overtime, steering, warehouses
 from .numbers import between, short
 
 
@@ -48,6 +48,7 @@ FAMILIES = {
     "target-lots": Family(draw_horizons.target_lots, 1),
     "lot-breaks": Family(draw_horizons.lot_breaks, 1),
     "free-horizon": Family(draw_horizons.free_horizon, 2),
+    "investments": Family(investments.Investments, 2),
     "priced-backorders": Family(draw_horizons.priced_backorders, 1),
     "timetables": Family(draw_horizons.timetables, 2),
     "own-backorders": Family(draw_horizons.own_backorders, 1),
