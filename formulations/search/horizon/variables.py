@@ -29,15 +29,17 @@ from formulations.search.scan import spread
 from formulations.search.starts import place
 from formulations.search.trade_offs import corners
 
-_SCANNED, _VALLEYS = 4, 3  # of the user's variables, and the valleys in them that are searched
+_SCANNED, _VALLEYS = 8, 3  # of the user's variables, and the valleys in them that are searched
 _RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
-_FEW, _COMBINED = 16, (16, 128)  # whole values, and combinations of marked values without and with a fast formula
+_FEW, _COMBINED = 16, (27, 128)  # whole values, and combinations of marked values without and with a fast formula
 _ORDERS = np.arange(-5, 7.1, 0.25)  # from a guess, over which breaks are sought
 _HALVINGS = 3  # of the gaps beside the bottom of a valley
 _TURNS, _DESCENDED = 3, 8  # scans of several variables, and the sketches of each from which the solver starts
 _NEAR = 0.05  # sketches whose values differ by no greater share lie in one valley
 _HUMP = 0.02  # of the setups: a cost that is less above its convex hull may only show a sketch's error
+_HOPEFUL = 0.25  # and a valley whose bottom is less above the best may yet win
 _TIE = 0.005  # of a sketch's cost: its error
+_TOO_MANY = "Your variables have too many combinations to try each, so a cheaper plan may exist."
 
 _least = attrgetter("least")
 
@@ -54,7 +56,9 @@ class VariableScan:
         self.guesses = guesses(job)
         self.free = [name for name, value in self.guesses.items() if name not in spec.fixed and not np.ndim(value)]
         self._lines: dict[str, list[Paths]] = {}
-        self.warnings: list[str] = []
+        lists = spec.decided_parameters - spec.fixed.keys() - set(self.free)  # paths hold these at their guesses
+        missed = ", ".join([*sorted(lists), *self.free[_SCANNED:]])
+        self.warnings = [f"The search does not scan {missed}, so a cheaper plan may exist."] * bool(missed)
         self._coarse: list[Paths] = []
         self._close: list[Paths] = []
         self._marked: dict[str, Array] = {}  # each variable's values at its breaks, or all of a few whole ones
@@ -64,15 +68,16 @@ class VariableScan:
         if not self.free or self.job.relaxed:
             return [Paths(self.job, self.guesses)]
         valleys, several = [Paths(self.job, self.guesses, sketch=True)], len(self.free) > 1 and not self.job.any_plan
-        descended: list[Paths] = []
-        for turn in range(_TURNS if several and valleys[0].formula.fast else 1):
+        descended, formula = list[Paths](), valleys[0].formula
+        for _ in range(_TURNS if several and (formula.fast or not formula.rough) else 1):
             found = self._around(centre := valleys[0])
             if several:
                 found = self._apart(found + self._in_basins(found[0]), descended)[:_DESCENDED]
                 descended += found
-                found = self._apart([*valleys, *map(descend, found)])
+                best, *others = self._apart([*valleys, *map(descend, found)])
+                found = [best, *(each for each in others if each.least < best.least + _HOPEFUL * best.at_stake)]
             valleys = found
-            if turn and self._alike(valleys[0], centre):
+            if valleys[0].least >= centre.least - _HUMP * valleys[0].at_stake:
                 break
         return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
 
@@ -149,7 +154,7 @@ class VariableScan:
         if math.prod(map(len, marks.values())) <= _COMBINED[centre.formula.fast]:
             return self._sketches(centre, (dict(zip(marks, each, strict=True)) for each in product(*marks.values())))
         if sum(len(each) > 1 for each in marks.values()) > 1:
-            self.warnings = ["Your variables have too many combinations to try each, so a cheaper plan may exist."]
+            self.warnings += [_TOO_MANY] * (_TOO_MANY not in self.warnings)
         return []
 
     def _unit(self, name: str) -> float:
