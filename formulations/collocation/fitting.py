@@ -25,6 +25,7 @@ _NEAR = 1e-5  # an end this close to a break, relative to a phase's length, is a
 _NEARBY = 0.4  # the most that a phase's length or any other input may change, as a share of itself
 _AT_CUT = 1e-5  # a kink this near an end of its segment needs no mark: it costs about the square of this share
 _HAIR = 1e-5  # of the longest phase
+_UNRESOLVED = 1e-3  # the relative error of an element
 _MANY = 50  # segments
 _GRADING = 0.5 ** np.arange(1, 9)  # an element at a singular start is halved this often at once
 
@@ -73,6 +74,7 @@ class Fit:
         # An empty cycle holds only rounding error, which no mesh can resolve. Items may truly differ this much.
         self._least_size = 1e-6 if formulation.variant.cycles else 0.0
         self.recut = self.changed = last is None
+        self.resolved = True  # unless refining gives up far from the target, as it does at a pole of a rate
         for index, phase in enumerate(formulation.phases):
             table = formulation.phase_table(phase, self.point)
             kernel = kernel_of(formulation, phase, accuracy.level, table if accuracy.follow_breaks else None)
@@ -143,6 +145,7 @@ class Fit:
             coarse = (errors > accuracy.target / 10) & room[mesh.replica] & (width > 1e-12 * mesh.low + 1e-90)
             rounding = coarse.sum() > 8 * len(mesh.segments.replica) and 0.8 * before < errors.sum() < 1e-3
             if rounding or not coarse.any() or len(width) > limits.ELEMENTS:
+                self.resolved &= not errors.max() > _UNRESOLVED
                 return profile  # the check decides whether this is good enough
             before = errors.sum()
             singular = np.flatnonzero(coarse & (mesh.low == 0) & (width < 0.1))

@@ -25,6 +25,7 @@ class Cause(Enum):
     INFLATED = auto()  # the epigraph of a kink ended well above it
     NEGATIVE = auto()  # a state is far below 0
     GROWS = auto()  # a decision that must be positive, such as a cycle time, grows without end
+    OUTDONE = auto()  # a decision runs off, and the cost levels off above that of a known plan
     SHRINKS = auto()  # a decision that must be positive runs towards 0
 
 

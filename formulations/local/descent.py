@@ -129,7 +129,12 @@ def settle(
     point = fit.point  # unlike where an infeasible solve ends, its phases are integrated
     held = start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
-    region, sizes, infeasible, remeshed = TrustRegion(formulation, bounds), typical_sizes(fit, bounds), 0, 0
+    region, sizes, infeasible, remeshed = (
+        TrustRegion(formulation, bounds, job.to_beat),
+        typical_sizes(fit, bounds),
+        0,
+        0,
+    )
     for _ in range(_ROUNDS):
         found = solve_once(job, fit, region.around(fit.point, sizes), sizes, selectors, start)
         if found.status == Status.FAILED:
@@ -157,7 +162,7 @@ def settle(
         if found.status == Status.INFEASIBLE and not infeasible and job.spec.variables:
             larger = enlarged(formulation, point, bounds, sizes, job.spec.variables)
             if (larger > sizes).any():
-                sizes, start, region = larger, "far", TrustRegion(formulation, bounds)
+                sizes, start, region = larger, "far", TrustRegion(formulation, bounds, job.to_beat)
                 continue
         if found.status == Status.INFEASIBLE:
             infeasible += 1

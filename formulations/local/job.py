@@ -5,6 +5,7 @@ A job is immutable. A stage that needs a variant, such as a trial with a constra
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -44,6 +45,7 @@ class Job:
     any_plan: bool = False  # the first feasible plan will do
     eased: float = 0.0  # by how much every inequality is loosened, in scaled units
     retry: bool = True  # whether a failed solve is tried again
+    to_beat: float = math.inf  # the cost of a known plan
     on_optimum: Callable[[Candidate], None] = lambda _: None  # hears of each local optimum as it is found
     tally: Tally = field(default_factory=Tally)
 

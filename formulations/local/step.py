@@ -110,6 +110,8 @@ def solve_once(
     unsolved = task.start, task.row_multipliers, task.bound_multipliers, 0
     if fault := _undefined(fit):
         result = SolverOutput(Status.FAILED, fault, *unsolved)
+    elif not (job.retry or fit.resolved):  # the solver might labour for minutes over a mere trial
+        result = SolverOutput(Status.FAILED, "no mesh suits the starting plan", *unsolved)
     elif missed.max(initial=0.0) > job.accuracy.slack:
         result = SolverOutput(Status.INFEASIBLE, "fixed values break a constraint", *unsolved)
     else:

@@ -21,12 +21,14 @@ _AT_EDGE = 3.0  # past this factor, the region may have shaped the result
 # model's own guess at a cycle, and for any other guess.
 _LEVELLED = 500.0, 3e3  # with the cost levelling off
 _ENDLESS = 3e6, 1e12  # with the cost still falling
+_DOUBT = 10  # times its last steps: by so much may a cost that levels off fall below its limit
 LEVEL = 0.03  # a cost that falls by less than this share in a step is levelling off
 
 
 class TrustRegion:
-    def __init__(self, formulation: Formulation, bounds: Bounds) -> None:
-        self.formulation, (self.lower, self.upper) = formulation, bounds
+    def __init__(self, formulation: Formulation, bounds: Bounds, to_beat: float = np.inf) -> None:
+        """A run-off ends early if its cost levels off well above the one `to_beat`."""
+        self.formulation, (self.lower, self.upper), self.to_beat = formulation, bounds, to_beat
         self.positive = formulation.flags("positive") & (self.lower <= 0) & (self.lower < self.upper)
         self.size, self.origin = np.empty(0), np.empty(0)
         self.trail: list[Candidate] = []
@@ -67,13 +69,16 @@ class TrustRegion:
         factors = np.fmin(factors, self._factors(last.decisions, np.abs(guesses)))  # it may be on its way home
         level = abs(before.cost - last.cost) < LEVEL * abs(last.cost)
         limits = np.where(self.positive, *(_LEVELLED if level else _ENDLESS))
-        if (settled and not level) or (factors < limits).all():
+        cost = limit_of([each.cost for each in self.trail])
+        outdone = not settled and cost < last.cost and cost - _DOUBT * (before.cost - cost) > self.to_beat
+        if not outdone and ((settled and not level) or (factors < limits).all()):
             return None
         culprit = int(np.argmax(factors * (1 + 1e3 * self.positive * (factors > _RADIUS))))
         way = "grows without end" if last.decisions[culprit] > 0 else "falls without end"
         if self.positive[culprit] and last.decisions[culprit] < self.origin[culprit]:
             way, last = "shrinks towards 0", replace(last, cause=Cause.SHRINKS)
-        cost = limit_of([each.cost for each in self.trail])
+        elif outdone:
+            last = replace(last, cause=Cause.OUTDONE)
         return replace(last, status=Status.UNBOUNDED, cost=cost, message=f"{self.formulation.name_at(culprit)} {way}")
 
 

@@ -86,7 +86,7 @@ class Descents:
         return name if name in self.formulation.builder.quantities else name.rpartition(CONTROL)[2]
 
     def descend(self, point: Array, bounds: Bounds, distance: Distance) -> Candidate:
-        job, formulation = self.job, self.formulation
+        job, formulation = replace(self.job, to_beat=self.optima[0].cost if self.optima else np.inf), self.formulation
         self.cases.add(switches.cases(formulation, point[None]).tobytes())
         found = polish(job, formulation, formulation.rescaled(point), bounds, distance, pause=True)
         while found.status == Status.GROWING and run_off.growth(formulation, found.point).max() < 10:
@@ -94,7 +94,7 @@ class Descents:
             if further.status in (Status.FAILED, Status.INVALID):  # the scan goes on from the last sound plan
                 return found
             found = further
-        if found.status == Status.UNBOUNDED:  # or it only had far to go from a poor start
+        if found.status == Status.UNBOUNDED and found.cause is not Cause.OUTDONE:  # or it only had far to go
             again = polish(job, formulation, found.point, bounds, "far", pause=True)
             found = again if again.status == Status.OPTIMAL else found
         return found
