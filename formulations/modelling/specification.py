@@ -233,7 +233,8 @@ class Specification:
         return Values(self.model, self.form, self.parameters, {**self.constants, **decided}, self.shadowed)
 
     def numbers_at(self, decided: Mapping[str, Numbers]) -> ParameterValues:
-        return (self.values_at(decided) if decided else self.values).numbers
+        added = {name: value for name, value in decided.items() if name in self.variables}
+        return (self.values_at(added) if added else self.values).numbers
 
     @cached_property
     def inputs(self) -> dict[str, Numbers]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from formulations.modelling.controls import CONTROL
 from formulations.modelling.formulation import Formulation
 from formulations.search import run_off
 from formulations.search.lines import Valley
-from formulations.search.starts import pinned, polish
+from formulations.search.starts import holding, pinned, polish
 from formulations.solvers.interface import Distance, Status
 
 
@@ -86,7 +87,7 @@ class Descents:
         return name if name in self.formulation.builder.quantities else name.rpartition(CONTROL)[2]
 
     def descend(self, point: Array, bounds: Bounds, distance: Distance) -> Candidate:
-        job, formulation = replace(self.job, to_beat=self.optima[0].cost if self.optima else np.inf), self.formulation
+        job, formulation = self.job, self.formulation
         self.cases.add(switches.cases(formulation, point[None]).tobytes())
         found = polish(job, formulation, formulation.rescaled(point), bounds, distance, pause=True)
         while found.status == Status.GROWING and run_off.growth(formulation, found.point).max() < 10:
@@ -99,11 +100,15 @@ class Descents:
             found = again if again.status == Status.OPTIMAL else found
         return found
 
+    def holding(self, point: Array, held: Sequence[int]) -> Candidate:
+        return holding(self.job, self.formulation, point, self.bounds, held)
+
     def keep(self, found: Candidate) -> Candidate:
         self.found.append(found)
         self.solves += 1
         if found.status == Status.OPTIMAL and not out_of_range(self.job, found):
             self.optima = sorted([*self.optima, found], key=lambda c: c.cost)
+            self.job = replace(self.job, to_beat=self.optima[0].cost)
             self._reached(found.point)
         return found
 

@@ -170,7 +170,7 @@ def basins(values: Array, costs: Array, noise: Numbers, crossed: Array) -> Indic
         return np.zeros(len(values), dtype=np.intp)
     slopes = isotonic_regression(np.diff(costs) / np.diff(values), weights=np.diff(values)).x
     height = costs - costs[0] - np.r_[0, np.cumsum(slopes * np.diff(values))] - noise
-    parted, edges = crossed.copy(), np.flatnonzero(np.diff(np.r_[False, height > 0, False]))
+    parted, edges = crossed.copy(), np.flatnonzero(np.diff(np.r_[False, False, height[1:-1] > 0, False, False]))
     for first, last in edges.reshape(-1, 2):
         if not parted[first - 1 : last].any():
             parted[first + height[first:last].argmax()] = True

@@ -52,12 +52,12 @@ def combine(scan: Scan, solved: Descents) -> bool:
 def trade_off(scan: Scan, solved: Descents, near: float) -> None:
     """Solve other choices of the user's variables. Plans this much `near` the best, as a share, count as hopeful."""
     if solved.optima and not solved.enough:
-        _set_free(other_choices(scan, solved.optima[0]), solved, near)
+        _set_free(other_choices(scan, solved.optima[0], solved.holding), solved, near)
 
 
 def try_bounds(scan: Scan, solved: Descents, near: float) -> None:
     """Likewise, with each decision on its bounds. One that may vanish is then no run-off."""
-    _set_free(on_bounds(scan, solved.optima[0].point if solved.optima else scan.centre), solved, near)
+    _set_free(on_bounds(scan, solved.optima[0].point if solved.optima else scan.centre, solved.holding), solved, near)
     if any(optimum.vanished for optimum in solved.optima):
         solved.found = [each for each in solved.found if each.cause is not Cause.SHRINKS or not lasts(scan, each.point)]
 

@@ -5,7 +5,7 @@ No line along one decision shows these. So a solver is asked, with part of the c
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, pairwise, product
 
 import numpy as np
@@ -13,7 +13,6 @@ import numpy as np
 from formulations.local.candidate import Candidate
 from formulations.modelling.compiled import Array, Bounds
 from formulations.search.scan import Scan
-from formulations.search.starts import holding
 
 CORNERED = 4  # up to so many variables on a bound, every corner is tried
 _BOUNDED = 12  # and up to so many decisions, each is tried on its bounds
@@ -21,6 +20,8 @@ _OFF = 1e-4  # of its size: a decision further from a bound is off it
 _REACH, _CLOSE = 8.0, 1.05  # the ratios of cycles: from the best to the furthest, and between the nearest two
 _LENGTHS = 14  # the most that are tried
 _ALIKE = 0.3  # of its size: a variable that moves less has made no other choice
+
+Hold = Callable[[Array, Sequence[int]], Candidate]  # solves from a point, with some of its decisions held
 
 
 def corners(values: Array, bounds: Bounds, sizes: Array) -> Iterator[dict[int, float]]:
@@ -37,18 +38,18 @@ def corners(values: Array, bounds: Bounds, sizes: Array) -> Iterator[dict[int, f
     return ({at: float(other[at] if at in some else values[at]) for at in ends} for some in groups)
 
 
-def other_choices(scan: Scan, best: Candidate) -> Iterator[Candidate]:
+def other_choices(scan: Scan, best: Candidate, hold: Hold) -> Iterator[Candidate]:
     """Optima with the user's variables held at such choices."""
     added, (lower, upper) = np.array(scan.added, dtype=int), scan.bounds
     for corner in corners(best.point[added], (lower[added], upper[added]), scan.balances.scale[added]):
         point, held = best.point.copy(), added[list(corner)].tolist()
         point[held] = list(corner.values())
-        yield _solved(scan, point, held)
+        yield hold(point, held)
     if scan.added and (cycle := next((axis for axis in scan.axes if scan.positive[axis]), None)) is not None:
-        yield from _at_other_cycles(scan, best, cycle)
+        yield from _at_other_cycles(scan, best, cycle, hold)
 
 
-def on_bounds(scan: Scan, plan: Array) -> Iterator[Candidate]:
+def on_bounds(scan: Scan, plan: Array, hold: Hold) -> Iterator[Candidate]:
     """Optima with one decision held on a bound that it is off: no advertising, say, or no stock at all.
 
     An entry that an equation settles counts too, if its list is scanned.
@@ -64,7 +65,7 @@ def on_bounds(scan: Scan, plan: Array) -> Iterator[Candidate]:
             if at in vanishing:
                 held += _emptied(scan, point)
                 point[held] = 0.0
-            if lasts(scan, (found := _solved(scan, point, held)).point):
+            if lasts(scan, (found := hold(point, held)).point):
                 yield found
 
 
@@ -84,11 +85,7 @@ def lasts(scan: Scan, plan: Array) -> bool:
     return bool(mine >= _OFF * usual)
 
 
-def _solved(scan: Scan, point: Array, held: Sequence[int]) -> Candidate:
-    return holding(scan.job, scan.formulation, point, scan.bounds, held)
-
-
-def _at_other_cycles(scan: Scan, best: Candidate, cycle: int) -> Iterator[Candidate]:
+def _at_other_cycles(scan: Scan, best: Candidate, cycle: int, hold: Hold) -> Iterator[Candidate]:
     """The choices that suit a shorter or a longer cycle. More lengths are tried between two whose choices differ."""
     formulation, added = scan.formulation, scan.added
     sizes = np.maximum(np.abs(best.point[added]), scan.balances.scale[added])
@@ -100,9 +97,9 @@ def _at_other_cycles(scan: Scan, best: Candidate, cycle: int) -> Iterator[Candid
     lengths = [best.point[cycle] / _REACH, best.point[cycle] * _REACH]
     while lengths and len(choices) <= _LENGTHS:
         given = np.where(np.arange(formulation.decisions) == cycle, length := lengths.pop(), np.nan)
-        found = _solved(scan, formulation.guessed(best.point, given[None], scan.bounds, in_proportion=True)[0], [cycle])
+        found = hold(formulation.guessed(best.point, given[None], scan.bounds, in_proportion=True)[0], [cycle])
         if all(differ(found.point[added], known) for known in choices.values()):
-            yield _solved(scan, found.point, added)
+            yield hold(found.point, added)
         choices[length] = found.point[added]
         gaps = [(high / low, low) for low, high in pairwise(sorted(choices)) if differ(choices[low], choices[high])]
         if not lengths and (widest := max(gaps, default=(1.0, 0.0)))[0] > _CLOSE:

@@ -82,7 +82,7 @@ def _pricing(
 
 
 class Paths(Ranking):
-    """Paths with the user's variables held at `shared`."""
+    """Paths with the variables that all cycles share held at `shared`."""
 
     shared: Mapping[str, Numbers]
 
@@ -101,7 +101,8 @@ class Paths(Ranking):
         """
         self.shared, spec = shared, job.spec
         heeds_rules = like and like.formula.pliable and like.rules.left_out
-        read = spec.decided_parameters | {name for name in shared if heeds_rules and spec.has_rule_with(name)}
+        read = spec.decided_parameters | shared.keys() - spec.variables.keys()
+        read |= {name for name in shared if heeds_rules and spec.has_rule_with(name)}
         if like and all(np.array_equal(shared[name], like.shared[name]) for name in read):
             formula = like.formula
         else:
@@ -121,14 +122,14 @@ class Paths(Ranking):
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:
             own = job.cache.formulation(spec.without_rules(), Variant(2)).rows
-        free = spec.variables.keys() - spec.fixed.keys()
+        free = shared.keys() - spec.fixed.keys()
         self.same_plans = formula.faithful and not free and spec.constraints.keys().isdisjoint(own)
         roughly = self.rules.left_out & spec.costs.keys() or formula.obeyed
         self._same_costs = self.same_plans and not job.relaxed and not roughly
         self._miss = 0.0  # the most by which a path has overrated a plan
         self._overrated: dict[int, float] = {}  # by how much each corridor overrated its plan; often negative
         # What the number of cycles can change of the cost, against which errors are measured.
-        setups = sum(float(values[self.first]) for values in self._by_count.values())
+        setups = abs(sum(float(values[self.first] - values[0]) for values in self._by_count.values()))
         share = 1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0
         self.at_stake = setups or max(share, _setups_within(formula, max(self.first, 1)))
 

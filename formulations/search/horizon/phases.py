@@ -168,7 +168,10 @@ class PhaseCycles(CycleFormula):
             values = np.array([costs[name] for costs in read])
             within = numbers.clip(1, counts[-1])
             beyond = (numbers - within) * (values[-1] - values[-2]) / (counts[-1] - counts[-2])
-            found[name] = within * CubicSpline(np.log(counts), values / counts)(np.log(within)) + beyond
+            fixed = 2 * values[0] - values[1]  # as a revenue is, which would swamp the spline's accuracy
+            found[name] = (
+                fixed + within * CubicSpline(np.log(counts), (values - fixed) / counts)(np.log(within)) + beyond
+            )
         return found
 
 

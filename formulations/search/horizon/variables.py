@@ -1,4 +1,4 @@
-"""At which values of the user's variables to look for schedules.
+"""At which values of the shared variables to look for schedules.
 
 A path holds every variable that the cycles share. So each is moved over its range in turn, with a sketch at each
 value: paths on a coarse grid. The best valleys are then narrowed down.
@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 from operator import attrgetter
 
@@ -23,13 +24,16 @@ from formulations.local import switches
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import Array, Numbers
-from formulations.search.horizon.paths import Paths
+from formulations.modelling.model import Start
+from formulations.modelling.specification import Decision
+from formulations.search.horizon.paths import Paths, formula_of
 from formulations.search.lines import basins, bottoms
 from formulations.search.scan import spread
 from formulations.search.starts import place
 from formulations.search.trade_offs import corners
 
 _SCANNED, _VALLEYS = 8, 3  # of the user's variables, and the valleys in them that are searched
+_SOME = 5, 8  # numbers of cycles that show which of a model's variables they share
 _RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
 _FEW, _COMBINED = 16, (27, 128)  # whole values, and combinations of marked values without and with a fast formula
 _ORDERS = np.arange(-5, 7.1, 0.25)  # from a guess, over which breaks are sought
@@ -48,15 +52,35 @@ def guesses(job: Job) -> dict[str, Numbers]:
     return {name: job.spec.fixed.get(name, guess) for name, guess in job.spec.guesses.items()}
 
 
+def _own_variables(job: Job) -> dict[str, Decision]:
+    """The model's variables that all its cycles share, unless it has a cycle formula, which could not read them."""
+    if formula_of(job.spec, guesses(job)):
+        return {}
+    bare = replace(job, spec=job.spec.without_rules(), relaxed=None, guess={})
+    try:
+        some, more = map(bare.formulation, _SOME)
+    except (SizeError, LookupError):  # the model names a later cycle, or has a list as long as a fixed schedule
+        return {}
+    point, (lower, upper) = place(bare, some, Start())
+    found, reported = {}, some.builder.quantities.keys() - job.spec.variables.keys()
+    for name, own in some.variables.items():
+        if name in reported and not own.event and len(own.symbol) == len(more.variables[name].symbol):
+            at = some.slots[name] if own.symbol.vector else some.slots[name].start
+            found[name] = Decision(lower[at], upper[at], point[at], own.integer)
+    return found
+
+
 class VariableScan:
     """`free` names the single variables that are not fixed."""
 
     def __init__(self, job: Job) -> None:
         self.job, spec = job, job.spec
-        self.guesses = guesses(job)
+        own = _own_variables(job)
+        self._variables = {**spec.variables, **own}
+        self.guesses = guesses(job) | {name: spec.fixed.get(name, each.guess) for name, each in own.items()}
         self.free = [name for name, value in self.guesses.items() if name not in spec.fixed and not np.ndim(value)]
         self._lines: dict[str, list[Paths]] = {}
-        lists = spec.decided_parameters - spec.fixed.keys() - set(self.free)  # paths hold these at their guesses
+        lists = {*spec.decided_parameters, *own} - {*spec.fixed, *self.free}  # paths hold these at their guesses
         missed = ", ".join([*sorted(lists), *self.free[_SCANNED:]])
         self.warnings = [f"The search does not scan {missed}, so a cheaper plan may exist."] * bool(missed)
         self._coarse: list[Paths] = []
@@ -141,7 +165,7 @@ class VariableScan:
         """Sketches that may beat this one, with several variables moved to marked values or to other bounds."""
         if len(names := self.free[:_SCANNED]) < 2:
             return []
-        variables = [self.job.spec.variables[name] for name in names]
+        variables = [self._variables[name] for name in names]
         lower, upper = np.array([[each.lower, each.upper] for each in variables]).T
         values = np.array([centre.shared[name] for name in names])
         moves = ({names[at]: v for at, v in each.items()} for each in corners(values, (lower, upper), upper - lower))
@@ -158,14 +182,15 @@ class VariableScan:
         return []
 
     def _unit(self, name: str) -> float:
-        return abs(float(self.job.spec.guesses[name])) or 1.0
+        return abs(float(self.guesses[name])) or 1.0
 
     def _line(self, name: str, centre: Paths) -> list[Paths]:
         """Sketches with one variable moved over its range."""
-        variable, fast = self.job.spec.variables[name], centre.formula.fast
+        variable, fast = self._variables[name], centre.formula.fast
         unit, bounds = self._unit(name), (float(variable.lower), float(variable.upper))
         dearest = np.log10(np.clip(10 * abs(centre.least) / unit, 1, 1e15)) if np.isfinite(centre.least) else 0
-        orders = np.arange(-2, max(4, dearest) + 0.1, 0.25 if fast else 1)  # a sum of money may be as large as the cost
+        step = 0.25 if fast else 1 if centre.formula.rough else 0.5
+        orders = np.arange(-2, max(4, dearest) + 0.1, step)  # a sum of money may be as large as the cost
         values = spread(unit, *bounds, orders, 17 if fast else 5)
         breaks = self._beside_breaks(name, centre, np.union1d(values, spread(unit, *bounds, _ORDERS, 0)))
         line = self._along(name, centre, np.r_[values, breaks])
@@ -176,7 +201,7 @@ class VariableScan:
         return [paths for paths in line if len(paths.rules.undefined) == fewest]
 
     def _along(self, name: str, centre: Paths, values: Array, known: Iterable[Paths] = ()) -> list[Paths]:
-        values = values.round() if self.job.spec.variables[name].integer else values
+        values = values.round() if self._variables[name].integer else values
         new = np.setdiff1d(values, [paths.shared[name] for paths in known])
         return self._sketches(centre, ({name: value} for value in new.tolist()))
 
