@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
@@ -46,6 +47,7 @@ class Balances:
     ) -> None:
         """A decision is best settled if it is an event; or else if it is far from its bounds, and declared late.
 
+        In a schedule, amounts are settled before times: between given ends, few lots would leave any plan.
         If demand `dies_out`, as it may in any cycle of a schedule, stock may rest just below 0. Otherwise that is a lot
         which has decayed before the end.
         """
@@ -61,7 +63,9 @@ class Balances:
         self.scale = np.abs(formulation.describe_variables(centre)[3])
         room = finite(np.minimum(centre[free] - self.lower[free], self.upper[free] - centre[free]) / self.scale[free])
         declared = np.searchsorted([slot.stop for slot in formulation.slots.values()], free, side="right")
-        rank = np.where(formulation.flags("event")[free], 1, 2 + ((room < 1e-4) & np.isfinite(self.lower[free])))
+        timing = formulation.remember("timing", lambda: _timing(formulation))[free] if scheduled else 0
+        cramped = (room < 1e-4) & np.isfinite(self.lower[free])
+        rank = np.where(formulation.flags("event")[free], 1, 2 + timing + 2 * cramped)
         reluctance = len(formulation.slots) * rank - declared + 1 / (2 + room.clip(0))
         reads, weights = reads[matched], options[matched].multiply(reluctance).tocsr()
         chosen = min_weight_full_bipartite_matching(weights)[1] if len(matched) else matched
@@ -180,6 +184,12 @@ def idle_equations(formulation: Formulation, equal: Array, free: Array) -> Indic
     """Those of the constraint rows in a mask that read none of the decisions in another."""
     moved = formulation.remember("reads", lambda: _reads(formulation)) @ free[: formulation.decisions].astype(float)
     return np.flatnonzero(equal[: len(moved)] & (moved == 0))
+
+
+def _timing(formulation: Formulation) -> Array:
+    """Which decisions say when a phase starts or ends."""
+    limits = stack(limit.sx for phase in formulation.phases for limit in (phase.start, phase.end))
+    return np.array(ca.which_depends(limits, formulation.point[: formulation.decisions], 1, False), dtype=int)
 
 
 def _options(formulation: Formulation, reads: sparse.csr_array, equations: Indices, free: Indices) -> sparse.csr_array:
