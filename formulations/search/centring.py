@@ -6,6 +6,7 @@ it. So a guess that the model left open is set to the nearest valley, before any
 
 from __future__ import annotations
 
+import casadi as ca
 import numpy as np
 
 from formulations.modelling.compiled import Array, finite
@@ -71,7 +72,9 @@ def _at_sensible_values(scan: Scan) -> Scan:
     if np.isnan(found.cost).all():
         return scan
     least_cost, costs = np.nanmin(found.cost), np.nan_to_num(found.cost, nan=np.inf).reshape(len(starts), -1)
-    first = np.argmax(costs.min(axis=1) <= least_cost + 0.2 * abs(least_cost))
+    terms, stated = formulation.results(scan.centre)[0], formulation.builder.costs
+    overhead = sum(terms[name] for name in terms if not ca.depends_on(stated[name].sx, formulation.unknowns))
+    first = np.argmax(costs.min(axis=1) <= least_cost + 0.2 * abs(least_cost - overhead))
     return scan.around(points.reshape(*costs.shape, -1)[first, costs[first].argmin()])
 
 
