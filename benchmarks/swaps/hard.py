@@ -19,6 +19,8 @@ _AS_DRAWN = [
     ("free-horizon", 100028),  # one valley in the horizon holds two schedules
     ("gaps", 2500050),  # and its fine cells crowd out the right one's
     ("joint-breaks", 4100018),  # the best period lies between two of the table's, at a break
+    ("investments", 0),  # one investment pays only once the other is dropped
+    ("investments", 47),
     ("joint-breaks", 4100128),  # a multiple far from the best so far just reaches its break
     ("joint-breaks", 4600016),  # the many cells of a smooth valley crowd out the one at a break
     ("joint-breaks", 6500049),  # the 29th multiple is the first to reach a break

@@ -49,7 +49,8 @@ class Accuracy:
         return collocation_rule(self.scheme, self.degree or 5)
 
     def tightened(self) -> Accuracy:
-        return replace(self, target=max(self.target / 30, 1e-14), pieces=self.pieces * 3, level=self.level + 1)
+        target = max(self.target / 30, 1e-14)
+        return replace(self, target=target, pieces=self.pieces * 3, level=self.level + 1, slack=self.slack / 3)
 
 
 class Fit:

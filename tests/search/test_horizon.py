@@ -74,6 +74,15 @@ def test_a_plan_that_finer_cells_do_not_find_draws_a_warning(monkeypatch):
     assert "too little room" in plan.warnings[0]
 
 
+def test_equal_cycles_on_a_forecast_are_ranked_by_the_paths():
+    reference = Horizon({"demand_rate": FIGURES, **RATES, "deterioration_rate": 0.0458})
+    best = min(
+        reference.price({"start_time": np.linspace(0, len(FIGURES), n, endpoint=False)})[0] for n in range(1, 15)
+    )
+    plan = LUMPY.with_constraint("equal", "cycle_time == horizon / cycles").solve()
+    assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
+
+
 def test_a_count_of_comparisons_is_met_with_a_warning():
     plan = fm.TimeVarying(**examples.BAI).with_constraint("big", "sum(lot_size >= 40) >= 3").solve()
     assert (plan["lot_size"] >= 40).sum() >= 3

@@ -72,3 +72,42 @@ def test_runs_start_on_the_very_edges_of_a_dear_season():
     assert plan["start_time"] == approx([0, 2.15, 4.3, 7.7, 9.85], abs=1e-6)
     assert plan.cost == approx(20 * 5 + 5 * (4 * 2.15**2 + 3.4**2), rel=1e-8)
     assert "grid of start times is coarse" in plan.warnings[0]
+
+
+def test_a_large_revenue_in_the_setups_term_leaves_the_best_number_of_cycles():
+    def more(self, m, cycles):
+        m.cost("setup", 20 * cycles.count - 1e6)
+
+    assert fm.register(type("Selling", (Orders,), {"more": more}))().solve().cost + 1e6 == approx(240, rel=1e-8)
+
+
+@pytest.mark.parametrize("size", [None, 2])
+def test_the_models_own_investment_is_scanned_unless_it_is_a_list(size):
+    def more(self, m, cycles):
+        spent = fm.math.sum(m.variable("spend", size=size, guess=1))
+        m.cost("spent", spent)
+        m.cost("holding", 5 * fm.math.sum((cycles.end - cycles.start) ** 2) / (1 + (spent / 60) ** 6))
+
+    plan = fm.register(type("Investing", (Orders,), {"more": more}))().solve()
+    spent, n = np.linspace(0, 200, 100_001), np.arange(1, 9)[:, None]
+    if size:
+        assert "does not scan spend" in plan.warnings[0]
+    else:
+        assert plan.cost == approx(np.min(spent + 20 * n + 720 / n / (1 + (spent / 60) ** 6)), rel=1e-8)
+
+
+def test_a_lot_may_be_declared_before_the_wait():
+    """With a backlog that costs thrice as much as stock, a quarter of each cycle is short."""
+
+    def more(self, m, cycles):
+        lot, wait = (m.variable(name, size=len(cycles.number)) for name in ("lot", "wait"))
+        short = m.phase(
+            "short", lambda t, backlog: {"backlog": 10}, start=cycles.start, duration=wait, initial={"backlog": 0}
+        )
+        left = {"stock": lot - short.final["backlog"]}
+        sale = m.phase("sale", lambda t, stock: {"stock": -10}, start=short.end, end=cycles.end, initial=left)
+        m.balance("ends_empty", sale.final["stock"] == 0)
+        m.cost("holding", fm.math.sum(sale.total["stock"] + 3 * short.total["backlog"]))
+
+    plan = fm.register(type("Waiting", (Orders,), {"more": more}))().solve()
+    assert (plan.cost, plan.warnings) == (approx(20 * 5 + 540 / 5, rel=1e-8), [])

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,10 @@ from scipy.integrate import quad
 from scipy.optimize import minimize, minimize_scalar
 
 import formulations as fm
+from formulations.local.candidate import Cause
+from formulations.local.job import Job
+from formulations.search.starts import holding, place, polish
+from formulations.solvers.interface import Status
 from tests.search.plants import EOQ, eoq_cost
 
 DATA = Path(__file__).parents[2] / "data"
@@ -141,3 +146,23 @@ def test_a_decision_that_grows_to_meet_a_balance_has_not_run_off():
 
     best = minimize(cost, [4, 0.3], method="Nelder-Mead", tol=1e-8).fun
     assert fm.load(DATA / "shelf_space.toml").fix(lot_size=5280).solve().cost == approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize(("to_beat", "outdone"), [(-100.0, True), (1.0, False)])
+def test_a_run_off_is_dropped_if_it_levels_off_above_a_known_plan(to_beat, outdone):
+    """Without holding, the cost falls towards 0."""
+    problem = EOQ.without("holding")
+    job = replace(Job.of(problem.spec, problem.cache), to_beat=to_beat)
+    formulation = job.formulation(None)
+    found = polish(job, formulation, *place(job, formulation, fm.Start()), "far")
+    assert (found.status, found.cause is Cause.OUTDONE) == (Status.UNBOUNDED, outdone)
+
+
+def test_a_trial_at_a_price_that_sells_nothing_is_given_up_unsolved():
+    problem = fm.load(DATA / "breakdown.toml").with_variable("price", 0, 40)
+    problem = problem.with_parameters(demand_rate="7500*(1 - price/40)")
+    job = Job.of(problem.spec, problem.cache)
+    formulation = job.formulation(None)
+    point, bounds = place(job, formulation, fm.Start({"price": 40, "run_time": 0.2}))
+    found = holding(job, formulation, point, bounds, [formulation.slots["price"].start])
+    assert (found.status, job.tally.iterations) == (Status.FAILED, 0)

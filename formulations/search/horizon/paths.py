@@ -19,6 +19,7 @@ from formulations.modelling.specification import Specification
 from formulations.search.horizon.arcs import Pricing, room_to_move
 from formulations.search.horizon.corridor import SHORT, Corridor
 from formulations.search.horizon.integrals import Inside
+from formulations.search.horizon.network import BAND
 from formulations.search.horizon.newton import polished
 from formulations.search.horizon.phases import PhaseCycles, from_phases
 from formulations.search.horizon.ranking import Ranking, too_many_cycles
@@ -71,7 +72,9 @@ def _pricing(
     single = {name: value for name, value in shared.items() if not np.ndim(value) or name in spec.fixed}
     known = {**spec.values.definitions, **spec.constants, **single}
     names, terms = ([name for name in each if name not in formula.pliable] for each in (quantities, costs))
-    rules = Rules(spec, known, names, terms, job.relaxed, Inside.of(formula, times))
+    rules = Rules(
+        spec, known, names, terms, job.relaxed, Inside.of(formula, times), short=expected <= BAND or bool(spec.cycles)
+    )
     size = sum(finite(np.abs(values)).max(initial=0.0) for values in (*costs.values(), *by_count.values()))
     scale = expected * sum(finite(np.abs(values)).mean() for values in costs.values())
     setups = abs(sum(float(values[round(expected)] - values[0]) for values in by_count.values())) or 1e-2 * scale

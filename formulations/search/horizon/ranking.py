@@ -47,7 +47,7 @@ class Ranking:
 
     def _lay_out(self, expected: float) -> None:
         """Rules on neighbours need a dearer network, so the other rules first say about how many cycles there are."""
-        expected, alone = self._fit(Network, expected, BAND / 2, math.inf), self.first
+        expected, alone = self._fit(Network, expected, BAND / 2, BAND if self.rules.counted else math.inf), self.first
         layout = self.rules.layout(max(alone, self.job.spec.cycles or 3)) or self.rules.layout(alone)
         self._paired = bool(layout and layout.pairs and self.feasible(alone))
         self.shot = bool(self._paired and layout and layout.chain and self._shoot(layout.chain))
@@ -118,7 +118,7 @@ class Ranking:
             enough = max(
                 min(2 * self.first + 4, self.first + BAND), expected, 2 * BAND * bool(layout and layout.on_count)
             )
-            if cycles > enough and self.feasible(self.first):
+            if (cycles > enough and self.feasible(self.first)) or (self.rules.counted and cycles > 2 * BAND):
                 break
         if math.isinf(self.totals[self.first]):
             self.first = round(expected)

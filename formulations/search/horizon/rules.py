@@ -37,6 +37,7 @@ _SIDES: dict[str, list[tuple[Role, int]]] = {
     ">": [("limit", -1)],
     "=": [("equation", 1), ("equation", -1)],
 }
+_COUNT = -1, "cycles"  # the place of their number
 _MISFITS = 8  # parts of one rule that fit on no cycle, after which the rest are not read: each may read every cycle
 
 
@@ -126,8 +127,13 @@ class Rules:
         costs: Sequence[str],
         relaxed: str | None,
         inside: Inside | None = None,
+        *,
+        short: bool = False,
     ) -> None:
-        """`known` holds the parameters and shared decisions. A cycle has the quantities `names` and these `costs`."""
+        """`known` holds the parameters and shared decisions. A cycle has the quantities `names` and these `costs`.
+
+        If schedules are `short`, a term on a cycle may also read their number, so that no two of them share a path.
+        """
         self.known, self.names, self.cost_names, self._pinned = known, names, costs, spec.cycles
         self.own = {name: Named(rule) for name, rule in spec.quantities.items()}
         self.constraints = {name: rule for name, rule in spec.constraints.items() if rule and name != relaxed}
@@ -144,7 +150,8 @@ class Rules:
         self._terms: dict[tuple[str, Role], Term] = {}
         self._integrands: dict[str, str] = {}  # the name of each
         self._traced: dict[int, Layout | None] = {}
-        self._inside = inside or Inside()
+        self._inside, self._short = inside or Inside(), short
+        self.counted = False  # whether a term on a cycle reads their number
 
     @property
     def sampled(self) -> bool:
@@ -183,7 +190,7 @@ class Rules:
             for name, v in {**vectors, "": times}.items()
             for at, s in enumerate(ca.vertsplit(v))
         }
-        places[count.element_hash()] = (-1, "cycles")
+        places[count.element_hash()] = _COUNT
         vectors |= {"start_time": times[:-1], "cycle_time": times[1:] - times[:-1]}
         sums = {name: Expr(ca.sum1(vectors[f"costs[{name}]"])) for name in self.cost_names}
         q = Scope(
@@ -261,6 +268,10 @@ class Rules:
         used = [places[symbol.element_hash()] for symbol in symbols]
         last, reads = cycles, [(1, "cycles")] * len(used)
         if any(at >= 0 for at, _ in used):
+            if _COUNT in used and self._short:
+                self.counted, value = True, ca.substitute(value, symbols[used.index(_COUNT)], ca.SX(cycles))
+                placed = self._place(value, role, places, cycles)
+                return None if placed and placed[1].pair else placed  # each number would need large tables
             last = max(0, *(at - (not name) for at, name in used))  # a time ends one cycle, and starts the next
             if any(at < max(last - 1, 0) for at, _ in used):
                 return None
