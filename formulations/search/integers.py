@@ -58,12 +58,18 @@ def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned
 def _among_many(job: Job, formulation: Formulation, within: Within, bounds: Bounds) -> Findings:
     """Branch and bound settles the user's integers first, so that tables can pick any multiples at each leaf."""
     whole, multiples = formulation.flags("integer"), multiples_in(job, formulation)
-    others = whole & ~np.isin(np.arange(len(whole)), multiples)
+    others, known = whole & ~np.isin(np.arange(len(whole)), multiples), dict[bytes, Findings]()
+
+    def once(narrowed: Bounds) -> Findings:
+        """The turns and the branches often come to the same bounds."""
+        if (key := np.array(narrowed).tobytes()) not in known:
+            known[key] = within(narrowed)
+        return known[key]
 
     def node(narrowed: Bounds) -> Findings:
         untouched = len(multiples) and np.equal(narrowed, bounds)[:, multiples].all()
         ready = untouched and not (narrowed[0] < narrowed[1])[others].any()
-        return (_as_multiples(job, formulation, within, narrowed) if ready else None) or within(narrowed)
+        return (_as_multiples(job, formulation, once, narrowed) if ready else None) or once(narrowed)
 
     findings = _branch_and_bound(job, node, bounds, whole, first=others)
     if findings.whole and (names := {formulation.name_at(at): None for at in np.flatnonzero(others).tolist()}):
@@ -72,14 +78,13 @@ def _among_many(job: Job, formulation: Formulation, within: Within, bounds: Boun
 
 
 def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bounds) -> Findings | None:
-    """Without any choice of multiples, this is the search of the relaxation, if that was made."""
+    """None where no multiples could be chosen."""
     # The relaxation only centres the tables, and a search through all its cases would take far longer than they do.
     centre = from_hint(job, formulation, Start(), bounds, "far") if formulation.switches else None
-    relaxation = None
     if not centre or centre.status != Status.OPTIMAL:
-        centre = (relaxation := within(bounds)).best
+        centre = within(bounds).best
         if centre.status != Status.OPTIMAL:
-            return relaxation
+            return None
     turns = Turns(job, centre, bounds)
     if turns.tabulate(centre, []):
         findings, how = Findings(turns.optima[:1]), "solved the best choices"
@@ -91,7 +96,7 @@ def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bo
         elif not turns.covered:
             findings.warnings.append(_UNFINISHED)
     else:
-        return relaxation
+        return None
     name = formulation.name_at(turns.whole[0])
     span = "".join(f", with {axis} from {min(ends):.3g} to {max(ends):.3g}" for axis, ends in turns.spans.items())
     start = f"Tabulated each {job.spec.model.row}'s cost by {name}{span}" if turns.tabulated else f"Rounded each {name}"
