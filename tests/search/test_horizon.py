@@ -253,3 +253,9 @@ def test_a_solve_that_fails_below_the_best_cost_draws_a_warning(monkeypatch):
     plan = STEADY.with_constraint("tank", "peak_stock <= 100").fix(cycles=6).solve()
     assert plan.cost == approx(240, rel=1e-8)
     assert plan.warnings == ["The solver failed at n = 6, which may hide a cheaper plan."]
+
+
+def test_a_store_whose_default_guess_would_need_too_many_cycles_is_sized():
+    plant = STEADY.with_parameters(horizon=24, demand_rate=160).with_variable("store").with_cost("rent", "0.1*store")
+    plan = plant.with_constraint("fits", "peak_stock <= store").solve()
+    assert plan.cost == approx(min(20 * n + (46_080 + 384) / n for n in range(1, 99)), rel=1e-8)

@@ -140,6 +140,10 @@ class Ranking:
         return bool(self.totals.get(cycles, math.inf) < self.pricing.penalty / 2)
 
     @property
+    def has_plan(self) -> bool:
+        return self.feasible(self.first)
+
+    @property
     def least(self) -> float:
         return self.totals.get(self.first, math.inf)
 

@@ -37,6 +37,8 @@ _SOME = 5, 8  # numbers of cycles that show which of a model's variables they sh
 _RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
 _FEW, _COMBINED = 16, (27, 128)  # whole values, and combinations of marked values without and with a fast formula
 _ORDERS = np.arange(-5, 7.1, 0.25)  # from a guess, over which breaks are sought
+_RAISED = 1, 1e2, 1e4, 1e7  # the factors on the guesses, until they leave a plan
+_LONG = 200  # cycles, past which sketches are slow
 _HALVINGS = 3  # of the gaps beside the bottom of a valley
 _TURNS, _DESCENDED = 3, 8  # scans of several variables, and the sketches of each from which the solver starts
 _NEAR = 0.05  # sketches whose values differ by no greater share lie in one valley
@@ -91,7 +93,7 @@ class VariableScan:
         """Paths at the user's guesses, or in the best valleys. `descend` moves a sketch's variables all at once."""
         if not self.free or self.job.relaxed:
             return [Paths(self.job, self.guesses)]
-        valleys, several = [Paths(self.job, self.guesses, sketch=True)], len(self.free) > 1 and not self.job.any_plan
+        valleys, several = [self._first()], len(self.free) > 1 and not self.job.any_plan
         descended, formula = list[Paths](), valleys[0].formula
         for _ in range(_TURNS if several and (formula.fast or not formula.rough) else 1):
             found = self._around(centre := valleys[0])
@@ -105,12 +107,25 @@ class VariableScan:
                 break
         return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
 
+    def _first(self) -> Paths:
+        """A sketch at the guesses, raised if they leave no plan or a very long one, as a store of size 1 may."""
+        for factor in _RAISED:
+            raised = {name: float(self._variables[name].raised(factor)) for name in self.free if factor > 1}
+            raised |= {name: round(value) for name, value in raised.items() if self._variables[name].integer}
+            with suppress(InputError):
+                sketch = Paths(self.job, self.guesses | raised, sketch=True)
+                if sketch.has_plan and (sketch.first <= _LONG or self.job.spec.cycles):
+                    self.guesses |= raised
+                    return sketch
+        return Paths(self.job, self.guesses, sketch=True)
+
     def _around(self, best: Paths) -> list[Paths]:
         """The valleys along each variable in turn, cheapest first."""
         valleys = list[Paths]()
         for name in self.free[:_SCANNED]:
             line = self._line(name, best)
             lowest = bottoms(list(map(_least, line)), _VALLEYS)
+            lowest[1:] = [at for at in lowest[1:] if line[at].has_plan or 0 < at < len(line) - 1]
             valleys += [self._narrowed(name, line[max(at - 1, 0) : at + 2]) for at in lowest]
             best = min([*valleys, best], key=_least)
             self._coarse += line
@@ -143,7 +158,7 @@ class VariableScan:
 
     def _basins(self, name: str, line: list[Paths], centre: Paths) -> list[float]:
         """A value in each: the cheapest or, if the cost only rises, where it bends most."""
-        line = [each for each in line if each.feasible(each.first)]
+        line = [each for each in line if each.has_plan]
         values, costs = np.array([each.shared[name] for each in line]), np.array(list(map(_least, line)))
         crossed = np.diff(values) <= 1e-6 * self._unit(name)
         found, numbers = [], basins(values, costs, _HUMP * centre.at_stake, crossed)
@@ -159,7 +174,7 @@ class VariableScan:
         by_count = sorted({each.first: each for each in reversed(close)}.values(), key=_least)  # one n may be flattered
         cheapest = dict.fromkeys(each for found in (coarse, close, by_count) for each in found[:_RIVALS])
         hopeful = (each for each in cheapest if _is_uneven(each) or each.least < cost + _TIE * abs(cost))
-        return [each for each in hopeful if each.feasible(each.first)]
+        return [each for each in hopeful if each.has_plan]
 
     def _together(self, centre: Paths) -> list[Paths]:
         """Sketches that may beat this one, with several variables moved to marked values or to other bounds."""
@@ -193,12 +208,24 @@ class VariableScan:
         orders = np.arange(-2, max(4, dearest) + 0.1, step)  # a sum of money may be as large as the cost
         values = spread(unit, *bounds, orders, 17 if fast else 5)
         breaks = self._beside_breaks(name, centre, np.union1d(values, spread(unit, *bounds, _ORDERS, 0)))
-        line = self._along(name, centre, np.r_[values, breaks])
+        line = self._outwards(name, centre, values)
+        line = sorted(line + self._along(name, centre, breaks, line), key=lambda paths: float(paths.shared[name]))
         few = variable.integer and variable.upper - variable.lower < _FEW
         ends = [variable.lower] * bool(len(breaks) and np.isfinite(variable.lower))
         self._marked[name] = np.r_[values if few else [], breaks, ends].round(0 if variable.integer else 12)
         fewest = min((len(paths.rules.undefined) for paths in line), default=0)
         return [paths for paths in line if len(paths.rules.undefined) == fewest]
+
+    def _outwards(self, name: str, centre: Paths, values: Array) -> list[Paths]:
+        """Sketches to either side, until their cycles are many, and far more than those of the best."""
+        line, above = list[Paths](), values >= centre.shared[name]
+        for side in (values[above], values[~above][::-1]):
+            for value in side:
+                line += (found := self._along(name, centre, np.array([value]), line))
+                best = min([centre, *line], key=_least)
+                if found and best.has_plan and found[0].first > max(_LONG, 2 * best.first):
+                    break
+        return line
 
     def _along(self, name: str, centre: Paths, values: Array, known: Iterable[Paths] = ()) -> list[Paths]:
         values = values.round() if self._variables[name].integer else values
