@@ -42,6 +42,7 @@ class Job:
     warm: Candidate | None = None  # the optimum of the problem that this one was derived from
     relaxed: str | None = None  # minimise by how much this constraint is broken, instead of the cost
     guess: dict[str, Numbers] = field(default_factory=dict)  # for every start
+    held: dict[str, float] = field(default_factory=dict)  # variables that this part of the search takes as fixed
     any_plan: bool = False  # the first feasible plan will do
     eased: float = 0.0  # by how much every inequality is loosened, in scaled units
     retry: bool = True  # whether a failed solve is tried again
@@ -63,6 +64,10 @@ class Job:
         clock = clock or Clock(settings.time_limit)
         solver = solver_named(settings.method) if settings.method in ROUTES else IPOPT
         return cls(spec, settings, settings.accuracy(clock.pulse), solver, cache, clock, warm)
+
+    @property
+    def fixed(self) -> dict[str, Numbers]:
+        return {**self.spec.fixed, **self.held}
 
     def formulation(
         self, cycles: int | None, *, optional_cycles: bool = False, pieces: Pieces | None = None

@@ -59,8 +59,8 @@ def place(job: Job, formulation: Formulation, start: Start, bounds: Bounds | Non
 
 
 def _fixed(job: Job, formulation: Formulation, lower: Array, upper: Array) -> Bounds:
-    for name in job.spec.fixed.keys() & formulation.variables.keys():
-        slot, value, variable = formulation.slots[name], job.spec.fixed[name], formulation.variables[name]
+    for name in job.fixed.keys() & formulation.variables.keys():
+        slot, value, variable = formulation.slots[name], job.fixed[name], formulation.variables[name]
         positive = variable.positive and not variable.may_vanish
         wrong = (value < lower[slot]) | (value > upper[slot]) | (positive & (value <= 0))
         if wrong.any():

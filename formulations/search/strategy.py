@@ -9,6 +9,7 @@ from formulations.search.controls.refinement import free_controls
 from formulations.search.horizon.counts import HorizonSearch, solve_count
 from formulations.search.horizon.fixed import FixedSchedule
 from formulations.search.horizon.paths import formula_of
+from formulations.search.horizon.whole_values import over_whole_values
 from formulations.search.integers import over_integers
 from formulations.search.repeating import RepeatingSearch
 from formulations.search.starts import Findings, place, polish
@@ -25,7 +26,7 @@ def search(job: Job) -> Findings:
 def _with_constant_controls(job: Job) -> Findings:
     spec = job.spec
     if spec.model.chooses_cycles and "start_time" not in spec.fixed:
-        return _from_last_optimum(job) or HorizonSearch(job).run()
+        return _from_last_optimum(job) or over_whole_values(job) or HorizonSearch(job).run()
     if spec.model.chooses_cycles:
         schedule = job.formulation(spec.cycles or 1)
         return over_integers(job, schedule, lambda bounds: FixedSchedule(job, schedule, bounds).run())

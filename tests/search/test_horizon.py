@@ -259,3 +259,12 @@ def test_a_store_whose_default_guess_would_need_too_many_cycles_is_sized():
     plant = STEADY.with_parameters(horizon=24, demand_rate=160).with_variable("store").with_cost("rent", "0.1*store")
     plan = plant.with_constraint("fits", "peak_stock <= store").solve()
     assert plan.cost == approx(min(20 * n + (46_080 + 384) / n for n in range(1, 99)), rel=1e-8)
+
+
+def test_each_number_of_trucks_that_could_win_is_searched_on_its_own():
+    plant = {"demand_rate": FIGURES, **RATES, "deterioration_rate": 0.0458}
+    best = min(Horizon(plant, (Limit("lot_size", "", "<=", 90 * k),)).optimise().cost + 150 * k for k in (2, 3))
+    problem = LUMPY.with_variable("trucks", 1, 9, integer=True).with_cost("fleet", "150*trucks")
+    plan = problem.with_constraint("load", "lot_size <= 90*trucks").solve()
+    assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
+    assert "Sketched 9 choices of trucks" in plan.search

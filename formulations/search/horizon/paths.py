@@ -27,6 +27,8 @@ from formulations.search.horizon.rules import Rules
 from formulations.search.horizon.sharpening import DISTINCT, around, sharpest
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
+TIE = 0.005  # of a sketch's cost: its usual error
+_HOPEFUL = 0.25  # of the setups: the most by which it may overrate a plan beyond that
 _MISLED, _FLATTERED = 3, 1.5  # so many closed paths, or one off by so many grid errors, call for a second look
 _RIVALS = 4  # further paths to solve from, for one number of cycles
 _SHIFTS = (0.03, 0.1, 0.3)  # of each start, as shares of the shorter cycle beside it
@@ -125,7 +127,7 @@ class Paths(Ranking):
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:
             own = job.cache.formulation(spec.without_rules(), Variant(2)).rows
-        free = shared.keys() - spec.fixed.keys()
+        free = shared.keys() - job.fixed.keys()
         self.same_plans = formula.faithful and not free and spec.constraints.keys().isdisjoint(own)
         roughly = self.rules.left_out & spec.costs.keys() or formula.obeyed
         self._same_costs = self.same_plans and not job.relaxed and not roughly
@@ -135,6 +137,12 @@ class Paths(Ranking):
         setups = abs(sum(float(values[self.first] - values[0]) for values in self._by_count.values()))
         share = 1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0
         self.at_stake = setups or max(share, _setups_within(formula, max(self.first, 1)))
+
+    def is_outdone(self, cost: float) -> bool:
+        """Whether even a sketch shows that no plan at these values costs less."""
+        if self.rules.left_out & self.job.spec.costs.keys():
+            return not self.has_plan
+        return self.least > cost + _HOPEFUL * self.at_stake + TIE * abs(cost)
 
     def is_sharp(self, cycles: int) -> bool:
         """Whether a solver will hardly move the start for this number, so that guards would only slow it down."""

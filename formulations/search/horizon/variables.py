@@ -26,7 +26,7 @@ from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import Array, Numbers
 from formulations.modelling.model import Start
 from formulations.modelling.specification import Decision
-from formulations.search.horizon.paths import Paths, formula_of
+from formulations.search.horizon.paths import TIE, Paths, formula_of
 from formulations.search.lines import basins, bottoms
 from formulations.search.scan import spread
 from formulations.search.starts import place
@@ -43,15 +43,13 @@ _HALVINGS = 3  # of the gaps beside the bottom of a valley
 _TURNS, _DESCENDED = 3, 8  # scans of several variables, and the sketches of each from which the solver starts
 _NEAR = 0.05  # sketches whose values differ by no greater share lie in one valley
 _HUMP = 0.02  # of the setups: a cost that is less above its convex hull may only show a sketch's error
-_HOPEFUL = 0.25  # and a valley whose bottom is less above the best may yet win
-_TIE = 0.005  # of a sketch's cost: its error
 _TOO_MANY = "Your variables have too many combinations to try each, so a cheaper plan may exist."
 
 _least = attrgetter("least")
 
 
 def guesses(job: Job) -> dict[str, Numbers]:
-    return {name: job.spec.fixed.get(name, guess) for name, guess in job.spec.guesses.items()}
+    return {name: job.fixed.get(name, guess) for name, guess in job.spec.guesses.items()}
 
 
 def _own_variables(job: Job) -> dict[str, Decision]:
@@ -80,9 +78,9 @@ class VariableScan:
         own = _own_variables(job)
         self._variables = {**spec.variables, **own}
         self.guesses = guesses(job) | {name: spec.fixed.get(name, each.guess) for name, each in own.items()}
-        self.free = [name for name, value in self.guesses.items() if name not in spec.fixed and not np.ndim(value)]
+        self.free = [name for name, value in self.guesses.items() if name not in job.fixed and not np.ndim(value)]
         self._lines: dict[str, list[Paths]] = {}
-        lists = {*spec.decided_parameters, *own} - {*spec.fixed, *self.free}  # paths hold these at their guesses
+        lists = {*spec.decided_parameters, *own} - {*job.fixed, *self.free}  # paths hold these at their guesses
         missed = ", ".join([*sorted(lists), *self.free[_SCANNED:]])
         self.warnings = [f"The search does not scan {missed}, so a cheaper plan may exist."] * bool(missed)
         self._coarse: list[Paths] = []
@@ -101,7 +99,7 @@ class VariableScan:
                 found = self._apart(found + self._in_basins(found[0]), descended)[:_DESCENDED]
                 descended += found
                 best, *others = self._apart([*valleys, *map(descend, found)])
-                found = [best, *(each for each in others if each.least < best.least + _HOPEFUL * best.at_stake)]
+                found = [best, *(each for each in others if not each.is_outdone(best.least))]
             valleys = found
             if valleys[0].least >= centre.least - _HUMP * valleys[0].at_stake:
                 break
@@ -173,7 +171,7 @@ class VariableScan:
         coarse, close = (sorted(found, key=_least) for found in (self._coarse, self._close))
         by_count = sorted({each.first: each for each in reversed(close)}.values(), key=_least)  # one n may be flattered
         cheapest = dict.fromkeys(each for found in (coarse, close, by_count) for each in found[:_RIVALS])
-        hopeful = (each for each in cheapest if _is_uneven(each) or each.least < cost + _TIE * abs(cost))
+        hopeful = (each for each in cheapest if _is_uneven(each) or each.least < cost + TIE * abs(cost))
         return [each for each in hopeful if each.has_plan]
 
     def _together(self, centre: Paths) -> list[Paths]:
@@ -186,7 +184,7 @@ class VariableScan:
         moves = ({names[at]: v for at, v in each.items()} for each in corners(values, (lower, upper), upper - lower))
         marks = {name: np.union1d(self._marked[name], centre.shared[name]).tolist() for name in names}
         self._coarse += (found := self._sketches(centre, moves) + self._combined(centre, marks))
-        return [paths for paths in found if paths.least < centre.least + _TIE * abs(centre.least)]
+        return [paths for paths in found if paths.least < centre.least + TIE * abs(centre.least)]
 
     def _combined(self, centre: Paths, marks: Mapping[str, list[float]]) -> list[Paths]:
         """A sketch for each combination of these values, if they are few."""
