@@ -26,6 +26,7 @@ from formulations.solvers.registry import IPOPT, ROUTES, solver_named
 @dataclass
 class Tally:
     iterations: int = 0
+    smooth_counts: set[Hashable] = field(default_factory=set)  # models whose costs have no step in the number of cycles
     ends: dict[Hashable, list[float]] = field(default_factory=dict)  # the costs of optima from which no crossing gains
 
 

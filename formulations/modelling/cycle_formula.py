@@ -28,6 +28,7 @@ class CycleFormula:
     faithful: bool = True  # a schedule costs the sum of its cycles, so that paths may rule numbers of cycles out
     pliable: frozenset[str] = frozenset()  # quantities and costs that a cycle can change without moving its ends
     rippled: bool = False  # between the same ends, a cycle may have several local optima
+    dropped: frozenset[str] = frozenset()  # the model's constraints that no one cycle can show
     obeyed: frozenset[str] = frozenset()  # the user's rules that the prices already heed
     fast: bool = True  # a million prices take about a second or less
     span, choices = 6, 9  # if not, what it can afford: mean cycles in the longest arc, and cells for each start

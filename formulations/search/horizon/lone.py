@@ -59,7 +59,7 @@ class LoneCycles:
 
         Unless cycles are `scanned`, each is taken to have one valley.
         """
-        self.formulation, self.scanned = formulation, scanned
+        self.formulation, self.common, self.scanned = formulation, common, scanned
         self.like, (lower, upper) = place(job, formulation, shared)
         self.latest_start = upper[formulation.slots["start_time"].start]
         self._ends = [formulation.slots[name].start for name in ("start_time", CYCLE_END)]

@@ -123,6 +123,7 @@ class Paths(Ranking):
             if isinstance(phases, PhaseCycles) and (phases := phases.obeying(spec, pricing.rules.left_out)).obeyed:
                 formula, by_count = phases, phases.count_costs(limits.CYCLES + 1)
                 pricing = replace(pricing, formula=formula, replaced=spec.costs.keys() - formula.obeyed)
+        pricing.rules.left_out |= formula.dropped
         super().__init__(job, pricing, by_count, expected, sketch=sketch)
         own: Collection[str] = ()  # the model's constraints. Swapping one changes what a cycle is.
         if spec.constraints and formula.faithful:
@@ -134,9 +135,10 @@ class Paths(Ranking):
         self._miss = 0.0  # the most by which a path has overrated a plan
         self._overrated: dict[int, float] = {}  # by how much each corridor overrated its plan; often negative
         # What the number of cycles can change of the cost, against which errors are measured.
-        setups = abs(sum(float(values[self.first] - values[0]) for values in self._by_count.values()))
+        setups = sum(float(values[self.first] - values[0]) for values in self._by_count.values())
+        setups += _setups_within(formula, self.first) if setups < 0 else 0.0  # a constant, which each cycle repeats
         share = 1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0
-        self.at_stake = setups or max(share, _setups_within(formula, max(self.first, 1)))
+        self.at_stake = abs(setups) or max(share, _setups_within(formula, max(self.first, 1)))
 
     def is_outdone(self, cost: float) -> bool:
         """Whether even a sketch shows that no plan at these values costs less."""

@@ -10,7 +10,6 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from formulations.collocation.fitting import Accuracy, Fit
 from formulations.errors import InputError
@@ -24,12 +23,12 @@ from formulations.modelling.laws import laws_of
 from formulations.modelling.model import Start
 from formulations.modelling.ranges import sample_times
 from formulations.modelling.specification import Specification
+from formulations.search.horizon.count_costs import CountCosts
 from formulations.search.horizon.lone import STEP, LoneCycles, common_to_all, lone_cycle, varying_costs
 from formulations.search.starts import place, with_crossings
 
 _WORK = 16_000  # integrations of a phase, for the arcs of one grid under rough laws
 _SPANNED = 32  # the most cycles for which a grid also holds far longer ones
-_COUNTS = np.unique(np.round(1.5 ** np.arange(16)))  # the schedules on which the costs of the count alone are read
 
 
 class PhaseCycles(CycleFormula):
@@ -51,7 +50,12 @@ class PhaseCycles(CycleFormula):
             n for n, q in three.builder.quantities.items() if len(q) == 3 and len(lone.builder.quantities[n]) == 1
         ]
         self._terms = varying_costs(lone, common)
-        self.on_count = [name for name in lone.builder.costs if name not in self._terms]
+        self._by_count = CountCosts(self.job, self.lone, self.shared, self._terms)
+        self.dropped = frozenset(
+            name
+            for name, rows in three.rows.items()
+            if name not in lone.rows and (three.lower < three.upper)[rows].any()
+        )
         times = np.linspace(self.first_start, self.horizon, 1025)
         self._borders = switches.borders(lone, self.lone.like, "start_time", times, [*common, "start_time"])
         self._survey()
@@ -81,24 +85,29 @@ class PhaseCycles(CycleFormula):
             return False
         self.job, self.obeyed = job, frozenset(obeyed)
         self.lone = LoneCycles(job, lone, self.shared, self._common, scanned=True)  # a rule may make several valleys
-        self.on_count = [name for name in self.on_count if name not in obeyed]
-        self._terms = [name for name in lone.builder.costs if name not in self.on_count]
+        self._terms = [name for name in lone.builder.costs if name in (*self._terms, *obeyed)]
+        self._by_count = CountCosts(job, self.lone, self.shared, self._terms)
         times = super().grid(max(int(self.cycles), 4))
         priced = np.isfinite(self.lone.between(times[:-1], times[1:])).any()
         return bool(priced) and (not spec.costs or self._adds_up())
 
     def _adds_up(self) -> bool:
         """Whether a schedule of priced cycles is balanced, and costs their sum. If not, cycles affect each other."""
-        count = int(np.clip(self.cycles, 4, 32))
-        times, whole = super().grid(count), self.job.formulation(count)
-        costs, found = self.price(times, np.arange(count), np.arange(1, count + 1), True)
-        if np.isnan(parts := sum(cost.sum() for cost in costs.values())):
+        usual = int(np.clip(self.cycles, 4, 32))
+        for count in (usual, usual // 2, 2 * usual, 4 * usual):  # the model's own limits may bar equal cycles of some
+            costs, found = self.price(super().grid(count), np.arange(count), np.arange(1, count + 1), True)
+            if not np.isnan(parts := sum(cost.sum() for cost in costs.values())):
+                break
+        else:
             return False
+        rests, whole = self.count_costs(count), self.job.formulation(count)
+        parts += sum(rests[name][count] for name in costs if name in rests and name not in self.obeyed)
         point = with_crossings(self.job, whole, place(self.job, whole, Start({**self.shared.guess, **found}))[0])
         point = Fit(whole, point, Accuracy(target=1e-6)).point
         terms, gaps, _ = whole.results(point)
         balanced = np.abs(gaps[whole.lower == whole.upper]) <= 1e-3 * np.abs(point[: whole.size]).max()
-        return bool(balanced.all()) and math.isclose(sum(terms[name] for name in costs), parts, rel_tol=1e-3)
+        alike = math.isclose(sum(terms[name] for name in costs), parts, rel_tol=1e-3)
+        return bool(balanced.all()) and alike and self._by_count.additive
 
     def _survey(self) -> None:
         """How many cycles there will be, and how rough the laws are."""
@@ -160,19 +169,7 @@ class PhaseCycles(CycleFormula):
         return lone.evaluate("cycle", lambda: stack(part.sx for part in parts), points) + 0 * points[:, :1]
 
     def count_costs(self, most: int) -> Named:
-        """Exact at some numbers of cycles, a spline between them, and linear beyond."""
-        counts, numbers = _COUNTS[: np.searchsorted(_COUNTS, max(3 * self.cycles, 16)) + 1], np.arange(most + 1)
-        built = [self.job.formulation(int(count)) for count in counts]
-        read, found = [each.results(place(self.job, each, self.shared)[0])[0] for each in built], {}
-        for name in self.on_count:
-            values = np.array([costs[name] for costs in read])
-            within = numbers.clip(1, counts[-1])
-            beyond = (numbers - within) * (values[-1] - values[-2]) / (counts[-1] - counts[-2])
-            fixed = 2 * values[0] - values[1]  # as a revenue is, which would swamp the spline's accuracy
-            found[name] = (
-                fixed + within * CubicSpline(np.log(counts), (values - fixed) / counts)(np.log(within)) + beyond
-            )
-        return found
+        return self._by_count.up_to(most, self.cycles)
 
 
 def _hopeful_valleys(saved: Array) -> Indices:

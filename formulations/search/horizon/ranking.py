@@ -110,13 +110,16 @@ class Ranking:
 
     def _rank(self, expected: float) -> None:
         self.totals, self.first = {}, self.job.spec.cycles or 1
+        drops = any((np.diff(costs[: 2 * BAND]) < 0).any() for costs in self._by_count.values())  # as at a rebate
         for cycles in [self.first] if self.job.spec.cycles else range(1, min(self.network.size, limits.CYCLES + 1) + 1):
             self.job.clock.pulse()
             layout = self.rules.layout(cycles)
             self.totals[cycles] = self.network.total(layout) + self._on_count(layout) if layout else math.inf
             self.first = cycles if self.totals[cycles] < self.totals[self.first] else self.first
             enough = max(
-                min(2 * self.first + 4, self.first + BAND), expected, 2 * BAND * bool(layout and layout.on_count)
+                min(2 * self.first + 4, self.first + BAND),
+                expected,
+                2 * BAND * bool(drops or (layout and layout.on_count)),
             )
             if (cycles > enough and self.feasible(self.first)) or (self.rules.counted and cycles > 2 * BAND):
                 break
