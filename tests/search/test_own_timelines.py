@@ -111,3 +111,41 @@ def test_a_lot_may_be_declared_before_the_wait():
 
     plan = fm.register(type("Waiting", (Orders,), {"more": more}))().solve()
     assert (plan.cost, plan.warnings) == (approx(20 * 5 + 540 / 5, rel=1e-8), [])
+
+
+@pytest.mark.parametrize(
+    "by_count",
+    [lambda n: 20 * n - 9 * n * (n >= 14), lambda n: 20 * n + 50 * (n > 4), lambda n: 5000 + 20 * n**0.8],
+    ids=["a rebate", "a fee", "a constant and learning"],
+)
+@pytest.mark.parametrize("term", ["setup", "holding"])
+def test_what_a_term_owes_to_the_number_of_cycles_is_known_to_the_paths(by_count, term):
+    def more(self, m, cycles):
+        terms = {"setup": 0, "holding": 5 * fm.math.sum((cycles.end - cycles.start) ** 2)}
+        for name, value in (terms | {term: terms[term] + by_count(cycles.count)}).items():
+            m.cost(name, value)
+
+    plan = fm.register(type("Counted", (Orders,), {"more": more}))().solve()
+    assert plan.cost == approx(min(by_count(n) + 720 / n for n in range(1, 40)), rel=1e-9)
+    assert "affect each other" not in str(plan.warnings)
+
+
+@pytest.mark.parametrize(
+    ("limit", "cost"),
+    [
+        (lambda lot, sale: lot[:-1] >= 35, 20 * 4 + (3 * 35**2 + 15**2) / 20),
+        (lambda lot, sale: sale.total["stock"] <= 5, 20 * 12 + 720 / 12),
+    ],
+)
+def test_the_paths_carry_the_models_own_limits(limit, cost):
+    def more(self, m, cycles):
+        lot = m.variable("lot", size=len(cycles.number))
+        sale = m.phase(
+            "sale", lambda t, stock: {"stock": -10}, start=cycles.start, end=cycles.end, initial={"stock": lot}
+        )
+        m.balance("ends_empty", sale.final["stock"] == 0)
+        m.constraint("limit", limit(lot, sale))
+
+    plan = fm.register(type("Limited", (Orders,), {"more": more}))().solve()
+    assert (plan.cost, plan.warnings) == (approx(cost, rel=1e-8), [])
+    assert "without" not in plan.search

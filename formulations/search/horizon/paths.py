@@ -66,6 +66,8 @@ def _pricing(
 ) -> Pricing:
     """A few cycles of a usual length show which names a cycle has, and how large a penalty must be."""
     spec = job.spec
+    if isinstance(formula, PhaseCycles) and formula.limits:
+        spec = spec.but(constraints={**formula.limits, **spec.constraints})
     if not (spec.constraints or spec.costs or spec.fixed.keys() - {"cycles"}):
         return Pricing(formula, Rules(spec, {}, [], [], None), (), math.inf)
     times = formula.grid(int(8 * expected))

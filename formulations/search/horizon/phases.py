@@ -15,7 +15,7 @@ from formulations.collocation.fitting import Accuracy, Fit
 from formulations.errors import InputError
 from formulations.local import switches
 from formulations.local.job import Job
-from formulations.modelling.algebra import SizeError
+from formulations.modelling.algebra import Expr, SizeError
 from formulations.modelling.compiled import Array, Indices, Numbers, finite, stack
 from formulations.modelling.cycle_formula import CycleFormula, Landmarks, Named
 from formulations.modelling.formulation import Formulation
@@ -25,6 +25,7 @@ from formulations.modelling.ranges import sample_times
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.count_costs import CountCosts
 from formulations.search.horizon.lone import STEP, LoneCycles, common_to_all, lone_cycle, varying_costs
+from formulations.search.horizon.own_limits import own_limits
 from formulations.search.starts import place, with_crossings
 
 _WORK = 16_000  # integrations of a phase, for the arcs of one grid under rough laws
@@ -37,7 +38,9 @@ class PhaseCycles(CycleFormula):
     def __init__(self, job: Job, shared: Mapping[str, Numbers]) -> None:
         """`shared` holds the decisions that all cycles have in common."""
         bare = job.spec.without_rules().but(constraints=dict.fromkeys(job.spec.constraints))
-        self.job, self.shared = replace(job, spec=bare, relaxed=None, guess={}), Start(shared)
+        stated, self.shared = replace(job, spec=bare, relaxed=None, guess={}), Start(shared)
+        self.limits = own_limits(stated, self.shared)  # cycles are priced without these
+        self.job = replace(stated, spec=bare.but(constraints={**bare.constraints, **dict.fromkeys(self.limits)}))
         lone, three = lone_cycle(self.job), self.job.formulation(3)
         self._common = common = common_to_all(self.job, lone)
         self.lone = LoneCycles(self.job, lone, self.shared, common)
@@ -46,9 +49,8 @@ class PhaseCycles(CycleFormula):
         self.landmarks = Landmarks([law for law in laws if law.law.arguments == ("t",)], sample_times(self.horizon))
         if self.lone.latest_start == self.first_start > 0:
             self.early_starts = np.linspace(0, self.first_start, 4, endpoint=False)
-        self.names = [
-            n for n, q in three.builder.quantities.items() if len(q) == 3 and len(lone.builder.quantities[n]) == 1
-        ]
+        each, single = _readable(three, bool(self.limits)), _readable(lone, True)
+        self.names = [name for name, value in each.items() if len(value) == 3 and len(single.get(name, ())) == 1]
         self._terms = varying_costs(lone, common)
         self._by_count = CountCosts(self.job, self.lone, self.shared, self._terms)
         self.dropped = frozenset(
@@ -69,6 +71,7 @@ class PhaseCycles(CycleFormula):
         if self.obeyed or not names:
             return self
         constraints = {name: rule if name in names else None for name, rule in spec.constraints.items()}
+        constraints |= dict.fromkeys(name for name in self.limits if name not in names)
         costs = {name: rule for name, rule in spec.costs.items() if name in names}
         for kept in [costs] * bool(costs) + [{}]:  # a cost may not be a sum over the cycles
             stated = self.job.spec.but(constraints=constraints, costs=kept, quantities=spec.quantities)
@@ -80,7 +83,7 @@ class PhaseCycles(CycleFormula):
     def heed(self, spec: Specification) -> bool:
         """Price cycles under this specification's rules, and say whether that works. Only a copy should be asked."""
         lone = lone_cycle(job := replace(self.job, spec=spec))
-        obeyed = spec.costs.keys() | (lone.rows.keys() & {name for name, rule in spec.constraints.items() if rule})
+        obeyed = spec.costs.keys() | (lone.rows.keys() & {*self.limits, *spec.constraints})
         if not obeyed or lone.size != self.lone.formulation.size:  # a rule adds unknowns
             return False
         self.job, self.obeyed = job, frozenset(obeyed)
@@ -93,12 +96,9 @@ class PhaseCycles(CycleFormula):
 
     def _adds_up(self) -> bool:
         """Whether a schedule of priced cycles is balanced, and costs their sum. If not, cycles affect each other."""
-        usual = int(np.clip(self.cycles, 4, 32))
-        for count in (usual, usual // 2, 2 * usual, 4 * usual):  # the model's own limits may bar equal cycles of some
-            costs, found = self.price(super().grid(count), np.arange(count), np.arange(1, count + 1), True)
-            if not np.isnan(parts := sum(cost.sum() for cost in costs.values())):
-                break
-        else:
+        count = int(np.clip(self.cycles, 4, 32))
+        costs, found = self.price(super().grid(count), np.arange(count), np.arange(1, count + 1), True)
+        if np.isnan(parts := sum(cost.sum() for cost in costs.values())):
             return False
         rests, whole = self.count_costs(count), self.job.formulation(count)
         parts += sum(rests[name][count] for name in costs if name in rests and name not in self.obeyed)
@@ -165,11 +165,16 @@ class PhaseCycles(CycleFormula):
         """Each cycle's cost terms, then its quantities."""
         lone = self.lone.formulation
         m = lone.builder
-        parts = [*(m.costs[name] for name in self._terms), *(m.quantities[name] for name in self.names)]
+        parts = [*(m.costs[name] for name in self._terms), *map(_readable(lone, True).__getitem__, self.names)]
         return lone.evaluate("cycle", lambda: stack(part.sx for part in parts), points) + 0 * points[:, :1]
 
     def count_costs(self, most: int) -> Named:
         return self._by_count.up_to(most, self.cycles)
+
+
+def _readable(formulation: Formulation, with_unknowns: bool) -> dict[str, Expr]:
+    """What a rule may read. A model's own may read any unknown."""
+    return (formulation.builder.unknowns() if with_unknowns else {}) | formulation.builder.quantities
 
 
 def _hopeful_valleys(saved: Array) -> Indices:
