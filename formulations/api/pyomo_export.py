@@ -22,7 +22,7 @@ from formulations.modelling.cache import ONE_AT_A_TIME
 from formulations.modelling.formulation import Variant
 from formulations.modelling.model import Start
 from formulations.search.horizon.paths import Paths
-from formulations.search.horizon.variables import guesses
+from formulations.search.horizon.shared import guesses
 from formulations.search.optimise import optimise
 from formulations.search.starts import place
 from formulations.solvers.pyomo.edits import snapshot

@@ -16,7 +16,7 @@ from formulations.modelling.model import Start
 from formulations.modelling.swaps import LEEWAY
 from formulations.search.horizon.counts import solve_count
 from formulations.search.horizon.paths import Paths
-from formulations.search.horizon.variables import guesses
+from formulations.search.horizon.shared import guesses
 from formulations.search.starts import Findings, place
 from formulations.solvers.interface import Status
 

@@ -175,3 +175,13 @@ def basins(values: Array, costs: Array, noise: Numbers, crossed: Array) -> Indic
         if not parted[first - 1 : last].any():
             parted[first + height[first:last].argmax()] = True
     return np.r_[0, np.cumsum(parted)]
+
+
+def in_each_basin(values: Array, costs: Array, noise: float, crossed: Array) -> list[float]:
+    """For each of the `basins`, cheapest first, its bottom or, if the cost only rises or falls, where it bends most."""
+    found, numbers = [], basins(values, costs, noise, crossed)
+    for x, y in ((values[numbers == each], costs[numbers == each]) for each in np.unique(numbers)):
+        sag = y - np.interp(x, x[[0, -1]], y[[0, -1]])
+        at = sag.argmin() if y.argmin() in (0, len(y) - 1) and sag.min() < -noise else y.argmin()
+        found.append((y.min(), float(x[at])))
+    return [value for _, value in sorted(found)]

@@ -16,7 +16,8 @@ import numpy as np
 
 from formulations.modelling.compiled import Array, Indices, finite
 from formulations.modelling.cycle_formula import CycleFormula, Named
-from formulations.search.horizon.rules import Reader, Rules, Term
+from formulations.search.horizon.rules import Rules
+from formulations.search.horizon.terms import Reader, Term
 
 Selection = tuple[Indices | slice | None, ...]
 _TOTAL, _AT_ONCE = "the total", 16_000

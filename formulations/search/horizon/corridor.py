@@ -13,7 +13,7 @@ import numpy as np
 
 from formulations.modelling.compiled import Array
 from formulations.search.horizon.arcs import IN_CACHE, Arcs, Pricing
-from formulations.search.horizon.rules import Layout
+from formulations.search.horizon.terms import Layout
 
 _APART = 0.03  # of a mean cycle: starts that differ by more may lie in different valleys
 SHORT = 20  # cycles. A longer schedule gets fewer cells for each start.

@@ -21,7 +21,7 @@ from formulations.search.horizon.blind_spots import bends
 from formulations.search.horizon.paths import formula_of, start_at
 from formulations.search.horizon.phases import from_phases
 from formulations.search.horizon.separation import Separation
-from formulations.search.horizon.variables import guesses
+from formulations.search.horizon.shared import guesses
 from formulations.search.repeating import RepeatingSearch
 from formulations.search.starts import Findings, from_hint, place
 from formulations.solvers.interface import Distance, Status

@@ -9,7 +9,7 @@ import numpy as np
 from formulations.modelling.compiled import Array, Indices
 from formulations.search.horizon.arcs import IN_CACHE
 from formulations.search.horizon.network import Layer, Network
-from formulations.search.horizon.rules import Layout, Term
+from formulations.search.horizon.terms import Layout, Term
 
 _PAIRS = 4e6  # of arcs that meet at a node, in the whole grid
 _LONGEST = 5  # mean cycles in an arc

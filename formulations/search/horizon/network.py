@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from formulations.modelling.compiled import Array, Indices
 from formulations.search.horizon.arcs import Arcs, Pricing
-from formulations.search.horizon.rules import Layout, Term
+from formulations.search.horizon.terms import Layout, Term
 
 BAND = 30  # in a long schedule, the k-th start lies within this many cycles of where even spacing puts it
 _FULL_GRID = 700  # up to this many cells, a cycle may have any length

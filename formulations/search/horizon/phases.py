@@ -166,7 +166,9 @@ class PhaseCycles(CycleFormula):
         lone = self.lone.formulation
         m = lone.builder
         parts = [*(m.costs[name] for name in self._terms), *map(_readable(lone, True).__getitem__, self.names)]
-        return lone.evaluate("cycle", lambda: stack(part.sx for part in parts), points) + 0 * points[:, :1]
+        return (
+            lone.evaluate(f"cycle {self.names}", lambda: stack(part.sx for part in parts), points) + 0 * points[:, :1]
+        )
 
     def count_costs(self, most: int) -> Named:
         return self._by_count.up_to(most, self.cycles)

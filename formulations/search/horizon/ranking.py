@@ -15,9 +15,9 @@ from formulations.search.horizon.arcs import Pricing
 from formulations.search.horizon.corridor import Corridor
 from formulations.search.horizon.neighbours import NeighbourNetwork
 from formulations.search.horizon.network import BAND, Network
-from formulations.search.horizon.rules import Layout, Term
 from formulations.search.horizon.sharpening import only
 from formulations.search.horizon.shooting import AmbiguousError, Shooting
+from formulations.search.horizon.terms import Layout, Term
 
 _SHOT = 200  # the most cycles to shoot for, since a step is taken for each
 _STRETCH = 4  # the most by which rules on neighbours may multiply a large number of cycles

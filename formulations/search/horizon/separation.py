@@ -18,7 +18,7 @@ from formulations.search.horizon.integrals import Inside
 from formulations.search.horizon.lone import common_to_all, lone_cycle, varying_costs
 from formulations.search.horizon.paths import formula_of
 from formulations.search.horizon.rules import Rules
-from formulations.search.horizon.variables import guesses
+from formulations.search.horizon.shared import guesses
 from formulations.search.repeating import RepeatingSearch
 from formulations.search.starts import place
 from formulations.solvers.interface import Status

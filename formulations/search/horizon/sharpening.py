@@ -15,7 +15,7 @@ from formulations.modelling.compiled import Array
 from formulations.search.horizon.arcs import Pricing, room_to_move
 from formulations.search.horizon.corridor import SHORT, Corridor
 from formulations.search.horizon.network import Network
-from formulations.search.horizon.rules import Layout
+from formulations.search.horizon.terms import Layout
 
 DISTINCT = 0.1  # of a mean cycle: starts on the grid that differ by more may lie in different valleys
 _FINEST = 1e-4  # of a mean cycle

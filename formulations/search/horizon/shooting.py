@@ -13,7 +13,7 @@ import numpy as np
 from formulations.modelling.compiled import Array
 from formulations.modelling.cycle_formula import Named
 from formulations.search.horizon.arcs import Arcs, Pricing
-from formulations.search.horizon.rules import Term
+from formulations.search.horizon.terms import Term
 
 _ROUNDS, _SECTIONS = 4, np.linspace(0, 1, 9)  # how often a bracket is cut, and where
 _LENGTHS = np.geomspace(1e-5, 1, 12)  # at which a cycle is first tried, as shares of the time before its end

@@ -12,28 +12,25 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import product
 from operator import attrgetter
 
 import numpy as np
 
 from formulations import limits
-from formulations.errors import InputError
+from formulations.errors import InputError, LimitError
 from formulations.local import switches
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
-from formulations.modelling.compiled import Array, Numbers
-from formulations.modelling.model import Start
-from formulations.modelling.specification import Decision
-from formulations.search.horizon.paths import TIE, Paths, formula_of
-from formulations.search.lines import basins, bottoms
+from formulations.modelling.compiled import Array
+from formulations.search.horizon.paths import TIE, Paths
+from formulations.search.horizon.shared import guesses, own_variables
+from formulations.search.lines import bottoms, in_each_basin
 from formulations.search.scan import spread
 from formulations.search.starts import place
 from formulations.search.trade_offs import corners
 
-_SCANNED, _VALLEYS = 8, 3  # of the user's variables, and the valleys in them that are searched
-_SOME = 5, 8  # numbers of cycles that show which of a model's variables they share
+_SCANNED, _VALLEYS = 8, 3  # of the variables, and the valleys in them that are searched
 _RIVALS = 5  # the cheapest sketches, whose own best paths are solved too
 _FEW, _COMBINED = 16, (27, 128)  # whole values, and combinations of marked values without and with a fast formula
 _ORDERS = np.arange(-5, 7.1, 0.25)  # from a guess, over which breaks are sought
@@ -48,34 +45,12 @@ _TOO_MANY = "Your variables have too many combinations to try each, so a cheaper
 _least = attrgetter("least")
 
 
-def guesses(job: Job) -> dict[str, Numbers]:
-    return {name: job.fixed.get(name, guess) for name, guess in job.spec.guesses.items()}
-
-
-def _own_variables(job: Job) -> dict[str, Decision]:
-    """The model's variables that all its cycles share, unless it has a cycle formula, which could not read them."""
-    if formula_of(job.spec, guesses(job)):
-        return {}
-    bare = replace(job, spec=job.spec.without_rules(), relaxed=None, guess={})
-    try:
-        some, more = map(bare.formulation, _SOME)
-    except (SizeError, LookupError):  # the model names a later cycle, or has a list as long as a fixed schedule
-        return {}
-    point, (lower, upper) = place(bare, some, Start())
-    found, reported = {}, some.builder.quantities.keys() - job.spec.variables.keys()
-    for name, own in some.variables.items():
-        if name in reported and not own.event and len(own.symbol) == len(more.variables[name].symbol):
-            at = some.slots[name] if own.symbol.vector else some.slots[name].start
-            found[name] = Decision(lower[at], upper[at], point[at], own.integer)
-    return found
-
-
 class VariableScan:
     """`free` names the single variables that are not fixed."""
 
     def __init__(self, job: Job) -> None:
         self.job, spec = job, job.spec
-        own = _own_variables(job)
+        own = own_variables(job)
         self._variables = {**spec.variables, **own}
         self.guesses = guesses(job) | {name: spec.fixed.get(name, each.guess) for name, each in own.items()}
         self.free = [name for name, value in self.guesses.items() if name not in job.fixed and not np.ndim(value)]
@@ -103,7 +78,11 @@ class VariableScan:
             valleys = found
             if valleys[0].least >= centre.least - _HUMP * valleys[0].at_stake:
                 break
-        return [Paths(self.job, paths.shared, like=paths) for paths in valleys[:_VALLEYS]]
+        found = [Paths(self.job, valleys[0].shared, like=valleys[0])]
+        for paths in valleys[1:_VALLEYS]:
+            with suppress(LimitError):  # a dearer valley may need too many cycles
+                found.append(Paths(self.job, paths.shared, like=paths))
+        return found
 
     def _first(self) -> Paths:
         """A sketch at the guesses, raised if they leave no plan or a very long one, as a store of size 1 may."""
@@ -155,16 +134,10 @@ class VariableScan:
         return self._combined(centre, marks)
 
     def _basins(self, name: str, line: list[Paths], centre: Paths) -> list[float]:
-        """A value in each: the cheapest or, if the cost only rises, where it bends most."""
-        line = [each for each in line if each.has_plan]
-        values, costs = np.array([each.shared[name] for each in line]), np.array(list(map(_least, line)))
-        crossed = np.diff(values) <= 1e-6 * self._unit(name)
-        found, numbers = [], basins(values, costs, _HUMP * centre.at_stake, crossed)
-        for x, y in ((values[numbers == each], costs[numbers == each]) for each in np.unique(numbers)):
-            sag = y - np.interp(x, x[[0, -1]], y[[0, -1]])
-            at = sag.argmin() if y.argmin() in (0, len(y) - 1) and sag.min() < -_HUMP * centre.at_stake else y.argmin()
-            found.append((y.min(), float(x[at])))
-        return [value for _, value in sorted(found)[:_VALLEYS]] if len(found) > 1 else [float(centre.shared[name])]
+        """A value in each of the best, or the centre's if there is but one."""
+        values, costs = np.reshape([(each.shared[name], each.least) for each in line if each.has_plan], (-1, 2)).T
+        found = in_each_basin(values, costs, _HUMP * centre.at_stake, np.diff(values) <= 1e-6 * self._unit(name))
+        return found[:_VALLEYS] if len(found) > 1 else [float(centre.shared[name])]
 
     def rivals(self, cost: float) -> list[Paths]:
         """Further sketches to solve from: a valley may hold several schedules, or cost more than its sketch said."""

@@ -17,7 +17,7 @@ from formulations.errors import InputError
 from formulations.local.job import Job
 from formulations.search.horizon.counts import HorizonSearch
 from formulations.search.horizon.paths import Paths, formula_of
-from formulations.search.horizon.variables import guesses
+from formulations.search.horizon.shared import guesses
 from formulations.search.starts import Findings
 
 _COMBINED = 64
