@@ -164,11 +164,9 @@ class PhaseCycles(CycleFormula):
     def _values(self, points: Array) -> Array:
         """Each cycle's cost terms, then its quantities."""
         lone = self.lone.formulation
-        m = lone.builder
-        parts = [*(m.costs[name] for name in self._terms), *map(_readable(lone, True).__getitem__, self.names)]
-        return (
-            lone.evaluate(f"cycle {self.names}", lambda: stack(part.sx for part in parts), points) + 0 * points[:, :1]
-        )
+        known, key = _readable(lone, True), f"cycle {self.names}"
+        parts = [*(lone.builder.costs[name] for name in self._terms), *(known[name] for name in self.names)]
+        return lone.evaluate(key, lambda: stack(part.sx for part in parts), points) + 0 * points[:, :1]
 
     def count_costs(self, most: int) -> Named:
         return self._by_count.up_to(most, self.cycles)
