@@ -129,12 +129,8 @@ def settle(
     point = fit.point  # unlike where an infeasible solve ends, its phases are integrated
     held = start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
-    region, sizes, infeasible, remeshed = (
-        TrustRegion(formulation, bounds, job.to_beat),
-        typical_sizes(fit, bounds),
-        0,
-        0,
-    )
+    region, sizes = TrustRegion(formulation, bounds, job.to_beat), typical_sizes(fit, bounds)
+    infeasible = remeshed = 0
     for _ in range(_ROUNDS):
         found = solve_once(job, fit, region.around(fit.point, sizes), sizes, selectors, start)
         if found.status == Status.FAILED:

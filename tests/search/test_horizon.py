@@ -268,3 +268,10 @@ def test_each_number_of_trucks_that_could_win_is_searched_on_its_own():
     plan = problem.with_constraint("load", "lot_size <= 90*trucks").solve()
     assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
     assert "Sketched 9 choices of trucks" in plan.search
+
+
+def test_a_store_just_short_of_a_fee_is_found_though_the_paths_flatter_its_number_of_cycles():
+    """Fifty lots of under 30 cost less than 15,000 in all. The fee and the purchases alone cost 16,200."""
+    plant = fm.TimeVarying(horizon=4, demand_rate="200 + 80*t", setup_cost=150, holding_cost=2, unit_cost=5)
+    plant = plant.with_parameters(deterioration_rate=0.1).with_variable("store").with_cost("fee", "9000*(store > 30)")
+    assert plant.with_constraint("fits", "peak_stock <= store").solve().cost < 15_000

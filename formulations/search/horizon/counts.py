@@ -60,8 +60,10 @@ class HorizonSearch:
         self.misfit: SizeError | None = None
 
     def run(self) -> Findings:
-        for paths in self.variables.valleys(self._descended):
+        for paths in (valleys := self.variables.valleys(self._descended)):
             self._walk(paths)
+        for paths in filter(self._was_left, valleys):
+            self._hold(paths)
         if self.free and not (self.job.any_plan or is_settled(self.job, self._leader())):
             least = best.cost if (best := self._leader()).feasible else math.inf
             for sketch in (each for each in self.variables.rivals(least) if each.first <= self.most):
@@ -102,6 +104,27 @@ class HorizonSearch:
                     Paths(self.job, self._shared(found), sketch=True, like=sketch), sketch, key=lambda p: p.least
                 )
         return sketch
+
+    def _was_left(self, paths: Paths) -> bool:
+        """Whether these paths promise to beat a best plan that lies elsewhere.
+
+        Where leeway flatters their number of cycles, the solver escapes to other values, as past a fee on a store.
+        """
+        best, job = self._leader(), self.job
+        if not self.free or job.relaxed or job.any_plan or best.status != Status.OPTIMAL or is_settled(job, best):
+            return False
+        promising = paths.least < best.cost and not paths.rules.left_out & job.spec.costs.keys()
+        return promising and not self.variables.alike(paths.shared, self._shared(best))
+
+    def _hold(self, paths: Paths) -> None:
+        """Search with the variables held at these paths' values, and then set them free."""
+        held = self.job.held | {name: float(paths.shared[name]) for name in self.free}
+        with suppress(InputError):
+            if (found := HorizonSearch(replace(self.job, held=held)).run().best).status == Status.OPTIMAL:
+                formulation, cycles = found.formulation, found.formulation.variant.cycles or 1
+                start = Start({name: found.point[formulation.slots[name]] for name in formulation.variables})
+                freed = solve_count(self.job, cycles, [(start, "near")]).candidates
+                self.solved.setdefault(cycles, []).extend([found, *freed])
 
     def _look_beside(self) -> None:
         """Solve from schedules beside the best one, and beside a solve that failed at a lower cost."""

@@ -22,7 +22,7 @@ from formulations.errors import InputError, LimitError
 from formulations.local import switches
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
-from formulations.modelling.compiled import Array
+from formulations.modelling.compiled import Array, Numbers
 from formulations.search.horizon.paths import TIE, Paths
 from formulations.search.horizon.shared import guesses, own_variables
 from formulations.search.lines import bottoms, in_each_basin
@@ -52,7 +52,7 @@ class VariableScan:
         self.job, spec = job, job.spec
         own = own_variables(job)
         self._variables = {**spec.variables, **own}
-        self.guesses = guesses(job) | {name: spec.fixed.get(name, each.guess) for name, each in own.items()}
+        self.guesses = guesses(job) | {name: job.fixed.get(name, each.guess) for name, each in own.items()}
         self.free = [name for name, value in self.guesses.items() if name not in job.fixed and not np.ndim(value)]
         self._lines: dict[str, list[Paths]] = {}
         lists = {*spec.decided_parameters, *own} - {*job.fixed, *self.free}  # paths hold these at their guesses
@@ -116,16 +116,14 @@ class VariableScan:
         ends = ((name, line[0].shared[name], line[-1].shared[name]) for name, line in self._lines.items() if line)
         return [f"{name} from {low:.3g} to {high:.3g}" for name, low, high in ends]
 
-    def _alike(self, one: Paths, other: Paths) -> bool:
-        return all(
-            np.allclose(one.shared[name], other.shared[name], _NEAR, 1e-6 * self._unit(name)) for name in self.free
-        )
+    def alike(self, one: Mapping[str, Numbers], other: Mapping[str, Numbers]) -> bool:
+        return all(np.allclose(one[name], other[name], _NEAR, 1e-6 * self._unit(name)) for name in self.free)
 
     def _apart(self, sketches: list[Paths], known: Sequence[Paths] = ()) -> list[Paths]:
         """Cheapest first, without those that are like a cheaper or a known one."""
         kept = list[Paths]()
         for each in sorted(sketches, key=_least):
-            kept += [each] * (not any(self._alike(each, other) for other in (*kept, *known)))
+            kept += [each] * (not any(self.alike(each.shared, other.shared) for other in (*kept, *known)))
         return kept
 
     def _in_basins(self, centre: Paths) -> list[Paths]:
