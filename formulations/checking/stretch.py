@@ -88,10 +88,8 @@ class Stretch:
         count, rates, seen = self.count, self.rates, self.seen
 
         def slope(variable: float, values: Array) -> Array:
-            offset[:], states[:] = (
-                lesser(greater(variable**power, first), last) * span,
-                values.reshape(shape)[:, :count],
-            )
+            share = lesser(greater(variable**power, first), last)
+            offset[:], states[:] = share * span, values.reshape(shape)[:, :count]
             found, doubt = rates(points, tolerance)
             slope_scale = column if power == 1 else column * (power * variable ** (power - 1))
             found *= slope_scale

@@ -63,9 +63,9 @@ class Balances:
         self.scale = np.abs(formulation.describe_variables(centre)[3])
         room = finite(np.minimum(centre[free] - self.lower[free], self.upper[free] - centre[free]) / self.scale[free])
         declared = np.searchsorted([slot.stop for slot in formulation.slots.values()], free, side="right")
-        timing = formulation.remember("timing", lambda: _timing(formulation))[free] if scheduled else 0
+        is_time = timing(formulation)[free] if scheduled else 0
         cramped = (room < 1e-4) & np.isfinite(self.lower[free])
-        rank = np.where(formulation.flags("event")[free], 1, 2 + timing + 2 * cramped)
+        rank = np.where(formulation.flags("event")[free], 1, 2 + is_time + 2 * cramped)
         reluctance = len(formulation.slots) * rank - declared + 1 / (2 + room.clip(0))
         reads, weights = reads[matched], options[matched].multiply(reluctance).tocsr()
         chosen = min_weight_full_bipartite_matching(weights)[1] if len(matched) else matched
@@ -186,10 +186,14 @@ def idle_equations(formulation: Formulation, equal: Array, free: Array) -> Indic
     return np.flatnonzero(equal[: len(moved)] & (moved == 0))
 
 
-def _timing(formulation: Formulation) -> Array:
+def timing(formulation: Formulation) -> Array:
     """Which decisions say when a phase starts or ends."""
-    limits = stack(limit.sx for phase in formulation.phases for limit in (phase.start, phase.end))
-    return np.array(ca.which_depends(limits, formulation.point[: formulation.decisions], 1, False), dtype=int)
+
+    def find() -> Array:
+        limits = stack(limit.sx for phase in formulation.phases for limit in (phase.start, phase.end))
+        return np.array(ca.which_depends(limits, formulation.point[: formulation.decisions], 1, False), dtype=int)
+
+    return formulation.remember("timing", find)
 
 
 def _options(formulation: Formulation, reads: sparse.csr_array, equations: Indices, free: Indices) -> sparse.csr_array:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from formulations.collocation.fitting import Accuracy
 from formulations.local.candidate import Candidate
@@ -69,6 +69,10 @@ class Job:
     @property
     def fixed(self) -> dict[str, Numbers]:
         return {**self.spec.fixed, **self.held}
+
+    def without_rules(self) -> Job:
+        """For the model alone, with the user's parameters and variables."""
+        return replace(self, spec=self.spec.without_rules(), relaxed=None, guess={})
 
     def formulation(
         self, cycles: int | None, *, optional_cycles: bool = False, pieces: Pieces | None = None

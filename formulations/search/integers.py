@@ -18,7 +18,7 @@ from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search.multiples import multiples_in
-from formulations.search.starts import Findings, Within, from_hint, pinned, place
+from formulations.search.starts import Findings, Within, better, from_hint, pinned, place
 from formulations.search.turns import Turns
 from formulations.solvers.interface import Status
 
@@ -49,7 +49,7 @@ def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned
     for values in product(*(np.arange(low, high + 1) for low, high in ranges)):
         low, high = lower.copy(), upper.copy()
         low[whole] = high[whole] = values
-        best = _better(found := within((low, high)), best)
+        best = better(found := within((low, high)), best)
         every += found.candidates
     assert best is not None
     return replace(best, candidates=every) if formulation.builder.controls else best  # free ones may rank them anew
@@ -103,10 +103,6 @@ def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bo
     return replace(findings, description=f"{start}; {how}.", whole=True)
 
 
-def _better(first: Findings, second: Findings | None) -> Findings:
-    return first if second is None or first.best.beats(second.best) else second
-
-
 def _branch_and_bound(
     job: Job, within: Within, bounds: Bounds, whole: Array, *, first: Array | None = None, known: Findings | None = None
 ) -> Findings:
@@ -134,7 +130,7 @@ def _branch_and_bound(
         elif not top.feasible:
             failure = found
         elif top.status == Status.UNBOUNDED or found.whole or not len(loose):
-            best = _better(found, best)
+            best = better(found, best)
             doubts += [_UNFINISHED] * (_UNFINISHED in found.warnings)
         else:
             doubts += found.warnings

@@ -39,6 +39,10 @@ class Findings:
         return leader(self.candidates)
 
 
+def better(first: Findings, second: Findings | None) -> Findings:
+    return first if second is None or first.best.beats(second.best) else second
+
+
 Within = Callable[[Bounds], Findings]  # searches between bounds, taking every decision to be continuous
 
 

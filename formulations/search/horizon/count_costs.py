@@ -13,11 +13,10 @@ from scipy.interpolate import CubicSpline
 
 from formulations.local.job import Job
 from formulations.modelling.builder import CYCLE_END
-from formulations.modelling.compiled import Array, finite, stack
+from formulations.modelling.compiled import Array, finite
 from formulations.modelling.cycle_formula import Named
-from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
-from formulations.search.horizon.lone import LoneCycles
+from formulations.search.horizon.lone import LoneCycles, cycle_limits
 from formulations.search.starts import place
 
 _SPARSE = np.unique(np.round(1.5 ** np.arange(16))).astype(int)  # the numbers of cycles that are read
@@ -68,7 +67,7 @@ class CountCosts:
                     size = np.diff(values, prepend=values[:, :1]) if name == "start_time" else np.abs(values) + 1
                     values += size * random.uniform(0, 0.3, values.shape)
                     cycles[..., lone.slots[name]] = values.reshape(2, count, -1)
-            cycles[..., lone.slots[CYCLE_END].start] = _ends(whole, points)
+            cycles[..., lone.slots[CYCLE_END].start] = cycle_limits(whole, points)[1]
             terms = whole.evaluate("terms", lambda: whole.terms, points)
             parts = lone.evaluate("terms", lambda: lone.terms, cycles.reshape(2 * count, -1)).reshape(2, count, -1)
             terms = terms[:, [list(whole.builder.costs).index(name) for name in self._names]]
@@ -76,9 +75,3 @@ class CountCosts:
             self.additive &= bool((np.abs(rest[0] - rest[1]) <= noise)[self._varying].all())
             self._known[count] = np.where(self._varying, rest[0] * (np.abs(rest[0]) > noise), terms[0])
         return self._known[count]
-
-
-def _ends(whole: Formulation, points: Array) -> Array:
-    cycles = whole.builder.cycles
-    assert cycles is not None
-    return whole.evaluate("cycle ends", lambda: stack([cycles.end.sx]), points)

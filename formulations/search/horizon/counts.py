@@ -95,14 +95,12 @@ class HorizonSearch:
         with suppress(InputError):
             while (cycles := sketch.first) not in tried and cycles <= (self.job.settings.max_cycles or _LONG):
                 tried.add(cycles)
-                if (
-                    found := solve_count(self.job, cycles, [(sketch.start(cycles), "near")]).best
-                ).status != Status.OPTIMAL:
+                found = solve_count(self.job, cycles, [(sketch.start(cycles), "near")]).best
+                if found.status != Status.OPTIMAL:
                     break
                 self.solved.setdefault(cycles, []).append(found)
-                sketch = min(
-                    Paths(self.job, self._shared(found), sketch=True, like=sketch), sketch, key=lambda p: p.least
-                )
+                moved = Paths(self.job, self._shared(found), sketch=True, like=sketch)
+                sketch = min(moved, sketch, key=lambda each: each.least)
         return sketch
 
     def _was_left(self, paths: Paths) -> bool:
@@ -111,10 +109,10 @@ class HorizonSearch:
         Where leeway flatters their number of cycles, the solver escapes to other values, as past a fee on a store.
         """
         best, job = self._leader(), self.job
-        if not self.free or job.relaxed or job.any_plan or best.status != Status.OPTIMAL or is_settled(job, best):
+        if not self.free or job.relaxed or job.any_plan or best.status != Status.OPTIMAL:
             return False
-        promising = paths.least < best.cost and not paths.rules.left_out & job.spec.costs.keys()
-        return promising and not self.variables.alike(paths.shared, self._shared(best))
+        promising = paths.least < best.cost and not paths.lacks_costs
+        return promising and not self.variables.alike(paths.shared, self._shared(best)) and not is_settled(job, best)
 
     def _hold(self, paths: Paths) -> None:
         """Search with the variables held at these paths' values, and then set them free."""

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 from scipy.spatial import KDTree
 
-from formulations.collocation.balances import Balances
+from formulations.collocation.balances import Balances, timing
 from formulations.local.job import Job
 from formulations.modelling.builder import CYCLE_END
 from formulations.modelling.compiled import Array, excess, stack
@@ -41,6 +41,13 @@ def common_to_all(job: Job, lone: Formulation) -> list[str]:
     """The variables that all cycles share."""
     sizes = {name: len(variable.symbol) for name, variable in job.formulation(3).variables.items()}
     return [name for name, variable in lone.variables.items() if sizes.get(name) == len(variable.symbol)]
+
+
+def cycle_limits(whole: Formulation, points: Array) -> list[Array]:
+    """The starts and the ends of a schedule's cycles, at one point or at several."""
+    cycles = whole.builder.cycles
+    assert cycles is not None
+    return np.split(whole.evaluate("ends", lambda: stack([cycles.start.sx, cycles.end.sx]), points), 2, axis=-1)
 
 
 def varying_costs(lone: Formulation, common: Collection[str]) -> list[str]:
@@ -161,8 +168,7 @@ class LoneCycles:
         """A time or a duration may take up its whole cycle. Anything else runs to thrice its guess."""
         lone, (lower, upper) = self.formulation, (bound[axis] for bound in self._bounds)
         empty, usual = self._guess(start, start)[:, axis], self._guess(start, end)[:, axis]
-        limits = stack(limit.sx for phase in lone.phases for limit in (phase.start, phase.end))
-        if ca.depends_on(limits, lone.point[axis]) and (usual > empty).all() and (usual <= empty + end - start).all():
+        if timing(lone)[axis] and (usual > empty).all() and (usual <= empty + end - start).all():
             return empty, np.minimum(empty + end - start, upper)
         reach = 3 * np.abs(usual)
         return np.where(np.isfinite(lower), lower, -reach), np.minimum(upper, reach)

@@ -132,8 +132,7 @@ class Paths(Ranking):
             own = job.cache.formulation(spec.without_rules(), Variant(2)).rows
         free = shared.keys() - job.fixed.keys()
         self.same_plans = formula.faithful and not free and spec.constraints.keys().isdisjoint(own)
-        roughly = self.rules.left_out & spec.costs.keys() or formula.obeyed
-        self._same_costs = self.same_plans and not job.relaxed and not roughly
+        self._same_costs = self.same_plans and not (job.relaxed or self.lacks_costs or formula.obeyed)
         self._miss = 0.0  # the most by which a path has overrated a plan
         self._overrated: dict[int, float] = {}  # by how much each corridor overrated its plan; often negative
         # What the number of cycles can change of the cost, against which errors are measured.
@@ -142,9 +141,13 @@ class Paths(Ranking):
         share = 1e-2 * abs(self.totals[self.first]) if self.feasible(self.first) else 0.0
         self.at_stake = abs(setups) or max(share, _setups_within(formula, max(self.first, 1)))
 
+    @property
+    def lacks_costs(self) -> bool:
+        return not self.rules.left_out.isdisjoint(self.job.spec.costs)
+
     def is_outdone(self, cost: float) -> bool:
         """Whether even a sketch shows that no plan at these values costs less."""
-        if self.rules.left_out & self.job.spec.costs.keys():
+        if self.lacks_costs:
             return not self.has_plan
         return self.least > cost + _HOPEFUL * self.at_stake + TIE * abs(cost)
 

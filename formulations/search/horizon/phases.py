@@ -42,7 +42,7 @@ class PhaseCycles(CycleFormula):
         self.limits = own_limits(stated, self.shared)  # cycles are priced without these
         self.job = replace(stated, spec=bare.but(constraints={**bare.constraints, **dict.fromkeys(self.limits)}))
         lone, three = lone_cycle(self.job), self.job.formulation(3)
-        self._common = common = common_to_all(self.job, lone)
+        common = common_to_all(self.job, lone)
         self.lone = LoneCycles(self.job, lone, self.shared, common)
         self.first_start, self.horizon = _span(lone, self.lone.like)
         laws = laws_of(job.spec.numbers_at(shared)).values()
@@ -87,7 +87,8 @@ class PhaseCycles(CycleFormula):
         if not obeyed or lone.size != self.lone.formulation.size:  # a rule adds unknowns
             return False
         self.job, self.obeyed = job, frozenset(obeyed)
-        self.lone = LoneCycles(job, lone, self.shared, self._common, scanned=True)  # a rule may make several valleys
+        # A rule may make several valleys.
+        self.lone = LoneCycles(job, lone, self.shared, self.lone.common, scanned=True)
         self._terms = [name for name in lone.builder.costs if name in (*self._terms, *obeyed)]
         self._by_count = CountCosts(job, self.lone, self.shared, self._terms)
         times = super().grid(max(int(self.cycles), 4))
@@ -138,7 +139,7 @@ class PhaseCycles(CycleFormula):
         start = np.linspace(self.first_start, self.horizon - longer, min(int(2 * max(self.cycles, 4)), 64))
         self.rippled = self.lone.has_valleys(start, start + longer)
         if self.rippled:  # the plans known so far may lie in the wrong valleys
-            self.lone = LoneCycles(self.job, self.lone.formulation, self.shared, self._common, scanned=True)
+            self.lone = LoneCycles(self.job, self.lone.formulation, self.shared, self.lone.common, scanned=True)
         rises = np.diff(costs)[np.abs(np.diff(costs)) > 1e-4 * np.abs(costs).mean()]
         turns = np.count_nonzero(np.diff(rises > 0))
         phases = self.lone.formulation.phases
@@ -209,7 +210,7 @@ def from_phases(job: Job, shared: Mapping[str, Numbers]) -> CycleFormula:
     try:
         return PhaseCycles(job, shared)
     except (SizeError, LookupError):  # the model names a second cycle
-        bare = replace(job, spec=job.spec.without_rules(), relaxed=None, guess={})
+        bare = job.without_rules()
         formulation = bare.formulation(job.spec.cycles or 8)
         return Unpriced(*_span(formulation, place(bare, formulation, Start(shared))[0]))
 

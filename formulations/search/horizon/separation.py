@@ -11,11 +11,11 @@ import numpy as np
 from formulations.local.candidate import Candidate, distinct
 from formulations.local.job import Job
 from formulations.modelling.builder import CYCLE_END
-from formulations.modelling.compiled import Array, Bounds, stack
+from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search.horizon.integrals import Inside
-from formulations.search.horizon.lone import common_to_all, lone_cycle, varying_costs
+from formulations.search.horizon.lone import common_to_all, cycle_limits, lone_cycle, varying_costs
 from formulations.search.horizon.paths import formula_of
 from formulations.search.horizon.rules import Rules
 from formulations.search.horizon.shared import guesses
@@ -53,10 +53,9 @@ class Separation:
 
         The same plan follows with one cycle in its second valley, for each that has one, nearest ties first.
         """
-        whole, cycles = self.whole, self.whole.builder.cycles
-        assert cycles is not None
+        whole = self.whole
         values = {name: point[whole.slots[name]] for name in whole.variables}
-        times = whole.evaluate("ends", lambda: stack([cycles.start.sx, cycles.end.sx]), point).reshape(2, -1)
+        times = np.array(cycle_limits(whole, point))
         shared = {name: values[name] for name in self.common}
         optima = [
             self._optima(at, shared | {"start_time": start, CYCLE_END: end}) for at, (start, end) in enumerate(times.T)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from formulations.local.job import Job
 from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import Numbers
@@ -23,7 +21,7 @@ def own_variables(job: Job) -> dict[str, Decision]:
     """The model's variables that all its cycles share, unless it has a cycle formula, which could not read them."""
     if formula_of(job.spec, guesses(job)):
         return {}
-    bare = replace(job, spec=job.spec.without_rules(), relaxed=None, guess={})
+    bare = job.without_rules()
     try:
         some, more = map(bare.formulation, _SOME)
     except (SizeError, LookupError):  # the model names a later cycle, or has a list as long as a fixed schedule

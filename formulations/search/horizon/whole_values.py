@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -18,7 +17,7 @@ from formulations.local.job import Job
 from formulations.search.horizon.counts import HorizonSearch
 from formulations.search.horizon.paths import Paths, formula_of
 from formulations.search.horizon.shared import guesses
-from formulations.search.starts import Findings
+from formulations.search.starts import Findings, better
 
 _COMBINED = 64
 
@@ -36,14 +35,13 @@ def over_whole_values(job: Job) -> Findings | None:
         with suppress(InputError):  # a law is out of range there
             held = dict(zip(free, values, strict=True))
             sketches.append(Paths(replace(job, held=held), shared | held, sketch=True))
-    searched = list[Findings]()
+    best, searched = None, list[Findings]()
     for sketch in sorted(sketches, key=lambda each: each.least):
-        costs = [found.best.cost for found in searched if found.best.feasible]
-        if not (costs and (job.any_plan or sketch.is_outdone(min(costs)))):
+        if not (best and best.best.feasible and (job.any_plan or sketch.is_outdone(best.best.cost))):
             searched.append(HorizonSearch(sketch.job).run())
-    if not searched:
+            best = better(searched[-1], best)
+    if best is None:
         return None
-    best = reduce(lambda first, second: second if second.best.beats(first.best) else first, searched)
     doubts = (warning for found in searched for warning in found.warnings if found is best or "cheaper" in warning)
     how = f"Sketched {len(sketches)} choices of {' and '.join(free)}, and searched the {len(searched)} that could win."
     return Findings(best.candidates, f"{best.description} {how}", list(dict.fromkeys(doubts)), whole=True)
