@@ -44,6 +44,7 @@ class Job:
     relaxed: str | None = None  # minimise by how much this constraint is broken, instead of the cost
     guess: dict[str, Numbers] = field(default_factory=dict)  # for every start
     held: dict[str, float] = field(default_factory=dict)  # variables that this part of the search takes as fixed
+    fewest_cycles: int = 1  # that this part of the search looks at
     any_plan: bool = False  # the first feasible plan will do
     eased: float = 0.0  # by how much every inequality is loosened, in scaled units
     retry: bool = True  # whether a failed solve is tried again

@@ -68,6 +68,20 @@ def test_a_rule_may_need_many_more_cycles(rule, cycles):
     assert STEADY.with_constraint("rule", rule).solve().cost == approx(20 * cycles + 720 / cycles, rel=1e-8)
 
 
+@pytest.mark.parametrize(
+    "rebate",
+    [
+        lambda n: -1500 * (n >= 70) - 1000 * (n >= 110),
+        lambda n: -2500 * np.exp(-((n - 100) ** 2) / 200),
+        lambda n: -500 * (n >= 70),
+    ],
+    ids=["two steps", "smooth", "too small"],
+)
+def test_a_rebate_may_start_at_many_more_cycles(rebate):
+    least = min(20 * n + 720 / n + rebate(n) for n in range(1, 2001))
+    assert STEADY.with_cost("rebate", lambda q: rebate(q.cycles)).solve().cost == approx(least, rel=1e-8)
+
+
 def test_a_plan_that_finer_cells_do_not_find_draws_a_warning(monkeypatch):
     monkeypatch.setattr(Corridor, "split", lambda *_: SimpleNamespace(feasible=False))
     plan = LUMPY.with_constraint("rule", "lot_size[:-1] >= 215").fix(cycles=3).solve()

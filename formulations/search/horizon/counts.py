@@ -83,7 +83,16 @@ class HorizonSearch:
             self._walk(Paths(self.job, self.paths.shared, dead_ends=dead_ends, like=self.paths))
         if not self.job.any_plan:
             self._look_beside()
-        return self._findings()
+        return self._with_far_valley(self._findings())
+
+    def _with_far_valley(self, near: Findings) -> Findings:
+        """Many more cycles are a search of their own, on another grid and perhaps at other values of the variables."""
+        job, margin = self.job, self.paths.at_stake * (1 if self.free else 0.25)
+        if job.spec.cycles or (job.any_plan and near.best.feasible) or not (fewest := self.paths.far_valley(margin)):
+            return near
+        far = HorizonSearch(replace(job, fewest_cycles=fewest)).run()
+        warnings = list(dict.fromkeys(near.warnings + far.warnings))
+        return Findings(near.candidates + far.candidates, f"{near.description} {far.description}", warnings)
 
     def _shared(self, plan: Candidate) -> dict[str, Numbers]:
         quantities = plan.formulation.results(plan.point)[2]

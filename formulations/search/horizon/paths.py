@@ -114,7 +114,7 @@ class Paths(Ranking):
             formula = like.formula
         else:
             formula = formula_of(spec, shared) or from_phases(job, shared)
-        expected = spec.cycles or max(formula.cycles, 1.0)
+        expected = spec.cycles or max(formula.cycles, job.fewest_cycles)
         if expected > limits.CYCLES and not (spec.constraints or spec.costs or spec.variables or spec.fixed):
             raise too_many_cycles(spec)
         by_count = formula.count_costs(limits.CYCLES + 1)

@@ -9,6 +9,7 @@ import numpy as np
 from formulations import limits
 from formulations.errors import LimitError
 from formulations.local.job import Job
+from formulations.modelling.compiled import Array, Indices
 from formulations.modelling.cycle_formula import Named
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.arcs import Pricing
@@ -109,9 +110,10 @@ class Ranking:
         return laid[-1]
 
     def _rank(self, expected: float) -> None:
-        self.totals, self.first = {}, self.job.spec.cycles or 1
+        self.totals, self.first = {}, self.job.spec.cycles or self.job.fewest_cycles
         drops = any((np.diff(costs[: 2 * BAND]) < 0).any() for costs in self._by_count.values())  # as at a rebate
-        for cycles in [self.first] if self.job.spec.cycles else range(1, min(self.network.size, limits.CYCLES + 1) + 1):
+        most = self.job.spec.cycles or min(self.network.size, limits.CYCLES + 1)
+        for cycles in range(self.first, max(most, self.first) + 1):
             self.job.clock.pulse()
             layout = self.rules.layout(cycles)
             self.totals[cycles] = self.network.total(layout) + self._on_count(layout) if layout else math.inf
@@ -127,14 +129,40 @@ class Ranking:
             self.first = round(expected)
 
     def _on_count(self, layout: Layout) -> float:
-        cycles = len(layout.cycles)
-        total = layout.constant + sum(
-            v[cycles] for name, v in self._by_count.items() if name not in self.job.spec.costs
-        )
+        return layout.constant + float(self._on_counts(layout, np.array([len(layout.cycles)]))[0])
+
+    def _on_counts(self, layout: Layout, numbers: Indices) -> Array:
+        """What each of these numbers of cycles costs, wherever they start."""
+        own = (costs[numbers] for name, costs in self._by_count.items() if name not in self.job.spec.costs)
+        total = sum(own, np.zeros(len(numbers)))
         for term in layout.on_count:
-            value = float(term(lambda *_: np.array([cycles]))[0])
-            total += value if term.is_cost else self.pricing.penalty * (value > 0) * (1 + abs(value))
-        return float(total)
+            value = term(lambda *_: numbers)
+            total += value if term.is_cost else self.pricing.penalty * (value > 0) * (1 + np.abs(value))
+        return total
+
+    def far_valley(self, margin: float) -> int | None:
+        """Where a valley begins among more cycles than were ranked, as at a rebate, if it comes within this margin.
+
+        The cost of the cycles themselves is extrapolated: as 1/n if it falls, and as n if it rises.
+        """
+        priced = [n for n, total in self.totals.items() if math.isfinite(total)]
+        if len(priced) < 2 or not (layout := self._layout(priced[-1])) or not layout.on_count:
+            return None
+        known = np.array([priced[len(priced) // 2 - 1], priced[-1]])
+        rest = np.array([self.totals[n] for n in known.tolist()]) - self._on_counts(layout, known)
+        numbers = np.arange(known[1], (self.job.settings.max_cycles or limits.CYCLES) + 1)
+        power = 1.0 if rest[1] > rest[0] else -1.0
+        trend = (numbers**power - known[1] ** power) * np.diff(rest) / np.diff(known**power)
+        costs = self._on_counts(layout, numbers) + rest[1] + trend
+        # Towards the limit, a search is slow and may end in an error, so the valley must be cheaper outright.
+        near = costs < self.least + margin * (numbers < limits.CYCLES / 2)
+        ridge = None
+        for cycles, falls, is_near in zip(numbers[1:].tolist(), np.diff(costs) < 0, near[1:], strict=True):
+            if not falls:
+                ridge = cycles
+            elif ridge and is_near:
+                return int(ridge + 1)
+        return None
 
     def _layout(self, cycles: int) -> Layout | None:
         return self.rules.layout(cycles) if math.isfinite(self.totals.get(cycles, math.inf)) else None
