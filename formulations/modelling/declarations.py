@@ -102,6 +102,7 @@ class Declarations(Recorder):
         self.costs: dict[str, Expr] = {}
         self.quantities: dict[str, Expr] = {}
         self.switches: list[Switch] = []
+        self.warnings: list[str] = []  # about how the problem is stated
         self.tests_equality = False  # uses `==` as a number, on decisions that need not be whole
         self.tests_integers = False  # or on those that must, which no relaxation can see
         self.has_cusps = False  # takes a root of a difference of decisions

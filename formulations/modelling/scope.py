@@ -46,6 +46,7 @@ class Scope:
         self._definitions, self._factors = dict(definitions), factors or {}
         self._values: dict[str, object] = {}  # resolved names, and hidden ones
         self._pending: set[str] = set()
+        self._read: set[str] = set()
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -56,6 +57,7 @@ class Scope:
         return sorted(name for name in self._definitions if not name.startswith("_"))
 
     def __getitem__(self, name: str) -> Any:
+        self._read.add(name)
         if name not in self._values:
             if name not in self._definitions:
                 slip = name in LAW_ARGUMENTS or nearest(name, self._definitions, _SLIP)
@@ -91,6 +93,11 @@ class Scope:
     def names(self, rule: Formula) -> bool:
         """Whether this rule is what one of the names stands for."""
         return any(isinstance(each, Named) and each.rule is rule for each in self._definitions.values())
+
+    def newly_read(self) -> set[str]:
+        """The names that were looked up since the last call."""
+        read, self._read = self._read, set()
+        return read
 
     def with_hidden(self, values: Mapping[str, object]) -> Scope:
         """Add names that work, but that no message suggests."""

@@ -44,17 +44,30 @@ def parameters(m: Builder, spec: Specification, inputs: Mapping[str, Expr]) -> S
 
 def swap(m: Builder, spec: Specification, q: Scope) -> None:
     """Add, replace and drop quantities, costs and constraints. The builder holds only the model's own so far."""
+    replaced = {name for name in m.costs if spec.costs.get(name)} - m.quantities.keys()
+
+    def note_misreading(rule: str) -> None:
+        """A replacement may build on the term that it replaces. Any other rule may have meant the replacement."""
+        m.warnings += [
+            f"In {rule}, {term} is the model's own term, not yours. To read yours, drop {term} and use a new name."
+            for term in sorted(q.newly_read() & replaced)
+            if rule not in replaced
+        ]
+
     for name in spec.quantities:
         if name in spec.constants or name in spec.values.definitions or name in m.costs:
             raise InputError(f"{name!r} already names a parameter, a constant or a cost. Choose another name.")
         m.quantity(name, q[name])
+        note_misreading(name)
     for name, rule in spec.costs.items():
         if rule:
             m.cost(name, q[name] if q.names(rule) else rule.evaluate(q, q))
+            note_misreading(name)
     for name, rule in spec.constraints.items():
         if rule:
             balance = name in m.constraints and m.constraints[name].balance
             m.constraint(name, rule.evaluate(q, q), balance=balance)
+            note_misreading(name)
     for name in [name for name, rule in spec.costs.items() if rule is None]:
         m.costs.pop(name, None)
     for name in [name for name, rule in spec.constraints.items() if rule is None]:

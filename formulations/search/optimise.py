@@ -72,7 +72,7 @@ def _solution(job: Job, found: Candidate, verdict: Verdict, multipliers: Array |
         constraints=report_constraints(job.spec, found.formulation, verdict, multipliers),
         search="The search was cut short.",
         iterations=job.tally.iterations,
-        warnings=tuple(warnings_about(job.spec, verdict.quantities)),
+        warnings=(*warnings_about(job.spec, verdict.quantities), *found.formulation.builder.warnings),
     )
 
 

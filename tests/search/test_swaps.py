@@ -76,6 +76,17 @@ def test_a_slack_constraint_reports_its_slack_and_no_price():
     )
 
 
+@pytest.mark.parametrize("budget", ["holding <= 40", lambda q: q.holding <= 40])
+def test_a_rule_that_reads_a_replaced_term_draws_a_warning(budget):
+    doubled = EOQ.with_cost("holding", "2 * holding")
+    assert not doubled.solve().warnings
+    plan = doubled.with_constraint("budget", budget).solve()
+    assert plan.costs["holding"] == pytest.approx(80)
+    assert [warning.partition(".")[0] for warning in plan.warnings] == [
+        "In budget, holding is the model's own term, not yours"
+    ]
+
+
 def test_built_in_terms_can_be_replaced_and_dropped():
     doubled = EOQ.with_cost("holding", "2 * holding").solve()
     assert doubled["lot_size"] == pytest.approx(math.sqrt(3e5))

@@ -36,7 +36,7 @@ def checked(program: Program, x: Array, settings: Settings) -> Solution:
     verdict = judged(program, x, milp.value(x), settings.tolerance)
     if not verdict.check.passed:
         raise CheckError(f"the plan failed its check: {verdict.check}. Loosen the tolerance.")
-    warnings = warnings_about(spec, verdict.quantities)
+    warnings = warnings_about(spec, verdict.quantities) + formulation.builder.warnings
     if spec.model.offers("replay") and not replays(formulation, spec):
         warnings.append("A balance is swapped, so the plan is checked against its own equations, and not replayed.")
     reports = report_constraints(spec, formulation, verdict, -answer.duals)
