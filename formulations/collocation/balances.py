@@ -43,20 +43,27 @@ class Balances:
     """The equations of a formulation, each matched to a decision that it settles. `axes` are the other decisions."""
 
     def __init__(
-        self, formulation: Formulation, bounds: Bounds, centre: Array, pulse: Callable[[], None], dies_out: bool = False
+        self,
+        formulation: Formulation,
+        bounds: Bounds,
+        centre: Array,
+        pulse: Callable[[], None],
+        *,
+        dies_out: bool = False,
+        loose: bool = False,
     ) -> None:
         """A decision is best settled if it is an event; or else if it is far from its bounds, and declared late.
 
         In a schedule, amounts are settled before times: between given ends, few lots would leave any plan.
         If demand `dies_out`, as it may in any cycle of a schedule, stock may rest just below 0. Otherwise that is a lot
-        which has decayed before the end.
+        which has decayed before the end. If `loose`, only the model's physics is solved, and no imposed equation.
         """
         self.formulation, (self.lower, self.upper), self.pulse = formulation, bounds, pulse
         scheduled = formulation.builder.cycles is not None
         self._dies_out = dies_out or scheduled
         self._least = 1e-3 if scheduled else 1e-9  # of its scale, the least size of a decision, for its relative step
         free = np.flatnonzero(self.lower < self.upper)
-        equations = np.flatnonzero(formulation.lower == formulation.upper)
+        equations = np.flatnonzero((formulation.lower == formulation.upper) & ~(formulation.soft & loose))
         reads = formulation.remember("reads", lambda: _reads(formulation))[equations][:, free].tocsr()
         options = _options(formulation, reads, equations, free)
         matched = np.flatnonzero(maximum_bipartite_matching(options, perm_type="column") >= 0)
@@ -209,7 +216,7 @@ def _options(formulation: Formulation, reads: sparse.csr_array, equations: Indic
 
 
 def _reads(formulation: Formulation) -> sparse.csr_array:
-    """Which decisions each constraint row depends on, directly or through the phases."""
+    """Which decisions each constraint row depends on, directly or through the phases, and not just by a comparison."""
 
     def matrix(rows: Indices, columns: Indices, height: int) -> sparse.csr_array:
         return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(height, formulation.size))
@@ -219,5 +226,5 @@ def _reads(formulation: Formulation) -> sparse.csr_array:
         inputs, unknowns = formulation.input_pattern(phase, smoothly=True)
         by_replica = matrix(inputs % phase.replicas, unknowns, phase.replicas)[:, : through.shape[0]] @ through
         through = sparse.vstack([through, *[by_replica] * len(phase.outputs())], format="csr")
-    rows = pattern(formulation.gap_slopes.sparsity())
+    rows = pattern(ca.sparsify(formulation.gap_slopes).sparsity())
     return (matrix(*rows, len(formulation.lower)) @ through).sign()

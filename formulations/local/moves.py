@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator
 import casadi as ca
 import numpy as np
 
-from formulations.local.switches import open_sided, select, tables_of, values_of
+from formulations.local.switches import frozen, open_sided, select, tables_of, values_of
 from formulations.modelling.compiled import Array, stack
 from formulations.modelling.formulation import Formulation
 
@@ -85,7 +85,7 @@ def within_reach(formulation: Formulation, point: Array) -> Array | None:
     selectors = select(formulation, point)
 
     def cost(chosen: Array) -> float:
-        return sum(formulation.results(np.r_[point[: -len(chosen) - 1], 1.0, chosen])[0].values())
+        return sum(formulation.results(frozen(point, chosen))[0].values())
 
     near, stated = _nearby(formulation, point, selectors, np.abs(point), _REACH), cost(selectors)
     jumps = (change for change in near if formulation.switches[change[0]].jump)

@@ -37,8 +37,8 @@ def scaled_task(
     began = time.perf_counter()
     program, formulation = program_for(fit), fit.formulation
     job.clock.building += time.perf_counter() - began
-    point, x_scale = fit.point.copy(), np.where(typical > 0, typical, 1.0)[program.transcription.scaled_like]
-    point[len(point) - len(selectors) - 1 :] = np.append(1.0, selectors)
+    point = switches.frozen(fit.point, selectors)
+    x_scale = np.where(typical > 0, typical, 1.0)[program.transcription.scaled_like]
     numbers, start = mesh_numbers(fit), start_of(fit) / x_scale
     lower, upper = np.full((2, program.size), np.inf) * [[-1], [1]]
     lower[: formulation.decisions], upper[: formulation.decisions] = bounds

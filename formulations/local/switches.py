@@ -30,6 +30,13 @@ def values_of(formulation: Formulation, part: str, point: Array) -> Array:
     return formulation.evaluate(part, lambda: stack(ca.vec(getattr(s, part)) for s in formulation.switches), point)
 
 
+def frozen(points: Array, selectors: Array) -> Array:
+    """One point or several, with every switch held to its selector."""
+    points, count = points.copy(), selectors.shape[-1]
+    points[..., -count - 1], points[..., points.shape[-1] - count :] = 1.0, selectors
+    return points
+
+
 def select(formulation: Formulation, point: Array, held: Array | None = None) -> Array:
     """The option that is true at the point. Of a `max`'s equal options, one that is `held` stays."""
     if not formulation.switches:

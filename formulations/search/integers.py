@@ -83,7 +83,7 @@ def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bo
     centre = from_hint(job, formulation, Start(), bounds, "far") if formulation.switches else None
     if not centre or centre.status != Status.OPTIMAL:
         centre = within(bounds).best
-        if centre.status != Status.OPTIMAL:
+        if centre.status != Status.OPTIMAL and not (centre.status == Status.INFEASIBLE and formulation.jumps):
             return None
     turns = Turns(job, centre, bounds)
     if turns.tabulate(centre, []):

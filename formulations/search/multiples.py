@@ -140,9 +140,12 @@ class Multiples:
         self.job.clock.report("tabulating the multiples")
         for cell, options, ends, least in sorted(self._cells(tables), key=lambda each: _floor(each[3])):
             ceiling = min((choice.cost for choice in found), default=np.inf) + margin * self._size
-            if _floor(least) < ceiling and (best := self._choose(ends)):
-                cost, share, picks = best
-                floor = min(cost, (self._choose(least) or best)[0]) if self._cased else cost
+            if _floor(least) >= ceiling:
+                continue
+            best, hope = self._choose(ends), self._choose(least) if self._cased else None
+            if chosen := best or hope:  # the only plans may lie between two breaks inside the cell
+                (cost, share, picks), floor = chosen, min(each[0] for each in (best, hope) if each)
+                cost = cost if best else np.inf
                 period, multiples = cell[0] + share * (cell[1] - cell[0]), options[picks, np.arange(len(picks))]
                 found = [*found, Choice(cost, floor, period, cell, multiples)]
         found = sorted(found, key=lambda choice: choice.cost)
@@ -152,7 +155,7 @@ class Multiples:
     def _cells(self, tables: list[tuple[Array, Array]]) -> Iterator[tuple[tuple[float, float], Array, Array, Array]]:
         """Each two neighbouring periods, with the options and with values by end, option and item that add up.
 
-        The values come twice: as they are, and with each cost as low as in the other end's case.
+        The values come twice: as they are, and with each as favourable as in the other end's case.
         """
         low, high = (bound[self.balances.axes].sum() for bound in self.bounds)
         for periods, near in tables:
@@ -165,9 +168,20 @@ class Multiples:
             for at in range(max(len(periods) - 1, 1)):
                 both = np.array([at, min(at + 1, len(periods) - 1)])
                 ends, steps = self._admissible(values[both]), (periods[both[::-1]] - periods[both]) / nudges[both]
-                least, tangents = ends.copy(), ends[..., 0] + rises[both, ..., 0] * steps[:, None, None]
-                least[..., 0] = np.where(tangents[::-1] < ends[..., 0], tangents[::-1], ends[..., 0])
-                yield tuple(periods[both]), options, ends, least
+                least = self._at_best(values[both], rises[both] * steps[:, None, None, None]) if self._cased else ends
+                yield tuple(periods[both]), options, ends, np.where(np.isnan(ends), np.nan, least)
+
+    def _at_best(self, ends: Array, across: Array) -> Array:
+        """Each value, or the other end's tangent there if that is better. A tangent rises by `across` in the cell.
+
+        If the plan that a table is built on passes a break, that shifts all of an item's options alike.
+        """
+        jumps = np.ma.masked_invalid(ends[1] - ends[0] - (across[0] - across[1]) / 2)
+        shift = np.ma.median(jumps, axis=0).filled(0.0)
+        ends = np.array([ends[0], ends[1] - shift + shift.mean(axis=0)])
+        worse = np.r_[1, 1.0 * np.isfinite(self._limits[1]) - np.isfinite(self._limits[0])]
+        tangents = (ends + across)[::-1]
+        return np.where(worse * tangents < worse * ends, tangents, ends)
 
     def _shares(self, periods: Array, options: Array) -> Array:
         """Values by period, option and item, which add up to a plan's."""

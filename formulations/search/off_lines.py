@@ -13,7 +13,7 @@ from formulations.modelling.compiled import Array
 from formulations.search.cases import Walk
 from formulations.search.combinations import Combinations
 from formulations.search.descents import Descents
-from formulations.search.scan import Scan
+from formulations.search.scan import AXES, Scan
 from formulations.search.starts import polish
 from formulations.search.trade_offs import CORNERED, lasts, on_bounds, other_choices
 from formulations.solvers.interface import Status
@@ -31,6 +31,24 @@ def sample(scan: Scan, solved: Descents) -> None:
         cheaper = least == np.inf or (cloud.feasible[at] and cloud.cost[at] + cloud.noise[at] < least)
         if left > 0 and (cheaper or cloud.cases[at].tobytes() not in solved.cases):
             left -= 1 if solved.keep(solved.descend(cloud.points[at], scan.bounds, "far")).feasible else _SAMPLED // 2
+
+
+def other_roots(scan: Scan, solved: Descents, near: float) -> None:
+    """A scan follows one root of an imposed equation. With it left unsolved, lines cross the others."""
+    if not scan.formulation.soft[scan.balances.rows].any() or solved.enough:
+        return
+    centre = solved.optima[0].point if solved.optima else scan.centre
+    loose = scan.around(centre, loose=True)
+    roots = [
+        valley
+        for line in loose.lines(loose.axes[:AXES], 0)
+        for valley in line.valleys()
+        if valley.point[line.axis] not in (centre[line.axis], *line.values[loose.open_ends(line.axis)])
+    ]
+    for root in sorted(roots, key=lambda valley: valley.cost)[:_SAMPLED]:
+        solved.keep(solved.descend(root.point, scan.bounds, "far"))
+    if len(loose.axes) > 1:
+        try_bounds(loose, solved, near)
 
 
 def combine(scan: Scan, solved: Descents) -> bool:

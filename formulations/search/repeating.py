@@ -22,7 +22,7 @@ from formulations.search.centring import at_cheapest_root, centred, on_a_plan
 from formulations.search.descents import Descents
 from formulations.search.lines import Line, Valley
 from formulations.search.scan import AXES, Scan
-from formulations.search.starts import Findings, from_hint, place, polish
+from formulations.search.starts import Findings, added_axes, from_hint, place, polish
 from formulations.solvers.interface import Status
 
 _CENTRES = 10  # optima to scan around
@@ -58,6 +58,8 @@ class RepeatingSearch:
             if solved.enough:
                 return Findings(solved.found)
         if not scan.axes:
+            if not blind and added_axes(job, formulation, self.bounds):
+                off_lines.other_roots(scan, solved, self._near)
             return Findings(solved.found, "The equations settle the plan.")
         if blind:
             warning = "Too many equations are coupled for a scan, so a cheaper plan may exist."
@@ -69,6 +71,7 @@ class RepeatingSearch:
             self._tabulated = off_lines.combine(scan, solved)
             off_lines.trade_off(scan, solved, self._near)
         scans += self._around_optima(scan, centres)
+        off_lines.other_roots(scan, solved, self._near)
         shrinks = any(found.cause is Cause.SHRINKS for found in solved.found)
         if (scan.rough or shrinks) and not solved.enough:
             off_lines.try_bounds(scan, solved, self._near)

@@ -46,16 +46,19 @@ def capped(scan: Scan, axis: int, endless: Candidate) -> Candidate | None:
 
     If no other decision can make room, the run-off ends there even though the solver finds no valid plan.
     """
-    formulation, limits = scan.formulation, np.zeros(len(scan.formulation.lower), bool)
-    for rows in formulation.soft_rows.values():
-        limits[rows] = True
-    if not (limits := limits & (formulation.lower < formulation.upper)).any():
+    formulation = scan.formulation
+    limits = formulation.soft & (formulation.lower < formulation.upper)
+    tied = axis in scan.added and formulation.soft[scan.balances.rows].any()
+    if not (limits.any() or tied):
         return None
     given = np.full((len(_FURTHER), formulation.decisions), np.nan)
     given[:, axis] = endless.point[axis] * _FURTHER ** (-1 if endless.cause == Cause.SHRINKS else 1)
-    if not (further := scan.price(given)).violation.any():
+    further = scan.price(given)
+    if not ((rootless := tied and np.isnan(further.cost).all()) or further.violation.any()):
         return None
     found = polish(scan.job, formulation, formulation.rescaled(endless.point), scan.bounds, "far")
+    if rootless:  # an equation has no solution out there, as when a slack outgrows its cap
+        return found if found.status == Status.OPTIMAL and abs(found.point[axis]) < abs(given[0, axis]) else None
     if found.status == Status.INVALID and scan.alone:
         return found
     plans = found.point, *further.points[further.violation > 0]

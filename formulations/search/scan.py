@@ -51,12 +51,19 @@ class Scan:
     """
 
     def __init__(
-        self, job: Job, formulation: Formulation, bounds: Bounds, centre: Array, skipped: Collection[str] = ()
+        self,
+        job: Job,
+        formulation: Formulation,
+        bounds: Bounds,
+        centre: Array,
+        skipped: Collection[str] = (),
+        *,
+        loose: bool = False,
     ) -> None:
-        """The variables that are `skipped` are no axes, and follow the centre."""
+        """The variables that are `skipped` are no axes, and follow the centre. `loose` is as for `Balances`."""
         self.job, self.formulation, self.bounds, self.centre, self._skipped = job, formulation, bounds, centre, skipped
         dies_out = any(hint.dies_out for hint in job.spec.hints)
-        self.balances = Balances(formulation, bounds, centre, job.clock.pulse, dies_out)
+        self.balances = Balances(formulation, bounds, centre, job.clock.pulse, dies_out=dies_out, loose=loose)
         self.axes = [axis for axis in self.balances.axes.tolist() if self.varies(axis)]
         self.added = [axis for axis in self.axes if formulation.name_at(axis) in job.spec.variables]  # by the user
         self.alone = len(self.balances.axes) == 1  # one line then shows every plan
@@ -73,8 +80,8 @@ class Scan:
         self.fading = next((axis for axis in self.axes if self.positive[axis] and dies_out), None)  # the cycle
         self._followed: list[Array] = []
 
-    def around(self, centre: Array) -> Scan:
-        return Scan(self.job, self.formulation, self.bounds, centre, self._skipped)
+    def around(self, centre: Array, *, loose: bool = False) -> Scan:
+        return Scan(self.job, self.formulation, self.bounds, centre, self._skipped, loose=loose)
 
     def varies(self, at: int) -> bool:
         """Whether a decision is the scan's to move."""

@@ -29,17 +29,20 @@ class SharedCase:
         self._leaders = np.repeat(np.array(chosen, np.intp), [len(row) - 1 for row in rows])
         self.guards, self.has_others = len(self._leaders), len(rows) < len(_places(formulation))
 
+    def selectors(self, points: Array) -> Array:
+        """A row for each plan, which holds it to this case."""
+        places, cases = _places(self.formulation), switches.cases(self.formulation, points)
+        selectors = np.zeros((len(points), sum(map(len, places))))
+        for row, options in zip(places, cases.T, strict=True):
+            selectors[np.arange(len(points)), row[options]] = 1.0
+        selectors[:, self._shared] = self._on
+        return selectors
+
     def values(self, points: Array) -> tuple[Array, Array]:
         """For each plan, the cost terms and the constraints' gaps; and the guards, which must not be negative."""
         formulation, guards = self.formulation, np.empty((len(points), 0))
         if self.guards:
-            places, cases = _places(formulation), switches.cases(formulation, points)
-            points = points.copy()
-            selectors = points[:, -(count := sum(map(len, places))) :]
-            selectors[:], points[:, -count - 1] = 0.0, 1.0
-            for row, options in zip(places, cases.T, strict=True):
-                selectors[np.arange(len(points)), row[options]] = 1.0
-            selectors[:, self._shared] = self._on
+            points = switches.frozen(points, self.selectors(points))
             scores = switches.values_of(formulation, "scores", points)
             guards = scores[:, self._leaders] - scores[:, self._shared[~self._on]]
         return formulation.evaluate("objective", lambda: formulation.objective_and_gaps, points), guards

@@ -14,10 +14,11 @@ import numpy as np
 
 from formulations.local import switches
 from formulations.local.candidate import Candidate, distinct
+from formulations.local.descent import settle
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
 from formulations.search.multiples import Multiples, item_unknowns, multiples_in
-from formulations.search.shared_cases import shared_cases
+from formulations.search.shared_cases import SharedCase, shared_cases
 from formulations.search.starts import Findings, Within, added_axes, holding, pinned, polish
 from formulations.solvers.interface import Status
 
@@ -49,20 +50,27 @@ class Turns:
         self._centres.append(centre)
         bounds = pinned(self.bounds, held, centre.point[held])
         cases = shared_cases(self.formulation, self._items)
-        searches = [Multiples(self.job, centre, bounds, case) for case in cases]
+        searches = [Multiples(self.job, self._inside(case, centre, bounds), bounds, case) for case in cases]
         if not searches or not all(search.applies() for search in searches):
             return False
-        for search in searches:
+        for case, search in zip(cases, searches, strict=True):
             tables = list(search.choices())[0 if held else -1 :]
             choices = {each.multiples.tobytes(): each for table in tables for each in table[::-1]}.values()
             periods, multiples = np.array([c.period for c in choices]), np.array([c.multiples for c in choices])
             for point in search.plans(periods, multiples) if choices else ():
                 if not np.isnan(point[0]):
-                    self._solve(point)
+                    self._solve(point, case.selectors(point[None])[0] if case.guards else None)
             for at in search.balances.axes.tolist():
                 self.spans.setdefault(self.formulation.name_at(at), []).extend(search.span)
         self.tabulated |= bool(self.optima)
         return bool(self.optima)
+
+    def _inside(self, case: SharedCase, centre: Candidate, bounds: Bounds) -> Candidate:
+        """The relaxed optimum in another case than the centre's, which may lie far from it."""
+        if not case.guards or np.array_equal(selectors := case.selectors(centre.point[None])[0], centre.selectors):
+            return centre
+        found = settle(self.job, self.formulation, centre.point, bounds, "far", selectors=selectors)
+        return found if found.status == Status.OPTIMAL else centre
 
     def alternate(self, within: Within) -> Findings | None:
         """The best plan that the turns reach, if any. `within` searches all the other decisions for its multiples.
@@ -124,14 +132,16 @@ class Turns:
         self._solve(together)
         return _gains(self.optima[0], plan)
 
-    def _solve(self, point: Array) -> Candidate:
-        if (key := self._key(point)) not in self.solved:
+    def _solve(self, point: Array, selectors: Array | None = None) -> Candidate:
+        """A choice at the border of its case may lie just across it, so it brings its own `selectors`."""
+        if (key := self._key(point, selectors)) not in self.solved:
             bounds = pinned(self.bounds, self.whole, point[self.whole])
-            self.solved[key] = polish(self.job, self.formulation, point, bounds, "near")
+            self.solved[key] = polish(self.job, self.formulation, point, bounds, "near", selectors=selectors)
         return self.solved[key]
 
-    def _key(self, point: Array) -> bytes:
-        return point[self.whole].tobytes() + switches.cases(self.formulation, point[None]).tobytes()
+    def _key(self, point: Array, selectors: Array | None = None) -> bytes:
+        case = switches.select(self.formulation, point) if selectors is None else selectors
+        return point[self.whole].tobytes() + case.tobytes()
 
 
 def _gains(found: Candidate, plan: Candidate) -> bool:
