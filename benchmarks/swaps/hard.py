@@ -26,6 +26,9 @@ _AS_DRAWN = [
     ("joint-breaks", 6500049),  # the 29th multiple is the first to reach a break
     ("joint-rent", 6300013),  # the same multiples are best on both sides of the fee
     ("joint-rent", 146),  # the rent starts between the relaxation and the best multiples
+    ("joint-orders", 183),  # the best choice lies on the border of its case
+    ("joint-orders", 130),  # the plan that a table is built on passes a break
+    ("joint-orders", 105),  # only some periods between two of the table fit every band
     ("long-forecasts", 3500043),  # free leeway adds up along a quarter's binding limits
     ("neighbours", 1700000),  # the rule moves a start by over a cycle and a half
     ("own-purchases", 4200012),  # one long cycle, which skips a dear season, beats two short ones

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator
+from heapq import heappop, heappush
 
 import casadi as ca
 import numpy as np
 
 from formulations.local.switches import frozen, open_sided, select, tables_of, values_of
-from formulations.modelling.compiled import Array, stack
+from formulations.modelling.compiled import Array, Indices, excess, pattern, stack
 from formulations.modelling.formulation import Formulation
 
 _TIE = 1e-5
 _REACH = 0.15  # by so much of its size, a coarse path may miss a break that it was priced with
 _SINGLE_MOVES = 12
+_DETOURS = 64  # cases that break a logical constraint, through which to look for others
 
 Row = tuple[int, int]  # a switch, and one of its rows
 Change = tuple[int, int, int]  # those, and an option
@@ -39,13 +41,37 @@ def count(formulation: Formulation, groups: list[list[Row]]) -> int:
     return math.prod(formulation.switches[which].selector.size2() for (which, _), *_ in groups)
 
 
-def neighbours(formulation: Formulation, selectors: Array, groups: list[list[Row]]) -> Iterator[Array]:
+def _neighbours(formulation: Formulation, selectors: Array, groups: list[list[Row]]) -> Iterator[Array]:
     """The selectors with one group of rows on another option."""
     tables = list(tables_of(formulation, selectors))
     for group in groups:
         others = ([(*row, option) for option in np.flatnonzero(tables[row[0]][row[1]] == 0)] for row in group)
         for changes in zip(*others, strict=True):
             yield _changed(formulation, selectors, *changes)
+
+
+def logical_rows(formulation: Formulation) -> Indices:
+    """The constraints that read nothing but comparisons, as `sum(state_time > 0) <= 2` does. They have no slope."""
+    if not formulation.jumps:
+        return np.empty(0, np.intp)
+    sloped = formulation.remember("sloped rows", lambda: pattern(ca.sparsify(formulation.gap_slopes).sparsity())[0])
+    return np.setdiff1d(np.flatnonzero(formulation.soft), sloped)
+
+
+def allowed_neighbours(formulation: Formulation, point: Array, selectors: Array) -> Iterator[Array]:
+    """The cases next to this one that meet the logical constraints. One that does not leads on to those beyond it."""
+    rows, groups = logical_rows(formulation), linked(formulation, point)
+    barred, met = [(0.0, 0, selectors)], {selectors.tobytes()}
+    for _ in range(_DETOURS):
+        for other in _neighbours(formulation, heappop(barred)[-1], groups) if barred else ():
+            if other.tobytes() in met:
+                continue
+            met.add(other.tobytes())
+            gaps = formulation.results(frozen(point, other))[1] if len(rows) else formulation.lower
+            if broken := excess(gaps[rows], formulation.lower[rows], formulation.upper[rows]).clip(0).sum():
+                heappush(barred, (broken, len(met), other))
+            else:
+                yield other
 
 
 def unseen(formulation: Formulation, selectors: Array, seen: Array) -> Iterator[Array]:

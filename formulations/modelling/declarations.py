@@ -31,6 +31,7 @@ from formulations.modelling.algebra import (
 from formulations.modelling.axes import Axes, spread
 from formulations.modelling.compiled import stack
 from formulations.modelling.phases import Phase
+from formulations.modelling.restatements import as_alternatives, rooted, without_extremes
 
 _EQUAL = 1e-9  # of their sizes: two sides of a comparison this close are equal, since no solver can make them more so
 
@@ -102,6 +103,7 @@ class Declarations(Recorder):
         self.costs: dict[str, Expr] = {}
         self.quantities: dict[str, Expr] = {}
         self.switches: list[Switch] = []
+        self.alternatives: list[Switch] = []  # those of either-or rules, which count even if nothing reads them
         self.warnings: list[str] = []  # about how the problem is stated
         self.tests_equality = False  # uses `==` as a number, on decisions that need not be whole
         self.tests_integers = False  # or on those that must, which no relaxation can see
@@ -166,10 +168,26 @@ class Declarations(Recorder):
         relations = [each for each in given if isinstance(each, Relation)]
         if not given or len(relations) < len(given):
             raise InputError(f"constraint {name!r} must compare quantities with <=, >= or ==.")
-        parts = [simple for each in relations for part in each.parts for simple in _without_extremes(_rooted(part))]
+        parts, known = [rooted(part) for each in relations for part in each.parts], len(self.switches)
+        if not (balance or self.variant.cycles):  # on a horizon, the paths see every alternative
+            parts = [as_alternatives(part, self._is_free, self._is_unsigned) for part in parts]
+            self.alternatives += self.switches[known:]
+        parts = [simple for part in parts for simple in without_extremes(part)]
         sides = [kept_sparse([part.left, part.right], Operation.SUM) for part in parts]
         parts = [Comparison(left, part.sense, right) for part, (left, right) in zip(parts, sides, strict=True)]
         self.constraints[name] = Constraint(tuple(parts), balance)
+
+    def _is_free(self, factor: Expr) -> bool:
+        """Whether it may vanish without the search's knowledge. Integers and comparisons are searched anyway."""
+        plain = {name for name, variable in self.variables.items() if variable.integer or variable.positive}
+        others = stack(unknown.sx for name, unknown in self.unknowns().items() if name not in plain)
+        return factor.mask is None and bool(ca.depends_on(factor.sx, others))
+
+    def _is_unsigned(self, factor: Expr) -> bool:
+        """Whether it consists of variables that are bounded below by 0."""
+        floored = (each.symbol.sx for each in self.variables.values() if each.lower.sx.is_zero())
+        known = {entry.element_hash() for symbol in floored for entry in symbol.elements()}
+        return all(entry.element_hash() in known for entry in factor.sx.elements())
 
     def balance(self, name: str, relation: Expr | Sequence[Expr]) -> None:
         """A constraint that is part of the physics, such as stock ending at zero."""
@@ -231,22 +249,3 @@ class Declarations(Recorder):
     def knots(self, times: np.ndarray, *, jump: bool) -> None:
         self.tables_jump |= jump
         self.table_knots = np.union1d(self.table_knots, times)
-
-
-def _rooted(part: Comparison) -> Comparison:
-    """A power is flat at 0, so its root is compared with 0 instead."""
-    return part._replace(left=part.left.root) if part.left.root is not None and part.right.sx.is_zero() else part
-
-
-def _without_extremes(part: Comparison) -> list[Comparison]:
-    """`max(a, b) <= c` as the smooth `a <= c` and `b <= c`, and likewise for its mirror images."""
-    if part.sense != "==":
-        smaller_left = part.sense in ("<", "<=")
-        for side, kind in (("left", "max" if smaller_left else "min"), ("right", "min" if smaller_left else "max")):
-            extreme = getattr(part, side).extreme
-            other = part.right if side == "left" else part.left
-            if kind == "max" and (ceilings := getattr(part, side).ceilings):
-                return [part._replace(**{side: each}) for each in ceilings()]
-            if extreme and extreme[0] == kind and not (len(extreme[1]) == 1 and other.vector):
-                return [simple for each in extreme[1] for simple in _without_extremes(part._replace(**{side: each}))]
-    return [part]

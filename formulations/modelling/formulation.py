@@ -100,7 +100,7 @@ class Formulation:
         self.upper = np.repeat([np.inf if sense[0] == ">" else 0.0 for sense in senses], sizes)
         self.phase_inputs = [phase.inputs() for phase in m.phases]
         self.all_phase_inputs = stack(self.phase_inputs)
-        self.switches = [s for s in m.switches if self.reads(ca.vec(s.selector))]
+        self.switches = [s for s in m.switches if any(s is a for a in m.alternatives) or self.reads(ca.vec(s.selector))]
         idle = stack(ca.vec(s.selector) for s in m.switches if not any(s is used for used in self.switches))
         given = [*self._inputs.values(), *self._fixed.values(), *m.scenarios.values()]
         inputs, first = [value.sx for value in (*given, *self._factors.values())], self.size + sum(map(len, given))

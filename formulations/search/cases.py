@@ -32,8 +32,7 @@ class Walk:
         held, tried = {waiting[0].selectors.tobytes()}, set[bytes]()
         while waiting:
             waiting.remove(centre := min(waiting, key=_cost))
-            groups = moves.linked(centre.formulation, centre.point)
-            for selectors in moves.neighbours(centre.formulation, centre.selectors, groups):
+            for selectors in moves.allowed_neighbours(centre.formulation, centre.point, centre.selectors):
                 if selectors.tobytes() in tried | held:
                     continue
                 self.complete = self.solves < self.most

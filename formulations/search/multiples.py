@@ -18,11 +18,13 @@ from formulations.local.candidate import Candidate
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds, Indices, excess
 from formulations.modelling.formulation import Formulation
-from formulations.search.shared_cases import SharedCase
+from formulations.search.shared_cases import SharedCase, passes_two_borders
 from formulations.search.starts import pinned
 
 _TOLERANCE = 1e-9
-_SPAN, _CELLS, _SHIFTS = 4.0, 24, 5  # the first table reaches this factor to either side, and may move on so often
+_SPAN, _WELL_INSIDE = 4.0, 2.52  # the first table reaches this factor to either side; its best should lie within this
+_SHIFTS = 5  # or else it moves on, so often at most
+_CELLS, _ENTRIES = (24, 48, 96, 192), 1500  # its cells, and the most cells times items for which it is made finer
 _LADDER = 2 ** np.linspace(-3, 3, 19)  # its multiples, over those of the relaxation
 _STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -6, 6, -12, 12])  # those of a finer table, from the best so far
 _MARGINS = 1e-2, 2e-4, 2e-5, 2e-6  # a choice this much dearer than the best may yet win in the next finer table
@@ -124,16 +126,27 @@ class Multiples:
         """The best choices in ever finer tables, the cheapest of each first."""
         found, period, around = list[Choice](), self._period, self.centre[self.whole]
         for _ in range(_SHIFTS):
-            periods = period * _SPAN ** np.linspace(-1, 1, _CELLS + 1)
-            ladder = np.c_[np.maximum(around, 1)[:, None] * _LADDER, around - 1, around + 1].T
-            found = self._best_of([(periods, ladder.round())], _MARGINS[0], found)
-            if not found or periods[4] <= found[0].period <= periods[-5]:
+            ladder = np.c_[np.maximum(around, 1)[:, None] * _LADDER, around - 1, around + 1].T.round()
+            found = self._best_of([(self._first_periods(period, ladder), ladder)], _MARGINS[0], found)
+            if not found or period / _WELL_INSIDE <= found[0].period <= period * _WELL_INSIDE:
                 break
             period, around = found[0].period, found[0].multiples
         for margin in _MARGINS[1:] + _MARGINS[-1:] * 2 * self._cased:
             yield found
             found = self._best_of([(np.linspace(*c.cell, 5), c.multiples + _STEPS[:, None]) for c in found], margin, [])
         yield found
+
+    def _first_periods(self, middle: float, options: Array) -> Array:
+        """They lie closer if an item would otherwise step over a whole case, as over a narrow band of lots."""
+        options = np.unique(self._within(options), axis=0)
+        for cells in _CELLS:
+            periods = middle * _SPAN ** np.linspace(-1, 1, cells + 1)
+            if not self._cased or cells == _CELLS[-1] or 2 * cells * len(self.whole) > _ENTRIES:
+                break
+            plans = self.plans(np.repeat(periods, len(options)), np.tile(options, (len(periods), 1)))
+            if not passes_two_borders(self.formulation, self._items, plans.reshape(len(periods), len(options), -1)):
+                break
+        return periods
 
     def _best_of(self, tables: list[tuple[Array, Array]], margin: float, found: list[Choice]) -> list[Choice]:
         """`found` with the choices of these tables, each some periods and options; only those that may yet win."""

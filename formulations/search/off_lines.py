@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -90,13 +90,25 @@ def _set_free(held: Iterable[Candidate], solved: Descents, near: float) -> None:
                 solved.keep(plan)
 
 
-def try_cases(solved: Descents, seen: list[Array]) -> None:
-    """Solve each case if they are few, and else reverse each comparison that is alike in all the `seen` cases."""
-    job, formulation, bounds, best = solved.job, solved.formulation, solved.bounds, solved.optima[0]
-    if moves.count(formulation, moves.linked(formulation, best.point)) <= _CASES:
-        for plan in Walk(job, bounds, _CASES).beyond(solved.optima):
+def try_cases(scan: Scan, solved: Descents, seen: list[Array]) -> None:
+    """Solve each case if they are few, and else reverse each comparison that is alike in all the `seen` cases.
+
+    No slope leads a solver to the cases that a logical constraint allows. So these are walked, even with no plan yet.
+    """
+    job, formulation, bounds = solved.job, solved.formulation, solved.bounds
+    logical = len(moves.logical_rows(formulation)) > 0
+    if logical:
+        allowed = moves.allowed_neighbours(formulation, scan.centre, switches.select(formulation, scan.centre))
+        for selectors in takewhile(lambda _: not solved.optima, islice(allowed, _CASES // 2)):
+            solved.keep(polish(job, formulation, scan.centre, bounds, "far", selectors=selectors))
+    if not solved.optima or solved.enough:
+        return
+    best = solved.optima[0]
+    if (few := moves.count(formulation, moves.linked(formulation, best.point)) <= _CASES) or logical:
+        for plan in (walk := Walk(job, bounds, _CASES)).beyond(solved.optima):
             if plan.cost < solved.least - 1e-9 * solved.size:
                 solved.keep(polish(job, formulation, plan.point, bounds, "near", selectors=plan.selectors))
+        scan.complete &= few or walk.complete
         return
     met = np.vstack([*seen, switches.cases(formulation, np.array([each.point for each in solved.optima]))])
     for selectors in islice(moves.unseen(formulation, best.selectors, met), _SAMPLED):

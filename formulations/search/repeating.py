@@ -75,8 +75,8 @@ class RepeatingSearch:
         shrinks = any(found.cause is Cause.SHRINKS for found in solved.found)
         if (scan.rough or shrinks) and not solved.enough:
             off_lines.try_bounds(scan, solved, self._near)
-            if len(scan.axes) > 1 and solved.optima and not solved.enough:
-                off_lines.try_cases(solved, self._seen)
+            if len(scan.axes) > 1 and not solved.enough:
+                off_lines.try_cases(scan, solved, self._seen)
             scans += self._around_optima(scan, centres)
         if all(found.status == Status.GROWING for found in solved.found):
             solved.keep(polish(job, formulation, solved.found[-1].point, self.bounds, "far"))

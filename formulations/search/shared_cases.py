@@ -11,7 +11,7 @@ from itertools import product
 import casadi as ca
 import numpy as np
 
-from formulations.local import switches
+from formulations.local import moves, switches
 from formulations.modelling.compiled import Array, Indices, pattern, stack
 from formulations.modelling.formulation import Formulation
 
@@ -52,13 +52,34 @@ def shared_cases(formulation: Formulation, items: Indices) -> list[SharedCase]:
     """Given a row of unknowns for each item. There is one case if nothing is shared, and none if there are too many."""
     if not formulation.switches:
         return [SharedCase(formulation, [], ())]
-    owner = np.full(formulation.size, -1)
-    owner[items] = np.arange(len(items))[:, None]
-    scores = stack(ca.vec(switch.scores) for switch in formulation.switches)
-    score, unknown = pattern(formulation.sensitivity(scores).sparsity())
-    rows = [row for row in _places(formulation) if len(set(owner[unknown[np.isin(score, row)]]) - {-1}) > 1]
+    rows = [row for row, read in zip(_places(formulation), _readers(formulation, items), strict=True) if len(read) > 1]
     few = math.prod(map(len, rows)) <= _MOST
     return [SharedCase(formulation, rows, chosen) for chosen in product(*rows)] if few else []
+
+
+def passes_two_borders(formulation: Formulation, items: Indices, plans: Array) -> bool:
+    """Whether an item does so between two neighbours along the first axis of these plans, skipping a case."""
+    first = np.cumsum([0, *(switch.selector.size1() for switch in formulation.switches)])
+    heads = (group[0] for group in moves.linked(formulation, plans[len(plans) // 2, 0]))
+    readers, by_item = _readers(formulation, items), np.zeros((first[-1], len(items)))
+    for row in (first[which] + row for which, row in heads if formulation.switches[which].jump):
+        by_item[row, list(readers[row])] = len(readers[row]) == 1
+    cases = switches.cases(formulation, plans.reshape(-1, plans.shape[-1])).reshape(*plans.shape[:2], -1)
+    priced = np.isfinite(plans[1:, :, 0] + plans[:-1, :, 0])
+    return bool(((cases[1:] != cases[:-1])[priced] @ by_item > 1).any())
+
+
+def _readers(formulation: Formulation, items: Indices) -> list[set[int]]:
+    """For each row of each switch, the items that it reads."""
+
+    def find() -> list[set[int]]:
+        owner = np.full(formulation.size, -1)
+        owner[items] = np.arange(len(items))[:, None]
+        scores = stack(ca.vec(switch.scores) for switch in formulation.switches)
+        score, unknown = pattern(formulation.sensitivity(scores).sparsity())
+        return [set(owner[unknown[np.isin(score, row)]].tolist()) - {-1} for row in _places(formulation)]
+
+    return formulation.remember("readers", find)
 
 
 def _places(formulation: Formulation) -> list[Indices]:

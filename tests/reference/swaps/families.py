@@ -8,7 +8,7 @@ from zlib import crc32
 import numpy as np
 
 from ..results import Plan
-from . import chasing, draw_cycles, draw_horizons, investments, items, overtime, steering, warehouses
+from . import chasing, draw_cycles, draw_horizons, investments, items, orders, overtime, steering, warehouses
 from .numbers import between, short
 
 
@@ -33,6 +33,7 @@ FAMILIES = {
     "joint-breaks": Family(items.JointBreaks, 2),
     "joint-rent": Family(items.JointRent, 1),
     "joint-choices": Family(items.JointChoices, 2),
+    "joint-orders": Family(orders.JointOrders, 2),
     "upgrades": Family(items.Upgrades, 2),
     "budgets": Family(items.Budgets, 2),
     "steering": Family(steering.Steering, 2),

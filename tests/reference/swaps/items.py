@@ -11,12 +11,12 @@ from .numbers import between, evaluate, short
 MULTIPLES = np.arange(1, 81)[:, None]
 
 
-def _items(rng, count):
+def draw_items(rng, count):
     ranges = {"demand_rate": (200, 8000), "setup_cost": (5, 250), "holding_cost": (0.3, 3)}
     return {name: np.array([between(rng, *limits) for _ in range(count)]) for name, limits in ranges.items()}
 
 
-def _rows(columns):
+def rows_of(columns):
     return tuple(dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True))
 
 
@@ -26,7 +26,7 @@ class JointBreaks:
     model = "joint-replenishment"
 
     def __init__(self, rng):
-        items, self._major = _items(rng, int(between(rng, 2, 13))), between(rng, 30, 600)
+        items, self._major = draw_items(rng, int(between(rng, 2, 13))), between(rng, 30, 600)
         self._demand, self._setup, self._holding = items.values()
         lots = np.sqrt(2 * (self._setup + self._major / len(self._setup)) * self._demand / self._holding)
         self._level = np.array([short(lot * between(rng, 0.6, 3)) for lot in lots])
@@ -37,7 +37,7 @@ class JointBreaks:
             else f"{self._fee}*(lot_size > level)/cycle_time"
         )
         self.keywords = {
-            "items": _rows(items | {"level": self._level}),
+            "items": rows_of(items | {"level": self._level}),
             "major_setup_cost": self._major,
             "costs": {"charge": f"sum({charge})"},
         }
@@ -70,7 +70,7 @@ class JointRent:
     model = "joint-replenishment"
 
     def __init__(self, rng):
-        items, self._major = _items(rng, int(between(rng, 2, 5.9))), between(rng, 5, 300)
+        items, self._major = draw_items(rng, int(between(rng, 2, 5.9))), between(rng, 5, 300)
         self._demand, self._setup, self._holding = items.values()
         lots = np.sqrt(2 * (self._setup + self._major / len(self._setup)) * self._demand / self._holding)
         self._space, kind = short(lots.sum() * between(rng, 0.4, 1.1)), rng.integers(3)
@@ -80,7 +80,7 @@ class JointRent:
         )
         costs = {"rent": f"{self._rent}*max(sum(lot_size) - {self._space}, 0)"} if self._rent else {}
         costs |= {"fee": f"{self._fee}*(sum(lot_size) > {self._space})"} if self._fee else {}
-        self.keywords = {"items": _rows(items), "major_setup_cost": self._major, "costs": costs}
+        self.keywords = {"items": rows_of(items), "major_setup_cost": self._major, "costs": costs}
 
     def optimise(self):
         """For given multiples, the best period on either side of the threshold is Harris's, or on it."""
@@ -122,7 +122,7 @@ class JointChoices:
     def __init__(self, rng):
         self._kind = str(rng.choice(["price", "cut", "spend", "major", "store"]))
         count = int(between(rng, 2, 5 if self._kind == "spend" else 26))  # more thresholds are a documented limit
-        items, self._major = _items(rng, count), between(rng, 30, 600)
+        items, self._major = draw_items(rng, count), between(rng, 30, 600)
         self._demand, self._setup, self._holding = items.values()
         worth = np.sqrt(2 * self._setup * self._holding * self._demand)  # what each item costs if it is bought alone
         self._weight = np.array([short(cost * between(rng, 0.1, 0.6)) for cost in worth])
@@ -142,7 +142,7 @@ class JointChoices:
         elif self._own:
             items["weight"] = self._weight
         self.keywords = laws | {
-            "items": _rows(items),
+            "items": rows_of(items),
             "major_setup_cost": self._major,
             "variables": {self._kind: {"lower": lower, "upper": upper, "size": count if self._own else None}},
             "costs": costs,
@@ -201,7 +201,7 @@ class Upgrades:
 
     def __init__(self, rng):
         count = int(between(rng, 1, 9))
-        items = _items(rng, count)
+        items = draw_items(rng, count)
         demand, self._setup, holding = items.values()
         self._carrying, cut = holding * demand * (1 - 0.5 / count) / 2, rng.uniform(0.4, 0.95, count).round(2)
         self._cut = cut * (of_setup := rng.random(count) < rng.choice([0, 0.5, 1, 1])), cut * ~of_setup
@@ -215,7 +215,7 @@ class Upgrades:
             "leaner": self._cut[1],
         }
         self.keywords = {
-            "items": _rows(items | own),
+            "items": rows_of(items | own),
             "variables": {"upgrade": {"lower": 0, "upper": 1, "size": count, "integer": bool(rng.random() < 0.3)}},
             "costs": {
                 "setup": "sum(setup_cost*(1 - quicker*upgrade))/cycle_time",
@@ -255,7 +255,7 @@ class Budgets:
     )
 
     def __init__(self, rng):
-        items = _items(rng, count := int(between(rng, 2, 11)))
+        items = draw_items(rng, count := int(between(rng, 2, 11)))
         demand, self._setup, holding = items.values()
         self._carrying, limited = holding @ demand * (1 - 0.5 / count) / 2, rng.random() < 0.6
         worth = self._setup / np.sqrt(self._setup.sum() / self._carrying)
@@ -263,7 +263,7 @@ class Budgets:
         self._effect, self._outlay = self.EFFECTS[rng.integers(len(self.EFFECTS))]
         self._price, self._most = 1 - limited, int(self._level.sum() * (between(rng, 0.25, 0.8) if limited else 3))
         self.keywords = {
-            "items": _rows(items | {"production_rate": 2 * count * demand, "level": self._level}),
+            "items": rows_of(items | {"production_rate": 2 * count * demand, "level": self._level}),
             "variables": {"spend": {"lower": 0, "size": count}},
             "costs": {"setup": f"sum(setup_cost*({self._effect}))/cycle_time"},
         }

@@ -1,0 +1,82 @@
+"""Joint orders under thresholds on the whole order, or narrow bands on each lot. Every set of multiples is priced."""
+
+from itertools import product
+
+import numpy as np
+
+from ..results import Plan
+from .items import draw_items, rows_of
+from .numbers import between, short
+
+_TIE = 1e-12
+_WRITTEN = {
+    "mean": "sum(lot_size/multiple) < sum(low)",
+    "total": "sum(lot_size) < sum(low)",
+    "any": "min(lot_size - low) < 0",
+    "band": "sum(1 - (lot_size >= low)*(lot_size <= high))",
+    "rule": "sum((lot_size >= low)*(lot_size <= high)) >= {least}",
+}
+
+
+class JointOrders:
+    """A fee on each order is waived past a threshold. Or lots pay for leaving their band, or may not leave it."""
+
+    model = "joint-replenishment"
+
+    def __init__(self, rng):
+        items, self._major = draw_items(rng, count := int(between(rng, 2, 4.9))), between(rng, 30, 600)
+        self._demand, self._setup, self._holding = items.values()
+        self._kind, self._least = str(rng.choice(list(_WRITTEN))), int(rng.integers(count - 1, count + 1))
+        lots = np.sqrt(2 * (self._setup + self._major / count) * self._demand / self._holding)
+        reach = between(rng, 1, 6) if self._kind == "mean" else 1
+        self._low = np.array([short(reach * lot * between(rng, 0.7, 2.5)) for lot in lots])
+        self._high = np.array([short(low * between(rng, 1.04, 1.4)) for low in self._low])
+        self._fee = short((self._major + self._setup.sum()) * between(rng, 0.2, 3) * reach**2)
+        written = _WRITTEN[self._kind].format(least=self._least)
+        self.keywords = {
+            "items": rows_of(items),
+            "major_setup_cost": self._major,
+            "constants": {"low": self._low.tolist(), "high": self._high.tolist()},
+        }
+        if self._kind == "rule":
+            self.keywords["constraints"] = {"bands": written}
+        else:
+            self.keywords["costs"] = {"fee": f"{self._fee}*({written})/basic_period"}
+
+    def optimise(self):
+        """For given multiples, the best period is Harris's with some number of fees, or lies on a threshold."""
+        multiples = np.array(list(product(range(1, 13), repeat=len(self._setup))))
+        fixed = self._major + (self._setup / multiples).sum(axis=1)
+        carried, rates = multiples @ (self._holding * self._demand) / 2, multiples * self._demand
+        periods = np.c_[
+            np.sqrt((fixed[:, None] + self._fee * np.arange(len(self._setup) + 1)) / carried[:, None]),
+            self._low / rates,
+            self._high / rates,
+            self._low.sum() / rates.sum(axis=1),
+            np.full(len(rates), self._low.sum() / self._demand.sum()),
+        ]
+        costs, lacking = self._cost(periods, multiples[:, None])
+        at = np.unravel_index(np.where(lacking, np.inf, costs).argmin(), costs.shape)
+        policy = {"basic_period": periods[at], "multiple": multiples[at[0]]}
+        policy["cycle_time"] = periods[at] * multiples[at[0]]
+        return None if lacking[at] else Plan(self.price(policy)[0], policy)
+
+    def price(self, policy):
+        multiple = np.asarray(policy["multiple"])
+        cost, lacking = self._cost(np.array(policy["basic_period"]), multiple, 2e-9)
+        return float(cost), max(float(lacking), np.abs(multiple - multiple.round()).max())
+
+    def _cost(self, period, multiples, tie=_TIE):
+        """With the number of lots by which the rule is missed."""
+        cycles = period[..., None] * multiples
+        lots, low = cycles * self._demand, self._low * (1 - tie)
+        inside = ((lots >= low) & (lots <= self._high * (1 + tie))).sum(axis=-1)
+        fees = {
+            "mean": period * self._demand.sum() < low.sum(),
+            "total": lots.sum(axis=-1) < low.sum(),
+            "any": (lots < low).any(axis=-1),
+            "band": len(low) - inside,
+            "rule": 0,
+        }[self._kind]
+        own = (self._setup / cycles + self._holding * lots / 2).sum(axis=-1)
+        return (self._major + self._fee * fees) / period + own, (self._least - inside).clip(0) * (self._kind == "rule")

@@ -1,0 +1,65 @@
+"""Rules that leave separate islands of plans: equations with several roots, products, counts and bands."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import Bounds, minimize
+
+import formulations as fm
+from tests.reference import swaps
+from tests.search.plants import EOQ, eoq_cost
+
+RATES, PRICES = np.array([89, 135, 50, 135, 68.0]), np.array([21.4, 22.6, 20.7, 22.3, 20.6])
+MOST = np.array([5, 4.2, 3.3, 5.2, 3.2])
+
+
+def staged_cost(times):
+    """Without decay, stock is linear within each state."""
+    levels, cycle = np.cumsum((RATES - 25) * times), RATES @ times / 25
+    held = (levels - (RATES - 25) * times / 2) @ times + levels[-1] ** 2 / 50
+    return (2700 + PRICES * RATES @ times + 0.7 * held) / cycle
+
+
+@pytest.mark.parametrize(
+    ("rule", "allows", "least"),
+    [
+        ("sum(state_time > 0) <= 2", lambda on: on.sum() <= 2, 1e-3),
+        ("state_time * (state_time - 0.7*most) >= 0", np.any, 0.7),
+        ("state_time[1:] * state_time[:-1] == 0", lambda on: not (on[1:] * on[:-1]).any(), 1e-3),
+    ],
+    ids=["a count", "a least run", "no neighbours"],
+)
+def test_each_set_of_states_that_a_rule_allows_is_weighed(rule, allows, least):
+    sets = [on for on in np.array(list(product((0, 1), repeat=5)))[1:] if allows(on)]
+    best = min(
+        minimize(staged_cost, on * MOST, bounds=Bounds(least * on * MOST, on * MOST), tol=1e-13).fun for on in sets
+    )
+    plan = fm.MultiState(
+        production_rate=RATES,
+        unit_cost=PRICES,
+        demand_rate=25,
+        setup_cost=2700,
+        holding_cost=0.7,
+        constants={"most": MOST},
+        constraints={"wear": "state_time <= most", "rule": rule},
+    ).solve()
+    assert plan.cost == approx(best, rel=1e-8)
+
+
+def test_an_equation_is_solved_at_each_of_its_roots():
+    problem = EOQ.with_variable("x", 0, 10).with_cost("regret", "(x - 9)^2").with_constraint("wave", "cos(x) == 0")
+    assert problem.solve().cost == approx(eoq_cost(np.sqrt(80_000)) + (9 - 2.5 * np.pi) ** 2, rel=1e-8)
+
+
+def test_a_price_may_be_tied_to_its_schedule():
+    tied = EOQ.with_variable("paid").with_constraint("tie", "paid == tiers(lot_size, [500, 1500], [1, 0.9, 0.7])")
+    plan = tied.with_cost("bought", "2000 * paid").solve()
+    assert (plan.cost, plan.warnings) == (approx(eoq_cost(1500) + 1400, rel=1e-8), [])
+
+
+@pytest.mark.parametrize("seed", [183, 105], ids=["a threshold on the order", "a narrow band for each lot"])
+def test_multiples_reach_a_case_that_the_relaxation_is_not_in(seed):
+    instance = swaps.draw("joint-orders", seed)
+    assert fm.JointReplenishment(**instance.keywords).solve().cost == approx(instance.best.cost, rel=1e-8)
