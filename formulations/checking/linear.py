@@ -18,9 +18,18 @@ from formulations.modelling.specification import Specification, fixing
 
 
 def judge_linear(
-    formulation: Formulation, spec: Specification, point: Array, claimed_cost: float, tolerance: float, scales: Array
+    formulation: Formulation,
+    spec: Specification,
+    point: Array,
+    claimed_cost: float,
+    tolerance: float,
+    scales: Array,
+    least_size: float = 0.0,
 ) -> Verdict:
-    """`scales` has the size of each row's terms, which is 0 for a row that reads no decision."""
+    """`scales` has the size of each row's terms, which is 0 for a row that reads no decision.
+
+    The cost's error is a share of its terms, or of `least_size` if that is more.
+    """
     point, played = point.copy(), _replayed(formulation, spec, point)
     for name in played.variables.keys() & formulation.variables.keys():
         point[formulation.slots[name]] = np.ravel(played.variables[name])
@@ -48,7 +57,7 @@ def judge_linear(
     violations = {name: float(value) if value == value else np.inf for name, value in violations.items()}
     worst = max(violations, key=violations.__getitem__)
     differences = abs(sum(costs.values()) - claimed_cost), sum(abs(costs[name] - stated[name]) for name in costs)
-    error = max(differences) / (sum(map(abs, costs.values())) or 1.0)
+    error = max(differences) / (max(sum(map(abs, costs.values())), least_size) or 1.0)
     check = Check(error if error == error else np.inf, violations[worst], tolerance, worst)
     slack, m = np.where(scales > 0, 0.0 - broken, np.inf), formulation.builder
     whole = tuple(name for name, variable in formulation.variables.items() if variable.integer)

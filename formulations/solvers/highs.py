@@ -18,6 +18,7 @@ from scipy import sparse
 
 from formulations.modelling import long_calls
 from formulations.modelling.compiled import Array, Indices, excess
+from formulations.solvers import linear_units
 from formulations.solvers.interface import Status
 
 _STATUSES = {"kOptimal": Status.OPTIMAL, "kModelEmpty": Status.OPTIMAL, "kInfeasible": Status.INFEASIBLE}
@@ -47,6 +48,10 @@ class Milp:
     def looseness(self, x: Array) -> Array:
         """Each row's slack as a share of the sizes of its terms; negative where it is broken."""
         return -self.broken(x) / (abs(self.matrix) @ np.abs(x) + 1e-6)
+
+    def typical_values(self) -> Array:
+        bounds = (self.row_lower, self.row_upper), (self.lower, self.upper)
+        return linear_units.typical_values(self.matrix, *bounds, self.integer)
 
     def relaxed(self) -> Milp:
         return replace(self, integer=np.zeros_like(self.integer))
@@ -98,12 +103,6 @@ class Answer:
     iterations: int
 
 
-def _unit_of_money(cost: Array) -> float:
-    """HiGHS takes a cost below its tolerance of 1e-7 for none, and its bound would be false. A power of 2 lifts it."""
-    sizes = np.abs(cost)[np.abs(cost) > 1e-13 * np.abs(cost).max(initial=0.0)]  # the rest is rounding
-    return float(2 ** np.floor(np.log2(min(max(sizes.min() / 1e-4, sizes.max() / 1e9), 1)))) if len(sizes) else 1.0
-
-
 def _loaded(milp: Milp, **options: object) -> highspy.Highs:
     highs, matrix = highspy.Highs(), milp.matrix
     for name, value in {"output_flag": False, "threads": 1, "mip_abs_gap": 0.0, **options}.items():
@@ -117,21 +116,37 @@ def _loaded(milp: Milp, **options: object) -> highspy.Highs:
 class Highs:
     """One problem in the solver, which keeps its basis while rows are added and bounds change."""
 
-    def __init__(self, milp: Milp, **options: object) -> None:
-        self._unit, self._whole = _unit_of_money(milp.cost), bool(milp.integer.any())
-        self._highs = _loaded(replace(milp, cost=milp.cost / self._unit, offset=milp.offset / self._unit), **options)
+    def __init__(self, milp: Milp, typical: Array | None = None, **options: object) -> None:
+        """The `typical` values of the columns set the solver's units. Give them if rows are yet to come."""
+        self._typical, self._whole = milp.typical_values() if typical is None else typical, bool(milp.integer.any())
+        self._columns, self._rows = linear_units.of_columns(self._typical), np.empty(0)
+        self._money = linear_units.of_money(milp.cost * self._columns)
+        costs = milp.cost * self._columns / self._money, milp.offset / self._money
+        bounds = milp.lower / self._columns, milp.upper / self._columns
+        rows = self._in_units(milp.matrix, milp.row_lower, milp.row_upper)
+        self._highs = _loaded(Milp(*costs, *bounds, milp.integer, *rows), **options)
+
+    def _in_units(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> tuple[sparse.csr_array, Array, Array]:
+        """Further rows as the solver gets them. Their units are kept."""
+        units, scaled = linear_units.of_rows(matrix, self._typical), matrix.astype(float)
+        scaled.data *= self._columns[matrix.indices] / np.repeat(units, np.diff(matrix.indptr))
+        self._rows = np.r_[self._rows, units]
+        return scaled, lower / units, upper / units
 
     def add_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> None:
+        matrix, lower, upper = self._in_units(matrix, lower, upper)
         self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
 
     def delete_rows(self, rows: Indices) -> None:
         self._highs.deleteRows(len(rows), rows)
+        self._rows = np.delete(self._rows, rows)
 
     def bound(self, columns: Indices, lower: Array, upper: Array) -> None:
-        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+        units = self._columns[columns]
+        self._highs.changeColsBounds(len(columns), columns, lower / units, upper / units)
 
     def price(self, columns: Indices, costs: Array) -> None:
-        self._highs.changeColsCost(len(columns), columns, costs / self._unit)
+        self._highs.changeColsCost(len(columns), columns, costs * self._columns[columns] / self._money)
 
     def solve(
         self, seconds: float, start: Array | None = None, watch: Callable[[float, Array | None], bool] | None = None
@@ -140,15 +155,15 @@ class Highs:
         highs = self._highs
         highs.setOptionValue("time_limit", max(seconds, 1e-3) + (0.0 if self._whole else highs.getRunTime()))
         if start is not None:
-            highs.setSolution(len(start), np.arange(len(start)), start)
+            highs.setSolution(len(start), np.arange(len(start)), start / self._columns)
 
         def poll(event: highspy.HighsCallbackEvent) -> None:
-            if long_calls.interrupted() or (watch and watch(event.data_out.mip_dual_bound * self._unit, None)):
+            if long_calls.interrupted() or (watch and watch(event.data_out.mip_dual_bound * self._money, None)):
                 event.interrupt()
 
         def improved(event: highspy.HighsCallbackEvent) -> None:
             if watch and not long_calls.interrupted():
-                watch(-math.inf, np.array(event.data_out.mip_solution))
+                watch(-math.inf, np.array(event.data_out.mip_solution) * self._columns)
 
         if self._whole:
             highs.cbMipInterrupt.subscribe(poll)
@@ -161,12 +176,16 @@ class Highs:
         status = _STATUSES.get(highs.getModelStatus().name, Status.FAILED)
         found = status == Status.OPTIMAL or (self._whole and info.primal_solution_status == 2)
         bound = info.mip_dual_bound if self._whole else info.objective_function_value if found else -math.inf
-        x, duals = np.array(solution.col_value) if found else None, np.array(solution.row_dual)
-        return Answer(status, x, bound * self._unit, duals * self._unit, max(info.simplex_iteration_count, 0))
+        x = np.array(solution.col_value) * self._columns if found else None
+        duals = np.array(solution.row_dual) * self._money / self._rows if solution.dual_valid else 0 * self._rows
+        return Answer(status, x, bound * self._money, duals, max(info.simplex_iteration_count, 0))
 
     def _run(self) -> None:
         if self._highs.run() == highspy.HighsStatus.kError:  # HiGHS has run with more threads from this one
             highspy.Highs.resetGlobalScheduler(True)
+            self._highs.run()
+        if self._highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:  # the last basis led it astray
+            self._highs.clearSolver()
             self._highs.run()
 
 

@@ -75,6 +75,20 @@ def test_other_units_of_goods_and_money(goods, money):
     assert (plan.cost / money, plan.bound / money) == approx((least, least))
 
 
+@pytest.mark.parametrize("goods", [1e-5, 1e6, 1e9])
+def test_the_bound_holds_in_any_unit_of_goods(goods):
+    given = {"demand": [[2.7, 2.1, 7, 3.2, 6.5]], "production_rate": 3, "holding_cost": 200}
+    given |= {"setup_cost": 400, "capacity": 5, "shelf_life": 3}
+    scaled = {"demand": np.multiply(given["demand"], goods), "production_rate": 3 * goods, "holding_cost": 200 / goods}
+    plan = fm.MasterSchedule(**given | scaled).solve()
+    assert (plan.cost, plan.bound) == approx([Cohorts(given).least_cost()] * 2)
+
+
+def test_a_plan_that_costs_nothing_passes_its_check():
+    given = {"demand": [0, 95e4, 0, 57e4, 84e4], "holding_cost": 2e-5, "deterioration_rate": 0.5, "opening_stock": 5e5}
+    assert fm.MasterSchedule(**given, shortage_cost=3e-5).solve().cost == approx(0, abs=1e-9)
+
+
 def test_a_larger_plant_is_priced_right_and_repeats():
     problem = fm.MasterSchedule(**(given := plant(5, 14, 0)))
     plan, again = problem.solve(), pickle.loads(pickle.dumps(problem)).solve()

@@ -47,7 +47,8 @@ def improved(
             within, near = (timeless | ((first - m <= period) & (period < last + m)) for m in (0, _MARGIN))
             free = np.where(milp.integer, own & within, near & (own | (shape[0] <= _FEW)))
             part = milp.part(free, x)
-            answer = Highs(part, **_QUICK, mip_rel_gap=1e-3 * size / cells).solve(seconds(), x[free])
+            solver = Highs(part, relaxation.typical[free], **_QUICK, mip_rel_gap=1e-3 * size / cells)
+            answer = solver.solve(seconds(), x[free])
             vain, effort = vain + 1, effort - _nominal(milp, part, answer.iterations)
             if answer.x is not None and part.value(answer.x) < milp.value(x) - 1e-7 * abs(milp.value(x)):
                 x, vain = x.copy(), 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from formulations.results.solution import Solution, report_constraints
 from formulations.search.linear.program import Program
 from formulations.solvers.highs import Highs, Milp
 
-_EXACT = {"primal_feasibility_tolerance": 1e-9}
+_EXACT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9}
 
 
 def checked(program: Program, x: Array, settings: Settings) -> Solution:
@@ -49,7 +50,9 @@ def judged(program: Program, x: Array, claimed_cost: float, tolerance: float) ->
     for columns in program.columns.values():
         typical[columns] = np.abs(x[columns]).max() or 1.0
     scales = (abs(program.milp.matrix) @ typical)[: len(formulation.lower)]
-    return judge_linear(formulation, program.spec, program.at(x), claimed_cost, tolerance, scales)
+    # A plan that costs nothing is replayed with rounding, which must be measured against something.
+    least_size = 0.0 if claimed_cost else 1e-6 * np.abs(program.milp.cost).max() * typical.max()
+    return judge_linear(formulation, program.spec, program.at(x), claimed_cost, tolerance, scales, least_size)
 
 
 def _sparing(program: Program, lp: Milp, x: Array, duals: Array) -> Array:

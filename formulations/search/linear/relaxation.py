@@ -70,7 +70,8 @@ class Relaxation:
         self.milp = milp = milp.with_rows(*_matrix(tightening.always(self.columns), len(milp.cost)))
         self.stated, self.iterations = len(milp.row_lower), 0
         self._held = np.union1d(np.flatnonzero(milp.row_lower == milp.row_upper), program.joining)  # by the solver
-        self.solver = Highs(milp.keeping(self._held).relaxed(), simplex_dual_edge_weight_strategy=1)
+        self.typical = milp.typical_values()
+        self.solver = Highs(milp.keeping(self._held).relaxed(), self.typical, simplex_dual_edge_weight_strategy=1)
 
     def soften(self, prices: Array) -> None:
         """Let the yielding rows be broken, each at its entry of these prices for the program's rows."""

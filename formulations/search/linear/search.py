@@ -58,6 +58,7 @@ class _Search:
         self._checking, self._checked_at = 0.0, -math.inf  # how long a check takes, and when the last one was
         self._checked: Array | None = None
         self._steps: list[str] = []
+        self._exhausted = False  # HiGHS has finished, so any gap is owed to its tolerances
 
     def seconds(self) -> float:
         """The time left for searching, which is none once the gap is closed."""
@@ -90,11 +91,13 @@ class _Search:
             self._find_a_plan(root.x, prices)
             if self.seconds() > 0:
                 self._steps.append("HiGHS branched and bounded")
-                solver = Highs(tight, mip_rel_gap=0.98 * self.gap, output_flag=self.settings.verbose)
+                solver = Highs(
+                    tight, relaxation.typical, mip_rel_gap=0.98 * self.gap, output_flag=self.settings.verbose
+                )
                 answer = solver.solve(self.seconds(), self.best, self._hear)
                 if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED) and self.best is None:
                     raise self._conflict()
-                self.iterations += answer.iterations
+                self.iterations, self._exhausted = self.iterations + answer.iterations, answer.status == Status.OPTIMAL
                 self._hear(answer.bound, answer.x)
         return self._finished()
 
@@ -174,9 +177,8 @@ class _Search:
         proved = (gap := relative_gap(cost, bound)) <= max(self.gap, _RESOLVED)
         steps = "; ".join(self._steps)
         search = f"{steps}. No plan costs less than {bound:.8g}: a gap of {gap:.2%}."
-        warning = (
-            f"The search stopped at a gap of {gap:.2%}, so a cheaper plan may exist. A longer time limit may close it."
-        )
+        advice = "Smaller numbers, as for a big M, may" if self._exhausted else "A longer time limit may"
+        warning = f"The search stopped at a gap of {gap:.2%}, so a cheaper plan may exist. {advice} close it."
         return replace(
             plan,
             bound=bound,
