@@ -60,7 +60,7 @@ class Network:
         cells = max(per_cycle * expected, formula.cells, 200 * (formula.fast and not plain))
         if sketch:
             return max(cells / 4, 4 * expected)
-        if self.pricing.strain_price and not self.pricing.rules.sampled:
+        if self.pricing.strain_price and formula.fast and not self.pricing.rules.sampled:
             # Rounding adds up along a chain of binding constraints, and a long schedule has many near ties.
             return max(cells, min(cells * min(expected / _FEW, _FINER), math.sqrt(_ARCS * expected / _ROUGH_SPAN)))
         return cells

@@ -83,7 +83,7 @@ def _pricing(
     scale = expected * sum(finite(np.abs(values)).mean() for values in costs.values())
     setups = abs(sum(float(values[round(expected)] - values[0]) for values in by_count.values())) or 1e-2 * scale
     layout = rules.layout(max(round(expected), 3))
-    strained = formula.fast and formula.rough and layout and layout.only_limits
+    strained = formula.rough and layout and layout.only_limits
     strain_price = _STRAIN * setups / expected if strained else 0.0
     return Pricing(formula, rules, spec.costs.keys(), 1e6 * expected * (size or 1.0), scale, strain_price)
 
