@@ -103,7 +103,9 @@ class Kernel:
             self.rates, gaps = ca.substitute([self.rates, gaps], [symbols], [values])
             self.rates = ca.cse(self.rates)
         changes = self.rates[: self.states, 0]
-        slopes = ca.jacobian(changes, phase.states, _FORWARD)
+        plain, symbols, entries = without_look_ups(changes) if self._tabled else (changes, [], [])
+        slopes = ca.jacobian(plain, phase.states, _FORWARD)
+        slopes = ca.substitute([slopes], symbols, entries)[0] if symbols else slopes
         self.linear = not self.states or not ca.depends_on(slopes, phase.states)
         self.values = Compiled(phase.point, self.rates)
         self.as_stated = phase.stated if phase.heard.levels and not phase.inner else None

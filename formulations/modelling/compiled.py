@@ -16,7 +16,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from formulations.modelling.tape import NUMERIC, Tape
+from formulations.modelling.tape import NUMERIC, Tape, rows_at
 
 Array = NDArray[Any]  # of floats, or a mask
 Indices = NDArray[Any]  # of integers
@@ -85,14 +85,14 @@ class Compiled:
     @cached_property
     def _tape(self) -> Tape | None:
         tape = Tape(self.function)
-        return tape if tape.operations <= NUMERIC.keys() else None
+        return tape if tape.numeric else None
 
     def _by_numpy(self, tape: Tape, points: Array) -> Array:
         found = np.empty((len(points), self._height))
         with np.errstate(all="ignore"):
             for rows in (slice(first, first + _IN_CACHE) for first in range(0, len(points), _IN_CACHE)):
                 columns: list[Any] = list(points[rows].T.astype(float, copy=False))
-                for column, values in enumerate(tape.run(columns, np.float64, NUMERIC)):
+                for column, values in enumerate(tape.run(columns, np.float64, NUMERIC, rows_at)):
                     found[rows, column] = values
         return found
 

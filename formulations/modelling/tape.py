@@ -45,6 +45,12 @@ NUMERIC: dict[int, Callable[..., Any]] = {
 }
 
 
+def rows_at(table: ca.Function, places: Any) -> Any:
+    """A table's row at each of many places, of which few differ."""
+    distinct, each = np.unique(places, return_inverse=True)
+    return table(ca.DM(distinct.tolist()).T).full()[:, each]
+
+
 class Tape:
     """Of a function with one input and one output. `operations` are the codes of the arithmetic in it."""
 
@@ -61,6 +67,9 @@ class Tape:
                 extra = nodes[k].which_function()
             self._steps.append((code, function.instruction_input(k), function.instruction_output(k), extra))
         self.operations = {code for code, *_ in self._steps} - _NO_ARITHMETIC
+        calls = (extra for code, *_, extra in self._steps if code == ca.OP_CALL)
+        only_tables = all(call.class_name() == "LinearInterpolant" and call.nnz_in() == 1 for call in calls)
+        self.numeric = only_tables and self.operations <= {*NUMERIC, ca.OP_CALL}  # whether NumPy can run it
 
     def run(
         self,

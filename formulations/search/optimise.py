@@ -90,14 +90,16 @@ def _search(job: Job) -> Findings:
     if not job.solver.branches:
         return search(job)
     chooses = spec.model.chooses_cycles and not spec.cycles
+    if not (chooses or job.formulation(spec.cycles or None).flags("integer").any()):
+        return search(job)
+    ours = search(replace(job, solver=IPOPT))  # first, so that there is a plan if time runs out
     findings = choose_cycles(job) if chooses else search(job)
-    if chooses or findings.best.formulation.flags("integer").any():
-        theirs, ours = findings.best, search(replace(job, solver=IPOPT))
-        if ours.best.feasible and not theirs.feasible:
-            raise BranchingError("Bonmin found no plan.")
-        if ours.best.feasible and ours.best.cost < theirs.cost - 1e-7 * theirs.size:
-            raise BranchingError(f"Bonmin ended at a dearer plan, which costs {theirs.cost:.8g}.")
-        findings.warnings += [warning for warning in ours.warnings if warning not in findings.warnings]
+    theirs = findings.best
+    if ours.best.feasible and not theirs.feasible:
+        raise BranchingError("Bonmin found no plan.")
+    if ours.best.feasible and ours.best.cost < theirs.cost - 1e-7 * theirs.size:
+        raise BranchingError(f"Bonmin ended at a dearer plan, which costs {theirs.cost:.8g}.")
+    findings.warnings += [warning for warning in ours.warnings if warning not in findings.warnings]
     return findings
 
 

@@ -45,6 +45,8 @@ def blind_spots(paths: Paths, best: Candidate, free: Collection[str]) -> Iterato
         yield f"The constraints leave too little room for the paths, {_MISSED}"
     if cycles > SHORT and formula.rough and layout and layout.pairs and not paths.shot:
         yield f"A rule ties neighbours, and over {SHORT} cycles the paths follow fewer valleys, {_SLIGHT}"
+    if cycles > SHORT and formula.rough and not (formula.fast or paths.rules.empty):
+        yield f"Over {SHORT} cycles, this model's coarse grid follows fewer valleys of a rule, {_SLIGHT}"
     if formula.rough and paths.rules.blurred:
         yield f"An integrand jumps at a level of stock, which the paths follow only roughly, {_SLIGHT}"
 

@@ -25,6 +25,7 @@ _TOLERANCE = 1e-5
 STEP, _ROUNDS = 0.25, 5  # of the search for a free decision: its relative step, and the most parabolas
 _FINEST = 0.01  # of the steps that are shortened for want of room
 _SCANNED, _FEWEST, _MOST = 1000, 6, 100  # plans in one scan of some cycles, and how many of them each cycle may get
+_AT_ONCE = 1000  # plans. More would overflow the cache and, on a forecast, take gigabytes.
 _MANY, _SIMILAR = 500, 3  # among more cycles than this, most only try the plans of a few similar ones
 
 
@@ -95,7 +96,10 @@ class LoneCycles:
 
     def priced(self, points: Array) -> Array:
         """With the balances solved; NaN where that fails, or a constraint is broken."""
-        lone, found = self.formulation, self.balances.price(points.reshape(-1, points.shape[-1]), _TOLERANCE)
+        if len(flat := points.reshape(-1, points.shape[-1])) > _AT_ONCE:
+            parts = np.array_split(flat, -(-len(flat) // _AT_ONCE))
+            return np.vstack([self.priced(part) for part in parts]).reshape(points.shape)
+        lone, found = self.formulation, self.balances.price(flat, _TOLERANCE)
         size = np.abs(found.points[:, : lone.size]).max(axis=1, keepdims=True)
         broken = (excess(found.gaps, lone.lower, lone.upper) > 1e-7 * size).any(axis=1)
         return np.where((np.isnan(found.cost) | broken)[:, None], np.nan, found.points).reshape(points.shape)
