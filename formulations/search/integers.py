@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from itertools import product
+from itertools import product, starmap
 
 import numpy as np
 
 from formulations import limits
 from formulations.errors import LimitError
 from formulations.local.job import Job
-from formulations.modelling.compiled import Array, Bounds
+from formulations.modelling.compiled import Array, Bounds, excess, pattern
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
 from formulations.search.multiples import multiples_in
@@ -23,6 +23,7 @@ from formulations.search.turns import Turns
 from formulations.solvers.interface import Status
 
 _ENUMERATED, _FEW = 64, 8  # up to so many combinations, each is tried: as a rule, and where each search is long
+_LISTED = 4096  # and up to so many are listed, to see how many of them the constraints allow
 _WHOLE = 1e-5  # a relaxed value this near a whole one is taken for it
 _BRANCHED, _WORK = 10, 8000  # for up to so many items and iterations, branch and bound tries to beat the turns
 
@@ -32,11 +33,11 @@ _UNFINISHED = "There are too many multiples to rule out each, so a cheaper plan 
 
 def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned: bool = False) -> Findings:
     """The findings at the best values of the integers. If they are `scanned`, several other decisions take long."""
-    (lower, upper), whole = place(job, formulation, Start())[1], formulation.flags("integer")
+    (point, (lower, upper)), whole = place(job, formulation, Start()), formulation.flags("integer")
     if not whole.any() or job.solver.branches:
         return within((lower, upper))
-    ranges = list(zip(lower[whole], upper[whole], strict=True))
-    if (count := math.prod(high - low + 1 for low, high in ranges)) > _ENUMERATED:
+    combinations = _allowed(formulation, point, (lower, upper))
+    if combinations is None or (count := len(combinations)) > _ENUMERATED:
         findings = _among_many(job, formulation, within, (lower, upper))
         findings.warnings += [_EQUALITY] * formulation.builder.tests_integers
         return findings
@@ -46,13 +47,34 @@ def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned
         if findings.best.status == Status.OPTIMAL:  # else the fault may lie between the whole values
             return findings
     best, every = None, []
-    for values in product(*(np.arange(low, high + 1) for low, high in ranges)):
+    for values in combinations:
         low, high = lower.copy(), upper.copy()
         low[whole] = high[whole] = values
         best = better(found := within((low, high)), best)
         every += found.candidates
     assert best is not None
     return replace(best, candidates=every) if formulation.builder.controls else best  # free ones may rank them anew
+
+
+def _allowed(formulation: Formulation, point: Array, bounds: Bounds) -> Array | None:
+    """The combinations that meet the constraints on integers alone, such as `sum(z) == 1`. None if too many to list.
+
+    If there is no such combination, one serves to show why.
+    """
+    whole = np.flatnonzero(formulation.flags("integer"))
+    ranges = list(zip(bounds[0][whole], bounds[1][whole] + 1, strict=True))
+    if math.prod(high - low for low, high in ranges) > _LISTED:
+        return None
+    found = np.array(list(product(*starmap(np.arange, ranges))))
+    rows, unknowns = pattern(formulation.gap_slopes.sparsity())
+    if not len(own := np.setdiff1d(rows, rows[~np.isin(unknowns, whole)])):
+        return found
+    points = np.tile(point, (len(found), 1))
+    points[:, whole] = found
+    gaps = formulation.evaluate("own gaps", lambda: formulation.gaps[own.tolist()], points)
+    broken = excess(gaps, formulation.lower[own], formulation.upper[own]) / (np.abs(gaps).max(axis=0) + 1)
+    worst = broken.max(axis=1)
+    return found[worst <= 1e-7] if (worst <= 1e-7).any() else found[[worst.argmin()]]
 
 
 def _among_many(job: Job, formulation: Formulation, within: Within, bounds: Bounds) -> Findings:

@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 import formulations as fm
 from formulations.collocation.program import program_for
 from formulations.modelling.compiled import Compiled
+from formulations.modelling.forecast import Forecast
 from formulations.modelling.tape import NUMERIC
 from tests.reference.swaps.horizons import Horizon
 
@@ -26,6 +27,13 @@ def test_numpy_and_casadi_agree_on_every_operation_even_at_zero_infinity_and_nan
         binary = getattr(operation, "nin", 1 + (code not in (ca.OP_TWICE, ca.OP_NOT))) == 2
         function = Compiled(x, ca.SX.binary(code, x[0], x[1]) if binary else ca.SX.unary(code, x[0]))
         np.testing.assert_allclose(function(np.tile(points, (4, 1)))[:100], function(points), 1e-14, err_msg=str(code))
+
+
+def test_many_points_read_a_forecast_as_its_figures_say():
+    figures, t = (40.0, 0.0, 33.0, 79.0), ca.SX.sym("t")
+    nodes, weights = np.polynomial.legendre.leggauss(300)
+    rates = Compiled(t, Forecast(figures).rate(t).sx)((np.arange(4)[:, None] + (nodes + 1) / 2).reshape(-1, 1))
+    assert rates.reshape(4, -1) @ weights / 2 == approx(figures)
 
 
 def nonzeros(problem):

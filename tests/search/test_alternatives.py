@@ -1,6 +1,7 @@
 """Rules that leave separate islands of plans: equations with several roots, products, counts and bands."""
 
 from itertools import product
+from unittest.mock import create_autospec
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from pytest import approx
 from scipy.optimize import Bounds, minimize
 
 import formulations as fm
+from formulations.search.repeating import RepeatingSearch
 from tests.reference import swaps
 from tests.search.plants import EOQ, eoq_cost
 
@@ -63,3 +65,13 @@ def test_a_price_may_be_tied_to_its_schedule():
 def test_multiples_reach_a_case_that_the_relaxation_is_not_in(seed):
     instance = swaps.draw("joint-orders", seed)
     assert fm.JointReplenishment(**instance.keywords).solve().cost == approx(instance.best.cost, rel=1e-8)
+
+
+def test_only_the_combinations_that_a_rule_on_integers_allows_are_searched(monkeypatch):
+    lots = np.arange(100, 900, 100)
+    monkeypatch.setattr(
+        RepeatingSearch, "run", searched := create_autospec(RepeatingSearch.run, side_effect=RepeatingSearch.run)
+    )
+    problem = EOQ.with_variable("z", 0, 1, integer=True, size=8).with_constraint("one", "sum(z) == 1")
+    plan = problem.with_constraint("lot", f"lot_size == sum(z * {lots.tolist()})").solve()
+    assert (plan.cost, searched.call_count) == (approx(eoq_cost(lots).min(), rel=1e-8), 8)

@@ -5,10 +5,15 @@ import os
 import signal
 import subprocess
 import sys
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
 import formulations as fm
+from formulations.local.job import Job
+from formulations.local.settings import Settings
+from formulations.search import optimise
 from tests.reference import examples
 
 NO_CYIPOPT = importlib.util.find_spec("cyipopt") is None
@@ -130,6 +135,14 @@ def test_when_bonmin_gives_up_on_a_node_ipopt_finds_the_plan():
     plan = problem.solve("bonmin")
     assert (plan.method, plan["cycles"], plan.cost) == ("ipopt", 6, pytest.approx(8984.593253))
     assert "Bonmin gave up" in plan.warnings[0]
+
+
+def test_there_is_a_checked_plan_before_bonmin_starts(monkeypatch):
+    job = Job.of(BAI.spec, BAI.cache, Settings("bonmin", time_limit=1e6))
+    monkeypatch.setattr(optimise, "choose_cycles", Mock(side_effect=job.clock.expired()))
+    with pytest.raises(fm.TimeLimitError), np.errstate(all="ignore"):
+        optimise.optimise(job)
+    assert job.clock.best_cost == pytest.approx(8891.60, abs=0.005)
 
 
 def test_when_bonmin_finds_no_plan_ipopt_does():
