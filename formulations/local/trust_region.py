@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from formulations.local.candidate import Candidate, Cause
@@ -74,12 +75,19 @@ class TrustRegion:
         if not outdone and ((settled and not level) or (factors < limits).all()):
             return None
         culprit = int(np.argmax(factors * (1 + 1e3 * self.positive * (factors > _RADIUS))))
+        if abs(self.trail[-3].cost - last.cost) < 1e-8 * last.size and self._is_slack(culprit):
+            return self.trail[-3]  # the barrier has only pushed it away from its constraint
         way = "grows without end" if last.decisions[culprit] > 0 else "falls without end"
         if self.positive[culprit] and last.decisions[culprit] < self.origin[culprit]:
             way, last = "shrinks towards 0", replace(last, cause=Cause.SHRINKS)
         elif outdone:
             last = replace(last, cause=Cause.OUTDONE)
         return replace(last, status=Status.UNBOUNDED, cost=cost, message=f"{self.formulation.name_at(culprit)} {way}")
+
+    def _is_slack(self, at: int) -> bool:
+        """Whether only constraints read a decision."""
+        formulation = self.formulation
+        return not ca.depends_on(ca.vertcat(formulation.terms, formulation.all_phase_inputs), formulation.unknowns[at])
 
 
 def limit_of(costs: list[float]) -> float:

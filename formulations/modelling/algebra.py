@@ -83,8 +83,9 @@ class Recorder:
         """What stands for a power that may be a root, and so infinitely steep where its base is 0."""
         return value
 
-    def equality(self, gap: ca.SX) -> None:
-        """Whether `gap` is 0 is used as a number."""
+    def equality(self, gap: ca.SX) -> bool:
+        """Whether `gap` is 0 is used as a number. Says whether to state that as two comparisons, which have cases."""
+        return False
 
     def knots(self, times: np.ndarray, *, jump: bool) -> None:
         """A table changes piece at these times. Unless it may `jump` there, it keeps its value and its slope."""
@@ -125,6 +126,7 @@ class Expr:
     extreme: tuple[str, tuple[Expr, ...]] | None = None  # is the "max" or "min" of these
     ceilings: Callable[[], list[Expr]] | None = None  # gives smooth values, whose greatest is at least this
     root: Expr | None = None  # is a power of this, which has its sign and does not flatten at 0
+    unsigned = False  # is never negative, as an `abs` is
     wide = False  # reads a sum of many entries
     source: tuple[Operation, Sequence[Expr]] = (Operation.OTHER, ())
 
@@ -207,7 +209,9 @@ class Expr:
         return self
 
     def __abs__(self) -> Expr:
-        return extreme("max", (self, -self))
+        size = extreme("max", (self, -self))
+        size.unsigned = True
+        return size
 
     def __le__(self, other: Operand) -> Relation:
         return Relation(Comparison(self, "<=", wrap(other)))
@@ -295,7 +299,8 @@ class Relation(Expr):
 def _truth(part: Comparison) -> Expr:
     gap = part.right - part.left if part.sense in ("<", "<=") else part.left - part.right
     if part.sense == "==":
-        recorder().equality(gap.sx)
+        if recorder().equality(gap.sx):
+            return Relation(part._replace(sense=">="), part._replace(sense="<="))
         return combine(lambda value: ca.eq(value, 0), gap)
     holds = ca.gt(gap.sx, 0) if (strict := part.sense in ("<", ">")) else ca.ge(gap.sx, 0)
     if gap.local:
@@ -418,6 +423,7 @@ def extreme(kind: Literal["max", "min"], values: tuple[Operand, ...]) -> Expr:
     greatest = reduce(ca.fmax, ca.horzsplit(options)) if vector else ca.mmax(options)
     result = Expr(sign * recorder().choice(greatest, options), vector=vector, axes=axes)
     result.extreme = kind, operands
+    result.unsigned = (any if kind == "max" else all)(each.unsigned or each.sx.is_zero() for each in operands)
     return result.made(Operation.SUM, *operands)
 
 

@@ -184,10 +184,10 @@ class Declarations(Recorder):
         return factor.mask is None and bool(ca.depends_on(factor.sx, others))
 
     def _is_unsigned(self, factor: Expr) -> bool:
-        """Whether it consists of variables that are bounded below by 0."""
+        """Whether it is so by its form, or consists of variables that are bounded below by 0."""
         floored = (each.symbol.sx for each in self.variables.values() if each.lower.sx.is_zero())
         known = {entry.element_hash() for symbol in floored for entry in symbol.elements()}
-        return all(entry.element_hash() in known for entry in factor.sx.elements())
+        return factor.unsigned or all(entry.element_hash() in known for entry in factor.sx.elements())
 
     def balance(self, name: str, relation: Expr | Sequence[Expr]) -> None:
         """A constraint that is part of the physics, such as stock ending at zero."""
@@ -239,12 +239,12 @@ class Declarations(Recorder):
         self.has_cusps |= bool(decided)
         return cusps.blunted(value, self.frozen) if decided else value
 
-    def equality(self, gap: ca.SX) -> None:
+    def equality(self, gap: ca.SX) -> bool:
         whole = {name for name, variable in self.variables.items() if variable.integer}
-        self.tests_integers |= ca.depends_on(gap, stack(self.variables[name].symbol.sx for name in whole))
-        self.tests_equality |= ca.depends_on(
-            gap, stack(u.sx for name, u in self.unknowns().items() if name not in whole)
-        )
+        integers = ca.depends_on(gap, stack(self.variables[name].symbol.sx for name in whole))
+        others = ca.depends_on(gap, stack(u.sx for name, u in self.unknowns().items() if name not in whole))
+        self.tests_integers, self.tests_equality = self.tests_integers or integers, self.tests_equality or others
+        return bool(integers and not others)
 
     def knots(self, times: np.ndarray, *, jump: bool) -> None:
         self.tables_jump |= jump

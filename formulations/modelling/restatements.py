@@ -34,6 +34,8 @@ def as_alternatives(part: Comparison, free: Callable[[Expr], bool], unsigned: Ca
     Where it must be 0 it is flat, so it becomes `min(abs(x), abs(y)) <= 0`. An `unsigned` factor needs no `abs`.
     Otherwise it stays, as `x * (x - 5) >= 0` does, and its two alternatives are recorded as the cases of an `abs`.
     """
+    if part.sense == "==" and part.left.unsigned and part.right.sx.is_zero():  # no equation is solved at a kink's tip
+        return part._replace(sense="<=")
     factors = _factors(part.left) if part.right.sx.is_zero() else []
     if len(factors) < 2 or len(loose := list(filter(free, factors))) < 2:
         return part

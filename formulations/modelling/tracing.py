@@ -119,8 +119,9 @@ class Trace(Recorder):
     def choice(self, value: ca.SX, options: ca.SX, compared: Compared | None = None) -> ca.SX:
         return self.outer.choice(value, options, compared)
 
-    def equality(self, gap: ca.SX) -> None:
+    def equality(self, gap: ca.SX) -> bool:
         self.outer.equality(gap)
+        return False
 
     def knots(self, times: np.ndarray, *, jump: bool) -> None:
         self.outer.knots(times, jump=jump)

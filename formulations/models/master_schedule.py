@@ -35,6 +35,7 @@ from formulations.models.items import ItemModel
 from formulations.models.master_schedule_cuts import LotSizingCuts
 from formulations.models.master_schedule_replay import replay
 
+_SPECK = 1e-6
 _ROOM = 20  # no lot is more than this many times all that its item needs
 _HAIR = 1e-9  # a converted shelf life of 1.9999999999 periods is 2
 
@@ -150,7 +151,9 @@ class MasterSchedule(ItemModel):
         need = sum((v for v in (p.safety_stock, p.min_lot, p.lot_multiple) if v is not None), p.demand.sum(axis=1))
         lives = np.empty(0) if p.shelf_life is None else p.shelf_life[np.isfinite(p.shelf_life)]
         oldest = int(min(lives.max(initial=1) - 1 + _HAIR, p.demand.shape[1]))
-        return {"_largest_lot": _ROOM * np.maximum(need, need.mean() or 1.0), "_oldest": oldest}
+        # An item in far smaller units than the rest would get a big M that the solver's tolerances cannot bear.
+        usual = np.minimum(need.mean() or 1.0, np.where(need > 0, 100 * need, math.inf))
+        return {"_largest_lot": _ROOM * np.maximum(need, usual), "_oldest": oldest}
 
     def review(self, p: ParameterValues, q: QuantityValues) -> Iterator[str]:
         def items(which: np.ndarray) -> str:
@@ -164,6 +167,11 @@ class MasterSchedule(ItemModel):
                 yield f"The opening stock of {items(expired)} is too old to sell in the first period."
         if (capped := (0.999 * vars(p)["_largest_lot"] <= q.lot_size.T).any(axis=0)).any():
             yield f"A lot of {items(capped)} is at the model's limit, {_ROOM} times all that is needed."
+        if (specks := ((p.demand > 0) & (p.demand < _SPECK * p.demand.max(axis=1, keepdims=True))).any(axis=1)).any():
+            yield (
+                f"Some demand for {items(specks)} is under a millionth of its largest, which the solver can hardly"
+                " tell from 0. The bound may be too high. Round such figures."
+            )
         if p.capacity is not None and p.production_rate is None and not p.setup_time.any():
             yield "capacity has no effect, since no item has a production_rate or a setup_time."
 

@@ -124,13 +124,16 @@ class Multiples:
 
     def choices(self) -> Iterator[list[Choice]]:
         """The best choices in ever finer tables, the cheapest of each first."""
-        found, period, around = list[Choice](), self._period, self.centre[self.whole]
+        found, middles, around = list[Choice](), [self._period], self.centre[self.whole]
         for _ in range(_SHIFTS):
             ladder = np.c_[np.maximum(around, 1)[:, None] * _LADDER, around - 1, around + 1].T.round()
-            found = self._best_of([(self._first_periods(period, ladder), ladder)], _MARGINS[0], found)
-            if not found or period / _WELL_INSIDE <= found[0].period <= period * _WELL_INSIDE:
+            found = self._best_of([(self._first_periods(middles[-1], ladder), ladder)], _MARGINS[0], found)
+            leaders = found[:1] + sorted(found, key=lambda choice: choice.floor)[:1]
+            outer = [c for c in leaders if not any(m / _WELL_INSIDE <= c.period <= m * _WELL_INSIDE for m in middles)]
+            if not outer:
                 break
-            period, around = found[0].period, found[0].multiples
+            middles.append(outer[0].period)
+            around = outer[0].multiples
         for margin in _MARGINS[1:] + _MARGINS[-1:] * 2 * self._cased:
             yield found
             found = self._best_of([(np.linspace(*c.cell, 5), c.multiples + _STEPS[:, None]) for c in found], margin, [])
@@ -180,9 +183,9 @@ class Multiples:
             rises = self._shares(periods + nudges, options) - values if self._cased else np.nan * values
             for at in range(max(len(periods) - 1, 1)):
                 both = np.array([at, min(at + 1, len(periods) - 1)])
-                ends, steps = self._admissible(values[both]), (periods[both[::-1]] - periods[both]) / nudges[both]
-                least = self._at_best(values[both], rises[both] * steps[:, None, None, None]) if self._cased else ends
-                yield tuple(periods[both]), options, ends, np.where(np.isnan(ends), np.nan, least)
+                ends, steps = values[both], (periods[both[::-1]] - periods[both]) / nudges[both]
+                least = self._at_best(ends, rises[both] * steps[:, None, None, None]) if self._cased else ends
+                yield tuple(periods[both]), options, self._admissible(ends), self._admissible(least)
 
     def _at_best(self, ends: Array, across: Array) -> Array:
         """Each value, or the other end's tangent there if that is better. A tangent rises by `across` in the cell.

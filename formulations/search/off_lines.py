@@ -35,7 +35,7 @@ def sample(scan: Scan, solved: Descents) -> None:
 
 def other_roots(scan: Scan, solved: Descents, near: float) -> None:
     """A scan follows one root of an imposed equation. With it left unsolved, lines cross the others."""
-    if not scan.formulation.soft[scan.balances.rows].any() or solved.enough:
+    if not (scan.formulation.soft[scan.balances.rows].any() and scan.balances.solvable) or solved.enough:
         return
     centre = solved.optima[0].point if solved.optima else scan.centre
     loose = scan.around(centre, loose=True)
@@ -104,7 +104,7 @@ def try_cases(scan: Scan, solved: Descents, seen: list[Array]) -> None:
     if not solved.optima or solved.enough:
         return
     best = solved.optima[0]
-    if (few := moves.count(formulation, moves.linked(formulation, best.point)) <= _CASES) or logical:
+    if (few := moves.count(formulation, moves.linked(formulation, best.point)) <= _CASES) or logical or scan.switched:
         for plan in (walk := Walk(job, bounds, _CASES)).beyond(solved.optima):
             if plan.cost < solved.least - 1e-9 * solved.size:
                 solved.keep(polish(job, formulation, plan.point, bounds, "near", selectors=plan.selectors))

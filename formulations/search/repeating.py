@@ -27,6 +27,7 @@ from formulations.solvers.interface import Status
 
 _CENTRES = 10  # optima to scan around
 _BORDERS = 8  # of one line, the most that are solved
+_TOO_MANY = "There are too many decisions or cases to scan each, so a cheaper plan may exist."
 
 
 class RepeatingSearch:
@@ -58,9 +59,7 @@ class RepeatingSearch:
             if solved.enough:
                 return Findings(solved.found)
         if not scan.axes:
-            if not blind and added_axes(job, formulation, self.bounds):
-                off_lines.other_roots(scan, solved, self._near)
-            return Findings(solved.found, "The equations settle the plan.")
+            return self._among_roots(scan)
         if blind:
             warning = "Too many equations are coupled for a scan, so a cheaper plan may exist."
             return Findings(solved.found, "Solved from the guess.", [warning])
@@ -75,12 +74,20 @@ class RepeatingSearch:
         shrinks = any(found.cause is Cause.SHRINKS for found in solved.found)
         if (scan.rough or shrinks) and not solved.enough:
             off_lines.try_bounds(scan, solved, self._near)
-            if len(scan.axes) > 1 and not solved.enough:
+            if (len(scan.axes) > 1 or scan.switched) and not solved.enough:
                 off_lines.try_cases(scan, solved, self._seen)
             scans += self._around_optima(scan, centres)
         if all(found.status == Status.GROWING for found in solved.found):
             solved.keep(polish(job, formulation, solved.found[-1].point, self.bounds, "far"))
         return self._findings(scans)
+
+    def _among_roots(self, scan: Scan) -> Findings:
+        """The equations leave nothing to choose but their roots: those of a user's variable, or one in each case."""
+        if scan.switched or added_axes(self.job, self.formulation, self.bounds):
+            off_lines.other_roots(scan, self.solved, self._near)
+        if scan.switched:
+            off_lines.try_cases(scan, self.solved, [])
+        return Findings(self.solved.found, "The equations settle the plan.", [_TOO_MANY] * (not scan.complete))
 
     def _around_optima(self, scan: Scan, centres: list[Candidate]) -> Iterator[Scan]:
         """Scan around each that is not yet among the `centres`."""
@@ -196,5 +203,5 @@ class RepeatingSearch:
         elif self._unreached and not any(c.status == Status.UNBOUNDED and c.cost < best for c in solved.found):
             findings.warnings.append(self._unreached)
         elif len(scans[0].axes) > AXES or not all(scan.complete for scan in scans):
-            findings.warnings.append("There are too many decisions or cases to scan each, so a cheaper plan may exist.")
+            findings.warnings.append(_TOO_MANY)
         return findings

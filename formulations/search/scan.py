@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -82,6 +83,13 @@ class Scan:
 
     def around(self, centre: Array, *, loose: bool = False) -> Scan:
         return Scan(self.job, self.formulation, self.bounds, centre, self._skipped, loose=loose)
+
+    @cached_property
+    def switched(self) -> bool:
+        """Whether an imposed equation that is solved has cases, of which a scan follows only some."""
+        formulation, rows = self.formulation, self.balances.rows
+        imposed = formulation.gaps[rows[formulation.soft[rows]].tolist()]
+        return any(ca.depends_on(imposed, ca.vec(switch.selector)) for switch in formulation.switches)
 
     def varies(self, at: int) -> bool:
         """Whether a decision is the scan's to move."""

@@ -55,7 +55,7 @@ class Turns:
             return False
         for case, search in zip(cases, searches, strict=True):
             tables = list(search.choices())[0 if held else -1 :]
-            choices = {each.multiples.tobytes(): each for table in tables for each in table[::-1]}.values()
+            choices = [each for table in reversed(tables) for each in table]  # of repeats, the first is solved
             periods, multiples = np.array([c.period for c in choices]), np.array([c.multiples for c in choices])
             for point in search.plans(periods, multiples) if choices else ():
                 if not np.isnan(point[0]):

@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from formulations.errors import SolverError
 from formulations.modelling import long_calls
 from formulations.modelling.compiled import Array, Indices, excess
 from formulations.solvers import linear_units
@@ -48,10 +49,6 @@ class Milp:
     def looseness(self, x: Array) -> Array:
         """Each row's slack as a share of the sizes of its terms; negative where it is broken."""
         return -self.broken(x) / (abs(self.matrix) @ np.abs(x) + 1e-6)
-
-    def typical_values(self) -> Array:
-        bounds = (self.row_lower, self.row_upper), (self.lower, self.upper)
-        return linear_units.typical_values(self.matrix, *bounds, self.integer)
 
     def relaxed(self) -> Milp:
         return replace(self, integer=np.zeros_like(self.integer))
@@ -109,19 +106,26 @@ def _loaded(milp: Milp, **options: object) -> highspy.Highs:
         highs.setOptionValue(name, value)
     sizes = len(milp.cost), len(milp.row_lower), matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, milp.offset
     bounds = milp.lower, milp.upper, milp.row_lower, milp.row_upper
-    highs.passModel(*sizes, milp.cost, *bounds, matrix.indptr, matrix.indices, matrix.data, milp.integer * 1)
+    _require(highs.passModel(*sizes, milp.cost, *bounds, matrix.indptr, matrix.indices, matrix.data, milp.integer * 1))
     return highs
+
+
+def _require(status: highspy.HighsStatus) -> None:
+    """HiGHS would go on without what it has refused."""
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the problem's numbers. Bring them closer together in size.")
 
 
 class Highs:
     """One problem in the solver, which keeps its basis while rows are added and bounds change."""
 
     def __init__(self, milp: Milp, typical: Array | None = None, **options: object) -> None:
-        """The `typical` values of the columns set the solver's units. Give them if rows are yet to come."""
-        self._typical, self._whole = milp.typical_values() if typical is None else typical, bool(milp.integer.any())
+        """The `typical` values of the columns set its units. A huge penalty is capped, which only lowers a bound."""
+        self._typical, self._whole = np.ones(len(milp.cost)) if typical is None else typical, bool(milp.integer.any())
         self._columns, self._rows = linear_units.of_columns(self._typical), np.empty(0)
         self._money = linear_units.of_money(milp.cost * self._columns)
-        costs = milp.cost * self._columns / self._money, milp.offset / self._money
+        most = np.where(milp.lower >= 0, linear_units.DEAREST, np.inf)
+        costs = np.minimum(milp.cost * self._columns / self._money, most), milp.offset / self._money
         bounds = milp.lower / self._columns, milp.upper / self._columns
         rows = self._in_units(milp.matrix, milp.row_lower, milp.row_upper)
         self._highs = _loaded(Milp(*costs, *bounds, milp.integer, *rows), **options)
@@ -135,7 +139,7 @@ class Highs:
 
     def add_rows(self, matrix: sparse.csr_array, lower: Array, upper: Array) -> None:
         matrix, lower, upper = self._in_units(matrix, lower, upper)
-        self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        _require(self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data))
 
     def delete_rows(self, rows: Indices) -> None:
         self._highs.deleteRows(len(rows), rows)

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from formulations.modelling.compiled import Array, Bounds, finite
+from formulations.modelling.compiled import Array
 
-_LEAST, _USUAL, _MOST = -3, 7, 14  # powers of 2. A size outside this range is brought to the usual one.
-_PASSES = 12
+_LEAST, _USUAL, _MOST = -3, 12, 15  # powers of 2. A size outside this range is brought to the usual one.
+DEAREST = 1e14  # a greater cost would drown the others in rounding
 
 
 def _units(sizes: Array) -> Array:
@@ -20,40 +20,29 @@ def _units(sizes: Array) -> Array:
     return np.where((sizes < _LEAST) | (sizes > _MOST), np.exp2(np.round(sizes) - _USUAL), 1.0)
 
 
-def typical_values(matrix: sparse.csr_array, row_bounds: Bounds, bounds: Bounds, integer: Array) -> Array:
-    """The size of each column at which the terms of every row, and its limit, are most alike.
-
-    An integer's is 1. One that no row sizes has that of its bounds.
-    """
-    limits, reach = (np.abs(finite(np.array(each))).max(axis=0) for each in (row_bounds, bounds))
-    entries = sparse.hstack([matrix, sparse.csr_array(limits[:, None])]).tocoo()
-    entries.eliminate_zeros()
-    row, column, logs = entries.row, entries.col, np.log2(np.abs(entries.data))
-    sizes, known = np.zeros(len(integer) + 1), np.r_[integer, True].astype(bool)
-    anchored = known.copy()
-    for _ in range(_PASSES):
-        counts = np.bincount(row, known[column], len(limits))
-        rows = np.bincount(row, (logs + sizes[column]) * known[column], len(limits)) / counts.clip(1)
-        heard = np.bincount(column, sized := counts[row] > 0, len(sizes))
-        sizes = np.bincount(column, (rows[row] - logs) * sized, len(sizes)) / heard.clip(1) * ~anchored
-        known |= heard > 0
-    return np.where(known[:-1] | (reach == 0), np.exp2(sizes[:-1]), reach)
-
-
 def of_columns(typical: Array) -> Array:
     return _units(np.log2(typical))
 
 
 def of_rows(matrix: sparse.csr_array, typical: Array) -> Array:
-    """A row is scaled up if all its terms are small. It is scaled down only with its columns, and not by a big M."""
+    """A row is scaled up if all its terms are small. It is scaled down only with its columns, and not by a big M.
+
+    Nor is it scaled so far that its other columns, such as a count of single units, would vanish.
+    """
     moved = of_columns(typical) != 1
     if not (moved.any() and matrix.shape[0]):
         return np.ones(matrix.shape[0])
-    own, every = (abs(matrix).multiply(sizes).max(axis=1).toarray().ravel() for sizes in (typical * moved, typical))
-    return _units(np.log2(np.where(own > 0, np.maximum(own, every.clip(0, 1)), 1.0)))
+    own, other = (abs(matrix).multiply(typical * some).max(axis=1).toarray().ravel() for some in (moved, ~moved))
+    sizes = np.maximum(own, other.clip(0, 1))
+    sizes = np.where(other > 0, np.minimum(sizes, other.clip(1) * 2.0 ** (_MOST + _USUAL)), sizes)
+    return _units(np.log2(np.where(own > 0, sizes, 1.0)))
 
 
 def of_money(cost: Array) -> float:
-    """Small costs are lifted clear of the tolerance."""
-    sizes = np.abs(cost)[np.abs(cost) > 1e-13 * np.abs(cost).max(initial=0.0)]  # the rest is rounding
-    return float(2 ** np.floor(np.log2(min(max(sizes.min() / 1e-4, sizes.max() / 1e9), 1)))) if len(sizes) else 1.0
+    """Small costs are lifted clear of the tolerance. If most are large, all are brought down."""
+    if not len(sizes := np.abs(cost[cost != 0])):
+        return 1.0
+    usual = np.median(sizes)
+    least = sizes[sizes > 1e-13 * usual].min()  # the rest is rounding
+    unit = min(max(least / 1e-4, min(sizes.max(), 1e9 * usual) / 1e9), max(usual / 1e5, 1))
+    return float(2 ** np.floor(np.log2(unit)))

@@ -84,6 +84,17 @@ def test_the_bound_holds_in_any_unit_of_goods(goods):
     assert (plan.cost, plan.bound) == approx([Cohorts(given).least_cost()] * 2)
 
 
+def test_demand_that_tails_off_to_specks_leaves_the_bound_true():
+    demand = 100 * np.exp(-(((np.arange(20) - 15) / 2) ** 2))  # from 1e-23 on
+    least = [0.0]  # by Wagner and Whitin's recursion. A setup for specks alone is within the tolerance.
+    for last in range(1, 21):
+        lots = (least[first] + 150 + np.arange(last - first) @ demand[first:last] for first in range(last))
+        least.append(min(lots))
+    plan = fm.MasterSchedule(demand=demand, setup_cost=150, holding_cost=1).solve()
+    assert least[-1] - 150 - 1e-3 <= plan.bound <= plan.cost <= least[-1] + 1e-3
+    assert "under a millionth" in plan.warnings[-1]
+
+
 def test_a_plan_that_costs_nothing_passes_its_check():
     given = {"demand": [0, 95e4, 0, 57e4, 84e4], "holding_cost": 2e-5, "deterioration_rate": 0.5, "opening_stock": 5e5}
     assert fm.MasterSchedule(**given, shortage_cost=3e-5).solve().cost == approx(0, abs=1e-9)

@@ -15,6 +15,13 @@ from tests.search.plants import EOQ, eoq_cost
 
 RATES, PRICES = np.array([89, 135, 50, 135, 68.0]), np.array([21.4, 22.6, 20.7, 22.3, 20.6])
 MOST = np.array([5, 4.2, 3.3, 5.2, 3.2])
+STAGED = fm.MultiState(
+    production_rate=RATES, unit_cost=PRICES, demand_rate=25, setup_cost=2700, holding_cost=0.7, constants={"most": MOST}
+)
+DEMAND = np.array([1800.0, 500.0])
+JOINT = fm.JointReplenishment(
+    items=[{"demand_rate": rate, "setup_cost": 60, "holding_cost": 2} for rate in DEMAND], major_setup_cost=200
+)
 
 
 def staged_cost(times):
@@ -38,16 +45,42 @@ def test_each_set_of_states_that_a_rule_allows_is_weighed(rule, allows, least):
     best = min(
         minimize(staged_cost, on * MOST, bounds=Bounds(least * on * MOST, on * MOST), tol=1e-13).fun for on in sets
     )
-    plan = fm.MultiState(
-        production_rate=RATES,
-        unit_cost=PRICES,
-        demand_rate=25,
-        setup_cost=2700,
-        holding_cost=0.7,
-        constants={"most": MOST},
-        constraints={"wear": "state_time <= most", "rule": rule},
-    ).solve()
+    plan = STAGED.with_constraint("wear", "state_time <= most").with_constraint("rule", rule).solve()
     assert plan.cost == approx(best, rel=1e-8)
+
+
+def test_states_run_in_full_or_not_at_all():
+    best = min(staged_cost(on * MOST) for on in np.array(list(product((0, 1), repeat=5)))[1:])
+    assert STAGED.with_constraint("rule", "state_time == most * (state_time > 0)").solve().cost == approx(
+        best, rel=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("rule", "allows"),
+    [
+        ("(lot_size[0] - 150) * (lot_size[0] - 410) * (lot_size[0] - 900) == 0", [150, 410, 900]),
+        ("min(abs(lot_size[0] - [90, 700])) == 0", [90, 700]),
+    ],
+)
+def test_a_lot_from_a_list_gets_the_multiples_that_suit_it(rule, allows):
+    multiples = np.array(list(product(range(1, 13), repeat=2)))
+    periods = np.array(allows)[:, None] / DEMAND[0] / multiples[:, 0]
+    cycles = periods[..., None] * multiples
+    best = (200 / periods + (60 / cycles + DEMAND * cycles).sum(axis=-1)).min()
+    assert JOINT.with_constraint("rule", rule).solve().cost == approx(best, rel=1e-8)
+
+
+def test_a_models_integer_may_be_compared_for_equality():
+    plan = JOINT.with_constraint("rule", "(multiple[1] == 4) + (multiple[1] == 6) >= 1").solve()
+    assert plan.cost == approx(2 * np.sqrt((200 + 60 + 60 / 4) * (DEMAND @ [1, 4])), rel=1e-8)
+
+
+def test_a_slack_that_costs_nothing_is_no_run_off():
+    problem = EOQ.with_variable("over").with_variable("under").with_constraint("either", "over * under == 0")
+    problem = problem.with_constraint("small", "lot_size <= 100 + over")
+    plan = problem.with_constraint("large", "lot_size >= 400 - under").solve()
+    assert plan.cost == approx(eoq_cost(400), rel=1e-8)
 
 
 def test_an_equation_is_solved_at_each_of_its_roots():

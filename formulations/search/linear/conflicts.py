@@ -69,7 +69,7 @@ class _Trials:
         )
         relaxation.soften(prices)
         if (answer := relaxation.solve(8)).x is not None:
-            whole = Highs(relaxation.milp).solve(deadline - time.perf_counter())
+            whole = Highs(relaxation.milp, relaxation.typical).solve(deadline - time.perf_counter())
             answer = (
                 replace(answer, status=Status.FAILED) if whole.x is None and whole.status == Status.FAILED else whole
             )

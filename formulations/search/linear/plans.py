@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,10 @@ from formulations.results.solution import Solution, report_constraints
 from formulations.search.linear.program import Program
 from formulations.solvers.highs import Highs, Milp
 
-_EXACT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9}
+_EXACT = {"primal_feasibility_tolerance": 1e-9}
+_LAX = {
+    "primal_feasibility_tolerance": 1e-6
+}  # the search's own, which may overlook a speck of demand. The check decides.
 
 
 def checked(program: Program, x: Array, settings: Settings) -> Solution:
@@ -28,8 +30,13 @@ def checked(program: Program, x: Array, settings: Settings) -> Solution:
     whole = np.round(x[: len(milp.cost)])
     for _ in range(2):
         held = milp.holding(milp.integer, whole).relaxed()
-        if (answer := Highs(held, **_EXACT).solve(math.inf)).x is None:
-            raise CheckError("the solver's whole numbers leave no plan. Bring the numbers closer together in size.")
+        for options in (_EXACT, _LAX):
+            if (answer := Highs(held, program.typical, **options).solve(math.inf)).x is not None:
+                break
+        if answer.x is None:
+            raise CheckError(
+                "the solver's whole numbers leave no plan. Use a smaller big M, or numbers closer in size."
+            )
         x = _sparing(program, held, answer.x, answer.duals).clip(milp.lower, milp.upper)
         x = np.where(milp.integer, whole, np.where(np.abs(x) < 1e-9, 0.0, x))
         if np.array_equal(whole := _without_idle_binaries(milp, x), x):
@@ -67,7 +74,7 @@ def _sparing(program: Program, lp: Milp, x: Array, duals: Array) -> Array:
     priced = np.abs(reduced) > 1e-11 * (np.abs(lp.cost) + abs(lp.matrix.T) @ np.abs(duals))
     rows = {name: np.where(np.abs(duals) > 1e-12, used, getattr(lp, name)) for name in ("row_lower", "row_upper")}
     face = replace(lp.holding(priced, x), cost=spared, offset=0.0, **rows)
-    found = Highs(face, **_EXACT).solve(math.inf).x if spared.any() else None
+    found = Highs(face, program.typical, **_EXACT).solve(math.inf).x if spared.any() else None
     return x if found is None or lp.value(found) > lp.value(x) + 1e-10 * abs(lp.value(x)) else found
 
 

@@ -17,6 +17,7 @@ from formulations.modelling.cache import FormulationCache
 from formulations.modelling.compiled import Array, Compiled, Indices, pattern, stack
 from formulations.modelling.formulation import Formulation, Variant
 from formulations.modelling.specification import Specification, fixing
+from formulations.search.linear.sizes import typical_values
 from formulations.solvers.highs import Milp
 
 NONE = -1  # the item or period of what has none
@@ -28,6 +29,14 @@ def places(length: int, axes: Axes, whole: Axes) -> Indices:
     for axis in range(-len(axes), 0):
         found[axis] = np.indices(axes)[axis].ravel() if axes[axis] == whole[axis] else NONE
     return found
+
+
+def groups_of(variables: Iterable[Indices], item: Indices) -> Indices:
+    """Given each variable's columns and every column's item, a number for each pair. Other columns have their own."""
+    variable = np.arange(len(item))
+    for columns in variables:
+        variable[columns] = columns.min(initial=len(item))
+    return np.unique(variable * (item.max(initial=0) + 2) + item, return_inverse=True)[1]
 
 
 class Program:
@@ -92,6 +101,10 @@ class Program:
         return np.concatenate(
             [np.empty(0, dtype=int), *(np.arange(len(self.milp.row_lower))[self.rows[n]] for n in names)]
         )
+
+    @cached_property
+    def typical(self) -> Array:
+        return typical_values(self.milp, groups_of(self.columns.values(), self.item))
 
     @cached_property
     def row_places(self) -> Indices:

@@ -14,11 +14,13 @@ from scipy import sparse
 
 from formulations.modelling.compiled import Array
 from formulations.modelling.linear import Inequalities, Tightening
-from formulations.search.linear.program import NONE, Program, places
+from formulations.search.linear.program import NONE, Program, groups_of, places
+from formulations.search.linear.sizes import typical_values
 from formulations.solvers.highs import Answer, Highs, Milp
 from formulations.solvers.interface import Status
 
 _SLACK = 1e-7  # a share of a row's terms
+_NEGLIGIBLE = 1e-8  # of its greatest term
 _SETTLED = 3e-5  # three rounds that raise the bound by less than this share are the last
 
 
@@ -30,20 +32,6 @@ def tightening_of(program: Program, dropped: Set[str] = frozenset(), added: bool
         return Tightening()
     added |= bool(any(spec.constraints.values()) or any(spec.costs.values()) or spec.fixed)
     return spec.model.tightening(spec.values.numbers, swapped | dropped, added) or Tightening()
-
-
-def _matrix(families: Iterable[Inequalities], width: int) -> tuple[sparse.csr_array, Array]:
-    """Each row is scaled to a largest coefficient of about its smallest one's inverse."""
-    blocks, lowers = [sparse.csr_array((0, width))], [np.empty(0)]
-    for columns, coefficients, lower in families:
-        sizes = np.abs(coefficients)
-        kept = sizes > 0
-        scale = np.sqrt(sizes.max(axis=1) * np.where(kept, sizes, np.inf).min(axis=1, initial=1e300))
-        scale = np.where(kept.any(axis=1), scale, 1.0)
-        entries = (coefficients / scale[:, None])[kept], (np.nonzero(kept)[0], columns[kept])
-        blocks.append(sparse.csr_array(entries, shape=(len(lower), width)))
-        lowers.append(lower / scale)
-    return sparse.vstack(blocks, "csr"), np.concatenate(lowers)
 
 
 class Relaxation:
@@ -67,10 +55,10 @@ class Relaxation:
             milp = milp.with_columns(upper.ravel())
             where = np.hstack([where, places(upper.size, upper.shape, program.grid)])
         self.item, self.period = where
-        self.milp = milp = milp.with_rows(*_matrix(tightening.always(self.columns), len(milp.cost)))
+        self.milp, self.typical = milp, typical_values(milp, groups_of(self.columns.values(), self.item))
+        self.milp = milp = milp.with_rows(*self._matrix(tightening.always(self.columns)))
         self.stated, self.iterations = len(milp.row_lower), 0
         self._held = np.union1d(np.flatnonzero(milp.row_lower == milp.row_upper), program.joining)  # by the solver
-        self.typical = milp.typical_values()
         self.solver = Highs(milp.keeping(self._held).relaxed(), self.typical, simplex_dual_edge_weight_strategy=1)
 
     def soften(self, prices: Array) -> None:
@@ -105,12 +93,35 @@ class Relaxation:
             broken = np.setdiff1d(np.flatnonzero(looseness < -_SLACK), self._held)
             if len(bounds) - 3 <= rounds and not bounds[-1] - bounds[-4] < _SETTLED * abs(answer.bound):
                 self._release(looseness > _SLACK)
-                cuts, lower = _matrix(self._tightening.violated(self.columns, answer.x), len(answer.x))
+                cuts, lower = self._matrix(self._tightening.violated(self.columns, answer.x))
                 broken = np.r_[broken[broken < self.stated], len(looseness) + np.arange(len(lower))]
                 self.milp = self.milp.with_rows(cuts, lower)
             if not len(broken):
                 return replace(answer, duals=duals)
             self._hold(broken)
+
+    def _matrix(self, families: Iterable[Inequalities]) -> tuple[sparse.csr_array, Array]:
+        """Each row is scaled to a largest coefficient of about its smallest one's inverse.
+
+        A row that asks for next to nothing is left out. In the others, a negligible term of a column that cannot be
+        negative is raised, which leaves the row valid.
+        """
+        blocks, lowers = [sparse.csr_array((0, width := len(self.typical)))], [np.empty(0)]
+        for family in families:
+            terms = np.abs(family.coefficients) * self.typical[family.columns]
+            least = _NEGLIGIBLE * terms.max(axis=1)
+            asked = np.maximum(np.abs(family.lower), (terms * self.milp.integer[family.columns]).max(axis=1))
+            columns, stated, lower, least = (each[(asked > least) | (asked == 0)] for each in (*family, least))
+            least = least[:, None] / self.typical[columns]
+            negligible = (np.abs(stated) < least) & (self.milp.lower[columns] >= 0)
+            sizes = np.abs(coefficients := np.where(negligible, least * (stated > 0), stated))
+            kept = sizes > 0
+            scale = np.sqrt(sizes.max(axis=1) * np.where(kept, sizes, np.inf).min(axis=1, initial=1e300))
+            scale = np.where(kept.any(axis=1), scale, 1.0)
+            entries = (coefficients / scale[:, None])[kept], (np.nonzero(kept)[0], columns[kept])
+            blocks.append(sparse.csr_array(entries, shape=(len(lower), width)))
+            lowers.append(lower / scale)
+        return sparse.vstack(blocks, "csr"), np.concatenate(lowers)
 
     def _hold(self, rows: Array) -> None:
         self.solver.add_rows(self.milp.matrix[rows], self.milp.row_lower[rows], self.milp.row_upper[rows])
