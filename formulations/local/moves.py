@@ -13,7 +13,7 @@ from formulations.local.switches import frozen, open_sided, select, tables_of, v
 from formulations.modelling.compiled import Array, Indices, excess, pattern, stack
 from formulations.modelling.formulation import Formulation
 
-_TIE = 1e-5
+_TIE, _ROUNDING = 1e-5, 1e-9
 _REACH = 0.15  # by so much of its size, a coarse path may miss a break that it was priced with
 _SINGLE_MOVES = 12
 _DETOURS = 64  # cases that break a logical constraint, through which to look for others
@@ -60,18 +60,22 @@ def logical_rows(formulation: Formulation) -> Indices:
 
 def allowed_neighbours(formulation: Formulation, point: Array, selectors: Array) -> Iterator[Array]:
     """The cases next to this one that meet the logical constraints. One that does not leads on to those beyond it."""
-    rows, groups = logical_rows(formulation), linked(formulation, point)
-    barred, met = [(0.0, 0, selectors)], {selectors.tobytes()}
+    groups, barred, met = linked(formulation, point), [(0.0, 0, selectors)], {selectors.tobytes()}
     for _ in range(_DETOURS):
         for other in _neighbours(formulation, heappop(barred)[-1], groups) if barred else ():
             if other.tobytes() in met:
                 continue
             met.add(other.tobytes())
-            gaps = formulation.results(frozen(point, other))[1] if len(rows) else formulation.lower
-            if broken := excess(gaps[rows], formulation.lower[rows], formulation.upper[rows]).clip(0).sum():
-                heappush(barred, (broken, len(met), other))
+            if (breach := _logical_breach(formulation, frozen(point, other))) > _ROUNDING:
+                heappush(barred, (breach, len(met), other))
             else:
                 yield other
+
+
+def _logical_breach(formulation: Formulation, point: Array) -> float:
+    if not len(rows := logical_rows(formulation)):
+        return 0.0
+    return float(excess(formulation.results(point)[1], formulation.lower, formulation.upper)[rows].clip(0).sum())
 
 
 def unseen(formulation: Formulation, selectors: Array, seen: Array) -> Iterator[Array]:

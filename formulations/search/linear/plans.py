@@ -19,9 +19,7 @@ from formulations.search.linear.program import Program
 from formulations.solvers.highs import Highs, Milp
 
 _EXACT = {"primal_feasibility_tolerance": 1e-9}
-_LAX = {
-    "primal_feasibility_tolerance": 1e-6
-}  # the search's own, which may overlook a speck of demand. The check decides.
+_LAX = {"primal_feasibility_tolerance": 1e-6}  # the search's, which may overlook a speck of demand. The check decides.
 
 
 def checked(program: Program, x: Array, settings: Settings) -> Solution:
