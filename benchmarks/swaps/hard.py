@@ -26,6 +26,8 @@ _AS_DRAWN = [
     ("joint-breaks", 6500049),  # the 29th multiple is the first to reach a break
     ("joint-rent", 6300013),  # the same multiples are best on both sides of the fee
     ("joint-rent", 146),  # the rent starts between the relaxation and the best multiples
+    ("slices", 7700017),  # flattered paths crowd a start of the best out of the first corridor
+    ("timetables", 7700042),  # the variable is first scanned with the cycles in poor valleys
     ("joint-orders", 183),  # the best choice lies on the border of its case
     ("joint-orders", 130),  # the plan that a table is built on passes a break
     ("joint-orders", 105),  # only some periods between two of the table fit every band

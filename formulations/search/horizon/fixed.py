@@ -71,16 +71,18 @@ class FixedSchedule:
             apart = None
         own = apart.own if apart and set(free) & set(apart.own) else []
         lists = [name for name in free if np.size(job.spec.guesses.get(name, 0)) > 1]  # of the user's variables
+        seen = math.inf  # the least cost that the scan of the shared decisions has led to
         if shared := [name for name in free if name not in own + lists]:
             scanned = RepeatingSearch(job, self.formulation, self.bounds, skipped=own + lists).run()
             findings.candidates += scanned.candidates
             findings.description += f" {scanned.description}"
             findings.warnings += scanned.warnings
+            seen = scanned.best.cost if scanned.best.feasible else math.inf
         covered = not (own or lists)
         if apart and own:
             findings.description += " Scanned each cycle's own decisions."
-            before, covered = findings.best, self._by_cycle(apart, point, shared) and not lists
-            if shared and (best := findings.best).status == Status.OPTIMAL and not _matches(best, before.cost):
+            covered = self._by_cycle(apart, point, shared) and not lists
+            if shared and (best := findings.best).status == Status.OPTIMAL and not _matches(best, seen):
                 # The cycles lie in other valleys now, which may suit other shared decisions.
                 again = RepeatingSearch(job, self.formulation, self.bounds, skipped=own + lists).around(best)
                 findings.candidates += again.candidates

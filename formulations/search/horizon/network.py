@@ -19,7 +19,7 @@ from formulations.search.horizon.terms import Layout, Term
 
 BAND = 30  # in a long schedule, the k-th start lies within this many cycles of where even spacing puts it
 _FULL_GRID = 700  # up to this many cells, a cycle may have any length
-_FEW, _FINER, _ARCS = 8, 2.5, 1.5e6  # past so many cycles, constraints get up to so much finer a grid, of so many arcs
+FEW, _FINER, _ARCS = 8, 2.5, 1.5e6  # past so many cycles, constraints get up to so much finer a grid, of so many arcs
 _ROUGH_SPAN = 8  # mean cycles in the longest arc, under rough laws
 
 
@@ -36,7 +36,7 @@ class Network:
     """A grid laid out for about `expected` cycles. The arc [node, k] ends at that node, and spans `longest - k`."""
 
     def __init__(self, pricing: Pricing, expected: float, *, pinned: bool, sketch: bool) -> None:
-        if expected <= _FEW:  # a corridor then holds every valley, and a price on leeway would only overrate tight ones
+        if expected <= FEW:  # a corridor then holds every valley, and a price on leeway would only overrate tight ones
             pricing = replace(pricing, strain_price=0.0)
         formula, self.pricing, self.pinned = pricing.formula, pricing, pinned
         self._plain = not formula.rough and pricing.rules.empty
@@ -62,7 +62,7 @@ class Network:
             return max(cells / 4, 4 * expected)
         if self.pricing.strain_price and formula.fast and not self.pricing.rules.sampled:
             # Rounding adds up along a chain of binding constraints, and a long schedule has many near ties.
-            return max(cells, min(cells * min(expected / _FEW, _FINER), math.sqrt(_ARCS * expected / _ROUGH_SPAN)))
+            return max(cells, min(cells * min(expected / FEW, _FINER), math.sqrt(_ARCS * expected / _ROUGH_SPAN)))
         return cells
 
     def _grid(self, cells: int) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from formulations.modelling.compiled import Array
 from formulations.search.horizon.arcs import Pricing, room_to_move
 from formulations.search.horizon.corridor import SHORT, Corridor
-from formulations.search.horizon.network import Network
+from formulations.search.horizon.network import FEW, Network
 from formulations.search.horizon.terms import Layout
 
 DISTINCT = 0.1  # of a mean cycle: starts on the grid that differ by more may lie in different valleys
@@ -37,6 +37,9 @@ def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> 
         count = int(np.clip(np.cbrt(_PAIRS / cycles), 24, 48)) if layout.pairs else 42
     coarse = around(network, layout, count)
     best = _sharpened(coarse, ceiling)
+    if fast and not layout.pairs and cycles <= FEW and _crowded(coarse, min(best.total, ceiling) + error):
+        wider = _sharpened(around(network, layout, 3 * count), min(best.total, ceiling))
+        best = min(best, wider, key=lambda each: (each.closes, each.total))
     if not (fast and layout.pairs and cycles <= 2 * SHORT):
         return best
     found, ceiling = [best], ceiling if best.closes else min(ceiling, best.total)
@@ -46,6 +49,12 @@ def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> 
     best.others = sorted(((other.total, other.best) for other in others), key=itemgetter(0))
     best.dead_ends = [each.best for each in found if each.closes]
     return best
+
+
+def _crowded(coarse: Corridor, ceiling: float) -> bool:
+    """Whether leeway flattered so many nodes of some start that others, whose paths could win, found no place."""
+    limited = bool(coarse.pricing.rules.constraints) and coarse.pricing.formula.rough
+    return limited and bool((coarse.through[1:-1].max(axis=1) < ceiling).any())
 
 
 def around(network: Network, layout: Layout, count: int) -> Corridor:
