@@ -42,6 +42,7 @@ class Candidate:
     bound_multipliers: Array
     selectors: Array  # which option each switch was held to
     violation: float = 0.0
+    forced: Array | None = None  # which other options are true wherever the fixed values and the equations hold
     cause: Cause | None = None
     origin: Candidate | None = None  # the optimum of another problem, if this one was followed from there
 

@@ -154,7 +154,7 @@ def settle(
             return runaway
         if pause and found.status == Status.OPTIMAL and region.stretched(found):
             return replace(found, status=Status.GROWING)
-        chosen = switches.select(formulation, fit.point, selectors)
+        chosen = switches.select(formulation, fit.point, selectors, found.forced)
         if found.status == Status.INFEASIBLE and not infeasible and job.spec.variables:
             larger = enlarged(formulation, point, bounds, sizes, job.spec.variables)
             if (larger > sizes).any():

@@ -32,6 +32,7 @@ def scaled_task(
 ) -> tuple[Task, Array]:
     """The NLP at the fit, scaled so that its units do not matter; and the violation of each row set aside.
 
+    Those end with a 1 for each guard that no solve could meet, and a 0 for the others.
     Each variable is scaled by its typical size, and the cost and each row by their steepest slope.
     """
     began = time.perf_counter()
@@ -85,8 +86,7 @@ def scaled_task(
         guards = slice(stated, stated + len(selectors))
         settled = np.where(constant[guards], (rows / row_scale)[guards], ties.dictated(task, guards))
         row_lower[guards][~np.isnan(settled)] = -np.inf
-        shut = switches.outside(formulation, selectors, settled)  # no solve could enter such a case
-        missed = np.r_[missed, np.ones(np.count_nonzero(shut))]
+        missed = np.r_[missed, switches.outside(formulation, selectors, settled)]
     return task, missed
 
 
@@ -195,4 +195,5 @@ def candidate_from(
     if formulation.builder.has_cusps:  # at the tip, the solver's steep parabola charges for what is only rounding
         stated = sum(formulation.results(point)[0].values())
         cost = stated if 0 < cost - stated < 1e-6 * formulation.cost_size(point) else cost
-    return Candidate(result.status, result.message, cost, fit, point, by_rows, by_bounds, selectors, violation)
+    forced = missed[len(missed) - len(selectors) :] > 0
+    return Candidate(result.status, result.message, cost, fit, point, by_rows, by_bounds, selectors, violation, forced)

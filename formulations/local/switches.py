@@ -19,11 +19,12 @@ _HAIR = 1e-6  # how far to either side of a border a variable is tried, as a sha
 
 
 def tables_of(formulation: Formulation, values: Array) -> Iterator[Array]:
-    """Values laid out like the selectors, as a writable table of rows by options for each switch."""
+    """Values laid out like the selectors, as a writable table of rows by options for each switch, and each point."""
     offset = 0
     for switch in formulation.switches:
         rows, options = switch.selector.shape
-        yield values[offset : (offset := offset + rows * options)].reshape(options, rows).T
+        own = values[..., offset : (offset := offset + rows * options)]
+        yield own.reshape(*own.shape[:-1], options, rows).swapaxes(-1, -2)
 
 
 def values_of(formulation: Formulation, part: str, point: Array) -> Array:
@@ -37,16 +38,18 @@ def frozen(points: Array, selectors: Array) -> Array:
     return points
 
 
-def select(formulation: Formulation, point: Array, held: Array | None = None) -> Array:
-    """The option that is true at the point. Of a `max`'s equal options, one that is `held` stays."""
+def select(formulation: Formulation, point: Array, held: Array | None = None, forced: Array | None = None) -> Array:
+    """The option that is true at each point, unless one is `forced`. Of a `max`'s equal options, a `held` one stays."""
     if not formulation.switches:
-        return np.empty(0)
+        return np.empty((*point.shape[:-1], 0))
     ranks = values_of(formulation, "ranks", point)
     if held is not None:
         ranks = ranks + held * 1e-8 * np.abs(ranks)
-    selectors = np.zeros(len(ranks))
+    if forced is not None:
+        ranks = np.where(forced, np.inf, ranks)
+    selectors = np.zeros(ranks.shape)
     for table, chosen in zip(tables_of(formulation, ranks), tables_of(formulation, selectors), strict=True):
-        chosen[np.arange(len(table)), table.argmax(axis=1)] = 1.0
+        chosen[:] = np.arange(table.shape[-1]) == table.argmax(axis=-1, keepdims=True)
     return selectors
 
 
@@ -54,9 +57,8 @@ def cases(formulation: Formulation, points: Array) -> Array:
     """For each point, the true option in every row of every switch."""
     if not formulation.switches:
         return np.empty((len(points), 0), dtype=int)
-    ranks, shapes = values_of(formulation, "ranks", points), [switch.selector.shape for switch in formulation.switches]
-    parts = np.split(ranks, np.cumsum(np.prod(shapes, axis=1))[:-1], axis=1)
-    return np.hstack([part.reshape(-1, *shape[::-1]).argmax(axis=1) for part, shape in zip(parts, shapes, strict=True)])
+    ranks = values_of(formulation, "ranks", points)
+    return np.hstack([table.argmax(axis=-1) for table in tables_of(formulation, ranks)])
 
 
 def borders(formulation: Formulation, point: Array, name: str, values: Array, known: Collection[str]) -> Array:

@@ -106,6 +106,14 @@ def test_a_quantity_fixed_at_its_break_gives_the_solver_no_trouble(sense, price)
     assert plan.cost == approx(6 * 5**2 + 120 * price, rel=1e-8) and plan.iterations < 200
 
 
+def test_a_lot_fixed_at_its_break_is_reached_from_a_start_on_the_other_side():
+    """At the lowest rate, stock peaks at half the lot. The scan prices no plan, since the guess makes far too much."""
+    rates = {"production_rate": 17_600, "rate_multipliers": [1, 1.4, 2, 2.9]}
+    plant = fm.ThreeLevel(demand_rate=8800, setup_cost=510, holding_cost=40, **rates)
+    plan = plant.with_cost("second_truck", "40*(lot_size > 100)/cycle_time").fix(lot_size=100).solve()
+    assert plan.cost == approx(510 * 8800 / 100 + 40 * 100 / 4, rel=1e-8)
+
+
 def test_a_controlled_shortage_of_no_length_owes_nothing():
     """The best price is 20 + t, which earns 2000 (10 - t)² / 30 a year. The cycle ends when that meets its mean."""
     costs = {"setup_cost": 500, "unit_cost": 10, "holding_cost": 2, "shortage_cost": 4}
