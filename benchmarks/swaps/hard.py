@@ -31,6 +31,7 @@ _AS_DRAWN = [
     ("joint-orders", 183),  # the best choice lies on the border of its case
     ("joint-orders", 130),  # the plan that a table is built on passes a break
     ("joint-orders", 105),  # only some periods between two of the table fit every band
+    ("joint-orders", 7900046),  # the bands all fit only at a fifth of the relaxed period
     ("long-forecasts", 3500043),  # free leeway adds up along a quarter's binding limits
     ("neighbours", 1700000),  # the rule moves a start by over a cycle and a half
     ("own-purchases", 4200012),  # one long cycle, which skips a dear season, beats two short ones

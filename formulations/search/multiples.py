@@ -24,14 +24,17 @@ from formulations.search.starts import pinned
 _TOLERANCE = 1e-9
 _SPAN, _WELL_INSIDE = 4.0, 2.52  # the first table reaches this factor to either side; its best should lie within this
 _SHIFTS = 5  # or else it moves on, so often at most
-_CELLS, _ENTRIES = (24, 48, 96, 192), 1500  # its cells, and the most cells times items for which it is made finer
+_OCTAVES = 2 ** np.arange(-1.5, 2)  # the middles of its parts
+_CELLS, _ENTRIES = (6, 12, 24, 48), 187  # a part's cells, and the most cells times items for which it is made finer
 _LADDER = 2 ** np.linspace(-3, 3, 19)  # its multiples, over those of the relaxation
+_DENSE = 2 ** np.linspace(-5, 5, 461)  # fractions 1.5% apart, likewise
 _STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -6, 6, -12, 12])  # those of a finer table, from the best so far
 _MARGINS = 1e-2, 2e-4, 2e-5, 2e-6  # a choice this much dearer than the best may yet win in the next finer table
 _KEPT = 8  # cells of one table to look into; thrice as many where the cost has cases
 _EVERY = 24  # each multiple up to this is then tried too, since one far from the best may just reach a break
 _FURTHER = 60  # and up to so many greater ones
 _NUDGE = 1e-5  # of a period, for the slopes there
+_AT_ONCE = 200_000  # numbers in the mixed plans that are valued together
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,7 @@ class Multiples:
         self._limits = np.r_[lower, np.zeros(case.guards)], np.r_[upper, np.full(case.guards, np.inf)]
         self._case, self._items, self._size = case, item_unknowns(self.formulation, len(self.whole)), relaxed.size
         self.span, self._cased = (np.inf, 0.0), case.has_others
+        self._range = [bound[self.balances.axes].sum() for bound in bounds]  # of the period
 
     def applies(self) -> bool:
         """Whether one other decision at most is free, and a mixed plan is the sum of its items' parts."""
@@ -80,7 +84,7 @@ class Multiples:
             return False
         options = self._within(np.round(self.centre[self.whole]) + np.arange(-1, 3)[:, None])
         picks, items = np.random.default_rng(0).integers(4, size=(8, len(self.whole))), np.arange(len(self.whole))
-        base, parts = self._table(self._period, options)
+        base, parts = self._table(self.plans(np.full(len(options), self._period), options))
         found = self._values(self.plans(np.full(8, self._period), options[picks, items]))
         return bool(np.allclose(base + parts[picks, items].sum(axis=1), found, 1e-6, 1e-9 * np.abs(found).max(axis=0)))
 
@@ -91,11 +95,16 @@ class Multiples:
     def _within(self, multiples: Array) -> Array:
         return multiples.clip(*(bound[self.whole] for bound in self.bounds))
 
+    def _options(self, multiples: Array) -> Array:
+        return np.unique(self._within(multiples), axis=0)
+
     def plans(self, periods: Array, multiples: Array) -> Array:
         """A point for each period and row of multiples; NaN where it cannot be priced."""
         given = np.full((len(periods), self.formulation.decisions), np.nan)
         given[:, self.balances.axes], given[:, self.whole] = periods[:, None], multiples
-        points = self.formulation.guessed(self.centre, given, self.bounds, in_proportion=True)
+        lower = self.bounds[0].copy()
+        lower[self.whole] = -np.inf  # a fraction may be under 1
+        points = self.formulation.guessed(self.centre, given, (lower, self.bounds[1]), in_proportion=True)
         points[:, self.balances.settled] *= self._following(multiples)[:, self.balances.settled]
         found = self.balances.price(points, _TOLERANCE)
         return np.where(np.isnan(found.cost)[:, None], np.nan, found.points)
@@ -106,50 +115,77 @@ class Multiples:
         factors[:, self._items] = (np.maximum(multiples, 1) / np.maximum(self.centre[self.whole], 1))[..., None]
         return factors
 
-    def _values(self, points: Array) -> Array:
+    def _values(self, points: Array, like: Array | None = None) -> Array:
         """The cost, then the gaps of the constraints that are not solved for, then the case's guards."""
-        (found, guards), terms = self._case.values(points), len(self.formulation.builder.costs)
+        (found, guards), terms = self._case.values(points, like), len(self.formulation.builder.costs)
         return np.c_[found[:, :terms].sum(axis=1), found[:, terms + self.rows], guards]
 
-    def _table(self, period: float, options: Array, plans: Array | None = None) -> tuple[Array, Array]:
-        """The values of one plan, and by option and item, what it adds to them to give that item that option."""
-        plans = self.plans(np.full(len(options), period), options) if plans is None else plans
-        base, parts = plans[np.isnan(plans[:, 0]).argmin()], []
-        for plan in plans:
+    def _table(self, *plans: Array) -> tuple[Array, Array]:
+        """The values of one plan, and by option and item, what it adds to them to give that item that option.
+
+        There is a plan for each option. A second set of plans gives the cases, if they are not to be the true ones.
+        """
+        base, found = np.isnan(plans[0][:, 0]).argmin(), []
+        for at in range(0, len(plans[0]), step := _AT_ONCE // (len(self.whole) * plans[0].shape[1]) + 1):
             self.job.clock.pulse()
-            mixed = np.tile(base, (len(self.whole), 1))
-            np.put_along_axis(mixed, self._items, plan[self._items], axis=1)
-            parts.append(self._values(mixed))
-        return (values := self._values(base[None])[0]), np.array(parts) - values
+            found.append(self._values(*(self._mixed(each[base], each[at : at + step]) for each in plans)))
+        values = np.vstack(found).reshape(len(plans[0]), len(self.whole), -1)
+        return values[base, 0], values - values[base, 0]
+
+    def _mixed(self, base: Array, others: Array) -> Array:
+        """For each of the other plans and each item, the base with that item's part of that plan."""
+        mixed = np.tile(base, (len(others), len(self.whole), 1))
+        np.put_along_axis(mixed, self._items[None], others[:, self._items], axis=2)
+        return mixed.reshape(-1, len(base))
 
     def choices(self) -> Iterator[list[Choice]]:
         """The best choices in ever finer tables, the cheapest of each first."""
         found, middles, around = list[Choice](), [self._period], self.centre[self.whole]
         for _ in range(_SHIFTS):
-            ladder = np.c_[np.maximum(around, 1)[:, None] * _LADDER, around - 1, around + 1].T.round()
-            found = self._best_of([(self._first_periods(middles[-1], ladder), ladder)], _MARGINS[0], found)
+            octaves = [self._octave(middles[-1] * factor, np.maximum(around, 1) / factor) for factor in _OCTAVES]
+            found = self._best_of(octaves, _MARGINS[0], found)
             leaders = found[:1] + sorted(found, key=lambda choice: choice.floor)[:1]
             outer = [c for c in leaders if not any(m / _WELL_INSIDE <= c.period <= m * _WELL_INSIDE for m in middles)]
-            if not outer:
+            if outer:
+                middle, around = outer[0].period, outer[0].multiples
+            elif self._shorter_may_win(found[0].cost if found else np.inf):
+                middle = self.span[0] / _SPAN
+                around = self.centre[self.whole] * self._period / middle
+            else:
                 break
-            middles.append(outer[0].period)
-            around = outer[0].multiples
+            middles.append(middle)
         for margin in _MARGINS[1:] + _MARGINS[-1:] * 2 * self._cased:
             yield found
             found = self._best_of([(np.linspace(*c.cell, 5), c.multiples + _STEPS[:, None]) for c in found], margin, [])
         yield found
 
-    def _first_periods(self, middle: float, options: Array) -> Array:
-        """They lie closer if an item would otherwise step over a whole case, as over a narrow band of lots."""
-        options = np.unique(self._within(options), axis=0)
+    def _shorter_may_win(self, best: float) -> bool:
+        """Whether the shortest period so far would, if its multiples could be any fraction.
+
+        Only cases make whole multiples that much dearer: narrow bands of lots may all fit at a very short period alone.
+        """
+        if not self._cased or (period := self.span[0]) <= self._range[0]:
+            return False
+        fractions = np.minimum(
+            self.centre[self.whole] * self._period / period * _DENSE[:, None], self.bounds[1][self.whole]
+        )
+        shares = self._shares(self._grid(np.array([period]), fractions))
+        relaxed = self._choose(self._admissible(shares[[0, 0]]))
+        return relaxed is not None and relaxed[0] < best
+
+    def _octave(self, middle: float, around: Array) -> tuple[Array, Array]:
+        """Periods that span a factor of 2, with multiples to suit them.
+
+        The periods lie closer if an item would otherwise step over a whole case, as over a narrow band of lots.
+        """
+        options = self._options(np.c_[around[:, None] * _LADDER, around - 1, around + 1].T.round())
         for cells in _CELLS:
-            periods = middle * _SPAN ** np.linspace(-1, 1, cells + 1)
-            if not self._cased or cells == _CELLS[-1] or 2 * cells * len(self.whole) > _ENTRIES:
+            periods = middle * 2 ** np.linspace(-0.5, 0.5, cells + 1)
+            if not self._cased or cells == _CELLS[-1] or cells * len(self.whole) > _ENTRIES:
                 break
-            plans = self.plans(np.repeat(periods, len(options)), np.tile(options, (len(periods), 1)))
-            if not passes_two_borders(self.formulation, self._items, plans.reshape(len(periods), len(options), -1)):
+            if not passes_two_borders(self.formulation, self._items, self._grid(periods, options)):
                 break
-        return periods
+        return periods, options
 
     def _best_of(self, tables: list[tuple[Array, Array]], margin: float, found: list[Choice]) -> list[Choice]:
         """`found` with the choices of these tables, each some periods and options; only those that may yet win."""
@@ -173,14 +209,13 @@ class Multiples:
 
         The values come twice: as they are, and with each as favourable as in the other end's case.
         """
-        low, high = (bound[self.balances.axes].sum() for bound in self.bounds)
         for periods, near in tables:
             options = np.vstack([near, _towards_breaks(np.median(near, axis=0))]) if self._cased else near
-            periods, options = np.unique(periods.clip(low, high)), np.unique(self._within(options), axis=0)
+            periods, options = np.unique(periods.clip(*self._range)), self._options(options)
             self.span = min(self.span[0], periods[0]), max(self.span[1], periods[-1])
-            values = self._shares(periods, options)
-            nudges = periods * np.where(periods < high, _NUDGE, -_NUDGE)
-            rises = self._shares(periods + nudges, options) - values if self._cased else np.nan * values
+            values = self._shares(plans := self._grid(periods, options))
+            nudges = periods * np.where(periods < self._range[1], _NUDGE, -_NUDGE)
+            rises = self._shares(self._grid(periods + nudges, options), plans) - values if self._cased else values
             for at in range(max(len(periods) - 1, 1)):
                 both = np.array([at, min(at + 1, len(periods) - 1)])
                 ends, steps = values[both], (periods[both[::-1]] - periods[both]) / nudges[both]
@@ -199,15 +234,19 @@ class Multiples:
         tangents = (ends + across)[::-1]
         return np.where(worse * tangents < worse * ends, tangents, ends)
 
-    def _shares(self, periods: Array, options: Array) -> Array:
-        """Values by period, option and item, which add up to a plan's."""
+    def _grid(self, periods: Array, options: Array) -> Array:
+        """Plans by period and option."""
         plans = self.plans(np.repeat(periods, len(options)), np.tile(options, (len(periods), 1)))
-        tables = (self._table(t, options, some) for t, some in zip(periods, np.split(plans, len(periods)), strict=True))
-        return np.array([base / len(self.whole) + parts for base, parts in tables])
+        return plans.reshape(len(periods), len(options), -1)
+
+    def _shares(self, *grids: Array) -> Array:
+        """Values by period, option and item, which add up to a plan's. A second grid gives the cases."""
+        return np.array([base / len(self.whole) + parts for base, parts in map(self._table, *grids)])
 
     def _admissible(self, ends: Array) -> Array:
         """Without the options that break a constraint at both ends, whatever the other items do."""
-        broken = np.zeros(ends.shape[1:3], dtype=bool)
+        broken, rounding = np.zeros(ends.shape[1:3], dtype=bool), 1e-9 * np.fmax.reduce(np.abs(ends), axis=(0, 1, 2))
+        ends = np.where(np.abs(ends) < rounding * (np.arange(len(rounding)) > 0), 0.0, ends)  # as a count's shares
         for side, limits in zip((-1, 1), self._limits, strict=True):
             gaps = side * ends[..., 1:]
             least = np.fmin.reduce(gaps, axis=1, keepdims=True)
@@ -232,7 +271,7 @@ class Multiples:
 def _towards_breaks(usual: Array) -> Array:
     """Rows of multiples: each small one, and on to thrice an item's usual one, as densely as the table can afford."""
     highest = np.maximum(3 * usual, _EVERY).round()
-    further = np.linspace(_EVERY, highest, int(min(highest.max() - _EVERY, _FURTHER)) + 1).round()
+    further = np.geomspace(_EVERY, highest, int(min(highest.max() - _EVERY, _FURTHER)) + 1).round()
     return np.vstack([np.tile(np.arange(1, _EVERY)[:, None], len(usual)), further])
 
 

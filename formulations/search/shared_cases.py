@@ -31,18 +31,19 @@ class SharedCase:
 
     def selectors(self, points: Array) -> Array:
         """A row for each plan, which holds it to this case."""
-        places, cases = _places(self.formulation), switches.cases(self.formulation, points)
-        selectors = np.zeros((len(points), sum(map(len, places))))
-        for row, options in zip(places, cases.T, strict=True):
-            selectors[np.arange(len(points)), row[options]] = 1.0
+        selectors = switches.select(self.formulation, points)
         selectors[:, self._shared] = self._on
         return selectors
 
-    def values(self, points: Array) -> tuple[Array, Array]:
-        """For each plan, the cost terms and the constraints' gaps; and the guards, which must not be negative."""
+    def values(self, points: Array, like: Array | None = None) -> tuple[Array, Array]:
+        """For each plan, the cost terms and the constraints' gaps; and the guards, which must not be negative.
+
+        The items are in their true cases, or in those of the plans `like`.
+        """
         formulation, guards = self.formulation, np.empty((len(points), 0))
+        if self.guards or like is not None:
+            points = switches.frozen(points, self.selectors(points if like is None else like))
         if self.guards:
-            points = switches.frozen(points, self.selectors(points))
             scores = switches.values_of(formulation, "scores", points)
             guards = scores[:, self._leaders] - scores[:, self._shared[~self._on]]
         return formulation.evaluate("objective", lambda: formulation.objective_and_gaps, points), guards

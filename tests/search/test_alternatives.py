@@ -94,9 +94,13 @@ def test_a_price_may_be_tied_to_its_schedule():
     assert (plan.cost, plan.warnings) == (approx(eoq_cost(1500) + 1400, rel=1e-8), [])
 
 
-@pytest.mark.parametrize("seed", [183, 105], ids=["a threshold on the order", "a narrow band for each lot"])
-def test_multiples_reach_a_case_that_the_relaxation_is_not_in(seed):
-    instance = swaps.draw("joint-orders", seed)
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [("joint-orders", 183), ("joint-orders", 105), ("narrow-bands", 11)],
+    ids=["a threshold on the order", "a narrow band for each lot", "bands that fit only a short period"],
+)
+def test_multiples_reach_a_case_that_the_relaxation_is_not_in(family, seed):
+    instance = swaps.draw(family, seed)
     assert fm.JointReplenishment(**instance.keywords).solve().cost == approx(instance.best.cost, rel=1e-8)
 
 

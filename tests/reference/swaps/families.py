@@ -34,6 +34,7 @@ FAMILIES = {
     "joint-rent": Family(items.JointRent, 1),
     "joint-choices": Family(items.JointChoices, 2),
     "joint-orders": Family(orders.JointOrders, 2),
+    "narrow-bands": Family(orders.NarrowBands, 1),
     "upgrades": Family(items.Upgrades, 2),
     "budgets": Family(items.Budgets, 2),
     "steering": Family(steering.Steering, 2),

@@ -80,3 +80,52 @@ class JointOrders:
         }[self._kind]
         own = (self._setup / cycles + self._holding * lots / 2).sum(axis=-1)
         return (self._major + self._fee * fees) / period + own, (self._least - inside).clip(0) * (self._kind == "rule")
+
+
+class NarrowBands:
+    """Up to six lots, each with a narrow band of its own. All may fit only at a short period and high multiples."""
+
+    model = "joint-replenishment"
+
+    def __init__(self, rng):
+        items, self._major = draw_items(rng, count := int(rng.integers(3, 7))), between(rng, 10, 500)
+        self._demand, self._setup, self._holding = items.values()
+        lots = np.sqrt(2 * (self._setup + self._major / count) * self._demand / self._holding)
+        self._low = np.array([short(lot * between(rng, 0.5, 2.5)) for lot in lots])
+        self._high = np.array([short(low * between(rng, 1.03, 1.25)) for low in self._low])
+        self._kind = str(rng.choice(["basic_period", "cycle_time", "rule"]))
+        self._fee = 0 if self._kind == "rule" else short((self._major + self._setup.sum()) * between(rng, 0.3, 4))
+        inside = "(lot_size >= low)*(lot_size <= high)"
+        self.keywords = {
+            "items": rows_of(items),
+            "major_setup_cost": self._major,
+            "constants": {"low": self._low.tolist(), "high": self._high.tolist()},
+        }
+        if self._kind == "rule":
+            self.keywords["constraints"] = {"bands": f"sum({inside}) >= {count}"}
+        else:
+            self.keywords["costs"] = {"fee": f"{self._fee}*sum((1 - {inside})/{self._kind})"}
+
+    def optimise(self):
+        """At each edge of a band, and on a grid between them, each item picks its own multiple."""
+        multiples = np.arange(1, 121)[:, None]
+        edges = np.r_[self._low, self._high] / np.tile(self._demand, 2) / multiples
+        periods = np.r_[edges.ravel(), np.geomspace(edges.min(), 4 * edges.max(), 3000)]
+        parts, outside = self._parts(periods[:, None, None], multiples)
+        parts[outside & (self._kind == "rule")] = np.inf
+        at = (self._major / periods + parts.min(axis=1).sum(axis=1)).argmin()
+        policy = {"basic_period": periods[at], "multiple": 1 + parts[at].argmin(axis=0)}
+        policy["cycle_time"] = periods[at] * policy["multiple"]
+        return Plan(self.price(policy)[0], policy)
+
+    def price(self, policy):
+        period, multiple = policy["basic_period"], np.asarray(policy["multiple"])
+        parts, outside = self._parts(period, multiple, 2e-9)
+        missed = max(outside.sum() * (self._kind == "rule"), np.abs(multiple - multiple.round()).max())
+        return float(self._major / period + parts.sum()), float(missed)
+
+    def _parts(self, period, multiples, tie=_TIE):
+        lots = (cycles := period * multiples) * self._demand
+        outside = (lots < self._low * (1 - tie)) | (lots > self._high * (1 + tie))
+        fees = self._fee * outside / (period if self._kind == "basic_period" else cycles)
+        return self._setup / cycles + self._holding * lots / 2 + fees, outside
