@@ -19,7 +19,7 @@ from formulations.local.admissible import out_of_range
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.continuation import followed
 from formulations.local.job import Job
-from formulations.local.moves import on_the_verge
+from formulations.local.moves import logical_breach, on_the_verge
 from formulations.local.presolve import presolved
 from formulations.local.sizes import enlarged, typical_sizes
 from formulations.local.step import solve_once
@@ -31,6 +31,7 @@ from formulations.solvers.interface import Distance, Status
 _ROUNDS, _INFEASIBLE_ROUNDS, _CROSSINGS = 40, 6, 200
 _REMESHES = 8  # after this many, the check decides whether the mesh is good enough
 _ALIKE = 3e-9  # solves that end at one optimum may differ by this share of its cost
+_AS_BROKEN = 1e-6  # or, where there is no plan, of the violation
 
 
 def descend(
@@ -55,20 +56,22 @@ def descend(
         if not (formulation.switches or any(len(profile.mesh.segments.guards) for profile in best.fit.profiles)):
             break
         problem = np.array(bounds).tobytes(), job.accuracy, job.eased, job.solver.branches
-        tried = job.tally.ends.setdefault((problem, _cell(best)), [])
-        if best.feasible and any(math.isclose(best.cost, cost, rel_tol=_ALIKE) for cost in tried):
+        tried = job.tally.ends.setdefault((problem, _cell(best), best.feasible), [])
+        figure, alike = (best.cost, _ALIKE) if best.feasible else (best.violation, _AS_BROKEN)
+        if any(math.isclose(figure, other, rel_tol=alike) for other in tried):
             break
         if (better := next((trial for trial in _across(job, best, bounds) if _gains(trial, best)), None)) is None:
-            tried += [best.cost] * best.feasible
+            tried.append(figure)
             break
         best = better
     return best
 
 
 def _cell(found: Candidate) -> Hashable:
-    """Equal for plans in the same case, and between the same breaks."""
+    """Equal for plans on the same side of each comparison and break. Equal options of a `max` make no difference."""
     segments = (profile.mesh.segments for profile in found.fit.profiles)
-    return found.formulation, found.selectors.tobytes(), *((each.layout, each.cuts.tobytes()) for each in segments)
+    sides = found.selectors[switches.of_jumps(found.formulation)]
+    return found.formulation, sides.tobytes(), *((each.layout, each.cuts.tobytes()) for each in segments)
 
 
 def _gains(trial: Candidate, best: Candidate) -> bool:
@@ -95,8 +98,10 @@ def _across(job: Job, candidate: Candidate, bounds: Bounds) -> Iterator[Candidat
     if fit.touches_break(free):
         for selectors in (held, *moves[:1]):  # a case is finished before it is left
             yield settle(job, formulation, point, bounds, "near", fit, free, selectors)
+    breach = logical_breach(formulation, point, held)
     for selectors in moves if resting is None else [resting, *moves]:
-        yield settle(job, formulation, point, bounds, "near", fit, None, selectors, home)
+        if logical_breach(formulation, point, selectors) <= breach:
+            yield settle(job, formulation, point, bounds, "near", fit, None, selectors, home)
 
 
 def _movable(formulation: Formulation, bounds: Bounds) -> Array:
@@ -130,7 +135,7 @@ def settle(
     held = start.selectors if isinstance(start, Candidate) else None
     selectors = switches.select(formulation, fit.point, held) if selectors is None else selectors
     region, sizes = TrustRegion(formulation, bounds, job.to_beat), typical_sizes(fit, bounds)
-    infeasible = remeshed = 0
+    infeasible, remeshed, broken = 0, 0, math.inf
     for _ in range(_ROUNDS):
         found = solve_once(job, fit, region.around(fit.point, sizes), sizes, selectors, start)
         if found.status == Status.FAILED:
@@ -155,6 +160,8 @@ def settle(
         if pause and found.status == Status.OPTIMAL and region.stretched(found):
             return replace(found, status=Status.GROWING)
         chosen = switches.select(formulation, fit.point, selectors, found.forced)
+        if found.status == Status.OPTIMAL:  # a finer mesh may put a plan on the border just across it
+            chosen = np.where(switches.in_rows(formulation, tied), chosen, selectors)
         if found.status == Status.INFEASIBLE and not infeasible and job.spec.variables:
             larger = enlarged(formulation, point, bounds, sizes, job.spec.variables)
             if (larger > sizes).any():
@@ -163,7 +170,8 @@ def settle(
         if found.status == Status.INFEASIBLE:
             infeasible += 1
             elsewhere = (chosen != selectors).any() and (home is None or (chosen != home).any())
-            if infeasible >= _INFEASIBLE_ROUNDS or not (moved or fit.recut or elsewhere):
+            nearer, broken = not math.isclose(found.violation, broken, rel_tol=1e-3), found.violation
+            if infeasible >= _INFEASIBLE_ROUNDS or not ((moved and nearer) or fit.recut or elsewhere):
                 return found
             free = _movable(formulation, bounds)
             if infeasible == 1 and (chosen != selectors).any() and fit.touches_break(free):  # the case may lie past it

@@ -27,7 +27,7 @@ from formulations.solvers.registry import IPOPT, ROUTES, solver_named
 class Tally:
     iterations: int = 0
     smooth_counts: set[Hashable] = field(default_factory=set)  # models whose costs have no step in the number of cycles
-    ends: dict[Hashable, list[float]] = field(default_factory=dict)  # the costs of optima from which no crossing gains
+    ends: dict[Hashable, list[float]] = field(default_factory=dict)  # costs or violations that no crossing lowers
 
 
 @dataclass(frozen=True)

@@ -66,16 +66,19 @@ def allowed_neighbours(formulation: Formulation, point: Array, selectors: Array)
             if other.tobytes() in met:
                 continue
             met.add(other.tobytes())
-            if (breach := _logical_breach(formulation, frozen(point, other))) > _ROUNDING:
+            if breach := logical_breach(formulation, point, other):
                 heappush(barred, (breach, len(met), other))
             else:
                 yield other
 
 
-def _logical_breach(formulation: Formulation, point: Array) -> float:
+def logical_breach(formulation: Formulation, point: Array, selectors: Array | None = None) -> float:
+    """By how much every plan in a case, or in the point's own, breaks the logical constraints."""
     if not len(rows := logical_rows(formulation)):
         return 0.0
-    return float(excess(formulation.results(point)[1], formulation.lower, formulation.upper)[rows].clip(0).sum())
+    gaps = formulation.results(point if selectors is None else frozen(point, selectors))[1]
+    excesses = excess(gaps, formulation.lower, formulation.upper)[rows]
+    return float(excesses[excesses > _ROUNDING].sum())
 
 
 def unseen(formulation: Formulation, selectors: Array, seen: Array) -> Iterator[Array]:

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 import casadi as ca
 import numpy as np
 
-from formulations.modelling.compiled import Array, stack
+from formulations.modelling.compiled import Array, Indices, pattern, stack
 from formulations.modelling.formulation import Formulation
 
 _MARGIN = 1e-9  # keeps a plan strictly on its side of a jump
@@ -96,7 +96,7 @@ def tied(formulation: Formulation, point: Array, selectors: Array) -> Array:
     """Which guards of comparisons are exactly 0, with the selected option true."""
     if not formulation.jumps:
         return np.zeros(len(selectors), dtype=bool)
-    level = _of_jumps(formulation) & (selectors == 0) & (guards(formulation, point, selectors) == 0)
+    level = of_jumps(formulation) & (selectors == 0) & (guards(formulation, point, selectors) == 0)
     return level & (select(formulation, point) == 0) if level.any() else level
 
 
@@ -104,7 +104,7 @@ def slipped(formulation: Formulation, point: Array, selectors: Array) -> Array:
     """Which options of comparisons are true at the point, although they were not selected."""
     if not formulation.jumps:
         return np.zeros(len(selectors), dtype=bool)
-    return _of_jumps(formulation) & (select(formulation, point) > selectors)
+    return of_jumps(formulation) & (select(formulation, point) > selectors)
 
 
 def in_rows(formulation: Formulation, mask: Array) -> Array:
@@ -114,7 +114,7 @@ def in_rows(formulation: Formulation, mask: Array) -> Array:
     return mask
 
 
-def _of_jumps(formulation: Formulation) -> Array:
+def of_jumps(formulation: Formulation) -> Array:
     sizes = [switch.selector.numel() for switch in formulation.switches]
     return np.repeat([switch.jump for switch in formulation.switches], sizes).astype(bool)
 
@@ -133,6 +133,20 @@ def outside(formulation: Formulation, selectors: Array, scaled: Array) -> Array:
 
 
 def guard_bounds(formulation: Formulation, selectors: Array, stuck: Array) -> Array:
-    """The least that each guard may be, in scaled units. A tie that is `stuck` may rest on any `min` or `max`."""
-    margins = _MARGIN * (_of_jumps(formulation) | stuck.any())
+    """The least that each guard may be, in scaled units. A `min` or `max` keeps a margin only under a `stuck` tie."""
+    margins = _MARGIN * (of_jumps(formulation) | (stuck.any() and _read_by(formulation, stuck)))
     return np.where((selectors > 0) | stuck, -np.inf, margins)
+
+
+def _read_by(formulation: Formulation, mask: Array) -> Array:
+    """The options of every row that these options' rows read, or may read through a phase."""
+
+    def find() -> tuple[Indices, Indices]:
+        scores, selectors = (
+            stack(ca.vec(getattr(s, part)) for s in formulation.switches) for part in ("scores", "selector")
+        )
+        return pattern(ca.jacobian_sparsity(stack([scores, formulation.all_phase_inputs]), selectors))
+
+    reader, option = formulation.remember("nesting", find)
+    reads = np.append(in_rows(formulation, mask), True)[reader.clip(max=len(mask))]
+    return in_rows(formulation, np.isin(np.arange(len(mask)), option[reads]))

@@ -29,7 +29,8 @@ def sample(scan: Scan, solved: Descents) -> None:
     for at in (at for at in np.lexsort((cloud.cost, cloud.violation)) if np.isfinite(cloud.cost[at])):
         least = min((found.cost for found in solved.found if found.feasible), default=np.inf)
         cheaper = least == np.inf or (cloud.feasible[at] and cloud.cost[at] + cloud.noise[at] < least)
-        if left > 0 and (cheaper or cloud.cases[at].tobytes() not in solved.cases):
+        new = cheaper or cloud.cases[at].tobytes() not in solved.cases
+        if left > 0 and new and not moves.logical_breach(scan.formulation, cloud.points[at]):
             left -= 1 if solved.keep(solved.descend(cloud.points[at], scan.bounds, "far")).feasible else _SAMPLED // 2
 
 
@@ -90,17 +91,19 @@ def _set_free(held: Iterable[Candidate], solved: Descents, near: float) -> None:
                 solved.keep(plan)
 
 
-def try_cases(scan: Scan, solved: Descents, seen: list[Array]) -> None:
-    """Solve each case if they are few, and else reverse each comparison that is alike in all the `seen` cases.
+def allowed_case(scan: Scan, solved: Descents) -> None:
+    """Seek a first plan in the cases that the logical constraints allow, to which no slope leads a solver."""
+    formulation, centre = scan.formulation, scan.centre
+    if len(moves.logical_rows(formulation)):
+        allowed = moves.allowed_neighbours(formulation, centre, switches.select(formulation, centre))
+        for selectors in takewhile(lambda _: not solved.optima, islice(allowed, _CASES // 2)):
+            solved.keep(polish(solved.job, formulation, centre, solved.bounds, "far", selectors=selectors))
 
-    No slope leads a solver to the cases that a logical constraint allows. So these are walked, even with no plan yet.
-    """
+
+def try_cases(scan: Scan, solved: Descents, seen: list[Array]) -> None:
+    """Walk the cases if they are few, or a rule's. Else reverse each comparison that is alike in all those `seen`."""
     job, formulation, bounds = solved.job, solved.formulation, solved.bounds
     logical = len(moves.logical_rows(formulation)) > 0
-    if logical:
-        allowed = moves.allowed_neighbours(formulation, scan.centre, switches.select(formulation, scan.centre))
-        for selectors in takewhile(lambda _: not solved.optima, islice(allowed, _CASES // 2)):
-            solved.keep(polish(job, formulation, scan.centre, bounds, "far", selectors=selectors))
     if not solved.optima or solved.enough:
         return
     best = solved.optima[0]

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from formulations.local import switches, ties
+from formulations.local import moves, switches, ties
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
@@ -65,6 +65,8 @@ class RepeatingSearch:
             return Findings(solved.found, "Solved from the guess.", [warning])
         scan, lines = centred(scan, depth := 4 if scan.alone else 2)
         scans, centres = [self._explore(scan, lines, depth)], list[Candidate]()
+        if len(scan.axes) > 1 or scan.switched:
+            off_lines.allowed_case(scan, solved)
         if len(scan.axes) > 1 and scan.rough:
             off_lines.sample(scan, solved)
             self._tabulated = off_lines.combine(scan, solved)
@@ -86,6 +88,7 @@ class RepeatingSearch:
         if scan.switched or added_axes(self.job, self.formulation, self.bounds):
             off_lines.other_roots(scan, self.solved, self._near)
         if scan.switched:
+            off_lines.allowed_case(scan, self.solved)
             off_lines.try_cases(scan, self.solved, [])
         return Findings(self.solved.found, "The equations settle the plan.", [_TOO_MANY] * (not scan.complete))
 
@@ -122,6 +125,7 @@ class RepeatingSearch:
         alone = scan.alone
         self._seen += [line.samples.cases[line.samples.feasible] for line in lines]
         valleys = [valley for line in lines for valley in self._valleys(scan, line, alone)]
+        valleys = [valley for valley in valleys if not moves.logical_breach(self.formulation, valley.point)]
         if not valleys and not self.solved.found:
             self.solved.keep(self.solved.descend(scan.centre, self.bounds, "far"))
         vain: Counter[bytes] = Counter()

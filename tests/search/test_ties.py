@@ -114,6 +114,15 @@ def test_a_lot_fixed_at_its_break_is_reached_from_a_start_on_the_other_side():
     assert plan.cost == approx(510 * 8800 / 100 + 40 * 100 / 4, rel=1e-8)
 
 
+def test_levels_that_escape_their_fee_may_all_hold_the_peak_stock():
+    """Only the lowest rate runs, so stock is the same at the end of every level."""
+    rates = {"production_rate": 28_800, "rate_multipliers": [1, 2, 2.3, 3.6]}
+    plant = fm.ThreeLevel(demand_rate=20_000, setup_cost=710, holding_cost=79, **rates)
+    plant = plant.with_cost("fee", "80*sum(level_time > 0)/cycle_time").fix(lot_size=800)
+    plan = plant.with_constraint("either", "max(peak_stock <= 90, average_stock >= 100) >= 1").solve()
+    assert plan.cost == approx((710 + 80) * 25 + 79 * 400 * (1 - 20 / 28.8), rel=1e-8)
+
+
 def test_a_controlled_shortage_of_no_length_owes_nothing():
     """The best price is 20 + t, which earns 2000 (10 - t)² / 30 a year. The cycle ends when that meets its mean."""
     costs = {"setup_cost": 500, "unit_cost": 10, "holding_cost": 2, "shortage_cost": 4}
