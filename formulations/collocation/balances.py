@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
 
 from formulations.collocation.forward import ForwardPass
-from formulations.modelling.compiled import Array, Bounds, Indices, finite, pattern, stack
+from formulations.modelling.compiled import Array, Bounds, Indices, finite, stack
 from formulations.modelling.formulation import Formulation
 
 _PASSES, _PATIENCE = 20, 4  # in all, and in a row that do not halve a plan's error
@@ -77,6 +77,7 @@ class Balances:
         reads, weights = reads[matched], options[matched].multiply(reluctance).tocsr()
         chosen = min_weight_full_bipartite_matching(weights)[1] if len(matched) else matched
         self.rows, self.settled, self.axes = equations[matched], free[chosen], np.delete(free, chosen)
+        self.imposed = self.rows[formulation.soft[self.rows]]  # those that are no part of the model's physics
         self._reads = reads[:, chosen]
         self._separate = self._reads.nnz == len(chosen)
         self.solvable = self._separate or len(chosen) <= (_IN_SCHEDULE if scheduled else _IN_CYCLE)
@@ -226,5 +227,4 @@ def _reads(formulation: Formulation) -> sparse.csr_array:
         inputs, unknowns = formulation.input_pattern(phase, smoothly=True)
         by_replica = matrix(inputs % phase.replicas, unknowns, phase.replicas)[:, : through.shape[0]] @ through
         through = sparse.vstack([through, *[by_replica] * len(phase.outputs())], format="csr")
-    rows = pattern(ca.sparsify(formulation.gap_slopes).sparsity())
-    return (matrix(*rows, len(formulation.lower)) @ through).sign()
+    return (matrix(*formulation.smooth_pattern, len(formulation.lower)) @ through).sign()

@@ -5,6 +5,7 @@ Every point of every replica uses the same small function, so it is built and di
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -16,7 +17,7 @@ from formulations.errors import InputError
 from formulations.modelling.compiled import Array, Compiled, dense, if_else, nonzero, stack, times
 from formulations.modelling.features import Features
 from formulations.modelling.formulation import Formulation
-from formulations.modelling.graph import Node, degrees, parse, rewrite, without_look_ups
+from formulations.modelling.graph import Node, degrees, parse, past_look_ups, rewrite
 from formulations.modelling.phases import END, INITIAL, START, Phase
 from formulations.modelling.saturation import saturated
 from formulations.modelling.tracing import Inner
@@ -103,9 +104,7 @@ class Kernel:
             self.rates, gaps = ca.substitute([self.rates, gaps], [symbols], [values])
             self.rates = ca.cse(self.rates)
         changes = self.rates[: self.states, 0]
-        plain, symbols, entries = without_look_ups(changes) if self._tabled else (changes, [], [])
-        slopes = ca.jacobian(plain, phase.states, _FORWARD)
-        slopes = ca.substitute([slopes], symbols, entries)[0] if symbols else slopes
+        (slopes,) = self._derived(lambda values: [ca.jacobian(values, phase.states, _FORWARD)], changes)
         self.linear = not self.states or not ca.depends_on(slopes, phase.states)
         self.values = Compiled(phase.point, self.rates)
         self.as_stated = phase.stated if phase.heard.levels and not phase.inner else None
@@ -118,6 +117,9 @@ class Kernel:
         self._sort_kinks(ca.vertsplit(gaps) if phase.curved else [])
         rough = phase.breaks or phase.curved or phase.features or phase.state_features or phase.inner or self._tabled
         self.smooth = self.linear and not (rough or self.chased)  # no plan needs a cut or a mark
+
+    def _derived(self, derive: Callable[[ca.SX], list[ca.SX]], values: ca.SX) -> list[ca.SX]:
+        return past_look_ups(derive, values) if self._tabled else derive(values)
 
     def _sort_kinks(self, gaps: list[ca.SX]) -> None:
         """A kink or a feature in time alone stays put during a solve; one that depends on the plan wanders."""
@@ -174,9 +176,10 @@ class Kernel:
         """The transposed Jacobian of `increment`, and the Hessian of its outputs weighted by multipliers."""
         (inputs, increment), multipliers = self._increment, ca.SX.sym("multiplier", self.outputs)
         varying = inputs[self.varying]
-        increment, symbols, entries = without_look_ups(increment) if self._tabled else (increment, [], [])
-        slopes = ca.jacobian(increment, varying, _FORWARD).T
-        curvature = ca.jacobian(slopes @ multipliers, varying, _FORWARD)
-        if symbols:
-            slopes, curvature = ca.substitute([slopes, curvature], symbols, entries)
+
+        def both(values: ca.SX) -> list[ca.SX]:
+            slopes = ca.jacobian(values, varying, _FORWARD).T
+            return [slopes, ca.jacobian(slopes @ multipliers, varying, _FORWARD)]
+
+        slopes, curvature = self._derived(both, increment)
         return ca.Function("slopes", [inputs], [slopes]), ca.Function("curvature", [inputs, multipliers], [curvature])

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from formulations.local.switches import frozen, open_sided, select, tables_of, values_of
-from formulations.modelling.compiled import Array, Indices, excess, pattern, stack
+from formulations.modelling.compiled import Array, Indices, excess, stack
 from formulations.modelling.formulation import Formulation
 
 _TIE, _ROUNDING = 1e-5, 1e-9
@@ -54,8 +54,7 @@ def logical_rows(formulation: Formulation) -> Indices:
     """The constraints that read nothing but comparisons, as `sum(state_time > 0) <= 2` does. They have no slope."""
     if not formulation.jumps:
         return np.empty(0, np.intp)
-    sloped = formulation.remember("sloped rows", lambda: pattern(ca.sparsify(formulation.gap_slopes).sparsity())[0])
-    return np.setdiff1d(np.flatnonzero(formulation.soft), sloped)
+    return np.setdiff1d(np.flatnonzero(formulation.soft), formulation.smooth_pattern[0])
 
 
 def allowed_neighbours(formulation: Formulation, point: Array, selectors: Array) -> Iterator[Array]:

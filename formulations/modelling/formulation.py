@@ -288,6 +288,11 @@ class Formulation:
         return self.remember("gap slopes", lambda: self.sensitivity(self.gaps))
 
     @property
+    def smooth_pattern(self) -> tuple[Indices, Indices]:
+        """Pairs of a constraint row and an unknown that moves it, and not just by a comparison."""
+        return self.remember("smooth pattern", lambda: pattern(ca.sparsify(self.gap_slopes).sparsity()))
+
+    @property
     def input_slopes(self) -> ca.SX:
         """The Jacobian of all the phases' inputs."""
         return self.remember("input slopes", lambda: self.sensitivity(self.all_phase_inputs))

@@ -101,8 +101,8 @@ def rewrite(roots: list[Node], change: Callable[[Node, list[ca.SX], ca.SX], ca.S
     return stack(new[root] for root in roots)
 
 
-def without_look_ups(values: ca.SX) -> tuple[ca.SX, list[ca.SX], list[ca.SX]]:
-    """The values with a symbol for each entry that is read from a row of a table; those symbols; and the entries.
+def past_look_ups(derive: Callable[[ca.SX], list[ca.SX]], values: ca.SX) -> list[ca.SX]:
+    """Derivatives of the values, taken while a symbol stands for each entry that is read from a row of a table.
 
     An entry has no slope, but CasADi would call the table again for every derivative to find that out.
     """
@@ -115,7 +115,8 @@ def without_look_ups(values: ca.SX) -> tuple[ca.SX, list[ca.SX], list[ca.SX]]:
         entries.append(node.sx)
         return symbols[-1]
 
-    return rewrite(parse(values), hidden), symbols, entries
+    derived = derive(rewrite(parse(values), hidden))
+    return ca.substitute(derived, symbols, entries) if symbols else derived
 
 
 def summands(value: ca.SX) -> Iterator[ca.SX]:

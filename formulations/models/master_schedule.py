@@ -35,7 +35,8 @@ from formulations.models.items import ItemModel
 from formulations.models.master_schedule_cuts import LotSizingCuts
 from formulations.models.master_schedule_replay import replay
 
-_SPECK = 1e-6
+_SPECK = 1e-6  # of an item's largest demand: less than this is lost in the solver's tolerances
+_SPREAD = 100  # a small item counts as needing what others do, but at most this many times its own need
 _ROOM = 20  # no lot is more than this many times all that its item needs
 _HAIR = 1e-9  # a converted shelf life of 1.9999999999 periods is 2
 
@@ -152,7 +153,7 @@ class MasterSchedule(ItemModel):
         lives = np.empty(0) if p.shelf_life is None else p.shelf_life[np.isfinite(p.shelf_life)]
         oldest = int(min(lives.max(initial=1) - 1 + _HAIR, p.demand.shape[1]))
         # An item in far smaller units than the rest would get a big M that the solver's tolerances cannot bear.
-        usual = np.minimum(need.mean() or 1.0, np.where(need > 0, 100 * need, math.inf))
+        usual = np.minimum(need.mean() or 1.0, np.where(need > 0, _SPREAD * need, math.inf))
         return {"_largest_lot": _ROOM * np.maximum(need, usual), "_oldest": oldest}
 
     def review(self, p: ParameterValues, q: QuantityValues) -> Iterator[str]:

@@ -101,9 +101,9 @@ def on_a_plan(scan: Scan) -> Scan:
 
 def at_cheapest_root(scan: Scan) -> Scan:
     """An equation or a fixed value of the user's may be met at several lengths, as a peak is under seasons."""
-    formulation, balances = scan.formulation, scan.balances
+    balances = scan.balances
     cycle = np.isin(np.arange(len(scan.positive)), balances.settled) & scan.positive
-    imposed = formulation.soft[balances.rows].any() or scan.job.spec.fixed
+    imposed = len(balances.imposed) or scan.job.spec.fixed
     if not (scan.rough and cycle.any() and imposed) or scan.replicas > MANY:
         return scan
     centre = scan.centre[: len(cycle)]  # the other decisions start in proportion, and also as they are

@@ -36,7 +36,7 @@ def sample(scan: Scan, solved: Descents) -> None:
 
 def other_roots(scan: Scan, solved: Descents, near: float) -> None:
     """A scan follows one root of an imposed equation. With it left unsolved, lines cross the others."""
-    if not (scan.formulation.soft[scan.balances.rows].any() and scan.balances.solvable) or solved.enough:
+    if not (len(scan.balances.imposed) and scan.balances.solvable) or solved.enough:
         return
     centre = solved.optima[0].point if solved.optima else scan.centre
     loose = scan.around(centre, loose=True)

@@ -90,7 +90,7 @@ def _search(job: Job) -> Findings:
     if not job.solver.branches:
         return search(job)
     chooses = spec.model.chooses_cycles and not spec.cycles
-    if not (chooses or job.formulation(spec.cycles or None).flags("integer").any()):
+    if not (chooses or job.formulation(spec.cycles).flags("integer").any()):
         return search(job)
     ours = search(replace(job, solver=IPOPT))  # first, so that there is a plan if time runs out
     findings = choose_cycles(job) if chooses else search(job)

@@ -48,7 +48,7 @@ def capped(scan: Scan, axis: int, endless: Candidate) -> Candidate | None:
     """
     formulation = scan.formulation
     limits = formulation.soft & (formulation.lower < formulation.upper)
-    tied = axis in scan.added and formulation.soft[scan.balances.rows].any()
+    tied = axis in scan.added and len(scan.balances.imposed) > 0
     if not (limits.any() or tied):
         return None
     given = np.full((len(_FURTHER), formulation.decisions), np.nan)

@@ -87,9 +87,8 @@ class Scan:
     @cached_property
     def switched(self) -> bool:
         """Whether an imposed equation that is solved has cases, of which a scan follows only some."""
-        formulation, rows = self.formulation, self.balances.rows
-        imposed = formulation.gaps[rows[formulation.soft[rows]].tolist()]
-        return any(ca.depends_on(imposed, ca.vec(switch.selector)) for switch in formulation.switches)
+        imposed = self.formulation.gaps[self.balances.imposed.tolist()]
+        return any(ca.depends_on(imposed, ca.vec(switch.selector)) for switch in self.formulation.switches)
 
     def varies(self, at: int) -> bool:
         """Whether a decision is the scan's to move."""
