@@ -196,4 +196,6 @@ def candidate_from(
         stated = sum(formulation.results(point)[0].values())
         cost = stated if 0 < cost - stated < 1e-6 * formulation.cost_size(point) else cost
     forced = missed[len(missed) - len(selectors) :] > 0
+    if result.status == Status.INFEASIBLE and formulation.jumps:
+        forced |= ties.only_borders(task, rows, selectors)
     return Candidate(result.status, result.message, cost, fit, point, by_rows, by_bounds, selectors, violation, forced)

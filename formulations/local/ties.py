@@ -150,6 +150,13 @@ def at_border(
     return inside if inside[0].status == Status.OPTIMAL else across
 
 
+def only_borders(task: Task, rows: Array, selectors: Array) -> Array:
+    """Which guards' borders lie outside a case whose rows are otherwise met, and so hold its only plans."""
+    formulation = task.program.transcription.formulation
+    on_border = np.abs(rows[len(formulation.lower) :][: len(selectors)]) < _BARELY
+    return switches.open_sided(formulation, selectors) & on_border & (task.excess(rows).clip(0).sum() < _BARELY)
+
+
 def _restful(formulation: Formulation, lower: Array) -> Array:
     return np.isfinite(lower) & ~formulation.flags("positive")
 

@@ -14,11 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from formulations.collocation.balances import Balances
+from formulations.local import moves
 from formulations.local.candidate import Candidate
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds, Indices, excess
 from formulations.modelling.formulation import Formulation
-from formulations.search.shared_cases import SharedCase, passes_two_borders
+from formulations.search.shared_cases import SharedCase, has_bands, passes_two_borders
 from formulations.search.starts import pinned
 
 _TOLERANCE = 1e-9
@@ -27,6 +28,7 @@ _SHIFTS = 5  # or else it moves on, so often at most
 _OCTAVES = 2 ** np.arange(-1.5, 2)  # the middles of its parts
 _CELLS, _ENTRIES = (6, 12, 24, 48), 187  # a part's cells, and the most cells times items for which it is made finer
 _LADDER = 2 ** np.linspace(-3, 3, 19)  # its multiples, over those of the relaxation
+_ALONG = 2 ** np.linspace(-0.5, 0.5, 61)  # more, to keep a lot within narrow limits from end to end of a part
 _DENSE = 2 ** np.linspace(-5, 5, 461)  # fractions 1.5% apart, likewise
 _STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -6, 6, -12, 12])  # those of a finer table, from the best so far
 _MARGINS = 1e-2, 2e-4, 2e-5, 2e-6  # a choice this much dearer than the best may yet win in the next finer table
@@ -34,6 +36,7 @@ _KEPT = 8  # cells of one table to look into; thrice as many where the cost has 
 _EVERY = 24  # each multiple up to this is then tried too, since one far from the best may just reach a break
 _FURTHER = 60  # and up to so many greater ones
 _NUDGE = 1e-5  # of a period, for the slopes there
+_DEAR = 10  # an option that adds so many times the cost gets no tangent, which decay would send far astray
 _AT_ONCE = 200_000  # numbers in the mixed plans that are valued together
 
 
@@ -70,11 +73,16 @@ class Multiples:
         self.whole = multiples_in(job, self.formulation)
         held = pinned(bounds, self.whole, self.centre[self.whole])
         self.balances = Balances(self.formulation, held, self.centre, job.clock.pulse)
+        if len(self.balances.imposed) and not len(self.balances.axes):  # the table then shows each root in the period
+            self.balances = Balances(self.formulation, held, self.centre, job.clock.pulse, loose=True)
         self.rows = np.setdiff1d(np.arange(len(self.formulation.lower)), self.balances.rows)
         lower, upper = self.formulation.lower[self.rows], self.formulation.upper[self.rows]
         self._limits = np.r_[lower, np.zeros(case.guards)], np.r_[upper, np.full(case.guards, np.inf)]
+        logical = np.isin(self.rows, moves.logical_rows(self.formulation))
+        self._counts = np.r_[False, logical, np.zeros(case.guards, dtype=bool)]  # values that rounding must not tip
         self._case, self._items, self._size = case, item_unknowns(self.formulation, len(self.whole)), relaxed.size
         self.span, self._cased = (np.inf, 0.0), case.has_others
+        self._banded = np.equal(lower, upper).any() or has_bands(self.formulation, self._items, self.rows)
         self._range = [bound[self.balances.axes].sum() for bound in bounds]  # of the period
 
     def applies(self) -> bool:
@@ -147,38 +155,40 @@ class Multiples:
             leaders = found[:1] + sorted(found, key=lambda choice: choice.floor)[:1]
             outer = [c for c in leaders if not any(m / _WELL_INSIDE <= c.period <= m * _WELL_INSIDE for m in middles)]
             if outer:
-                middle, around = outer[0].period, outer[0].multiples
-            elif self._shorter_may_win(found[0].cost if found else np.inf):
-                middle = self.span[0] / _SPAN
+                middles.append(outer[0].period)
+                around = outer[0].multiples
+            elif middle := self._beyond(min((c.cost for c in found), default=np.inf)):
+                middles.append(middle)
                 around = self.centre[self.whole] * self._period / middle
             else:
                 break
-            middles.append(middle)
         for margin in _MARGINS[1:] + _MARGINS[-1:] * 2 * self._cased:
             yield found
             found = self._best_of([(np.linspace(*c.cell, 5), c.multiples + _STEPS[:, None]) for c in found], margin, [])
         yield found
 
-    def _shorter_may_win(self, best: float) -> bool:
-        """Whether the shortest period so far would, if its multiples could be any fraction.
+    def _beyond(self, best: float) -> float | None:
+        """The middle of a table past the shortest or the longest period so far, if fractions would win there.
 
-        Only cases make whole multiples that much dearer: narrow bands of lots may all fit at a very short period alone.
+        Only cases and bands make whole multiples that much dearer: narrow bands may all fit a short period alone.
+        A fraction under 1 stands for a still shorter period. Constraints that bar a period may allow one beyond it.
         """
-        if not self._cased or (period := self.span[0]) <= self._range[0]:
-            return False
-        fractions = np.minimum(
-            self.centre[self.whole] * self._period / period * _DENSE[:, None], self.bounds[1][self.whole]
-        )
-        shares = self._shares(self._grid(np.array([period]), fractions))
-        relaxed = self._choose(self._admissible(shares[[0, 0]]))
-        return relaxed is not None and relaxed[0] < best
+        for period, step, least in zip(self.span, (1 / _SPAN, _SPAN), (0, self.bounds[0][self.whole]), strict=True):
+            if (self._cased or self._banded) and self._range[0] < period < self._range[1]:
+                fractions = self.centre[self.whole] * self._period / period * _DENSE[:, None]
+                plans = self._grid(np.array([period]), fractions.clip(least, self.bounds[1][self.whole]))
+                relaxed = self._choose(self._admissible(ends := self._shares(plans)[[0, 0]]), np.inf, _MARGINS[0])
+                if (relaxed[0] if relaxed else _floor(ends)) < best:
+                    return period * step
+        return None
 
     def _octave(self, middle: float, around: Array) -> tuple[Array, Array]:
         """Periods that span a factor of 2, with multiples to suit them.
 
         The periods lie closer if an item would otherwise step over a whole case, as over a narrow band of lots.
         """
-        options = self._options(np.c_[around[:, None] * _LADDER, around - 1, around + 1].T.round())
+        factors = np.r_[_LADDER, _ALONG] if self._banded else _LADDER
+        options = self._options(np.c_[around[:, None] * factors, around - 1, around + 1].T.round())
         for cells in _CELLS:
             periods = middle * 2 ** np.linspace(-0.5, 0.5, cells + 1)
             if not self._cased or cells == _CELLS[-1] or cells * len(self.whole) > _ENTRIES:
@@ -194,7 +204,8 @@ class Multiples:
             ceiling = min((choice.cost for choice in found), default=np.inf) + margin * self._size
             if _floor(least) >= ceiling:
                 continue
-            best, hope = self._choose(ends), self._choose(least) if self._cased else None
+            hope = self._choose(least, ceiling, margin) if self._cased else None
+            best = self._choose(ends, ceiling, margin)
             if chosen := best or hope:  # the only plans may lie between two breaks inside the cell
                 (cost, share, picks), floor = chosen, min(each[0] for each in (best, hope) if each)
                 cost = cost if best else np.inf
@@ -227,6 +238,8 @@ class Multiples:
 
         If the plan that a table is built on passes a break, that shifts all of an item's options alike.
         """
+        above = ends[..., :1] - np.fmin.reduce(ends[..., :1], axis=1, keepdims=True)
+        across = np.where((above > _DEAR * self._size).all(axis=0), np.nan, across)
         jumps = np.ma.masked_invalid(ends[1] - ends[0] - (across[0] - across[1]) / 2)
         shift = np.ma.median(jumps, axis=0).filled(0.0)
         ends = np.array([ends[0], ends[1] - shift + shift.mean(axis=0)])
@@ -245,8 +258,7 @@ class Multiples:
 
     def _admissible(self, ends: Array) -> Array:
         """Without the options that break a constraint at both ends, whatever the other items do."""
-        broken, rounding = np.zeros(ends.shape[1:3], dtype=bool), 1e-9 * np.fmax.reduce(np.abs(ends), axis=(0, 1, 2))
-        ends = np.where(np.abs(ends) < rounding * (np.arange(len(rounding)) > 0), 0.0, ends)  # as a count's shares
+        broken, ends = np.zeros(ends.shape[1:3], dtype=bool), np.where(self._counts, ends.round(9), ends)
         for side, limits in zip((-1, 1), self._limits, strict=True):
             gaps = side * ends[..., 1:]
             least = np.fmin.reduce(gaps, axis=1, keepdims=True)
@@ -254,8 +266,11 @@ class Multiples:
             broken |= (over > 1e-7 * np.abs(least).sum(axis=2, keepdims=True)).all(axis=0).any(axis=-1)
         return np.where(broken[..., None], np.nan, ends)
 
-    def _choose(self, ends: Array) -> tuple[float, float, Array] | None:
-        """The least cost within a cell, the share of the cell at which it lies, and each item's option."""
+    def _choose(self, ends: Array, ceiling: float, margin: float) -> tuple[float, float, Array] | None:
+        """The least cost within a cell, the share of the cell at which it lies, and each item's option.
+
+        Under constraints the cost is exact to a small part of the `margin`, and none is sought above the `ceiling`.
+        """
         usable = np.isfinite(ends.sum(axis=(0, 3)))
         if not usable.any(axis=0).all():
             return None
@@ -265,7 +280,7 @@ class Multiples:
         values = ends[end, picks, items].sum(axis=0)
         if (excess(values[1:], *self._limits) <= 0).all():
             return float(values[0]), float(end), picks
-        return _knapsack(ends, usable, self._limits, self._size)
+        return _knapsack(ends, usable, self._limits, self._size, ceiling, margin / 20)
 
 
 def _towards_breaks(usual: Array) -> Array:
@@ -280,7 +295,9 @@ def _floor(ends: Array) -> float:
     return float(np.nan_to_num(ends[..., 0], nan=np.inf, posinf=np.inf).min(axis=1).sum(axis=1).min())
 
 
-def _knapsack(ends: Array, usable: Array, limits: Bounds, size: float) -> tuple[float, float, Array] | None:
+def _knapsack(
+    ends: Array, usable: Array, limits: Bounds, size: float, ceiling: float, gap: float
+) -> tuple[float, float, Array] | None:
     """As `_choose`. The variables are each option's weight at either end, a binary for their sum, and the share."""
     from formulations.solvers.highs import Highs, Milp  # few solves need to load it
 
@@ -296,7 +313,9 @@ def _knapsack(ends: Array, usable: Array, limits: Bounds, size: float) -> tuple[
     columns = 1e4 * values[:, 0] / size, 0.0, np.zeros(len(whole)), np.ones(len(whole)), whole
     milp = Milp(*columns, sparse.csr_array(weights), totals, totals)
     milp = milp.with_rows(sparse.csr_array((values[:, 1:] / scale).T), *(limits / scale))
-    if (x := Highs(milp, mip_rel_gap=1e-7, mip_max_nodes=5000).solve(np.inf).x) is None:
+    if (x := Highs(milp.relaxed()).solve(np.inf).x) is not None and values[:, 0] @ x < ceiling:
+        x = Highs(milp, mip_rel_gap=gap, mip_max_nodes=5000, mip_allow_restart=False).solve(np.inf).x
+    if x is None or values[:, 0] @ x >= ceiling:
         return None
     chosen = x[whole] > 0.5
     return float(values[:, 0] @ x), float(x[-1]), option[chosen][np.argsort(item[chosen])]

@@ -70,12 +70,26 @@ def passes_two_borders(formulation: Formulation, items: Indices, plans: Array) -
     return bool(((cases[1:] != cases[:-1])[priced] @ by_item > 1).any())
 
 
+def has_bands(formulation: Formulation, items: Indices, rows: Indices) -> bool:
+    """Whether several of these constraint rows read one item alone, as a least and a greatest lot do."""
+    row, unknown = formulation.smooth_pattern
+    pairs = np.unique(np.c_[row, _owners(formulation, items)[unknown]][np.isin(row, rows)], axis=0)
+    row, item = pairs[pairs[:, 1] >= 0].T
+    return bool(np.bincount(item[np.bincount(row)[row] == 1]).max(initial=0) > 1)
+
+
+def _owners(formulation: Formulation, items: Indices) -> Indices:
+    """The item of each unknown, or -1."""
+    owners = np.full(formulation.size, -1)
+    owners[items] = np.arange(len(items))[:, None]
+    return owners
+
+
 def _readers(formulation: Formulation, items: Indices) -> list[set[int]]:
     """For each row of each switch, the items that it reads."""
 
     def find() -> list[set[int]]:
-        owner = np.full(formulation.size, -1)
-        owner[items] = np.arange(len(items))[:, None]
+        owner = _owners(formulation, items)
         scores = stack(ca.vec(switch.scores) for switch in formulation.switches)
         score, unknown = pattern(formulation.sensitivity(scores).sparsity())
         return [set(owner[unknown[np.isin(score, row)]].tolist()) - {-1} for row in _places(formulation)]
