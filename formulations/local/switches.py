@@ -110,7 +110,7 @@ def slipped(formulation: Formulation, point: Array, selectors: Array) -> Array:
 def in_rows(formulation: Formulation, mask: Array) -> Array:
     """The mask, spread to every option of the same rows."""
     for table in tables_of(formulation, mask := mask.copy()):
-        table[:] = table.any(axis=1, keepdims=True)
+        table[:] = table.any(axis=-1, keepdims=True)
     return mask
 
 
@@ -121,10 +121,15 @@ def of_jumps(formulation: Formulation) -> Array:
 
 def open_sided(formulation: Formulation, selectors: Array) -> Array:
     """Which guards keep to a case that does not include its border."""
-    found = np.zeros(len(selectors), dtype=bool)
+    found = np.zeros(selectors.shape, dtype=bool)
     for switch, table in zip(formulation.switches, tables_of(formulation, found), strict=True):
-        table[:, int(not switch.strict)] = switch.jump
+        table[..., int(not switch.strict)] = switch.jump
     return found & (selectors == 0)
+
+
+def on_borders(formulation: Formulation, one: Array, other: Array) -> Array:
+    """Of two sets of selectors, in each row where they differ, the option that includes its border."""
+    return np.where(in_rows(formulation, open_sided(formulation, one)), other, one)
 
 
 def outside(formulation: Formulation, selectors: Array, scaled: Array) -> Array:

@@ -47,7 +47,7 @@ def stuck(formulation: Formulation, point: Array, bounds: Bounds, selectors: Arr
 def between(formulation: Formulation, first: Array, second: Array) -> Array | None:
     """The selectors on a border between two plans, if it is a case of its own, as where `>= 400` meets `> 400`."""
     one, other = (switches.select(formulation, point) for point in (first, second))
-    border = np.where(switches.in_rows(formulation, switches.open_sided(formulation, one)), other, one)
+    border = switches.on_borders(formulation, one, other)
     return border if (border != one).any() and (border != other).any() else None
 
 

@@ -35,14 +35,11 @@ class SharedCase:
         selectors[:, self._shared] = self._on
         return selectors
 
-    def values(self, points: Array, like: Array | None = None) -> tuple[Array, Array]:
-        """For each plan, the cost terms and the constraints' gaps; and the guards, which must not be negative.
-
-        The items are in their true cases, or in those of the plans `like`.
-        """
+    def values(self, points: Array, selectors: Array | None = None) -> tuple[Array, Array]:
+        """For each plan, the cost terms and the constraints' gaps; and the guards, which must not be negative."""
         formulation, guards = self.formulation, np.empty((len(points), 0))
-        if self.guards or like is not None:
-            points = switches.frozen(points, self.selectors(points if like is None else like))
+        if self.guards or selectors is not None:
+            points = switches.frozen(points, self.selectors(points) if selectors is None else selectors)
         if self.guards:
             scores = switches.values_of(formulation, "scores", points)
             guards = scores[:, self._leaders] - scores[:, self._shared[~self._on]]
@@ -68,6 +65,14 @@ def passes_two_borders(formulation: Formulation, items: Indices, plans: Array) -
     cases = switches.cases(formulation, plans.reshape(-1, plans.shape[-1])).reshape(*plans.shape[:2], -1)
     priced = np.isfinite(plans[1:, :, 0] + plans[:-1, :, 0])
     return bool(((cases[1:] != cases[:-1])[priced] @ by_item > 1).any())
+
+
+def item_selectors(formulation: Formulation, items: Indices) -> Array:
+    """A mask of the selectors for each item that they alone read, and a last one of those that read no item."""
+    masks = np.zeros((len(items) + 1, sum(map(len, places := _places(formulation)))), dtype=bool)
+    for row, read in zip(places, _readers(formulation, items) if places else (), strict=True):
+        masks[min(read, default=-1), row] = len(read) < 2
+    return masks
 
 
 def has_bands(formulation: Formulation, items: Indices, rows: Indices) -> bool:

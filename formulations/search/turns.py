@@ -53,13 +53,12 @@ class Turns:
         searches = [Multiples(self.job, self._inside(case, centre, bounds), bounds, case) for case in cases]
         if not searches or not all(search.applies() for search in searches):
             return False
-        for case, search in zip(cases, searches, strict=True):
+        for search in searches:
             tables = list(search.choices())[0 if held else -1 :]
             choices = [each for table in reversed(tables) for each in table]  # of repeats, the first is solved
-            periods, multiples = np.array([c.period for c in choices]), np.array([c.multiples for c in choices])
-            for point in search.plans(periods, multiples) if choices else ():
+            for point, selectors in search.starts(choices):
                 if not np.isnan(point[0]):
-                    self._solve(point, case.selectors(point[None])[0] if case.guards else None)
+                    self._solve(point, selectors)
             for at in search.balances.axes.tolist():
                 self.spans.setdefault(self.formulation.name_at(at), []).extend(search.span)
         self.tabulated |= bool(self.optima)
@@ -133,7 +132,6 @@ class Turns:
         return _gains(self.optima[0], plan)
 
     def _solve(self, point: Array, selectors: Array | None = None) -> Candidate:
-        """A choice at the border of its case may lie just across it, so it brings its own `selectors`."""
         if (key := self._key(point, selectors)) not in self.solved:
             bounds = pinned(self.bounds, self.whole, point[self.whole])
             self.solved[key] = polish(self.job, self.formulation, point, bounds, "near", selectors=selectors)

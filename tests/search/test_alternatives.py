@@ -94,6 +94,26 @@ def test_a_price_may_be_tied_to_its_schedule():
     assert (plan.cost, plan.warnings) == (approx(eoq_cost(1500) + 1400, rel=1e-8), [])
 
 
+def joint_costs(periods, multiples, extra=lambda lots: 0):
+    """By period, with each item's best multiple. `extra` is the charge on each order of a lot."""
+    cycles = periods[:, None, None] * multiples[:, None]
+    return 200 / periods + ((60 + extra(DEMAND * cycles)) / cycles + DEMAND * cycles).min(axis=1).sum(axis=1)
+
+
+def test_each_period_of_a_list_gets_the_multiples_that_suit_it():
+    rule = "(364*basic_period - 7) * (364*basic_period - 28) * (364*basic_period - 182) == 0"
+    problem = JOINT.with_constraint("rule", rule).with_cost("trucks", "sum(30*(lot_size > 700)/cycle_time)")
+    best = joint_costs(np.array([7, 28, 182]) / 364, np.arange(1, 40), lambda lots: 30 * (lots > 700)).min()
+    assert problem.solve().cost == approx(best, rel=1e-8)
+
+
+def test_a_multiple_fills_a_truck_that_earns_a_discount_and_needs_no_second():
+    periods = np.r_[(600 / DEMAND / np.arange(1, 9)[:, None]).ravel(), np.geomspace(0.1, 1, 2000)]
+    best = joint_costs(periods, np.arange(1, 20), lambda lots: 90 * (abs(lots - 600) > 1e-9)).min()
+    problem = JOINT.with_cost("trucks", "sum(90*((lot_size < 600) + (lot_size > 600))/cycle_time)")
+    assert problem.solve().cost == approx(best, rel=1e-8)
+
+
 @pytest.mark.parametrize(
     ("family", "seed"),
     [("joint-orders", 183), ("joint-orders", 105), ("narrow-bands", 11)],

@@ -95,6 +95,8 @@ class NarrowBands:
         self._high = np.array([short(low * between(rng, 1.03, 1.25)) for low in self._low])
         self._kind = str(rng.choice(["basic_period", "cycle_time", "rule"]))
         self._fee = 0 if self._kind == "rule" else short((self._major + self._setup.sum()) * between(rng, 0.3, 4))
+        if self._fee and rng.random() < 0.4:  # only a full truck escapes the fee
+            self._high = self._low
         inside = "(lot_size >= low)*(lot_size <= high)"
         self.keywords = {
             "items": rows_of(items),

@@ -1,0 +1,87 @@
+"""Picks one option for each item, and a place within a cell, at the least cost under some limits.
+
+A cell is given by its `ends`: values by end, option and item, which add up over the items and are interpolated in
+between. The values are the cost, and then one for each limit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from formulations.modelling.compiled import Array, Bounds, Indices, excess
+
+Picks = tuple[float, float, Array]  # the cost, the share of the cell at which it lies, and each item's option
+
+
+def free_floor(ends: Array) -> float:
+    """The least cost within a cell, if no limit binds."""
+    return float(np.nan_to_num(ends[..., 0], nan=np.inf, posinf=np.inf).min(axis=1).sum(axis=1).min())
+
+
+@dataclass(frozen=True)
+class Knapsack:
+    limits: Bounds
+    counts: Indices  # the values that count comparisons, which rounding must not tip over their limits
+    size: float  # of the cost
+
+    @property
+    def worse(self) -> Array:
+        """For each value, 1 if a rise is for the worse, -1 if a fall is, and 0 if both are."""
+        return np.r_[1, 1.0 * np.isfinite(self.limits[1]) - np.isfinite(self.limits[0])]
+
+    def admissible(self, ends: Array) -> Array:
+        """Without the options that break a limit at both ends, whatever the other items do."""
+        broken, ends = np.zeros(ends.shape[1:3], dtype=bool), ends.copy()
+        ends[..., self.counts] = ends[..., self.counts].round(9)
+        for side, limits in zip((-1, 1), self.limits, strict=True):
+            gaps = side * ends[..., 1:]
+            least = np.fmin.reduce(gaps, axis=1, keepdims=True)
+            over = gaps - least + least.sum(axis=2, keepdims=True) - side * limits
+            broken |= (over > 1e-7 * np.abs(least).sum(axis=2, keepdims=True)).all(axis=0).any(axis=-1)
+        return np.where(broken[..., None], np.nan, ends)
+
+    def choose(self, ends: Array, ceiling: float, margin: float) -> Picks | None:
+        """If a limit binds, the cost is exact to a small part of `margin`, and none is sought above `ceiling`."""
+        usable = np.isfinite(ends.sum(axis=(0, 3)))
+        if not usable.any(axis=0).all():
+            return None
+        costs = np.where(usable, ends[..., 0], np.inf)
+        end = int(costs.min(axis=1).sum(axis=1).argmin())
+        picks = costs[end].argmin(axis=0)
+        values = ends[end, picks, np.arange(len(picks))].sum(axis=0)
+        if (excess(values[1:], *self.limits) <= 0).all():
+            return float(values[0]), float(end), picks
+        return self._by_milp(ends, usable, ceiling, margin / 20)
+
+    def _by_milp(self, ends: Array, usable: Array, ceiling: float, gap: float) -> Picks | None:
+        """The variables are each option's weight at either end, a binary for their sum, and the share."""
+        from formulations.solvers.highs import Highs, Milp  # few solves need to load it
+
+        option, item = np.nonzero(usable)
+        count, column = len(item), np.ones((usable.shape[1], 1))
+        values = np.vstack([ends[0, option, item], ends[1, option, item], np.zeros((count + 1, ends.shape[-1]))])
+        same, by_item = sparse.eye_array(count), sparse.csr_array((np.ones(count), (item, np.arange(count))))
+        weights = sparse.block_array(
+            [[same, same, -same, None], [by_item, None, None, column], [None, by_item, None, -column]]
+        )
+        totals = np.r_[np.zeros(count), column[:, 0], 0 * column[:, 0]]
+        whole, scale = (
+            np.repeat([False, True, False], [2 * count, count, 1]),
+            np.abs(values[:, 1:]).max(axis=0) + 1e-300,
+        )
+        columns = 1e4 * values[:, 0] / self.size, 0.0, np.zeros(len(whole)), np.ones(len(whole)), whole
+        milp = Milp(*columns, sparse.csr_array(weights), totals, totals)
+        milp = milp.with_rows(sparse.csr_array((values[:, 1:] / scale).T), *(self.limits / scale))
+        relaxed = Highs(milp.relaxed()).solve(np.inf)
+        if relaxed.x is None or (room := 1e4 * ceiling / self.size - relaxed.bound) <= 0:
+            return None
+        first, last, binary = (milp.cost - relaxed.duals @ milp.matrix)[:-1].reshape(3, -1)  # reduced costs
+        milp.upper[whole] = np.minimum(first, last) + binary < room
+        x = Highs(milp, mip_rel_gap=gap, mip_max_nodes=5000, mip_allow_restart=False).solve(np.inf).x
+        if x is None or values[:, 0] @ x >= ceiling:
+            return None
+        chosen = x[whole] > 0.5
+        return float(values[:, 0] @ x), float(x[-1]), option[chosen][np.argsort(item[chosen])]
