@@ -13,6 +13,7 @@ from scipy import sparse
 
 from formulations.modelling.compiled import Array, Bounds, Indices, excess
 
+_ROUNDING = 1e-9
 Picks = tuple[float, float, Array]  # the cost, the share of the cell at which it lies, and each item's option
 
 
@@ -44,17 +45,41 @@ class Knapsack:
         return np.where(broken[..., None], np.nan, ends)
 
     def choose(self, ends: Array, ceiling: float, margin: float) -> Picks | None:
-        """If a limit binds, the cost is exact to a small part of `margin`, and none is sought above `ceiling`."""
+        """None unless it costs under `ceiling`. If a shared limit binds, it is exact to a small part of `margin`."""
         usable = np.isfinite(ends.sum(axis=(0, 3)))
         if not usable.any(axis=0).all():
             return None
-        costs = np.where(usable, ends[..., 0], np.inf)
-        end = int(costs.min(axis=1).sum(axis=1).argmin())
-        picks = costs[end].argmin(axis=0)
-        values = ends[end, picks, np.arange(len(picks))].sum(axis=0)
-        if (excess(values[1:], *self.limits) <= 0).all():
-            return float(values[0]), float(end), picks
+        first, last, shared = self._open(np.where(usable[..., None], ends[..., 1:], np.nan))
+        usable &= first <= last
+        shares = np.unique(np.r_[0.0, 1.0, first[usable], last[usable]])[:, None, None]
+        costs = (1 - shares) * ends[0, ..., 0] + shares * ends[1, ..., 0]
+        costs[~usable | (shares < first) | (shares > last)] = np.inf
+        at = (totals := costs.min(axis=1).sum(axis=1)).argmin()
+        if not totals[at] < ceiling:
+            return None
+        share, picks = shares[at].item(), costs[at].argmin(axis=0)
+        values = [1 - share, share] @ ends[:, picks, np.arange(len(picks))].sum(axis=1)
+        if (excess(values[1:], *self.limits)[shared] <= 0).all():
+            return float(totals[at]), share, picks
         return self._by_milp(ends, usable, ceiling, margin / 20)
+
+    def _open(self, gaps: Array) -> tuple[Array, Array, Array]:
+        """By option and item, from and to what share of the cell it meets the limits that no other item moves.
+
+        With them comes a mask of the other limits.
+        """
+        least = np.fmin.reduce(gaps, axis=1)
+        moves = (np.fmax.reduce(gaps, axis=1) > least).any(axis=0)
+        own = np.flatnonzero(moves.sum(axis=0) <= 1)
+        item, (options, items) = moves.argmax(axis=0)[own], gaps.shape[1:3]
+        first, last = np.zeros((items, options)), np.ones((items, options))
+        totals = gaps[:, :, item, own] + (least.sum(axis=1)[:, own] - least[:, item, own])[:, None]
+        for side, limits in zip((-1, 1), self.limits, strict=True):
+            before, after = side * (totals - limits[own]) - _ROUNDING * np.fmax.reduce(np.abs(totals), axis=(0, 1))
+            met = before / (before - after)
+            np.maximum.at(first, item, np.where(before > 0, np.where(after > 0, np.inf, met), 0.0).T)
+            np.minimum.at(last, item, np.where((after > 0) & (before <= 0), met, 1.0).T)
+        return first.T, last.T, moves.sum(axis=0) > 1
 
     def _by_milp(self, ends: Array, usable: Array, ceiling: float, gap: float) -> Picks | None:
         """The variables are each option's weight at either end, a binary for their sum, and the share."""

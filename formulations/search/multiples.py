@@ -20,7 +20,7 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds, Indices
 from formulations.modelling.formulation import Formulation
 from formulations.search.knapsack import Knapsack, free_floor
-from formulations.search.shared_cases import SharedCase, has_bands, item_selectors, passes_two_borders
+from formulations.search.shared_cases import SharedCase, item_selectors, limits_one_item, passes_two_borders
 from formulations.search.starts import pinned
 
 _TOLERANCE = 1e-9
@@ -30,10 +30,12 @@ _OCTAVES = 2 ** np.arange(-1.5, 2)  # the middles of its parts
 _CELLS, _ENTRIES = (6, 12, 24, 48), 187  # a part's cells, and the most cells times items for which it is made finer
 _LADDER = 2 ** np.linspace(-3, 3, 19)  # its multiples, over those of the relaxation
 _ALONG = 2 ** np.linspace(-0.5, 0.5, 61)  # more, to keep a lot within narrow limits from end to end of a part
+_FEW = 60  # items, past which a table cannot afford those
 _DENSE = 2 ** np.linspace(-5, 5, 461)  # fractions 1.5% apart, likewise
 _STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -6, 6, -12, 12])  # those of a finer table, from the best so far
 _MARGINS = 1e-2, 2e-4, 2e-5, 2e-6  # a choice this much dearer than the best may yet win in the next finer table
 _KEPT = 8  # cells of one table to look into; thrice as many where the cost has cases
+_UNDERCUTTING = 72  # or up to so many, if their floors lie below the best cost
 _EVERY = 24  # each multiple up to this is then tried too, since one far from the best may just reach a break
 _FURTHER = 60  # and up to so many greater ones
 _CLOSED_IN = 1e-3  # a cell that is this share of its period wide has closed in on a break
@@ -83,7 +85,7 @@ class Multiples:
         counts = 1 + np.flatnonzero(np.isin(self.rows, moves.logical_rows(self.formulation)))
         self._knapsack = Knapsack(limits, counts, self._size)
         self._cased, self._own = case.has_others, item_selectors(self.formulation, self._items)
-        self._banded = np.equal(lower, upper).any() or has_bands(self.formulation, self._items, self.rows)
+        self._banded = np.equal(lower, upper).any() or limits_one_item(self.formulation, self._items, self.rows)
         self._range = [bound[self.balances.axes].sum() for bound in bounds]  # of the period
         self.span = np.inf, 0.0  # of the periods that were tabulated
 
@@ -167,7 +169,7 @@ class Multiples:
             if outer:
                 middles.append(outer[0].period)
                 around = outer[0].multiples
-            elif middle := self._beyond(min((c.cost for c in found), default=np.inf)):
+            elif middle := self._beyond(self._to_beat(found)):
                 middles.append(middle)
                 around = self.centre[self.whole] * self._period / middle
             else:
@@ -185,7 +187,7 @@ class Multiples:
         """
         lower, upper = (bound[self.whole] for bound in self.bounds)
         for period, step, least in zip(self.span, (1 / _SPAN, _SPAN), (0 * lower, lower), strict=True):
-            if (self._cased or self._banded) and self._range[0] < period < self._range[1]:
+            if (self._cased or (self._banded and len(lower) <= _FEW)) and self._range[0] < period < self._range[1]:
                 fractions = self.centre[self.whole] * self._period / period * _DENSE[:, None]
                 plans = self._grid(np.array([period]), fractions.clip(least, upper))
                 ends = self._shares(plans)[[0, 0]]
@@ -199,7 +201,7 @@ class Multiples:
 
         The periods lie closer if an item would otherwise step over a whole case, as over a narrow band of lots.
         """
-        factors = np.r_[_LADDER, _ALONG] if self._banded else _LADDER
+        factors = np.r_[_LADDER, _ALONG] if self._banded and len(around) <= _FEW else _LADDER
         options = self._options(np.c_[around[:, None] * factors, around - 1, around + 1].T.round())
         for cells in _CELLS:
             periods = middle * 2 ** np.linspace(-0.5, 0.5, cells + 1)
@@ -213,7 +215,7 @@ class Multiples:
         """`found` with the choices of these tables, each some periods and options; only those that may yet win."""
         self.job.clock.report("tabulating the multiples")
         for cell, options, ends, least in sorted(self._cells(tables), key=lambda each: free_floor(each[3])):
-            ceiling = min((choice.cost for choice in found), default=np.inf) + margin * self._size
+            ceiling = self._to_beat(found) + margin * self._size
             if free_floor(least) >= ceiling or not (hope := self._knapsack.choose(least, ceiling, margin)):
                 continue
             best = self._knapsack.choose(ends, ceiling, margin) if self._cased else hope
@@ -222,7 +224,15 @@ class Multiples:
             found = [*found, Choice(cost, min(cost, hope[0]), period, cell, *multiples)]
         found = sorted(found, key=lambda choice: choice.cost)
         hopeful = (choice for choice in found[1:] if choice.floor <= found[0].cost + margin * self._size)
-        return (found[:1] + sorted(hopeful, key=lambda choice: choice.floor))[: _KEPT * (1 + 2 * self._cased)]
+        found = found[:1] + sorted(hopeful, key=lambda choice: choice.floor)
+        undercut = sum(choice.floor < found[0].cost - margin * self._size / 20 < np.inf for choice in found)
+        return found[: np.clip(undercut, _KEPT * (1 + 2 * self._cased), _UNDERCUTTING)]
+
+    def _to_beat(self, found: list[Choice]) -> float:
+        """The least cost so far. A lot from a list is only ever met between two periods, so the floors stand in."""
+        least, floors = min((c.cost for c in found), default=np.inf), sorted(c.floor for c in found)
+        stand_in = least == np.inf and len(floors) >= _KEPT and not len(self._knapsack.counts)  # a count's may mislead
+        return floors[_KEPT - 1] if stand_in else least
 
     def _cells(self, tables: list[tuple[Array, Array]]) -> Iterator[tuple[tuple[float, float], Array, Array, Array]]:
         """Each two neighbouring periods, with the options and with values by end, option and item that add up.

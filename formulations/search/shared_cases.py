@@ -75,12 +75,11 @@ def item_selectors(formulation: Formulation, items: Indices) -> Array:
     return masks
 
 
-def has_bands(formulation: Formulation, items: Indices, rows: Indices) -> bool:
-    """Whether several of these constraint rows read one item alone, as a least and a greatest lot do."""
+def limits_one_item(formulation: Formulation, items: Indices, rows: Indices) -> bool:
+    """Whether any of these constraint rows reads one item alone, as a least lot does."""
     row, unknown = formulation.smooth_pattern
     pairs = np.unique(np.c_[row, _owners(formulation, items)[unknown]][np.isin(row, rows)], axis=0)
-    row, item = pairs[pairs[:, 1] >= 0].T
-    return bool(np.bincount(item[np.bincount(row)[row] == 1]).max(initial=0) > 1)
+    return bool((np.bincount(pairs[pairs[:, 1] >= 0, 0]) == 1).any())
 
 
 def _owners(formulation: Formulation, items: Indices) -> Indices:

@@ -107,6 +107,14 @@ def test_each_period_of_a_list_gets_the_multiples_that_suit_it():
     assert problem.solve().cost == approx(best, rel=1e-8)
 
 
+def test_narrow_limits_on_each_lot_are_met_by_high_multiples():
+    low, high = np.array([700, 330]), np.array([707, 333])
+    periods = (np.r_[low, high] / np.tile(DEMAND, 2) / np.arange(1, 60)[:, None]).ravel()
+    best = joint_costs(periods, np.arange(1, 99), lambda lots: 1e9 * ((lots < low - 1e-9) | (lots > high + 1e-9))).min()
+    problem = JOINT.with_constraint("low", f"lot_size >= {low.tolist()}")
+    assert problem.with_constraint("high", f"lot_size <= {high.tolist()}").solve().cost == approx(best, rel=1e-8)
+
+
 def test_a_multiple_fills_a_truck_that_earns_a_discount_and_needs_no_second():
     periods = np.r_[(600 / DEMAND / np.arange(1, 9)[:, None]).ravel(), np.geomspace(0.1, 1, 2000)]
     best = joint_costs(periods, np.arange(1, 20), lambda lots: 90 * (abs(lots - 600) > 1e-9)).min()
