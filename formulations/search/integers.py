@@ -17,7 +17,7 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds, excess, pattern
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
-from formulations.search.multiples import multiples_in
+from formulations.search.item_tables import multiples_in
 from formulations.search.starts import Findings, Within, better, from_hint, pinned, place
 from formulations.search.turns import Turns
 from formulations.solvers.interface import Status

@@ -17,7 +17,8 @@ from formulations.local.candidate import Candidate, distinct
 from formulations.local.descent import settle
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
-from formulations.search.multiples import Multiples, item_unknowns, multiples_in
+from formulations.search.item_tables import ItemTable, item_unknowns, multiples_in
+from formulations.search.multiples import Multiples
 from formulations.search.shared_cases import SharedCase, shared_cases
 from formulations.search.starts import Findings, Within, added_axes, holding, pinned, polish
 from formulations.solvers.interface import Status
@@ -50,16 +51,16 @@ class Turns:
         self._centres.append(centre)
         bounds = pinned(self.bounds, held, centre.point[held])
         cases = shared_cases(self.formulation, self._items)
-        searches = [Multiples(self.job, self._inside(case, centre, bounds), bounds, case) for case in cases]
-        if not searches or not all(search.applies() for search in searches):
+        tables = [ItemTable(self.job, self._inside(case, centre, bounds), bounds, case) for case in cases]
+        if not tables or not all(table.applies() for table in tables):
             return False
-        for search in searches:
-            tables = list(search.choices())[0 if held else -1 :]
-            choices = [each for table in reversed(tables) for each in table]  # of repeats, the first is solved
+        for search in (Multiples(self.job, table) for table in tables):
+            rounds = list(search.choices())[0 if held else -1 :]
+            choices = [each for found in reversed(rounds) for each in found]  # of repeats, the first is solved
             for point, selectors in search.starts(choices):
                 if not np.isnan(point[0]):
                     self._solve(point, selectors)
-            for at in search.balances.axes.tolist():
+            for at in search.table.balances.axes.tolist():
                 self.spans.setdefault(self.formulation.name_at(at), []).extend(search.span)
         self.tabulated |= bool(self.optima)
         return bool(self.optima)

@@ -123,6 +123,17 @@ def test_levels_that_escape_their_fee_may_all_hold_the_peak_stock():
     assert plan.cost == approx((710 + 80) * 25 + 79 * 400 * (1 - 20 / 28.8), rel=1e-8)
 
 
+def test_several_fixed_lots_rest_where_two_breaks_meet():
+    """The first two lots are 400 and 600, and the others far smaller."""
+    rates = zip([1200, 1800, 21, 81, 39], [73_000, 62_000, 810, 2200, 3800], strict=True)
+    items = [{"demand_rate": demand, "production_rate": rate} for demand, rate in rates]
+    trucks = "100*((lot_size > 400) + (lot_size > 600)) - 50*((lot_size >= 400) + (lot_size >= 600))"
+    plant = fm.BasicPeriod(items=items, setup_cost=15, holding_cost=2).with_cost(
+        "trucks", f"sum(({trucks})/cycle_time)"
+    )
+    assert plant.fix(basic_period=1 / 9, multiple=[3, 3, 5, 5, 9]).solve().costs["trucks"] == approx(-50 * 3, rel=1e-8)
+
+
 def test_a_controlled_shortage_of_no_length_owes_nothing():
     """The best price is 20 + t, which earns 2000 (10 - t)² / 30 a year. The cycle ends when that meets its mean."""
     costs = {"setup_cost": 500, "unit_cost": 10, "holding_cost": 2, "shortage_cost": 4}
