@@ -33,6 +33,7 @@ _AS_DRAWN = [
     ("joint-orders", 105),  # only some periods between two of the table fit every band
     ("joint-orders", 7900046),  # the bands all fit only at a fifth of the relaxed period
     ("long-forecasts", 3500043),  # free leeway adds up along a quarter's binding limits
+    ("narrow-bands", 8300012),  # only a period below the first table fills the first item's truck
     ("neighbours", 1700000),  # the rule moves a start by over a cycle and a half
     ("own-purchases", 4200012),  # one long cycle, which skips a dear season, beats two short ones
     ("own-purchases", 200057),  # the last cycle fills two fifths of the horizon

@@ -104,7 +104,9 @@ class Multiples:
             if (self._cased or self._banded) and self._range[0] < period < self._range[1]:
                 fractions = self.table.multiples * self.table.period / period * _DENSE[:, None]
                 plans = self.table.grid(np.array([period]), fractions.clip(least, upper))
-                ends = self.table.shares(plans)[[0, 0]]
+                ends = self.table.shares(plans)[[0, 0], :-1]
+                if self._cased:  # an item may gain on a border between two fractions
+                    ends += self.table.gains(np.r_[plans[:, :-1], plans[:, 1:]], self._knapsack.worse)[0]
                 relaxed = self._knapsack.choose(self._knapsack.admissible(ends), np.inf, _MARGINS[0])
                 if (relaxed[0] if relaxed else free_floor(ends)) < best:
                     return period * step
