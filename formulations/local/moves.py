@@ -6,11 +6,10 @@ import math
 from collections.abc import Hashable, Iterator
 from heapq import heappop, heappush
 
-import casadi as ca
 import numpy as np
 
-from formulations.local.switches import frozen, open_sided, select, tables_of, values_of
-from formulations.modelling.compiled import Array, Indices, excess, stack
+from formulations.local.switches import frozen, open_sided, select, stacked, tables_of, values_of
+from formulations.modelling.compiled import Array, Indices, excess
 from formulations.modelling.formulation import Formulation
 
 _TIE, _ROUNDING = 1e-5, 1e-9
@@ -128,9 +127,7 @@ def within_reach(formulation: Formulation, point: Array) -> Array | None:
 def _nearby(formulation: Formulation, point: Array, selectors: Array, sizes: Array, tie: float) -> Iterator[Change]:
     """The switch, row and option of each that trails the chosen one by under this share of what `sizes` move it."""
     scores = values_of(formulation, "scores", point)
-    reach = formulation.scales(
-        "scores", lambda: formulation.sensitivity(stack(ca.vec(s.scores) for s in formulation.switches)), point, sizes
-    )
+    reach = formulation.scales("scores", lambda: formulation.sensitivity(stacked(formulation, "scores")), point, sizes)
     tables = [tables_of(formulation, values) for values in (scores, reach, selectors)]
     for which, (score, size, chosen) in enumerate(zip(*tables, strict=True)):
         lead = (score * chosen).sum(axis=1, keepdims=True) - score

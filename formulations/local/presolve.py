@@ -9,7 +9,8 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from formulations.modelling.compiled import Array, Bounds, Indices, pattern, stack
+from formulations.local.switches import stacked
+from formulations.modelling.compiled import Array, Bounds, Indices, pattern
 from formulations.modelling.formulation import Formulation
 
 
@@ -34,7 +35,7 @@ def _simple_bounds(formulation: Formulation) -> tuple[Indices, Indices, Array]:
     """The rows, decisions and slopes of the inequalities that are linear in one decision, and alike in every case."""
     if not formulation.soft_rows:
         return np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
-    slopes, selectors = formulation.gap_slopes, stack(ca.vec(switch.selector) for switch in formulation.switches)
+    slopes, selectors = formulation.gap_slopes, stacked(formulation, "selector")
     rows, columns = pattern(slopes.sparsity())
     alone = (np.bincount(rows)[rows] == 1) & (formulation.lower < formulation.upper)[rows]
     alone &= np.isin(columns, np.flatnonzero(~formulation.flags("positive")))

@@ -27,8 +27,13 @@ def tables_of(formulation: Formulation, values: Array) -> Iterator[Array]:
         yield own.reshape(*own.shape[:-1], options, rows).swapaxes(-1, -2)
 
 
+def stacked(formulation: Formulation, part: str) -> ca.SX:
+    """One part of every switch, such as its `scores`, laid out like the selectors."""
+    return stack(ca.vec(getattr(switch, part)) for switch in formulation.switches)
+
+
 def values_of(formulation: Formulation, part: str, point: Array) -> Array:
-    return formulation.evaluate(part, lambda: stack(ca.vec(getattr(s, part)) for s in formulation.switches), point)
+    return formulation.evaluate(part, lambda: stacked(formulation, part), point)
 
 
 def frozen(points: Array, selectors: Array) -> Array:
@@ -147,10 +152,8 @@ def _read_by(formulation: Formulation, mask: Array) -> Array:
     """The options of every row that these options' rows read, or may read through a phase."""
 
     def find() -> tuple[Indices, Indices]:
-        scores, selectors = (
-            stack(ca.vec(getattr(s, part)) for s in formulation.switches) for part in ("scores", "selector")
-        )
-        return pattern(ca.jacobian_sparsity(stack([scores, formulation.all_phase_inputs]), selectors))
+        readers = stack([stacked(formulation, "scores"), formulation.all_phase_inputs])
+        return pattern(ca.jacobian_sparsity(readers, stacked(formulation, "selector")))
 
     reader, option = formulation.remember("nesting", find)
     reads = np.append(in_rows(formulation, mask), True)[reader.clip(max=len(mask))]

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from formulations.modelling.compiled import Array, Bounds, Indices, excess
 
+FINER = 20  # a MILP's gap is this many times finer than the margin that is asked for
 _ROUNDING = 1e-9
 Picks = tuple[float, float, Array]  # the cost, the share of the cell at which it lies, and each item's option
 
@@ -61,7 +62,7 @@ class Knapsack:
         values = [1 - share, share] @ ends[:, picks, np.arange(len(picks))].sum(axis=1)
         if (excess(values[1:], *self.limits)[shared] <= 0).all():
             return float(totals[at]), share, picks
-        return self._by_milp(ends, usable, ceiling, margin / 20)
+        return self._by_milp(ends, usable, ceiling, margin / FINER)
 
     def _open(self, gaps: Array) -> tuple[Array, Array, Array]:
         """By option and item, from and to what share of the cell it meets the limits that no other item moves.
@@ -93,10 +94,8 @@ class Knapsack:
             [[same, same, -same, None], [by_item, None, None, column], [None, by_item, None, -column]]
         )
         totals = np.r_[np.zeros(count), column[:, 0], 0 * column[:, 0]]
-        whole, scale = (
-            np.repeat([False, True, False], [2 * count, count, 1]),
-            np.abs(values[:, 1:]).max(axis=0) + 1e-300,
-        )
+        whole = np.repeat([False, True, False], [2 * count, count, 1])
+        scale = np.abs(values[:, 1:]).max(axis=0) + 1e-300
         columns = 1e4 * values[:, 0] / self.size, 0.0, np.zeros(len(whole)), np.ones(len(whole)), whole
         milp = Milp(*columns, sparse.csr_array(weights), totals, totals)
         milp = milp.with_rows(sparse.csr_array((values[:, 1:] / scale).T), *(self.limits / scale))

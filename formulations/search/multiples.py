@@ -16,7 +16,7 @@ from formulations.local import moves, switches
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array
 from formulations.search.item_tables import ItemTable
-from formulations.search.knapsack import Knapsack, free_floor
+from formulations.search.knapsack import FINER, Knapsack, free_floor
 from formulations.search.shared_cases import limits_one_item, passes_two_borders
 
 _SPAN, _WELL_INSIDE = 4.0, 2.52  # the first table reaches this factor to either side; its best should lie within this
@@ -141,7 +141,7 @@ class Multiples:
         found = sorted(found, key=lambda choice: choice.cost)
         hopeful = (choice for choice in found[1:] if choice.floor <= found[0].cost + margin * self._size)
         found = found[:1] + sorted(hopeful, key=lambda choice: choice.floor)
-        undercut = sum(choice.floor < found[0].cost - margin * self._size / 20 < np.inf for choice in found)
+        undercut = sum(choice.floor < found[0].cost - margin * self._size / FINER < np.inf for choice in found)
         return found[: np.clip(undercut, _KEPT * (1 + 2 * self._cased), _UNDERCUTTING)]
 
     def _to_beat(self, found: list[Choice]) -> float:
@@ -162,9 +162,10 @@ class Multiples:
             values = self.table.shares(plans := self.table.grid(periods, options))
             for at in range(max(len(periods) - 1, 1)):
                 both = [at, min(at + 1, len(periods) - 1)]
-                ends = self._knapsack.admissible(values[both])
-                gains = self.table.gains(plans[both], self._knapsack.worse) if self._cased else None
-                least = ends if gains is None else self._knapsack.admissible(values[both] + gains)
+                ends = least = self._knapsack.admissible(values[both])
+                if self._cased:
+                    gains = self.table.gains(plans[both], self._knapsack.worse)
+                    least = self._knapsack.admissible(values[both] + gains)
                 yield tuple(periods[both]), options, ends, least
 
 

@@ -8,11 +8,10 @@ from __future__ import annotations
 import math
 from itertools import product
 
-import casadi as ca
 import numpy as np
 
 from formulations.local import moves, switches
-from formulations.modelling.compiled import Array, Indices, pattern, stack
+from formulations.modelling.compiled import Array, Indices, pattern
 from formulations.modelling.formulation import Formulation
 
 _MOST = 16
@@ -94,7 +93,7 @@ def _readers(formulation: Formulation, items: Indices) -> list[set[int]]:
 
     def find() -> list[set[int]]:
         owner = _owners(formulation, items)
-        scores = stack(ca.vec(switch.scores) for switch in formulation.switches)
+        scores = switches.stacked(formulation, "scores")
         score, unknown = pattern(formulation.sensitivity(scores).sparsity())
         return [set(owner[unknown[np.isin(score, row)]].tolist()) - {-1} for row in _places(formulation)]
 
