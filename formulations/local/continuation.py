@@ -38,8 +38,8 @@ class _Neighbourhood:
         lower, upper = np.where(pinned, origin.decisions, origin.formulation.describe_variables(origin.point)[:2])
         self.fit = fit = Fit(origin.formulation, origin.point, job.accuracy, origin.fit)
         sizes = typical_sizes(fit, (lower, upper))
-        self.task, self.missed = scaled_task(job, fit, (lower, upper), sizes, origin.selectors, "warm")
-        if not (fit.changed or len(self.missed)):  # a row that no decision moves is not in the matrix
+        self.task, self.aside = scaled_task(job, fit, (lower, upper), sizes, origin.selectors, "warm")
+        if not (fit.changed or len(self.aside.violations)):  # a row that no decision moves is not in the matrix
             with suppress(RuntimeError):
                 self.chord = Chord(warmed(self.task, origin))
 
@@ -56,7 +56,7 @@ class _Neighbourhood:
         if result.status != Status.OPTIMAL or (excess(result.x, lower, upper) > 0).any():
             return None
         result = confirmed(task, result)
-        found = candidate_from(self.fit, point, task, result, bounds, selectors, self.missed)
+        found = candidate_from(self.fit, point, task, result, bounds, selectors, self.aside)
         sound = result.status == Status.OPTIMAL and self.fit.serves(found.point)
         return replace(found, origin=self.origin) if sound else None
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -27,12 +27,23 @@ from formulations.solvers.interface import Distance, SolverOutput, Status, Task,
 _NEARLY_MET, _BARELY_BROKEN = 1e-3, 1e-7
 
 
+@dataclass(frozen=True)
+class SetAside:
+    """The rows that no solve can move."""
+
+    missed: Array  # by how much each such constraint is broken, in scaled units
+    forced: Array  # a mask of the options that hold instead of the selected ones
+
+    @property
+    def violations(self) -> Array:
+        return np.r_[self.missed, self.forced]
+
+
 def scaled_task(
     job: Job, fit: Fit, bounds: Bounds, typical: Array, selectors: Array, distance: Distance
-) -> tuple[Task, Array]:
-    """The NLP at the fit, scaled so that its units do not matter; and the violation of each row set aside.
+) -> tuple[Task, SetAside]:
+    """The NLP at the fit, scaled so that its units do not matter.
 
-    Those end with a 1 for each guard that no solve could meet, and a 0 for the others.
     Each variable is scaled by its typical size, and the cost and each row by their steepest slope.
     """
     began = time.perf_counter()
@@ -82,12 +93,13 @@ def scaled_task(
     limits = lower / x_scale, upper / x_scale, row_lower, row_upper
     scales, zeros = (x_scale, row_scale, cost_scale), (np.zeros(program.rows), np.zeros(program.size))
     task = Task(program, inputs, start, *limits, *scales, distance, job.clock, job.settings.verbose, *zeros)
+    forced = np.zeros(0, dtype=bool)
     if len(selectors):
         guards = slice(stated, stated + len(selectors))
         settled = np.where(constant[guards], (rows / row_scale)[guards], ties.dictated(task, guards))
         row_lower[guards][~np.isnan(settled)] = -np.inf
-        missed = np.r_[missed, switches.outside(formulation, selectors, settled)]
-    return task, missed
+        forced = switches.outside(formulation, selectors, settled)
+    return task, SetAside(missed, forced)
 
 
 def solve_once(
@@ -100,7 +112,7 @@ def solve_once(
 ) -> Candidate:
     """`start` says how far the fit may be from the optimum, or is an optimum nearby with its multipliers."""
     job.clock.pulse()
-    task, missed = scaled_task(job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start)
+    task, aside = scaled_task(job, fit, bounds, typical, selectors, "near" if isinstance(start, Candidate) else start)
     if isinstance(start, Candidate) and _same_program(start, fit):
         task = warmed(task, start)
     if fit.formulation.flags("integer").any():
@@ -112,13 +124,13 @@ def solve_once(
         result = SolverOutput(Status.FAILED, fault, *unsolved)
     elif not (job.retry or fit.resolved):  # the solver might labour for minutes over a mere trial
         result = SolverOutput(Status.FAILED, "no mesh suits the starting plan", *unsolved)
-    elif missed.max(initial=0.0) > job.accuracy.slack:
+    elif aside.violations.max(initial=0.0) > job.accuracy.slack:
         result = SolverOutput(Status.INFEASIBLE, "fixed values break a constraint", *unsolved)
     else:
         result = _solve(job, task)
         if fit.formulation.jumps:
             result, task = ties.at_border(task, result, selectors, partial(_run, job))
-    found = candidate_from(fit, fit.point, task, result, bounds, selectors, missed)
+    found = candidate_from(fit, fit.point, task, result, bounds, selectors, aside)
     return replace(found, cause=Cause.UNDEFINED_START) if fault else found
 
 
@@ -178,7 +190,7 @@ def _undefined(fit: Fit) -> str | None:
 
 
 def candidate_from(
-    fit: Fit, like: Array, task: Task, result: SolverOutput, bounds: Bounds, selectors: Array, missed: Array
+    fit: Fit, like: Array, task: Task, result: SolverOutput, bounds: Bounds, selectors: Array, aside: SetAside
 ) -> Candidate:
     """A solver's result in the user's units. The point `like` holds the parameters."""
     formulation, x = fit.formulation, result.x if np.isfinite(result.x).all() else task.start
@@ -187,7 +199,7 @@ def candidate_from(
     point[: formulation.size] = (x * task.x_scale)[: formulation.size]
     point[: formulation.decisions] = point[: formulation.decisions].clip(*bounds)
     ties.rejoined(formulation, point)
-    broken = np.maximum(np.concatenate([task.excess(rows) * task.row_scale, missed]), 0.0).sum()
+    broken = np.maximum(np.concatenate([task.excess(rows) * task.row_scale, aside.violations]), 0.0).sum()
     by_rows = result.row_multipliers * task.cost_scale / task.row_scale
     by_bounds = result.bound_multipliers * task.cost_scale / task.x_scale
     violation = math.inf if math.isnan(broken) else float(broken)
@@ -195,7 +207,7 @@ def candidate_from(
     if formulation.builder.has_cusps:  # at the tip, the solver's steep parabola charges for what is only rounding
         stated = sum(formulation.results(point)[0].values())
         cost = stated if 0 < cost - stated < 1e-6 * formulation.cost_size(point) else cost
-    forced = missed[len(missed) - len(selectors) :] > 0
+    forced = aside.forced
     if result.status == Status.INFEASIBLE and formulation.jumps:
-        forced |= ties.only_borders(task, rows, selectors)
+        forced = forced | ties.only_borders(task, rows, selectors)
     return Candidate(result.status, result.message, cost, fit, point, by_rows, by_bounds, selectors, violation, forced)
