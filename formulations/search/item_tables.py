@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 
@@ -116,15 +115,15 @@ class ItemTable:
         """
         own = self.case.selectors(plans.reshape(-1, plans.shape[-1])).reshape(*plans.shape[:2], -1)
         gains = np.zeros((*plans.shape[:2], len(self._own), len(worse)))
-        borders = np.broadcast_to(switches.on_borders(self.formulation, *own), own.shape)
-        for end, other in product((0, 1), (own[::-1], borders)):
+        borders = switches.on_borders(self.formulation, *own)
+        for end in (0, 1):
             for some in self._batches(plans[end]):
-                points, before, after = plans[end, some], own[end, some], other[end, some]
-                option, item = np.nonzero((before != after) @ self._own.T)
+                points, before, after = plans[end, some], own[end, some], np.array([own[1 - end, some], borders[some]])
+                other, option, item = np.nonzero((before != after) @ self._own.T)
                 if len(option):
-                    changed = self._values(points[option], np.where(self._own[item], after[option], before[option]))
-                    at = end, some.start + option, item
-                    gains[at] = np.fmin(gains[at], worse * (changed - self._values(points, before)[option]))
+                    selectors = np.where(self._own[item], after[other, option], before[option])
+                    change = self._values(points[option], selectors) - self._values(points, before)[option]
+                    np.fmin.at(gains[end, some], (option, item), worse * change)
         return worse * (gains[..., :-1, :] + gains[..., -1:, :] / len(self.whole))
 
     def grid(self, periods: Array, options: Array) -> Array:

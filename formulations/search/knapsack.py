@@ -15,6 +15,7 @@ from formulations.modelling.compiled import Array, Bounds, Indices, excess
 
 FINER = 20  # a MILP's gap is this many times finer than the margin that is asked for
 _ROUNDING = 1e-9
+_LIKELIEST = 8  # options for each item, on average, in a first MILP
 Picks = tuple[float, float, Array]  # the cost, the share of the cell at which it lies, and each item's option
 
 
@@ -83,29 +84,30 @@ class Knapsack:
         return first.T, last.T, moves.sum(axis=0) > 1
 
     def _by_milp(self, ends: Array, usable: Array, ceiling: float, gap: float) -> Picks | None:
-        """The variables are each option's weight at either end, a binary for their sum, and the share."""
-        from formulations.solvers.highs import Highs, Milp  # few solves need to load it
+        """The variables are each option's weight at either end, a binary for their sum, and the share.
+
+        Reduced costs rule out most options, once the likeliest have given a cost to beat.
+        """
+        from formulations.search.weighting import UNITS, best_weights, reduced_costs, weighting  # few solves need it
 
         option, item = np.nonzero(usable)
         count, column = len(item), np.ones((usable.shape[1], 1))
-        values = np.vstack([ends[0, option, item], ends[1, option, item], np.zeros((count + 1, ends.shape[-1]))])
         same, by_item = sparse.eye_array(count), sparse.csr_array((np.ones(count), (item, np.arange(count))))
-        weights = sparse.block_array(
+        ties = sparse.block_array(
             [[same, same, -same, None], [by_item, None, None, column], [None, by_item, None, -column]]
         )
         totals = np.r_[np.zeros(count), column[:, 0], 0 * column[:, 0]]
         whole = np.repeat([False, True, False], [2 * count, count, 1])
-        scale = np.abs(values[:, 1:]).max(axis=0) + 1e-300
-        columns = 1e4 * values[:, 0] / self.size, 0.0, np.zeros(len(whole)), np.ones(len(whole)), whole
-        milp = Milp(*columns, sparse.csr_array(weights), totals, totals)
-        milp = milp.with_rows(sparse.csr_array((values[:, 1:] / scale).T), *(self.limits / scale))
-        relaxed = Highs(milp.relaxed()).solve(np.inf)
-        if relaxed.x is None or (room := 1e4 * ceiling / self.size - relaxed.bound) <= 0:
-            return None
-        first, last, binary = (milp.cost - relaxed.duals @ milp.matrix)[:-1].reshape(3, -1)  # reduced costs
-        milp.upper[whole] = np.minimum(first, last) + binary < room
-        x = Highs(milp, mip_rel_gap=gap, mip_max_nodes=5000, mip_allow_restart=False).solve(np.inf).x
-        if x is None or values[:, 0] @ x >= ceiling:
-            return None
-        chosen = x[whole] > 0.5
-        return float(values[:, 0] @ x), float(x[-1]), option[chosen][np.argsort(item[chosen])]
+        milp = weighting(np.vstack([*ends[:, option, item]]), self.size, self.limits, whole, ties, totals)
+        floor, reduced = reduced_costs(milp)
+        first, last, binary = reduced[:-1].reshape(3, -1)
+        dearer, ceiling, best = np.minimum(first, last) + binary, UNITS * ceiling / self.size, None
+        covered = 0.0  # options that are dearer by less have been tried
+        for reach in (*np.sort(dearer)[_LIKELIEST * len(column) :][:1], np.inf):
+            if floor + covered >= ceiling:
+                break
+            milp.upper[whole], covered = dearer < min(reach, ceiling - floor), reach
+            if (x := best_weights(milp, gap)) is not None and (cost := milp.value(x)) < ceiling:
+                chosen, ceiling = x[whole] > 0.5, cost - gap * abs(cost)
+                best = cost * self.size / UNITS, float(x[-1]), option[chosen][np.argsort(item[chosen])]
+        return best

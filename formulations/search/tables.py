@@ -51,7 +51,8 @@ class Table:
         self._base, self._size = totals[middles[0]], lines[0].samples.size[middles[0]]
         self._parts = totals - self._base
         slack = _EASED * np.abs(self._base + self._parts[self._greatest(-np.abs(self._values))].sum(axis=0))[1:]
-        self._limits = np.array([formulation.lower[rows] - slack, formulation.upper[rows] + slack]) - self._base[1:]
+        lower, upper = formulation.lower[rows] - self._base[1:], formulation.upper[rows] - self._base[1:]
+        self._limits = lower - slack, upper + slack
 
     def _greatest(self, scores: Array) -> Indices:
         """For each variable, its entry with the greatest score."""
@@ -59,23 +60,20 @@ class Table:
 
     def picks(self) -> Iterator[Pick]:
         """The best valleys, then the next best, and so on. Each value has a weight, and each valley a binary."""
-        from formulations.solvers.highs import Highs, Milp  # few solves need to load it
+        from formulations.search.weighting import best_weights, weighting  # few solves need it
 
         valleys, group = np.unique([self._owner, np.concatenate(self.valleys)], axis=1, return_inverse=True)
         weights, binaries = len(self._owner), valleys.shape[1]
         whole = np.arange(weights + binaries) >= weights
         ties = sparse.block_array([[_sums(group.ravel()), -sparse.eye_array(binaries)], [None, _sums(valleys[0])]])
-        parts, totals = np.pad(self._parts, ((0, binaries), (0, 0))), np.repeat([0.0, 1.0], [binaries, len(self.lines)])
-        columns = 1e4 * parts[:, 0] / self._size, 0.0, np.zeros(len(whole)), np.ones(len(whole)), whole
-        scale = np.where(parts[:, 1:].any(axis=0), np.abs(parts[:, 1:]).max(axis=0), 1.0)
-        milp = Milp(*columns, sparse.csr_array(ties), totals, totals)
-        milp = milp.with_rows(sparse.csr_array((parts[:, 1:] / scale).T), *(self._limits / scale))
-        while (x := Highs(milp, mip_rel_gap=1e-4, mip_max_nodes=2000).solve(np.inf).x) is not None:
+        totals = np.repeat([0.0, 1.0], [binaries, len(self.lines)])
+        milp = weighting(self._parts, self._size, self._limits, whole, ties, totals)
+        while (x := best_weights(milp, 1e-4)) is not None:
             (point, nearest), chosen, entries = np.tile(self.centre, (2, 1)), x > 0.5, self._greatest(x[:weights])
             nearest[self._axes] = heaviest = self._values[entries]
             shifts = (self._values - heaviest[self._owner]) * x[:weights] * chosen[whole][group.ravel()]
             point[self._axes] = heaviest + np.bincount(self._owner, shifts)  # so that a value on a border stays on it
-            costs = self._base[0] + np.array([parts[:, 0] @ x, parts[entries, 0].sum()])
+            costs = self._base[0] + np.array([self._parts[:, 0] @ x[:weights], self._parts[entries, 0].sum()])
             yield Pick(tuple(valleys[1, chosen[whole]].tolist()), point, costs[0], nearest, costs[1])
             again = sparse.csr_array(1.0 * (chosen & whole)[None])
             milp = milp.with_rows(again, np.array([-np.inf]), np.array([len(self.lines) - 1.0]))
