@@ -61,7 +61,9 @@ def judge(
     tolerance: float,
     pulse: Callable[[], None] = lambda: None,
 ) -> Verdict:
-    """Only the decisions and the inputs are read from `point`."""
+    """Only the decisions and the inputs are read from `point`. Integers are judged as they are reported: rounded."""
+    given, point = point[: formulation.decisions], point.copy()
+    point[: len(given)] = np.where(formulation.flags("integer"), np.rint(given), given)
     point, courses = simulate(formulation, point, min(tolerance, 1e-6) * 1e-3, pulse)
     costs, gaps, quantities = formulation.results(point)
     lower, upper, _, usual = formulation.describe_variables(point)
@@ -73,7 +75,7 @@ def judge(
         broken = np.maximum(-slack, 0.0)
         relative = np.where(broken == 0, 0.0, broken / np.maximum(scales, broken))
     violations = {name: relative[rows].max(initial=0.0) for name, rows in formulation.rows.items()}
-    violations |= _bounds(formulation, point, (lower, upper), typical) | _physics(formulation, courses, typical)
+    violations |= _bounds(formulation, given, (lower, upper), typical) | _physics(formulation, courses, typical)
     violations |= _doubts(formulation, courses, typical)
     if doubts := formulation.builder.doubts:
         errors = formulation.evaluate("doubts", lambda: stack(doubt.sx for doubt in doubts.values()), point)
@@ -122,8 +124,7 @@ def _above_rounding(formulation: Formulation, point: Array, courses: list[Course
     return typical
 
 
-def _bounds(formulation: Formulation, point: Array, bounds: Bounds, typical: Array) -> dict[str, float]:
-    values = point[: formulation.decisions]
+def _bounds(formulation: Formulation, values: Array, bounds: Bounds, typical: Array) -> dict[str, float]:
     outside = excess(values, *bounds) / (typical[: len(values)] + 1e-300)
     outside = np.maximum(outside, formulation.flags("integer") * np.abs(values - np.rint(values)))
     return {f"the range of {name}": outside[formulation.slots[name]].max(initial=0.0) for name in formulation.variables}
