@@ -112,8 +112,13 @@ def _together(formulation: Formulation, point: Array, selectors: Array, changes:
 
 
 def within_reach(formulation: Formulation, point: Array) -> Array | None:
-    """The selectors that earn every price break which the point just misses, if it misses any."""
-    selectors = select(formulation, point)
+    """The selectors that meet the logical constraints and earn each price break, if the point just misses any."""
+    selectors = own = select(formulation, point)
+    breach = logical_breach(formulation, point)
+    for reach in _REACH * np.logspace(-4, 0, 9) if breach else ():  # the nearest borders first
+        for change in _nearby(formulation, point, selectors, np.abs(point), reach):
+            if (less := logical_breach(formulation, point, other := _changed(formulation, selectors, change))) < breach:
+                selectors, breach = other, less
 
     def cost(chosen: Array) -> float:
         return sum(formulation.results(frozen(point, chosen))[0].values())
@@ -121,7 +126,7 @@ def within_reach(formulation: Formulation, point: Array) -> Array | None:
     near, stated = _nearby(formulation, point, selectors, np.abs(point), _REACH), cost(selectors)
     jumps = (change for change in near if formulation.switches[change[0]].jump)
     gains = [change for change in jumps if cost(_changed(formulation, selectors, change)) < stated]
-    return _changed(formulation, selectors, *gains) if gains else None
+    return _changed(formulation, selectors, *gains) if gains or selectors is not own else None
 
 
 def _nearby(formulation: Formulation, point: Array, selectors: Array, sizes: Array, tie: float) -> Iterator[Change]:

@@ -126,6 +126,7 @@ class Expr:
     extreme: tuple[str, tuple[Expr, ...]] | None = None  # is the "max" or "min" of these
     ceilings: Callable[[], list[Expr]] | None = None  # gives smooth values, whose greatest is at least this
     root: Expr | None = None  # is a power of this, which has its sign and does not flatten at 0
+    summed: Expr | None = None  # is the total of this
     unsigned = False  # is never negative, as an `abs` is
     wide = False  # reads a sum of many entries
     source: tuple[Operation, Sequence[Expr]] = (Operation.OTHER, ())
@@ -236,6 +237,7 @@ class Expr:
             return Expr(sx, vector=vector, axes=axes).made(Operation.SUM, self)
         total = Expr(dense(ca.sum1(self.sx)), local=self.local).made(Operation.SUM, self)
         total.wide |= len(self) > _LONG
+        total.summed = self
         return total
 
     def max(self) -> Expr:

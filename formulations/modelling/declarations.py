@@ -31,7 +31,7 @@ from formulations.modelling.algebra import (
 from formulations.modelling.axes import Axes, spread
 from formulations.modelling.compiled import stack
 from formulations.modelling.phases import Phase
-from formulations.modelling.restatements import as_alternatives, rooted, without_extremes
+from formulations.modelling.restatements import as_alternatives, by_entry, rooted, without_extremes
 
 _EQUAL = 1e-9  # of their sizes: two sides of a comparison this close are equal, since no solver can make them more so
 
@@ -168,7 +168,7 @@ class Declarations(Recorder):
         relations = [each for each in given if isinstance(each, Relation)]
         if not given or len(relations) < len(given):
             raise InputError(f"constraint {name!r} must compare quantities with <=, >= or ==.")
-        parts, known = [rooted(part) for each in relations for part in each.parts], len(self.switches)
+        parts, known = [by_entry(rooted(part)) for each in relations for part in each.parts], len(self.switches)
         if not (balance or self.variant.cycles):  # on a horizon, the paths see every alternative
             parts = [as_alternatives(part, self._is_free, self._is_unsigned) for part in parts]
             self.alternatives += self.switches[known:]

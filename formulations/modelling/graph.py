@@ -121,6 +121,11 @@ def past_look_ups(derive: Callable[[ca.SX], list[ca.SX]], values: ca.SX) -> list
 
 def summands(value: ca.SX) -> Iterator[ca.SX]:
     """The parts of a sum, with constant factors multiplied out."""
+    return (factor * part for factor, part in weighted_summands(value))
+
+
+def weighted_summands(value: ca.SX) -> Iterator[tuple[float, ca.SX]]:
+    """Likewise, with each factor apart."""
     pending = [(1.0, value)]
     while pending:
         factor, node = pending.pop()
@@ -135,4 +140,4 @@ def summands(value: ca.SX) -> Iterator[ca.SX]:
             number, other = parts if parts[0].is_constant() else parts[::-1]
             pending.append((factor * float(number), other))
         else:
-            yield factor * node
+            yield factor, node

@@ -14,6 +14,14 @@ def rooted(part: Comparison) -> Comparison:
     return part._replace(left=part.left.root) if part.left.root is not None and part.right.sx.is_zero() else part
 
 
+def by_entry(part: Comparison) -> Comparison:
+    """`sum(max(x, 0)) <= 0` as `max(x, 0) <= 0`, and likewise for any total of what is never negative."""
+    entries = part.left.summed
+    if entries is not None and entries.unsigned and part.sense[0] != ">" and part.right.sx.is_zero():
+        return Comparison(entries, "<=", part.right)
+    return part
+
+
 def without_extremes(part: Comparison) -> list[Comparison]:
     """`max(a, b) <= c` as the smooth `a <= c` and `b <= c`, and likewise for its mirror images."""
     if part.sense != "==":

@@ -31,7 +31,8 @@ EQUALITY = (
 )
 
 
-def explain(job: Job, failure: Candidate) -> EPQError:
+def explain(job: Job, failure: Candidate, *, covered: bool) -> EPQError:
+    """`covered` says that the search had no warning."""
     if failure.cause is Cause.UNDEFINED_START:
         return InputError(f"{failure.message}. Guard it with max(...), or give the variables in it a guess.")
     stalled = SolverError(
@@ -59,7 +60,10 @@ def explain(job: Job, failure: Candidate) -> EPQError:
     gives = {name: trials.give(name, conflict) for name in conflict[-3:]}
     if trials.solve(conflict).status == Status.FAILED and not any(gives.values()):
         return stalled
-    return InfeasibleError(_message(job, conflict, gives, trials), conflict)
+    doubt = (
+        "" if covered else "\nThe search could not cover all plans, so one may exist. Try `fix` on one that you know."
+    )
+    return InfeasibleError(_message(job, conflict, gives, trials) + doubt, conflict)
 
 
 class _Trials:

@@ -125,7 +125,7 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
         else:
             sound.append(candidate)
     if not sound:
-        raise complaints[0] if complaints else explain(job, findings.best)
+        raise complaints[0] if complaints else explain(job, findings.best, covered=not findings.warnings)
     optima = [candidate for candidate in sound if candidate.status == Status.OPTIMAL]
     runaways = [c for c in sound if c.status == Status.UNBOUNDED and not (optima and optima[0].cost < c.cost)]
     if runaways and not (optima and any(hint.tentative for hint in job.spec.hints)):

@@ -97,9 +97,9 @@ def test_equal_cycles_on_a_forecast_are_ranked_by_the_paths():
     assert (plan.cost, plan.warnings) == (approx(best, rel=1e-7), [])
 
 
-def test_a_count_of_comparisons_is_met_with_a_warning():
-    plan = fm.TimeVarying(**examples.BAI).with_constraint("big", "sum(lot_size >= 40) >= 3").solve()
-    assert (plan["lot_size"] >= 40).sum() >= 3
+def test_a_total_of_the_lots_past_a_break_is_met_with_a_warning():
+    plan = fm.TimeVarying(**examples.BAI).with_constraint("big", "sum(lot_size * (lot_size >= 40)) >= 120").solve()
+    assert plan["lot_size"] @ (plan["lot_size"] >= 40) >= 120 * (1 - 1e-8)
     assert "a cheaper plan may exist" in plan.warnings[0]
 
 

@@ -67,6 +67,10 @@ class Corridor:
         self.dead_ends: list[Array] = []  # the best paths of the corridors that close, this one and those others
 
     @property
+    def to_beat(self) -> float:
+        return np.inf if self.closes else self.total
+
+    @property
     def leading_reach(self) -> Array:
         """That of each start's best cell, as a column."""
         return np.take_along_axis(self.reach, self.through.argmin(axis=1)[:, None], 1)

@@ -58,13 +58,10 @@ class NeighbourNetwork(Network):
             found.ravel()[self._leaving[nodes]] = (costs[rows] + self._together(terms)[nodes]).min(axis=1)
         return found[low:high] + self._weight(terms)[low:high]
 
-    def path(self, layout: Layout) -> Indices:
-        path, after = [self.size], np.zeros(1)
-        for layer, terms in zip(self._layers(layout)[:0:-1], layout.cycles[::-1], strict=True):
-            path.append(self._first[path[-1], (layer.costs[path[-1] - layer.low] + after).argmin()])
-            table = self._together(terms)[path[-1]]
-            after = table[:, (path[-2] - path[-1] - 1) % table.shape[1]]
-        return np.array(path[::-1])
+    def back(self, last: Layer, layer: Layer, terms: tuple[Term, ...], node: int, after: Array) -> tuple[int, Array]:
+        start = int(self._first[node, (layer.costs[node - layer.low] + after).argmin()])
+        table = self._together(terms)[start]
+        return start, table[:, (node - start - 1) % table.shape[1]]
 
     def best_nodes(self, layout: Layout, count: int) -> Indices:
         found, ahead = [np.full(count, self.size)], np.full(self._first.shape, np.inf)

@@ -23,13 +23,20 @@ FEW, _FINER, _ARCS = 8, 2.5, 1.5e6  # past so many cycles, constraints get up to
 _ROUGH_SPAN = 8  # mean cycles in the longest arc, under rough laws
 
 
-@dataclass
+@dataclass(eq=False)
 class Layer:
     """The least cost of reaching each node from `low` on with some cycles. Schedules that begin alike share it."""
 
     low: int
     costs: Array
     following: dict[tuple[Term, ...], Layer] = field(default_factory=dict)
+    _merged: dict[frozenset[Layer], Layer] = field(default_factory=dict)
+
+    def or_else(self, others: frozenset[Layer]) -> Layer:
+        """The cheapest of several ways to the same nodes."""
+        if others and others not in self._merged:
+            self._merged[others] = Layer(self.low, np.minimum.reduce([each.costs for each in (self, *others)]))
+        return self._merged.get(others, self)
 
 
 class Network:
@@ -50,7 +57,7 @@ class Network:
         exists = self._first >= 0
         self.arcs = Arcs(pricing, self.times, self.reach, self._first[exists], np.nonzero(exists)[0])
         self._weights: dict[tuple[Term, ...], Array] = {}
-        self._origin, self._before = Layer(0, np.zeros(self._early + 1)), np.empty(self.longest + self.size + 1)
+        self.origin, self._before = Layer(0, np.zeros(self._early + 1)), np.empty(self.longest + self.size + 1)
         self._windows = sliding_window_view(self._before, self.longest)
 
     def _cells(self, expected: float, sketch: bool) -> float:
@@ -92,17 +99,20 @@ class Network:
         return self._weights[terms]
 
     def _layers(self, layout: Layout) -> list[Layer]:
-        layers = [self._origin]
+        layers = [self.origin]
         for number, terms in enumerate(layout.cycles, 1):
-            last = layers[-1]
-            if terms not in last.following:
-                band = self.step * (BAND + (0 if self.pinned and self.pricing.rules.empty else 0.4 * number))
-                high = min(int(number * self.step + band), number * self.longest + self._early, self.size) + 1
-                anywhere = self.longest == self.size and not self.pricing.rules.empty  # a rule may need many cycles
-                low = min(max(0 if anywhere else int(number * self.step - band), 1), high - 1)
-                last.following[terms] = Layer(low, self._advance(last, terms, low, high))
-            layers.append(last.following[terms])
+            layers.append(self.following(layers[-1], terms, number))
         return layers
+
+    def following(self, last: Layer, terms: tuple[Term, ...], number: int) -> Layer:
+        """The layer after the cycle of this number."""
+        if terms not in last.following:
+            band = self.step * (BAND + (0 if self.pinned and self.pricing.rules.empty else 0.4 * number))
+            high = min(int(number * self.step + band), number * self.longest + self._early, self.size) + 1
+            anywhere = self.longest == self.size and not self.pricing.rules.empty  # a rule may need many cycles
+            low = min(max(0 if anywhere else int(number * self.step - band), 1), high - 1)
+            last.following[terms] = Layer(low, self._advance(last, terms, low, high))
+        return last.following[terms]
 
     def _advance(self, last: Layer, terms: tuple[Term, ...], low: int, high: int) -> Array:
         """The costs of the next layer, from node `low` to before `high`."""
@@ -112,17 +122,24 @@ class Network:
         return through.min(axis=1)  # fastest across long columns
 
     def total(self, layout: Layout) -> float:
-        last = self._layers(layout)[-1]
+        return self.at_horizon(self._layers(layout)[-1])
+
+    def at_horizon(self, last: Layer) -> float:
         return float(last.costs[-1].min()) if last.low + len(last.costs) > self.size else np.inf
 
     def path(self, layout: Layout) -> Indices:
         """The nodes of the cheapest path, from its first start to the horizon."""
-        path = [self.size]
-        for layer, terms in zip(self._layers(layout)[-2::-1], layout.cycles[::-1], strict=True):
-            low, high = max(layer.low, path[-1] - self.longest), min(layer.low + len(layer.costs), path[-1])
-            arcs = self._weight(terms)[path[-1], self.longest - path[-1] + low :][: high - low]
-            path.append(low + int((layer.costs[low - layer.low : high - layer.low] + arcs).argmin()))
+        path, after = [self.size], np.zeros(1)
+        for (layer, last), terms in zip(pairwise(self._layers(layout)[::-1]), layout.cycles[::-1], strict=True):
+            node, after = self.back(last, layer, terms, path[-1], after)
+            path.append(node)
         return np.array(path[::-1])
+
+    def back(self, last: Layer, layer: Layer, terms: tuple[Term, ...], node: int, after: Array) -> tuple[int, Array]:
+        """Where the best cycle to a node starts. `after` is what the next cycle adds to each arc, there as here."""
+        low, high = max(last.low, node - self.longest), min(last.low + len(last.costs), node)
+        arcs = self._weight(terms)[node, self.longest - node + low :][: high - low]
+        return low + int((last.costs[low - last.low : high - last.low] + arcs).argmin()), after
 
     def cramps(self, layout: Layout) -> bool:
         """Whether the cheapest path has the longest arc or, under rough laws, two that no one arc could replace."""

@@ -24,7 +24,8 @@ from formulations.search.horizon.newton import polished
 from formulations.search.horizon.phases import PhaseCycles, from_phases
 from formulations.search.horizon.ranking import Ranking, too_many_cycles
 from formulations.search.horizon.rules import Rules
-from formulations.search.horizon.sharpening import DISTINCT, around, sharpest
+from formulations.search.horizon.sharpening import DISTINCT, around, leading, sharpest
+from formulations.search.horizon.waivers import runners_up
 
 _POLISHED = 15  # with more cycles than this, polishing a start takes less time than it saves
 TIE = 0.005  # of a sketch's cost: its usual error
@@ -164,8 +165,12 @@ class Paths(Ranking):
         if not (worthwhile or layout.pairs or layout.jumps):
             return None
         if cycles not in self._corridors:
-            error = self._grid_error(cycles)
-            self._corridors[cycles] = sharpest(self.network, layout, ceiling - self._on_count(layout), error)
+            error, ceiling = self._grid_error(cycles), ceiling - self._on_count(layout)
+            found = [sharpest(self.network, layout, ceiling, error)]
+            if (stated := rules.layout(cycles)) and stated.allowances and cycles <= 2 * SHORT:
+                for other in runners_up(self.network, stated, layout, min(ceiling, found[0].to_beat) + error):
+                    found.append(sharpest(self.network, other, min(ceiling, *(each.to_beat for each in found)), error))
+            self._corridors[cycles] = leading(found)
         return self._corridors[cycles]
 
     def favourites(self) -> list[int]:

@@ -19,6 +19,7 @@ from formulations.search.horizon.network import BAND, Network
 from formulations.search.horizon.sharpening import only
 from formulations.search.horizon.shooting import AmbiguousError, Shooting
 from formulations.search.horizon.terms import Layout, Term
+from formulations.search.horizon.waivers import allotted
 
 _SHOT = 200  # the most cycles to shoot for, since a step is taken for each
 _STRETCH = 4  # the most by which rules on neighbours may multiply a large number of cycles
@@ -38,6 +39,7 @@ class Ranking:
 
     totals: dict[int, float]  # the cost of each number of cycles, on the grid
     first: int  # the cheapest of them
+    _allotted: dict[int, Layout]  # where some limits may be waived
 
     def __init__(self, job: Job, pricing: Pricing, by_count: Named, expected: float, *, sketch: bool) -> None:
         """`by_count` holds the cost terms that depend on the number of cycles alone."""
@@ -110,12 +112,13 @@ class Ranking:
         return laid[-1]
 
     def _rank(self, expected: float) -> None:
-        self.totals, self.first = {}, self.job.spec.cycles or self.job.fewest_cycles
+        self.totals, self._allotted, self.first = {}, {}, self.job.spec.cycles or self.job.fewest_cycles
         drops = any((np.diff(costs[: 2 * BAND]) < 0).any() for costs in self._by_count.values())  # as at a rebate
         most = self.job.spec.cycles or min(self.network.size, limits.CYCLES + 1)
         for cycles in range(self.first, max(most, self.first) + 1):
             self.job.clock.pulse()
-            layout = self.rules.layout(cycles)
+            if (layout := self.rules.layout(cycles)) and layout.allowances:
+                layout = self._allotted[cycles] = allotted(self.network, layout)
             self.totals[cycles] = self.network.total(layout) + self._on_count(layout) if layout else math.inf
             self.first = cycles if self.totals[cycles] < self.totals[self.first] else self.first
             enough = max(
@@ -165,7 +168,8 @@ class Ranking:
         return None
 
     def _layout(self, cycles: int) -> Layout | None:
-        return self.rules.layout(cycles) if math.isfinite(self.totals.get(cycles, math.inf)) else None
+        priced = math.isfinite(self.totals.get(cycles, math.inf))
+        return self._allotted.get(cycles) or self.rules.layout(cycles) if priced else None
 
     def feasible(self, cycles: int) -> bool:
         return bool(self.totals.get(cycles, math.inf) < self.pricing.penalty / 2)

@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Literal
 
 import casadi as ca
@@ -25,9 +26,11 @@ from formulations.modelling.phase_result import Integrand
 from formulations.modelling.scope import Named, Scope, UnknownNameError
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.integrals import Inside, Integral
-from formulations.search.horizon.terms import Layout, Read, Term
+from formulations.search.horizon.tallies import as_limits
+from formulations.search.horizon.terms import Layout, Read, Term, Waiver
 
 Places = dict[int, tuple[int, str]]  # by its hash, the cycle and the name that each symbol stands for
+Placed = tuple[int, Term]  # with its cycle
 Role = Literal["cost", "limit", "equation"]
 _SIDES: dict[str, list[tuple[Role, int]]] = {
     "<": [("limit", 1)],
@@ -35,6 +38,8 @@ _SIDES: dict[str, list[tuple[Role, int]]] = {
     "=": [("equation", 1), ("equation", -1)],
 }
 _COUNT = -1, "cycles"  # the place of their number
+_TELLING = 4  # with fewer cycles, a count of them looks like a rule on neighbours
+_TALLIES = 3  # the most rules with waivers
 _MISFITS = 8  # parts of one rule that fit on no cycle, after which the rest are not read: each may read every cycle
 
 
@@ -80,6 +85,8 @@ class Rules:
         self.read: set[str] = set()  # the names of a cycle that the terms traced so far read
         self._terms: dict[tuple[str, Role], Term] = {}
         self._integrands: dict[str, str] = {}  # the name of each
+        self._waivable = cache(lambda term, waiver: replace(term, waiver=waiver))
+        self._tallied: set[str] = set()  # the rules that are a count or an extreme
         self._traced: dict[int, Layout | None] = {}
         self._inside, self._short = inside or Inside(), short
         self.counted = False  # whether a term on a cycle reads their number
@@ -105,6 +112,8 @@ class Rules:
         return self._as_traced(cycles)
 
     def _as_traced(self, cycles: int) -> Layout | None:
+        if cycles < _TELLING and not self._pinned:
+            self._as_traced(_TELLING)
         if cycles not in self._traced:
             try:
                 self._traced[cycles] = self._trace(cycles)
@@ -134,16 +143,46 @@ class Rules:
             }
         )
         on_cycle: list[list[Term]] = [[] for _ in range(cycles + 1)]  # the last is for the count
-        constant, misfits = 0.0, Counter[str]()
+        constant, misfits, allowances = 0.0, Counter[str](), list[float]()
+
+        def carried(name: str, role: Role, value: ca.SX) -> list[Placed] | None:
+            placed = self._place(value, role, places, cycles)
+            if role != "cost" and (not placed or name in self._tallied):
+                limits = self._tally(ca.substitute(value, count, cycles), places, cycles, allowances)
+                if limits is not None:
+                    self._tallied.add(name)
+                    return limits
+            return [placed] if placed else None
+
         for name, role, value in self._parts(q, partial(self._integral, places, cycles)):
             if value.is_constant() and role == "cost":
                 constant += float(value)
-            elif misfits[name] < _MISFITS and (placed := self._place(value, role, places, cycles)):
-                on_cycle[placed[0]].append(placed[1])
+            elif misfits[name] < _MISFITS and (terms := carried(name, role, value)) is not None:
+                for cycle, term in terms:
+                    on_cycle[cycle].append(term)
             else:
                 misfits[name] += 1
         self.left_out |= misfits.keys()
-        return Layout(tuple(map(tuple, on_cycle[:-1])), tuple(on_cycle[-1]), constant)
+        return Layout(tuple(map(tuple, on_cycle[:-1])), tuple(on_cycle[-1]), constant, tuple(allowances))
+
+    def _tally(self, excess: ca.SX, places: Places, cycles: int, allowances: list[float]) -> list[Placed] | None:
+        """A count or an extreme as limits on cycles, if it is one. If some may be waived, it adds to `allowances`."""
+        if not (tally := as_limits(excess)):
+            return None
+        (limits, allowance), found, waivers = tally, list[Placed](), Counter[int]()
+        if allowance >= sum(limit.weight for limit in limits):
+            return []
+        if allowance and not (self._short and len(allowances) < _TALLIES and len(limits) <= 2 * cycles):
+            return None
+        for weight, excesses in limits:
+            placed = [each for value in excesses if (each := self._place(value, "limit", places, cycles))]
+            if len(placed) < len(excesses) or len({at for at, _ in placed}) > 1 or (cycle := placed[0][0]) == cycles:
+                return None
+            waiver, waivers[cycle] = Waiver(len(allowances), weight, waivers[cycle]), waivers[cycle] + 1
+            found += [(cycle, self._waivable(term, waiver) if allowance else term) for _, term in placed]
+        self.counted |= bool(allowance)
+        allowances += [allowance] * bool(allowance)
+        return found
 
     def _parts(self, q: Scope, integrate: Callable[[Integrand], Expr]) -> Iterator[tuple[str, Role, ca.SX]]:
         """Each summand of a cost and each excess of a constraint, with its rule's name."""
@@ -193,7 +232,7 @@ class Rules:
             places[total.element_hash()] = cycle, name
         return Expr(totals, vector=True)
 
-    def _place(self, value: ca.SX, role: Role, places: Places, cycles: int) -> tuple[int, Term] | None:
+    def _place(self, value: ca.SX, role: Role, places: Places, cycles: int) -> Placed | None:
         """The cycle that a value belongs to, and the value as a term on it."""
         symbols = ca.symvar(value)
         used = [places[symbol.element_hash()] for symbol in symbols]

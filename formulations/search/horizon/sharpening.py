@@ -42,12 +42,18 @@ def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> 
         best = min(best, wider, key=lambda each: (each.closes, each.total))
     if not (fast and layout.pairs and cycles <= 2 * SHORT):
         return best
-    found, ceiling = [best], ceiling if best.closes else min(ceiling, best.total)
+    found, ceiling = [best], min(ceiling, best.to_beat)
     for path in islice(coarse.rivals(ceiling + error, DISTINCT), _VALLEYS):
         found.append(_sharpened(_along(network, layout, path), ceiling))
-    best, *others = sorted(found, key=lambda each: (each.closes, each.total))
-    best.others = sorted(((other.total, other.best) for other in others), key=itemgetter(0))
+    best = leading(found)
     best.dead_ends = [each.best for each in found if each.closes]
+    return best
+
+
+def leading(found: list[Corridor]) -> Corridor:
+    """The best, which then knows the others' paths."""
+    best, *others = sorted(found, key=lambda each: (each.closes, each.total))
+    best.others = sorted([*best.others, *((other.total, other.best) for other in others)], key=itemgetter(0))
     return best
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from formulations.modelling.compiled import Array, Compiled
 
 Read = tuple[int, str]  # a cycle, and a name
 Reader = Callable[[int, str], Array]
+
+
+class Waiver(NamedTuple):
+    """Lets a path drop the limits of one cycle that carry it."""
+
+    rule: int  # whose allowance pays
+    weight: float
+    place: int  # among that rule's waivers in the cycle
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +35,7 @@ class Term:
     jumps: bool = False  # has a comparison in it, as a price break or an either-or rule has, or a cusp
     cusps: tuple[Term, ...] = ()  # each is 0 where a root in it has a kink
     equation: bool = False  # is one of the two sides from which an equation is held
+    waiver: Waiver | None = None
 
     def __call__(self, read: Reader) -> Array:
         return sum(self.summands(read), np.zeros(()))
@@ -48,6 +58,7 @@ class Layout:
     cycles: tuple[tuple[Term, ...], ...]
     on_count: tuple[Term, ...] = ()
     constant: float = 0.0
+    allowances: tuple[float, ...] = ()  # for waivers that are not yet allotted
 
     @property
     def pairs(self) -> bool:
@@ -67,10 +78,13 @@ class Layout:
     def chain(self) -> Term | None:
         """An equation that ties every cycle to the one before it."""
         tying = (term for term in self.cycles[-1] if term.equation and term.pair and not term.jumps)
-        return next((term for term in tying if all(term in terms for terms in self.cycles[1:])), None)
+        chains = (term for term in tying if all(term in terms for terms in self.cycles[1:]))
+        return None if self.allowances else next(chains, None)
 
     def towards(self, longer: Layout, cycles: int) -> Layout | None:
         """That of a length in between, if the longer one differs only by a run of like cycles."""
+        if self.allowances or longer.allowances:
+            return None
         own, other = self.cycles, longer.cycles
         at = next((at for at, terms in enumerate(own) if terms != other[at]), len(own))
         added, most = cycles - len(own), len(other) - len(own)

@@ -4,6 +4,7 @@ import numpy as np
 
 from .horizons import INTEGRANDS, Charged, Discounted, Horizon, Limit, Targeted
 from .numbers import between, short, wave
+from .tallies import KINDS, Counted
 from .timetables import Timetable
 
 
@@ -73,6 +74,24 @@ def target_lots(rng):
 def lot_breaks(rng):
     plant, lot = _either(rng)
     return Discounted(plant, short(plant["setup_cost"] * between(rng, 0.05, 1) / lot), _odd(rng, lot, 0.8, 2))
+
+
+def counts(rng):
+    """So many lots or cycles past a level, or so many starts in a window."""
+    plant, cycle, lot = _backordered(rng, production=0.5)
+    del plant["shortage_cost"]
+    end, kind = plant.get("horizon") or len(plant["demand_rate"]), rng.choice(list(KINDS)).item()
+    count = 1 if kind == "one large lot" else int(rng.integers(1, 4))
+    if kind.endswith("window"):
+        length = min(
+            cycle * (count + 1) * rng.uniform(*((0.05, 0.5) if kind == "busy window" else (1, 1.5))), 0.7 * end
+        )
+        first = short((end - length) * rng.uniform(0.1, 0.9))
+        return Counted(
+            plant, kind, count - (kind == "quiet window") * int(rng.integers(2)), first, short(first + length)
+        )
+    level = _odd(rng, cycle if kind == "few short cycles" else lot, *((0.6, 1) if kind == "few large lots" else (1, 2)))
+    return Counted(plant, kind, count, level)
 
 
 def free_horizon(rng):
