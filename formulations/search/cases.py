@@ -6,17 +6,29 @@ several decisions at once.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from operator import attrgetter
 
 from formulations.local import moves
 from formulations.local.candidate import Candidate
 from formulations.local.descent import within_case
 from formulations.local.job import Job
-from formulations.modelling.compiled import Bounds
+from formulations.local.switches import select
+from formulations.modelling.compiled import Array, Bounds
+from formulations.modelling.formulation import Formulation
+from formulations.search.starts import polish
 from formulations.solvers.interface import Status
 
 _cost = attrgetter("cost")
+_ALLOWED = 32
+
+
+def in_allowed_cases(job: Job, formulation: Formulation, point: Array, bounds: Bounds) -> Iterator[Candidate]:
+    """Solves in the nearest cases that the logical constraints allow, if there are any. No slope leads there."""
+    if len(moves.logical_rows(formulation)):
+        for selectors in islice(moves.allowed_neighbours(formulation, point, select(formulation, point)), _ALLOWED):
+            yield polish(job, formulation, point, bounds, "far", selectors=selectors)
 
 
 class Walk:

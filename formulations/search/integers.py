@@ -17,6 +17,7 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds, excess, pattern
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
+from formulations.search.cases import in_allowed_cases
 from formulations.search.item_tables import multiples_in
 from formulations.search.starts import Findings, Within, better, from_hint, pinned, place
 from formulations.search.turns import Turns
@@ -103,7 +104,10 @@ def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bo
     """None where no multiples could be chosen."""
     # The relaxation only centres the tables, and a search through all its cases would take far longer than they do.
     centre = from_hint(job, formulation, Start(), bounds, "far") if formulation.switches else None
-    if not centre or centre.status != Status.OPTIMAL:
+    if centre and centre.status != Status.OPTIMAL:
+        trials = in_allowed_cases(job, formulation, centre.point, bounds)
+        centre = next((each for each in trials if each.status == Status.OPTIMAL), None)
+    if not centre:
         centre = within(bounds).best
         if centre.status != Status.OPTIMAL and not (centre.status == Status.INFEASIBLE and formulation.jumps):
             return None

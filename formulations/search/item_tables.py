@@ -15,7 +15,7 @@ from formulations.modelling.formulation import Formulation
 from formulations.search.shared_cases import SharedCase, item_selectors
 from formulations.search.starts import pinned
 
-_TOLERANCE = 1e-9
+_TOLERANCE, _NUDGE = 1e-9, 1e-5
 _AT_ONCE = 200_000  # numbers in the mixed plans that are valued together
 
 
@@ -49,6 +49,7 @@ class ItemTable:
             self.balances = Balances(self.formulation, held, self.centre, job.clock.pulse, loose=True)
         self.period = float(self.centre[self.balances.axes].sum())
         self.rows = np.setdiff1d(np.arange(len(self.formulation.lower)), self.balances.rows)  # that are not solved for
+        self.kinked = any(phase.breaks or phase.curved for phase in self.formulation.phases)
         self._own = item_selectors(self.formulation, self.items)
 
     def applies(self) -> bool:
@@ -125,6 +126,19 @@ class ItemTable:
                     change = self._values(points[option], selectors) - self._values(points, before)[option]
                     np.fmin.at(gains[end, some], (option, item), worse * change)
         return worse * (gains[..., :-1, :] + gains[..., -1:, :] / len(self.whole))
+
+    def bends(self, periods: Array, options: Array, values: Array, worse: Array) -> Array:
+        """By cell, end, option and item, what each of the `values` gains along the milder of the two ends' tangents.
+
+        A kink inside a phase, as at an age past which stock is charged, is no case. A chord would overrate the plans
+        just short of it.
+        """
+        steps = np.diff(periods)[:, None, None, None]
+        slopes = (self.shares(self.grid(periods * (1 + _NUDGE), options)) - values) / _NUDGE
+        slopes /= periods[:, None, None, None]
+        rise, forwards = np.diff(values, axis=0), np.abs(slopes[:-1]) <= np.abs(slopes[1:])
+        gains = np.stack([(rise - slopes[1:] * steps) * ~forwards, (slopes[:-1] * steps - rise) * forwards], axis=1)
+        return worse * np.fmin(worse * gains, 0.0)
 
     def grid(self, periods: Array, options: Array) -> Array:
         """Plans by period and option."""

@@ -57,7 +57,8 @@ class Multiples:
         limits = np.r_[lower, np.zeros(guards)], np.r_[upper, np.full(guards, np.inf)]
         counts = 1 + np.flatnonzero(np.isin(table.rows, moves.logical_rows(formulation)))
         self._knapsack, self._cased = Knapsack(limits, counts, table.size), table.case.has_others
-        narrow = np.equal(lower, upper).any() or limits_one_item(formulation, table.items, table.rows)
+        self._broken = self._cased or table.kinked  # so that a cell may cost less than its ends suggest
+        narrow = table.kinked or np.equal(lower, upper).any() or limits_one_item(formulation, table.items, table.rows)
         self._banded = narrow and len(table.whole) <= _FEW
         self._range = [bound[table.balances.axes].sum() for bound in table.bounds]  # of the period
         self.span = np.inf, 0.0  # of the periods that were tabulated
@@ -88,7 +89,7 @@ class Multiples:
                 around = self.table.multiples * self.table.period / middle
             else:
                 break
-        for margin in _MARGINS[1:] + _MARGINS[-1:] * 2 * self._cased:
+        for margin in _MARGINS[1:] + _MARGINS[-1:] * 2 * self._broken:
             yield found
             found = self._best_of([(np.linspace(*c.cell, 5), c.multiples + _STEPS[:, None]) for c in found], margin, [])
         yield found
@@ -134,7 +135,7 @@ class Multiples:
             ceiling = self._to_beat(found) + margin * self._size
             if free_floor(least) >= ceiling or not (hope := self._knapsack.choose(least, ceiling, margin)):
                 continue
-            best = self._knapsack.choose(ends, ceiling, margin) if self._cased else hope
+            best = self._knapsack.choose(ends, ceiling, margin) if self._broken else hope
             cost, share, picks = best or (np.inf, *hope[1:])  # the only plans may lie between two breaks in the cell
             period, multiples = cell[0] + share * (cell[1] - cell[0]), options[[picks, hope[2]], np.arange(len(picks))]
             found = [*found, Choice(cost, min(cost, hope[0]), period, cell, *multiples)]
@@ -142,7 +143,7 @@ class Multiples:
         hopeful = (choice for choice in found[1:] if choice.floor <= found[0].cost + margin * self._size)
         found = found[:1] + sorted(hopeful, key=lambda choice: choice.floor)
         undercut = sum(choice.floor < found[0].cost - margin * self._size / FINER < np.inf for choice in found)
-        return found[: np.clip(undercut, _KEPT * (1 + 2 * self._cased), _UNDERCUTTING)]
+        return found[: np.clip(undercut, _KEPT * (1 + 2 * self._broken), _UNDERCUTTING)]
 
     def _to_beat(self, found: list[Choice]) -> float:
         """The least cost so far. A lot from a list is only ever met between two periods, so the floors stand in."""
@@ -155,18 +156,18 @@ class Multiples:
 
         The values come twice: as they are, and with each as favourable as in any case that its item passes.
         """
+        worse, admissible = self._knapsack.worse, self._knapsack.admissible
         for periods, near in tables:
             options = np.vstack([near, _towards_breaks(np.median(near, axis=0))]) if self._cased else near
             periods, options = np.unique(periods.clip(*self._range)), self.table.options(options)
             self.span = min(self.span[0], periods[0]), max(self.span[1], periods[-1])
             values = self.table.shares(plans := self.table.grid(periods, options))
+            bends = self.table.bends(periods, options, values, worse) if self.table.kinked else ()
             for at in range(max(len(periods) - 1, 1)):
                 both = [at, min(at + 1, len(periods) - 1)]
-                ends = least = self._knapsack.admissible(values[both])
-                if self._cased:
-                    gains = self.table.gains(plans[both], self._knapsack.worse)
-                    least = self._knapsack.admissible(values[both] + gains)
-                yield tuple(periods[both]), options, ends, least
+                gains = [*bends[at : at + 1], *([self.table.gains(plans[both], worse)] if self._cased else [])]
+                ends = admissible(values[both])
+                yield tuple(periods[both]), options, ends, admissible(sum(gains, values[both])) if gains else ends
 
 
 def _towards_breaks(usual: Array) -> Array:

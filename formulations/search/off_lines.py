@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import islice, takewhile
+from itertools import islice
 
 import numpy as np
 
 from formulations.local import moves, switches
 from formulations.local.candidate import Candidate, Cause, leader
 from formulations.modelling.compiled import Array
-from formulations.search.cases import Walk
+from formulations.search.cases import Walk, in_allowed_cases
 from formulations.search.combinations import Combinations
 from formulations.search.descents import Descents
 from formulations.search.scan import AXES, Scan
@@ -92,12 +92,10 @@ def _set_free(held: Iterable[Candidate], solved: Descents, near: float) -> None:
 
 
 def allowed_case(scan: Scan, solved: Descents) -> None:
-    """Seek a first plan in the cases that the logical constraints allow, to which no slope leads a solver."""
-    formulation, centre = scan.formulation, scan.centre
-    if len(moves.logical_rows(formulation)):
-        allowed = moves.allowed_neighbours(formulation, centre, switches.select(formulation, centre))
-        for selectors in takewhile(lambda _: not solved.optima, islice(allowed, _CASES // 2)):
-            solved.keep(polish(solved.job, formulation, centre, solved.bounds, "far", selectors=selectors))
+    """Seek a first plan."""
+    trials = in_allowed_cases(solved.job, scan.formulation, scan.centre, solved.bounds)
+    while not solved.optima and (found := next(trials, None)):
+        solved.keep(found)
 
 
 def try_cases(scan: Scan, solved: Descents, seen: list[Array]) -> None:

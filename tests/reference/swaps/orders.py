@@ -1,4 +1,4 @@
-"""Joint orders under thresholds on the whole order, or narrow bands on each lot. Every set of multiples is priced."""
+"""Joint orders under thresholds on the order, on each lot or inside each cycle. Every set of multiples is priced."""
 
 from itertools import product
 
@@ -16,6 +16,7 @@ _WRITTEN = {
     "band": "sum(1 - (lot_size >= low)*(lot_size <= high))",
     "rule": "sum((lot_size >= low)*(lot_size <= high)) >= {least}",
 }
+_AGED = {"late": "t > age", "full": "stock > level", "old": "stock*(t > age)", "overflow": "max(stock - level, 0)"}
 
 
 class JointOrders:
@@ -131,3 +132,45 @@ class NarrowBands:
         outside = (lots < self._low * (1 - tie)) | (lots > self._high * (1 + tie))
         fees = self._fee * outside / (period if self._kind == "basic_period" else cycles)
         return self._setup / cycles + self._holding * lots / 2 + fees, outside
+
+
+class AgedStock:
+    """A charge inside each item's cycle, which starts at an age or at a level of stock. No lot decays."""
+
+    model = "joint-replenishment"
+
+    def __init__(self, rng):
+        items, self._major = draw_items(rng, count := int(rng.integers(2, 8))), between(rng, 10, 500)
+        self._demand, self._setup, self._holding = items.values()
+        cycles = np.sqrt(2 * (self._setup + self._major / count) / self._demand / self._holding)
+        self._age = np.array([short(cycle * between(rng, 0.4, 1.2)) for cycle in cycles])
+        self._kind = str(rng.choice(list(_AGED)))
+        usual = (self._setup / cycles).sum() if self._kind in ("late", "full") else self._holding.mean()
+        self._rate = short(usual * between(rng, 1, 100))
+        self.keywords = {
+            "items": rows_of(items),
+            "major_setup_cost": self._major,
+            "constants": {"age": self._age.tolist(), "level": (self._age * self._demand).tolist()},
+            "costs": {"aged": f"{self._rate}*sum(integral({_AGED[self._kind]})/cycle_time)"},
+        }
+
+    def optimise(self):
+        """Wherever a charge starts, and on a grid in between, each item picks its own multiple."""
+        multiples = np.arange(1, 81)[:, None]
+        kinks = (self._age / multiples).ravel()
+        periods = np.r_[kinks, np.geomspace(kinks.min(), 4 * kinks.max(), 4000)]
+        parts = self._parts(periods[:, None, None] * multiples)
+        at = (self._major / periods + parts.min(axis=1).sum(axis=1)).argmin()
+        policy = {"basic_period": periods[at], "multiple": 1 + parts[at].argmin(axis=0)}
+        policy["cycle_time"] = periods[at] * policy["multiple"]
+        return Plan(self.price(policy)[0], policy)
+
+    def price(self, policy):
+        period, multiple = policy["basic_period"], np.asarray(policy["multiple"])
+        cost = self._major / period + self._parts(period * multiple).sum()
+        return float(cost), float(np.abs(multiple - multiple.round()).max())
+
+    def _parts(self, cycles):
+        beyond = (cycles - self._age).clip(0)
+        charged = beyond if self._kind in ("late", "full") else self._demand * beyond**2 / 2
+        return (self._setup + self._rate * charged) / cycles + self._holding * self._demand * cycles / 2
