@@ -4,6 +4,7 @@ from benchmarks.swaps.workers import Task
 from tests.reference.swaps import FAMILIES
 
 _AS_DRAWN = [
+    ("aged-stock", 111),  # a period of the table puts a lot just at its level
     ("budgets", 4700043),  # two thresholds take up the budget exactly
     ("budgets", 6100026),  # four thresholds use up the budget exactly
     ("capped-neighbours", 4400000),  # the sharpest path leads to a dearer plan than its rivals do

@@ -61,7 +61,10 @@ class Balances:
         self.formulation, (self.lower, self.upper), self.pulse = formulation, bounds, pulse
         scheduled = formulation.builder.cycles is not None
         self._dies_out = dies_out or scheduled
-        self._least = 1e-3 if scheduled else 1e-9  # of its scale, the least size of a decision, for its relative step
+        # Of its scale, the least size of a decision, for its relative step. A moment is no smaller for being near 0.
+        self._least = np.full(formulation.decisions, 1e-3 if scheduled else 1e-9)
+        for moment in formulation.builder.crossings:
+            self._least[formulation.slots[moment]] = 1e-2
         free = np.flatnonzero(self.lower < self.upper)
         equations = np.flatnonzero((formulation.lower == formulation.upper) & ~(formulation.soft & loose))
         reads = formulation.remember("reads", lambda: _reads(formulation))[equations][:, free].tocsr()
@@ -140,7 +143,7 @@ class Balances:
 
     def _sizes(self, points: Array) -> Array:
         values = np.abs(points[:, self.settled])
-        return values + np.where(values, self._least, 1e-3) * self.scale[self.settled] + 1e-300
+        return values + np.where(values, self._least[self.settled], 1e-3) * self.scale[self.settled] + 1e-300
 
     @cached_property
     def _colours(self) -> Indices:
