@@ -24,6 +24,7 @@ from formulations.modelling.yardsticks import least_sizes
 
 _FINEST = 3e-14  # the least tolerance that DOP853 takes
 _MOST_SURVEYED = 2_000_000  # points of one stretch, over all replicas
+_HAIR = 1e-6  # of a phase
 _MANY_STEPS = 200  # the errors of more steps than this, each within the tolerance, may add up to matter
 
 
@@ -111,6 +112,9 @@ def simulate_phase(
         stretch = Stretch(phase, rates, start, end, table, course.final)
         if not rates.plain:
             stretch.survey(_survey_size(phase, rates, stretch.span / (table[END].max() - table[START].min())))
+        if phase.heard.levels and not phase.controls:  # a state may only now have come near its level
+            reached = np.vstack([table[:INITIAL], course.final[:, :count].T, table[INITIAL + count :]])
+            least = least_sizes(phase, reached)
         stretch.size = np.maximum(stretch.size, least)
         visited = stretch.run(tolerance, pulse)
         if len(visited) > _MANY_STEPS and tolerance > _FINEST:
@@ -119,10 +123,7 @@ def simulate_phase(
         course.final, course.doubt = visited[-1], course.doubt + stretch.doubt
         course.highest = np.maximum(course.highest, visited.max(axis=0))
         course.lowest = np.minimum(course.lowest, visited.min(axis=0))
-        # A value is known only as well as the times at which it is read, which may be differences of larger ones.
-        time = end if phase.along or phase.replicas > 1 else np.maximum(np.abs(end), _latest(formulation, point))
-        blur = 1e-4 * np.abs(stretch.seen[-1] / np.where(stretch.empty, 1, stretch.span)[:, None] * time[:, None])
-        blur *= (end == table[END])[:, None]  # a tall spike on the way must not excuse an error
+        blur = _blur(stretch, table, end, 0.0 if phase.along or phase.replicas > 1 else _latest(formulation, point))
         course.size = np.maximum(course.size, np.maximum(np.abs(visited).max(axis=0), blur))
         turning = stretch.turning()
         if samples or turning.any():
@@ -136,6 +137,19 @@ def simulate_phase(
                     next(s for s in steps if s.t >= variable)(variable).reshape(values.shape)[:, :count]
                 )
     return course
+
+
+def _blur(stretch: Stretch, table: Array, end: Array, latest: float) -> Array:
+    """Sizes that allow for the time at which a phase's last stretch ends, which may be a difference of larger ones.
+
+    A plan that ends at a break may pass it by a hair. What only begins there counts as if it had filled the phase.
+    """
+    span, length = np.where(stretch.empty, np.inf, stretch.span)[:, None], (end - table[START])[:, None]
+    blur = 1e-4 * np.abs(stretch.seen[-1] / span) * np.maximum(np.abs(end), latest)[:, None]
+    if (hair := np.abs(span[:, 0]) < _HAIR * length[:, 0]).any():
+        filled = np.abs(stretch.seen).max(axis=0) * np.abs(length / span)
+        blur[hair, stretch.count :] = np.maximum(blur, filled)[hair, stretch.count :]
+    return blur * (end == table[END])[:, None]  # a tall spike on the way must not excuse an error
 
 
 def _latest(formulation: Formulation, point: Array) -> float:

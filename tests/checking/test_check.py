@@ -123,3 +123,25 @@ def test_an_integral_that_nearly_underflows_passes():
     problem = fm.TimeVarying(horizon=4, demand_rate=10, setup_cost=20, holding_cost=1)
     problem = problem.with_cost("tax", "sum(integral(stock * exp(-((t - 1) / 0.02)^2)))").fix(start_time=[0, 1.54])
     assert problem.solve().costs["tax"] == pytest.approx(5.4 * 0.02 * np.pi**0.5, rel=1e-8)
+
+
+def test_whole_numbers_are_judged_as_they_are_reported():
+    problem = fm.SingleItem(demand_rate=2000, setup_cost=10, holding_cost=0.5).with_variable("k", upper=3, integer=True)
+    formulation, point, _ = solved(problem.with_cost("k", "k").with_constraint("some", "(k > 0) >= 1"))
+    point[formulation.slots["k"]] = 3e-9
+    assert judge(formulation, point, None, 1e-8).check.worst == "some"
+
+
+@pytest.mark.parametrize(("beyond", "passes"), [(1e-10, True), (1e-7, False), (1e-4, False)])
+def test_a_cycle_may_pass_an_age_by_the_tolerance_alone(beyond, passes):
+    problem = fm.SingleItem(demand_rate=2000, setup_cost=10, holding_cost=0.5)
+    formulation, point, _ = solved(problem.with_constraint("fresh", "integral(stock * (t > 0.1)) <= 0"))
+    point[: formulation.decisions] *= 0.1 * (1 + beyond) / formulation.results(point)[2]["cycle_time"]
+    assert judge(formulation, point, None, 1e-8).check.passed == passes
+
+
+@pytest.mark.parametrize("cap", np.linspace(100, 200, 6))
+def test_a_run_that_ends_where_a_rent_begins_can_be_checked(cap):
+    problem = fm.SingleItem(demand_rate=2000, production_rate=7000, setup_cost=10, holding_cost=0.5)
+    plan = problem.with_constraint("cap", f"peak_stock <= {cap}").with_cost("rent", f"integral(max(stock - {cap}, 0))")
+    assert plan.solve().cost == pytest.approx(10 * 2000 * (5 / 7) / cap + cap / 4)
