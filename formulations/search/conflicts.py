@@ -17,6 +17,7 @@ import numpy as np
 from formulations.errors import EPQError, InfeasibleError, InputError, SolverError
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
+from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import excess
 from formulations.modelling.specification import fixing
 from formulations.modelling.swaps import GIVE
@@ -100,7 +101,10 @@ class _Trials:
         job, free = self._with_only(conflict), self.solve(other for other in conflict if other != name)
         if not free.feasible:
             return None
-        formulation = job.formulation(job.spec.cycles or free.formulation.variant.cycles)
+        try:
+            formulation = job.formulation(job.spec.cycles or free.formulation.variant.cycles)
+        except SizeError:  # the rule names a cycle that the plan without it lacks
+            return None
         if name not in formulation.rows or formulation.size != free.formulation.size:
             return None
         point, rows = formulation.new_point(job.spec), formulation.rows[name]

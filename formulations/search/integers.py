@@ -109,7 +109,7 @@ def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bo
         centre = next((each for each in trials if each.status == Status.OPTIMAL), None)
     if not centre:
         centre = within(bounds).best
-        if centre.status != Status.OPTIMAL and not (centre.status == Status.INFEASIBLE and formulation.jumps):
+        if centre.status not in (Status.OPTIMAL, Status.INFEASIBLE):  # the tables see plans that no slope leads to
             return None
     turns = Turns(job, centre, bounds)
     if turns.tabulate(centre, []):

@@ -289,3 +289,9 @@ def test_a_store_just_short_of_a_fee_is_found_though_the_paths_flatter_its_numbe
     plant = fm.TimeVarying(horizon=4, demand_rate="200 + 80*t", setup_cost=150, holding_cost=2, unit_cost=5)
     plant = plant.with_parameters(deterioration_rate=0.1).with_variable("store").with_cost("fee", "9000*(store > 30)")
     assert plant.with_constraint("fits", "peak_stock <= store").solve().cost < 15_000
+
+
+def test_pins_in_the_wrong_order_are_infeasible_though_one_alone_needs_fewer_cycles():
+    pinned = STEADY.with_constraint("second", "start_time[1] == 11.5").with_constraint("third", "start_time[2] == 11")
+    with pytest.raises(fm.InfeasibleError, match=r"'second'.* and 'third'"):
+        pinned.solve()

@@ -68,3 +68,14 @@ def test_the_period_is_a_whole_number_of_days():
     plan = daily.solve()
     assert (plan.cost, plan["days"]) == pytest.approx((costs.min(), costs.argmin() + 1), rel=1e-8)
     assert plan.search.startswith("Tabulated")
+
+
+def test_a_charge_past_an_age_gets_the_multiples_that_just_escape_it():
+    # No cycle may profitably pass 0.185. The best period is Harris's for some multiples, or puts a cycle at 0.185.
+    multiples = np.array(list(product(range(1, 5), repeat=6)))
+    fixed, carried = 120 + (SETUP[:6] / multiples).sum(axis=1), 0.75 * multiples @ DEMAND[:6]
+    periods = np.minimum(np.sqrt(fixed / carried), 0.185 / multiples.max(axis=1))
+    best = (fixed / periods + carried * periods).min()
+    charged = store(6).with_cost("late", "1e5 * sum(integral(t > 0.185) / cycle_time)")
+    barred = store(6).with_constraint("fresh", "integral(stock * (t > 0.185)) <= 0")
+    assert [charged.solve().cost, barred.solve().cost] == pytest.approx([best, best], rel=1e-7)
