@@ -17,6 +17,7 @@ import numpy as np
 from formulations.errors import EPQError, InfeasibleError, InputError, SolverError
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
+from formulations.local.moves import logical_rows
 from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import excess
 from formulations.modelling.specification import fixing
@@ -109,12 +110,15 @@ class _Trials:
             return None
         point, rows = formulation.new_point(job.spec), formulation.rows[name]
         point[: formulation.size] = free.point[: formulation.size]
+        if formulation.variant.cycles and rows.start in logical_rows(formulation):
+            return None  # nothing would lead the search to the least
         gaps = formulation.results(point)[1][rows]
         guess = float(excess(gaps, formulation.lower[rows], formulation.upper[rows]).max())
         guess = guess if 0 < guess < np.inf else 1.0
         found = search(replace(job, relaxed=name, guess={GIVE: guess})).best
-        vanishes = found.cause is Cause.SHRINKS
-        return found.cost if found.feasible and not vanishes and found.cost > 1e-7 * guess else None
+        whole = found.decisions[found.formulation.flags("integer")]  # a run-off may leave them fractional
+        is_plan = found.feasible and found.cause is not Cause.SHRINKS and np.allclose(whole, whole.round(), 0, 1e-6)
+        return found.cost if is_plan and found.cost > 1e-7 * guess else None
 
 
 def _enough(give: float) -> float:

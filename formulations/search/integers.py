@@ -29,6 +29,7 @@ _WHOLE = 1e-5  # a relaxed value this near a whole one is taken for it
 _BRANCHED, _WORK = 10, 8000  # for up to so many items and iterations, branch and bound tries to beat the turns
 
 _EQUALITY = "The integers have too many values to try each, and == on one may hide a cheaper plan. Narrow their bounds."
+_RELAXED = "Some whole values were ruled out by a search that was not complete, so a cheaper plan may exist."
 _UNFINISHED = "There are too many multiples to rule out each, so a cheaper plan may exist. Fix what variables you can."
 
 
@@ -159,7 +160,7 @@ def _branch_and_bound(
             best = better(found, best)
             doubts += [_UNFINISHED] * (_UNFINISHED in found.warnings)
         else:
-            doubts += found.warnings
+            doubts += [_RELAXED] * bool(found.warnings)  # those speak of fractions, which are no plans
             off = np.abs(top.decisions - np.round(top.decisions))[loose]
             at = loose[np.argmax(off if first is None else off + first[loose])]
             value, nearest, bound = top.decisions[at], np.round(top.decisions[at]), top.cost + 1e-10 * abs(top.cost)

@@ -54,7 +54,7 @@ def test_the_cycles_that_the_grid_favours_are_not_the_only_ones_tried():
 def test_a_count_that_no_schedule_meets_is_refused():
     with pytest.raises(fm.InfeasibleError, match="no plan meets 'rule'") as refusal:
         STEADY.with_constraint("rule", "sum(lot_size >= 50) >= 3").solve()
-    assert "one may exist" not in str(refusal.value)
+    assert str(refusal.value).endswith("Loosen or drop it.")
 
 
 def test_a_refusal_admits_a_rule_that_the_paths_lack():

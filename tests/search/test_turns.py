@@ -79,3 +79,13 @@ def test_a_charge_past_an_age_gets_the_multiples_that_just_escape_it():
     charged = store(6).with_cost("late", "1e5 * sum(integral(t > 0.185) / cycle_time)")
     barred = store(6).with_constraint("fresh", "integral(stock * (t > 0.185)) <= 0")
     assert [charged.solve().cost, barred.solve().cost] == pytest.approx([best, best], rel=1e-7)
+
+
+def test_a_refusal_never_advises_a_fraction_of_a_multiple():
+    rules = {"same": "multiple[0] == multiple[1]", "short": "cycle_time[0] <= 0.1", "long": "cycle_time[1] >= 0.15"}
+    problem = store(3)
+    for name, rule in rules.items():
+        problem = problem.with_constraint(name, rule)
+    with pytest.raises(fm.InfeasibleError) as refusal:
+        problem.solve()
+    assert "'same' by 0." not in str(refusal.value)
