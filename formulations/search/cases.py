@@ -31,6 +31,12 @@ def in_allowed_cases(job: Job, formulation: Formulation, point: Array, bounds: B
             yield polish(job, formulation, point, bounds, "far", selectors=selectors)
 
 
+def allowed_optimum(job: Job, failed: Candidate, bounds: Bounds) -> Candidate | None:
+    """The first of those that succeeds."""
+    trials = in_allowed_cases(job, failed.formulation, failed.point, bounds)
+    return next((each for each in trials if each.status == Status.OPTIMAL), None)
+
+
 class Walk:
     """Each case that holds a plan leads on to those next to it, the cheapest first, for up to `most` solves."""
 

@@ -62,6 +62,7 @@ def explain(job: Job, failure: Candidate, *, covered: bool) -> EPQError:
     gives = {name: trials.give(name, conflict) for name in conflict[-3:]}
     if trials.solve(conflict).status == Status.FAILED and not any(gives.values()):
         return stalled
+    covered &= not (failure.formulation.variant.cycles and len(logical_rows(failure.formulation)))  # ties are unseen
     doubt = (
         "" if covered else "\nThe search could not cover all plans, so one may exist. Try `fix` on one that you know."
     )

@@ -17,7 +17,7 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds, excess, pattern
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
-from formulations.search.cases import in_allowed_cases
+from formulations.search.cases import allowed_optimum
 from formulations.search.item_tables import multiples_in
 from formulations.search.starts import Findings, Within, better, from_hint, pinned, place
 from formulations.search.turns import Turns
@@ -106,8 +106,7 @@ def _as_multiples(job: Job, formulation: Formulation, within: Within, bounds: Bo
     # The relaxation only centres the tables, and a search through all its cases would take far longer than they do.
     centre = from_hint(job, formulation, Start(), bounds, "far") if formulation.switches else None
     if centre and centre.status != Status.OPTIMAL:
-        trials = in_allowed_cases(job, formulation, centre.point, bounds)
-        centre = next((each for each in trials if each.status == Status.OPTIMAL), None)
+        centre = allowed_optimum(job, centre, bounds)
     if not centre:
         centre = within(bounds).best
         if centre.status not in (Status.OPTIMAL, Status.INFEASIBLE):  # the tables see plans that no slope leads to

@@ -24,6 +24,10 @@ def evenly(length):
         ("min(abs(start_time - 5)) <= 0", evenly(5) + evenly(7)),
         ("sum(abs(start_time - 5) <= 1e-6) >= 1", evenly(5) + evenly(7)),
         ("sum((start_time > 2) * (start_time < 7)) == 0", evenly(2) + 145 + evenly(5)),
+        ("sum(0.1 * (lot_size > 10)) <= 0.3", min(25 * ones + 60 + 5 * (12 - ones) ** 2 / 3 for ones in range(9))),
+        ("sum((start_time > 0) * (start_time <= 2)) >= 2", 2 * 25 + evenly(10)),
+        ("sum(start_time[-3:] <= 3) >= 3", 2 * (20 + 5 * 1.5**2) + 20 + 5 * 9**2),
+        ("sum((lot_size >= 50) * (start_time >= 1) * (start_time <= 1.5)) >= 1", evenly(1.5) + 145 + evenly(5.5)),
         ("sum(max(peak_stock - 15, 0)) <= 0", 8 * (20 + 5 * 1.5**2)),
     ],
 )
@@ -51,12 +55,19 @@ def test_the_cycles_that_the_grid_favours_are_not_the_only_ones_tried():
     assert plan.cost == approx(reference.optimise().cost, rel=1e-7)
 
 
-def test_a_count_that_no_schedule_meets_is_refused():
-    with pytest.raises(fm.InfeasibleError, match="no plan meets 'rule'") as refusal:
+def test_a_count_beside_a_price_break_warns():
+    plan = STEADY.with_cost("small", "sum(lot_size * (lot_size < 30))").with_constraint(
+        "few", "sum(lot_size >= 30) <= 2"
+    )
+    assert "escape a count" in plan.solve().warnings[0]
+
+
+def test_a_count_over_fixed_start_times_is_no_rule_on_each_cycle_alone():
+    fixed = STEADY.with_parameters(shortage_cost=2).fix(start_time=[0, 4, 8])
+    plan = fixed.with_constraint("rule", "sum(max_backlog <= 5) >= 3").solve()
+    assert plan.cost == approx(3 * (20 + 5 * 3.5**2 + 10 * 0.5**2))
+
+
+def test_the_refusal_of_a_count_claims_no_proof_and_names_no_amount():
+    with pytest.raises(fm.InfeasibleError, match=r"Loosen or drop it.\n.*one may exist"):
         STEADY.with_constraint("rule", "sum(lot_size >= 50) >= 3").solve()
-    assert str(refusal.value).endswith("Loosen or drop it.")
-
-
-def test_a_refusal_admits_a_rule_that_the_paths_lack():
-    with pytest.raises(fm.InfeasibleError, match="one may exist"):
-        STEADY.fix(cycles=3).with_constraint("rule", "sum(lot_size * (lot_size >= 50)) >= 130").solve()

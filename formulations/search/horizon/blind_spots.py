@@ -37,6 +37,8 @@ def blind_spots(paths: Paths, best: Candidate, free: Collection[str]) -> Iterato
         yield f"An equation ties each cycle to the next, which the paths follow only roughly, {_SLIGHT}"
     if not formula.fast and (best.formulation.jumps or (spec.costs and _bends(paths, cycles, spec.costs, free))):
         yield f"A cost jumps or is not convex, and this model's grid of start times is coarse, {_MISSED}"
+    if layout and paths.rules.tallied and any(term.is_cost and term.jumps for terms in layout.cycles for term in terms):
+        yield f"The paths may let a lot earn a break and yet escape a count at the same value, {_MISSED}"
     if layout and layout.allowances and (cycles > SHORT or layout.pairs or not formula.fast):
         yield f"Different cycles could meet a rule, and the paths follow only the likeliest, {_SLIGHT}"
     if formula.rippled and isinstance(formula, PhaseCycles):

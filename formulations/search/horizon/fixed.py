@@ -17,6 +17,7 @@ from formulations.local.job import Job
 from formulations.modelling.compiled import Array, Bounds
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.model import Start
+from formulations.search.cases import allowed_optimum
 from formulations.search.horizon.blind_spots import bends
 from formulations.search.horizon.paths import formula_of, start_at
 from formulations.search.horizon.phases import from_phases
@@ -47,6 +48,8 @@ class FixedSchedule:
         hints = [hint for hint in job.spec.hints if hint != Start()]
         for hint in hints or [start_at(formula, times) if formula else Start()]:
             self._solve(hint, "far")
+        if findings.best.status == Status.INFEASIBLE:
+            findings.candidates += filter(None, [allowed_optimum(job, findings.best, self.bounds)])
         swapped = job.spec.costs or job.spec.constraints or job.spec.variables
         plain = formula and formula.pliable and not (formula.rippled or swapped)  # the formula found the only valley
         if job.relaxed or ((plain or job.any_plan) and findings.best.feasible):

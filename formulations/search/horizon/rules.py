@@ -86,7 +86,7 @@ class Rules:
         self._terms: dict[tuple[str, Role], Term] = {}
         self._integrands: dict[str, str] = {}  # the name of each
         self._waivable = cache(lambda term, waiver: replace(term, waiver=waiver))
-        self._tallied: set[str] = set()  # the rules that are a count or an extreme
+        self.tallied: set[str] = set()  # the rules that are a count or an extreme
         self._traced: dict[int, Layout | None] = {}
         self._inside, self._short = inside or Inside(), short
         self.counted = False  # whether a term on a cycle reads their number
@@ -147,10 +147,12 @@ class Rules:
 
         def carried(name: str, role: Role, value: ca.SX) -> list[Placed] | None:
             placed = self._place(value, role, places, cycles)
-            if role != "cost" and (not placed or name in self._tallied):
-                limits = self._tally(ca.substitute(value, count, cycles), places, cycles, allowances)
+            needed = not placed or name in self.tallied
+            if role != "cost" and (needed or (placed and placed[1].pair and placed[1].jumps)):
+                room = self._short and needed and len(allowances) < _TALLIES
+                limits = self._tally(ca.substitute(value, count, cycles), places, cycles, allowances if room else None)
                 if limits is not None:
-                    self._tallied.add(name)
+                    self.tallied.add(name)
                     return limits
             return [placed] if placed else None
 
@@ -165,23 +167,25 @@ class Rules:
         self.left_out |= misfits.keys()
         return Layout(tuple(map(tuple, on_cycle[:-1])), tuple(on_cycle[-1]), constant, tuple(allowances))
 
-    def _tally(self, excess: ca.SX, places: Places, cycles: int, allowances: list[float]) -> list[Placed] | None:
-        """A count or an extreme as limits on cycles, if it is one. If some may be waived, it adds to `allowances`."""
+    def _tally(self, excess: ca.SX, places: Places, cycles: int, allowances: list[float] | None) -> list[Placed] | None:
+        """A count or an extreme as limits on cycles, if it is one. To waive any, it needs `allowances` to add to."""
         if not (tally := as_limits(excess)):
             return None
         (limits, allowance), found, waivers = tally, list[Placed](), Counter[int]()
         if allowance >= sum(limit.weight for limit in limits):
             return []
-        if allowance and not (self._short and len(allowances) < _TALLIES and len(limits) <= 2 * cycles):
+        if allowance and (allowances is None or len(limits) > 2 * cycles):
             return None
         for weight, excesses in limits:
-            placed = [each for value in excesses if (each := self._place(value, "limit", places, cycles))]
-            if len(placed) < len(excesses) or len({at for at, _ in placed}) > 1 or (cycle := placed[0][0]) == cycles:
+            cycle = _cycle_of([places[symbol.element_hash()] for symbol in ca.symvar(stack(excesses))])
+            terms = [each[1] for value in excesses if (each := self._place(value, "limit", places, cycles, cycle))]
+            if len(terms) < len(excesses) or any(value.is_constant() for value in excesses):
                 return None
-            waiver, waivers[cycle] = Waiver(len(allowances), weight, waivers[cycle]), waivers[cycle] + 1
-            found += [(cycle, self._waivable(term, waiver) if allowance else term) for _, term in placed]
-        self.counted |= bool(allowance)
-        allowances += [allowance] * bool(allowance)
+            waiver, waivers[cycle] = Waiver(len(allowances or ()), weight, waivers[cycle]), waivers[cycle] + 1
+            found += [(cycle, self._waivable(term, waiver) if allowance else term) for term in terms]
+        if allowance and allowances is not None:
+            self.counted = True
+            allowances.append(allowance)
         return found
 
     def _parts(self, q: Scope, integrate: Callable[[Integrand], Expr]) -> Iterator[tuple[str, Role, ca.SX]]:
@@ -232,7 +236,7 @@ class Rules:
             places[total.element_hash()] = cycle, name
         return Expr(totals, vector=True)
 
-    def _place(self, value: ca.SX, role: Role, places: Places, cycles: int) -> Placed | None:
+    def _place(self, value: ca.SX, role: Role, places: Places, cycles: int, earliest: int = 0) -> Placed | None:
         """The cycle that a value belongs to, and the value as a term on it."""
         symbols = ca.symvar(value)
         used = [places[symbol.element_hash()] for symbol in symbols]
@@ -242,7 +246,7 @@ class Rules:
                 self.counted, value = True, ca.substitute(value, symbols[used.index(_COUNT)], ca.SX(cycles))
                 placed = self._place(value, role, places, cycles)
                 return None if placed and placed[1].pair else placed  # each number would need large tables
-            last = max(0, *(at - (not name) for at, name in used))  # a time ends one cycle, and starts the next
+            last = max(earliest, _cycle_of(used))
             if any(at < max(last - 1, 0) for at, _ in used):
                 return None
             reads = _reads(used, last)
@@ -256,6 +260,11 @@ class Rules:
             self._terms[key] = Term(is_cost, _compiled(value, own), bool(jumps), cusps, role == "equation")
             self.read |= {name for _, name in reads}
         return last, self._terms[key]
+
+
+def _cycle_of(used: Sequence[tuple[int, str]]) -> int:
+    """The first in which all these places are known. A time ends one cycle, and starts the next."""
+    return max([0, *(at - (not name) for at, name in used)])
 
 
 def _reads(used: Sequence[tuple[int, str]], cycle: int) -> list[Read]:

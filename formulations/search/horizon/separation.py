@@ -112,5 +112,5 @@ def _on_each_cycle(job: Job) -> Iterator[str]:
         alone = spec.but(costs=costs, constraints=constraints, fixed={})
         rules = Rules(alone, known, names, list(m.costs), None, Inside(followed))
         few, every = rules.layout(3), rules.layout(spec.cycles or 1)
-        if few and every and not rules.left_out and len({*few.cycles, *every.cycles}) == 1:
+        if few and every and not (rules.left_out or rules.tallied) and len({*few.cycles, *every.cycles}) == 1:
             yield name

@@ -31,13 +31,21 @@ def as_limits(excess: ca.SX) -> tuple[list[Limit], float] | None:
     for factor, part in weighted_summands(excess):
         if (found := _indicator(part)) is None:
             return None
-        weight, gaps = factor * found[0], list(found[1].values())
-        allowance -= min(weight, 0.0) if gaps else weight
-        if gaps and weight > 0:  # one of the comparisons must fail
-            gaps = [reduce(ca.fmin, (-gap for gap in gaps))]
-        if gaps:
-            limits.append(Limit(abs(weight), [each for gap in gaps for each in _options(gap, ca.OP_FMAX) or [gap]]))
+        weight, comparisons = factor * found[0], found[1].values()
+        allowance -= min(weight, 0.0) if comparisons else weight
+        if comparisons and weight > 0:  # one of them must fail
+            failing = (reduce(ca.fmax, _excesses(each, holds=False)) for each in comparisons)
+            limits.append(Limit(weight, [reduce(ca.fmin, failing)]))
+        elif comparisons:
+            limits.append(Limit(-weight, [gap for each in comparisons for gap in _excesses(each, holds=True)]))
     return limits, round(allowance, 9)
+
+
+def _excesses(comparison: ca.SX, *, holds: bool) -> list[ca.SX]:
+    """Where a tie would not do, it counts as a breach. Leeway forgives that unless nothing can move, as at time 0."""
+    gap = (comparison.dep(0) - comparison.dep(1)) * (1 if holds else -1)
+    strict = comparison.is_op(ca.OP_LT) == holds
+    return [each + ca.eq(each, 0) if strict else each for each in _options(gap, ca.OP_FMAX) or [gap]]
 
 
 def _options(value: ca.SX, extreme: int) -> list[ca.SX]:
@@ -60,11 +68,11 @@ def _leaves(extreme: ca.SX) -> Iterator[ca.SX]:
 
 
 def _indicator(value: ca.SX) -> tuple[float, dict[int, ca.SX]] | None:
-    """What it is where some comparisons all hold, if it is 0 elsewhere; and for each, a gap that is then at most 0."""
+    """What it is where some comparisons all hold, if it is 0 elsewhere; and those comparisons."""
     if value.is_constant():
         return float(value), {}
     if value.op() in COMPARISONS:
-        return 1.0, {value.element_hash(): value.dep(0) - value.dep(1)}
+        return 1.0, {value.element_hash(): value}
     if value.op() not in (ca.OP_MUL, ca.OP_IF_ELSE_ZERO, ca.OP_SQ, ca.OP_TWICE):
         return None
     first = _indicator(value.dep(0))
