@@ -17,6 +17,8 @@ _AS_DRAWN = [
     ("charges", 2215),  # stock rests near the level on days without demand
     ("charges", 2800051),  # the best first lot is just below the level, and rests for a day
     ("charges", 3300054),  # the best schedule lies in a ripple beside the paths' own
+    ("counts", 60),  # leeway flatters another choice of the large lots
+    ("counts", 108),  # a count of two cycles looks like a rule on neighbours
     ("free-horizon", 100028),  # one valley in the horizon holds two schedules
     ("gaps", 2500050),  # and its fine cells crowd out the right one's
     ("joint-breaks", 4100018),  # the best period lies between two of the table's, at a break

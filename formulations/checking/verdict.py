@@ -18,7 +18,7 @@ from formulations.modelling.compiled import Array, Bounds, Numbers, excess, stac
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, INITIAL, START
 
-_COUNT = 1e-3
+_COUNT = 1e-3  # the scale of a row that only counts comparisons
 BINDING = 1e-6  # a row this close to its bound, relative to its scale, binds
 
 

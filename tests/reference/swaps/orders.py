@@ -116,9 +116,7 @@ class NarrowBands:
         periods = np.r_[edges.ravel(), np.geomspace(edges.min(), 4 * edges.max(), 3000)]
         parts, outside = self._parts(periods[:, None, None], multiples)
         parts[outside & (self._kind == "rule")] = np.inf
-        at = (self._major / periods + parts.min(axis=1).sum(axis=1)).argmin()
-        policy = {"basic_period": periods[at], "multiple": 1 + parts[at].argmin(axis=0)}
-        policy["cycle_time"] = periods[at] * policy["multiple"]
+        policy = _cheapest(self._major, periods, parts)
         return Plan(self.price(policy)[0], policy)
 
     def price(self, policy):
@@ -160,9 +158,7 @@ class AgedStock:
         kinks = (self._age / multiples).ravel()
         periods = np.r_[kinks, np.geomspace(kinks.min(), 4 * kinks.max(), 4000)]
         parts = self._parts(periods[:, None, None] * multiples)
-        at = (self._major / periods + parts.min(axis=1).sum(axis=1)).argmin()
-        policy = {"basic_period": periods[at], "multiple": 1 + parts[at].argmin(axis=0)}
-        policy["cycle_time"] = periods[at] * policy["multiple"]
+        policy = _cheapest(self._major, periods, parts)
         return Plan(self.price(policy)[0], policy)
 
     def price(self, policy):
@@ -174,3 +170,10 @@ class AgedStock:
         beyond = (cycles - self._age).clip(0)
         charged = beyond if self._kind in ("late", "full") else self._demand * beyond**2 / 2
         return (self._setup + self._rate * charged) / cycles + self._holding * self._demand * cycles / 2
+
+
+def _cheapest(major, periods, parts):
+    """The best policy, given the items' costs by period, multiple and item."""
+    at = (major / periods + parts.min(axis=1).sum(axis=1)).argmin()
+    multiple = 1 + parts[at].argmin(axis=0)
+    return {"basic_period": periods[at], "multiple": multiple, "cycle_time": periods[at] * multiple}
