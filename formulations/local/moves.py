@@ -8,11 +8,11 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from formulations.local.switches import frozen, open_sided, select, stacked, tables_of, values_of
-from formulations.modelling.compiled import Array, Indices, excess
+from formulations.local.switches import frozen, of_jumps, open_sided, select, stacked, tables_of, values_of
+from formulations.modelling.compiled import Array, Bounds, Indices, excess, pattern, stack
 from formulations.modelling.formulation import Formulation
 
-_TIE, _ROUNDING = 1e-5, 1e-9
+_TIE, _INSIDE, _ROUNDING = 1e-5, 1e-7, 1e-9
 _REACH = 0.15  # by so much of its size, a coarse path may miss a break that it was priced with
 _SINGLE_MOVES = 12
 _DETOURS = 64  # cases that break a logical constraint, through which to look for others
@@ -127,6 +127,21 @@ def within_reach(formulation: Formulation, point: Array) -> Array | None:
     jumps = (change for change in near if formulation.switches[change[0]].jump)
     gains = [change for change in jumps if cost(_changed(formulation, selectors, change)) < stated]
     return _changed(formulation, selectors, *gains) if gains or selectors is not own else None
+
+
+def stepped_inside(formulation: Formulation, point: Array, selectors: Array, bounds: Bounds) -> Array:
+    """With each decision that a comparison reads alone put inside the selected case.
+
+    A solve keeps each time within its period, so it could not get from 7 into `start_time < 7`.
+    """
+    slopes = formulation.remember("score slopes", lambda: formulation.sensitivity(stacked(formulation, "scores")))
+    (rows, columns), point = pattern(slopes.sparsity()), point.copy()
+    slope = formulation.evaluate("score entries", lambda: stack(slopes.nonzeros()), point)
+    side, margin = 2 * selectors[rows] - 1, _INSIDE * np.abs(slope * point[columns])
+    short = margin - side * values_of(formulation, "scores", point)[rows]
+    moved = (np.bincount(rows)[rows] == 1) & of_jumps(formulation)[rows] & (short > 0) & (slope != 0)
+    point[columns[moved]] += (side * short)[moved] / slope[moved]
+    return formulation.clipped(point, bounds)
 
 
 def _nearby(formulation: Formulation, point: Array, selectors: Array, sizes: Array, tie: float) -> Iterator[Change]:

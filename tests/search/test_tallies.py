@@ -6,7 +6,7 @@ from pytest import approx
 
 import formulations as fm
 from tests.reference.swaps.tallies import Counted
-from tests.search.plants import STEADY
+from tests.search.plants import FIGURES, LUMPY, RATES, STEADY
 
 
 def evenly(length):
@@ -53,6 +53,13 @@ def test_the_cycles_that_the_grid_favours_are_not_the_only_ones_tried():
     reference = Counted(plant, "few large lots", 3, 64.759)
     plan = fm.TimeVarying(**reference.keywords | {"demand_rate": pd.Series(plant["demand_rate"])}).solve()
     assert plan.cost == approx(reference.optimise().cost, rel=1e-7)
+
+
+def test_a_strict_window_may_be_met_just_inside_the_end_of_a_period():
+    busy = "sum((start_time {} 4) * (start_time {} 9)) >= 3"
+    strict, loose = (LUMPY.with_constraint("busy", busy.format(*signs)).solve() for signs in ("><", (">=", "<=")))
+    reference = Counted({"demand_rate": FIGURES, **RATES, "deterioration_rate": 0.0458}, "busy window", 3, 4, 9)
+    assert [strict.cost, loose.cost] == approx([reference.optimise().cost] * 2, rel=1e-7)
 
 
 def test_a_count_beside_a_price_break_warns():

@@ -26,7 +26,7 @@ from formulations.modelling.phase_result import Integrand
 from formulations.modelling.scope import Named, Scope, UnknownNameError
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.integrals import Inside, Integral
-from formulations.search.horizon.tallies import as_limits
+from formulations.search.horizon.tallies import Limit, as_limits
 from formulations.search.horizon.terms import Layout, Read, Term, Waiver
 
 Places = dict[int, tuple[int, str]]  # by its hash, the cycle and the name that each symbol stands for
@@ -150,7 +150,8 @@ class Rules:
             needed = not placed or name in self.tallied
             if role != "cost" and (needed or (placed and placed[1].pair and placed[1].jumps)):
                 room = self._short and needed and len(allowances) < _TALLIES
-                limits = self._tally(ca.substitute(value, count, cycles), places, cycles, allowances if room else None)
+                tally = as_limits(ca.substitute(value, count, cycles), times[0])
+                limits = self._tally(*tally, places, cycles, allowances if room else None) if tally else None
                 if limits is not None:
                     self.tallied.add(name)
                     return limits
@@ -167,11 +168,11 @@ class Rules:
         self.left_out |= misfits.keys()
         return Layout(tuple(map(tuple, on_cycle[:-1])), tuple(on_cycle[-1]), constant, tuple(allowances))
 
-    def _tally(self, excess: ca.SX, places: Places, cycles: int, allowances: list[float] | None) -> list[Placed] | None:
-        """A count or an extreme as limits on cycles, if it is one. To waive any, it needs `allowances` to add to."""
-        if not (tally := as_limits(excess)):
-            return None
-        (limits, allowance), found, waivers = tally, list[Placed](), Counter[int]()
+    def _tally(
+        self, limits: list[Limit], allowance: float, places: Places, cycles: int, allowances: list[float] | None
+    ) -> list[Placed] | None:
+        """The limits of a count or an extreme as terms, if they fit. To waive any, it needs `allowances` to add to."""
+        found, waivers = list[Placed](), Counter[int]()
         if allowance >= sum(limit.weight for limit in limits):
             return []
         if allowance and (allowances is None or len(limits) > 2 * cycles):

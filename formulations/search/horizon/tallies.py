@@ -21,7 +21,7 @@ class Limit(NamedTuple):
     excesses: list[ca.SX]  # none may be above 0. Unlike a comparison, each has a slope.
 
 
-def as_limits(excess: ca.SX) -> tuple[list[Limit], float] | None:
+def as_limits(excess: ca.SX, first_start: ca.SX) -> tuple[list[Limit], float] | None:
     """The limits and the allowance, if this is the excess of a count or of an extreme."""
     if options := _options(excess, ca.OP_FMAX):
         return [Limit(1.0, [option]) for option in options], 0.0
@@ -34,17 +34,18 @@ def as_limits(excess: ca.SX) -> tuple[list[Limit], float] | None:
         weight, comparisons = factor * found[0], found[1].values()
         allowance -= min(weight, 0.0) if comparisons else weight
         if comparisons and weight > 0:  # one of them must fail
-            failing = (reduce(ca.fmax, _excesses(each, holds=False)) for each in comparisons)
+            failing = (reduce(ca.fmax, _excesses(each, first_start, holds=False)) for each in comparisons)
             limits.append(Limit(weight, [reduce(ca.fmin, failing)]))
         elif comparisons:
-            limits.append(Limit(-weight, [gap for each in comparisons for gap in _excesses(each, holds=True)]))
+            holding = [gap for each in comparisons for gap in _excesses(each, first_start, holds=True)]
+            limits.append(Limit(-weight, holding))
     return limits, round(allowance, 9)
 
 
-def _excesses(comparison: ca.SX, *, holds: bool) -> list[ca.SX]:
-    """Where a tie would not do, it counts as a breach. Leeway forgives that unless nothing can move, as at time 0."""
+def _excesses(comparison: ca.SX, first_start: ca.SX, *, holds: bool) -> list[ca.SX]:
+    """A tie will do even where the rule is strict, since a solver can leave it; but not at the first start."""
     gap = (comparison.dep(0) - comparison.dep(1)) * (1 if holds else -1)
-    strict = comparison.is_op(ca.OP_LT) == holds
+    strict = comparison.is_op(ca.OP_LT) == holds and len(ca.symvar(gap)) == 1 and ca.depends_on(gap, first_start)
     return [each + ca.eq(each, 0) if strict else each for each in _options(gap, ca.OP_FMAX) or [gap]]
 
 
