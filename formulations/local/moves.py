@@ -8,7 +8,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from formulations.local.switches import frozen, of_jumps, open_sided, select, stacked, tables_of, values_of
+from formulations.local.switches import frozen, of_jumps, open_sided, score_slopes, select, tables_of, values_of
 from formulations.modelling.compiled import Array, Bounds, Indices, excess, pattern, stack
 from formulations.modelling.formulation import Formulation
 
@@ -134,7 +134,7 @@ def stepped_inside(formulation: Formulation, point: Array, selectors: Array, bou
 
     A solve keeps each time within its period, so it could not get from 7 into `start_time < 7`.
     """
-    slopes = formulation.remember("score slopes", lambda: formulation.sensitivity(stacked(formulation, "scores")))
+    slopes = score_slopes(formulation)
     (rows, columns), point = pattern(slopes.sparsity()), point.copy()
     slope = formulation.evaluate("score entries", lambda: stack(slopes.nonzeros()), point)
     side, margin = 2 * selectors[rows] - 1, _INSIDE * np.abs(slope * point[columns])
@@ -147,7 +147,7 @@ def stepped_inside(formulation: Formulation, point: Array, selectors: Array, bou
 def _nearby(formulation: Formulation, point: Array, selectors: Array, sizes: Array, tie: float) -> Iterator[Change]:
     """The switch, row and option of each that trails the chosen one by under this share of what `sizes` move it."""
     scores = values_of(formulation, "scores", point)
-    reach = formulation.scales("scores", lambda: formulation.sensitivity(stacked(formulation, "scores")), point, sizes)
+    reach = formulation.scales("scores", lambda: score_slopes(formulation), point, sizes)
     tables = [tables_of(formulation, values) for values in (scores, reach, selectors)]
     for which, (score, size, chosen) in enumerate(zip(*tables, strict=True)):
         lead = (score * chosen).sum(axis=1, keepdims=True) - score

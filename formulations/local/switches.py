@@ -36,6 +36,11 @@ def values_of(formulation: Formulation, part: str, point: Array) -> Array:
     return formulation.evaluate(part, lambda: stacked(formulation, part), point)
 
 
+def score_slopes(formulation: Formulation) -> ca.SX:
+    """The Jacobian of the scores by the unknowns."""
+    return formulation.remember("score slopes", lambda: formulation.sensitivity(stacked(formulation, "scores")))
+
+
 def frozen(points: Array, selectors: Array) -> Array:
     """One point or several, with every switch held to its selector."""
     points, count = points.copy(), selectors.shape[-1]

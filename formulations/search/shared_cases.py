@@ -93,8 +93,7 @@ def _readers(formulation: Formulation, items: Indices) -> list[set[int]]:
 
     def find() -> list[set[int]]:
         owner = _owners(formulation, items)
-        scores = switches.stacked(formulation, "scores")
-        score, unknown = pattern(formulation.sensitivity(scores).sparsity())
+        score, unknown = pattern(switches.score_slopes(formulation).sparsity())
         return [set(owner[unknown[np.isin(score, row)]].tolist()) - {-1} for row in _places(formulation)]
 
     return formulation.remember("readers", find)
