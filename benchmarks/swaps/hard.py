@@ -17,8 +17,10 @@ _AS_DRAWN = [
     ("charges", 2215),  # stock rests near the level on days without demand
     ("charges", 2800051),  # the best first lot is just below the level, and rests for a day
     ("charges", 3300054),  # the best schedule lies in a ripple beside the paths' own
+    ("chasing", 8900004),  # a long piece undercharges a backlog, which hides what a probe gains
     ("counts", 60),  # leeway flatters another choice of the large lots
     ("counts", 108),  # a count of two cycles looks like a rule on neighbours
+    ("counts", 8900005),  # the best choice of the large lots ranks third on the grid
     ("free-horizon", 100028),  # one valley in the horizon holds two schedules
     ("gaps", 2500050),  # and its fine cells crowd out the right one's
     ("joint-breaks", 4100018),  # the best period lies between two of the table's, at a break

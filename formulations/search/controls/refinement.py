@@ -120,7 +120,9 @@ def _refined(
             break
         gain = abs(plan.cost - found.cost) / found.size if plan.feasible else np.inf
         if gain < 3 * _SETTLED and probing and not needed:
-            return {plan if gain < _SETTLED and not dipping(plan, job.settings.tolerance) else found: gain}
+            # Long pieces can undercharge a hinge by as much as shorter ones gain.
+            rough = gain >= _SETTLED or plan.formulation.variant.pieces.hinges or dipping(plan, job.settings.tolerance)
+            return {found if rough else plan: gain}
         step = found.formulation.variant, f"{found.cost:.10g}"
         if found.feasible and any(step in met or (other.beats(found) and alike(found, other)) for other in finished):
             return {}

@@ -168,8 +168,10 @@ class Paths(Ranking):
             error, ceiling = self._grid_error(cycles), ceiling - self._on_count(layout)
             found = [sharpest(self.network, layout, ceiling, error)]
             if (stated := rules.layout(cycles)) and stated.allowances and cycles <= 2 * SHORT:
-                for other in runners_up(self.network, stated, layout, min(ceiling, found[0].to_beat) + error):
-                    found.append(sharpest(self.network, other, min(ceiling, *(each.to_beat for each in found)), error))
+                for other in runners_up(self.network, stated, layout):
+                    if self.network.total(other) >= (ceiling := min(ceiling, found[-1].to_beat)) + error:
+                        break
+                    found.append(sharpest(self.network, other, ceiling, error))
             self._corridors[cycles] = leading(found)
         return self._corridors[cycles]
 

@@ -14,11 +14,12 @@ from formulations.search.horizon.terms import Layout, Term, Waiver
 
 Left = tuple[float, ...]  # of each allowance
 Way = tuple[Left, tuple[Term, ...], Layer]  # what was left before a cycle, the terms that it keeps, and the costs
-_RIVALS = 8
+Barred = frozenset[tuple[int, Waiver]]  # each in one cycle
+_RIVALS, _TRIES = 8, 30  # the most runners-up, and about the most allotments to price in search of them
 
 
-def allotted(network: Network, layout: Layout, barred: tuple[int, Waiver] | None = None) -> Layout:
-    """The layout without the limits that its cheapest path waives. A waiver may be `barred` in one cycle."""
+def allotted(network: Network, layout: Layout, barred: Barred = frozenset()) -> Layout:
+    """The layout without the limits that its cheapest path waives."""
 
     def weight(waivers: Iterable[Waiver]) -> Left:
         return tuple(
@@ -32,7 +33,7 @@ def allotted(network: Network, layout: Layout, barred: tuple[int, Waiver] | None
     layers, stages = {layout.allowances: network.origin}, []
     for cycle, terms in enumerate(layout.cycles):
         ahead, ways = ahead - weight(_waivers(terms)), defaultdict[Left, list[Way]](list)
-        choices = _subsets([waiver for waiver in _waivers(terms) if (cycle, waiver) != barred])
+        choices = _subsets([waiver for waiver in _waivers(terms) if (cycle, waiver) not in barred])
         for waived, (before, last) in product(choices, layers.items()):
             if (left := np.minimum(np.subtract(before, weight(waived)), ahead).round(9)).min() >= 0:
                 kept = tuple(term for term in terms if term.waiver not in waived)
@@ -50,15 +51,25 @@ def allotted(network: Network, layout: Layout, barred: tuple[int, Waiver] | None
     return replace(layout, cycles=tuple(chosen[::-1]), allowances=())
 
 
-def runners_up(network: Network, layout: Layout, best: Layout, ceiling: float) -> list[Layout]:
-    """Other allotments whose paths cost under `ceiling`: for each waiver that the `best` uses, one without it."""
-    found = {}
-    for cycle, (terms, kept) in enumerate(zip(layout.cycles, best.cycles, strict=True)):
-        for waiver in _waivers(term for term in terms if term not in kept):
-            if network.total(other := allotted(network, layout, (cycle, waiver))) < ceiling:
-                found[network.path(other).tobytes()] = other
-    found.pop(network.path(best).tobytes(), None)
-    return sorted(found.values(), key=network.total)[:_RIVALS]
+def runners_up(network: Network, layout: Layout, best: Layout) -> Iterator[Layout]:
+    """Other allotments with paths of their own, cheapest first. Each does without a waiver of an earlier one."""
+    waiting, tried, seen = {Barred(): best}, set[Barred](), {network.path(best).tobytes()}
+    while waiting and len(seen) <= _RIVALS:
+        barred = min(waiting, key=lambda each: network.total(waiting[each]))
+        if np.isinf(network.total(found := waiting.pop(barred))):
+            return
+        if (path := network.path(found).tobytes()) not in seen:
+            seen.add(path)
+            yield found
+        if len(tried) < _TRIES:
+            branches = [more for each in _used(layout, found) if (more := barred | {each}) not in tried]
+            waiting |= {more: allotted(network, layout, more) for more in branches}
+            tried.update(branches)
+
+
+def _used(layout: Layout, allotment: Layout) -> Iterator[tuple[int, Waiver]]:
+    for cycle, (terms, kept) in enumerate(zip(layout.cycles, allotment.cycles, strict=True)):
+        yield from ((cycle, waiver) for waiver in _waivers(term for term in terms if term not in kept))
 
 
 def _waivers(terms: Iterable[Term]) -> list[Waiver]:
