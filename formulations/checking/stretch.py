@@ -41,9 +41,8 @@ class Stretch:
         self.points = np.concatenate([start[:, None], start[:, None], values[:, : self.count], self.arguments], axis=1)
         self.empty, self._table = self.span == 0, table
         self._some_empty = not self.span.all()
-        self.edge: Numbers = _EDGE
-        if phase.curved:  # such a jump is placed only as well as floats can
-            self.edge = (_ROUNDING * finite(np.abs(end / self.span))).clip(_EDGE, 0.1)
+        edge = (_ROUNDING * finite(np.abs(end / self.span))).clip(_EDGE, 0.1)  # floats place a jump no better
+        self.edge: Numbers = edge if edge.max() > _EDGE else _EDGE
         self.size, self.step = np.abs(values), 1.0  # unless `survey` sets them
         self.seen: list[Array] = []  # every slope that the integrator read
         self.doubt = np.zeros(values.shape)  # the most that inner integrals may have put each slope off
@@ -83,7 +82,7 @@ class Stretch:
     def _solver(self, tolerance: float, start: float, values: Array, step: float) -> DOP853:
         points, span, power, shape = self.points, self.span, self.power, self.values.shape
         first, last = self.edge if power == 1 else _TINY, 1 - self.edge
-        lesser, greater = (np.minimum, np.maximum) if self.phase.curved else (min, max)  # NumPy is slow on floats
+        lesser, greater = (np.minimum, np.maximum) if np.ndim(last) else (min, max)  # NumPy is slow on floats
         offset, states, column = points[:, 1], points[:, 2 : 2 + self.count], span[:, None]
         count, rates, seen = self.count, self.rates, self.seen
 
