@@ -18,7 +18,7 @@ from formulations.modelling.compiled import Array, Bounds, Numbers, excess, stac
 from formulations.modelling.formulation import Formulation
 from formulations.modelling.phases import END, INITIAL, START
 
-_COUNT = 1e-3  # the scale of a row that only counts comparisons
+_COUNT = 1e-3  # the scale of a row that only counts comparisons. It has no slope, and 0.1 + 0.1 + 0.1 is over 0.3.
 BINDING = 1e-6  # a row this close to its bound, relative to its scale, binds
 
 
@@ -71,8 +71,7 @@ def judge(
     typical = _typical(formulation, np.maximum(np.abs(point[: len(usual)]), 1e-3 * np.abs(usual)), courses)
     typical = _above_rounding(formulation, point, courses, typical)
     scales = formulation.gap_scales(point, typical)
-    if formulation.jumps:  # a count has no slope to size it by, and 0.1 + 0.1 + 0.1 is over 0.3
-        scales = np.where(np.isin(np.arange(len(scales)), formulation.smooth_pattern[0]), scales, _COUNT)
+    scales[formulation.logical_rows] = _COUNT
     slack = 0.0 - excess(gaps, formulation.lower, formulation.upper)
     with np.errstate(all="ignore"):
         broken = np.maximum(-slack, 0.0)

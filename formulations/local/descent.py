@@ -19,7 +19,7 @@ from formulations.local.admissible import out_of_range
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.continuation import followed
 from formulations.local.job import Job
-from formulations.local.moves import logical_breach, on_the_verge
+from formulations.local.moves import logical_breach, on_the_verge, stepped_inside
 from formulations.local.presolve import presolved
 from formulations.local.sizes import enlarged, typical_sizes
 from formulations.local.step import solve_once
@@ -129,7 +129,7 @@ def settle(
     if not job.eased:
         point, bounds = presolved(formulation, point, bounds)
     if selectors is not None and formulation.jumps:
-        point = ties.reached(formulation, point, bounds, selectors)
+        point = stepped_inside(formulation, ties.reached(formulation, point, bounds, selectors), selectors, bounds)
     fit = Fit(formulation, point, job.accuracy, start.fit if isinstance(start, Candidate) else last, cross)
     point = fit.point  # unlike where an infeasible solve ends, its phases are integrated
     held = start.selectors if isinstance(start, Candidate) else None

@@ -8,8 +8,8 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from formulations.local.switches import frozen, of_jumps, open_sided, score_slopes, select, tables_of, values_of
-from formulations.modelling.compiled import Array, Bounds, Indices, excess, pattern, stack
+from formulations.local.switches import frozen, in_rows, open_sided, score_slopes, select, slipped, tables_of, values_of
+from formulations.modelling.compiled import Array, Bounds, excess, pattern, stack
 from formulations.modelling.formulation import Formulation
 
 _TIE, _INSIDE, _ROUNDING = 1e-5, 1e-7, 1e-9
@@ -49,13 +49,6 @@ def _neighbours(formulation: Formulation, selectors: Array, groups: list[list[Ro
             yield _changed(formulation, selectors, *changes)
 
 
-def logical_rows(formulation: Formulation) -> Indices:
-    """The constraints that read nothing but comparisons, as `sum(state_time > 0) <= 2` does. They have no slope."""
-    if not formulation.jumps:
-        return np.empty(0, np.intp)
-    return np.setdiff1d(np.flatnonzero(formulation.soft), formulation.smooth_pattern[0])
-
-
 def allowed_neighbours(formulation: Formulation, point: Array, selectors: Array) -> Iterator[Array]:
     """The cases next to this one that meet the logical constraints. One that does not leads on to those beyond it."""
     groups, barred, met = linked(formulation, point), [(0.0, 0, selectors)], {selectors.tobytes()}
@@ -72,7 +65,7 @@ def allowed_neighbours(formulation: Formulation, point: Array, selectors: Array)
 
 def logical_breach(formulation: Formulation, point: Array, selectors: Array | None = None) -> float:
     """By how much every plan in a case, or in the point's own, breaks the logical constraints."""
-    if not len(rows := logical_rows(formulation)):
+    if not len(rows := formulation.logical_rows):
         return 0.0
     gaps = formulation.results(point if selectors is None else frozen(point, selectors))[1]
     excesses = excess(gaps, formulation.lower, formulation.upper)[rows]
@@ -130,7 +123,7 @@ def within_reach(formulation: Formulation, point: Array) -> Array | None:
 
 
 def stepped_inside(formulation: Formulation, point: Array, selectors: Array, bounds: Bounds) -> Array:
-    """With each decision that a comparison reads alone put inside the selected case.
+    """With each decision that a comparison reads alone put inside the selected case, if it lies outside.
 
     A solve keeps each time within its period, so it could not get from 7 into `start_time < 7`.
     """
@@ -139,7 +132,8 @@ def stepped_inside(formulation: Formulation, point: Array, selectors: Array, bou
     slope = formulation.evaluate("score entries", lambda: stack(slopes.nonzeros()), point)
     side, margin = 2 * selectors[rows] - 1, _INSIDE * np.abs(slope * point[columns])
     short = margin - side * values_of(formulation, "scores", point)[rows]
-    moved = (np.bincount(rows)[rows] == 1) & of_jumps(formulation)[rows] & (short > 0) & (slope != 0)
+    moved = (np.bincount(rows)[rows] == 1) & in_rows(formulation, slipped(formulation, point, selectors))[rows]
+    moved &= (short > 0) & (slope != 0)
     point[columns[moved]] += (side * short)[moved] / slope[moved]
     return formulation.clipped(point, bounds)
 

@@ -293,6 +293,11 @@ class Formulation:
         return self.remember("smooth pattern", lambda: pattern(ca.sparsify(self.gap_slopes).sparsity()))
 
     @property
+    def logical_rows(self) -> Indices:
+        """The constraints that read nothing but comparisons, as `sum(state_time > 0) <= 2` does. They have no slope."""
+        return np.setdiff1d(np.flatnonzero(self.soft), self.smooth_pattern[0]) if self.jumps else np.empty(0, np.intp)
+
+    @property
     def input_slopes(self) -> ca.SX:
         """The Jacobian of all the phases' inputs."""
         return self.remember("input slopes", lambda: self.sensitivity(self.all_phase_inputs))

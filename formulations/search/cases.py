@@ -26,7 +26,7 @@ _ALLOWED = 32
 
 def in_allowed_cases(job: Job, formulation: Formulation, point: Array, bounds: Bounds) -> Iterator[Candidate]:
     """Solves in the nearest cases that the logical constraints allow, if there are any. No slope leads there."""
-    if len(moves.logical_rows(formulation)):
+    if len(formulation.logical_rows):
         for selectors in islice(moves.allowed_neighbours(formulation, point, select(formulation, point)), _ALLOWED):
             yield polish(job, formulation, point, bounds, "far", selectors=selectors)
 

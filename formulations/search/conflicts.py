@@ -17,9 +17,9 @@ import numpy as np
 from formulations.errors import EPQError, InfeasibleError, InputError, SolverError
 from formulations.local.candidate import Candidate, Cause
 from formulations.local.job import Job
-from formulations.local.moves import logical_rows
 from formulations.modelling.algebra import SizeError
 from formulations.modelling.compiled import excess
+from formulations.modelling.formulation import Formulation
 from formulations.modelling.specification import fixing
 from formulations.modelling.swaps import GIVE
 from formulations.search.strategy import search
@@ -62,11 +62,15 @@ def explain(job: Job, failure: Candidate, *, covered: bool) -> EPQError:
     gives = {name: trials.give(name, conflict) for name in conflict[-3:]}
     if trials.solve(conflict).status == Status.FAILED and not any(gives.values()):
         return stalled
-    covered &= not (failure.formulation.variant.cycles and len(logical_rows(failure.formulation)))  # ties are unseen
+    covered &= not _counts_of_cycles(failure.formulation)  # ties are unseen
     doubt = (
         "" if covered else "\nThe search could not cover all plans, so one may exist. Try `fix` on one that you know."
     )
     return InfeasibleError(_message(job, conflict, gives, trials) + doubt, conflict)
+
+
+def _counts_of_cycles(formulation: Formulation) -> list[int]:
+    return formulation.logical_rows.tolist() if formulation.variant.cycles else []
 
 
 class _Trials:
@@ -111,7 +115,7 @@ class _Trials:
             return None
         point, rows = formulation.new_point(job.spec), formulation.rows[name]
         point[: formulation.size] = free.point[: formulation.size]
-        if formulation.variant.cycles and rows.start in logical_rows(formulation):
+        if rows.start in _counts_of_cycles(formulation):
             return None  # nothing would lead the search to the least
         gaps = formulation.results(point)[1][rows]
         guess = float(excess(gaps, formulation.lower[rows], formulation.upper[rows]).max())

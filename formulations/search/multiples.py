@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formulations.local import moves, switches
+from formulations.local import switches
 from formulations.local.job import Job
 from formulations.modelling.compiled import Array
 from formulations.search.item_tables import ItemTable
@@ -55,7 +55,7 @@ class Multiples:
         self.job, self.table, self._size, formulation = job, table, table.size, table.formulation
         lower, upper, guards = formulation.lower[table.rows], formulation.upper[table.rows], table.case.guards
         limits = np.r_[lower, np.zeros(guards)], np.r_[upper, np.full(guards, np.inf)]
-        counts = 1 + np.flatnonzero(np.isin(table.rows, moves.logical_rows(formulation)))
+        counts = 1 + np.flatnonzero(np.isin(table.rows, formulation.logical_rows))
         self._knapsack, self._cased = Knapsack(limits, counts, table.size), table.case.has_others
         self._broken = self._cased or table.kinked  # so that a cell may cost less than its ends suggest
         narrow = table.kinked or np.equal(lower, upper).any() or limits_one_item(formulation, table.items, table.rows)

@@ -101,7 +101,7 @@ def allowed_case(scan: Scan, solved: Descents) -> None:
 def try_cases(scan: Scan, solved: Descents, seen: list[Array]) -> None:
     """Walk the cases if they are few, or a rule's. Else reverse each comparison that is alike in all those `seen`."""
     job, formulation, bounds = solved.job, solved.formulation, solved.bounds
-    logical = len(moves.logical_rows(formulation)) > 0
+    logical = len(formulation.logical_rows) > 0
     if not solved.optima or solved.enough:
         return
     best = solved.optima[0]

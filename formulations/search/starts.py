@@ -14,7 +14,7 @@ from formulations.errors import InputError, brief
 from formulations.local.candidate import Candidate, leader
 from formulations.local.descent import descend
 from formulations.local.job import Job
-from formulations.local.moves import stepped_inside, within_reach
+from formulations.local.moves import within_reach
 from formulations.local.snapping import snapped
 from formulations.modelling.compiled import Array, Bounds, Indices
 from formulations.modelling.formulation import Formulation
@@ -177,9 +177,7 @@ def from_hint(job: Job, formulation: Formulation, start: Start, bounds: Bounds, 
             return polish(job, formulation, point, bounds, warm)
     found = polish(job, formulation, point, bounds, distance)
     if distance == "near" and formulation.jumps:
-        earning = within_reach(formulation, fitted := Fit(formulation, point, job.accuracy).point)
+        earning = within_reach(formulation, Fit(formulation, point, job.accuracy).point)
         if earning is not None:
-            if len(formulation.builder.table_knots):
-                point = stepped_inside(formulation, fitted, earning, bounds)
             return leader([found, polish(job, formulation, point, bounds, distance, selectors=earning)])
     return found
