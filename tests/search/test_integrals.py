@@ -76,7 +76,7 @@ def test_the_paths_miss_no_day_and_no_window_in_a_long_cycle(integrand, expected
     rules = Rules(spec, {}, [], [], None, Inside.of(formula, times))
     rules.layout(1)
     (integral,) = rules.integrals.values()
-    assert integral.over(formula, times[:1], times[-1:], {}) == approx([expected], rel=error)
+    assert integral.over(times[:1], times[-1:], {}) == approx([expected], rel=error)
 
 
 @pytest.mark.parametrize("shortage_cost", [None, 1e6])
@@ -84,3 +84,10 @@ def test_a_revenue_leaves_the_best_schedule_as_it_is(shortage_cost):
     best = Horizon({"demand_rate": FIGURES, **RATES, "deterioration_rate": 0.0458}).optimise()
     plan = LUMPY.with_parameters(shortage_cost=shortage_cost).with_cost("sales", "-900 * sum(integral(demand))").solve()
     assert (plan.cost + 900 * sum(FIGURES), plan.warnings) == (approx(best.cost, rel=1e-6), [])
+
+
+def test_a_revenue_beside_a_rule_that_a_shortage_must_heed():
+    """A cycle of 12 / n stocks 5 units for half a day, and owes for the rest."""
+    shop = STEADY.with_parameters(shortage_cost=3).with_constraint("shelf", "peak_stock <= 5")
+    best = min(n * (20 + 5 * 0.5**2 + 15 * (12 / n - 0.5) ** 2) for n in range(1, 20))
+    assert shop.with_cost("sales", "-8 * sum(integral(demand))").solve().cost == approx(best - 8 * 120, rel=1e-7)

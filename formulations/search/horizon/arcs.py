@@ -62,7 +62,7 @@ class Arcs:
             total = sum((cost for name, cost in costs.items() if name not in pricing.replaced), 0 * end)
             values |= {f"costs[{name}]": v for name, v in costs.items()} | {"start_time": start, "end_time": end}
             for name in pricing.rules.read & pricing.rules.integrals.keys():
-                values[name] = pricing.rules.integrals[name].over(pricing.formula, start, end, values)
+                values[name] = pricing.rules.integrals[name].over(start, end, values)
             found.append({n: np.broadcast_to(v, end.shape) for n, v in values.items() if n in pricing.rules.read})
             found[-1][_TOTAL] = np.where(np.isnan(total) | (end <= start), np.inf, total)
         return {name: np.concatenate([part[name] for part in found]) for name in found[0]}

@@ -8,7 +8,7 @@ each cycle. A step in it leaves the integral continuous, so each becomes a ramp 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
@@ -30,6 +30,7 @@ class Inside:
     names: Sequence[str] = ()
     timed: Collection[str] = ()
     affordable: bool = True  # whether each arc can be read at several moments
+    formula: CycleFormula = field(default_factory=CycleFormula)  # follows them, though another may price the cycles
 
     @classmethod
     def of(cls, formula: CycleFormula, times: Array) -> Inside:
@@ -37,14 +38,14 @@ class Inside:
         middle = (times[1:] + times[:-1]) / 2
         short, long = formula.follow(times[:-1], times[1:], middle), formula.follow(times[:1], times[-1:], middle)
         timed = [name for name in short if np.allclose(short[name], long[name], 1e-9, 0)]
-        return cls(list(short), timed, max(formula.cells, len(times)) <= _FOLLOWED)
+        return cls(list(short), timed, max(formula.cells, len(times)) <= _FOLLOWED, formula)
 
 
 class Integral:
     """`symbols` stand for `t`, for what is known inside a cycle, and for the cycle's names that the integrand reads."""
 
     def __init__(self, integrand: ca.SX, symbols: Mapping[str, ca.SX], inside: Inside) -> None:
-        self._timed, self._moving = ["t", *inside.timed], ["t", *inside.names]
+        self._formula, self._timed, self._moving = inside.formula, ["t", *inside.timed], ["t", *inside.names]
         self._own = [name for name in symbols if name not in self._moving]
         self._clock, moving, own = (stack(symbols[n] for n in each) for each in (self._timed, self._moving, self._own))
         timed = frozenset(symbols[name].element_hash() for name in self._timed)
@@ -58,27 +59,27 @@ class Integral:
         self._rests = Compiled(stack([moving, changes, own]), _with_ramps(rests, moving, changes))
         self._table: tuple[Array, Array] | None = None
 
-    def over(self, formula: CycleFormula, start: Array, end: Array, values: Named) -> Array:
+    def over(self, start: Array, end: Array, values: Named) -> Array:
         """For the cycles from `start` to `end`, which have these values."""
-        times, totals = self._table = self._table or self._tabulate(formula)
+        times, totals = self._table = self._table or self._tabulate()
         edges = start + np.multiply.outer(_EDGES[[0, -1]] if self.exact else _EDGES, end - start)
-        rests, found = [1] * len(totals) if self.exact else self._read(formula, start, end, values), np.zeros(end.shape)
+        rests, found = [1] * len(totals) if self.exact else self._read(start, end, values), np.zeros(end.shape)
         for factor, total, rest in zip(self._factors, totals, rests, strict=True):
             running = float(factor) * edges if factor.is_constant() else np.interp(edges, times, total)
             found += (np.diff(running, axis=0) * rest).sum(axis=0)
         return found
 
-    def _read(self, formula: CycleFormula, start: Array, end: Array, values: Named) -> Array:
+    def _read(self, start: Array, end: Array, values: Named) -> Array:
         """Each rest, by moment and cycle."""
         at = start + np.multiply.outer((_EDGES[1:] + _EDGES[:-1]) / 2, end - start)
-        known = {"t": at} | formula.follow(start, end, at)
+        known = {"t": at} | self._formula.follow(start, end, at)
         moving = [known[name] for name in self._moving]
         columns = [*moving, *(np.gradient(each, axis=0) for each in moving), *(values[name] for name in self._own)]
         return self._rests(np.stack(np.broadcast_arrays(*columns)).reshape(len(columns), -1).T).T.reshape(-1, *at.shape)
 
-    def _tabulate(self, formula: CycleFormula) -> tuple[Array, Array]:
+    def _tabulate(self) -> tuple[Array, Array]:
         """Times, and each factor's integral up to them."""
-        factors, horizon = stack(self._factors), formula.horizon
+        factors, formula, horizon = stack(self._factors), self._formula, self._formula.horizon
         features = Features.of(factors, _gaps(self._factors), self._clock[0], [])
         marks = [features.within(0, horizon, np.empty(0), samples=samples) for samples in (False, True)]
         coarse = np.union1d(np.linspace(0, horizon, max(2 * formula.cells, _FINE) + 1), np.concatenate(marks))
