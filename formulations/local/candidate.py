@@ -25,6 +25,7 @@ class Cause(Enum):
     INFLATED = auto()  # the epigraph of a kink ended well above it
     NEGATIVE = auto()  # a state is far below 0
     GROWS = auto()  # a decision that must be positive, such as a cycle time, grows without end
+    PLUNGES = auto()  # a decision runs off, and the cost falls ever faster
     OUTDONE = auto()  # a decision runs off, and the cost levels off above that of a known plan
     SHRINKS = auto()  # a decision that must be positive runs towards 0
 
@@ -57,6 +58,11 @@ class Candidate:
     @property
     def decisions(self) -> Array:
         return self.point[: self.formulation.decisions]
+
+    @property
+    def reached(self) -> float:
+        """What the point itself costs. A run-off's `cost` is where it is heading."""
+        return sum(self.formulation.results(self.point)[0].values())
 
     @property
     def size(self) -> float:

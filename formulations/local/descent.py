@@ -139,7 +139,7 @@ def settle(
     for _ in range(_ROUNDS):
         found = solve_once(job, fit, region.around(fit.point, sizes), sizes, selectors, start)
         if found.status == Status.FAILED:
-            return region.runaway(settled=True) or found
+            return region.runaway(settled=True, failed=True) or found
         moved = region.follow(found)
         if moved and found.feasible and (fault := out_of_range(job, found)):
             return replace(found, status=Status.INVALID, message=str(fault))

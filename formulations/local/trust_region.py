@@ -60,7 +60,8 @@ class TrustRegion:
         """Whether a cycle has come near the top of the region."""
         return bool((self.positive & np.isinf(self.upper) & (found.decisions > _AT_EDGE * self.size)).any())
 
-    def runaway(self, *, settled: bool) -> Candidate | None:
+    def runaway(self, *, settled: bool, failed: bool = False) -> Candidate | None:
+        """A solver that has `failed` may have lost its digits to a cost that plunges."""
         if len(self.trail) < 3:
             return None
         last, before = self.trail[-1], self.trail[-2]
@@ -69,10 +70,12 @@ class TrustRegion:
         guesses = self.formulation.guessed(last.point, open_, (self.lower, self.upper))[0, : len(factors)]
         factors = np.fmin(factors, self._factors(last.decisions, np.abs(guesses)))  # it may be on its way home
         level = abs(before.cost - last.cost) < LEVEL * abs(last.cost)
-        limits = np.where(self.positive, *(_LEVELLED if level else _ENDLESS))
+        falls = -np.diff([each.cost for each in self.trail[-4:]])
+        plunges = len(falls) == 3 and 0 < 4 * falls[0] < 2 * falls[1] < falls[2]
+        limits = np.where(self.positive, *(_LEVELLED if level or (failed and plunges) else _ENDLESS))
         cost = limit_of([each.cost for each in self.trail])
         outdone = not settled and cost < last.cost and cost - _DOUBT * (before.cost - cost) > self.to_beat
-        if not outdone and ((settled and not level) or (factors < limits).all()):
+        if not outdone and ((settled and not level and not (failed and plunges)) or (factors < limits).all()):
             return None
         culprit = int(np.argmax(factors * (1 + 1e3 * self.positive * (factors > _RADIUS))))
         if abs(self.trail[-3].cost - last.cost) < 1e-8 * last.size and self._is_slack(culprit):
@@ -80,8 +83,8 @@ class TrustRegion:
         way = "grows without end" if last.decisions[culprit] > 0 else "falls without end"
         if self.positive[culprit] and last.decisions[culprit] < self.origin[culprit]:
             way, last = "shrinks towards 0", replace(last, cause=Cause.SHRINKS)
-        elif outdone:
-            last = replace(last, cause=Cause.OUTDONE)
+        elif outdone or plunges:
+            last = replace(last, cause=Cause.OUTDONE if outdone else Cause.PLUNGES)
         return replace(last, status=Status.UNBOUNDED, cost=cost, message=f"{self.formulation.name_at(culprit)} {way}")
 
     def _is_slack(self, at: int) -> bool:

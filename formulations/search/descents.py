@@ -19,6 +19,8 @@ from formulations.search.lines import Valley
 from formulations.search.starts import holding, pinned, polish
 from formulations.solvers.interface import Distance, Status
 
+_UNRELEASED = "The solver failed once all the decisions were free, so a cheaper plan may exist. Try another method."
+
 
 class Descents:
     """The solves of one formulation between bounds. `found` gathers where each ended, and every run-off."""
@@ -34,8 +36,11 @@ class Descents:
 
     @property
     def enough(self) -> bool:
-        """Whether any plan will do, and there is one."""
-        return self.job.any_plan and bool(self.optima)
+        """Whether any plan will do and there is one, or the cost has no floor and no optimum is wanted then."""
+        plunges = any(found.cause is Cause.PLUNGES for found in self.found)
+        return (self.job.any_plan and bool(self.optima)) or (
+            plunges and not any(h.tentative for h in self.job.spec.hints)
+        )
 
     def solve(self, valley: Valley, deepens: bool) -> Candidate:
         """A solver may jump out of a narrow valley. If it ends dearer than it began, it is held inside at first.
@@ -97,11 +102,21 @@ class Descents:
             found = further
         if found.status == Status.UNBOUNDED and found.cause is not Cause.OUTDONE:  # or it only had far to go
             again = polish(job, formulation, found.point, bounds, "far", pause=True)
-            found = again if again.status == Status.OPTIMAL else found
+            found = (
+                again if again.status == Status.OPTIMAL and again.cost < found.reached + 1e-6 * found.size else found
+            )
         return found
 
     def holding(self, point: Array, held: Sequence[int]) -> Candidate:
         return holding(self.job, self.formulation, point, self.bounds, held)
+
+    def release(self, held: Candidate) -> None:
+        """Free all the decisions of a plan. It stands itself if the solver jumps to a dearer one, or fails."""
+        found = self.keep(self.descend(held.point, self.bounds, "near"))
+        if held.reached < self.least - 1e-7 * self.size:
+            self.keep(held)
+            if not found.feasible:
+                self.unsolved.append((held.cost - 1e-5 * held.size, _UNRELEASED))
 
     def keep(self, found: Candidate) -> Candidate:
         self.found.append(found)

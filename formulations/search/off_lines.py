@@ -82,13 +82,17 @@ def try_bounds(scan: Scan, solved: Descents, near: float) -> None:
 
 
 def _set_free(held: Iterable[Candidate], solved: Descents, near: float) -> None:
-    for plan in (plan for plan in held if plan.status == Status.OPTIMAL):
-        if plan.vanished:  # it would only stay there
+    for plan in (plan for plan in held if plan.feasible):
+        if plan.vanished and plan.status == Status.OPTIMAL:  # it would only stay there
             solved.keep(plan)
-        elif plan.cost < solved.least + (_HOPEFUL + near) * solved.size:
-            found = solved.keep(solved.descend(plan.point, solved.bounds, "near"))
-            if found.status == Status.OPTIMAL and plan.cost < solved.least - 1e-7 * solved.size:  # it jumped out
-                solved.keep(plan)
+        elif plan.cost < solved.least + (_HOPEFUL + near) * solved.size or _far_longer(plan, solved):
+            solved.release(plan)
+
+
+def _far_longer(plan: Candidate, solved: Descents) -> bool:
+    """Than the best cycle, so that it may well lie in a valley of its own."""
+    longer = plan.decisions > 2 * solved.optima[0].decisions
+    return bool(longer[solved.formulation.flags("positive")].any())
 
 
 def allowed_case(scan: Scan, solved: Descents) -> None:

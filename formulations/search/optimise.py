@@ -133,12 +133,11 @@ def _standing(job: Job, findings: Findings) -> tuple[list[Candidate], list[str]]
             f"no finite cycle or plan is best: the cost keeps falling as {runaways[0].message}. "
             "Check the setup, holding and shortage costs, or bound it with a constraint."
         )
-    lead = {
-        Cause.GROWS: "Longer cycles cost less",
-        Cause.SHRINKS: "Shorter cycles cost less",
-        None: "Other plans cost less",
-    }
-    return optima, [f"{lead[c.cause]}: the cost falls below this plan's as {c.message}." for c in runaways[:1]]
+    others = {Cause.GROWS: "Longer cycles", Cause.SHRINKS: "Shorter cycles", None: "Other plans"}
+    return optima, [
+        f"{others.get(c.cause, others[None])} cost less: the cost falls below this plan's as {c.message}."
+        for c in runaways[:1]
+    ]
 
 
 def _integers(job: Job, best: Candidate) -> str:

@@ -149,7 +149,7 @@ class RepeatingSearch:
                 self.solved.keep(polish(self.job, formulation, s.points[gap], self.bounds, "near", selectors=selectors))
 
     def _could_win(self, scan: Scan, valley: Valley) -> bool:
-        if self.solved.optima and (self.job.any_plan or (valley.violation and not scan.in_range(valley.point))):
+        if self.solved.enough or (self.solved.optima and valley.violation and not scan.in_range(valley.point)):
             return False
         alone, tried = scan.alone, valley.case.tobytes() in self.solved.cases
         if (valley.spills and tried) or any(self._within(valley, optimum) for optimum in self.solved.optima):

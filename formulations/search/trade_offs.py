@@ -10,7 +10,7 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from formulations.local.candidate import Candidate
+from formulations.local.candidate import Candidate, leader
 from formulations.modelling.compiled import Array, Bounds
 from formulations.search.scan import Scan
 
@@ -18,6 +18,8 @@ CORNERED = 4  # up to so many variables on a bound, every corner is tried
 _BOUNDED = 12  # and up to so many decisions, each is tried on its bounds
 _OFF = 1e-4  # of its size: a decision further from a bound is off it
 _REACH, _CLOSE = 8.0, 1.05  # the ratios of cycles: from the best to the furthest, and between the nearest two
+_LONGER, _STRETCHES = np.geomspace(2, 500, 24), 3  # times the best cycle; and how often the longest is sought
+_HUGE = 1e4  # times the best plan's terms: a solver labours over such a plan
 _LENGTHS = 14  # the most that are tried
 _ALIKE = 0.3  # of its size: a variable that moves less has made no other choice
 
@@ -47,6 +49,7 @@ def other_choices(scan: Scan, best: Candidate, hold: Hold) -> Iterator[Candidate
         yield hold(point, held)
     if scan.added and (cycle := next((axis for axis in scan.axes if scan.positive[axis]), None)) is not None:
         yield from _at_other_cycles(scan, best, cycle, hold)
+        yield from _at_longest_cycle(scan, best, cycle, hold)
 
 
 def on_bounds(scan: Scan, plan: Array, hold: Hold) -> Iterator[Candidate]:
@@ -104,3 +107,27 @@ def _at_other_cycles(scan: Scan, best: Candidate, cycle: int, hold: Hold) -> Ite
         gaps = [(high / low, low) for low, high in pairwise(sorted(choices)) if differ(choices[low], choices[high])]
         if not lengths and (widest := max(gaps, default=(1.0, 0.0)))[0] > _CLOSE:
             lengths = [widest[1] * np.sqrt(widest[0])]
+
+
+def _at_longest_cycle(scan: Scan, best: Candidate, cycle: int, hold: Hold) -> Iterator[Candidate]:
+    """The choices that suit about the longest cycle allowed, as a full store may pay only at a high price.
+
+    Under those choices, a yet longer one may be allowed.
+    """
+    found, own = best, [axis for axis in scan.axes if axis not in scan.added]
+    given = np.full((len(_LONGER), len(scan.positive)), np.nan)
+    given[:, own], given[:, cycle] = best.point[own], best.point[cycle] * _LONGER
+    for _ in range(_STRETCHES):
+        if not len(given := given[given[:, cycle] > 1.01 * found.point[cycle]]):
+            break
+        longer = scan.around(found.point).price(given)
+        sound = longer.points[longer.feasible & (longer.size < _HUGE * best.size)]
+        if not (len(sound) and (further := hold(sound[-1], own)).feasible):
+            break
+        if (found := further).beats(best):
+            yield found
+            return
+        if not longer.violation.any():
+            break
+    if found is not best:
+        yield hold(found.point, scan.added)

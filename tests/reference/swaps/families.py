@@ -8,7 +8,7 @@ from zlib import crc32
 import numpy as np
 
 from ..results import Plan
-from . import chasing, draw_cycles, draw_horizons, investments, items, orders, overtime, steering, warehouses
+from . import chasing, displays, draw_cycles, draw_horizons, investments, items, orders, overtime, steering, warehouses
 from .numbers import between, short
 
 
@@ -28,6 +28,7 @@ FAMILIES = {
     "seasonal": Family(draw_cycles.seasonal, 5),
     "stepped": Family(draw_cycles.stepped, 5),
     "pricing": Family(draw_cycles.pricing, 4),
+    "displays": Family(displays.Displays, 2),
     "preservation": Family(draw_cycles.preservation, 4),
     "warehouses": Family(warehouses.Warehouses, 3),
     "joint-breaks": Family(items.JointBreaks, 2),
