@@ -167,7 +167,11 @@ class Balances:
             return -residuals * nudges / np.where(slopes[0] == 0, 1e-30 * residuals + 1e-300, slopes[0])
         jacobian = finite(np.stack(slopes, axis=-1))[..., self._colours] * self._reads.toarray()
         size = np.abs(jacobian).max(axis=2, keepdims=True) + 1e-300
-        return -np.linalg.solve(jacobian / size + 1e-13 * np.eye(count), residuals[..., None] / size)[..., 0] * nudges
+        jacobian, residuals = jacobian / size + 1e-13 * np.eye(count), residuals[..., None] / size
+        try:
+            return -np.linalg.solve(jacobian, residuals)[..., 0] * nudges
+        except np.linalg.LinAlgError:  # one singular plan must not spoil the rest
+            return -(np.linalg.pinv(jacobian) @ residuals)[..., 0] * nudges
 
     def _room(self, points: Array, step: Array) -> Array:
         """The share of each plan's step that keeps it within its bounds, and no phase running backwards."""
@@ -208,12 +212,13 @@ def timing(formulation: Formulation) -> Array:
 
 
 def _options(formulation: Formulation, reads: sparse.csr_array, equations: Indices, free: Indices) -> sparse.csr_array:
-    """Which decisions each equation may settle. A crossing's reads the whole cycle, but only to size itself."""
-    if not formulation.builder.crossings:
+    """Which decisions each equation may settle. A crossing and a stand-in each go with their own."""
+    m = formulation.builder
+    if not (pairs := m.crossings | {name: balance for name, (balance, _) in m.foreseen.items()}):
         return reads
     by_row, by_column = np.zeros(len(formulation.lower)), np.zeros(formulation.decisions)
-    for number, (moment, balance) in enumerate(formulation.builder.crossings.items(), 1):
-        by_row[formulation.rows[balance]] = by_column[formulation.slots[moment]] = number
+    for number, (name, balance) in enumerate(pairs.items(), 1):
+        by_row[formulation.rows[balance]] = by_column[formulation.slots[name]] = number
     row, column = reads.nonzero()
     own = by_row[equations[row]] == by_column[free[column]]
     return sparse.csr_array((np.ones(own.sum()), (row[own], column[own])), shape=reads.shape)
@@ -228,6 +233,10 @@ def _reads(formulation: Formulation) -> sparse.csr_array:
     through = sparse.eye_array(formulation.decisions, format="csr")  # a row for each unknown so far
     for phase in formulation.phases:
         inputs, unknowns = formulation.input_pattern(phase, smoothly=True)
-        by_replica = matrix(inputs % phase.replicas, unknowns, phase.replicas)[:, : through.shape[0]] @ through
-        through = sparse.vstack([through, *[by_replica] * len(phase.outputs())], format="csr")
+        states, totals = (
+            matrix(inputs[some] % phase.replicas, unknowns[some], phase.replicas)[:, : through.shape[0]] @ through
+            for some in (np.isin(inputs // phase.replicas, phase.steering_columns), slice(None))
+        )
+        outputs = [states] * len(phase.final) + [totals] * len(phase.total) + [states] * len(phase.peaks)
+        through = sparse.vstack([through, *outputs], format="csr")
     return (matrix(*formulation.smooth_pattern, len(formulation.lower)) @ through).sign()

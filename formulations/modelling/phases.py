@@ -343,6 +343,13 @@ class Phase:
         return slice(first, first + len(self.arguments))
 
     @property
+    def steering_columns(self) -> list[int]:
+        """Those that may move a state, and not just an integral."""
+        rates = self._stated if self.inner else self.rates[: len(self.initial)]
+        read = ca.which_depends(rates, self.argument_symbols, 1, False) if self.arguments else []
+        return np.flatnonzero([*[True] * self.argument_columns.start, *read]).tolist()
+
+    @property
     def break_columns(self) -> slice:
         first = self.argument_columns.stop
         return slice(first, first + len(self.breaks))
