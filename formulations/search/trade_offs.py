@@ -10,7 +10,7 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from formulations.local.candidate import Candidate, leader
+from formulations.local.candidate import Candidate
 from formulations.modelling.compiled import Array, Bounds
 from formulations.search.scan import Scan
 

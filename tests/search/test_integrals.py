@@ -91,3 +91,12 @@ def test_a_revenue_beside_a_rule_that_a_shortage_must_heed():
     shop = STEADY.with_parameters(shortage_cost=3).with_constraint("shelf", "peak_stock <= 5")
     best = min(n * (20 + 5 * 0.5**2 + 15 * (12 / n - 0.5) ** 2) for n in range(1, 20))
     assert shop.with_cost("sales", "-8 * sum(integral(demand))").solve().cost == approx(best - 8 * 120, rel=1e-7)
+
+
+def test_a_second_integral_is_carried_for_every_number_of_cycles():
+    """The first one's symbols are done with by then, and new ones may take their addresses."""
+    problem = STEADY.with_cost("sales", "-8 * sum(integral(demand))")
+    spec = problem.with_cost("rent", "sum(integral(max(stock - 9, 0)))").spec
+    for cycles in range(1, 40):
+        rules = Rules(spec.but(fixed={"cycles": cycles}), {}, [], [], None, Inside(["stock", "demand"], ["demand"]))
+        assert [len(terms) for terms in rules.layout(cycles).cycles] == [2] * cycles

@@ -46,12 +46,13 @@ class Arcs:
 
     def _price(self) -> None:
         """To save memory, this keeps only the values that the rules read so far. Another n may need more."""
-        self._kept, self.values = set(self.pricing.rules.read), self._priced(self.times, self.first, self.last)
+        self._kept = set(self.pricing.rules.read), set(self.pricing.rules.read_nearby)
+        self.values = self._priced(self.times, self.first, self.last, self._kept[0])
         self.cost = self.values.pop(_TOTAL)
         self.__dict__.pop("_moved", None)
 
-    def _priced(self, times: Array, first: Indices, last: Indices) -> Named:
-        """The arcs' total costs, and the values that rules read. A few at a time fit in the cache."""
+    def _priced(self, times: Array, first: Indices, last: Indices, read: set[str]) -> Named:
+        """The arcs' total costs, and the values that are `read`. A few at a time fit in the cache."""
         pricing, found = self.pricing, list[Named]()
         each = math.prod(np.broadcast_shapes(first.shape, last.shape)[1:])
         step = max(_AT_ONCE // each, 1) if pricing.formula.fast else len(first)
@@ -61,9 +62,9 @@ class Arcs:
             start, end = np.broadcast_arrays(times[starts], times[ends])
             total = sum((cost for name, cost in costs.items() if name not in pricing.replaced), 0 * end)
             values |= {f"costs[{name}]": v for name, v in costs.items()} | {"start_time": start, "end_time": end}
-            for name in pricing.rules.read & pricing.rules.integrals.keys():
+            for name in read & pricing.rules.integrals.keys():
                 values[name] = pricing.rules.integrals[name].over(start, end, values)
-            found.append({n: np.broadcast_to(v, end.shape) for n, v in values.items() if n in pricing.rules.read})
+            found.append({n: np.broadcast_to(v, end.shape) for n, v in values.items() if n in read})
             found[-1][_TOTAL] = np.where(np.isnan(total) | (end <= start), np.inf, total)
         return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
 
@@ -73,8 +74,8 @@ class Arcs:
         times, later = np.r_[self.times, self.times + self.reach], len(self.times)
         return [
             self.values,
-            self._priced(times, self.first + later, self.last),
-            self._priced(times, self.first, self.last + later),
+            self._priced(times, self.first + later, self.last, self._kept[1]),
+            self._priced(times, self.first, self.last + later, self._kept[1]),
         ]
 
     def _stretched(self, side: int, now: Selection, before: Selection) -> Reader:
@@ -87,7 +88,7 @@ class Arcs:
 
         With `earned`, a comparison counts only if the arc reaches it as it stands.
         """
-        if self._kept != self.pricing.rules.read:
+        if self._kept != (self.pricing.rules.read, self.pricing.rules.read_nearby):
             self._price()
         pricing, summands = self.pricing, list(term.summands(_reader(self.values, self.values, now, before)))
         found = outer = inner = stated = sum(summands, np.zeros(()))

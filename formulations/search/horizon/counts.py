@@ -48,7 +48,7 @@ def solve_count(job: Job, cycles: int, starts: list[tuple[Start, Distance]]) -> 
                 found.append(from_hint(job, formulation, start, bounds, distance))
         return Findings(found)
 
-    return over_integers(job, formulation, within)
+    return over_integers(job, formulation, within, scanned=True)
 
 
 class HorizonSearch:
@@ -61,7 +61,7 @@ class HorizonSearch:
 
     def run(self) -> Findings:
         for paths in (valleys := self.variables.valleys(self._descended)):
-            self._walk(paths)
+            self._walk(paths, leaves=paths is not valleys[0])
         for paths in filter(self._was_left, valleys):
             self._hold(paths)
         if self.free and not (self.job.any_plan or is_settled(self.job, self._leader())):
@@ -161,8 +161,9 @@ class HorizonSearch:
             raise self.misfit
         return leader(candidate for found in self.solved.values() for candidate in found)
 
-    def _walk(self, paths: Paths) -> None:
-        """Find the best number of cycles for these paths."""
+    def _walk(self, paths: Paths, *, leaves: bool = False) -> None:
+        """Find the best number of cycles for these paths. It `leaves` off if the solver slides into a known valley."""
+        known = self._leader() if leaves and self.solved else None
         self.paths, self.tried, self.best = paths, dict[int, Candidate | None](), 0
         self.most = self.job.settings.max_cycles or (max(_FEW, 3 * paths.first) if self.job.relaxed else limits.CYCLES)
         if self.job.spec.cycles:
@@ -170,7 +171,9 @@ class HorizonSearch:
             return
         if not any(self._attempt(cycles) and self._top.feasible for cycles in self._outwards()):
             self._attempt(min(paths.first, self.most))  # to learn why there is no plan
-        if self.best and self._top.feasible and not self.job.any_plan:
+        if not (self.best and self._top.feasible) or self.job.any_plan:
+            return
+        if not (known and known.beats(self._top) and self.variables.alike(*map(self._shared, (known, self._top)))):
             self._improve()
 
     @property

@@ -45,7 +45,7 @@ class Network:
     def __init__(self, pricing: Pricing, expected: float, *, pinned: bool, sketch: bool) -> None:
         if expected <= FEW:  # a corridor then holds every valley, and a price on leeway would only overrate tight ones
             pricing = replace(pricing, strain_price=0.0)
-        formula, self.pricing, self.pinned = pricing.formula, pricing, pinned
+        formula, self.pricing, self.pinned, self.sketch = pricing.formula, pricing, pinned, sketch
         self._plain = not formula.rough and pricing.rules.empty
         self.times = np.r_[formula.early_starts, self._grid(int(self._cells(expected, sketch)))]
         self._early = len(formula.early_starts)

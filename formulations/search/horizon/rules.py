@@ -26,10 +26,10 @@ from formulations.modelling.phase_result import Integrand
 from formulations.modelling.scope import Named, Scope, UnknownNameError
 from formulations.modelling.specification import Specification
 from formulations.search.horizon.integrals import Inside, Integral
+from formulations.search.horizon.places import COUNT, Places, cycle_of, seen_from
 from formulations.search.horizon.tallies import Limit, as_limits
 from formulations.search.horizon.terms import Layout, Read, Term, Waiver
 
-Places = dict[int, tuple[int, str]]  # by its hash, the cycle and the name that each symbol stands for
 Placed = tuple[int, Term]  # with its cycle
 Role = Literal["cost", "limit", "equation"]
 _SIDES: dict[str, list[tuple[Role, int]]] = {
@@ -37,7 +37,6 @@ _SIDES: dict[str, list[tuple[Role, int]]] = {
     ">": [("limit", -1)],
     "=": [("equation", 1), ("equation", -1)],
 }
-_COUNT = -1, "cycles"  # the place of their number
 _TELLING = 4  # with fewer cycles, a count of them looks like a rule on neighbours
 _TALLIES = 3  # the most rules with waivers
 _MISFITS = 8  # parts of one rule that fit on no cycle, after which the rest are not read: each may read every cycle
@@ -83,6 +82,7 @@ class Rules:
         self.undefined: set[str] = set()  # those of them that have no value here, as after a division by 0
         self.integrals: dict[str, Integral] = {}  # each is a further name of a cycle
         self.read: set[str] = set()  # the names of a cycle that the terms traced so far read
+        self.read_nearby: set[str] = set()  # those that limits and jumps read, also with a cycle's ends moved
         self._terms: dict[tuple[str, Role], Term] = {}
         self._integrands: dict[str, str] = {}  # the name of each
         self._waivable = cache(lambda term, waiver: replace(term, waiver=waiver))
@@ -122,15 +122,8 @@ class Rules:
         return self._traced[cycles]
 
     def _trace(self, cycles: int) -> Layout:
-        times, count = ca.SX.sym("time", cycles + 1), ca.SX.sym("cycles")
-        names = (*self.names, *(f"costs[{name}]" for name in self.cost_names))
-        vectors = {name: ca.SX.sym(name, cycles) for name in names}
-        places = {
-            s.element_hash(): (at, name)
-            for name, v in {**vectors, "": times}.items()
-            for at, s in enumerate(ca.vertsplit(v))
-        }
-        places[count.element_hash()] = _COUNT
+        places, names = Places(cycles), (*self.names, *(f"costs[{name}]" for name in self.cost_names))
+        times, count, vectors = places.times, places.count, {name: places.add([name] * cycles) for name in names}
         vectors |= {"start_time": times[:-1], "cycle_time": times[1:] - times[:-1]}
         sums = {name: Expr(ca.sum1(vectors[f"costs[{name}]"])) for name in self.cost_names}
         q = Scope(
@@ -146,18 +139,18 @@ class Rules:
         constant, misfits, allowances = 0.0, Counter[str](), list[float]()
 
         def carried(name: str, role: Role, value: ca.SX) -> list[Placed] | None:
-            placed = self._place(value, role, places, cycles)
+            placed = self._place(value, role, places)
             needed = not placed or name in self.tallied
             if role != "cost" and (needed or (placed and placed[1].pair and placed[1].jumps)):
                 room = self._short and needed and len(allowances) < _TALLIES
                 tally = as_limits(ca.substitute(value, count, cycles), times[0])
-                limits = self._tally(*tally, places, cycles, allowances if room else None) if tally else None
+                limits = self._tally(*tally, places, allowances if room else None) if tally else None
                 if limits is not None:
                     self.tallied.add(name)
                     return limits
             return [placed] if placed else None
 
-        for name, role, value in self._parts(q, partial(self._integral, places, cycles)):
+        for name, role, value in self._parts(q, partial(self._integral, places)):
             if value.is_constant() and role == "cost":
                 constant += float(value)
             elif misfits[name] < _MISFITS and (terms := carried(name, role, value)) is not None:
@@ -169,17 +162,17 @@ class Rules:
         return Layout(tuple(map(tuple, on_cycle[:-1])), tuple(on_cycle[-1]), constant, tuple(allowances))
 
     def _tally(
-        self, limits: list[Limit], allowance: float, places: Places, cycles: int, allowances: list[float] | None
+        self, limits: list[Limit], allowance: float, places: Places, allowances: list[float] | None
     ) -> list[Placed] | None:
         """The limits of a count or an extreme as terms, if they fit. To waive any, it needs `allowances` to add to."""
         found, waivers = list[Placed](), Counter[int]()
         if allowance >= sum(limit.weight for limit in limits):
             return []
-        if allowance and (allowances is None or len(limits) > 2 * cycles):
+        if allowance and (allowances is None or len(limits) > 2 * places.cycles):
             return None
         for weight, excesses in limits:
-            cycle = _cycle_of([places[symbol.element_hash()] for symbol in ca.symvar(stack(excesses))])
-            terms = [each[1] for value in excesses if (each := self._place(value, "limit", places, cycles, cycle))]
+            cycle = cycle_of(places.within(stack(excesses))[1])
+            terms = [each[1] for value in excesses if (each := self._place(value, "limit", places, cycle))]
             if len(terms) < len(excesses) or any(value.is_constant() for value in excesses):
                 return None
             waiver, waivers[cycle] = Waiver(len(allowances or ()), weight, waivers[cycle]), waivers[cycle] + 1
@@ -215,42 +208,41 @@ class Rules:
             yield from ((name, "cost", summand) for cost in m.costs.values() for summand in summands(cost.sx))
             yield from ((name, role, row) for role, rows in excess for row in ca.vertsplit(rows) if row.numel())
 
-    def _integral(self, places: Places, cycles: int, integrand: Integrand) -> Expr:
+    def _integral(self, places: Places, integrand: Integrand) -> Expr:
         """A new name for each cycle, which is added to the `places`."""
         if not self._inside.names:
             raise UnknownNameError("the paths do not follow the stock")
         moving = {name: ca.SX.sym(name) for name in ("t", *self._inside.names)}
         with recording(Recorder()):
-            value = wrap(integrand({name: Expr(symbol) for name, symbol in moving.items()})) + np.zeros(cycles)
-        totals = ca.SX.sym("integral", cycles)
-        for cycle, (row, total) in enumerate(zip(ca.vertsplit(value.sx), ca.vertsplit(totals), strict=True)):
-            used = [symbol for symbol in ca.symvar(row) if symbol.element_hash() in places]
-            reads = _reads([places[symbol.element_hash()] for symbol in used], cycle)
+            value = wrap(integrand({name: Expr(symbol) for name, symbol in moving.items()})) + np.zeros(places.cycles)
+        names = []
+        for cycle, row in enumerate(ca.vertsplit(value.sx)):
+            symbols, used = places.within(row)
+            reads = seen_from(cycle, used)
             own = {name: ca.SX.sym(name) for _, name in reads}
-            row = ca.substitute([row], used, [own[name] for _, name in reads])[0]
+            row = ca.substitute([row], symbols, [own[name] for _, name in reads])[0]
             name = self._integrands.setdefault(str(row), f"integral {len(self._integrands)}")
             if name not in self.integrals:
                 self.integrals[name] = Integral(row, moving | own, self._inside)
             beyond = any(at != 1 or read in self.integrals for at, read in reads)
             if beyond or not (self.integrals[name].exact or self._inside.affordable):
                 raise UnknownNameError("the paths cannot follow this integrand")
-            places[total.element_hash()] = cycle, name
-        return Expr(totals, vector=True)
+            names.append(name)
+        return Expr(places.add(names), vector=True)
 
-    def _place(self, value: ca.SX, role: Role, places: Places, cycles: int, earliest: int = 0) -> Placed | None:
+    def _place(self, value: ca.SX, role: Role, places: Places, earliest: int = 0) -> Placed | None:
         """The cycle that a value belongs to, and the value as a term on it."""
-        symbols = ca.symvar(value)
-        used = [places[symbol.element_hash()] for symbol in symbols]
-        last, reads = cycles, [(1, "cycles")] * len(used)
+        symbols, used = places.within(value)
+        last, reads = places.cycles, [(1, "cycles")] * len(used)
         if any(at >= 0 for at, _ in used):
-            if _COUNT in used and self._short:
-                self.counted, value = True, ca.substitute(value, symbols[used.index(_COUNT)], ca.SX(cycles))
-                placed = self._place(value, role, places, cycles)
+            if COUNT in used and self._short:
+                self.counted, value = True, ca.substitute(value, places.count, ca.SX(places.cycles))
+                placed = self._place(value, role, places)
                 return None if placed and placed[1].pair else placed  # each number would need large tables
-            last = max(earliest, _cycle_of(used))
+            last = max(earliest, cycle_of(used))
             if any(at < max(last - 1, 0) for at, _ in used):
                 return None
-            reads = _reads(used, last)
+            reads = seen_from(last, used)
         own = {read: ca.SX.sym(str(read)) for read in reads}
         value = ca.substitute([value], symbols, [own[read] for read in reads])[0]
         if (key := (str(value), role)) not in self._terms:
@@ -260,20 +252,8 @@ class Rules:
             jumps = "<" in key[0] or cusps or any(self.integrals[n].jumps for _, n in reads if n in self.integrals)
             self._terms[key] = Term(is_cost, _compiled(value, own), bool(jumps), cusps, role == "equation")
             self.read |= {name for _, name in reads}
+            self.read_nearby |= {name for _, name in reads if jumps or not is_cost}
         return last, self._terms[key]
-
-
-def _cycle_of(used: Sequence[tuple[int, str]]) -> int:
-    """The first in which all these places are known. A time ends one cycle, and starts the next."""
-    return max([0, *(at - (not name) for at, name in used)])
-
-
-def _reads(used: Sequence[tuple[int, str]], cycle: int) -> list[Read]:
-    """Places, as seen from one cycle. A time has no name: it starts its own cycle, and ends the one before."""
-    return [
-        (1, "end_time") if (at, name) == (cycle + 1, "") else (at - cycle + 1, name or "start_time")
-        for at, name in used
-    ]
 
 
 def _compiled(value: ca.SX, symbols: Mapping[Read, ca.SX]) -> tuple[tuple[Compiled, tuple[Read, ...]], ...]:

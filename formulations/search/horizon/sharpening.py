@@ -36,7 +36,9 @@ def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> 
     if fast:
         count = int(np.clip(np.cbrt(_PAIRS / cycles), 24, 48)) if layout.pairs else 42
     coarse = around(network, layout, count)
-    best = _sharpened(coarse, ceiling)
+    best = _sharpened(coarse, ceiling, blunt=network.sketch)
+    if network.sketch and not layout.pairs:
+        return best
     if fast and not layout.pairs and cycles <= FEW and _crowded(coarse, min(best.total, ceiling) + error):
         wider = _sharpened(around(network, layout, 3 * count), min(best.total, ceiling))
         best = min(best, wider, key=lambda each: (each.closes, each.total))
@@ -83,7 +85,7 @@ def _along(network: Network, layout: Layout, path: Array) -> Corridor:
     return Corridor(network.pricing, layout, network.times[nodes], network.reach[nodes])
 
 
-def _sharpened(corridor: Corridor, ceiling: float) -> Corridor:
+def _sharpened(corridor: Corridor, ceiling: float, *, blunt: bool = False) -> Corridor:
     """The last corridor with a feasible path, as the cells shrink.
 
     It is given up once twice its latest changes would leave it above `ceiling`. Over many cycles without rules, the
@@ -94,9 +96,11 @@ def _sharpened(corridor: Corridor, ceiling: float) -> Corridor:
     finest = _FINEST * corridor.times[-1, 0] / cycles
     if layout.pairs:
         most = max(most, min(most * 3 // 2, 24))
-    elif fast and not (rules.empty or rules.sampled):
+    elif fast and not (rules.empty or rules.sampled or blunt):
         most = int(np.clip(np.sqrt(_ARCS / cycles), most, 2.5 * most))
-    finest *= 20 if rules.sampled else 1  # integrals are dear, and too rough to repay finer cells or more of them
+    finest *= (
+        20 if rules.sampled or (blunt and not layout.pairs) else 1
+    )  # integrals are dear, and too rough to repay finer cells or more of them
     for _ in range(14 if fast else 4):
         if (corridor.leading_reach <= finest).all():
             break
