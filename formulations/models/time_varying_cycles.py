@@ -168,12 +168,12 @@ class Integrals:
 
     def within(self, start: Array, end: Array, at: Array) -> Named:
         """The stock is what the cycle has yet to sell or, while that is more, what its run has built up."""
-        before, after, sold = (np.interp(times, self.edges, self.sold[0]) for times in (start, end, at))
-        stock = after - sold
+        place = _locate(self.edges, at)
+        stock = np.interp(end, self.edges, self.sold[0]) - _along(self.sold[0], *place)
         if self.made is not None:
-            made = np.interp(at, self.edges, self.made[0]) - np.interp(start, self.edges, self.made[0])
-            stock = np.minimum(stock, made - (sold - before))
-        stock *= np.exp(-np.interp(at, self.edges, self.exponent))
+            surplus = self.made[0] - self.sold[0]
+            stock = np.minimum(stock, _along(surplus, *place) - np.interp(start, self.edges, surplus))
+        stock *= np.exp(-_along(self.exponent, *place))
         return {"stock": stock, "demand": np.interp(at, self.middle, self.demand)}
 
 

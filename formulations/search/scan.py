@@ -32,7 +32,7 @@ _OUTWARDS = np.array([0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 1, 1.25, 1.5, 2, 2.5
 _OWN, _ADDED = np.r_[-_OUTWARDS[::-1], 0, _OUTWARDS], np.arange(-5, 7.1, 0.125)
 _FURTHEST = 12  # orders of magnitude, for a cost that keeps falling
 _FADED = 5  # and for a cycle under fading demand. Further out, a stock that is only rounding shows in the cost.
-_PLATEAU = 30  # past this many times its guess, ripples in a cycle's cost are not looked into
+PLATEAU = 30  # past this many times its guess, ripples in a cycle's cost are not looked into
 _ZOOMS = 6
 _BUDGET = 60_000  # plans times replicas, in one pass
 
@@ -175,7 +175,7 @@ class Scan:
         """The cost along each of these axes. Gaps where it may dip are quartered up to `depth` times."""
         lines: dict[int, Line] = {}
         wanted, counts = {axis: self._grid(axis) for axis in axes}, dict.fromkeys(axes, 0)
-        zoomed = np.where(self.positive, _PLATEAU * self.formulation.describe_variables(self.centre)[2], np.inf)
+        zoomed = np.where(self.positive, PLATEAU * self.formulation.describe_variables(self.centre)[2], np.inf)
         for zoom in range(_ZOOMS + 1):
             along = np.repeat(list(wanted), [len(values) for values in wanted.values()])
             if not len(along) or (zoom and len(along) * self.replicas > _BUDGET):

@@ -12,7 +12,7 @@ import numpy as np
 
 from formulations.local.candidate import Candidate
 from formulations.modelling.compiled import Array, Bounds
-from formulations.search.scan import Scan
+from formulations.search.scan import PLATEAU, Scan
 
 CORNERED = 4  # up to so many variables on a bound, every corner is tried
 _BOUNDED = 12  # and up to so many decisions, each is tried on its bounds
@@ -115,8 +115,9 @@ def _at_longest_cycle(scan: Scan, best: Candidate, cycle: int, hold: Hold) -> It
     Under those choices, a yet longer one may be allowed.
     """
     found, own = best, [axis for axis in scan.axes if axis not in scan.added]
-    given = np.full((len(_LONGER), len(scan.positive)), np.nan)
-    given[:, own], given[:, cycle] = best.point[own], best.point[cycle] * _LONGER
+    lengths = best.point[cycle] * _LONGER[(PLATEAU if scan.timed else np.inf) >= _LONGER]  # seasons need a fine mesh
+    given = np.full((len(lengths), len(scan.positive)), np.nan)
+    given[:, own], given[:, cycle] = best.point[own], lengths
     for _ in range(_STRETCHES):
         if not len(given := given[given[:, cycle] > 1.01 * found.point[cycle]]):
             break

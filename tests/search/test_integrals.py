@@ -100,3 +100,13 @@ def test_a_second_integral_is_carried_for_every_number_of_cycles():
     for cycles in range(1, 40):
         rules = Rules(spec.but(fixed={"cycles": cycles}), {}, [], [], None, Inside(["stock", "demand"], ["demand"]))
         assert [len(terms) for terms in rules.layout(cycles).cycles] == [2] * cycles
+
+
+def test_a_scan_prices_integrals_that_read_a_lot_with_its_backlog():
+    """A lot of 150 earns credit for half a day, by when its run is over. Smaller lots cost at least 106."""
+    shop = fm.SingleItem(demand_rate=100, production_rate=400, setup_cost=50, holding_cost=1, shortage_cost=3)
+    shop = shop.with_cost("fee", "(lot_size >= 150) * integral(demand * max(0.4 - t, 0)) / cycle_time")
+    plan = shop.with_cost("interest", "2 * integral(stock * (t > (lot_size >= 150) * 0.5)) / cycle_time").solve()
+    lasts = np.linspace(0.5, 1.5, 100_001)
+    per_cycle = 50 + 8 + 37.5 * lasts**2 + 3 * 37.5 * (1.5 - lasts) ** 2 + 100 * (lasts - 0.5) ** 2
+    assert (plan.cost, plan.warnings) == (approx(per_cycle.min() / 1.5, rel=1e-7), [])

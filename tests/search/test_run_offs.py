@@ -166,3 +166,17 @@ def test_a_trial_at_a_price_that_sells_nothing_is_given_up_unsolved():
     point, bounds = place(job, formulation, fm.Start({"price": 40, "run_time": 0.2}))
     found = holding(job, formulation, point, bounds, [formulation.slots["price"].start])
     assert (found.status, job.tally.iterations) == (Status.FAILED, 0)
+
+
+def test_a_cost_that_plunges_only_at_a_high_price():
+    """Above a price of 145, a unit on display earns more than it costs to hold. The best short cycle asks 86."""
+    shop = fm.SingleItem(
+        demand_rate="200 - 1.3*price + 0.0175*stock",
+        setup_cost=300,
+        holding_cost=1.5,
+        deterioration_rate=0.05,
+        unit_cost=15.3,
+        variables={"price": {"lower": 15.3, "upper": 153}},
+    )
+    with pytest.raises(fm.UnboundedError, match="grows without end"):
+        shop.with_cost("sales", "-price * integral(demand) / cycle_time").solve()

@@ -12,6 +12,7 @@ import pytest
 from pytest import approx
 
 import formulations as fm
+from tests.reference import swaps
 
 CORNERS = list(product((0, 1), repeat=2))
 SETUPS = np.array([379, 113, 256, 205])
@@ -101,3 +102,10 @@ def test_over_a_horizon_a_budget_pays_for_the_threshold_that_it_can():
     plant = plant.with_variable("x", 0, 300).with_variable("y", 0, 300).with_cost("spent", "0.05*(x + y)")
     least = min(n * 280 + 6000 / n for n in range(1, 20)) + 0.05 * 100
     assert plant.with_constraint("budget", "x + y <= 120").solve().cost == approx(least, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", [34, 66, 205])
+def test_a_full_store_that_pays_only_at_a_high_price(seed):
+    instance = swaps.draw("displays", seed)
+    plan = fm.SingleItem(**instance.keywords).solve()
+    assert (plan.cost, plan.warnings) == (approx(instance.best.cost, rel=1e-7), [])

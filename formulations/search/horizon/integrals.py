@@ -55,8 +55,11 @@ class Integral:
         self.jumps = not all(ca.depends_on(gap, moving) for gap in gaps)  # as a price break on the lot does
         # Where stock rests near a level at which the integrand jumps, a few readings blur the valleys.
         self.blurred = "stock" in symbols and ca.depends_on(stack(gaps), symbols["stock"])
-        changes = ca.SX.sym("change", moving.numel())
-        self._rests = Compiled(stack([moving, changes, own]), _with_ramps(rests, moving, changes))
+        self._moving = [name for name in self._moving if ca.depends_on(stack(rests), symbols[name])]
+        self._compared = [name for name in self._moving if ca.depends_on(stack(gaps), symbols[name])]
+        moving, compared = (stack(symbols[name] for name in each) for each in (self._moving, self._compared))
+        changes = ca.SX.sym("change", compared.numel())
+        self._rests = Compiled(stack([moving, changes, own]), _with_ramps(rests, compared, changes))
         self._table: tuple[Array, Array] | None = None
 
     def over(self, start: Array, end: Array, values: Named) -> Array:
@@ -72,10 +75,10 @@ class Integral:
     def _read(self, start: Array, end: Array, values: Named) -> Array:
         """Each rest, by moment and cycle."""
         at = start + np.multiply.outer((_EDGES[1:] + _EDGES[:-1]) / 2, end - start)
-        known = {"t": at} | self._formula.follow(start, end, at)
-        moving = [known[name] for name in self._moving]
-        columns = [*moving, *(np.gradient(each, axis=0) for each in moving), *(values[name] for name in self._own)]
-        return self._rests(np.stack(np.broadcast_arrays(*columns)).reshape(len(columns), -1).T).T.reshape(-1, *at.shape)
+        known = {"t": at} | (self._formula.follow(start, end, at) if set(self._moving) - {"t"} else {})
+        columns = [known[name] for name in self._moving] + [np.gradient(known[name], axis=0) for name in self._compared]
+        columns += [np.broadcast_to(values[name], at.shape) for name in self._own]
+        return self._rests(np.reshape(columns, (len(columns), at.size)).T).T.reshape(-1, *at.shape)
 
     def _tabulate(self) -> tuple[Array, Array]:
         """Times, and each factor's integral up to them."""
@@ -122,7 +125,7 @@ def _with_ramps(values: Sequence[ca.SX], moving: ca.SX, changes: ca.SX) -> ca.SX
             return value
         gap = operands[1] - operands[0]
         at_zero = -1.0 if node.operation == ca.OP_LT else 1.0  # decides where the gap stays at 0, as on a closed day
-        change = ca.fabs(ca.jtimes(gap, moving, changes))
+        change = ca.fabs(ca.jtimes(gap, moving, changes)) if moving.numel() else 0
         return ca.fmin(ca.fmax(0.5 + (gap + 1e-100 * at_zero) / (change + 1e-100), 0), 1)
 
     return rewrite(parse(*values), ramp)

@@ -35,6 +35,7 @@ def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> 
     count = max(network.pricing.formula.choices, 16 * layout.jumps)
     if fast:
         count = int(np.clip(np.cbrt(_PAIRS / cycles), 24, 48)) if layout.pairs else 42
+        count = 24 if network.pricing.rules.sampled and not network.pricing.formula.rough else count  # arcs are dear
     coarse = around(network, layout, count)
     best = _sharpened(coarse, ceiling, blunt=network.sketch)
     if network.sketch and not layout.pairs:
