@@ -21,6 +21,8 @@ _AS_DRAWN = [
     ("counts", 60),  # leeway flatters another choice of the large lots
     ("counts", 108),  # a count of two cycles looks like a rule on neighbours
     ("counts", 8900005),  # the best choice of the large lots ranks third on the grid
+    ("displays", 26),  # a full store pays only in a longer cycle than the usual price allows
+    ("displays", 115),  # and the solver jumps from it to a price at which demand is negative
     ("free-horizon", 100028),  # one valley in the horizon holds two schedules
     ("gaps", 2500050),  # and its fine cells crowd out the right one's
     ("joint-breaks", 4100018),  # the best period lies between two of the table's, at a break
