@@ -213,8 +213,7 @@ def timing(formulation: Formulation) -> Array:
 
 def _options(formulation: Formulation, reads: sparse.csr_array, equations: Indices, free: Indices) -> sparse.csr_array:
     """Which decisions each equation may settle. A crossing and a stand-in each go with their own."""
-    m = formulation.builder
-    if not (pairs := m.crossings | {name: balance for name, (balance, _) in m.foreseen.items()}):
+    if not (pairs := formulation.builder.crossings | formulation.builder.foreseen):
         return reads
     by_row, by_column = np.zeros(len(formulation.lower)), np.zeros(formulation.decisions)
     for number, (name, balance) in enumerate(pairs.items(), 1):

@@ -20,7 +20,7 @@ _RADIUS = 10.0  # in one solve, an unbounded decision may grow or shrink by this
 _AT_EDGE = 3.0  # past this factor, the region may have shaped the result
 # A decision has run off once it is this many times its start, or its start is this many times it: for a
 # model's own guess at a cycle, and for any other guess.
-_LEVELLED = 500.0, 3e3  # with the cost levelling off
+_LEVELLED = 500.0, 3e3  # with the cost levelling off, or plunging until the solver fails
 _ENDLESS = 3e6, 1e12  # with the cost still falling
 _DOUBT = 10  # times its last steps: by so much may a cost that levels off fall below its limit
 LEVEL = 0.03  # a cost that falls by less than this share in a step is levelling off
@@ -72,10 +72,11 @@ class TrustRegion:
         level = abs(before.cost - last.cost) < LEVEL * abs(last.cost)
         falls = -np.diff([each.cost for each in self.trail[-4:]])
         plunges = len(falls) == 3 and 0 < 4 * falls[0] < 2 * falls[1] < falls[2]
-        limits = np.where(self.positive, *(_LEVELLED if level or (failed and plunges) else _ENDLESS))
+        ended = level or (failed and plunges)
+        limits = np.where(self.positive, *(_LEVELLED if ended else _ENDLESS))
         cost = limit_of([each.cost for each in self.trail])
         outdone = not settled and cost < last.cost and cost - _DOUBT * (before.cost - cost) > self.to_beat
-        if not outdone and ((settled and not level and not (failed and plunges)) or (factors < limits).all()):
+        if not outdone and ((settled and not ended) or (factors < limits).all()):
             return None
         culprit = int(np.argmax(factors * (1 + 1e3 * self.positive * (factors > _RADIUS))))
         if abs(self.trail[-3].cost - last.cost) < 1e-8 * last.size and self._is_slack(culprit):

@@ -50,7 +50,7 @@ class Phasing(Declarations):
         self.scenarios: dict[str, Expr] = {}  # by distribution, the inputs that hold its nodes and weights
         self.doubts: dict[str, Expr] = {}  # relative errors of the formulation itself, which the check must weigh
         self.alike: list[tuple[Expr, Expr]] = []  # pairs that the equations make about equally large
-        self.foreseen: dict[str, tuple[str, Expr]] = {}  # for each stand-in, the balance that sets it, and to what
+        self.foreseen: dict[str, str] = {}  # each stand-in for what a phase has yet to yield, and its balance
         self.no_integrals: str | None = None  # why the phases do not follow the plan, if they do not
         self._sizes: dict[str, Expr] = {}
         self._integrals, self._closed = 0, False
@@ -217,12 +217,9 @@ class Phasing(Declarations):
         later = stack(each.sx for phase in self.phases[index:] for each in phase.outputs().values())
         if not ca.depends_on(value.sx, later):
             return value
-        for name, (_, known) in self.foreseen.items():
-            if known.sx.shape == value.sx.shape and ca.is_equal(known.sx, value.sx):
-                return self.variables[name].symbol
         name, size = f"foreseen_{len(self.variables)}", len(value) if value.vector else None
-        self.foreseen[name] = f"{name}_holds", value
-        self.balance(f"{name}_holds", (stand_in := self.helper_variable(name, size=size, lower=-math.inf)) == value)
+        self.foreseen[name] = f"{name}_holds"
+        self.balance(self.foreseen[name], (stand_in := self.helper_variable(name, size=size, lower=-math.inf)) == value)
         return stand_in
 
 

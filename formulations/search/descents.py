@@ -37,10 +37,9 @@ class Descents:
     @property
     def enough(self) -> bool:
         """Whether any plan will do and there is one, or the cost has no floor and no optimum is wanted then."""
-        plunges = any(found.cause is Cause.PLUNGES for found in self.found)
-        return (self.job.any_plan and bool(self.optima)) or (
-            plunges and not any(h.tentative for h in self.job.spec.hints)
-        )
+        if any(found.cause is Cause.PLUNGES for found in self.found):
+            return not any(hint.tentative for hint in self.job.spec.hints)
+        return self.job.any_plan and bool(self.optima)
 
     def solve(self, valley: Valley, deepens: bool) -> Candidate:
         """A solver may jump out of a narrow valley. If it ends dearer than it began, it is held inside at first.
@@ -102,9 +101,8 @@ class Descents:
             found = further
         if found.status == Status.UNBOUNDED and found.cause is not Cause.OUTDONE:  # or it only had far to go
             again = polish(job, formulation, found.point, bounds, "far", pause=True)
-            found = (
-                again if again.status == Status.OPTIMAL and again.cost < found.reached + 1e-6 * found.size else found
-            )
+            if again.status == Status.OPTIMAL and again.cost < found.reached + 1e-6 * found.size:
+                return again
         return found
 
     def holding(self, point: Array, held: Sequence[int]) -> Candidate:
@@ -115,7 +113,7 @@ class Descents:
         found = self.keep(self.descend(held.point, self.bounds, "near"))
         if held.reached < self.least - 1e-7 * self.size:
             self.keep(held)
-            if not found.feasible:
+            if not found.feasible:  # free decisions would have gained something
                 self.unsolved.append((held.cost - 1e-5 * held.size, _UNRELEASED))
 
     def keep(self, found: Candidate) -> Candidate:

@@ -34,7 +34,7 @@ _UNFINISHED = "There are too many multiples to rule out each, so a cheaper plan 
 
 
 def over_integers(job: Job, formulation: Formulation, within: Within, *, scanned: bool = False) -> Findings:
-    """The findings at the best values of the integers. If they are `scanned`, several other decisions take long."""
+    """The findings at the best values of the integers. Where they are `scanned`, a fraction may rule some out."""
     (point, (lower, upper)), whole = place(job, formulation, Start()), formulation.flags("integer")
     if not whole.any() or job.solver.branches:
         return within((lower, upper))

@@ -115,7 +115,8 @@ def _at_longest_cycle(scan: Scan, best: Candidate, cycle: int, hold: Hold) -> It
     Under those choices, a yet longer one may be allowed.
     """
     found, own = best, [axis for axis in scan.axes if axis not in scan.added]
-    lengths = best.point[cycle] * _LONGER[(PLATEAU if scan.timed else np.inf) >= _LONGER]  # seasons need a fine mesh
+    most = PLATEAU if scan.timed else np.inf  # many seasons would need a huge mesh
+    lengths = best.point[cycle] * _LONGER[most >= _LONGER]
     given = np.full((len(lengths), len(scan.positive)), np.nan)
     given[:, own], given[:, cycle] = best.point[own], lengths
     for _ in range(_STRETCHES):

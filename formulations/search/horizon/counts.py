@@ -48,7 +48,9 @@ def solve_count(job: Job, cycles: int, starts: list[tuple[Start, Distance]]) -> 
                 found.append(from_hint(job, formulation, start, bounds, distance))
         return Findings(found)
 
-    return over_integers(job, formulation, within, scanned=True)
+    whole = [name for name, variable in formulation.variables.items() if variable.integer]
+    scanned = all(name in job.spec.variables and not formulation.variables[name].symbol.vector for name in whole)
+    return over_integers(job, formulation, within, scanned=scanned)
 
 
 class HorizonSearch:
@@ -61,7 +63,7 @@ class HorizonSearch:
 
     def run(self) -> Findings:
         for paths in (valleys := self.variables.valleys(self._descended)):
-            self._walk(paths, leaves=paths is not valleys[0])
+            self._walk(paths, rival=paths is not valleys[0])
         for paths in filter(self._was_left, valleys):
             self._hold(paths)
         if self.free and not (self.job.any_plan or is_settled(self.job, self._leader())):
@@ -161,9 +163,9 @@ class HorizonSearch:
             raise self.misfit
         return leader(candidate for found in self.solved.values() for candidate in found)
 
-    def _walk(self, paths: Paths, *, leaves: bool = False) -> None:
-        """Find the best number of cycles for these paths. It `leaves` off if the solver slides into a known valley."""
-        known = self._leader() if leaves and self.solved else None
+    def _walk(self, paths: Paths, *, rival: bool = False) -> None:
+        """Find the best number of cycles for these paths. A `rival` is left if it slides into the leader's valley."""
+        known = self._leader() if rival and self.solved else None
         self.paths, self.tried, self.best = paths, dict[int, Candidate | None](), 0
         self.most = self.job.settings.max_cycles or (max(_FEW, 3 * paths.first) if self.job.relaxed else limits.CYCLES)
         if self.job.spec.cycles:

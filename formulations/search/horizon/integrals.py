@@ -45,21 +45,23 @@ class Integral:
     """`symbols` stand for `t`, for what is known inside a cycle, and for the cycle's names that the integrand reads."""
 
     def __init__(self, integrand: ca.SX, symbols: Mapping[str, ca.SX], inside: Inside) -> None:
-        self._formula, self._timed, self._moving = inside.formula, ["t", *inside.timed], ["t", *inside.names]
-        self._own = [name for name in symbols if name not in self._moving]
-        self._clock, moving, own = (stack(symbols[n] for n in each) for each in (self._timed, self._moving, self._own))
+        def column(names: Sequence[str]) -> ca.SX:
+            return stack(symbols[name] for name in names)
+
+        self._formula, self._timed, within = inside.formula, ["t", *inside.timed], ["t", *inside.names]
+        self._own, self._clock = [name for name in symbols if name not in within], column(self._timed)
         timed = frozenset(symbols[name].element_hash() for name in self._timed)
         self._factors, rests = zip(*(_split(node, timed) for node in parse(*summands(integrand))), strict=True)
         gaps = _gaps(rests)
         self.exact = all(rest.is_one() for rest in rests)
-        self.jumps = not all(ca.depends_on(gap, moving) for gap in gaps)  # as a price break on the lot does
+        self.jumps = not all(ca.depends_on(gap, column(within)) for gap in gaps)  # as a price break on the lot does
         # Where stock rests near a level at which the integrand jumps, a few readings blur the valleys.
         self.blurred = "stock" in symbols and ca.depends_on(stack(gaps), symbols["stock"])
-        self._moving = [name for name in self._moving if ca.depends_on(stack(rests), symbols[name])]
-        self._compared = [name for name in self._moving if ca.depends_on(stack(gaps), symbols[name])]
-        moving, compared = (stack(symbols[name] for name in each) for each in (self._moving, self._compared))
-        changes = ca.SX.sym("change", compared.numel())
-        self._rests = Compiled(stack([moving, changes, own]), _with_ramps(rests, compared, changes))
+        self._moving = [name for name in within if ca.depends_on(stack(rests), symbols[name])]
+        self._compared = [name for name in within if ca.depends_on(stack(gaps), symbols[name])]
+        changes = ca.SX.sym("change", len(self._compared))
+        inputs = stack([column(self._moving), changes, column(self._own)])
+        self._rests = Compiled(inputs, _with_ramps(rests, column(self._compared), changes))
         self._table: tuple[Array, Array] | None = None
 
     def over(self, start: Array, end: Array, values: Named) -> Array:

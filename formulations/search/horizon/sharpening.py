@@ -31,15 +31,16 @@ def sharpest(network: Network, layout: Layout, ceiling: float, error: float) -> 
     Under a rule on neighbours, a path needs a chain of cells that fit each other, and one that only seems feasible can
     crowd the others out. So each valley that could win is also sharpened alone.
     """
-    fast, cycles = network.pricing.formula.fast, len(layout.cycles)
-    count = max(network.pricing.formula.choices, 16 * layout.jumps)
-    if fast:
+    formula, cycles = network.pricing.formula, len(layout.cycles)
+    fast, count = formula.fast, max(formula.choices, 16 * layout.jumps)
+    if fast and network.pricing.rules.sampled and not formula.rough:  # arcs are dear, and valleys few
+        count = 24
+    elif fast:
         count = int(np.clip(np.cbrt(_PAIRS / cycles), 24, 48)) if layout.pairs else 42
-        count = 24 if network.pricing.rules.sampled and not network.pricing.formula.rough else count  # arcs are dear
     coarse = around(network, layout, count)
-    best = _sharpened(coarse, ceiling, blunt=network.sketch)
-    if network.sketch and not layout.pairs:
-        return best
+    if network.sketch and not layout.pairs:  # the solver will move the variables, and the starts with them
+        return _sharpened(coarse, ceiling, blunt=True)
+    best = _sharpened(coarse, ceiling)
     if fast and not layout.pairs and cycles <= FEW and _crowded(coarse, min(best.total, ceiling) + error):
         wider = _sharpened(around(network, layout, 3 * count), min(best.total, ceiling))
         best = min(best, wider, key=lambda each: (each.closes, each.total))
@@ -94,14 +95,12 @@ def _sharpened(corridor: Corridor, ceiling: float, *, blunt: bool = False) -> Co
     """
     layout, rules, fast = corridor.layout, corridor.pricing.rules, corridor.pricing.formula.fast
     cycles, most, changes = len(layout.cycles), corridor.times.shape[1], [np.inf]
-    finest = _FINEST * corridor.times[-1, 0] / cycles
+    blunt |= rules.sampled  # integrals are dear, and too rough to repay finer cells or more of them
+    finest = _FINEST * corridor.times[-1, 0] / cycles * (20 if blunt else 1)
     if layout.pairs:
         most = max(most, min(most * 3 // 2, 24))
-    elif fast and not (rules.empty or rules.sampled or blunt):
+    elif fast and not (rules.empty or blunt):
         most = int(np.clip(np.sqrt(_ARCS / cycles), most, 2.5 * most))
-    finest *= (
-        20 if rules.sampled or (blunt and not layout.pairs) else 1
-    )  # integrals are dear, and too rough to repay finer cells or more of them
     for _ in range(14 if fast else 4):
         if (corridor.leading_reach <= finest).all():
             break
