@@ -38,6 +38,7 @@ _AS_DRAWN = [
     ("joint-orders", 183),  # the best choice lies on the border of its case
     ("joint-orders", 130),  # the plan that a table is built on passes a break
     ("joint-orders", 105),  # only some periods between two of the table fit every band
+    ("joint-orders", 9300041),  # three thirds of a count fall short of its limit
     ("joint-orders", 7900046),  # the bands all fit only at a fifth of the relaxed period
     ("long-forecasts", 3500043),  # free leeway adds up along a quarter's binding limits
     ("narrow-bands", 8300012),  # only a period below the first table fills the first item's truck

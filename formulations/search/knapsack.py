@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from formulations.modelling.compiled import Array, Bounds, Indices, excess
+from formulations.modelling.compiled import Array, Bounds, excess
 
 FINER = 20  # a MILP's gap is this many times finer than the margin that is asked for
 _ROUNDING = 1e-9
@@ -27,7 +27,6 @@ def free_floor(ends: Array) -> float:
 @dataclass(frozen=True)
 class Knapsack:
     limits: Bounds
-    counts: Indices  # the values that count comparisons, which rounding must not tip over their limits
     size: float  # of the cost
 
     @property
@@ -37,8 +36,7 @@ class Knapsack:
 
     def admissible(self, ends: Array) -> Array:
         """Without the options that break a limit at both ends, whatever the other items do."""
-        broken, ends = np.zeros(ends.shape[1:3], dtype=bool), ends.copy()
-        ends[..., self.counts] = ends[..., self.counts].round(9)
+        broken = np.zeros(ends.shape[1:3], dtype=bool)
         for side, limits in zip((-1, 1), self.limits, strict=True):
             gaps = side * ends[..., 1:]
             least = np.fmin.reduce(gaps, axis=1, keepdims=True)

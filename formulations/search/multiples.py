@@ -33,6 +33,7 @@ _KEPT = 8  # cells of one table to look into; thrice as many where the cost has 
 _UNDERCUTTING = 72  # or up to so many, if their floors lie below the best cost
 _EVERY = 24  # each multiple up to this is then tried too, since one far from the best may just reach a break
 _FURTHER = 60  # and up to so many greater ones
+_COUNTED = 1e-9  # the slack of a count, since the items' shares of it do not add up exactly
 _CLOSED_IN = 1e-3  # a cell that is this share of its period wide has closed in on a break
 
 
@@ -54,9 +55,9 @@ class Multiples:
     def __init__(self, job: Job, table: ItemTable) -> None:
         self.job, self.table, self._size, formulation = job, table, table.size, table.formulation
         lower, upper, guards = formulation.lower[table.rows], formulation.upper[table.rows], table.case.guards
-        limits = np.r_[lower, np.zeros(guards)], np.r_[upper, np.full(guards, np.inf)]
-        counts = 1 + np.flatnonzero(np.isin(table.rows, formulation.logical_rows))
-        self._knapsack, self._cased = Knapsack(limits, counts, table.size), table.case.has_others
+        slack = _COUNTED * (counts := np.isin(table.rows, formulation.logical_rows))
+        limits = np.r_[lower - slack, np.zeros(guards)], np.r_[upper + slack, np.full(guards, np.inf)]
+        self._knapsack, self._cased, self._counts = Knapsack(limits, table.size), table.case.has_others, counts.any()
         self._broken = self._cased or table.kinked  # so that a cell may cost less than its ends suggest
         narrow = table.kinked or np.equal(lower, upper).any() or limits_one_item(formulation, table.items, table.rows)
         self._banded = narrow and len(table.whole) <= _FEW
@@ -148,7 +149,7 @@ class Multiples:
     def _to_beat(self, found: list[Choice]) -> float:
         """The least cost so far. A lot from a list is only ever met between two periods, so the floors stand in."""
         least, floors = min((c.cost for c in found), default=np.inf), sorted(c.floor for c in found)
-        stand_in = least == np.inf and len(floors) >= _KEPT and not len(self._knapsack.counts)  # a count's may mislead
+        stand_in = least == np.inf and len(floors) >= _KEPT and not self._counts  # a count's may mislead
         return floors[_KEPT - 1] if stand_in else least
 
     def _cells(self, tables: list[tuple[Array, Array]]) -> Iterator[tuple[tuple[float, float], Array, Array, Array]]:

@@ -124,8 +124,13 @@ def test_a_multiple_fills_a_truck_that_earns_a_discount_and_needs_no_second():
 
 @pytest.mark.parametrize(
     ("family", "seed"),
-    [("joint-orders", 183), ("joint-orders", 105), ("narrow-bands", 11)],
-    ids=["a threshold on the order", "a narrow band for each lot", "bands that fit only a short period"],
+    [("joint-orders", 183), ("joint-orders", 105), ("joint-orders", 9300041), ("narrow-bands", 11)],
+    ids=[
+        "a threshold on the order",
+        "a narrow band for each lot",
+        "a count in thirds",
+        "bands that fit only a short period",
+    ],
 )
 def test_multiples_reach_a_case_that_the_relaxation_is_not_in(family, seed):
     instance = swaps.draw(family, seed)
