@@ -270,7 +270,7 @@ class Formulation:
 
         nonzeros, count, rows, columns = self.remember(("slopes", key), build)
         moves = np.abs(nonzeros(point)) * typical[columns]
-        return np.bincount(rows, finite(moves), count)
+        return np.bincount(rows, finite(moves), count).astype(float)  # of no slopes at all, NumPy makes integers
 
     def gap_scales(self, point: Array, typical: Array) -> Array:
         return self.scales("gaps", lambda: self.gap_slopes, point, typical)
