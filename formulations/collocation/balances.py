@@ -212,7 +212,10 @@ def timing(formulation: Formulation) -> Array:
 
 
 def _options(formulation: Formulation, reads: sparse.csr_array, equations: Indices, free: Indices) -> sparse.csr_array:
-    """Which decisions each equation may settle. A crossing and a stand-in each go with their own."""
+    """Which decisions each equation may settle.
+
+    A crossing and a stand-in each go with their own, though a crossing's reads the whole cycle to size itself.
+    """
     if not (pairs := formulation.builder.crossings | formulation.builder.foreseen):
         return reads
     by_row, by_column = np.zeros(len(formulation.lower)), np.zeros(formulation.decisions)

@@ -62,7 +62,7 @@ class Candidate:
     @property
     def reached(self) -> float:
         """What the point itself costs. A run-off's `cost` is where it is heading."""
-        return sum(self.formulation.results(self.point)[0].values())
+        return self.formulation.cost_at(self.point)
 
     @property
     def size(self) -> float:

@@ -114,7 +114,7 @@ def within_reach(formulation: Formulation, point: Array) -> Array | None:
                 selectors, breach = other, less
 
     def cost(chosen: Array) -> float:
-        return sum(formulation.results(frozen(point, chosen))[0].values())
+        return formulation.cost_at(frozen(point, chosen))
 
     near, stated = _nearby(formulation, point, selectors, np.abs(point), _REACH), cost(selectors)
     jumps = (change for change in near if formulation.switches[change[0]].jump)
@@ -127,13 +127,14 @@ def stepped_inside(formulation: Formulation, point: Array, selectors: Array, bou
 
     A solve keeps each time within its period, so it could not get from 7 into `start_time < 7`.
     """
+    if not (outside := in_rows(formulation, slipped(formulation, point, selectors))).any():
+        return formulation.clipped(point.copy(), bounds)
     slopes = score_slopes(formulation)
     (rows, columns), point = pattern(slopes.sparsity()), point.copy()
     slope = formulation.evaluate("score entries", lambda: stack(slopes.nonzeros()), point)
     side, margin = 2 * selectors[rows] - 1, _INSIDE * np.abs(slope * point[columns])
     short = margin - side * values_of(formulation, "scores", point)[rows]
-    moved = (np.bincount(rows)[rows] == 1) & in_rows(formulation, slipped(formulation, point, selectors))[rows]
-    moved &= (short > 0) & (slope != 0)
+    moved = (np.bincount(rows)[rows] == 1) & outside[rows] & (short > 0) & (slope != 0)
     point[columns[moved]] += (side * short)[moved] / slope[moved]
     return formulation.clipped(point, bounds)
 

@@ -205,7 +205,7 @@ def candidate_from(
     violation = math.inf if math.isnan(broken) else float(broken)
     cost *= task.cost_scale
     if formulation.builder.has_cusps:  # at the tip, the solver's steep parabola charges for what is only rounding
-        stated = sum(formulation.results(point)[0].values())
+        stated = formulation.cost_at(point)
         cost = stated if 0 < cost - stated < 1e-6 * formulation.cost_size(point) else cost
     forced = aside.forced
     if result.status == Status.INFEASIBLE and formulation.jumps:

@@ -250,6 +250,9 @@ class Formulation:
         }
         return dict(zip(m.costs, terms.tolist(), strict=True)), gaps, quantities
 
+    def cost_at(self, point: Array) -> float:
+        return sum(self.results(point)[0].values())
+
     def cost_size(self, point: Array) -> float:
         """Of the cost's terms, which may cancel. Controls may bring all of them to 0, so then it has a floor."""
         size = sum(map(abs, self.results(point)[0].values()))

@@ -123,7 +123,7 @@ def pressed_down(plan: Candidate) -> Candidate:
         for name in phase.epigraphs:
             point[formulation.slots[name]] = _gaps(formulation, phase, name, point).clip(0).ravel()
             point = Fit(formulation, point, plan.fit.accuracy, plan.fit).point
-    cost = sum(formulation.results(point)[0].values())
+    cost = formulation.cost_at(point)
     if abs(plan.cost - cost) > _HAIRS * plan.size:
         return replace(plan, status=Status.FAILED, cause=Cause.INFLATED, message=NOT_CONVEX.lower())
     return replace(plan, point=point, cost=cost)

@@ -46,8 +46,8 @@ class Arcs:
 
     def _price(self) -> None:
         """To save memory, this keeps only the values that the rules read so far. Another n may need more."""
-        self._kept = set(self.pricing.rules.read), set(self.pricing.rules.read_nearby)
-        self.values = self._priced(self.times, self.first, self.last, self._kept[0])
+        self._read, self._read_nearby = set(self.pricing.rules.read), set(self.pricing.rules.read_nearby)
+        self.values = self._priced(self.times, self.first, self.last, self._read)
         self.cost = self.values.pop(_TOTAL)
         self.__dict__.pop("_moved", None)
 
@@ -74,8 +74,8 @@ class Arcs:
         times, later = np.r_[self.times, self.times + self.reach], len(self.times)
         return [
             self.values,
-            self._priced(times, self.first + later, self.last, self._kept[1]),
-            self._priced(times, self.first, self.last + later, self._kept[1]),
+            self._priced(times, self.first + later, self.last, self._read_nearby),
+            self._priced(times, self.first, self.last + later, self._read_nearby),
         ]
 
     def _stretched(self, side: int, now: Selection, before: Selection) -> Reader:
@@ -88,7 +88,7 @@ class Arcs:
 
         With `earned`, a comparison counts only if the arc reaches it as it stands.
         """
-        if self._kept != (self.pricing.rules.read, self.pricing.rules.read_nearby):
+        if (self._read, self._read_nearby) != (self.pricing.rules.read, self.pricing.rules.read_nearby):
             self._price()
         pricing, summands = self.pricing, list(term.summands(_reader(self.values, self.values, now, before)))
         found = outer = inner = stated = sum(summands, np.zeros(()))
